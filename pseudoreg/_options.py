@@ -1,0 +1,80 @@
+"""Checks of scalar options, and the wording that error messages share."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from pseudoreg._typing import Seed
+
+
+def show(value: Any) -> str:
+    """A value as the user would type it."""
+    return repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def listing(values: Iterable[Any], limit: int = 6) -> str:
+    values = list(values)
+    text = ", ".join(map(show, values[:limit]))
+    return text if len(values) <= limit else f"{text} and {len(values) - limit:,} more"
+
+
+def nearest(name: Any, known: Iterable[Any]) -> list[str]:
+    """The known names most like `name`: by spelling, or because they contain it."""
+    wanted = str(name).casefold()
+    folded = {str(candidate).casefold(): str(candidate) for candidate in known}
+    matches = difflib.get_close_matches(wanted, folded, n=1, cutoff=0.7)
+    matches = matches or [candidate for candidate in folded if len(wanted) > 1 and wanted in candidate]
+    matches = matches or difflib.get_close_matches(wanted, folded, n=1, cutoff=0.5)
+    return [folded[match] for match in matches[:3]]
+
+
+def suggest(name: Any, known: Collection[Any]) -> str:
+    matches = nearest(name, known)
+    if matches:
+        return f"Did you mean {' or '.join(map(repr, matches))}?"
+    return f"Choose from {listing(known, 12)}."
+
+
+def check_choice(option: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{option}={show(value)} is not known. Choose from {listing(choices, 12)}.")
+    return value
+
+
+def check_count(option: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{option} must be a whole number, not {show(value)}.")
+    if int(value) < least:
+        raise ValueError(f"{option} must be at least {least}, not {value}.")
+    return int(value)
+
+
+def check_number(option: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
+    """A finite number strictly between the bounds."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{option} must be a number, not {show(value)}.")
+    if not above < float(value) < below:
+        bounds = [f" {side} {x:g}" for side, x in (("above", above), ("below", below)) if math.isfinite(x)]
+        raise ValueError(f"{option} must be a finite number{' and'.join(bounds)}, not {show(value)}.")
+    return float(value)
+
+
+def check_alpha(alpha: Any) -> float:
+    return check_number("alpha", alpha, 0, 1)
+
+
+def check_flag(option: str, value: Any) -> bool | None:
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{option} must be True, False or None, not {show(value)}.")
+    return None if value is None else bool(value)
+
+
+def resolve_seed(seed: Seed) -> int:
+    """An integer that reproduces the run, so that an unseeded run can be reported and repeated."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**53))
+    return check_count("seed", seed, least=0)

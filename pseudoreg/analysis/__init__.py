@@ -1,0 +1,1 @@
+"""Whole analyses: comparisons of fits and methods, the choice of τ, and the report."""

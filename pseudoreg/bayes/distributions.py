@@ -1,0 +1,78 @@
+"""A user's SciPy distribution, of the classic or the newer kind, as a checked prior for one coefficient."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from pseudoreg._typing import Array
+
+SLICES = 256
+
+
+class Distribution:
+    def __init__(self, given: Any, role: str) -> None:
+        example = "such as scipy.stats.norm(0, 10) or scipy.stats.Mixture([...])"
+        inverse = getattr(given, "ppf", None) or getattr(given, "icdf", None)
+        unfrozen = isinstance(given, stats.rv_continuous) and getattr(stats, given.name, None) is given
+        if unfrozen or isinstance(given, type):
+            raise TypeError(f"{role} needs its parameters, {example}.")
+        if inverse is None or not hasattr(given, "logpdf"):
+            raise TypeError(
+                f"{role} must be a continuous, univariate SciPy distribution, {example}; got {given!r}."
+            )
+        self.given = given
+        if np.size(given.support()) != 2:
+            raise ValueError(
+                f"{role} has several sets of parameters. Give one, or a dict with a prior by name."
+            )
+        with np.errstate(all="ignore"):
+            self.quantiles = np.asarray(inverse((np.arange(SLICES) + 0.5) / SLICES), float)
+            valid = np.isfinite(self.quantiles).all() and self.quantiles[-1] > self.quantiles[0]
+            if not valid or not np.isfinite(self.logpdf(self.quantiles)).any():
+                raise ValueError(
+                    f"{role}, {self.describe()}, is not a proper continuous distribution. Check that its scale is "
+                    "positive and its parameters finite."
+                )
+        low, middle, high = self.quantiles[[40, 127, 215]]  # a normal's mean and one SD either side
+        self.location = float(middle + self.quantiles[128]) / 2
+        self.scale = float(high - low) / 2
+
+    def logpdf(self, values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            density = np.asarray(self.given.logpdf(values), float)
+        return np.where(np.isfinite(density), density, -np.inf)
+
+    def peaks(self) -> list[tuple[float, float]]:
+        """Location and scale of each stretch with far more density than a normal of the same spread."""
+        middles, widths = (self.quantiles[1:] + self.quantiles[:-1]) / 2, np.diff(self.quantiles)
+        standard = (middles - self.location) / self.scale
+        normal_mass = np.exp(-0.5 * standard**2) * widths / (self.scale * np.sqrt(2 * np.pi))
+        edges = np.flatnonzero(np.diff(np.r_[0, 2.5 * normal_mass < 1 / SLICES, 0]))
+        runs = [self.quantiles[start : stop + 1] for start, stop in edges.reshape(-1, 2)]
+        found = [(float(np.median(run)), float(run.std())) for run in sorted(runs, key=len)[-4:]]
+        # A mixture's rare components fall between the quantiles.
+        for component in getattr(self.given, "components", []):
+            low, middle, high = component.icdf([0.16, 0.5, 0.84])
+            found.append((float(middle), float(high - low) / 2))
+        return found
+
+    def describe(self) -> str:
+        given = self.given
+        if hasattr(given, "dist"):
+            arguments = [
+                *map(_short, given.args),
+                *(f"{key}={_short(value)}" for key, value in given.kwds.items()),
+            ]
+            return f"{given.dist.name}({', '.join(arguments)})"
+        if hasattr(given, "components"):
+            return " + ".join(
+                f"{w:.4g} {part}" for w, part in zip(given.weights, given.components, strict=True)
+            )
+        return (
+            type(given).__name__ if isinstance(given, stats.rv_continuous) else " ".join(str(given).split())
+        )
+
+
+def _short(value: Any) -> str:
+    return f"{value:.4g}" if np.isscalar(value) else str(value)

@@ -1,0 +1,223 @@
+"""The GMM log pseudo-likelihood −½ UᵀC⁻¹U, for many points at once."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pseudoreg._typing import Array
+from pseudoreg.equations import Solution
+from pseudoreg.units import blocks
+
+WEIGHTINGS = ("continuous", "fixed")
+_Form = Callable[[Array], Array]  # from a batch of points to UᵀC⁻¹U
+
+
+class PseudoLikelihood:
+    """A function of z, where the equations' coefficients are `solution.coefficients + root @ z`."""
+
+    def __init__(self, solution: Solution, weighting: str) -> None:
+        meat = solution.meat
+        if weighting == "fixed":
+            scores = solution.influence(leverage_power=0.5) @ solution.bread_root.T
+            meat = scores.T @ scores
+        variances, vectors = np.linalg.eigh(meat)
+        meat_root = (vectors * np.sqrt(variances)) @ vectors.T
+        self.root = solution.inverse_root @ meat_root
+        equations, size = solution.equations, len(meat)
+        self._numbers_each = 2 * size**2
+        self._form: _Form
+        if equations.link == "identity":
+            self._form = _tensor_form(solution, meat_root) if weighting == "continuous" else _squared_length
+            return
+        rows = len(equations.response)
+        if weighting == "fixed":
+            self._form, rows = _fixed_log_form(solution, self.root, meat_root)
+        elif equations.units.codes is None:
+            self._form, rows = _pooled_log_form(solution, self.root)
+        else:
+            self._form, rows = _unit_log_form(solution, self.root), rows + equations.units.count * size
+        self._numbers_each += 4 * rows
+
+    def __call__(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            parts = [self._form(points[:, block]) for block in blocks(points.shape[1], self._numbers_each)]
+        form = np.concatenate(parts)
+        return np.where(form >= 0, -0.5 * form, -np.inf)  # NaN fails the comparison too
+
+
+def _squared_length(points: Array) -> Array:
+    return np.einsum("iw,iw->w", points, points)
+
+
+@cache
+def _pairs(size: int) -> tuple[Array, Array]:
+    """Indices (i, j ≥ i): the packing of every symmetric matrix here."""
+    first, second = np.triu_indices(size)
+    return first, second
+
+
+def _quadratic_forms(packed: Array, vectors: Array) -> Array:
+    """vᵀM⁻¹v for each column, or NaN where M is all but singular: a Cholesky that runs across the batch."""
+    size, count = vectors.shape
+    factor = np.empty((size, size + 1, count))
+    start = 0
+    for j in range(size):
+        column = factor[j, j:]
+        column[:-1], column[-1] = packed[start : start + size - j], vectors[j]
+        if j:
+            column -= np.einsum("kiw,kw->iw", factor[:j, j:], factor[:j, j])
+        column /= np.sqrt(np.where(column[0] > 1e-13 * packed[start], column[0], np.nan))
+        start += size - j
+    return _squared_length(factor[:, size])
+
+
+def _tensor_form(solution: Solution, meat_root: Array) -> _Form:
+    """Identity link: u_k = a_k − B_k d, so C is quadratic in d and one pass over the rows tabulates it."""
+    size = len(meat_root)
+    first, second = _pairs(size)
+    moments = _centred_moments(solution)
+    # place[a, i] locates, among the moments, what multiplies (1, −d)[a] in component i of a score.
+    place = np.empty((size + 1, size), int)
+    place[0] = np.arange(size)
+    place[1 + first, second] = place[1 + second, first] = size + np.arange(len(first))
+    left, right = _pairs(size + 1)
+    tensor = moments[place[left][:, first], place[right][:, second]]
+    tensor += moments[place[right][:, first], place[left][:, second]]
+    tensor[left == right] /= 2
+
+    def form(points: Array) -> Array:
+        extended = np.ones((size + 1, points.shape[1]))
+        extended[1:] = -meat_root @ points
+        return _quadratic_forms(tensor.T @ (extended[left] * extended[right]), extended[1:])
+
+    return form
+
+
+def _centred_moments(solution: Solution) -> Array:
+    """The cross-products over units of (a_k, packed B_k), about their means, where ΣB_k is the identity."""
+    units, size = solution.equations.units, len(solution.coefficients)
+    first, second = _pairs(size)
+    width = size + len(first)
+    means = np.r_[np.zeros(size), first == second] / units.count
+    moments = np.zeros((width, width))
+    if units.codes is None:
+        for block in blocks(units.count, width, budget=max(2**16, 1024 * width)):
+            rows = solution.inverse_root.T @ solution.jacobian[block].T
+            features = (
+                np.vstack([rows * solution.residuals[block], rows[first] * rows[second]]) - means[:, None]
+            )
+            moments += features @ features.T
+        return moments
+    for _, members in units.stacks(size, 2 * size**2):
+        stack = solution.jacobian[members] @ solution.inverse_root
+        scores = (stack.mT @ solution.residuals[members][..., None])[..., 0]
+        features = np.hstack([scores, (stack.mT @ stack)[:, first, second]]) - means
+        moments += features.T @ features
+    return moments
+
+
+def _log_means(solution: Solution, root: Array, design: Array) -> Callable[[Array], Array]:
+    offset, slopes = (design @ solution.coefficients)[:, None], design @ root
+
+    def means(points: Array) -> Array:
+        predictor = slopes @ points
+        predictor += offset
+        return np.exp(np.clip(predictor, -150, 150, out=predictor), out=predictor)  # μ⁴ must not overflow
+
+    return means
+
+
+def _distinct_rows(design: Array) -> tuple[Array, Array]:
+    key = sum(column * np.sqrt(2 + j * np.pi) for j, column in enumerate(design.T))
+    codes = pd.factorize(key)[0]
+    distinct = np.empty((codes.max() + 1, design.shape[1]))
+    distinct[codes] = design
+    return codes, distinct
+
+
+def _fixed_log_form(solution: Solution, root: Array, meat_root: Array) -> tuple[_Form, int]:
+    """D is held at the fit along with C. Left free, it would shrink U to 0 as μ → 0, a second, false mode."""
+    equations = solution.equations
+    instruments = equations.decorrelate(solution.jacobian, solution.correlation) @ solution.inverse_root
+    instruments = np.linalg.solve(meat_root, instruments.T)
+    codes, distinct = _distinct_rows(equations.design)
+    pooled = np.array([np.bincount(codes, instrument) for instrument in instruments])
+    means = _log_means(solution, root, distinct)
+    at_fit = pooled @ means(np.zeros((len(root), 1)))
+    return lambda points: _squared_length(at_fit - pooled @ means(points)), len(distinct)
+
+
+def _pooled_log_form(solution: Solution, root: Array) -> tuple[_Form, int]:
+    """Patients with the same covariates enter only through their count, mean and sum of squares."""
+    response = solution.equations.response
+    codes, distinct = _distinct_rows(solution.equations.design)
+    counts = np.bincount(codes)[:, None]
+    centres = np.bincount(codes, response)[:, None] / counts
+    within = np.bincount(codes, np.square(response - centres[codes, 0]))[:, None] / counts
+    first, second = _pairs(len(root))
+    weighted = (distinct * counts).T
+    products = weighted[first] * distinct.T[second]
+    means = _log_means(solution, root, distinct)
+    any_pooled = len(distinct) < len(response)
+
+    def form(points: Array) -> Array:
+        mean = means(points)
+        totals = centres - mean
+        totals *= mean
+        squares = np.square(totals)
+        if any_pooled:
+            mean *= mean
+            mean *= within
+            squares += mean
+        uncentred = _quadratic_forms(products @ squares, weighted @ totals)
+        for failed in _failures(uncentred, distinct.size):
+            sizes = np.sqrt(counts * squares[:, failed]).T
+            targets = (counts * totals[:, failed]).T / sizes
+            uncentred[failed] = _projections(sizes[..., None] * distinct, targets)
+        return _centre(uncentred, len(response))
+
+    return form, len(distinct)
+
+
+def _unit_log_form(solution: Solution, root: Array) -> _Form:
+    equations, size = solution.equations, len(root)
+    units, rows = equations.units, len(equations.response)
+    assert units.codes is not None
+    places = (units.codes[:, None] * size + np.arange(size)).ravel(), np.repeat(np.arange(rows), size)
+    to_scores = sparse.csr_array((equations.design.ravel(), places))
+    means = _log_means(solution, root, equations.design)
+    first, second = _pairs(size)
+
+    def form(points: Array) -> Array:
+        mean = means(points)
+        residuals = equations.decorrelate(equations.response[:, None] - mean, solution.correlation)
+        mean *= equations.decorrelate(residuals, solution.correlation)
+        scores = np.ascontiguousarray((to_scores @ mean).T).reshape(-1, units.count, size)
+        uncentred = _quadratic_forms(
+            (scores.mT @ scores)[:, first, second].T, (np.ones(units.count) @ scores).T
+        )
+        for failed in _failures(uncentred, scores[0].size):
+            uncentred[failed] = _projections(scores[failed], np.ones((len(failed), units.count)))
+        return _centre(uncentred, units.count)
+
+    return form
+
+
+def _failures(forms: Array, numbers_each: int) -> list[Array]:
+    failed = np.flatnonzero(np.isnan(forms))
+    return [failed[block] for block in blocks(len(failed), numbers_each)]
+
+
+def _projections(matrices: Array, targets: Array) -> Array:
+    """The same form by QR, largest rows first: far out, a few patients swamp the cross-products."""
+    order = np.argsort(-np.abs(matrices).max(axis=2), axis=1)[..., None]
+    stacked = np.take_along_axis(np.concatenate([matrices, targets[..., None]], axis=2), order, axis=1)
+    return np.square(np.linalg.qr(stacked, mode="r")[:, : matrices.shape[2], -1]).sum(axis=1)
+
+
+def _centre(uncentred: Array, count: int) -> Array:
+    """From Uᵀ(Σuuᵀ)⁻¹U to UᵀC⁻¹U, by the Sherman-Morrison formula."""
+    return uncentred / (1 - uncentred / count)

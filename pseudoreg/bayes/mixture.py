@@ -1,0 +1,129 @@
+"""A mixture of multivariate t distributions: the sampler's proposal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from pseudoreg._typing import Array
+from pseudoreg.units import blocks
+
+
+@dataclass(frozen=True)
+class Mixture:
+    weights: Array  # (k,)
+    means: Array  # (k, p)
+    roots: Array  # (k, p, p); each scale matrix is root @ rootᵀ
+    dfs: Array  # (k,)
+
+    @classmethod
+    def single(cls, mean: Array, root: Array, df: float) -> "Mixture":
+        return cls(np.ones(1), mean[None], root[None], np.array([df], float))
+
+    @classmethod
+    def blend(cls, parts: Sequence[tuple[float, "Mixture"]]) -> "Mixture":
+        weights = np.concatenate([share * part.weights for share, part in parts])
+        means, roots, dfs = (
+            np.concatenate([getattr(p, name) for _, p in parts]) for name in ("means", "roots", "dfs")
+        )
+        return cls(weights / weights.sum(), means, roots, dfs)
+
+    @property
+    def size(self) -> int:
+        return self.means.shape[1]
+
+    def take(self, chosen: Array | list[int]) -> "Mixture":
+        weights = self.weights[chosen]
+        return Mixture(weights / weights.sum(), self.means[chosen], self.roots[chosen], self.dfs[chosen])
+
+    def widened(self, factor: float, df: float) -> "Mixture":
+        return replace(self, roots=self.roots * factor, dfs=np.full(len(self.dfs), float(df)))
+
+    @cached_property
+    def _whitener(self) -> tuple[Array, Array]:
+        inverses = np.linalg.inv(self.roots)
+        return inverses.reshape(-1, self.size), (inverses @ self.means[..., None]).reshape(-1, 1)
+
+    @cached_property
+    def _log_constants(self) -> Array:
+        half = self.size / 2
+        gammas = special.gammaln(self.dfs / 2 + half) - special.gammaln(self.dfs / 2)
+        return (
+            np.log(self.weights) + gammas - half * np.log(self.dfs * np.pi) - np.linalg.slogdet(self.roots)[1]
+        )
+
+    def standardise(self, points: Array) -> tuple[Array, Array]:
+        """The points in each component's own coordinates (k, p, w), and their squared lengths (k, w)."""
+        matrix, shift = self._whitener
+        standard = matrix @ points
+        standard -= shift
+        standard = standard.reshape(len(self.weights), self.size, -1)
+        return standard, np.einsum("kpw,kpw->kw", standard, standard)
+
+    def shares(self, distances: Array) -> tuple[Array, Array]:
+        """Each component's share of the density at each point, and the log density."""
+        terms = distances / self.dfs[:, None]
+        terms += 1
+        np.log(terms, out=terms)
+        terms *= -(self.dfs[:, None] + self.size) / 2
+        terms += self._log_constants[:, None]
+        top = terms.max(axis=0)
+        terms -= top
+        np.exp(np.maximum(terms, -200, out=terms), out=terms)  # subnormal numbers are slow
+        total = terms.sum(axis=0)
+        terms /= total
+        return terms, top + np.log(total)
+
+    def logpdf(self, points: Array) -> Array:
+        parts = blocks(points.shape[1], self.means.size, budget=2**16)
+        return np.concatenate([self.shares(self.standardise(points[:, part])[1])[1] for part in parts])
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """Independent points, grouped by component."""
+        counts = rng.multinomial(count, self.weights)
+        dfs = np.repeat(self.dfs, counts)
+        points = rng.standard_normal((self.size, count)) * np.sqrt(dfs / rng.chisquare(dfs))
+        for mean, root, part in zip(
+            self.means, self.roots, np.split(points, np.cumsum(counts)[:-1], axis=1), strict=True
+        ):
+            part[:] = root @ part + mean[:, None]
+        return points
+
+    def nudge(
+        self, points: Array, distances: Array, shares: Array, steps: Array, rng: np.random.Generator
+    ) -> Array:
+        """A Crank-Nicolson step within a component drawn for each point. It is reversible for the mixture."""
+        count = points.shape[1]
+        chosen = (np.cumsum(shares[:-1], axis=0) < rng.random(count)).sum(axis=0)
+        dfs, means = self.dfs[chosen], self.means[chosen].T
+        scales = np.sqrt((dfs + distances[chosen, np.arange(count)]) / rng.chisquare(dfs + self.size))
+        noise = (self.roots[chosen] @ rng.standard_normal((count, self.size, 1)))[..., 0].T
+        return means + np.sqrt(1 - steps**2) * (points - means) + steps * scales * noise
+
+    def refit(self, points: Array, weights: Array) -> "Mixture":
+        """One EM step on a weighted sample, each change shrunk by its own sampling noise."""
+        standard, distances = self.standardise(points)
+        held = self.shares(distances)[0] * weights
+        mass = held.sum(axis=1)
+        held /= mass[:, None]
+        noise = self.size * np.einsum("kw,kw->k", held, held)
+        held *= (self.dfs[:, None] + self.size) / (self.dfs[:, None] + distances)
+        total = held.sum(axis=1)
+        weighted = standard * (held / total[:, None])[:, None]
+        mean = weighted.sum(axis=2)
+        shift = mean * _kept(noise, np.square(mean).sum(axis=1))[:, None]
+        scatter = weighted @ standard.mT - (2 * mean - shift)[:, :, None] * shift[:, None, :]
+        scatter = (scatter + scatter.mT) / 2
+        level = np.trace(scatter, axis1=1, axis2=2) / self.size
+        shape = scatter / np.maximum(level, 1e-12)[:, None, None] - np.eye(self.size)
+        kept = _kept(noise * (self.size + 1), np.square(shape).sum(axis=(1, 2))) / (1 + noise)
+        level = (level + noise) / (1 + noise)
+        update = level[:, None, None] * (np.eye(self.size) + kept[:, None, None] * shape)
+        means = self.means + (self.roots @ shift[..., None])[..., 0]
+        return Mixture(mass / mass.sum(), means, self.roots @ np.linalg.cholesky(update), self.dfs)
+
+
+def _kept(noise: Array, signal: Array) -> Array:
+    return np.maximum(0, 1 - 0.5 * noise / np.maximum(signal, 1e-300))

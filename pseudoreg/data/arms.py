@@ -1,0 +1,108 @@
+"""The arms of a trial, and the design as it would be with everyone in one of them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg._options import listing, show, suggest
+from pseudoreg._typing import Array
+from pseudoreg.data.columns import Column, encode_levels, quote
+from pseudoreg.data.design import learn_design
+from pseudoreg.data.expressions import Expression
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.rank import orthogonaliser
+from pseudoreg.data.trial import Trial
+
+_MOST_NUMERIC_ARMS = 12
+
+
+def find_arms(trial: Trial, treatment: Any) -> Grouping:
+    """The values of the treatment column, with the design's reference first."""
+    if trial.formula is None:
+        raise ValueError(
+            "A model built from arrays does not know which columns depend on the treatment. Build it from a "
+            "formula, or use contrast()."
+        )
+    if not isinstance(treatment, str):
+        raise TypeError(f"treatment must be the name of a column, not {type(treatment).__name__}.")
+    if treatment not in trial.columns:
+        hint = suggest(treatment, trial.columns) if trial.columns else ""
+        raise ValueError(
+            f"The treatment {treatment!r} is not a column on the right side of the formula {trial.formula!r}. "
+            f"Add it there, or name another. {hint}".strip()
+        )
+    codes, levels = encode_levels(trial.columns[treatment])
+    if len(levels) == 1:
+        raise ValueError(
+            f"The treatment {treatment!r} has only one level, {show(levels[0])}. Use data with two or more arms."
+        )
+    order = _design_order(trial, treatment, np.unique(codes, return_index=True)[1])
+    return Grouping(treatment, np.argsort(order)[codes], [levels[position] for position in order])
+
+
+def find_two_arms(trial: Trial, treatment: Any, method: str) -> Grouping:
+    arms = find_arms(trial, treatment)
+    if len(arms.levels) != 2:
+        raise ValueError(
+            f"{method} needs two arms, but {treatment!r} has {len(arms.levels)} levels: {listing(arms.levels)}. "
+            f"Choose two, as in subset=data[{treatment!r}].isin([{listing(arms.levels[:2])}])."
+        )
+    return arms
+
+
+def exog_in_arm(trial: Trial, arms: Grouping, arm: int) -> Array:
+    """The design matrix with every patient's treatment set to one level."""
+    trial.test_row_wise()
+    example = np.full(len(trial), np.argmax(arms.codes == arm))
+    columns = trial.columns | {arms.name: trial.columns[arms.name][example]}
+    changed = trial.design.evaluate(trial.design.factors_using(arms.name), columns)
+    return trial.design.matrix(trial.values | changed, len(trial))
+
+
+def exog_without(trial: Trial, treatment: str) -> Array:
+    """An orthonormal basis of the centred columns that do not involve the treatment."""
+    kept = np.ones(trial.exog.shape[1], bool)
+    for term in trial.design.terms_using(treatment):
+        kept[term.start : term.stop] = False
+    centred = (trial.exog - trial.exog.mean(axis=0))[:, kept & (np.ptp(trial.exog, axis=0) > 0)]
+    left, singular, _ = np.linalg.svd(centred / np.linalg.norm(centred, axis=0), full_matrices=False)
+    return left[:, singular > 1e-9] * np.sqrt(len(trial))
+
+
+def unadjusted(trial: Trial, arms: Grouping) -> Trial:
+    """The same patients, with the treatment as the only term."""
+    code = quote(arms.name)
+    columns: dict[str, Column] = {arms.name: pd.Categorical.from_codes(arms.codes, arms.levels)}
+    design, values = learn_design(
+        [(), (code,)], {code: Expression(code, [arms.name], {})}, columns, len(trial)
+    )
+    exog = design.matrix(values, len(trial))
+    return replace(
+        trial,
+        formula=f"{(trial.formula or '').rpartition('~')[0]}~ {code}",
+        design=design,
+        columns=columns,
+        values=values,
+        exog=exog,
+        orthogonaliser=orthogonaliser(exog, design.names),
+    )
+
+
+def _design_order(trial: Trial, treatment: str, examples: Array) -> Array:
+    """Levels in the order of the first factor made from the treatment alone. `examples` has a row of each."""
+    factors = trial.design.factors
+    own = [code for code, factor in factors.items() if factor.expression.columns == [treatment]]
+    coded = next((code for code in own if factors[code].levels is not None), None)
+    if len(examples) > max(_MOST_NUMERIC_ARMS, len(factors[coded].levels or []) if coded else 0):
+        raise ValueError(
+            f"The treatment {treatment!r} takes {len(examples):,} different values, so it does not define arms. "
+            "Name a column of arm labels, or read the slope with contrast()."
+        )
+    if coded:
+        codes = trial.values[coded][examples]
+        return np.argsort(np.where(codes == factors[coded].reference, -1, codes), kind="stable")
+    if own:
+        return np.argsort(trial.values[own[0]][examples].any(axis=1), kind="stable")
+    return np.arange(len(examples))

@@ -1,0 +1,121 @@
+"""Parsing `Surv(time, event) ~ terms`, and finding what each of its names refers to."""
+
+import ast
+from collections.abc import Sized
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from pseudoreg._options import check_count
+from pseudoreg.data.expressions import Expression, is_built_in, names_in
+from pseudoreg.data.frames import get_column, unknown_column
+
+
+class ParsedFormula(NamedTuple):
+    time: str
+    event: str
+    terms: tuple[tuple[str, ...], ...]  # each term's factors; the intercept has none
+
+
+@dataclass(frozen=True)
+class BoundFormula:
+    expressions: dict[str, Expression]
+    sources: dict[str, Any]  # columns of the data, and local arrays with a value for each row
+    as_numbers: set[str]
+
+
+def capture(eval_env: Any) -> patsy.EvalEnvironment:
+    """The namespace of whoever called the function that calls this one."""
+    if isinstance(eval_env, patsy.EvalEnvironment):
+        return eval_env
+    if isinstance(eval_env, dict):
+        return patsy.EvalEnvironment([eval_env])
+    depth = check_count("eval_env", eval_env, least=-1)
+    return patsy.EvalEnvironment([]) if depth < 0 else patsy.EvalEnvironment.capture(depth, reference=2)
+
+
+def parse(formula: Any) -> ParsedFormula:
+    if not isinstance(formula, str):
+        raise TypeError(
+            f"formula must be text such as 'Surv(time, event) ~ arm', not {type(formula).__name__}. "
+            "The formula comes first and the data second."
+        )
+    return _parse(formula)
+
+
+@lru_cache(maxsize=256)
+def _parse(formula: str) -> ParsedFormula:
+    try:
+        description = patsy.ModelDesc.from_formula(formula)
+        left = [factor.code for term in description.lhs_termlist for factor in term.factors]
+        terms = tuple(tuple(factor.code for factor in term.factors) for term in description.rhs_termlist)
+        for code in [*left, *(code for term in terms for code in term)]:
+            names_in(code)
+    except (patsy.PatsyError, SyntaxError) as error:
+        raise ValueError(
+            f"Cannot read the formula {formula!r}: {getattr(error, 'message', None) or error.args[0]}. "
+            "A column whose name has spaces or symbols is written Q('its name')."
+        ) from None
+    if not terms:
+        raise ValueError(
+            f"The formula {formula!r} has nothing on the right. For the overall mean, write ~ 1."
+        )
+    return ParsedFormula(*_surv_arguments(left, formula), terms)
+
+
+def _surv_arguments(left: list[str], formula: str) -> tuple[str, str]:
+    call = ast.parse(left[0], mode="eval").body if len(left) == 1 else None
+    if not (isinstance(call, ast.Call) and ast.unparse(call.func) == "Surv"):
+        raise ValueError(f"The formula {formula!r} must have Surv(time, event) on the left of ~.")
+    given = dict(zip(("time", "event"), call.args, strict=False)) | {k.arg: k.value for k in call.keywords}
+    count = len(call.args) + len(call.keywords)
+    if count != 2 or set(given) != {"time", "event"}:
+        limit = " Delayed entry and interval censoring are not supported." if count > 2 else ""
+        raise ValueError(f"Surv takes two arguments, as in Surv(time, event), but got {left[0]}.{limit}")
+    return ast.unparse(given["time"]), ast.unparse(given["event"])
+
+
+def bind(parsed: ParsedFormula, frame: pd.DataFrame, environment: patsy.EvalEnvironment) -> BoundFormula:
+    """Resolve each name: a column first, then the caller's variables, then patsy's functions."""
+    namespace = environment.with_outer_namespace({"np": np, "pd": pd}).namespace
+    bound = BoundFormula({}, {}, set())
+    for code in dict.fromkeys([parsed.time, parsed.event, *(code for term in parsed.terms for code in term)]):
+        names = names_in(code)
+        variables = {name: namespace[name] for name in names.functions if callable(namespace.get(name))}
+        for name in names.functions:
+            if name not in variables and not is_built_in(name):
+                raise ValueError(
+                    f"The function {name!r} in {code} is not defined. Define or import it. A formula is Python: "
+                    "np.log(x) takes a logarithm, C(x) makes a factor, bs(x, df=4) a spline."
+                )
+        columns = []
+        for name in names.values:
+            local = namespace.get(name)
+            if name in frame.columns or _has_a_value_per_row(local, len(frame)):
+                bound.sources[name] = get_column(frame, name) if name in frame.columns else local
+                columns.append(name)
+            elif isinstance(local, pd.DataFrame):
+                raise ValueError(
+                    f"{code} reaches into the table {name!r}, whose rows cannot be kept in step with the "
+                    "data. Name the column alone, as in Surv(time, event) ~ age."
+                )
+            elif name in namespace and not names.bare:
+                variables[name] = local
+            elif names.bare or not is_built_in(name):
+                raise unknown_column(name, frame)
+        if not columns:
+            raise unknown_column(names.values[-1] if names.values else code, frame)
+        bound.expressions[code] = Expression(code, columns, variables)
+        bound.as_numbers.update(names.as_numbers.intersection(columns))
+    return bound
+
+
+def _has_a_value_per_row(value: Any, rows: int) -> bool:
+    if isinstance(value, pd.Series) and len(value) >= rows:
+        return True
+    is_array = isinstance(value, list | tuple) or getattr(value, "ndim", None) == 1
+    return is_array and isinstance(value, Sized) and len(value) == rows

@@ -1,0 +1,139 @@
+"""The user's table, and arrays that must line up with its rows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg._options import listing, nearest, show, suggest
+from pseudoreg._typing import Array
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if _is_polars(data) and hasattr(data, "get_columns"):
+        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
+    if isinstance(data, Mapping):
+        return frame_of(data)
+    raise TypeError(
+        f"data must be a pandas or polars DataFrame, or a dict of columns, not {type(data).__name__}."
+    )
+
+
+def frame_of(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """Join columns by index where they have one, and by position otherwise."""
+    if not columns:
+        raise ValueError("data has no columns.")
+    indexed = [values.index for values in columns.values() if isinstance(values, pd.Series)]
+    first = next(iter(columns))
+    index = indexed[0] if indexed else pd.RangeIndex(len(_as_series(first, columns[first])))
+    for name, values in columns.items():
+        if isinstance(values, pd.Series) and len(values) != len(index):
+            raise _length_error(name, len(values), len(index))
+    if len({isinstance(values, pd.Series) for values in columns.values()}) > 1 and not all(
+        other.equals(index) for other in indexed
+    ):
+        raise ValueError(
+            f"The Series among {listing(columns)} are in different orders, so the plain arrays cannot be "
+            "matched with them. Put them all in one DataFrame."
+        )
+    aligned = {name: align(name, values, index).array for name, values in columns.items()}
+    return pd.DataFrame(aligned, index=index, copy=False)
+
+
+def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
+    if name not in frame.columns:
+        raise unknown_column(name, frame)
+    column = frame[name]
+    if isinstance(column, pd.DataFrame):
+        raise ValueError(f"The data have {column.shape[1]} columns named {show(name)}. Rename or drop some.")
+    return column
+
+
+def unknown_column(name: Any, frame: pd.DataFrame) -> ValueError:
+    names = [str(column) for column in frame.columns]
+    message = f"{show(name)} is not a column of the data. {suggest(name, names)}"
+    awkward = [match for match in nearest(name, names) if not match.isidentifier()]
+    if len(names) == 1 and any(mark in names[0] for mark in ";\t|,"):
+        message += " The data have a single column: read the file again with the right sep=."
+    elif sum(column.startswith("Unnamed: ") for column in names) > 1:
+        message += " Several columns have no name: if a title precedes the header, read with skiprows=."
+    elif awkward:
+        message += f" In a formula, write Q({awkward[0]!r})."
+    return ValueError(message)
+
+
+def align(name: Any, values: Any, index: pd.Index, rows: Array | None = None) -> pd.Series:
+    """`values` at the chosen `rows` (positions in `index`): a Series by label, an array by position."""
+    series = _as_series(name, values)
+    if not isinstance(values, pd.Series) or values.index.equals(index):
+        if len(series) != len(index):
+            raise _length_error(name, len(series), len(index))
+        return series if rows is None else series.iloc[rows]
+    if not (index.is_unique and series.index.is_unique):
+        raise ValueError(
+            f"{name} has another index than the data, and repeated labels make the match ambiguous. "
+            "Make it a column of the data, or pass a plain array in the order of the rows."
+        )
+    wanted = index if rows is None else index[rows]
+    positions = series.index.get_indexer(wanted)
+    if (positions < 0).any():
+        raise ValueError(
+            f"{name} has no entry for the row labelled {show(wanted[positions < 0][0])}. Give it the "
+            "index of the data, or pass a plain array in the order of the rows."
+        )
+    return series.iloc[positions]
+
+
+def select_rows(subset: Any, index: pd.Index) -> Array | None:
+    """Positions chosen by a boolean mask or by index labels."""
+    if subset is None:
+        return None
+    if isinstance(subset, str) or not np.iterable(subset):
+        raise TypeError(
+            f"subset must be a boolean mask, such as data['age'] > 50, or index labels, not {show(subset)}."
+        )
+    series = _as_series("subset", subset)
+    if pd.api.types.infer_dtype(series, skipna=True) == "boolean":
+        mask = align("subset", subset, index).astype("boolean")
+        return np.flatnonzero(mask.to_numpy(bool, na_value=False))
+    if len(series) == len(index) > 2 and series.isin([0, 1]).all():
+        raise ValueError("subset holds only 0 and 1, which would be read as row labels. Pass subset == 1.")
+    labels = pd.Index(series.tolist())
+    absent = labels[~labels.isin(index)]
+    if len(absent):
+        raise ValueError(f"subset names rows that the data lack: {listing(absent)}. Use their index labels.")
+    return index.get_indexer_for(labels)
+
+
+def _as_series(name: Any, values: Any) -> pd.Series:
+    if isinstance(values, pd.Series):
+        return values
+    if _is_polars(values) and not hasattr(values, "get_columns"):
+        values = _from_polars(values)
+    if isinstance(values, pd.MultiIndex):
+        values = values.to_flat_index()
+    if isinstance(values, str | set | Mapping) or not np.iterable(values):
+        raise TypeError(f"{name} must hold one value for each patient, not {show(values)}.")
+    if getattr(values, "ndim", 1) != 1:
+        raise ValueError(f"{name} must be one-dimensional, but its shape is {values.shape}. Pass one column.")
+    return pd.Series(values, copy=False)
+
+
+def _length_error(name: Any, length: int, expected: int) -> ValueError:
+    return ValueError(
+        f"{name} has {length:,} values, but there are {expected:,} rows. Give one for each row."
+    )
+
+
+def _is_polars(value: Any) -> bool:
+    return type(value).__module__.startswith("polars.")
+
+
+def _from_polars(column: Any) -> Any:
+    # Only an Enum has an order of the user's choosing; a Categorical's follows the rows.
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
+    return column.to_numpy()

@@ -1,0 +1,199 @@
+"""The entry points for data: a formula with a table, or arrays. Rows are selected and dropped here alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg._options import check_choice
+from pseudoreg._typing import Array
+from pseudoreg.data import columns as cleaning
+from pseudoreg.data.columns import Column
+from pseudoreg.data.design import Design, check_size, design_of_columns, learn_design
+from pseudoreg.data.factors import per_row
+from pseudoreg.data.formula import bind, parse
+from pseudoreg.data.frames import align, as_frame, frame_of, get_column, select_rows
+from pseudoreg.data.outcome import Grouping, Outcome, check_event_name, read_outcome
+from pseudoreg.data.rank import orthogonaliser
+from pseudoreg.data.trial import Trial
+from pseudoreg.exceptions import MissingDataWarning, warn
+
+
+@dataclass(frozen=True)
+class _Cases:
+    columns: dict[str, Column]
+    strata: Grouping | None
+    groups: Grouping | None
+    rows: Array
+    dropped: int
+
+
+def read_formula(
+    formula: str,
+    data: Any,
+    environment: Any,
+    *,
+    strata: Any = None,
+    groups: Any = None,
+    cause: int | None = None,
+    subset: Any = None,
+    missing: str = "drop",
+) -> Trial:
+    parsed, frame = parse(formula), as_frame(data)
+    bound = bind(parsed, frame, environment)
+    time, event = bound.expressions[parsed.time], bound.expressions[parsed.event]
+    if event.bare:
+        check_event_name(event.columns[0], certain=True)
+    cases = _complete_cases(frame, bound.sources, strata, groups, subset, missing)
+    for name, values in cases.columns.items():
+        if name in bound.as_numbers:
+            cleaning.refuse_numbers_as_text(name, values)
+    for name, values in cases.columns.items():
+        cleaning.warn_of_doubtful_labels(name, values)
+    times, events = (np.asarray(per_row(e, e.learn(cases.columns), cases.columns)) for e in (time, event))
+    names = [e.columns[0] if e.bare else e.code for e in (time, event)]
+    outcome = read_outcome(times.ravel(), events.ravel(), (names[0], names[1]), cause)
+    design, values = learn_design(parsed.terms, bound.expressions, cases.columns, len(cases.rows))
+    return _assemble(formula, frame, cases, outcome, design, values)
+
+
+def read_arrays(
+    time: Any, exog: Any, event: Any, *, strata: Any, groups: Any, cause: int | None, missing: str
+) -> Trial:
+    covariates = _named_covariates(exog)
+    names = _outcome_names(time, event, taken=covariates)
+    frame = frame_of({names[0]: time, names[1]: event, **covariates})
+    cases = _complete_cases(frame, dict(frame.items()), strata, groups, None, missing)
+    outcome = read_outcome(cases.columns[names[0]], cases.columns[names[1]], names, cause)
+    check_size(dict.fromkeys(covariates, 1), len(cases.rows), {})
+    design = design_of_columns(list(covariates))
+    values = {
+        code: cleaning.to_numbers(name, cases.columns[name])[:, None]
+        for code, name in zip(design.factors, design.names, strict=True)
+    }
+    return _assemble(None, frame, cases, outcome, design, values)
+
+
+def read_times(time: Any, event: Any, *, strata: Any, cause: int | None) -> tuple[Outcome, Grouping | None]:
+    """An outcome alone. Its rows must be complete, since the caller gets one value back for each."""
+    names = _outcome_names(time, event, taken={})
+    frame = frame_of({names[0]: time, names[1]: event})
+    cases = _complete_cases(frame, dict(frame.items()), strata, None, None, "raise")
+    return read_outcome(cases.columns[names[0]], cases.columns[names[1]], names, cause), cases.strata
+
+
+def _complete_cases(
+    frame: pd.DataFrame, sources: Mapping[str, Any], strata: Any, groups: Any, subset: Any, missing: str
+) -> _Cases:
+    check_choice("missing", missing, ("drop", "raise", "none"))
+    chosen = select_rows(subset, frame.index)
+    roles = {
+        "": sources,
+        "strata": _labelling(frame, "strata", strata),
+        "groups": _labelling(frame, "groups", groups),
+    }
+    raw = {
+        (role, name): align(name, values, frame.index, chosen)
+        for role, named in roles.items()
+        for name, values in named.items()
+    }
+    columns, complete, gaps = cleaning.complete_columns(raw)
+    rows = np.flatnonzero(complete) if chosen is None else chosen[complete]
+    dropped = len(complete) - len(rows)
+    lacking = ", ".join(dict.fromkeys(f"{name!r} ({count:,})" for (_, name), count in gaps.items()))
+    if not len(complete):
+        raise ValueError("There are no rows to analyse. Check the data, and subset if you gave one.")
+    if not len(rows):
+        raise ValueError(f"No row is complete: values are missing in {lacking}. Leave out the empty columns.")
+    if dropped and missing != "drop":
+        raise ValueError(f"Values are missing in {lacking}. Drop or fill those {dropped:,} rows first.")
+    if dropped:
+        warn(
+            MissingDataWarning(
+                f"Dropped {dropped:,} of {len(complete):,} rows for missing values in {lacking}."
+            )
+        )
+    by_role = {role: {name: columns[role, name] for name in named} for role, named in roles.items()}
+    for name, values in (by_role["strata"] | by_role["groups"]).items():
+        if name not in sources:
+            cleaning.warn_of_doubtful_labels(name, values)
+    strata, groups = (Grouping.of(by_role[role]) if by_role[role] else None for role in ("strata", "groups"))
+    return _Cases(by_role[""], strata, groups, rows, dropped)
+
+
+def _labelling(frame: pd.DataFrame, option: str, given: Any) -> dict[str, Any]:
+    """The columns behind `strata` or `groups`: a name, a list of names, or the values themselves."""
+    if given is None:
+        return {}
+    if isinstance(given, str):
+        given = [given]
+    elif isinstance(given, pd.DataFrame):
+        return {str(name): column for name, column in given.items()}
+    if isinstance(given, list | tuple) and 0 < len(given) < len(frame) and given[0] in frame.columns:
+        return {str(name): get_column(frame, name) for name in given}
+    if isinstance(given, list) and len(given) == 1 and isinstance(given[0], str):
+        return {given[0]: get_column(frame, given[0])}
+    return {str(getattr(given, "name", None) or option): given}
+
+
+def _assemble(
+    formula: str | None,
+    frame: pd.DataFrame,
+    cases: _Cases,
+    outcome: Outcome,
+    design: Design,
+    values: dict[str, Array],
+) -> Trial:
+    exog = design.matrix(values, len(cases.rows))
+    return Trial(
+        formula=formula,
+        outcome=outcome,
+        design=design,
+        columns={name: cases.columns[name] for name in design.columns},
+        values=values,
+        exog=exog,
+        orthogonaliser=orthogonaliser(exog, design.names),
+        strata=cases.strata,
+        groups=cases.groups,
+        index=frame.index[cases.rows],
+        dropped=cases.dropped,
+        source=(frame.copy(deep=False), cases.rows),
+    )
+
+
+def _outcome_names(time: Any, event: Any, taken: Mapping[str, Any]) -> tuple[str, str]:
+    given = [getattr(values, "name", None) for values in (time, event)]
+    if getattr(getattr(event, "dtype", None), "kind", "") != "b":
+        check_event_name(given[1], certain=False)
+    names = [
+        name if isinstance(name, str) and name else role
+        for name, role in zip(given, ("time", "event"), strict=True)
+    ]
+    if names[0] == names[1] or any(name in taken for name in names):
+        return "the time", "the event"
+    return names[0], names[1]
+
+
+def _named_covariates(exog: Any) -> dict[str, Any]:
+    if isinstance(exog, pd.Series):
+        exog = exog.to_frame(exog.name or "x1")
+    if hasattr(exog, "columns") or isinstance(exog, Mapping):
+        frame = as_frame(exog)
+        indexed = isinstance(exog, pd.DataFrame)
+        named = {str(name): get_column(frame, name) for name in frame.columns}
+        covariates = {name: column if indexed else column.array for name, column in named.items()}
+    else:
+        matrix = np.asarray(exog)
+        if matrix.ndim not in (1, 2):
+            raise ValueError(
+                f"exog must be a matrix with a row for each patient, but its shape is {matrix.shape}."
+            )
+        covariates = {}
+        for column in matrix.reshape(len(matrix), -1).T:
+            constant = "const" not in covariates and (column == 1).all()
+            covariates["const" if constant else f"x{len(covariates) + ('const' not in covariates)}"] = column
+    if not covariates:
+        raise ValueError("exog has no columns. For the overall mean, pass a column of ones.")
+    return covariates

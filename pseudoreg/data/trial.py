@@ -1,0 +1,108 @@
+"""The complete cases of a trial, checked and coded: what every method starts from."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg._options import listing
+from pseudoreg._typing import Array
+from pseudoreg.data import outcome as outcomes
+from pseudoreg.data.columns import Column, complete_columns, warn_of_doubtful_labels
+from pseudoreg.data.design import Design
+from pseudoreg.data.frames import align, get_column
+from pseudoreg.data.outcome import Grouping, Outcome
+
+
+@dataclass(frozen=True)
+class Trial:
+    formula: str | None
+    outcome: Outcome
+    design: Design
+    columns: dict[str, Column]  # the variables on the right side
+    values: dict[str, Array]  # each factor's codes or numbers
+    exog: Array
+    orthogonaliser: Array
+    strata: Grouping | None
+    groups: Grouping | None
+    index: pd.Index
+    dropped: int
+    source: tuple[pd.DataFrame, Array] | None  # the user's table and our rows in it; never stored
+
+    def __len__(self) -> int:
+        return len(self.exog)
+
+    def factor_groupings(self) -> Iterator[Grouping]:
+        """The levels of each factor, and the two values of each indicator."""
+        for code, factor in self.design.factors.items():
+            values = self.values[code]
+            name = factor.expression.columns[0] if factor.expression.bare else code
+            if factor.levels is not None:
+                yield Grouping(name, values, factor.levels)
+            elif values.shape[1] == 1:
+                low, high = values.min(), values.max()
+                is_high = values[:, 0] == high
+                if low < high and (is_high | (values[:, 0] == low)).all():
+                    levels = [int(x) if x.is_integer() else x for x in (float(low), float(high))]
+                    yield Grouping(name, is_high.astype(int), levels)
+
+    def check_taus(self, taus: Array) -> None:
+        outcomes.check_follow_up(self.outcome, taus.max(), self.strata)
+        problem = outcomes.lack_of_events(self.outcome, taus.min())
+        if problem:
+            raise ValueError(problem)
+        for grouping in self.factor_groupings():
+            outcomes.warn_of_short_follow_up(self.outcome, taus.max(), grouping)
+
+    def describe_patients(self, mask: Array) -> str:
+        """Some patients, by the levels that they fill."""
+        count = int(mask.sum())
+        text = "one patient" if count == 1 else f"{count:,} patients"
+        for grouping in self.factor_groupings():
+            filled = np.bincount(grouping.codes[~mask], minlength=len(grouping.levels)) == 0
+            if filled.any() and not filled.all():
+                return f"{text} ({grouping.describe(np.flatnonzero(filled))})"
+        return text
+
+    def subgroups(self, by: Any) -> Grouping:
+        """The patients divided by one or more columns, whether or not the formula uses them."""
+        columns = {}
+        for item in by if isinstance(by, list | tuple) and len(by) != len(self) else [by]:
+            name = item if isinstance(item, str) else str(getattr(item, "name", None) or "subgroup")
+            in_formula = isinstance(item, str) and item in self.columns
+            columns[name] = self.columns[name] if in_formula else self._extra_column(name, item)
+        return Grouping.of(columns)
+
+    def _extra_column(self, name: str, item: Any) -> Column:
+        frame, rows = self.source or (pd.DataFrame(index=self.index), np.arange(len(self)))
+        if isinstance(item, str) and self.source is None:
+            raise ValueError(
+                f"Saved results keep only the formula's columns ({listing(self.columns)}), not {item!r}. "
+                "Pass the column itself, as a Series."
+            )
+        values = get_column(frame, item) if isinstance(item, str) else item
+        columns, _, gaps = complete_columns({name: align(name, values, frame.index, rows)})
+        if gaps:
+            raise ValueError(
+                f"{name!r} is missing for {gaps[name]:,} of the patients in the fit. Give them a label of their "
+                "own, or leave them out with subset=."
+            )
+        warn_of_doubtful_labels(name, columns[name])
+        return columns[name]
+
+    def test_row_wise(self) -> None:
+        for factor in self.design.factors.values():
+            factor.test_row_wise(self.columns)
+
+    def to_state(self) -> dict[str, Any]:
+        parts = {name: getattr(self, name) for name in ("outcome", "strata", "groups")}
+        state = vars(self) | {name: None if part is None else vars(part) for name, part in parts.items()}
+        return {key: value for key, value in state.items() if key not in ("design", "source")}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any], design: Design) -> "Trial":
+        trial = cls(**state, design=design, source=None)
+        strata, groups = (state[name] and Grouping(**state[name]) for name in ("strata", "groups"))
+        return replace(trial, outcome=Outcome(**state["outcome"]), strata=strata, groups=groups)

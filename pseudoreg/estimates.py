@@ -1,0 +1,197 @@
+"""Some quantities with their joint uncertainty, as a normal approximation or as posterior draws."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pseudoreg._options import check_alpha, check_number
+from pseudoreg._typing import Array
+from pseudoreg.bayes.diagnostics import proportion_error
+
+_BAND_DRAWS = 50_000
+
+
+@dataclass(frozen=True)
+class Probability:
+    """A posterior probability. `float()` gives its value.
+
+    Attributes
+    ----------
+    value : float
+    mcse : float
+        Its Monte Carlo standard error; one over the number of draws where all of them agree.
+    """
+
+    value: float
+    mcse: float
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def __str__(self) -> str:
+        return f"{self.value:.4f} (Monte Carlo SE {self.mcse:.4f})"
+
+
+@dataclass(frozen=True)
+class Region:
+    """The values above one threshold, below another, or both."""
+
+    above: float | None
+    below: float | None
+
+    @classmethod
+    def read(cls, above: Any, below: Any) -> "Region":
+        if above is None and below is None:
+            raise ValueError("Give a threshold: above=, below=, or both for the range between them.")
+        region = cls(
+            *(x if x is None else check_number(name, x) for name, x in (("above", above), ("below", below)))
+        )
+        if region.above is not None and region.below is not None and region.above >= region.below:
+            raise ValueError(
+                f"No value is above {above} and below {below}. For a range, above must be the smaller."
+            )
+        return region
+
+    def contains(self, values: Array) -> Array:
+        return (values > (-np.inf if self.above is None else self.above)) & (
+            values < (np.inf if self.below is None else self.below)
+        )
+
+    def __str__(self) -> str:
+        if self.above is not None and self.below is not None:
+            return f"{self.above:g} to {self.below:g}"
+        return f"> {self.above:g}" if self.below is None else f"< {self.below:g}"
+
+
+@dataclass(frozen=True)
+class NormalEstimates:
+    """Normal or t, with variance root @ rootᵀ. With `exponentiated`, that describes the logarithms."""
+
+    centre: Array
+    root: Array
+    df: float | None = None
+    exponentiated: bool = False
+
+    @property
+    def value(self) -> Array:
+        return np.exp(self.centre) if self.exponentiated else self.centre
+
+    @property
+    def se(self) -> Array:
+        return self._spread * (self.value if self.exponentiated else 1)
+
+    @property
+    def statistic(self) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.centre == 0, 0, self.centre / self._spread)
+
+    @property
+    def pvalue(self) -> Array:
+        size = np.abs(self.statistic)
+        return 2 * (stats.norm.sf(size) if self.df is None else stats.t.sf(size, self.df))
+
+    @property
+    def _spread(self) -> Array:
+        return np.sqrt(np.einsum("ij,ij->i", self.root, self.root))
+
+    def combine(self, weights: Array, constants: Array | float = 0) -> "NormalEstimates":
+        return replace(self, centre=weights @ self.centre - constants, root=weights @ self.root)
+
+    def log(self) -> "NormalEstimates":
+        return replace(self, centre=np.log(self.centre), root=self.root / self.centre[:, None])
+
+    def exp(self) -> "NormalEstimates":
+        return replace(self, exponentiated=True)
+
+    def is_positive(self) -> bool:
+        return bool((self.centre > 0).all())
+
+    def limits(self, alpha: float) -> Array:
+        tail = check_alpha(alpha) / 2
+        return self._around(stats.norm.isf(tail) if self.df is None else stats.t.isf(tail, self.df))
+
+    def band(self, alpha: float) -> Array:
+        """Limits that hold for all the quantities at once, from the simulated largest |z|."""
+        unit = self.root / np.maximum(self._spread, 1e-300)[:, None]
+        variances, vectors = np.linalg.eigh(unit @ unit.T)
+        kept = variances > 1e-10
+        rng = np.random.default_rng(0)  # a numerical integral, so the same every time
+        draws = (vectors[:, kept] * np.sqrt(variances[kept])) @ rng.standard_normal((kept.sum(), _BAND_DRAWS))
+        largest = np.abs(draws).max(axis=0)
+        if self.df is not None:
+            largest *= np.sqrt(self.df / rng.chisquare(self.df, _BAND_DRAWS))
+        return _enclosing(self._around(np.quantile(largest, 1 - alpha)), self.limits(alpha))
+
+    def _around(self, multiple: float) -> Array:
+        limits = self.centre[:, None] + np.outer(self._spread, [-multiple, multiple])
+        return np.exp(limits) if self.exponentiated else limits
+
+
+@dataclass(frozen=True)
+class DrawnEstimates:
+    """Draws (draws, quantities), one walker's chain after another. Without `walkers`, they are independent."""
+
+    draws: Array
+    walkers: int | None = None
+
+    @property
+    def value(self) -> Array:
+        return self.draws.mean(axis=0)
+
+    @property
+    def se(self) -> Array:
+        return self.draws.std(axis=0, ddof=1)
+
+    def combine(self, weights: Array, constants: Array | float = 0) -> "DrawnEstimates":
+        return replace(self, draws=self.draws @ weights.T - constants)
+
+    def log(self) -> "DrawnEstimates":
+        return replace(self, draws=np.log(self.draws))
+
+    def exp(self) -> "DrawnEstimates":
+        return replace(self, draws=np.exp(self.draws))
+
+    def is_positive(self) -> bool:
+        return bool((self.draws > 0).all())
+
+    def limits(self, alpha: float) -> Array:
+        tail = check_alpha(alpha) / 2
+        return np.quantile(self.draws, [tail, 1 - tail], axis=0).T
+
+    def band(self, alpha: float) -> Array:
+        largest = (np.abs(self.draws - self.value) / np.maximum(self.se, 1e-300)).max(axis=1)
+        multiple = np.quantile(largest, 1 - alpha)
+        return _enclosing(self.value[:, None] + np.outer(self.se, [-multiple, multiple]), self.limits(alpha))
+
+    def probability(self, region: Region, quantities: int | slice = slice(None)) -> Probability:
+        """That all the chosen quantities lie in the region."""
+        hits = region.contains(self.draws[:, quantities]).reshape(len(self.draws), -1).all(axis=1)
+        value = float(hits.mean())
+        if self.walkers is None:
+            return Probability(value, max(float(np.sqrt(value * (1 - value) / len(hits))), 1 / len(hits)))
+        return Probability(value, proportion_error(hits.reshape(self.walkers, -1)))
+
+
+Estimates = NormalEstimates | DrawnEstimates
+
+
+def effect_columns(estimates: Estimates, alpha: float) -> dict[str, Array]:
+    lower, upper = estimates.limits(alpha).T
+    return {"estimate": estimates.value, "se": estimates.se, "lower": lower, "upper": upper}
+
+
+def effect_frame(estimates: Estimates, alpha: float, index: Any) -> pd.DataFrame:
+    """The standard columns of an effect table, with a p-value where there is one."""
+    tests = {"pvalue": estimates.pvalue} if isinstance(estimates, NormalEstimates) else {}
+    return pd.DataFrame(effect_columns(estimates, alpha) | tests, index=index)
+
+
+def _enclosing(band: Array, pointwise: Array) -> Array:
+    """A band is never inside the pointwise interval, whatever the skew or the simulation error."""
+    return np.column_stack([np.minimum(band[:, 0], pointwise[:, 0]), np.maximum(band[:, 1], pointwise[:, 1])])

@@ -1,0 +1,71 @@
+"""The package's warnings and errors, and the one place that raises a warning."""
+
+import inspect
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from statsmodels.tools import sm_exceptions
+
+
+class PseudoregWarning(UserWarning):
+    """Base class of every warning that pseudoreg raises."""
+
+
+class DataWarning(PseudoregWarning):
+    """The data may not mean what the formula takes them to mean."""
+
+
+class MissingDataWarning(DataWarning):
+    """Incomplete rows were dropped."""
+
+
+class FollowUpWarning(DataWarning):
+    """Follow-up in one arm or level ends before τ."""
+
+
+class InferenceWarning(PseudoregWarning):
+    """The estimates stand, but their intervals or their reading need care."""
+
+
+class FewClustersWarning(InferenceWarning):
+    """There are too few clusters for the chosen inference."""
+
+
+class DiffusePosteriorWarning(InferenceWarning):
+    """Much of the posterior lies in the flat tails of the pseudo-likelihood."""
+
+
+class ConvergenceWarning(PseudoregWarning, sm_exceptions.ConvergenceWarning):
+    """The sampler stopped before its diagnostics were good enough."""
+
+
+class NotApplicableError(AttributeError, NotImplementedError):
+    """A statsmodels member that has no meaning for this fit. `hasattr` reports it as absent."""
+
+
+_collected: ContextVar[list[PseudoregWarning] | None] = ContextVar("collected", default=None)
+
+
+def warn(warning: PseudoregWarning) -> None:
+    """Raise `warning` at the user's own line, or hand it to the collector in force."""
+    collected = _collected.get()
+    if collected is not None:
+        collected.append(warning)
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("pseudoreg", "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[PseudoregWarning]]:
+    """Gather the package's warnings. Unlike `warnings.catch_warnings`, this is safe in threads."""
+    collected: list[PseudoregWarning] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)

@@ -1,0 +1,1 @@
+"""The regression and curve models, and their results."""

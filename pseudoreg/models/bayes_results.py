@@ -1,0 +1,138 @@
+"""Results of the Bayesian GMM fit."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg._typing import Array
+from pseudoreg.bayes import diagnostics
+from pseudoreg.bayes.posterior import Posterior
+from pseudoreg.estimates import DrawnEstimates, Probability, Region
+from pseudoreg.models.results import PseudoResults, not_applicable
+from pseudoreg.models.standardise import standardise_draws
+from pseudoreg.output.table import Table
+
+_NO_TESTS = "a posterior has no tests or p-values. Use prob() or contrast(), or the results of fit()."
+
+
+class BayesGMMResults(PseudoResults):
+    """The posterior of a `PseudoRMST`. `PseudoRMST.fit_bayes` makes it.
+
+    Attributes
+    ----------
+    params : Series
+        Posterior means.
+    nobs : int
+        The patients used.
+    converged : bool
+        False if the sampler stopped with a `ConvergenceWarning`.
+    weighting : str
+    seed : int
+        Pass it to `fit_bayes` to get these draws again, even if you gave none.
+    correlation : float
+        The working correlation within clusters, held at its GEE estimate.
+    """
+
+    _kind = "bayes"
+    _method = "Bayesian GMM"
+    _estimates: DrawnEstimates
+
+    tvalues = not_applicable("tvalues", _NO_TESTS)
+    pvalues = not_applicable("pvalues", _NO_TESTS)
+    t_test = not_applicable("t_test", _NO_TESTS)
+    f_test = not_applicable("f_test", _NO_TESTS)
+    wald_test = not_applicable("wald_test", _NO_TESTS)
+    wald_test_terms = not_applicable("wald_test_terms", _NO_TESTS)
+    t_test_pairwise = not_applicable("t_test_pairwise", _NO_TESTS)
+
+    def __init__(self, model: Any, posterior: Posterior, correlation: float, cautions: Sequence[str]) -> None:
+        walkers, _, size = posterior.chains.shape
+        draws = posterior.chains.reshape(-1, size)
+        super().__init__(model, DrawnEstimates(draws, walkers), np.atleast_2d(np.cov(draws.T)), cautions)
+        self._posterior = posterior
+        self.correlation = correlation
+        self.converged, self.weighting, self.seed = posterior.converged, posterior.weighting, posterior.seed
+        self._headers = {"estimate": "Mean", "se": "SD"}
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """A column for each coefficient, indexed by chain and draw."""
+        walkers, steps, _ = self._posterior.chains.shape
+        index = pd.MultiIndex.from_product([range(walkers), range(steps)], names=["chain", "draw"])
+        return pd.DataFrame(self._estimates.draws, index, self._names, copy=True)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """``rhat``, ``ess_bulk``, ``ess_tail`` and ``mcse`` (of the mean) for each coefficient."""
+        return pd.DataFrame(self._posterior.diagnostics, self._names, list(diagnostics.COLUMNS), copy=True)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The columns ``estimate``, ``se``, ``lower``, ``upper``, ``median`` and the diagnostics."""
+        frame = super().summary_frame(alpha).assign(median=np.median(self._estimates.draws, axis=0))
+        return frame.join(self.diagnostics)
+
+    def prob(self, expression: Any, *, above: float | None = None, below: float | None = None) -> Probability:
+        """The posterior probability that a coefficient, or a linear combination, passes a threshold.
+
+        Parameters
+        ----------
+        expression : str or list of str
+            Such as ``"arm"`` or ``"arm + arm:marker"``, on the scale of the link. Several must all pass.
+        above, below : float, optional
+            Give one, or both for the range between them.
+        """
+        return self._combine(expression)[0].probability(Region.read(above, below))
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x), a variable for each coefficient."""
+        try:
+            import arviz
+        except ImportError:
+            raise ImportError("to_arviz needs ArviZ. Install it with: pip install arviz") from None
+        # A DataTree reads "/" as a path, so it becomes the division slash.
+        names = [name + "_" * (name in ("chain", "draw")) for name in self._names]
+        variables = dict(zip(names, np.moveaxis(self._posterior.chains, 2, 0).copy(), strict=True))
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=variables)
+        return arviz.from_dict({"posterior": {name.replace("/", "∕"): v for name, v in variables.items()}})
+
+    def _describe(self) -> dict[str, Any]:
+        walkers, steps, _ = self._posterior.chains.shape
+        return super()._describe() | {
+            "Prior": self._posterior.prior,
+            "Weighting": self.weighting,
+            "Draws": f"{walkers * steps} ({walkers} chains)",
+            "Seed": self.seed,
+        }
+
+    def _coefficient_frame(self, alpha: float) -> pd.DataFrame:
+        frame = self.summary_frame(alpha)
+        levels = {f"{100 * level:g}%": level for level in sorted({alpha / 2, 0.25, 0.5, 0.75, 1 - alpha / 2})}
+        quantiles = np.quantile(self._estimates.draws, list(levels.values()), axis=0)
+        return frame[["estimate", "se"]].assign(**dict(zip(levels, quantiles, strict=True)))
+
+    def _further_tables(self) -> list[Table]:
+        return [Table(self.diagnostics, title="Diagnostics")]
+
+    def _region(self, above: float | None, below: float | None) -> Region | None:
+        return None if above is None and below is None else Region.read(above, below)
+
+    def _standardise(
+        self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool
+    ) -> DrawnEstimates:
+        rng = np.random.default_rng([self.seed, 1]) if mix_matters else None
+        return standardise_draws(self._problem, self._estimates, exogs, rows, taus, rng)
+
+    def _to_state(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "posterior": self._posterior.to_state(),
+            "correlation": self.correlation,
+            "cautions": self._cautions,
+        }
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> "BayesGMMResults":
+        return cls(**{**state, "posterior": Posterior.from_state(state["posterior"])})

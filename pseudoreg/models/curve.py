@@ -1,0 +1,165 @@
+"""The restricted mean as a smooth function of τ, fitted at many values at once."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from pseudoreg._options import check_alpha, check_count
+from pseudoreg._typing import Array
+from pseudoreg.data.design import check_size
+from pseudoreg.data.formula import capture
+from pseudoreg.data.outcome import follow_up_limits, lack_of_events, read_taus
+from pseudoreg.data.reading import read_formula
+from pseudoreg.data.trial import Trial
+from pseudoreg.models.base import PseudoModel
+from pseudoreg.models.bayes_results import BayesGMMResults
+from pseudoreg.models.effects import effects_table
+from pseudoreg.models.gee_results import PseudoGEEResults
+from pseudoreg.models.horizon import Horizon
+from pseudoreg.models.problem import Problem, read_link
+from pseudoreg.models.results import PseudoResults
+from pseudoreg.output.table import Table
+
+_EVENT_QUANTILES = np.linspace(0.1, 0.95, 18)
+
+
+class _CurveResults(PseudoResults):
+    def effect_curve(
+        self,
+        treatment: str,
+        *,
+        taus: Any = None,
+        by: Any = None,
+        scale: str = "difference",
+        above: float | None = None,
+        below: float | None = None,
+        alpha: float = 0.05,
+    ) -> Table:
+        """The standardised effect at each τ, with pointwise intervals and a simultaneous band.
+
+        Parameters
+        ----------
+        treatment, by, scale, alpha
+            As for `treatment_effect`.
+        taus : sequence of float, optional
+            Within the fitted range; by default, the fitted values. The band holds over these.
+        above, below : float, optional
+            For a posterior, add ``prob``, that the effect passes this threshold at each τ, and
+            ``prob_throughout``, that it does so at all of `taus`.
+
+        Returns
+        -------
+        Table
+            Its frame has ``tau``, ``estimate``, ``se``, ``lower``, ``upper``, ``band_lower`` and ``band_upper``.
+        """
+        horizon, region = self._problem.horizon, self._region(above, below)
+        chosen = horizon.taus if taus is None else horizon.select(taus, "taus")
+        effects = self._effects(treatment, by, scale, chosen)
+        return effects_table(self._problem, effects, scale, chosen, check_alpha(alpha), region, curve=True)
+
+
+class CurveGEEResults(_CurveResults, PseudoGEEResults):
+    """`PseudoGEEResults` of a curve, with `effect_curve`."""
+
+    _kind = "curve_gee"
+
+
+class CurveBayesResults(_CurveResults, BayesGMMResults):
+    """`BayesGMMResults` of a curve, with `effect_curve`."""
+
+    _kind = "curve_bayes"
+
+
+class PseudoRMSTCurve(PseudoModel):
+    """Regression on the restricted mean at many values of τ. Build it with `rmst_curve`.
+
+    Each column of the design has a coefficient at each knot of a natural cubic spline in τ. The one named
+    ``arm:tau[365]`` is the coefficient of ``arm`` at τ = 365.
+
+    Attributes
+    ----------
+    taus : ndarray
+    """
+
+    _kind = "curve_model"
+    _gee_class = CurveGEEResults
+    _bayes_class = CurveBayesResults
+    _default_weighting = "fixed"
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        taus: Any = None,
+        df: int = 4,
+        link: Any = "identity",
+        strata: Any = None,
+        groups: Any = None,
+        cov_struct: Any = "independence",
+        cause: int | None = None,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+    ) -> Self:
+        """Build a regression on the restricted mean at many values of τ jointly.
+
+        Parameters
+        ----------
+        formula, data, link, strata, groups, cov_struct, cause, subset, missing, eval_env
+            As for `rmst`. An exchangeable correlation joins a cluster's patients at the same τ.
+        taus : sequence of float, optional
+            By default, 18 quantiles of the event times, from the 10th to the 95th percentile.
+        df : int
+            Spline terms in τ besides the constant. `taus` needs at least one more value than this.
+
+        Returns
+        -------
+        PseudoRMSTCurve
+            The results of its `fit` and `fit_bayes` have `effect_curve`.
+        """
+        trial = read_formula(
+            formula,
+            data,
+            capture(eval_env),
+            strata=strata,
+            groups=groups,
+            cause=cause,
+            subset=subset,
+            missing=missing,
+        )
+        return cls._from_trial(trial, taus, df, link, cov_struct)
+
+    @classmethod
+    def _from_trial(cls, trial: Trial, taus: Any, df: int, link: Any, cov_struct: Any) -> Self:
+        df = check_count("df", df)
+        grid = np.unique(_default_taus(trial) if taus is None else read_taus(taus, "taus"))
+        if len(grid) <= df:
+            raise ValueError(
+                f"A spline with df={df} needs at least {df + 1} different values of τ, but there are {len(grid)}. "
+                "Give more taus, or lower df."
+            )
+        check_size(
+            {term.name: (term.stop - term.start) * (df + 1) for term in trial.design.terms}, len(trial), {}
+        )
+        horizon = Horizon(grid, np.quantile(grid, np.linspace(0, 1, df + 1)), read_link(link))
+        return cls._from_problem(Problem.pose(trial, horizon, cov_struct))
+
+    @property
+    def taus(self) -> Array:
+        return self._problem.horizon.taus.copy()
+
+
+rmst_curve = PseudoRMSTCurve.from_formula
+
+
+def _default_taus(trial: Trial) -> Array:
+    outcome = trial.outcome
+    limit = follow_up_limits(outcome, trial.strata).min()
+    problem = lack_of_events(outcome, limit)
+    if problem:
+        raise ValueError(problem)
+    times = outcome.time[outcome.counted & (outcome.time <= limit)]
+    grid = np.quantile(times, _EVENT_QUANTILES)
+    return grid[grid > times.min()]

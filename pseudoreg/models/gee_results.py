@@ -1,0 +1,227 @@
+"""Results of the GEE fit, with statsmodels' tests."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults, t_test_multi
+
+from pseudoreg._options import check_flag, suggest
+from pseudoreg._typing import Array, Seed
+from pseudoreg.data.hypotheses import linear_combinations
+from pseudoreg.estimates import NormalEstimates
+from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.models.covariance import COV_TYPES, Sandwich
+from pseudoreg.models.permutation import PermutationTest, permutation_test
+from pseudoreg.models.results import PseudoResults
+from pseudoreg.models.standardise import standardise_normal
+
+
+class PseudoGEEResults(PseudoResults):
+    """The GEE fit of a `PseudoRMST`. `PseudoRMST.fit` makes it.
+
+    Attributes
+    ----------
+    params : Series
+    nobs : int
+        The patients used.
+    cov_type : str
+    use_t : bool
+    df_resid_inference : int
+        Degrees of freedom of t intervals: the units less the coefficients that are constant within units.
+    correlation : float
+        The working correlation within clusters; 0 under independence.
+    """
+
+    _kind = "gee"
+    _method = "GEE"
+    _estimates: NormalEstimates
+
+    def __init__(
+        self,
+        model: Any,
+        params: Array,
+        root: Array,
+        sandwich: Sandwich,
+        correlation: float,
+        cautions: Sequence[str],
+    ) -> None:
+        super().__init__(model, NormalEstimates(params, root, sandwich.df), root @ root.T, cautions)
+        facts = self._problem.facts
+        self._sandwich = sandwich
+        self.correlation = correlation
+        self.cov_type, self.use_t = sandwich.cov_type, sandwich.df is not None
+        self.df_resid_inference = facts.units - facts.unit_level_columns
+        self._headers = {"statistic": "t" if self.use_t else "z"}
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Estimates over their standard errors."""
+        return pd.Series(self._estimates.statistic, self._names)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values."""
+        return pd.Series(self._estimates.pvalue, self._names)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The columns ``estimate``, ``se``, ``lower``, ``upper``, ``statistic`` and ``pvalue``."""
+        frame = super().summary_frame(alpha)
+        frame.insert(4, "statistic", self._estimates.statistic)
+        return frame
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> ContrastResults:
+        """Test each linear hypothesis, such as ``"arm + arm:marker = 0"``, on its own."""
+        departure, constants = self._departure(r_matrix, cov_p)
+        shared = {
+            "effect": departure.centre + constants,
+            "sd": departure.se,
+            "df_denom": self.df_resid_inference,
+        }
+        if self.use_t if check_flag("use_t", use_t) is None else use_t:
+            return ContrastResults(t=departure.statistic, **shared)
+        return ContrastResults(statistic=departure.statistic, distribution="norm", **shared)
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> ContrastResults:
+        """Test linear hypotheses jointly: by χ², or by F where the fit uses t intervals."""
+        departure, _ = self._departure(r_matrix, cov_p)
+        rank = len(departure.centre)
+        if invcov is not None:
+            statistic = departure.centre @ invcov @ departure.centre
+        else:
+            # Scaled first, or coefficients in very different units would look like a loss of rank.
+            scale = np.where(departure.se > 0, departure.se, np.inf)
+            solved, _, rank, _ = np.linalg.lstsq(
+                departure.root / scale[:, None], departure.centre / scale, rcond=1e-7
+            )
+            statistic = solved @ solved
+            if rank == 0:
+                raise ValueError("The data show no variance for this hypothesis, so it cannot be tested.")
+            if rank < len(scale):
+                warn(
+                    InferenceWarning(
+                        f"Only {rank} of these {len(scale)} hypotheses can be told apart and tested."
+                    )
+                )
+        df = int(df_constraints or rank)
+        statistic = float(statistic) if scalar else np.full((1, 1), statistic)
+        if self.use_t if check_flag("use_f", use_f) is None else use_f:
+            return ContrastResults(F=statistic / df, df_denom=self.df_resid_inference, df_num=df)
+        return ContrastResults(
+            chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
+        )
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """A joint test of each term's coefficients; for a curve, over all τ."""
+        width, identity = len(self._problem.horizon.knots), np.eye(len(self._names))
+        terms = {t.name: identity[t.start * width : t.stop * width] for t in self._problem.design.terms}
+        tests = [(name, rows) for name, rows in terms.items() if len(rows) > 1 or not skip_single]
+        for part in combine_terms or []:
+            if not any(part in name for name in terms):
+                raise ValueError(f"combine_terms names {part!r}, which is in no term. {suggest(part, terms)}")
+            tests.append((part, np.vstack([rows for name, rows in terms.items() if part in name])))
+        tests += extra_constraints or []
+        results = [self.wald_test(hypothesis) for _, hypothesis in tests]
+        table = pd.DataFrame(
+            [(r.statistic, float(r.pvalue), int(r.df_num if self.use_t else r.df_denom)) for r in results],
+            index=[name for name, _ in tests],
+            columns=["statistic", "pvalue", "df_constraint"],
+        )
+        if self.use_t:
+            table["df_denom"] = self.df_resid_inference
+        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
+
+    def t_test_pairwise(
+        self, term_name: str, method: str = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> MultiCompResult:
+        """Compare all pairs of a factor's levels, with p-values adjusted by `method`."""
+        design = self._problem.design
+        factors = {t.name: t for t in design.terms if len(t.factors) == 1 and design.factors[t.name].levels}
+        if self._problem.horizon.is_curve:
+            raise ValueError("A curve has a difference at each τ. Use effect_curve().")
+        if term_name not in factors:
+            raise ValueError(
+                f"{term_name!r} is not the main effect of a factor. {suggest(term_name, factors)}"
+            )
+        term, labels = factors[term_name], factor_labels or design.factors[term_name].levels or []
+        coding = np.zeros((len(labels), len(self._names)))
+        coding[:, term.start : term.stop] = term.blocks[0][term_name]
+        pairs = list(combinations(range(len(labels)), 2))
+        contrasts = np.array([coding[j] - coding[i] for i, j in pairs])
+        names = [f"{labels[j]}-{labels[i]}" for i, j in pairs]
+        frame = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=names)
+        return MultiCompResult(result_frame=frame, contrasts=contrasts, term=term_name, contrast_labels=names)
+
+    def permutation_test(
+        self, treatment: str, *, permutations: int = 9999, seed: Seed = None
+    ) -> PermutationTest:
+        """Test a treatment that was randomised by cluster, by reassigning the clusters.
+
+        The model is refitted without the treatment, and the statistic is the difference between the two arms'
+        weighted mean residuals. It keeps its level however few the clusters, if they were randomised
+        without restriction.
+
+        Parameters
+        ----------
+        treatment : str
+            A column with two levels, constant within each cluster.
+        permutations : int
+            How many assignments to draw. If there are no more than this in all, every one is used.
+        seed : int, optional
+        """
+        return permutation_test(self._problem, treatment, permutations, seed)
+
+    def _departure(self, hypothesis: Any, cov_p: Any) -> tuple[NormalEstimates, Array]:
+        weights, constants, _ = linear_combinations(hypothesis, self._names)
+        estimates = self._estimates
+        if cov_p is not None:
+            estimates = NormalEstimates(estimates.centre, np.linalg.cholesky(np.asarray(cov_p, float)))
+        return estimates.combine(weights, constants), constants
+
+    def _describe(self) -> dict[str, Any]:
+        intervals = f"t, {self.df_resid_inference} degrees of freedom" if self.use_t else "normal"
+        return super()._describe() | {"Variance": COV_TYPES[self.cov_type], "Intervals": intervals}
+
+    def _region(self, above: float | None, below: float | None) -> None:
+        if above is not None or below is not None:
+            raise ValueError(
+                "above= and below= ask for a posterior probability. Use the results of fit_bayes()."
+            )
+
+    def _standardise(
+        self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool
+    ) -> NormalEstimates:
+        influence = self._sandwich.influence(self._problem)
+        return standardise_normal(
+            self._problem, self._estimates.centre, influence, self._sandwich.df, exogs, rows, taus
+        )
+
+    def _to_state(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "params": self._estimates.centre,
+            "root": self._estimates.root,
+            "sandwich": vars(self._sandwich),
+            "correlation": self.correlation,
+            "cautions": self._cautions,
+        }
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> "PseudoGEEResults":
+        return cls(**{**state, "sandwich": Sandwich(**state["sandwich"])})

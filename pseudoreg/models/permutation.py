@@ -1,0 +1,92 @@
+"""The permutation test of a treatment that was randomised by cluster."""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from pseudoreg._options import check_count, resolve_seed
+from pseudoreg._typing import Array, Seed
+from pseudoreg.data.arms import exog_without, find_two_arms
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.equations import Equations
+from pseudoreg.models.problem import Problem
+from pseudoreg.units import blocks
+
+
+@dataclass(frozen=True)
+class PermutationTest:
+    """The outcome of `PseudoGEEResults.permutation_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The difference between the arms' weighted mean residuals, in the unit of time.
+    pvalue : float
+        Two-sided.
+    permutations : int
+        The assignments compared.
+    exact : bool
+        Whether those were all there are.
+    """
+
+    statistic: float
+    pvalue: float
+    permutations: int
+    exact: bool
+
+
+def permutation_test(problem: Problem, treatment: str, permutations: int, seed: Seed) -> PermutationTest:
+    permutations, rng = check_count("permutations", permutations), np.random.default_rng(resolve_seed(seed))
+    treated = _treated_clusters(problem, find_two_arms(problem.trial, treatment, "The permutation test"))
+    totals = _null_totals(problem, treatment)
+
+    def statistic(in_arm: Array) -> Array:
+        others = totals.sum(axis=0) - in_arm
+        return in_arm[..., 0] / in_arm[..., 1] - others[..., 0] / others[..., 1]
+
+    observed = float(statistic(totals[treated].sum(axis=0)))
+    count, chosen = len(treated), int(treated.sum())
+    exact = min(chosen, count - chosen) < 64 and math.comb(count, chosen) <= permutations
+    if exact:
+        sums = totals[np.array(list(combinations(range(count), chosen)))].sum(axis=1)
+    else:
+        parts = (np.tile(treated, (block.stop - block.start, 1)) for block in blocks(permutations, count))
+        sums = np.vstack(
+            [totals[treated].sum(axis=0), *(rng.permuted(part, axis=1) @ totals for part in parts)]
+        )
+    pvalue = float(np.mean(np.abs(statistic(sums)) >= abs(observed) * (1 - 1e-9)))
+    return PermutationTest(observed, pvalue, len(sums), exact)
+
+
+def _treated_clusters(problem: Problem, arms: Grouping) -> Array:
+    trial, units = problem.trial, problem.patient_units
+    if trial.groups is None:
+        raise ValueError("The permutation test reassigns clusters. Name their column with groups=.")
+    if problem.horizon.is_curve:
+        raise ValueError("The permutation test is for one τ. Fit rmst() at the τ that you mean to test.")
+    shares = units.sum(arms.codes) / units.sizes
+    mixed = np.flatnonzero(shares % 1)
+    if len(mixed):
+        raise ValueError(
+            f"The treatment {arms.name!r} varies within {trial.groups.describe(mixed)}, so it was not randomised by "
+            "cluster. Use the test in treatment_effect()."
+        )
+    strata = trial.strata
+    if strata and not (np.bincount(strata.codes, arms.codes) % np.bincount(strata.codes)).any():
+        raise ValueError(
+            f"Each of the strata ({strata.name}) lies in one arm, so the pseudo-values may depend on the "
+            "assignment. Fit without those strata for this test."
+        )
+    return shares == 1
+
+
+def _null_totals(problem: Problem, treatment: str) -> Array:
+    """Each cluster's weighted residual total and its weight, in the model without the treatment."""
+    trial, fitted = problem.trial, problem.solution.equations
+    design = np.column_stack([np.ones(len(trial)), exog_without(trial, treatment)])
+    null = Equations(fitted.response, design, fitted.link, fitted.units, fitted.correlated)
+    solution = null.solve()
+    ones = null.decorrelate(np.ones(len(trial)), solution.correlation)
+    return null.units.sum(np.column_stack([ones * solution.residuals, ones**2]))

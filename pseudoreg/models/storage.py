@@ -1,0 +1,125 @@
+"""The saved form of models and results: a pickle of built-in values only, with a format number."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg._version import __version__
+
+FORMAT = 1
+_TAG = "__kind__"
+
+
+class Storable:
+    """Pickles as `restore(plain values)`. A subclass that sets `_kind` can be restored."""
+
+    _kind: ClassVar[str]
+    _classes: ClassVar[dict[str, type["Storable"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "_kind" in vars(cls):
+            Storable._classes[cls._kind] = cls
+
+    def _to_state(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Any:
+        raise NotImplementedError
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, ({"format": FORMAT, "written_by": __version__, "content": _encode(self)},)
+
+    def __copy__(self) -> Any:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+
+def restore(stored: Mapping[str, Any]) -> Any:
+    """Every saved file names this function, so it must keep its name and its module."""
+    if stored["format"] > FORMAT:
+        raise ValueError(
+            f"This file has format {stored['format']}, from pseudoreg {stored['written_by']}, but version "
+            f"{__version__} reads formats up to {FORMAT}. Upgrade pseudoreg."
+        )
+    return _decode(stored["content"])
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        value = pd.Index([value])[0]
+    elif isinstance(value, np.generic):
+        value = value.item()
+    if value is None or type(value) in (bool, int, float, str, bytes):
+        return value
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_encode, value))
+    kind, parts = _take_apart(value)
+    return {_TAG: kind, "parts": [_encode(part) for part in parts]}
+
+
+def _take_apart(value: Any) -> tuple[str, list[Any]]:
+    match value:
+        case Storable():
+            return "stored", [value._kind, value._to_state()]
+        case dict():
+            return "dict", list(value.items())
+        case set():
+            return "set", list(value)
+        case range():
+            return "range", [value.start, value.stop, value.step]
+        case np.ndarray() if value.dtype == object:
+            return "objects", list(value)
+        case np.ndarray():
+            return "array", [value.dtype.str, value.shape, value.tobytes()]
+        case pd.Categorical():
+            return "categorical", [value.codes, value.categories, value.ordered]
+        case pd.MultiIndex():
+            return "multi_index", [[value.get_level_values(level) for level in range(value.nlevels)]]
+        case pd.Index():
+            return "index", [value.to_numpy(), value.name]
+        case pd.Series():
+            return "series", [value.to_numpy(), value.index]
+        case pd.Interval():
+            return "interval", [value.left, value.right, value.closed]
+        case pd.Period():
+            return "period", [str(value), value.freqstr]
+        case datetime.datetime():
+            return "timestamp", [value.isoformat()]
+        case datetime.date():
+            return "date", [value.isoformat()]
+        case datetime.timedelta():
+            return "timedelta", [pd.Timedelta(value).isoformat()]
+    return ("missing", []) if value is pd.NA else ("text", [str(value)])
+
+
+_BUILDERS: dict[str, Any] = {
+    "stored": lambda kind, state: Storable._classes[kind]._from_state(state),
+    "dict": lambda *items: dict(items),
+    "set": lambda *members: set(members),
+    "range": range,
+    "objects": lambda *members: np.fromiter(members, object, len(members)),
+    "array": lambda dtype, shape, content: np.frombuffer(content, dtype).reshape(shape).copy(),
+    "categorical": pd.Categorical.from_codes,
+    "multi_index": pd.MultiIndex.from_arrays,
+    "index": lambda values, name: pd.Index(values, name=name, tupleize_cols=False),
+    "series": pd.Series,
+    "interval": pd.Interval,
+    "period": pd.Period,
+    "timestamp": pd.Timestamp,
+    "date": datetime.date.fromisoformat,
+    "timedelta": pd.Timedelta,
+    "missing": lambda: pd.NA,
+    "text": str,
+}
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, dict):
+        return _BUILDERS[value[_TAG]](*map(_decode, value["parts"]))
+    return type(value)(map(_decode, value)) if isinstance(value, list | tuple) else value

@@ -1,0 +1,73 @@
+"""How the package's columns are headed, and how their numbers are rounded."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+HEADERS = {
+    "estimate": "Estimate",
+    "se": "SE",
+    "lower": "Lower",
+    "upper": "Upper",
+    "band_lower": "Band lower",
+    "band_upper": "Band upper",
+    "pvalue": "p-value",
+    "prob_mcse": "MCSE of P",
+    "rhat": "R-hat",
+    "ess_bulk": "Bulk ESS",
+    "ess_tail": "Tail ESS",
+    "mcse": "MCSE",
+    "tau": "τ",
+}
+_PROBABILITIES = ("pvalue", "prob", "prob_throughout")
+_DECIMALS = {
+    "statistic": 2,
+    "rhat": 3,
+    "ess_bulk": 0,
+    "ess_tail": 0,
+    "prob_mcse": 4,
+    "coverage": 1,
+    "coverage_mcse": 1,
+}
+
+
+def default_digits(frame: pd.DataFrame) -> int:
+    """Decimals that show the smallest standard error to three figures."""
+    errors = frame.loc[:, frame.columns.get_level_values(-1) == "se"].to_numpy(float).ravel()
+    errors = errors[np.isfinite(errors) & (errors > 0)]
+    return max(0, 2 - math.floor(math.log10(errors.min()))) if len(errors) else 3
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def label_text(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def cell_text(value: Any, column: Any, digits: int | None) -> str:
+    """`digits=None` leaves numbers unrounded."""
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if not is_number(value) or isinstance(value, Integral):
+        return str(value)
+    if digits is None:
+        return repr(float(value))
+    if column in _PROBABILITIES:
+        return probability_text(value, certain=column == "pvalue")
+    if column in ("tau", "mcse"):
+        return label_text(value) if column == "tau" else f"{value:.2g}"
+    decimals = _DECIMALS.get(column, digits)
+    text = f"{value:.{decimals}f}"
+    return text.removeprefix("-") if float(text) == 0 else text
+
+
+def probability_text(value: float, certain: bool = False) -> str:
+    """Three decimals, never rounded to 0; nor to 1, unless the value can be `certain`."""
+    if value < 0.001:
+        return "<0.001"
+    return ">0.999" if value > 0.999 and not certain else f"{value:.3f}"

@@ -1,0 +1,217 @@
+"""One grid of text, written as plain text, HTML, LaTeX, Markdown or CSV. All escaping is here."""
+
+import csv
+import html
+import io
+import re
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+
+class Number(str):
+    """A cell that we formatted from a number, so its minus sign is no spreadsheet formula."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    title: str
+    groups: Sequence[str]  # the heading above each column's own, or nothing
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    stubs: int  # how many of the first columns are row labels
+    numeric: Sequence[bool]
+    notes: Sequence[str]
+
+    def spans(self) -> list[tuple[str, int, int]]:
+        """Each group with its first column and the one after its last."""
+        runs = [(text, list(run)) for text, run in groupby(range(len(self.groups)), self.groups.__getitem__)]
+        return [(text, run[0], run[-1] + 1) for text, run in runs]
+
+    def flat_header(self) -> list[str]:
+        if not self.groups:
+            return list(self.header)
+        return [f"{group} {text}".strip() for group, text in zip(self.groups, self.header, strict=True)]
+
+    def sparse_rows(self) -> list[list[str]]:
+        """Outer row labels only where they change."""
+        rows = [list(row) for row in self.rows]
+        for row, full, above in zip(rows[1:], self.rows[1:], self.rows, strict=False):
+            for column in range(self.stubs - 1):
+                if full[: column + 1] == above[: column + 1]:
+                    row[column] = ""
+        return rows
+
+
+def as_text(grid: Grid) -> str:
+    header = [list(grid.header)] if any(grid.header) else []
+    rows = [[_one_line(cell) for cell in row] for row in [*header, *grid.sparse_rows()]]
+    widths = [max((_width(row[column]) for row in rows), default=0) for column in range(len(grid.header))]
+    groups = []
+    for text, start, stop in grid.spans():
+        text = _one_line(text)
+        room = sum(widths[start:stop]) + 2 * (stop - start - 1)
+        widths[stop - 1] += max(0, _width(text) - room)
+        groups.append(f" {text} ".center(room, "-") if 0 < len(text) < room - 2 else text.rjust(room))
+
+    def line(row: Sequence[str]) -> str:
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [
+            gap + cell if right else cell + gap
+            for cell, gap, right in zip(row, gaps, grid.numeric, strict=True)
+        ]
+        return "  ".join(cells).rstrip()
+
+    total = sum(widths) + 2 * (len(widths) - 1)
+    lines = [
+        *textwrap.wrap(grid.title, max(total, 78)),
+        "=" * total,
+        *(["  ".join(groups).rstrip()] if groups else []),
+    ]
+    lines += [line(rows[0]), "-" * total] if header else []
+    lines += [*map(line, rows[len(header) :]), "=" * total]
+    return "\n".join(lines + [part for note in grid.notes for part in textwrap.wrap(note, max(total, 78))])
+
+
+def as_html(grid: Grid) -> str:
+    """Styles are inline, since Word and mail programs drop style sheets."""
+
+    def cell(tag: str, text: str, align: str, style: str = "", attributes: str = "") -> str:
+        css = f"padding:2px 7px;vertical-align:top;text-align:{align};{style}"
+        return f'<{tag}{attributes} style="{css}">{html.escape(text)}</{tag}>'
+
+    aligns = ["right" if right else "left" for right in grid.numeric]
+    rule, heavy = "border-bottom:1px solid #555;", "1.5px solid #222"
+    lines = [
+        f'<table class="pseudoreg" style="border-collapse:collapse;border-top:{heavy};border-bottom:{heavy}">'
+    ]
+    if grid.title:
+        lines.append(f'<caption style="text-align:left;font-weight:bold">{html.escape(grid.title)}</caption>')
+    if any(grid.header):
+        groups = [
+            cell("th", text, "center", rule * bool(text), f' colspan="{b - a}"')
+            for text, a, b in grid.spans()
+        ]
+        header = [cell("th", text, align, rule) for text, align in zip(grid.header, aligns, strict=True)]
+        lines += ["<thead>", *(f"<tr>{''.join(row)}</tr>" for row in (groups, header) if row), "</thead>"]
+    lines.append("<tbody>")
+    for row in grid.sparse_rows():
+        lines.append(
+            f"<tr>{''.join(cell('td', text, align) for text, align in zip(row, aligns, strict=True))}</tr>"
+        )
+    lines += ["</tbody>", "</table>"]
+    lines += [
+        f'<p class="note" style="font-size:85%;margin:3px 0">{html.escape(note)}</p>' for note in grid.notes
+    ]
+    return "\n".join(lines)
+
+
+def as_latex(grid: Grid) -> str:
+    """A `table` float that needs the booktabs package."""
+
+    def line(cells: Sequence[str]) -> str:
+        text = " & ".join(cells) + r" \\"
+        return (
+            "{}" + text if text.lstrip().startswith(("[", "*", "(")) else text
+        )  # else an argument of the line above
+
+    lines = [r"\begin{table}[htbp]", r"\centering\small"]
+    lines += [rf"\caption{{{_latex(grid.title)}}}"] if grid.title else []
+    lines += [
+        rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in grid.numeric)}}}",
+        r"\toprule",
+    ]
+    if grid.groups:
+        lines.append(
+            line([rf"\multicolumn{{{b - a}}}{{c}}{{{_latex(text)}}}" for text, a, b in grid.spans()])
+        )
+        lines.append("".join(rf"\cmidrule(lr){{{a + 1}-{b}}}" for text, a, b in grid.spans() if text))
+    if any(grid.header):
+        lines += [line([_latex(text) for text in grid.header]), r"\midrule"]
+    lines += [line([_latex(text) for text in row]) for row in grid.sparse_rows()]
+    lines += [r"\bottomrule", r"\end{tabular}"]
+    if grid.notes:
+        notes = r"\par ".join(map(_latex, grid.notes))
+        lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {notes}}}")
+    return "\n".join([*lines, r"\end{table}"])
+
+
+def as_markdown(grid: Grid) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return f"| {' | '.join(map(_markdown, cells))} |"
+
+    rule = f"| {' | '.join('---:' if right else ':---' for right in grid.numeric)} |"
+    table = "\n".join([line(grid.flat_header()), rule, *map(line, grid.sparse_rows())])
+    title = [f"**{_markdown(grid.title).strip()}**"] if grid.title else []
+    notes = [re.sub(r"^(\d*)([-+.)=])", r"\1\\\2", _markdown(note).strip()) for note in grid.notes]
+    return "\n\n".join([*title, table, *notes])
+
+
+def as_csv(grid: Grid) -> str:
+    return csv_rows([grid.flat_header(), *grid.rows] if any(grid.header) else grid.rows)
+
+
+def csv_rows(rows: Sequence[Sequence[str]]) -> str:
+    def guard(cell: str) -> str:
+        # A spreadsheet would run these as formulas; the apostrophe marks them as text.
+        risky = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
+        return f"'{cell}" if risky and not isinstance(cell, Number) else cell
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [guard(cell).replace("\r", " ") for cell in row] for row in rows
+    )
+    return text.getvalue()
+
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "'": r"\textquotesingle{}",
+    '"': r"\texttt{\char34}",
+    "−": "$-$",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "≠": r"$\neq$",
+    "≈": r"$\approx$",
+    "⁺": "$^+$",
+    "⁻": "$^-$",
+    "ο": "o",
+    "ς": r"$\varsigma$",
+}
+
+
+def _latex(text: str) -> str:
+    if isinstance(text, Number) and text.startswith("-"):
+        return "$-$" + text[1:]
+    return re.sub(r"-(?=-)", "-{}", "".join(map(_latex_character, _one_line(text))))
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX:
+        return _LATEX[character]
+    if "α" <= character <= "ω" or character in "ΓΔΘΛΞΠΣΦΨΩ":
+        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
+        return rf"$\{name.lower() if character.islower() else name.capitalize()}$"
+    return character
+
+
+def _markdown(text: str) -> str:
+    escaped = re.sub(r"([\\`*_\[\]|$~^#])", r"\\\1", _one_line(text))
+    return html.escape(escaped, quote=False)
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]+", " ", text)
+
+
+def _width(text: str) -> int:
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)

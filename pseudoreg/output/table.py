@@ -1,0 +1,187 @@
+"""`Table` and `Summary`: numbers with their title and notes, ready for a report."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import pandas as pd
+from statsmodels.iolib import summary
+
+from pseudoreg._options import check_count, show, suggest
+from pseudoreg.output import formats
+from pseudoreg.output.cells import HEADERS, cell_text, default_digits, is_number, label_text
+from pseudoreg.output.formats import Grid, Number
+
+Labels: TypeAlias = Mapping[Any, str] | None
+
+
+class _Exports(ABC):
+    @abstractmethod
+    def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str: ...
+
+    def as_text(self, *, digits: int | None = None, labels: Labels = None) -> str:
+        """Plain text.
+
+        Parameters
+        ----------
+        digits : int, optional
+            Decimals of the estimates. By default, enough to show the smallest standard error to three
+            figures. Probabilities and diagnostics keep their own rounding.
+        labels : dict, optional
+            New text for row labels or column headings, by their present text.
+        """
+        return self._write(formats.as_text, digits, labels)
+
+    def as_html(self, *, digits: int | None = None, labels: Labels = None) -> str:
+        """HTML with inline styles. The options are those of `as_text`."""
+        return self._write(formats.as_html, digits, labels)
+
+    def as_latex(self, *, digits: int | None = None, labels: Labels = None) -> str:
+        """A LaTeX ``table`` that needs booktabs. The options are those of `as_text`."""
+        return self._write(formats.as_latex, digits, labels)
+
+    def as_markdown(self, *, digits: int | None = None, labels: Labels = None) -> str:
+        """A Markdown pipe table. The options are those of `as_text`."""
+        return self._write(formats.as_markdown, digits, labels)
+
+    def as_csv(self, *, digits: int | None = None, labels: Labels = None) -> str:
+        """CSV, unrounded unless `digits` is given. Text that a spreadsheet would run gets a leading apostrophe."""
+        return self._write(formats.as_csv, digits, labels)
+
+    def __str__(self) -> str:
+        return self.as_text()
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+
+class Table(_Exports):
+    """A data frame that exports itself as text, HTML, LaTeX, Markdown or CSV.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The unrounded values, kept as `frame`. Its columns may have two levels.
+    title : str, optional
+    notes : sequence of str, optional
+        Printed under the table, except in CSV.
+    headers : dict, optional
+        Headings to print in place of the frame's column names.
+    """
+
+    def __init__(
+        self, frame: pd.DataFrame, *, title: str = "", notes: Sequence[str] = (), headers: Labels = None
+    ) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise TypeError(f"frame must be a pandas DataFrame, not {type(frame).__name__}.")
+        self.frame = frame.copy()
+        self.title = title
+        self.notes = [notes] if isinstance(notes, str) else list(notes)
+        self.headers = dict(headers or {})
+
+    def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str:
+        return writer(self._grid(writer, digits, read_labels(labels, self._labels())))
+
+    def _labels(self) -> list[str]:
+        """Every text that `labels` may replace."""
+        axes = self.frame.index, self.frame.columns
+        found = [
+            value for axis in axes for level in range(axis.nlevels) for value in axis.get_level_values(level)
+        ]
+        found += [name for name in self.frame.index.names if name is not None]
+        return [*map(label_text, found), *(self._heading(value) for value in found)]
+
+    def _heading(self, name: Any) -> str:
+        return label_text(self.headers.get(name, HEADERS.get(name, name)))
+
+    def _grid(self, writer: Callable[[Grid], str], digits: int | None, labels: Mapping[str, str]) -> Grid:
+        frame, exact = self.frame, writer is formats.as_csv
+        if digits is not None:
+            digits = check_count("digits", digits, least=0)
+        elif not exact:
+            digits = default_digits(frame)
+
+        def heading(name: Any) -> str:
+            shown = label_text(name) if exact else self._heading(name)
+            return (
+                "" if name is None else labels.get(label_text(name), labels.get(self._heading(name), shown))
+            )
+
+        def stub(value: Any) -> str:
+            text = label_text(value)
+            if text in labels or not is_number(value):
+                return labels.get(text, text)
+            return Number(value if exact else text)
+
+        def cell(value: Any, column: Any) -> str:
+            text = cell_text(value, column, digits)
+            return Number(text) if is_number(value) else text
+
+        stubs, names = frame.index.nlevels, list(frame.columns.get_level_values(-1))
+        keys = frame.index if isinstance(frame.index, pd.MultiIndex) else [(key,) for key in frame.index]
+        groups = (
+            [" ".join(map(label_text, key[:-1])) for key in frame.columns]
+            if frame.columns.nlevels > 1
+            else []
+        )
+        return Grid(
+            title=self.title,
+            groups=[""] * stubs + [labels.get(group, group) for group in groups] if groups else [],
+            header=[heading(name) for name in [*frame.index.names, *names]],
+            rows=[
+                [*map(stub, key), *map(cell, values, names)]
+                for key, values in zip(keys, frame.astype(object).to_numpy(), strict=True)
+            ],
+            stubs=stubs,
+            numeric=[False] * stubs + [dtype.kind in "fiu" for dtype in frame.dtypes],
+            notes=self.notes,
+        )
+
+
+class Summary(_Exports, summary.Summary):
+    """A statsmodels ``Summary`` whose `tables` are `Table` objects, with the same exports."""
+
+    def __init__(self, tables: Sequence[Table]) -> None:
+        super().__init__()
+        self.tables = list(tables)
+
+    def _repr_latex_(self) -> None:
+        return None  # notebooks cannot typeset a table float
+
+    def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str:
+        renamed = read_labels(labels, [label for table in self.tables for label in table._labels()])
+        grids = [table._grid(writer, digits, renamed) for table in self.tables]
+        if self.extra_txt:
+            grids[-1] = Grid(**vars(grids[-1]) | {"notes": [*grids[-1].notes, *self.extra_txt.splitlines()]})
+        parts = [writer(grid) for grid in grids]
+        if writer is formats.as_csv:
+            return "\n".join([*parts, formats.csv_rows([[note] for grid in grids for note in grid.notes])])
+        return "\n\n".join(parts)
+
+
+def read_labels(labels: Labels, known: Sequence[str]) -> dict[str, str]:
+    if labels is None:
+        return {}
+    if not isinstance(labels, Mapping):
+        raise TypeError(
+            f"labels must be a dict from the present text to the new, not {type(labels).__name__}."
+        )
+    for key in labels:
+        if label_text(key) not in known:
+            raise ValueError(
+                f"labels names {show(key)}, which is not a label here. {suggest(key, dict.fromkeys(known))}"
+            )
+    return {label_text(key): str(text) for key, text in labels.items()}
+
+
+def facts_table(facts: Mapping[str, Any], title: str = "") -> Table:
+    """Names beside their values, with no header."""
+    frame = pd.DataFrame({"": [str(value) for value in facts.values()]}, index=list(facts))
+    return Table(frame, title=title)
+
+
+def limit_headers(alpha: float) -> dict[str, str]:
+    return {side: f"{100 * (1 - alpha):g}% {side}" for side in ("lower", "upper")}
