@@ -1,5 +1,6 @@
 """Regression on restricted mean survival time, by GEE and by Bayesian GMM."""
 
+from pseudoreg import comparators, simulation
 from pseudoreg._version import __version__
 from pseudoreg.analysis.side_by_side import compare
 from pseudoreg.estimates import Probability

@@ -1,9 +1,10 @@
 """A user's SciPy distribution, of the classic or the newer kind, as a checked prior for one coefficient."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from pseudoreg._typing import Array
 
@@ -22,6 +23,7 @@ class Distribution:
                 f"{role} must be a continuous, univariate SciPy distribution, {example}; got {given!r}."
             )
         self.given = given
+        self._normal: tuple[float, float] | None = None
         if np.size(given.support()) != 2:
             raise ValueError(
                 f"{role} has several sets of parameters. Give one, or a dict with a prior by name."
@@ -37,12 +39,19 @@ class Distribution:
         low, middle, high = self.quantiles[[40, 127, 215]]  # a normal's mean and one SD either side
         self.location = float(middle + self.quantiles[128]) / 2
         self.scale = float(high - low) / 2
+        if type(getattr(given, "dist", None)) is type(stats.norm):
+            spread = np.ptp(self.quantiles) / (2 * special.ndtri(1 - 0.5 / SLICES))
+            self._normal = self.location, float(spread)
 
     def logpdf(self, values: Array) -> Array:
+        if self._normal:  # SciPy's checks would cost more than the pseudo-likelihood
+            mean, spread = self._normal
+            return -0.5 * np.square((values - mean) / spread) - np.log(spread * np.sqrt(2 * np.pi))
         with np.errstate(all="ignore"):
             density = np.asarray(self.given.logpdf(values), float)
         return np.where(np.isfinite(density), density, -np.inf)
 
+    @cached_property
     def peaks(self) -> list[tuple[float, float]]:
         """Location and scale of each stretch with far more density than a normal of the same spread."""
         middles, widths = (self.quantiles[1:] + self.quantiles[:-1]) / 2, np.diff(self.quantiles)

@@ -64,21 +64,28 @@ class Mixture:
 
     def shares(self, distances: Array) -> tuple[Array, Array]:
         """Each component's share of the density at each point, and the log density."""
-        terms = distances / self.dfs[:, None]
+        terms, top = self._relative_terms(distances)
+        total = terms.sum(axis=0, dtype=float)
+        return terms / total, top + np.log(total)
+
+    def _relative_terms(self, distances: Array) -> tuple[Array, Array]:
+        # Single precision is several times faster, and errs by about 1e-5 in a log density.
+        terms = np.minimum(distances, 1e35).astype(np.float32)
+        terms *= (1 / self.dfs[:, None]).astype(np.float32)
         terms += 1
         np.log(terms, out=terms)
-        terms *= -(self.dfs[:, None] + self.size) / 2
-        terms += self._log_constants[:, None]
+        terms *= (-(self.dfs[:, None] + self.size) / 2).astype(np.float32)
+        terms += self._log_constants[:, None].astype(np.float32)
         top = terms.max(axis=0)
         terms -= top
-        np.exp(np.maximum(terms, -200, out=terms), out=terms)  # subnormal numbers are slow
-        total = terms.sum(axis=0)
-        terms /= total
-        return terms, top + np.log(total)
+        return np.exp(np.maximum(terms, -80, out=terms), out=terms), top  # subnormal numbers are slow
 
     def logpdf(self, points: Array) -> Array:
-        parts = blocks(points.shape[1], self.means.size, budget=2**16)
-        return np.concatenate([self.shares(self.standardise(points[:, part])[1])[1] for part in parts])
+        density = np.empty(points.shape[1])
+        for part in blocks(len(density), self.means.size, budget=2**17):
+            terms, top = self._relative_terms(self.standardise(points[:, part])[1])
+            density[part] = top + np.log(terms.sum(axis=0))
+        return density
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Independent points, grouped by component."""

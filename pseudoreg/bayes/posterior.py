@@ -124,13 +124,14 @@ def _convergence_warning(run: Run, settings: Settings) -> ConvergenceWarning | N
     failing = ~((rhat <= most_rhat) & (ess >= least_ess))
     if not failing.any():
         return None
-    stop, remedy = (
-        ("at its cap of", "Raise max_draws") if settings.draws is None else ("after", "Ask for more draws")
-    )
+    remedy = "Ask for more draws"
+    if settings.draws is None:
+        remedy = f"The cap of {settings.max_draws:,} draws is too low to reach them. Raise max_draws"
     return ConvergenceWarning(
-        f"The sampler stopped {stop} {run.chains[..., 0].size:,} draws with ESS down to {ess.min():.0f} (target "
-        f"{least_ess:,}) and R-hat up to {rhat.max():.3f} (target {most_rhat}) for "
-        f"{listing(np.array(settings.names)[failing])}. {remedy}, use fewer terms, or use weighting='fixed'."
+        f"The sampler stopped after {run.chains[..., 0].size:,} draws, short of its targets for "
+        f"{listing(np.array(settings.names)[failing])}: ESS is down to {ess.min():.0f} (target {least_ess:,}) "
+        f"and R-hat up to {rhat.max():.3f} (target {most_rhat}). {remedy}, use fewer terms, or use "
+        "weighting='fixed'."
     )
 
 

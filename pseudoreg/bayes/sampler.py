@@ -59,7 +59,7 @@ def sample(
     while draws is None and (shortfall := _shortfall(diagnostics, target_ess, RHAT_TARGET)) > 1:
         done = chains.shape[1]
         more = min(math.ceil(done * (min(shortfall, 3) * 1.15 - 1)), max_draws // count - done)
-        if more <= 0:
+        if more <= 0 or shortfall * done * count > 2 * max_draws:  # the cap is here, or is sure to come first
             break
         chains = extend(chains, more)
         diagnostics = diagnose(chains)
@@ -68,7 +68,7 @@ def sample(
 
 def _count_walkers(draws: int, exact: bool) -> int:
     """Many walkers are fast, but R-hat is only near 1 for chains of some length."""
-    most = int(np.clip(draws // 100, 4, _WALKERS))
+    most = int(np.clip(draws // 60, 4, _WALKERS))
     divisors = [count for count in range(most, max(3, most // 3), -1) if draws % count == 0]
     return divisors[0] if exact and divisors else most
 
@@ -76,7 +76,7 @@ def _count_walkers(draws: int, exact: bool) -> int:
 def _effort(tuning: Tuning, attempt: int) -> tuple[int, int]:
     """Jumps and nudges for each kept draw, so that the draws are nearly independent."""
     efficiency = tuning.efficiency / 2**attempt
-    jumps = int(np.clip(round(1.5 / efficiency), 1, 8))
+    jumps = int(np.clip(round(1.2 / efficiency), 1, 8))
     nudges = 0 if efficiency > 0.12 else int(np.clip(0.25 / efficiency, 2, 4 + len(tuning.pool.points)))
     return jumps, nudges
 

@@ -13,35 +13,30 @@ _MOST_DIRECTIONS = 24
 
 def first_proposal(prior: Prior, directions: Array) -> Mixture:
     """Component 0 is the normal approximation. The others relax the likelihood, wholly or along a direction."""
-    identity = np.eye(len(prior.mean))
-    observed = prior.as_observations()
-
-    def component(
-        likelihood: Array, df: float, rows: Array = observed[0], values: Array = observed[1]
-    ) -> Mixture:
-        orthogonal, upper = np.linalg.qr(np.vstack([rows, likelihood]))
-        root = np.linalg.inv(upper)
-        return Mixture.single(root @ (values @ orthogonal[: len(rows)]), root, df)
-
-    size = len(identity)
+    size = len(prior.mean)
+    identity, usual, near_normal = np.eye(size), prior.as_observations(), 8 + 2 * size
+    # Each is a weight, degrees of freedom, the likelihood's root precision, and the prior's.
     parts = [
-        (0.36, component(identity, 8 + 2 * size)),
-        (0.08, component(identity / 2.5, 6)),
-        (0.06, component(identity / 7, 6)),
-        (0.12, component(identity[:0], 8 + 2 * size)),
-        (0.02, component(identity[:0], 2)),
+        (0.36, near_normal, identity, usual),
+        (0.08, 6, identity / 2.5, usual),
+        (0.06, 6, identity / 7, usual),
+        (0.12, near_normal, 0 * identity, usual),
+        (0.02, 2, 0 * identity, usual),
     ]
     for direction in directions:
-        along = np.outer(direction, direction)
-        share = 0.18 / len(directions)
-        parts.append((share, component((identity - along) / 1.3 + along / 6, 4)))
-        parts.append((share, component((identity - along) / 2.5, 4)))
+        along, share = np.outer(direction, direction), 0.18 / len(directions)
+        parts.append((share, 4, (identity - along) / 1.3 + along / 6, usual))
+        parts.append((share, 4, (identity - along) / 2.5, usual))
     if prior.named:
-        parts.append((0.04, Mixture.single(np.zeros(size), identity, 6)))  # the data may overrule the prior
-        peaks = [(j, peak) for j, distribution in prior.named.items() for peak in distribution.peaks()]
-        for j, peak in peaks:
-            parts.append((0.2 / len(peaks), component(identity, 6, *prior.as_observations({j: peak}))))
-    return Mixture.blend(parts)
+        parts.append((0.04, 6, identity, (0 * usual[0], 0 * usual[1])))  # the data may overrule the prior
+        peaks = [{j: peak} for j, distribution in prior.named.items() for peak in distribution.peaks]
+        parts += [(0.2 / len(peaks), 6, identity, prior.as_observations(peak)) for peak in peaks]
+    weights, dfs, likelihoods, priors = zip(*parts, strict=True)
+    rows, values = map(np.array, zip(*priors, strict=True))
+    orthogonal, upper = np.linalg.qr(np.concatenate([rows, likelihoods], axis=1))
+    roots = np.linalg.inv(upper)
+    means = (roots @ orthogonal[:, :size].mT @ values[..., None])[..., 0]
+    return Mixture(np.array(weights) / sum(weights), means, roots, np.array(dfs, float))
 
 
 def weak_directions(solution: Solution, root: Array, slopes: Array) -> Array:

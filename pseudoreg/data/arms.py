@@ -52,6 +52,19 @@ def find_two_arms(trial: Trial, treatment: Any, method: str) -> Grouping:
     return arms
 
 
+def comparison_label(arms: Grouping, arm: int) -> str:
+    return " vs ".join(
+        f"{x:g}" if isinstance(x, float) else str(x) for x in (arms.levels[arm], arms.levels[0])
+    )
+
+
+def treatment_modifiers(trial: Trial, treatment: str) -> list[str]:
+    """The other columns that share a term with the treatment."""
+    design = trial.design
+    factors = [design.factors[code] for term in design.terms_using(treatment) for code in term.factors]
+    return list(dict.fromkeys(name for f in factors for name in f.expression.columns if name != treatment))
+
+
 def exog_in_arm(trial: Trial, arms: Grouping, arm: int) -> Array:
     """The design matrix with every patient's treatment set to one level."""
     trial.test_row_wise()

@@ -48,12 +48,12 @@ class Trial:
                     levels = [int(x) if x.is_integer() else x for x in (float(low), float(high))]
                     yield Grouping(name, is_high.astype(int), levels)
 
-    def check_taus(self, taus: Array) -> None:
+    def check_taus(self, taus: Array, by_factor: bool = True) -> None:
         outcomes.check_follow_up(self.outcome, taus.max(), self.strata)
         problem = outcomes.lack_of_events(self.outcome, taus.min())
         if problem:
             raise ValueError(problem)
-        for grouping in self.factor_groupings():
+        for grouping in self.factor_groupings() if by_factor else ():
             outcomes.warn_of_short_follow_up(self.outcome, taus.max(), grouping)
 
     def describe_patients(self, mask: Array) -> str:

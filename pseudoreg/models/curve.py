@@ -134,7 +134,9 @@ class PseudoRMSTCurve(PseudoModel):
     @classmethod
     def _from_trial(cls, trial: Trial, taus: Any, df: int, link: Any, cov_struct: Any) -> Self:
         df = check_count("df", df)
-        grid = np.unique(_default_taus(trial) if taus is None else read_taus(taus, "taus"))
+        grid = np.unique(
+            default_taus(_usable_event_times(trial)) if taus is None else read_taus(taus, "taus")
+        )
         if len(grid) <= df:
             raise ValueError(
                 f"A spline with df={df} needs at least {df + 1} different values of τ, but there are {len(grid)}. "
@@ -154,12 +156,15 @@ class PseudoRMSTCurve(PseudoModel):
 rmst_curve = PseudoRMSTCurve.from_formula
 
 
-def _default_taus(trial: Trial) -> Array:
+def default_taus(event_times: Array) -> Array:
+    grid = np.quantile(event_times, _EVENT_QUANTILES)
+    return grid[grid > event_times.min()]
+
+
+def _usable_event_times(trial: Trial) -> Array:
     outcome = trial.outcome
     limit = follow_up_limits(outcome, trial.strata).min()
     problem = lack_of_events(outcome, limit)
     if problem:
         raise ValueError(problem)
-    times = outcome.time[outcome.counted & (outcome.time <= limit)]
-    grid = np.quantile(times, _EVENT_QUANTILES)
-    return grid[grid > times.min()]
+    return outcome.time[outcome.counted & (outcome.time <= limit)]

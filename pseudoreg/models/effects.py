@@ -9,12 +9,11 @@ import pandas as pd
 
 from pseudoreg._options import check_choice
 from pseudoreg._typing import Array
-from pseudoreg.data.arms import exog_in_arm, find_arms
+from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms, treatment_modifiers
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.estimates import DrawnEstimates, Estimates, Region, effect_frame
+from pseudoreg.estimates import DrawnEstimates, Estimates, NormalEstimates, Region, effect_columns
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.problem import Facts, Problem
-from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers
 
 SCALES = ("difference", "ratio", "mean")
@@ -60,10 +59,6 @@ def find_effects(
             )
 
 
-def comparison_label(arms: Grouping, arm: int) -> str:
-    return f"{label_text(arms.levels[arm])} vs {label_text(arms.levels[0])}"
-
-
 def effects_table(
     problem: Problem,
     effects: Sequence[Effect],
@@ -73,24 +68,11 @@ def effects_table(
     region: Region | None,
     curve: bool,
 ) -> Table:
-    frames = []
-    for effect in effects:
-        estimates = effect.estimates
-        frame = effect_frame(estimates, alpha, _index([effect.key] * len(taus)))
-        if curve or scale == "mean":
-            frame = frame.drop(columns="pvalue", errors="ignore")
-        if curve:
-            frame.insert(0, "tau", taus)
-            frame[["band_lower", "band_upper"]] = estimates.band(alpha)
-        if region is not None:
-            assert isinstance(estimates, DrawnEstimates)
-            chances = [estimates.probability(region, column) for column in range(len(taus))]
-            frame[["prob", "prob_mcse"]] = [(chance.value, chance.mcse) for chance in chances]
-            if curve:
-                frame["prob_throughout"] = estimates.probability(region).value
-        if not curve and scale != "mean":
-            frame = frame.assign(mean=effect.mean, mean_reference=effect.reference_mean)
-        frames.append(frame)
+    parts = [_effect_columns(effect, scale, taus, alpha, region, curve) for effect in effects]
+    frame = pd.DataFrame(
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+        _index([effect.key for effect in effects for _ in taus]),
+    )
     facts = problem.facts
     short = "RMST" if facts.cause is None else "Time lost"
     headers = limit_headers(alpha) | {"mean": short, "mean_reference": "In reference"}
@@ -99,7 +81,25 @@ def effects_table(
         headers["se"] = "SD"
     title = effect_title(facts, scale) + (" over τ" if curve else f" at τ = {taus[0]:.6g}")
     notes = [f"The band holds for all the values of τ at once, with {100 * (1 - alpha):g}% coverage."] * curve
-    return Table(pd.concat(frames), title=title, headers=headers, notes=notes + time_lost_note(facts))
+    return Table(frame, title=title, headers=headers, notes=notes + time_lost_note(facts))
+
+
+def _effect_columns(
+    effect: Effect, scale: str, taus: Array, alpha: float, region: Region | None, curve: bool
+) -> dict[str, Any]:
+    estimates = effect.estimates
+    columns: dict[str, Any] = ({"tau": taus} if curve else {}) | effect_columns(estimates, alpha)
+    is_comparison = not curve and scale != "mean"
+    if curve:
+        columns["band_lower"], columns["band_upper"] = estimates.band(alpha).T
+    if is_comparison and isinstance(estimates, NormalEstimates):
+        columns["pvalue"] = estimates.pvalue
+    if region is not None and isinstance(estimates, DrawnEstimates):
+        chances = [estimates.probability(region, position) for position in range(len(taus))]
+        columns["prob"], columns["prob_mcse"] = np.transpose([(c.value, c.mcse) for c in chances])
+        if curve:
+            columns["prob_throughout"] = np.full(len(taus), estimates.probability(region).value)
+    return columns | ({"mean": effect.mean, "mean_reference": effect.reference_mean} if is_comparison else {})
 
 
 def effect_title(facts: Facts, scale: str = "difference") -> str:
@@ -112,8 +112,10 @@ def time_lost_note(facts: Facts) -> list[str]:
 
 
 def _index(keys: Sequence[dict[str, Any]]) -> pd.Index:
-    index = pd.MultiIndex.from_tuples([tuple(key.values()) for key in keys], names=list(keys[0]))
-    return index if index.nlevels > 1 else index.get_level_values(0)
+    names = list(keys[0])
+    if len(names) == 1:
+        return pd.Index([key[names[0]] for key in keys], name=names[0])
+    return pd.MultiIndex.from_tuples([tuple(key.values()) for key in keys], names=names)
 
 
 def _subgroups(problem: Problem, arms: Grouping, by: Any, scale: str) -> list[tuple[dict[str, Any], Array]]:
@@ -130,13 +132,7 @@ def _subgroups(problem: Problem, arms: Grouping, by: Any, scale: str) -> list[tu
             f"by={subgroups.name!r} has {len(subgroups.levels):,} different values. Group them first, as in "
             "by=pd.qcut(column, 3)."
         )
-    design = trial.design
-    modifiers = {
-        name
-        for term in design.terms_using(arms.name)
-        for f in term.factors
-        for name in design.factors[f].expression.columns
-    }
+    modifiers = set(treatment_modifiers(trial, arms.name))
     if scale != "mean" and not modifiers & {subgroups.name, *subgroups.name.split(", ")}:
         warn(
             InferenceWarning(

@@ -1,0 +1,84 @@
+"""The inverse-probability-weighted regression of Tian, Zhao and Wei (2014)."""
+
+from typing import Any
+
+import numpy as np
+
+from pseudoreg._typing import Array
+from pseudoreg.comparators._result import ComparatorResult
+from pseudoreg.comparators._two_arms import TwoArms
+from pseudoreg.data.arms import exog_in_arm
+from pseudoreg.data.formula import capture
+from pseudoreg.data.outcome import Outcome, check_follow_up
+from pseudoreg.data.rank import orthogonaliser
+from pseudoreg.estimates import NormalEstimates
+from pseudoreg.life_table import LifeTable, suffix_sums
+
+NAME = "Tian"
+
+
+def tian(
+    formula: str,
+    data: Any,
+    *,
+    tau: float,
+    treatment: str,
+    subset: Any = None,
+    missing: str = "drop",
+    eval_env: Any = 0,
+) -> ComparatorResult:
+    """The adjusted difference in RMST by inverse-probability-weighted regression (Tian, Zhao and Wei, 2014).
+
+    Censoring is estimated within each arm. Under interactions, the difference is averaged over the patients.
+
+    Parameters
+    ----------
+    formula, data, tau, subset, missing, eval_env
+        As for `pseudoreg.rmst`. Both arms must be followed to τ.
+    treatment : str
+        A column of the formula with two levels.
+    """
+    return estimate(TwoArms.read(NAME, formula, data, capture(eval_env), tau, treatment, subset, missing))
+
+
+def estimate(data: TwoArms) -> ComparatorResult:
+    trial, tau, count = data.trial, data.tau, len(data.trial)
+    check_follow_up(trial.outcome, tau, data.arms)  # past it, no weight could stand in for the censored
+    time = np.minimum(trial.outcome.time, tau)
+    censored = ~trial.outcome.ended & (time < tau)
+    members = data.arms.members()
+    tables = [LifeTable.of(Outcome(time[rows], censored[rows], censored[rows], None)) for rows in members]
+    weights = np.zeros(count)
+    for rows, table in zip(members, tables, strict=True):
+        known = ~censored[rows]
+        weights[rows[known]] = 1 / table.survival[table.positions[known]]
+    try:
+        orthogonaliser(trial.exog * np.sqrt(weights)[:, None], trial.design.names)
+    except ValueError as error:
+        raise ValueError(
+            f"Tian's regression uses only patients whose time to tau is known. Among them: {error}"
+        ) from None
+
+    design = trial.exog @ trial.orthogonaliser
+    weighted = design.T * weights
+    coefficients = np.linalg.solve(weighted @ design, weighted @ time)
+    scores = weighted.T * (time - design @ coefficients)[:, None]
+    for rows, table in zip(members, tables, strict=True):
+        scores[rows] += _censoring_terms(table, scores[rows], censored[rows])
+
+    centres, pulls = [], []
+    for arm in range(2):
+        rows = exog_in_arm(trial, data.arms, arm) @ trial.orthogonaliser
+        means = rows @ coefficients
+        centres.append(means.mean())
+        pulls.append(
+            (scores @ rows.mean(axis=0) + means - centres[-1]) / count
+        )  # here XᵀX is n times the identity
+    return ComparatorResult(data, NormalEstimates(np.array(centres), np.array(pulls)))
+
+
+def _censoring_terms(table: LifeTable, scores: Array, censored: Array) -> Array:
+    """What each patient adds to the scores through the estimate of the censoring curve."""
+    mean_ahead = suffix_sums(table.sum_by_time(scores)) / table.at_risk[:, None]
+    compensator = np.cumsum(mean_ahead * (table.events / table.at_risk)[:, None], axis=0)
+    return censored[:, None] * mean_ahead[table.positions] - compensator[table.positions]

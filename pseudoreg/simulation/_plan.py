@@ -1,0 +1,190 @@
+"""What a study is to run: its scenarios, models and methods, checked before it starts."""
+
+import inspect
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pseudoreg import comparators
+from pseudoreg._options import check_choice, check_number, suggest
+from pseudoreg.data.formula import parse
+from pseudoreg.models.curve import rmst_curve
+from pseudoreg.models.regression import PseudoRMST, rmst
+from pseudoreg.simulation._paper import scenario
+from pseudoreg.simulation._scenarios import CustomScenario, Scenario
+
+AnyScenario = Scenario | CustomScenario
+FITS: dict[str, Callable[..., Any]] = {
+    "kaplan_meier": comparators.kaplan_meier,
+    "zucker": comparators.zucker,
+    "tian": comparators.tian,
+    "zhang_yin": comparators.zhang_yin,
+    "gee": PseudoRMST.fit,
+    "gmm": PseudoRMST.fit_bayes,
+}
+_SET_BY_THE_STUDY = {"self", "formula", "data", "tau", "treatment", "seed", "progress"}
+
+
+class Model:
+    """A model to fit in each replicate.
+
+    Parameters
+    ----------
+    terms : str
+        The right side of the formula, which must use the treatment ``A``.
+    by : str, optional
+        Judge the effect within each subgroup of this column, not overall.
+    contrasts : dict, optional
+        More quantities to judge: a linear combination of coefficients, with its true value.
+    curve : bool
+        Fit `rmst_curve`. Its estimates are judged at its last τ, and its coverage is that of the whole band.
+        Without ``taus``, it takes its default grid from the events before the study's τ.
+    label : str, optional
+    **options
+        For `rmst` or `rmst_curve`, such as ``groups="cluster"`` or ``link="log"``.
+    """
+
+    def __init__(
+        self,
+        terms: str,
+        *,
+        by: str | None = None,
+        contrasts: Mapping[str, float] | None = None,
+        curve: bool = False,
+        label: str | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(terms, str):
+            raise TypeError(f"A model is the right side of a formula, such as 'A + Z1', not {terms!r}.")
+        self.formula = terms if "~" in terms else f"Surv(time, event) ~ {terms}"
+        parse(self.formula)
+        self.by, self.curve, self.label = by, bool(curve), label or terms
+        self.contrasts = {name: check_number(name, value) for name, value in (contrasts or {}).items()}
+        self.options = _check_options(rmst_curve if curve else rmst, options, "the model")
+
+    @property
+    def _is_plain(self) -> bool:
+        return not (self.by or self.contrasts or self.curve or set(self.options) - {"eval_env", "missing"})
+
+
+class Method:
+    """A method to apply in each replicate.
+
+    Parameters
+    ----------
+    name : {"gee", "gmm", "kaplan_meier", "zucker", "tian", "zhang_yin"}
+    label : str, optional
+        Needed to tell apart two methods of one name.
+    **options
+        For `fit`, `fit_bayes` or the comparator, such as ``cov_type="HC3"`` or ``weighting="fixed"``.
+    """
+
+    def __init__(self, name: str, *, label: str | None = None, **options: Any) -> None:
+        self.name, self.label = check_choice("method", name, FITS), label or name
+        self.options = _check_options(FITS[name], options, f"the method {name!r}")
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenarios: Sequence[AnyScenario]
+    sizes: Sequence[int]
+    models: Sequence[Model]
+    methods: Sequence[Method]
+    tau: float
+    alpha: float
+    threshold: float
+    seed: int
+
+    def pairs(self) -> list[tuple[Model, Method]]:
+        return [
+            (model, method)
+            for model in self.models
+            for method in self.methods
+            if not self._gap(model, method)
+        ]
+
+    def notes(self) -> list[str]:
+        gaps = [(model, method, self._gap(model, method)) for model in self.models for method in self.methods]
+        return [f"{method.label} is left out for {model.label}: {gap}." for model, method, gap in gaps if gap]
+
+    def settings(self) -> dict[str, Any]:
+        """Everything that decides a replicate's results, as plain values."""
+        scenarios = {
+            s.name: s._settings()
+            if isinstance(s, Scenario)
+            else {"draws": s._fingerprint(self.sizes[0]), "effect": s.true_effect(self.tau)}
+            for s in self.scenarios
+        }
+        parts = {
+            "scenarios": list(scenarios.items()),
+            "models": [vars(m) for m in self.models],
+            "methods": [vars(m) for m in self.methods],
+        }
+        return _plain(vars(self) | parts)
+
+    @staticmethod
+    def _gap(model: Model, method: Method) -> str | None:
+        if method.name in ("gee", "gmm"):
+            return None
+        if not model._is_plain:
+            return "it cannot honour the model's options"
+        adjusted = sum(map(bool, parse(model.formula).terms)) > 1
+        return "it cannot adjust" if adjusted and method.name in ("kaplan_meier", "zhang_yin") else None
+
+
+def read_scenarios(given: Any) -> list[AnyScenario]:
+    def read(item: Any) -> AnyScenario:
+        if isinstance(item, AnyScenario):
+            return item
+        return CustomScenario(item) if callable(item) else scenario(item)
+
+    return _distinct("scenarios", [read(item) for item in as_list("scenarios", given)], "name")
+
+
+def read_labelled(option: str, given: Any, kind: type) -> list[Any]:
+    return _distinct(
+        option, [item if isinstance(item, kind) else kind(item) for item in as_list(option, given)], "label"
+    )
+
+
+def as_list(option: str, given: Any) -> list[Any]:
+    items = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    if not items:
+        raise ValueError(f"{option} is empty. Give at least one.")
+    return items
+
+
+def _distinct(option: str, items: list[Any], attribute: str) -> list[Any]:
+    label, count = Counter(getattr(item, attribute) for item in items).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"{count} of the {option} are called {label!r}. Give each its own {attribute}=.")
+    return items
+
+
+def _check_options(function: Callable[..., Any], options: dict[str, Any], owner: str) -> dict[str, Any]:
+    known = [name for name in inspect.signature(function).parameters if name not in _SET_BY_THE_STUDY]
+    for name in options:
+        if name not in known:
+            hint = "The study sets it." if name in _SET_BY_THE_STUDY else suggest(name, known)
+            raise TypeError(f"{name!r} is not an option of {owner}. {hint}")
+    return options
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [_plain(item) for item in value]
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, int | np.integer) and abs(value) >= 10**11:  # a seed
+        return int(value)
+    if isinstance(value, int | float | np.number):
+        return float(f"{value:.12g}") if np.isfinite(value) else str(value)
+    if hasattr(value, "support"):  # a distribution is known by its quantiles and mean, whatever its class
+        inverse = getattr(value, "ppf", None) or value.icdf
+        return {"quantiles": [f"{x:.8g}" for x in (*inverse(np.linspace(0.01, 0.99, 9)), value.mean())]}
+    return getattr(value, "__qualname__", type(value).__name__)

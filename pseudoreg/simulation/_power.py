@@ -1,0 +1,136 @@
+"""Power, type I error and Bayesian success across sample sizes."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from pseudoreg._options import check_number
+from pseudoreg._typing import Seed
+from pseudoreg.output.line_plots import draw_power
+from pseudoreg.output.table import Table
+from pseudoreg.simulation._plan import Method, Model, read_labelled, read_scenarios
+from pseudoreg.simulation._scenarios import Scenario
+from pseudoreg.simulation._study import run_study
+from pseudoreg.simulation._summary import StudyResults, mean_and_error
+
+
+class PowerResults(Table):
+    """The `Table` that `power` returns.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        A row for each method and n: ``power`` and ``type_i_error`` with their Monte Carlo errors, and the
+        counts of ``shortened`` τ and ``failed`` fits. For a Bayesian method, ``power`` is the probability of success.
+    least_n : dict
+        For each method, the least n tried from which the power stays at the target or above; None if none does.
+    study : StudyResults
+    """
+
+    def __init__(
+        self, frame: pd.DataFrame, target: float, study: StudyResults, title: str, notes: Sequence[str]
+    ) -> None:
+        self.target, self.study = target, study
+        self.least_n: dict[str, int | None] = {}
+        for method, rows in frame.groupby("method", sort=False):
+            reached = (rows["power"] >= target)[::-1].cummin()
+            self.least_n[method] = int(reached[reached].index[-1][1]) if reached.any() else None
+        least = "; ".join(f"{method}, {n or 'none of these'}" for method, n in self.least_n.items())
+        headers = {"type_i_error": "type I error", "power_mcse": "±", "type_i_error_mcse": "±"}
+        super().__init__(
+            frame, title=title, notes=[*notes, f"Least n with power {target:g}: {least}."], headers=headers
+        )
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Power and type I error against n, with 95% Monte Carlo intervals. Returns the figure."""
+        return draw_power(self.frame, self.target, ax)
+
+
+def power(
+    scenario: Any,
+    *,
+    n: Any,
+    tau: float,
+    model: Any = "A",
+    methods: Any = ("gee", "gmm"),
+    target: float = 0.8,
+    alpha: float = 0.05,
+    threshold: float = 0.0,
+    probability: float = 0.975,
+    null: Any = None,
+    replicates: int = 1000,
+    seed: Seed = None,
+    n_jobs: int = -1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> PowerResults:
+    """Estimate power and type I error at several sample sizes, by simulation.
+
+    A frequentist method succeeds when its two-sided interval excludes 0. A Bayesian one succeeds when
+    P(effect > threshold) > probability, which is one-sided. A failed fit is no success.
+
+    Parameters
+    ----------
+    scenario : Scenario, CustomScenario, function or name
+    model : str or Model
+    target : float
+        The power to reach.
+    alpha : float
+        The two-sided level.
+    threshold, probability : float
+        The rule for Bayesian success.
+    null : optional
+        The scenario for the type I error. By default, a `Scenario`'s own `null`; a function has none.
+    n, tau, methods, replicates, seed, n_jobs, checkpoint, progress
+        As for `run_study`.
+    """
+    target, probability = check_number("target", target, 0, 1), check_number("probability", probability, 0, 1)
+    scenarios, models = read_scenarios(scenario), read_labelled("model", model, Model)
+    if len(scenarios) > 1 or len(models) > 1 or models[0].by or models[0].contrasts or models[0].curve:
+        raise ValueError(
+            "power takes one scenario and one model of the overall effect at one τ. Use run_study."
+        )
+    if null is not None or isinstance(scenarios[0], Scenario):
+        scenarios += read_scenarios(
+            scenarios[0].null() if null is None and isinstance(scenarios[0], Scenario) else null
+        )
+    methods = read_labelled("methods", methods, Method)
+    study = run_study(
+        scenarios,
+        n=n,
+        tau=tau,
+        models=models,
+        methods=methods,
+        replicates=replicates,
+        alpha=alpha,
+        threshold=threshold,
+        seed=seed,
+        n_jobs=n_jobs,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    records = study.replicates
+    excludes_zero = (records["lower"] > 0) | (records["upper"] < 0)
+    records = records.assign(
+        success=(records["prob"] > probability).where(records["prob"].notna(), excludes_zero)
+    )
+    rows = {}
+    for key, cell in records.groupby(["method", "n"]):
+        row: dict[str, Any] = {}
+        for column, one in zip(("power", "type_i_error"), [*scenarios, None], strict=False):
+            successes = cell.loc[cell["scenario"] == getattr(one, "name", None), "success"].astype(float)
+            row[column], row[f"{column}_mcse"] = mean_and_error(successes)
+        rows[key] = row | {
+            "shortened": int((cell["tau"] < tau).sum()),
+            "failed": int(cell["error"].notna().sum()),
+        }
+    frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=["method", "n"]))
+    notes = [
+        *study.notes[:1],
+        f"A frequentist method succeeds when its two-sided {100 * (1 - alpha):g}% interval excludes 0.",
+    ]
+    if records["prob"].notna().any():
+        notes.append(f"A Bayesian method succeeds when P(effect > {threshold:g}) > {probability:g}.")
+    return PowerResults(frame, target, study, f"Power at τ = {tau:g}", notes + study.notes[1:])

@@ -1,0 +1,138 @@
+"""Running a study in batches, in parallel, with checkpoints."""
+
+import os
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pseudoreg._options import check_alpha, check_count, check_number, resolve_seed
+from pseudoreg._progress import progress_bar
+from pseudoreg._typing import Seed
+from pseudoreg.data.outcome import read_tau
+from pseudoreg.simulation._checkpoint import Checkpoint
+from pseudoreg.simulation._plan import Method, Model, Plan, as_list, read_labelled, read_scenarios
+from pseudoreg.simulation._replicate import Record, run_replicates
+from pseudoreg.simulation._summary import StudyResults, tabulate
+
+_BATCH = 20  # part of the checkpoint format
+
+
+class _Batch(NamedTuple):
+    scenario: int
+    n: int
+    numbers: range
+
+    @property
+    def name(self) -> str:
+        return f"{self.scenario}-{self.n}-{self.numbers.start}"
+
+
+def run_study(
+    scenarios: Any,
+    *,
+    n: Any,
+    tau: float,
+    models: Any = "A",
+    methods: Any = ("gee", "gmm"),
+    replicates: int = 1000,
+    alpha: float = 0.05,
+    threshold: float = 0.0,
+    seed: Seed = None,
+    n_jobs: int = -1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> StudyResults:
+    """Simulate trials, analyse each in every way asked, and report how the methods perform.
+
+    Where an arm's follow-up ends before `tau`, that replicate uses the least of the arms' longest times. It is
+    counted, and still judged against the true effect at `tau`.
+
+    Parameters
+    ----------
+    scenarios : Scenario, CustomScenario, function, name of a paper's scenario, or a list of them
+    n : int or list of int
+        Patients in all, or clusters in a clustered scenario.
+    tau : float
+    models : str, Model or a list of them
+        The right side of a formula, such as ``"A + Z1"``.
+    methods : str, Method or a list of them
+        A method that cannot honour a model is left out for it, with a note.
+    replicates : int
+    alpha : float
+        One less the level of the intervals.
+    threshold : float
+        Each posterior's P(effect > threshold) is kept with its replicate.
+    seed : int, optional
+        Each replicate's own seed comes from it, so results do not depend on the workers or the back end.
+    n_jobs : int
+        Workers, as for joblib; -1 takes every core. Inside ``joblib.parallel_config(backend="dask")`` the study
+        runs on that cluster.
+    checkpoint : path, optional
+        A folder that keeps finished work. The same call resumes from it; `replicates` may be raised.
+    progress : bool, optional
+        By default, a bar appears after two seconds.
+    """
+    replicates = check_count("replicates", replicates, 2)
+    if check_count("n_jobs", n_jobs, least=-1024) == 0:
+        raise ValueError("n_jobs must be a number of workers, or -1 for every core, not 0.")
+    store = None if checkpoint is None else Checkpoint(checkpoint)
+    plan = Plan(
+        scenarios=read_scenarios(scenarios),
+        sizes=list(dict.fromkeys(check_count("n", size, 2) for size in as_list("n", n))),
+        models=read_labelled("models", models, Model),
+        methods=read_labelled("methods", methods, Method),
+        tau=read_tau(tau),
+        alpha=check_alpha(alpha),
+        threshold=check_number("threshold", threshold),
+        seed=resolve_seed(store.seed if store and seed is None else seed),
+    )
+    if not plan.pairs():
+        raise ValueError(f"There is nothing to run. {' '.join(plan.notes())}")
+    if store:
+        store.claim(plan.settings())
+    batches = [
+        _Batch(position, size, range(start, min(start + _BATCH, replicates)))
+        for position in range(len(plan.scenarios))
+        for size in plan.sizes
+        for start in range(0, replicates, _BATCH)
+    ]
+    done = {batch: store and store.load(batch.name, batch.numbers.stop) for batch in batches}
+    waiting = [batch for batch in batches if not done[batch]]
+    with progress_bar(progress, sum(len(batch.numbers) for batch in waiting), "Simulating", " trials") as bar:
+        for batch, records in _run_batches(plan, waiting, n_jobs):
+            if store:
+                store.save(batch.name, batch.numbers.stop, records)
+            done[batch] = records
+            bar.update(len(batch.numbers))
+    rows = [
+        {"scenario": plan.scenarios[batch.scenario].name, "n": batch.n, **record}
+        for batch in batches
+        for record in done[batch] or []
+    ]
+    return tabulate(plan, pd.DataFrame(rows))
+
+
+def _run_batches(plan: Plan, batches: list[_Batch], n_jobs: int) -> Iterator[tuple[_Batch, list[Record]]]:
+    import joblib
+
+    with _thread_pools().limit(
+        limits=1
+    ):  # workers may be threads of this process: the limit is lifted last here
+        parallel = joblib.Parallel(
+            n_jobs=n_jobs if len(batches) > 1 else 1, return_as="generator_unordered", batch_size=1
+        )
+        yield from parallel(joblib.delayed(_run_batch)(plan, batch) for batch in batches)
+
+
+def _run_batch(plan: Plan, batch: _Batch) -> tuple[_Batch, list[Record]]:
+    with _thread_pools().limit(limits=1):  # threaded BLAS rounds differently
+        return batch, run_replicates(plan, plan.scenarios[batch.scenario], batch.n, batch.numbers)
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,0 +1,99 @@
+"""Operating characteristics with their Monte Carlo errors (Morris, White and Crowther, 2019)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.output.table import Table
+from pseudoreg.simulation._plan import Plan
+from pseudoreg.simulation._replicate import MEASURES
+
+CELL = ["scenario", "n", "model", "method"]
+_HEADERS = {name: name.upper() for name in ("ase", "ese", "rmse")} | {"coverage": "coverage %"}
+_FIGURES = ("bias", "ase", "ese", "rmse", "coverage", "width")
+
+
+class StudyResults(Table):
+    """The `Table` that `run_study` returns.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        A row for each scenario, n, model, method and target. ``bias``, ``ase`` (the average standard error),
+        ``ese`` (the empirical one), ``rmse``, ``coverage`` (in per cent) and ``width`` each have a Monte Carlo
+        error, such as ``bias_mcse``. The counts are ``replicates`` (those that gave an estimate), ``shortened``
+        (τ), ``not_converged``, ``diffuse`` and ``failed``. Only failures are left out of the figures.
+    replicates : DataFrame
+        Every replicate's estimates, with its ``warnings`` and, if it failed, its ``error``.
+    seed : int
+    """
+
+    def __init__(
+        self, frame: pd.DataFrame, replicates: pd.DataFrame, seed: int, title: str, notes: Sequence[str]
+    ) -> None:
+        headers = _HEADERS | {f"{name}_mcse": "±" for name in _FIGURES}
+        super().__init__(frame, title=title, notes=notes, headers=headers)
+        self.replicates, self.seed = replicates, seed
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The replicates that failed, with the reason."""
+        return self.replicates.loc[self.replicates["error"].notna(), [*CELL, "replicate", "error"]]
+
+
+def tabulate(plan: Plan, records: pd.DataFrame) -> StudyResults:
+    records = records.reindex(columns=[*CELL, "target", "replicate", "tau", *MEASURES, "warnings", "error"])
+    records = records.astype(dict.fromkeys(["tau", *MEASURES], float))
+    rows = {}
+    for key, cell in records.groupby(CELL, sort=False):
+        failed = cell["error"].notna()
+        for target, part in (
+            cell[~failed].groupby("target", sort=False) if not failed.all() else [("effect", cell[:0])]
+        ):
+            rows[*key, target] = _performance(part, plan.tau) | {"failed": int(failed.sum())}
+    frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=[*CELL, "target"]))
+    notes = ["± is the Monte Carlo standard error of the figure before it.", *plan.notes()]
+    errors = records["error"].dropna()
+    if len(errors):
+        notes.append(
+            f"{len(errors):,} fits failed and are left out of the figures. The commonest reason: {errors.mode()[0]}"
+        )
+        warn(InferenceWarning(f"{notes[-1]} See the results' failures."))
+    return StudyResults(frame, records, plan.seed, f"Operating characteristics at τ = {plan.tau:g}", notes)
+
+
+def mean_and_error(values: pd.Series) -> tuple[float, float]:
+    return values.mean(), values.sem()
+
+
+def _performance(part: pd.DataFrame, tau: float) -> dict[str, Any]:
+    errors = part["estimate"] - part["truth"]
+    # A curve's last τ, and so its truth, may differ between replicates.
+    spread = part["estimate"] - part["truth"].fillna(0)
+    deviations = np.square(spread - spread.mean()) * len(part) / max(len(part) - 1, 1)
+    figures = (
+        mean_and_error(errors),
+        mean_and_error(part["se"]),
+        _root(*mean_and_error(deviations)) if len(part) > 1 else (np.nan, np.nan),
+        _root(*mean_and_error(np.square(errors))),
+        mean_and_error(100 * part["covered"]),
+        mean_and_error(part["width"]),
+    )
+    row: dict[str, Any] = {}
+    for name, (value, error) in zip(_FIGURES, figures, strict=True):
+        row |= {name: value, f"{name}_mcse": error}
+    warned = part["warnings"].astype(str).str.contains
+    return row | {
+        "replicates": len(part),
+        "shortened": int((part["tau"] < tau).sum()),
+        "not_converged": int(warned("ConvergenceWarning").sum()),
+        "diffuse": int(warned("DiffusePosteriorWarning").sum()),
+    }
+
+
+def _root(mean: float, error: float) -> tuple[float, float]:
+    """By the delta method, which does not assume that the estimates are normal."""
+    return np.sqrt(mean), error / (2 * np.sqrt(mean)) if mean else 0.0
