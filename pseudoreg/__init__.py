@@ -1,13 +1,67 @@
 """Regression on restricted mean survival time, by GEE and by Bayesian GMM."""
 
-from pseudoreg import comparators, simulation
+from pseudoreg import comparators, datasets, plots, simulation
 from pseudoreg._version import __version__
+from pseudoreg.analysis.comparison import compare_methods
+from pseudoreg.analysis.html_report import report
 from pseudoreg.analysis.side_by_side import compare
+from pseudoreg.analysis.tau import select_tau, tau_sensitivity
 from pseudoreg.estimates import Probability
-from pseudoreg.exceptions import *
+from pseudoreg.exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    DiffusePosteriorWarning,
+    FewClustersWarning,
+    FollowUpWarning,
+    InferenceWarning,
+    MissingDataWarning,
+    NotApplicableError,
+    PseudoregWarning,
+)
 from pseudoreg.jackknife import pseudo_rmst
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.curve import CurveBayesResults, CurveGEEResults, PseudoRMSTCurve, rmst_curve
 from pseudoreg.models.gee_results import PseudoGEEResults
+from pseudoreg.models.permutation import PermutationTest
+from pseudoreg.models.prediction import Prediction
 from pseudoreg.models.regression import PseudoRMST, rmst
 from pseudoreg.output.table import Summary, Table
+
+load = PseudoGEEResults.load
+
+__all__ = [
+    "BayesGMMResults",
+    "ConvergenceWarning",
+    "CurveBayesResults",
+    "CurveGEEResults",
+    "DataWarning",
+    "DiffusePosteriorWarning",
+    "FewClustersWarning",
+    "FollowUpWarning",
+    "InferenceWarning",
+    "MissingDataWarning",
+    "NotApplicableError",
+    "PermutationTest",
+    "Prediction",
+    "Probability",
+    "PseudoGEEResults",
+    "PseudoRMST",
+    "PseudoRMSTCurve",
+    "PseudoregWarning",
+    "Summary",
+    "Table",
+    "__version__",
+    "comparators",
+    "compare",
+    "compare_methods",
+    "datasets",
+    "load",
+    "plots",
+    "pseudo_rmst",
+    "report",
+    "rmst",
+    "rmst_curve",
+    "select_tau",
+    "simulation",
+    "tau_sensitivity",
+]

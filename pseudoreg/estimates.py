@@ -49,13 +49,9 @@ class Region:
     def read(cls, above: Any, below: Any) -> "Region":
         if above is None and below is None:
             raise ValueError("Give a threshold: above=, below=, or both for the range between them.")
-        region = cls(
-            *(x if x is None else check_number(name, x) for name, x in (("above", above), ("below", below)))
-        )
+        region = cls(*(x if x is None else check_number(name, x) for name, x in (("above", above), ("below", below))))
         if region.above is not None and region.below is not None and region.above >= region.below:
-            raise ValueError(
-                f"No value is above {above} and below {below}. For a range, above must be the smaller."
-            )
+            raise ValueError(f"No value is above {above} and below {below}. For a range, above must be the smaller.")
         return region
 
     def contains(self, values: Array) -> Array:
@@ -171,7 +167,7 @@ class DrawnEstimates:
 
     def probability(self, region: Region, quantities: int | slice = slice(None)) -> Probability:
         """That all the chosen quantities lie in the region."""
-        hits = region.contains(self.draws[:, quantities]).reshape(len(self.draws), -1).all(axis=1)
+        hits = region.contains(self.draws[:, quantities]).reshape(len(self.draws), -1).min(axis=1)
         value = float(hits.mean())
         if self.walkers is None:
             return Probability(value, max(float(np.sqrt(value * (1 - value) / len(hits))), 1 / len(hits)))

@@ -42,5 +42,5 @@ class Units:
         starts = np.cumsum(self.sizes) - self.sizes
         for size in np.flatnonzero(np.bincount(self.sizes)):
             alike = np.flatnonzero(self.sizes == size)
-            for block in blocks(len(alike), size * numbers_per_row + numbers_per_unit):
+            for block in blocks(len(alike), int(size) * numbers_per_row + numbers_per_unit):
                 yield alike[block], order[starts[alike[block], None] + np.arange(size)]

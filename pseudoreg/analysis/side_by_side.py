@@ -29,31 +29,24 @@ def compare(*results: Any, names: Sequence[str] | None = None, alpha: float = 0.
     """
     if not results or not all(isinstance(fit, PseudoResults) for fit in results):
         given = ", ".join(type(fit).__name__ for fit in results) or "nothing"
-        raise TypeError(
-            f"compare takes fitted results, as in compare(model.fit(), model.fit_bayes()); got {given}."
-        )
+        raise TypeError(f"compare takes fitted results, as in compare(model.fit(), model.fit_bayes()); got {given}.")
     if names is None:
         methods = [fit._method for fit in results]
         names = [f"{m} ({k})" if methods.count(m) > 1 else m for k, m in enumerate(methods, start=1)]
     if isinstance(names, str) or len(set(names)) != len(names) or len(names) != len(results):
         raise ValueError(f"names must be {len(results)} different headings, one for each fit, not {names!r}.")
     frames = [pd.DataFrame(effect_columns(fit._estimates, alpha), fit._names) for fit in results]
-    estimands = [
-        f"{p.facts.quantity} (τ = {p.horizon}, {p.horizon.link} link)" for p in (f._problem for f in results)
-    ]
+    estimands = [f"{p.facts.quantity} (τ = {p.horizon}, {p.horizon.link} link)" for p in (f._problem for f in results)]
     notes = []
     if any(isinstance(fit, BayesGMMResults) for fit in results):
         notes.append("Bayesian columns: posterior mean, SD and equal-tailed credible interval.")
     alike = len(set(estimands)) == 1
     if not alike or len({fit.nobs for fit in results}) > 1:
         notes += [
-            f"{name}: {text}, {fit.nobs} patients."
-            for name, text, fit in zip(names, estimands, results, strict=True)
+            f"{name}: {text}, {fit.nobs} patients." for name, text, fit in zip(names, estimands, results, strict=True)
         ]
     notes += dict.fromkeys(note for fit in results for note in fit._scale_notes())
-    notes += [
-        f"Warning, {name}: {text}" for name, fit in zip(names, results, strict=True) for text in fit._cautions
-    ]
+    notes += [f"Warning, {name}: {text}" for name, fit in zip(names, results, strict=True) for text in fit._cautions]
     title = f"Coefficients for {estimands[0]}" if alike else "Coefficients of different estimands"
     return Table(
         pd.concat(frames, axis=1, keys=list(names), sort=False),

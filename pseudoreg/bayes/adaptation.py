@@ -53,11 +53,7 @@ class Pool:
     def efficiency(self, proposal: Mixture | None = None) -> float:
         """Effective points per point: of this sample, or as it predicts for another proposal."""
         weights = self.weights()
-        ratios = (
-            1
-            if proposal is None
-            else np.exp(np.minimum(self.log_proposal - proposal.logpdf(self.points), 200))
-        )
+        ratios = 1 if proposal is None else np.exp(np.minimum(self.log_proposal - proposal.logpdf(self.points), 200))
         return float(1 / (len(weights) * np.sum(weights**2 * ratios)))
 
 
@@ -141,9 +137,7 @@ def _follow(mixture: Mixture, pool: Pool, power: float, rng: np.random.Generator
     # New components start where the proposal fell shortest, in the shape of the nearest old one.
     seeds = pool.points[:, np.argsort(-pool.log_weights(power))[: _COMPONENTS - len(mixture.weights)]]
     parents = mixture.shares(mixture.standardise(seeds)[1])[0].argmax(axis=0)
-    born = Mixture(
-        np.full(len(parents), 1 / len(parents)), seeds.T, mixture.roots[parents], mixture.dfs[parents]
-    )
+    born = Mixture(np.full(len(parents), 1 / len(parents)), seeds.T, mixture.roots[parents], mixture.dfs[parents])
     mixture = Mixture.blend([(0.9, mixture), (0.1, born.widened(1, _df(mixture)))])
     for _ in range(2):
         mixture = mixture.refit(points, weights)

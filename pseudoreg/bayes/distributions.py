@@ -19,15 +19,11 @@ class Distribution:
         if unfrozen or isinstance(given, type):
             raise TypeError(f"{role} needs its parameters, {example}.")
         if inverse is None or not hasattr(given, "logpdf"):
-            raise TypeError(
-                f"{role} must be a continuous, univariate SciPy distribution, {example}; got {given!r}."
-            )
+            raise TypeError(f"{role} must be a continuous, univariate SciPy distribution, {example}; got {given!r}.")
         self.given = given
         self._normal: tuple[float, float] | None = None
         if np.size(given.support()) != 2:
-            raise ValueError(
-                f"{role} has several sets of parameters. Give one, or a dict with a prior by name."
-            )
+            raise ValueError(f"{role} has several sets of parameters. Give one, or a dict with a prior by name.")
         with np.errstate(all="ignore"):
             self.quantiles = np.asarray(inverse((np.arange(SLICES) + 0.5) / SLICES), float)
             valid = np.isfinite(self.quantiles).all() and self.quantiles[-1] > self.quantiles[0]
@@ -75,13 +71,9 @@ class Distribution:
             ]
             return f"{given.dist.name}({', '.join(arguments)})"
         if hasattr(given, "components"):
-            return " + ".join(
-                f"{w:.4g} {part}" for w, part in zip(given.weights, given.components, strict=True)
-            )
-        return (
-            type(given).__name__ if isinstance(given, stats.rv_continuous) else " ".join(str(given).split())
-        )
+            return " + ".join(f"{w:.4g} {part}" for w, part in zip(given.weights, given.components, strict=True))
+        return type(given).__name__ if isinstance(given, stats.rv_continuous) else " ".join(str(given).split())
 
 
 def _short(value: Any) -> str:
-    return f"{value:.4g}" if np.isscalar(value) else str(value)
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

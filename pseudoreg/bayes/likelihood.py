@@ -106,9 +106,7 @@ def _centred_moments(solution: Solution) -> Array:
     if units.codes is None:
         for block in blocks(units.count, width, budget=max(2**16, 1024 * width)):
             rows = solution.inverse_root.T @ solution.jacobian[block].T
-            features = (
-                np.vstack([rows * solution.residuals[block], rows[first] * rows[second]]) - means[:, None]
-            )
+            features = np.vstack([rows * solution.residuals[block], rows[first] * rows[second]]) - means[:, None]
             moments += features @ features.T
         return moments
     for _, members in units.stacks(size, 2 * size**2):
@@ -196,9 +194,7 @@ def _unit_log_form(solution: Solution, root: Array) -> _Form:
         residuals = equations.decorrelate(equations.response[:, None] - mean, solution.correlation)
         mean *= equations.decorrelate(residuals, solution.correlation)
         scores = np.ascontiguousarray((to_scores @ mean).T).reshape(-1, units.count, size)
-        uncentred = _quadratic_forms(
-            (scores.mT @ scores)[:, first, second].T, (np.ones(units.count) @ scores).T
-        )
+        uncentred = _quadratic_forms((scores.mT @ scores)[:, first, second].T, (np.ones(units.count) @ scores).T)
         for failed in _failures(uncentred, scores[0].size):
             uncentred[failed] = _projections(scores[failed], np.ones((len(failed), units.count)))
         return _centre(uncentred, units.count)
@@ -215,7 +211,8 @@ def _projections(matrices: Array, targets: Array) -> Array:
     """The same form by QR, largest rows first: far out, a few patients swamp the cross-products."""
     order = np.argsort(-np.abs(matrices).max(axis=2), axis=1)[..., None]
     stacked = np.take_along_axis(np.concatenate([matrices, targets[..., None]], axis=2), order, axis=1)
-    return np.square(np.linalg.qr(stacked, mode="r")[:, : matrices.shape[2], -1]).sum(axis=1)
+    upper = np.asarray(np.linalg.qr(stacked, mode="r"))
+    return np.square(upper[:, : matrices.shape[2], -1]).sum(axis=1)
 
 
 def _centre(uncentred: Array, count: int) -> Array:

@@ -25,9 +25,7 @@ class Mixture:
     @classmethod
     def blend(cls, parts: Sequence[tuple[float, "Mixture"]]) -> "Mixture":
         weights = np.concatenate([share * part.weights for share, part in parts])
-        means, roots, dfs = (
-            np.concatenate([getattr(p, name) for _, p in parts]) for name in ("means", "roots", "dfs")
-        )
+        means, roots, dfs = (np.concatenate([getattr(p, name) for _, p in parts]) for name in ("means", "roots", "dfs"))
         return cls(weights / weights.sum(), means, roots, dfs)
 
     @property
@@ -50,9 +48,7 @@ class Mixture:
     def _log_constants(self) -> Array:
         half = self.size / 2
         gammas = special.gammaln(self.dfs / 2 + half) - special.gammaln(self.dfs / 2)
-        return (
-            np.log(self.weights) + gammas - half * np.log(self.dfs * np.pi) - np.linalg.slogdet(self.roots)[1]
-        )
+        return np.log(self.weights) + gammas - half * np.log(self.dfs * np.pi) - np.linalg.slogdet(self.roots)[1]
 
     def standardise(self, points: Array) -> tuple[Array, Array]:
         """The points in each component's own coordinates (k, p, w), and their squared lengths (k, w)."""
@@ -98,9 +94,7 @@ class Mixture:
             part[:] = root @ part + mean[:, None]
         return points
 
-    def nudge(
-        self, points: Array, distances: Array, shares: Array, steps: Array, rng: np.random.Generator
-    ) -> Array:
+    def nudge(self, points: Array, distances: Array, shares: Array, steps: Array, rng: np.random.Generator) -> Array:
         """A Crank-Nicolson step within a component drawn for each point. It is reversible for the mixture."""
         count = points.shape[1]
         chosen = (np.cumsum(shares[:-1], axis=0) < rng.random(count)).sum(axis=0)

@@ -21,11 +21,7 @@ def read_prior(prior: Any, names: Sequence[str]) -> dict[int, Distribution]:
     for name in prior:
         if name not in names:
             raise ValueError(f"prior names {show(name)}, which is not a coefficient. {suggest(name, names)}")
-    return {
-        j: Distribution(prior[name], f"The prior of {name!r}")
-        for j, name in enumerate(names)
-        if name in prior
-    }
+    return {j: Distribution(prior[name], f"The prior of {name!r}") for j, name in enumerate(names) if name in prior}
 
 
 def describe_prior(named: Mapping[int, Distribution], names: Sequence[str]) -> str:
@@ -73,14 +69,10 @@ class Prior:
         density = -0.5 * np.einsum("iw,iw->w", standard, standard)
         for distribution in dict.fromkeys(self.named.values()):
             chosen = [j for j, other in self.named.items() if other is distribution]
-            density += distribution.logpdf(self.offset[chosen, None] + self.slopes[chosen] @ points).sum(
-                axis=0
-            )
+            density += distribution.logpdf(self.offset[chosen, None] + self.slopes[chosen] @ points).sum(axis=0)
         return density
 
-    def as_observations(
-        self, replace: Mapping[int, tuple[float, float]] | None = None
-    ) -> tuple[Array, Array]:
+    def as_observations(self, replace: Mapping[int, tuple[float, float]] | None = None) -> tuple[Array, Array]:
         """A normal approximation, as rows A and values b with A z − b standard normal."""
         shapes = {j: (d.location, d.scale) for j, d in self.named.items()} | dict(replace or {})
         rows = [self.slopes[j] / scale for j, (_, scale) in shapes.items()]

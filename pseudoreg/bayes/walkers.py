@@ -88,7 +88,7 @@ class _MixtureMove(emcee.moves.Move):
             accepted = bars > self.log_weights
             np.copyto(self.log_weights, weights, where=accepted)
             np.copyto(chosen, candidates, where=accepted)
-            self.accepted += np.count_nonzero(accepted)
+            self.accepted += int(np.count_nonzero(accepted))
         self.proposed += self.jumps * self._walkers
         moved = chosen >= 0
         np.copyto(state.coords, self._coords[chosen], where=moved[:, None])
@@ -110,9 +110,7 @@ class _MixtureMove(emcee.moves.Move):
             weights = log_probs - log_proposal
             accepted = weights + rng.standard_exponential(self._walkers) > self.log_weights
             current = points, distances, shares, state.log_prob, self.log_weights
-            for old, new in zip(
-                current, (candidates, new_distances, new_shares, log_probs, weights), strict=True
-            ):
+            for old, new in zip(current, (candidates, new_distances, new_shares, log_probs, weights), strict=True):
                 np.copyto(old, new, where=accepted)
             moved |= accepted
         return moved

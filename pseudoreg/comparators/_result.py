@@ -28,16 +28,10 @@ class ComparatorResult:
         self._label, self._dropped = comparison_label(data.arms, 1), data.trial.dropped
         self.method, self.tau, self.nobs = data.method, data.tau, len(data.trial)
         self.estimate, self.se = float(self._difference.value[0]), float(self._difference.se[0])
-        eventless = [
-            arm for arm, o in enumerate(data.outcomes()) if not (o.ended & (o.time < data.tau)).any()
-        ]
+        eventless = [arm for arm, o in enumerate(data.outcomes()) if not (o.ended & (o.time < data.tau)).any()]
         if eventless:
             where = data.arms.describe(np.array(eventless))
-            warn(
-                InferenceWarning(
-                    f"There is no event before tau for {where}, so that arm adds next to no variance."
-                )
-            )
+            warn(InferenceWarning(f"There is no event before tau for {where}, so that arm adds next to no variance."))
 
     @property
     def arms(self) -> pd.DataFrame:
@@ -51,9 +45,7 @@ class ComparatorResult:
     def summary(self, *, alpha: float = 0.05) -> Table:
         """Each arm's RMST and their difference."""
         arms = pd.DataFrame(effect_columns(self._means, alpha), self._arms)
-        frame = pd.concat([arms, effect_frame(self._difference, alpha, [self._label])]).rename_axis(
-            self._arms.name
-        )
+        frame = pd.concat([arms, effect_frame(self._difference, alpha, [self._label])]).rename_axis(self._arms.name)
         note = f"{self.nobs} patients; {self._dropped} incomplete rows dropped."
         return Table(
             frame,

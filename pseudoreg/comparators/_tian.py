@@ -71,9 +71,7 @@ def estimate(data: TwoArms) -> ComparatorResult:
         rows = exog_in_arm(trial, data.arms, arm) @ trial.orthogonaliser
         means = rows @ coefficients
         centres.append(means.mean())
-        pulls.append(
-            (scores @ rows.mean(axis=0) + means - centres[-1]) / count
-        )  # here XᵀX is n times the identity
+        pulls.append((scores @ rows.mean(axis=0) + means - centres[-1]) / count)  # here XᵀX is n times the identity
     return ComparatorResult(data, NormalEstimates(np.array(centres), np.array(pulls)))
 
 

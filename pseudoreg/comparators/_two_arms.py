@@ -30,9 +30,7 @@ class TwoArms:
         subset: Any,
         missing: str,
     ) -> "TwoArms":
-        return cls.of(
-            method, read_formula(formula, data, environment, subset=subset, missing=missing), tau, treatment
-        )
+        return cls.of(method, read_formula(formula, data, environment, subset=subset, missing=missing), tau, treatment)
 
     @classmethod
     def of(cls, method: str, trial: Trial, tau: float, treatment: str) -> "TwoArms":

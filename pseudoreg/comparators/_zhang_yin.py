@@ -107,9 +107,7 @@ def _beta_hazards(first: Array, second: Array, rng: np.random.Generator) -> Arra
     return hazards
 
 
-def _draw_rates(
-    outcome: Outcome, table: LifeTable, mass: float, count: int, rng: np.random.Generator
-) -> Array:
+def _draw_rates(outcome: Outcome, table: LifeTable, mass: float, count: int, rng: np.random.Generator) -> Array:
     """θ from its marginal posterior, tabulated on a grid of log θ that closes in on the mass."""
     order = np.lexsort((outcome.ended, -outcome.time))
     ahead = np.flatnonzero(~outcome.ended[order])

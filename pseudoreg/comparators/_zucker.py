@@ -76,9 +76,7 @@ def estimate(data: TwoArms) -> ComparatorResult:
     return ComparatorResult(data, NormalEstimates(centre, np.hstack(parts)))
 
 
-def _integrate(
-    stratum: Stratum, coefficients: Array, covariates: Array, tau: float
-) -> tuple[Array, float, Array]:
+def _integrate(stratum: Stratum, coefficients: Array, covariates: Array, tau: float) -> tuple[Array, float, Array]:
     """Every patient's RMST in this arm; the variance of their mean from the baseline; and its slope in β."""
     table = stratum.table
     _, totals, weighted_means = stratum.risk_sets(coefficients)
@@ -95,7 +93,5 @@ def _integrate(
         areas[block], exposures[block] = survival @ widths, survival @ (widths * hazard)
         mean_rates += (shares * risks)[block] @ survival
     remaining = suffix_sums(widths * mean_rates)
-    slope = (remaining * jumps) @ weighted_means[steps] - (risks * exposures)[kinds] @ covariates / len(
-        covariates
-    )
+    slope = (remaining * jumps) @ weighted_means[steps] - (risks * exposures)[kinds] @ covariates / len(covariates)
     return edges[0] + areas[kinds], float(np.square(remaining) @ (jumps / totals[steps])), slope

@@ -9,7 +9,7 @@ import pandas as pd
 from pseudoreg._options import listing, show, suggest
 from pseudoreg._typing import Array
 from pseudoreg.data.columns import Column, encode_levels, quote
-from pseudoreg.data.design import learn_design
+from pseudoreg.data.design import Design, learn_design
 from pseudoreg.data.expressions import Expression
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.rank import orthogonaliser
@@ -53,9 +53,7 @@ def find_two_arms(trial: Trial, treatment: Any, method: str) -> Grouping:
 
 
 def comparison_label(arms: Grouping, arm: int) -> str:
-    return " vs ".join(
-        f"{x:g}" if isinstance(x, float) else str(x) for x in (arms.levels[arm], arms.levels[0])
-    )
+    return " vs ".join(f"{x:g}" if isinstance(x, float) else str(x) for x in (arms.levels[arm], arms.levels[0]))
 
 
 def treatment_modifiers(trial: Trial, treatment: str) -> list[str]:
@@ -85,12 +83,18 @@ def exog_without(trial: Trial, treatment: str) -> Array:
 
 
 def unadjusted(trial: Trial, arms: Grouping) -> Trial:
-    """The same patients, with the treatment as the only term."""
-    code = quote(arms.name)
-    columns: dict[str, Column] = {arms.name: pd.Categorical.from_codes(arms.codes, arms.levels)}
-    design, values = learn_design(
-        [(), (code,)], {code: Expression(code, [arms.name], {})}, columns, len(trial)
-    )
+    """The same patients with the treatment as the only term, under its own coefficient names if possible."""
+    name, whole = arms.name, trial.design
+    own = [t for t in whole.terms_using(name) if len(t.factors) == 1 and t.stop - t.start == len(arms.levels) - 1]
+    columns: dict[str, Column] = {name: trial.columns[name]}
+    if own and not whole.terms[0].factors and whole.factors[own[0].name].expression.columns == [name]:
+        term, code = own[0], own[0].name
+        names = [whole.names[0], *whole.names[term.start : term.stop]]
+        design = Design(names, {code: whole.factors[code]}, [whole.terms[0], replace(term, start=1, stop=len(names))])
+        values = {code: trial.values[code]}
+    else:
+        code, columns = quote(name), {name: pd.Categorical.from_codes(arms.codes, arms.levels)}
+        design, values = learn_design([(), (code,)], {code: Expression(code, [name], {})}, columns, len(trial))
     exog = design.matrix(values, len(trial))
     return replace(
         trial,

@@ -147,9 +147,7 @@ def to_numbers(name: str, values: Column) -> Array:
         values = to_plain(pd.Series(values))
     if values.dtype.kind not in "fiub":
         refuse_numbers_as_text(name, values)
-        raise TypeError(
-            f"{name!r} must be numeric, but it holds {show(values.flat[0])}. Recode it as numbers."
-        )
+        raise TypeError(f"{name!r} must be numeric, but it holds {show(values.flat[0])}. Recode it as numbers.")
     values = values.astype(float, copy=False)
     if not np.isfinite(values).all():
         bad = values[~np.isfinite(values)]

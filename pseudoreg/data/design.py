@@ -48,9 +48,7 @@ class Design:
         matrix = np.empty((rows, len(self.names)), order="F")
         start = 0
         for block in (block for term in self.terms for block in term.blocks):
-            parts = [
-                values[code] if coding is None else coding[values[code]] for code, coding in block.items()
-            ]
+            parts = [values[code] if coding is None else coding[values[code]] for code, coding in block.items()]
             product = parts[0] if parts else np.ones((rows, 1))
             for part in parts[1:]:  # as in patsy, the leftmost factor varies fastest
                 product = (part[:, :, None] * product[:, None, :]).reshape(rows, -1)
@@ -84,9 +82,7 @@ class Design:
         return matrix
 
     def to_state(self) -> dict[str, Any]:
-        factors = {
-            code: vars(f) | {"expression": f.expression.to_state()} for code, f in self.factors.items()
-        }
+        factors = {code: vars(f) | {"expression": f.expression.to_state()} for code, f in self.factors.items()}
         return {"names": self.names, "factors": factors, "terms": [vars(term) for term in self.terms]}
 
     @classmethod
@@ -120,9 +116,7 @@ def learn_design(
         try:
             factor.reference = reference_level(factor.levels, contrasts[code])
         except patsy.PatsyError as error:
-            raise ValueError(
-                f"Cannot code {code}: {error}. Its levels are {listing(factor.levels)}."
-            ) from None
+            raise ValueError(f"Cannot code {code}: {error}. Its levels are {listing(factor.levels)}.") from None
         stand_ins[code] = patsy.builtins.C([], contrasts[code], levels=factor.levels)
     # patsy chooses the coding and the names from stand-ins, without its slow passes over the rows.
     described = [patsy.Term([patsy.LookupFactor(code) for code in term]) for term in terms]
@@ -149,9 +143,7 @@ def check_size(widths: Mapping[str, int], rows: int, factors: Mapping[str, Facto
     total = sum(widths.values())
     if total <= MOST_COLUMNS and total < rows:
         return
-    limit = (
-        f"the limit is {MOST_COLUMNS:,}" if total > MOST_COLUMNS else f"it needs fewer than its {rows:,} rows"
-    )
+    limit = f"the limit is {MOST_COLUMNS:,}" if total > MOST_COLUMNS else f"it needs fewer than its {rows:,} rows"
     widest = max(widths, key=widths.__getitem__)
     levels = factors[widest].levels if widest in factors else None
     remedy = "Use fewer terms."
@@ -167,9 +159,6 @@ def check_size(widths: Mapping[str, int], rows: int, factors: Mapping[str, Facto
 
 def _blocks(info: patsy.DesignInfo, term: patsy.Term) -> list[dict[str, Array | None]]:
     return [
-        {
-            f.name(): part.contrast_matrices[f].matrix if f in part.contrast_matrices else None
-            for f in part.factors
-        }
+        {f.name(): part.contrast_matrices[f].matrix if f in part.contrast_matrices else None for f in part.factors}
         for part in info.term_codings[term]
     ]

@@ -161,8 +161,7 @@ def _treats_as_text(node: ast.AST) -> bool:
     if isinstance(node, ast.Attribute):
         return node.attr in ("str", "astype")
     return isinstance(node, ast.Compare) and any(
-        isinstance(side, ast.Constant) and isinstance(side.value, str)
-        for side in [node.left, *node.comparators]
+        isinstance(side, ast.Constant) and isinstance(side.value, str) for side in [node.left, *node.comparators]
     )
 
 
@@ -173,9 +172,7 @@ def _is_plain(value: Any) -> bool:
         return all(map(_is_plain, value))
     if isinstance(value, np.ndarray | pd.Series | pd.Index):
         return value.dtype.kind in "fiubU" or all(map(_is_plain, np.asarray(value, object).flat))
-    return value is None or isinstance(
-        value, str | int | float | np.number | np.bool_ | pd.Timestamp | pd.Timedelta
-    )
+    return value is None or isinstance(value, str | int | float | np.number | np.bool_ | pd.Timestamp | pd.Timedelta)
 
 
 def _reference(value: Any) -> list[str] | None:

@@ -55,9 +55,7 @@ class Factor:
         known = {level: position for position, level in enumerate(self.levels or [])}
         for level in seen:
             if level not in known:
-                hint = (
-                    suggest(level, known) if isinstance(level, str) else f"Its levels are {listing(known)}."
-                )
+                hint = suggest(level, known) if isinstance(level, str) else f"Its levels are {listing(known)}."
                 raise ValueError(f"{self.expression.code} has the unknown level {show(level)}. {hint}")
         return np.array([known[level] for level in seen], int)
 

@@ -61,9 +61,7 @@ def _parse(formula: str) -> ParsedFormula:
             "A column whose name has spaces or symbols is written Q('its name')."
         ) from None
     if not terms:
-        raise ValueError(
-            f"The formula {formula!r} has nothing on the right. For the overall mean, write ~ 1."
-        )
+        raise ValueError(f"The formula {formula!r} has nothing on the right. For the overall mean, write ~ 1.")
     return ParsedFormula(*_surv_arguments(left, formula), terms)
 
 

@@ -17,9 +17,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
     if isinstance(data, Mapping):
         return frame_of(data)
-    raise TypeError(
-        f"data must be a pandas or polars DataFrame, or a dict of columns, not {type(data).__name__}."
-    )
+    raise TypeError(f"data must be a pandas or polars DataFrame, or a dict of columns, not {type(data).__name__}.")
 
 
 def frame_of(columns: Mapping[Any, Any]) -> pd.DataFrame:
@@ -118,14 +116,14 @@ def _as_series(name: Any, values: Any) -> pd.Series:
     if isinstance(values, str | set | Mapping) or not np.iterable(values):
         raise TypeError(f"{name} must hold one value for each patient, not {show(values)}.")
     if getattr(values, "ndim", 1) != 1:
-        raise ValueError(f"{name} must be one-dimensional, but its shape is {values.shape}. Pass one column.")
+        raise ValueError(
+            f"{name} must be one-dimensional, but its shape is {np.shape(np.asarray(values))}. Pass one column."
+        )
     return pd.Series(values, copy=False)
 
 
 def _length_error(name: Any, length: int, expected: int) -> ValueError:
-    return ValueError(
-        f"{name} has {length:,} values, but there are {expected:,} rows. Give one for each row."
-    )
+    return ValueError(f"{name} has {length:,} values, but there are {expected:,} rows. Give one for each row.")
 
 
 def _is_polars(value: Any) -> bool:

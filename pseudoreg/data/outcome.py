@@ -105,9 +105,7 @@ def read_taus(tau: Any, option: str = "tau") -> Array:
 
 def read_tau(tau: Any) -> float:
     if np.size(tau) != 1 and np.iterable(tau):
-        raise ValueError(
-            f"tau must be one number, not {tau!r}. For several, use rmst_curve or tau_sensitivity."
-        )
+        raise ValueError(f"tau must be one number, not {tau!r}. For several, use rmst_curve or tau_sensitivity.")
     return float(read_taus(tau)[0])
 
 

@@ -16,7 +16,7 @@ def triangular_factor(matrix: Array) -> Array:
     upper = matrix[:0]
     step = max(_BLOCK_ROWS, 8 * matrix.shape[1])
     for start in range(0, len(matrix), step):
-        upper = np.linalg.qr(np.vstack([upper, matrix[start : start + step]]), mode="r")
+        upper = np.asarray(np.linalg.qr(np.vstack([upper, matrix[start : start + step]]), mode="r"))
     return upper * np.where(np.diag(upper) < 0, -1, 1)[:, None]
 
 
@@ -33,9 +33,9 @@ def orthogonaliser(matrix: Array, names: Sequence[str]) -> Array:
     floor = np.maximum(1e-7 * np.linalg.norm(upper[1:], axis=0), 1e-12 * norms)
     dependent = np.flatnonzero(np.diag(upper) <= floor)
     if len(dependent):
-        last = dependent[0]
+        last = int(dependent[0])
         weights = linalg.solve_triangular(upper[:last, :last], upper[:last, last])
-        partners = [names[j] for j in np.flatnonzero(np.abs(weights) * norms[:last] > 1e-6 * norms[last])]
+        partners = [names[int(j)] for j in np.flatnonzero(np.abs(weights) * norms[:last] > 1e-6 * norms[last])]
         raise ValueError(
             f"The design is collinear: {names[last]!r} is a linear combination of {listing(partners)}. "
             f"{_likely_cause(matrix[:, last], names[last])}"

@@ -110,11 +110,7 @@ def _complete_cases(
     if dropped and missing != "drop":
         raise ValueError(f"Values are missing in {lacking}. Drop or fill those {dropped:,} rows first.")
     if dropped:
-        warn(
-            MissingDataWarning(
-                f"Dropped {dropped:,} of {len(complete):,} rows for missing values in {lacking}."
-            )
-        )
+        warn(MissingDataWarning(f"Dropped {dropped:,} of {len(complete):,} rows for missing values in {lacking}."))
     by_role = {role: {name: columns[role, name] for name in named} for role, named in roles.items()}
     for name, values in (by_role["strata"] | by_role["groups"]).items():
         if name not in sources:
@@ -168,8 +164,7 @@ def _outcome_names(time: Any, event: Any, taken: Mapping[str, Any]) -> tuple[str
     if getattr(getattr(event, "dtype", None), "kind", "") != "b":
         check_event_name(given[1], certain=False)
     names = [
-        name if isinstance(name, str) and name else role
-        for name, role in zip(given, ("time", "event"), strict=True)
+        name if isinstance(name, str) and name else role for name, role in zip(given, ("time", "event"), strict=True)
     ]
     if names[0] == names[1] or any(name in taken for name in names):
         return "the time", "the event"
@@ -187,9 +182,7 @@ def _named_covariates(exog: Any) -> dict[str, Any]:
     else:
         matrix = np.asarray(exog)
         if matrix.ndim not in (1, 2):
-            raise ValueError(
-                f"exog must be a matrix with a row for each patient, but its shape is {matrix.shape}."
-            )
+            raise ValueError(f"exog must be a matrix with a row for each patient, but its shape is {matrix.shape}.")
         covariates = {}
         for column in matrix.reshape(len(matrix), -1).T:
             constant = "const" not in covariates and (column == 1).all()

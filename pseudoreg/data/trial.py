@@ -68,14 +68,14 @@ class Trial:
 
     def subgroups(self, by: Any) -> Grouping:
         """The patients divided by one or more columns, whether or not the formula uses them."""
-        columns = {}
-        for item in by if isinstance(by, list | tuple) and len(by) != len(self) else [by]:
-            name = item if isinstance(item, str) else str(getattr(item, "name", None) or "subgroup")
-            in_formula = isinstance(item, str) and item in self.columns
-            columns[name] = self.columns[name] if in_formula else self._extra_column(name, item)
-        return Grouping.of(columns)
+        items = by if isinstance(by, list | tuple) and len(by) != len(self) else [by]
+        return Grouping.of(dict(map(self.column, items)))
 
-    def _extra_column(self, name: str, item: Any) -> Column:
+    def column(self, item: Any) -> tuple[str, Column]:
+        """The name and the patients' values of a column, given by name or as the values themselves."""
+        name = item if isinstance(item, str) else str(getattr(item, "name", None) or "values")
+        if isinstance(item, str) and item in self.columns:
+            return name, self.columns[name]
         frame, rows = self.source or (pd.DataFrame(index=self.index), np.arange(len(self)))
         if isinstance(item, str) and self.source is None:
             raise ValueError(
@@ -90,7 +90,7 @@ class Trial:
                 "own, or leave them out with subset=."
             )
         warn_of_doubtful_labels(name, columns[name])
-        return columns[name]
+        return name, columns[name]
 
     def test_row_wise(self) -> None:
         for factor in self.design.factors.values():

@@ -34,9 +34,7 @@ class PseudoModel(Storable, LikelihoodModel):
             super().__init__(np.zeros(2), np.ones((2, size)), hasconst=facts.has_constant)
             self.endog = self.exog = self.data.endog = self.data.exog = None
         else:
-            super().__init__(
-                problem.pseudo.ravel(), horizon.expand(problem.trial.exog), hasconst=facts.has_constant
-            )
+            super().__init__(problem.pseudo.ravel(), horizon.expand(problem.trial.exog), hasconst=facts.has_constant)
         self.data.xnames, self.data.ynames = list(problem.names), facts.quantity
         self.formula, self.link, self.cause = facts.formula, horizon.link, facts.cause
         self.nobs = facts.patients
@@ -119,11 +117,7 @@ class PseudoModel(Storable, LikelihoodModel):
 
     def predict(self, params: Any, exog: Any = None) -> Array:
         """The means for a design matrix, by default the model's own."""
-        matrix = (
-            self._problem.horizon.expand(self._problem.trial.exog)
-            if exog is None
-            else np.asarray(exog, float)
-        )
+        matrix = self._problem.horizon.expand(self._problem.trial.exog) if exog is None else np.asarray(exog, float)
         return LINKS[self.link].inverse(matrix @ self._read_params(params))
 
     def loglike(self, params: Any) -> float:
@@ -132,9 +126,7 @@ class PseudoModel(Storable, LikelihoodModel):
 
     def score(self, params: Any) -> Array:
         """The gradient of `loglike`, by central differences."""
-        gradient = numdiff.approx_fprime(
-            self._standard(params), self._log_likelihood, epsilon=1e-4, centered=True
-        )
+        gradient = numdiff.approx_fprime(self._standard(params), self._log_likelihood, epsilon=1e-4, centered=True)
         return np.ravel(gradient) @ self._to_standard
 
     def hessian(self, params: Any) -> Array:
@@ -162,9 +154,7 @@ class PseudoModel(Storable, LikelihoodModel):
 
     def _standard(self, params: Any) -> Array:
         problem = self._problem
-        return self._to_standard @ (
-            self._read_params(params) - problem.transform @ problem.solution.coefficients
-        )
+        return self._to_standard @ (self._read_params(params) - problem.transform @ problem.solution.coefficients)
 
     def _read_params(self, params: Any) -> Array:
         names = self._problem.names

@@ -15,9 +15,7 @@ def few_clusters_for_gee(facts: Facts, sandwich: Sandwich) -> list[PseudoregWarn
     if not facts.groups or facts.units >= (_ENOUGH_CORRECTED if corrected else _ENOUGH_UNCORRECTED):
         return []
     if corrected:
-        text = (
-            "even a corrected sandwich is unreliable. Test a cluster-level treatment with permutation_test()."
-        )
+        text = "even a corrected sandwich is unreliable. Test a cluster-level treatment with permutation_test()."
     else:
         text = f"these intervals are too narrow. Use {_BETTER}."
     return [FewClustersWarning(f"With only {facts.units} clusters, {text}")]

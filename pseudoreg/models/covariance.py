@@ -59,9 +59,7 @@ class Sandwich:
             transform @ problem.solution.coefficients,
             transform @ vectors * np.sqrt(np.maximum(variances, 0)),
         )
-        if (
-            problem.lack_of_variance
-        ):  # rounding noise divided by rounding noise would pass for a test statistic
+        if problem.lack_of_variance:  # rounding noise divided by rounding noise would pass for a test statistic
             scales = np.linalg.norm(transform, axis=1)
             noise = 1e-10 * np.linalg.norm(problem.solution.coefficients)
             exact = np.linalg.norm(root, axis=1) < scales * max(1e-6 * np.sqrt(variances[-1]), noise)

@@ -134,17 +134,13 @@ class PseudoRMSTCurve(PseudoModel):
     @classmethod
     def _from_trial(cls, trial: Trial, taus: Any, df: int, link: Any, cov_struct: Any) -> Self:
         df = check_count("df", df)
-        grid = np.unique(
-            default_taus(_usable_event_times(trial)) if taus is None else read_taus(taus, "taus")
-        )
+        grid = np.unique(default_taus(_usable_event_times(trial)) if taus is None else read_taus(taus, "taus"))
         if len(grid) <= df:
             raise ValueError(
                 f"A spline with df={df} needs at least {df + 1} different values of τ, but there are {len(grid)}. "
                 "Give more taus, or lower df."
             )
-        check_size(
-            {term.name: (term.stop - term.start) * (df + 1) for term in trial.design.terms}, len(trial), {}
-        )
+        check_size({term.name: (term.stop - term.start) * (df + 1) for term in trial.design.terms}, len(trial), {})
         horizon = Horizon(grid, np.quantile(grid, np.linspace(0, 1, df + 1)), read_link(link))
         return cls._from_problem(Problem.pose(trial, horizon, cov_struct))
 

@@ -26,7 +26,9 @@ class Effect:
     """One comparison in one subgroup, at each τ."""
 
     key: dict[str, Any]  # its row labels, by the name of their level
-    estimates: Estimates
+    arm: int
+    rows: Array
+    estimates: Any  # normal or drawn, as the fit is
     mean: Array
     reference_mean: Array
 
@@ -54,9 +56,8 @@ def find_effects(
             else:
                 label, weights = comparison_label(arms, arm), picks[arm] - picks[0]
                 estimates = means.log().combine(weights).exp() if scale == "ratio" else means.combine(weights)
-            yield Effect(
-                subgroup | {treatment: label}, estimates, picks[arm] @ means.value, picks[0] @ means.value
-            )
+            key = subgroup | {treatment: label}
+            yield Effect(key, arm, rows, estimates, picks[arm] @ means.value, picks[0] @ means.value)
 
 
 def effects_table(
@@ -73,6 +74,8 @@ def effects_table(
         {name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
         _index([effect.key for effect in effects for _ in taus]),
     )
+    frame.attrs["no_effect"] = {"difference": 0, "ratio": 1, "mean": None}[scale]  # for the plots
+    frame.attrs["by"] = frame.index.names[0] if frame.index.nlevels > 1 else ""
     facts = problem.facts
     short = "RMST" if facts.cause is None else "Time lost"
     headers = limit_headers(alpha) | {"mean": short, "mean_reference": "In reference"}
@@ -124,9 +127,7 @@ def _subgroups(problem: Problem, arms: Grouping, by: Any, scale: str) -> list[tu
         return [({}, np.arange(len(trial)))]
     subgroups = trial.subgroups(by)
     if subgroups.name == arms.name:
-        raise ValueError(
-            f"by={arms.name!r} is the treatment itself. Name the column that defines the subgroups."
-        )
+        raise ValueError(f"by={arms.name!r} is the treatment itself. Name the column that defines the subgroups.")
     if len(subgroups.levels) > max(20, len(trial) // 10):
         raise ValueError(
             f"by={subgroups.name!r} has {len(subgroups.levels):,} different values. Group them first, as in "
@@ -140,7 +141,4 @@ def _subgroups(problem: Problem, arms: Grouping, by: Any, scale: str) -> list[tu
                 "by assumption and say nothing of a difference between the subgroups. Add the interaction to the formula."
             )
         )
-    return [
-        ({subgroups.name: level}, rows)
-        for level, rows in zip(subgroups.levels, subgroups.members(), strict=True)
-    ]
+    return [({subgroups.name: level}, rows) for level, rows in zip(subgroups.levels, subgroups.members(), strict=True)]

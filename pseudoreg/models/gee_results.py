@@ -101,25 +101,17 @@ class PseudoGEEResults(PseudoResults):
         else:
             # Scaled first, or coefficients in very different units would look like a loss of rank.
             scale = np.where(departure.se > 0, departure.se, np.inf)
-            solved, _, rank, _ = np.linalg.lstsq(
-                departure.root / scale[:, None], departure.centre / scale, rcond=1e-7
-            )
-            statistic = solved @ solved
+            solved, _, found, _ = np.linalg.lstsq(departure.root / scale[:, None], departure.centre / scale, rcond=1e-7)
+            statistic, rank = solved @ solved, int(found)
             if rank == 0:
                 raise ValueError("The data show no variance for this hypothesis, so it cannot be tested.")
             if rank < len(scale):
-                warn(
-                    InferenceWarning(
-                        f"Only {rank} of these {len(scale)} hypotheses can be told apart and tested."
-                    )
-                )
+                warn(InferenceWarning(f"Only {rank} of these {len(scale)} hypotheses can be told apart and tested."))
         df = int(df_constraints or rank)
         statistic = float(statistic) if scalar else np.full((1, 1), statistic)
         if self.use_t if check_flag("use_f", use_f) is None else use_f:
             return ContrastResults(F=statistic / df, df_denom=self.df_resid_inference, df_num=df)
-        return ContrastResults(
-            chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
-        )
+        return ContrastResults(chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,))
 
     def wald_test_terms(
         self,
@@ -156,9 +148,7 @@ class PseudoGEEResults(PseudoResults):
         if self._problem.horizon.is_curve:
             raise ValueError("A curve has a difference at each τ. Use effect_curve().")
         if term_name not in factors:
-            raise ValueError(
-                f"{term_name!r} is not the main effect of a factor. {suggest(term_name, factors)}"
-            )
+            raise ValueError(f"{term_name!r} is not the main effect of a factor. {suggest(term_name, factors)}")
         term, labels = factors[term_name], factor_labels or design.factors[term_name].levels or []
         coding = np.zeros((len(labels), len(self._names)))
         coding[:, term.start : term.stop] = term.blocks[0][term_name]
@@ -168,9 +158,7 @@ class PseudoGEEResults(PseudoResults):
         frame = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=names)
         return MultiCompResult(result_frame=frame, contrasts=contrasts, term=term_name, contrast_labels=names)
 
-    def permutation_test(
-        self, treatment: str, *, permutations: int = 9999, seed: Seed = None
-    ) -> PermutationTest:
+    def permutation_test(self, treatment: str, *, permutations: int = 9999, seed: Seed = None) -> PermutationTest:
         """Test a treatment that was randomised by cluster, by reassigning the clusters.
 
         The model is refitted without the treatment, and the statistic is the difference between the two arms'
@@ -200,13 +188,9 @@ class PseudoGEEResults(PseudoResults):
 
     def _region(self, above: float | None, below: float | None) -> None:
         if above is not None or below is not None:
-            raise ValueError(
-                "above= and below= ask for a posterior probability. Use the results of fit_bayes()."
-            )
+            raise ValueError("above= and below= ask for a posterior probability. Use the results of fit_bayes().")
 
-    def _standardise(
-        self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool
-    ) -> NormalEstimates:
+    def _standardise(self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool) -> NormalEstimates:
         influence = self._sandwich.influence(self._problem)
         return standardise_normal(
             self._problem, self._estimates.centre, influence, self._sandwich.df, exogs, rows, taus

@@ -39,9 +39,7 @@ class Horizon:
     def names(self, columns: Sequence[str]) -> list[str]:
         if not self.is_curve:
             return list(columns)
-        figures = next(
-            k for k in range(4, 18) if len({f"{knot:.{k}g}" for knot in self.knots}) == len(self.knots)
-        )
+        figures = next(k for k in range(4, 18) if len({f"{knot:.{k}g}" for knot in self.knots}) == len(self.knots))
         knots = [f"{float(f'{knot:.{figures}g}'):.15g}" for knot in self.knots]
         return [f"{column}:tau[{knot}]" for column in columns for knot in knots]
 
@@ -52,9 +50,7 @@ class Horizon:
         outside = chosen[(chosen < low * (1 - 1e-9)) | (chosen > high * (1 + 1e-9))]
         if len(outside):
             fitted = f"from {low:.10g} to {high:.10g}" if self.is_curve else f"at tau={low:.10g} alone"
-            raise ValueError(
-                f"{option} has {outside[0]:g}, but the model was fitted {fitted}. Refit to cover it."
-            )
+            raise ValueError(f"{option} has {outside[0]:g}, but the model was fitted {fitted}. Refit to cover it.")
         return chosen
 
     def __str__(self) -> str:

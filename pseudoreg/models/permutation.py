@@ -53,9 +53,7 @@ def permutation_test(problem: Problem, treatment: str, permutations: int, seed: 
         sums = totals[np.array(list(combinations(range(count), chosen)))].sum(axis=1)
     else:
         parts = (np.tile(treated, (block.stop - block.start, 1)) for block in blocks(permutations, count))
-        sums = np.vstack(
-            [totals[treated].sum(axis=0), *(rng.permuted(part, axis=1) @ totals for part in parts)]
-        )
+        sums = np.vstack([totals[treated].sum(axis=0), *(rng.permuted(part, axis=1) @ totals for part in parts)])
     pvalue = float(np.mean(np.abs(statistic(sums)) >= abs(observed) * (1 - 1e-9)))
     return PermutationTest(observed, pvalue, len(sums), exact)
 

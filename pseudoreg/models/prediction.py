@@ -21,9 +21,7 @@ class Prediction:
     row_labels : Index or None
     """
 
-    def __init__(
-        self, coefficients: Estimates, matrix: Array, link: str, row_labels: pd.Index | None
-    ) -> None:
+    def __init__(self, coefficients: Estimates, matrix: Array, link: str, row_labels: pd.Index | None) -> None:
         self._coefficients, self._matrix, self._link = coefficients, matrix, link
         self.row_labels = row_labels
 

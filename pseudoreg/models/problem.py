@@ -61,7 +61,7 @@ class Problem:
         trial.check_taus(horizon.taus)
         outcome, tau = trial.outcome, horizon.taus[-1]
         events = outcome.events_by(tau)
-        strata, groups = (g and (g.name, len(g.levels)) for g in (trial.strata, trial.groups))
+        strata, groups = ((g.name, len(g.levels)) if g else None for g in (trial.strata, trial.groups))
         column_means = trial.exog.mean(axis=0) @ trial.orthogonaliser
         facts = Facts(
             formula=trial.formula,
@@ -89,11 +89,7 @@ class Problem:
     @cached_property
     def _spline_orthogonaliser(self) -> Array:
         knots = [f"tau[{knot:g}]" for knot in self.horizon.knots]
-        return (
-            orthogonaliser(self.horizon.basis(self.horizon.taus), knots)
-            if len(knots) > 1
-            else np.ones((1, 1))
-        )
+        return orthogonaliser(self.horizon.basis(self.horizon.taus), knots) if len(knots) > 1 else np.ones((1, 1))
 
     @cached_property
     def transform(self) -> Array:
@@ -121,12 +117,8 @@ class Problem:
         try:
             return Equations(self.pseudo.ravel(), design, horizon.link, units, correlated).solve()
         except NoSolutionError as error:
-            sinking = error.rows.reshape(len(trial), width).any(axis=1)
-            who = (
-                f" The fitted mean of {trial.describe_patients(sinking)} heads for zero."
-                if sinking.any()
-                else ""
-            )
+            sinking = error.rows.reshape(len(trial), width).max(axis=1)
+            who = f" The fitted mean of {trial.describe_patients(sinking)} heads for zero." if sinking.any() else ""
             raise ValueError(
                 f"The fit with the log link did not converge.{who} A log link needs a positive mean "
                 f"{self.facts.quantity} everywhere: merge levels, choose a later tau, or use link='identity'."
@@ -177,9 +169,7 @@ class Problem:
         matrix, width = np.asarray(exog, float), len(self.design.names)
         matrix = matrix[:, None] if matrix.ndim == width == 1 else np.atleast_2d(matrix)
         if matrix.shape[1:] != (width,):
-            raise ValueError(
-                f"exog has shape {matrix.shape}, but it needs the columns {listing(self.design.names)}."
-            )
+            raise ValueError(f"exog has shape {matrix.shape}, but it needs the columns {listing(self.design.names)}.")
         return matrix, index
 
     def without_data(self) -> "Problem":

@@ -34,6 +34,7 @@ _NO_LIKELIHOOD = "the model specifies a mean, not a likelihood."
 
 
 class PseudoResults(Storable, LikelihoodModelResults):
+    model: Any
     _method: str
     _headers: Mapping[str, str] = {}
 
@@ -82,11 +83,7 @@ class PseudoResults(Storable, LikelihoodModelResults):
     ) -> Any:
         """The covariance of the coefficients, as a DataFrame. The arguments are statsmodels'."""
         covariance = super().cov_params(r_matrix, column, scale, cov_p, other)
-        return (
-            pd.DataFrame(covariance, self._names, self._names)
-            if r_matrix is None and column is None
-            else covariance
-        )
+        return pd.DataFrame(covariance, self._names, self._names) if r_matrix is None and column is None else covariance
 
     def predict(self, exog: Any = None, transform: bool = True) -> Any:
         """The mean of new patients, or of the trial's own.
@@ -107,9 +104,7 @@ class PseudoResults(Storable, LikelihoodModelResults):
         matrix, index = self._problem.new_rows(exog, transform)
         means = Prediction(self._estimates, horizon.expand(matrix), horizon.link, None).predicted_mean
         if horizon.is_curve:
-            return pd.DataFrame(
-                means.reshape(-1, len(horizon.taus)), index, pd.Index(horizon.taus, name="tau")
-            )
+            return pd.DataFrame(means.reshape(-1, len(horizon.taus)), index, pd.Index(horizon.taus, name="tau"))
         return means if index is None else pd.Series(means, index)
 
     def get_prediction(self, exog: Any = None, transform: bool = True) -> Prediction:
@@ -198,12 +193,7 @@ class PseudoResults(Storable, LikelihoodModelResults):
             results.remove_data()
         content = pickle.dumps(results, protocol=4)
         factors = self._problem.design.factors.values()
-        local = {
-            name
-            for f in factors
-            for name, path in f.expression.to_state()["references"].items()
-            if path is None
-        }
+        local = {name for f in factors for name, path in f.expression.to_state()["references"].items() if path is None}
         if local:
             warn(
                 PseudoregWarning(
@@ -230,9 +220,7 @@ class PseudoResults(Storable, LikelihoodModelResults):
         try:
             results = pickle.loads(content)
         except (pickle.UnpicklingError, EOFError) as error:
-            raise ValueError(
-                f"{fname} is not a whole file of saved results ({error}). Save them again."
-            ) from None
+            raise ValueError(f"{fname} is not a whole file of saved results ({error}). Save them again.") from None
         if not isinstance(results, PseudoResults):
             raise TypeError(f"{fname} holds a {type(results).__name__}, not results of pseudoreg.")
         for factor in results._problem.design.factors.values():
@@ -259,9 +247,7 @@ class PseudoResults(Storable, LikelihoodModelResults):
 
     def _scale_notes(self) -> list[str]:
         facts = self._problem.facts
-        logged = [f"Coefficients are on the scale of log {facts.quantity}."] * (
-            self._problem.horizon.link == "log"
-        )
+        logged = [f"Coefficients are on the scale of log {facts.quantity}."] * (self._problem.horizon.link == "log")
         return logged + time_lost_note(facts)
 
     def _describe(self) -> dict[str, Any]:

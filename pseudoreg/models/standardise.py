@@ -69,9 +69,7 @@ def standardise_draws(
                 means[block, arm] = np.einsum("sp,spt->st", weights @ totals[arm], coefficients)
                 continue
             for t in range(len(taus)):
-                means[block, arm, t] = np.einsum(
-                    "sk,ks->s", weights, units.sum(np.exp(exog @ coefficients[..., t].T))
-                )
+                means[block, arm, t] = np.einsum("sk,ks->s", weights, units.sum(np.exp(exog @ coefficients[..., t].T)))
     return DrawnEstimates(means.reshape(len(means), -1), posterior.walkers)
 
 

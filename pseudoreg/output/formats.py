@@ -58,10 +58,7 @@ def as_text(grid: Grid) -> str:
 
     def line(row: Sequence[str]) -> str:
         gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = [
-            gap + cell if right else cell + gap
-            for cell, gap, right in zip(row, gaps, grid.numeric, strict=True)
-        ]
+        cells = [gap + cell if right else cell + gap for cell, gap, right in zip(row, gaps, grid.numeric, strict=True)]
         return "  ".join(cells).rstrip()
 
     total = sum(widths) + 2 * (len(widths) - 1)
@@ -84,27 +81,18 @@ def as_html(grid: Grid) -> str:
 
     aligns = ["right" if right else "left" for right in grid.numeric]
     rule, heavy = "border-bottom:1px solid #555;", "1.5px solid #222"
-    lines = [
-        f'<table class="pseudoreg" style="border-collapse:collapse;border-top:{heavy};border-bottom:{heavy}">'
-    ]
+    lines = [f'<table class="pseudoreg" style="border-collapse:collapse;border-top:{heavy};border-bottom:{heavy}">']
     if grid.title:
         lines.append(f'<caption style="text-align:left;font-weight:bold">{html.escape(grid.title)}</caption>')
     if any(grid.header):
-        groups = [
-            cell("th", text, "center", rule * bool(text), f' colspan="{b - a}"')
-            for text, a, b in grid.spans()
-        ]
+        groups = [cell("th", text, "center", rule * bool(text), f' colspan="{b - a}"') for text, a, b in grid.spans()]
         header = [cell("th", text, align, rule) for text, align in zip(grid.header, aligns, strict=True)]
         lines += ["<thead>", *(f"<tr>{''.join(row)}</tr>" for row in (groups, header) if row), "</thead>"]
     lines.append("<tbody>")
     for row in grid.sparse_rows():
-        lines.append(
-            f"<tr>{''.join(cell('td', text, align) for text, align in zip(row, aligns, strict=True))}</tr>"
-        )
+        lines.append(f"<tr>{''.join(cell('td', text, align) for text, align in zip(row, aligns, strict=True))}</tr>")
     lines += ["</tbody>", "</table>"]
-    lines += [
-        f'<p class="note" style="font-size:85%;margin:3px 0">{html.escape(note)}</p>' for note in grid.notes
-    ]
+    lines += [f'<p class="note" style="font-size:85%;margin:3px 0">{html.escape(note)}</p>' for note in grid.notes]
     return "\n".join(lines)
 
 
@@ -113,9 +101,7 @@ def as_latex(grid: Grid) -> str:
 
     def line(cells: Sequence[str]) -> str:
         text = " & ".join(cells) + r" \\"
-        return (
-            "{}" + text if text.lstrip().startswith(("[", "*", "(")) else text
-        )  # else an argument of the line above
+        return "{}" + text if text.lstrip().startswith(("[", "*", "(")) else text  # else an argument of the line above
 
     lines = [r"\begin{table}[htbp]", r"\centering\small"]
     lines += [rf"\caption{{{_latex(grid.title)}}}"] if grid.title else []
@@ -124,9 +110,7 @@ def as_latex(grid: Grid) -> str:
         r"\toprule",
     ]
     if grid.groups:
-        lines.append(
-            line([rf"\multicolumn{{{b - a}}}{{c}}{{{_latex(text)}}}" for text, a, b in grid.spans()])
-        )
+        lines.append(line([rf"\multicolumn{{{b - a}}}{{c}}{{{_latex(text)}}}" for text, a, b in grid.spans()]))
         lines.append("".join(rf"\cmidrule(lr){{{a + 1}-{b}}}" for text, a, b in grid.spans() if text))
     if any(grid.header):
         lines += [line([_latex(text) for text in grid.header]), r"\midrule"]
@@ -160,9 +144,7 @@ def csv_rows(rows: Sequence[Sequence[str]]) -> str:
         return f"'{cell}" if risky and not isinstance(cell, Number) else cell
 
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [guard(cell).replace("\r", " ") for cell in row] for row in rows
-    )
+    csv.writer(text, lineterminator="\n").writerows([guard(cell).replace("\r", " ") for cell in row] for row in rows)
     return text.getvalue()
 
 

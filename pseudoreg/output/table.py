@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -88,9 +89,7 @@ class Table(_Exports):
     def _labels(self) -> list[str]:
         """Every text that `labels` may replace."""
         axes = self.frame.index, self.frame.columns
-        found = [
-            value for axis in axes for level in range(axis.nlevels) for value in axis.get_level_values(level)
-        ]
+        found = [value for axis in axes for level in range(axis.nlevels) for value in axis.get_level_values(level)]
         found += [name for name in self.frame.index.names if name is not None]
         return [*map(label_text, found), *(self._heading(value) for value in found)]
 
@@ -106,9 +105,7 @@ class Table(_Exports):
 
         def heading(name: Any) -> str:
             shown = label_text(name) if exact else self._heading(name)
-            return (
-                "" if name is None else labels.get(label_text(name), labels.get(self._heading(name), shown))
-            )
+            return "" if name is None else labels.get(label_text(name), labels.get(self._heading(name), shown))
 
         def stub(value: Any) -> str:
             text = label_text(value)
@@ -122,11 +119,7 @@ class Table(_Exports):
 
         stubs, names = frame.index.nlevels, list(frame.columns.get_level_values(-1))
         keys = frame.index if isinstance(frame.index, pd.MultiIndex) else [(key,) for key in frame.index]
-        groups = (
-            [" ".join(map(label_text, key[:-1])) for key in frame.columns]
-            if frame.columns.nlevels > 1
-            else []
-        )
+        groups = [" ".join(map(label_text, key[:-1])) for key in frame.columns] if frame.columns.nlevels > 1 else []
         return Grid(
             title=self.title,
             groups=[""] * stubs + [labels.get(group, group) for group in groups] if groups else [],
@@ -155,7 +148,7 @@ class Summary(_Exports, summary.Summary):
         renamed = read_labels(labels, [label for table in self.tables for label in table._labels()])
         grids = [table._grid(writer, digits, renamed) for table in self.tables]
         if self.extra_txt:
-            grids[-1] = Grid(**vars(grids[-1]) | {"notes": [*grids[-1].notes, *self.extra_txt.splitlines()]})
+            grids[-1] = replace(grids[-1], notes=[*grids[-1].notes, *self.extra_txt.splitlines()])
         parts = [writer(grid) for grid in grids]
         if writer is formats.as_csv:
             return "\n".join([*parts, formats.csv_rows([[note] for grid in grids for note in grid.notes])])
@@ -166,9 +159,7 @@ def read_labels(labels: Labels, known: Sequence[str]) -> dict[str, str]:
     if labels is None:
         return {}
     if not isinstance(labels, Mapping):
-        raise TypeError(
-            f"labels must be a dict from the present text to the new, not {type(labels).__name__}."
-        )
+        raise TypeError(f"labels must be a dict from the present text to the new, not {type(labels).__name__}.")
     for key in labels:
         if label_text(key) not in known:
             raise ValueError(

@@ -27,9 +27,7 @@ class Checkpoint:
                 )
             self._stored = stored["settings"]
         elif self._folder.is_file() or any(self._folder.glob("batch-*.json")):
-            raise ValueError(
-                f"{str(folder)!r} exists, but is no checkpoint: it has no study.json. Name a new folder."
-            )
+            raise ValueError(f"{str(folder)!r} exists, but is no checkpoint: it has no study.json. Name a new folder.")
 
     @property
     def seed(self) -> int | None:
@@ -52,11 +50,7 @@ class Checkpoint:
         if not path.exists():
             return None
         batch = self._read(path, "records")
-        return (
-            [record for record in batch["records"] if record["replicate"] < stop]
-            if batch["stop"] >= stop
-            else None
-        )
+        return [record for record in batch["records"] if record["replicate"] < stop] if batch["stop"] >= stop else None
 
     def save(self, name: str, stop: int, records: list[Record]) -> None:
         self._write(self._folder / f"batch-{name}.json", {"stop": stop, "records": records})
@@ -71,8 +65,6 @@ class Checkpoint:
             content = json.loads(path.read_bytes())
             content[key]
         except (ValueError, KeyError, TypeError):
-            remedy = (
-                "Delete it, and its replicates are run again." if key == "records" else "Name a new folder."
-            )
+            remedy = "Delete it, and its replicates are run again." if key == "records" else "Name a new folder."
             raise ValueError(f"{str(path)!r} is damaged, or is no part of a checkpoint. {remedy}") from None
         return content

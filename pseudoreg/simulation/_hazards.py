@@ -38,9 +38,7 @@ class PiecewiseExponential:
         rates = tuple(check_number("rates", rate) for rate in np.atleast_1d(self.rates))
         breaks = tuple(check_number("breaks", time, above=0) for time in np.atleast_1d(self.breaks))
         if len(rates) != len(breaks) + 1 or (np.diff(breaks) <= 0).any():
-            raise ValueError(
-                f"breaks must increase, with one more rate than breaks; got {rates} and {breaks}."
-            )
+            raise ValueError(f"breaks must increase, with one more rate than breaks; got {rates} and {breaks}.")
         if min(rates) < 0 or max(rates) == 0:
             raise ValueError(f"rates must be zero or more, and not all zero; got {rates}.")
         object.__setattr__(self, "rates", rates)
@@ -48,9 +46,7 @@ class PiecewiseExponential:
 
     def _cumulative_hazard(self, time: Array) -> Array:
         starts = np.r_[0, self.breaks]
-        return np.clip(np.asarray(time)[..., None] - starts, 0, np.diff(starts, append=np.inf)) @ np.array(
-            self.rates
-        )
+        return np.clip(np.asarray(time)[..., None] - starts, 0, np.diff(starts, append=np.inf)) @ np.array(self.rates)
 
     def _time_at(self, hazard: Array) -> Array:
         starts = np.r_[0.0, self.breaks]

@@ -58,9 +58,7 @@ def _build(name: str) -> Scenario:
         return replace(trial, covariates=covariates, log_hazard_ratios={"Z1": math.log(2)})
     if name == "5":
         covariates = {"Z1": normal, "Z2": coin, "X1": normal, "X2": coin}
-        return replace(
-            trial, covariates=covariates, log_hazard_ratios={"Z1": math.log(2), "Z2": math.log(1.5)}
-        )
+        return replace(trial, covariates=covariates, log_hazard_ratios={"Z1": math.log(2), "Z2": math.log(1.5)})
     if name == "6":  # the paper's ratios multiply λ, so they act on the hazard to the power 1/σ
         return replace(
             trial,

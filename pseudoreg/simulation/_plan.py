@@ -99,12 +99,7 @@ class Plan:
     seed: int
 
     def pairs(self) -> list[tuple[Model, Method]]:
-        return [
-            (model, method)
-            for model in self.models
-            for method in self.methods
-            if not self._gap(model, method)
-        ]
+        return [(model, method) for model in self.models for method in self.methods if not self._gap(model, method)]
 
     def notes(self) -> list[str]:
         gaps = [(model, method, self._gap(model, method)) for model in self.models for method in self.methods]
@@ -180,7 +175,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if value is None or isinstance(value, str | bool):
         return value
-    if isinstance(value, int | np.integer) and abs(value) >= 10**11:  # a seed
+    if isinstance(value, int | np.integer) and abs(int(value)) >= 10**11:  # a seed
         return int(value)
     if isinstance(value, int | float | np.number):
         return float(f"{value:.12g}") if np.isfinite(value) else str(value)

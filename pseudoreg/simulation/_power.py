@@ -89,9 +89,7 @@ def power(
     target, probability = check_number("target", target, 0, 1), check_number("probability", probability, 0, 1)
     scenarios, models = read_scenarios(scenario), read_labelled("model", model, Model)
     if len(scenarios) > 1 or len(models) > 1 or models[0].by or models[0].contrasts or models[0].curve:
-        raise ValueError(
-            "power takes one scenario and one model of the overall effect at one τ. Use run_study."
-        )
+        raise ValueError("power takes one scenario and one model of the overall effect at one τ. Use run_study.")
     if null is not None or isinstance(scenarios[0], Scenario):
         scenarios += read_scenarios(
             scenarios[0].null() if null is None and isinstance(scenarios[0], Scenario) else null
@@ -113,9 +111,7 @@ def power(
     )
     records = study.replicates
     excludes_zero = (records["lower"] > 0) | (records["upper"] < 0)
-    records = records.assign(
-        success=(records["prob"] > probability).where(records["prob"].notna(), excludes_zero)
-    )
+    records = records.assign(success=(records["prob"] > probability).where(records["prob"].notna(), excludes_zero))
     rows = {}
     for key, cell in records.groupby(["method", "n"]):
         row: dict[str, Any] = {}

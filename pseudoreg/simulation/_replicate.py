@@ -50,9 +50,7 @@ def _run_one(plan: Plan, scenario: AnyScenario, n: int, number: int, truth: _Tru
         with collect_warnings() as raised:
             try:
                 data, record["tau"] = simulate()
-                rows = _analyse(
-                    plan, data, record["tau"], model, method, seed(model.label, method.label), truth
-                )
+                rows = _analyse(plan, data, record["tau"], model, method, seed(model.label, method.label), truth)
             except Exception as error:  # whatever it is, the study records it and goes on
                 rows = [{"target": None, "error": f"{type(error).__name__}: {error}"}]
         record["warnings"] = " ".join(sorted({type(warning).__name__ for warning in raised}))
@@ -68,12 +66,10 @@ def _analyse(
     seed: np.random.SeedSequence,
     truth: _Truth,
 ) -> list[Record]:
-    options = {"eval_env": -1} | model.options
+    options: dict[str, Any] = {"eval_env": -1, **model.options}
     if method.name not in ("gee", "gmm"):
         extra = {"seed": seed} if method.name == "zhang_yin" else {}
-        result = FITS[method.name](
-            model.formula, data, tau=tau, treatment="A", **options | method.options | extra
-        )
+        result = FITS[method.name](model.formula, data, tau=tau, treatment="A", **options | method.options | extra)
         lower, upper = result.conf_int(plan.alpha)
         row = {"estimate": result.estimate, "se": result.se, "lower": lower, "upper": upper}
         chance = {"prob": result.prob(above=plan.threshold).value} if extra else {}
@@ -82,20 +78,10 @@ def _analyse(
     if model.curve:
         times = data["time"].to_numpy(float)[data["event"].to_numpy() == options.get("cause", 1)]
         options.setdefault("taus", default_taus(times[times <= tau]))
-    built = (
-        rmst_curve(model.formula, data, **options)
-        if model.curve
-        else rmst(model.formula, data, tau=tau, **options)
-    )
+    built = rmst_curve(model.formula, data, **options) if model.curve else rmst(model.formula, data, tau=tau, **options)
     bayesian = method.name == "gmm"
-    fit: Any = (
-        built.fit_bayes(seed=seed, progress=False, **method.options)
-        if bayesian
-        else built.fit(**method.options)
-    )
-    effect = partial(
-        fit.effect_curve if model.curve else fit.treatment_effect, "A", by=model.by, alpha=plan.alpha
-    )
+    fit: Any = built.fit_bayes(seed=seed, progress=False, **method.options) if bayesian else built.fit(**method.options)
+    effect = partial(fit.effect_curve if model.curve else fit.treatment_effect, "A", by=model.by, alpha=plan.alpha)
     frame = effect(above=plan.threshold if bayesian else None).frame
     records = []
     keys = list(frame.index)

@@ -66,9 +66,7 @@ class Scenario:
     def __post_init__(self) -> None:
         for arm in ("control", "experimental"):
             if not isinstance(getattr(self, arm), Hazard):
-                raise TypeError(
-                    f"{arm} must be a Weibull or a PiecewiseExponential, not {getattr(self, arm)!r}."
-                )
+                raise TypeError(f"{arm} must be a Weibull or a PiecewiseExponential, not {getattr(self, arm)!r}.")
         for name, distribution in self.covariates.items():
             if name in (*_COLUMNS, "cluster"):
                 raise ValueError(f"The trial has its own column {name!r}. Give the covariate another name.")
@@ -109,17 +107,11 @@ class Scenario:
             risk = risk * rng.gamma(1 / self.frailty, self.frailty, n)[units]
         hazard = rng.standard_exponential(count) / np.maximum(risk, 1e-100)
         time = np.where(arm, self.experimental._time_at(hazard), self.control._time_at(hazard))
-        end = (
-            np.full(count, np.inf)
-            if self.duration is None
-            else self.duration - self.accrual * rng.random(count)
-        )
+        end = np.full(count, np.inf) if self.duration is None else self.duration - self.accrual * rng.random(count)
         if self.dropout is not None:
             end = np.minimum(end, _draw(self.dropout, count, rng))
         if np.isinf(np.minimum(time, end)).any():
-            raise ValueError(
-                "Some patients never have the event and are never censored. Give the trial a duration."
-            )
+            raise ValueError("Some patients never have the event and are never censored. Give the trial a duration.")
         columns = dict(zip(_COLUMNS, (np.minimum(time, end), (time <= end) * 1, arm * 1), strict=True))
         return pd.DataFrame(columns | covariates | ({} if self.cluster_size is None else {"cluster": units}))
 
@@ -132,9 +124,7 @@ class Scenario:
             self._check_covariate("where", name)
             nodes[name] = np.array([check_number(name, value)]), np.ones(1)
         terms = [(self._slope(name, arm) * x, w) for name, (x, w) in nodes.items() if self._slope(name, arm)]
-        return mean_rmst(
-            self.experimental if arm else self.control, *sum_of(terms + self._frailty), read_tau(tau)
-        )
+        return mean_rmst(self.experimental if arm else self.control, *sum_of(terms + self._frailty), read_tau(tau))
 
     def true_effect(self, tau: float, *, where: Mapping[str, float] | None = None) -> float:
         """The experimental arm's `true_rmst` less the control arm's."""
@@ -166,9 +156,7 @@ class Scenario:
     def _settings(self) -> dict[str, Any]:
         settings = {name: getattr(self, name) for name in self.__dataclass_fields__}
         arms = {name: vars(settings[name]) for name in ("control", "experimental")}
-        return (
-            settings | arms | {"covariates": list(self.covariates.items())}
-        )  # their order decides the draws
+        return settings | arms | {"covariates": list(self.covariates.items())}  # their order decides the draws
 
 
 class CustomScenario:
@@ -220,9 +208,7 @@ class CustomScenario:
 
 
 def _check_distribution(role: str, distribution: Any, least: float = -np.inf) -> None:
-    if not hasattr(distribution, "support") or isinstance(
-        distribution, type | stats.rv_continuous | stats.rv_discrete
-    ):
+    if not hasattr(distribution, "support") or isinstance(distribution, type | stats.rv_continuous | stats.rv_discrete):
         raise TypeError(
             f"{role} must be a SciPy distribution with its parameters, such as scipy.stats.expon(scale=20)."
         )

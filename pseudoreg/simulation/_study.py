@@ -117,9 +117,7 @@ def run_study(
 def _run_batches(plan: Plan, batches: list[_Batch], n_jobs: int) -> Iterator[tuple[_Batch, list[Record]]]:
     import joblib
 
-    with _thread_pools().limit(
-        limits=1
-    ):  # workers may be threads of this process: the limit is lifted last here
+    with _thread_pools().limit(limits=1):  # workers may be threads of this process: the limit is lifted last here
         parallel = joblib.Parallel(
             n_jobs=n_jobs if len(batches) > 1 else 1, return_as="generator_unordered", batch_size=1
         )

@@ -50,9 +50,7 @@ def tabulate(plan: Plan, records: pd.DataFrame) -> StudyResults:
     rows = {}
     for key, cell in records.groupby(CELL, sort=False):
         failed = cell["error"].notna()
-        for target, part in (
-            cell[~failed].groupby("target", sort=False) if not failed.all() else [("effect", cell[:0])]
-        ):
+        for target, part in cell[~failed].groupby("target", sort=False) if not failed.all() else [("effect", cell[:0])]:
             rows[*key, target] = _performance(part, plan.tau) | {"failed": int(failed.sum())}
     frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=[*CELL, "target"]))
     notes = ["± is the Monte Carlo standard error of the figure before it.", *plan.notes()]

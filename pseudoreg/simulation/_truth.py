@@ -19,9 +19,7 @@ def nodes_of(distribution: Any) -> tuple[Array, Array]:
     if hasattr(distribution, "pmf") and not hasattr(distribution, "icdf"):
         values = getattr(distribution.dist, "xk", None)
         low, high = distribution.ppf([1e-12, 1 - 1e-12])
-        values = (
-            np.arange(low, high + 1) if values is None else values - values[0] + distribution.support()[0]
-        )
+        values = np.arange(low, high + 1) if values is None else values - values[0] + distribution.support()[0]
         return values, distribution.pmf(values)
     # Even steps on the normal scale reach far into the tails, and converge fast for smooth distributions.
     scores = np.linspace(-6, 6, 241)
@@ -35,7 +33,8 @@ def quantiles(distribution: Any, levels: Array) -> Array:
 
 def sum_of(terms: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
     """The distribution of a sum of independent terms. Close values merge at their mean, to keep it small."""
-    values, weights = np.zeros(1), np.ones(1)
+    values: Array = np.zeros(1)
+    weights: Array = np.ones(1)
     for more_values, more_weights in terms:
         values, weights = np.add.outer(values, more_values).ravel(), np.outer(weights, more_weights).ravel()
         if len(values) > _MOST_NODES:
@@ -50,8 +49,6 @@ def mean_rmst(hazard: Hazard, log_risks: Array, weights: Array, tau: float) -> f
     edges = [0, *(time for time in getattr(hazard, "breaks", ()) if time < tau), tau]
     unit, risks, area = (_NODES + 1) / 2, np.exp(np.minimum(log_risks, 300)), 0.0
     for start, stop in pairwise(edges):
-        survival = (
-            np.exp(-np.outer(hazard._cumulative_hazard(start + (stop - start) * unit**3), risks)) @ weights
-        )
+        survival = np.exp(-np.outer(hazard._cumulative_hazard(start + (stop - start) * unit**3), risks)) @ weights
         area += (stop - start) * (1.5 * _WEIGHTS * unit**2) @ survival
     return float(area)

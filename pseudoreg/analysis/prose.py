@@ -1,0 +1,74 @@
+"""The report's sentences."""
+
+from importlib import metadata
+from platform import python_version
+from typing import Any
+
+from pseudoreg._version import __version__
+from pseudoreg.analysis.methods import Analysis
+from pseudoreg.models.covariance import COV_TYPES
+from pseudoreg.output.cells import cell_text, default_digits, label_text
+
+_LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "arviz-stats", "matplotlib")
+
+
+def effect_sentences(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> list[str]:
+    arms, cause, level = analysis.arms, analysis.trial.outcome.cause, f"{100 * (1 - analysis.alpha):g}%"
+    frames = [fit.treatment_effect(arms.name, alpha=analysis.alpha).frame for fit in (gee, bayes)]
+    digits = max(0, default_digits(frames[0]) - 1)
+
+    def number(value: float) -> str:
+        return cell_text(float(value), "estimate", digits).replace("-", "−")
+
+    sentences = []
+    for position, arm in enumerate(arms.levels[1:]):
+        classic, bayesian = (frame.iloc[position] for frame in frames)
+        size, more = number(abs(classic["estimate"])), classic["estimate"] >= 0
+        finding = f"spent on average {size} {unit} {'more' if more else 'less'} free of the event"
+        if cause is not None:
+            finding = f"lost on average {size} {unit} {'more' if more else 'less'} to cause {cause}"
+        sentences.append(
+            f"Over the first {gee.model.tau:.6g} {unit}, patients with {arms.name} = {label_text(arm)} {finding} than "
+            f"those with {arms.name} = {label_text(arms.levels[0])}{_adjustment(analysis)} (GEE difference "
+            f"{number(classic['estimate'])}, {level} confidence interval {number(classic['lower'])} to "
+            f"{number(classic['upper'])}). The Bayesian estimate is {number(bayesian['estimate'])} {unit} ({level} "
+            f"credible interval {number(bayesian['lower'])} to {number(bayesian['upper'])})."
+        )
+    return sentences
+
+
+def methods_paragraph(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> str:
+    facts, shown = gee._problem.facts, gee._describe() | bayes._describe()
+    outcome, curve = "survival time (RMST)", "Kaplan-Meier curve"
+    if facts.cause is not None:
+        outcome, curve = facts.quantity, "Aalen-Johansen cumulative incidence"
+    within = f" within strata of {facts.strata[0]}" if facts.strata else ""
+    clusters = ""
+    if facts.groups:
+        clusters = (
+            f" The {facts.groups[1]} clusters of {facts.groups[0]} were the independent units, with the working "
+            f"correlation {shown['Working correlation']}."
+        )
+    return (
+        f"The estimand was the difference between arms in restricted mean {outcome} up to τ = {gee.model.tau:.6g} "
+        f"{unit}. Of {facts.patients + facts.dropped} rows, {facts.patients} were complete and were analysed. Exact "
+        f"jackknife pseudo-values of the area under the {curve} were computed{within} (Andersen, Hansen and Klein, "
+        f"2004) and regressed with the {shown['Link']} link, by the formula {facts.formula}.{clusters} The "
+        f"frequentist fit used generalised estimating equations with the {COV_TYPES[gee.cov_type]} variance and "
+        f"{'t' if gee.use_t else 'normal'} intervals. The Bayesian fit used the generalised-method-of-moments "
+        f"pseudo-likelihood of Orsini et al. with {bayes.weighting} weighting; its prior was: {shown['Prior']}. "
+        f"Draws: {shown['Draws']}, by Metropolis-Hastings. Treatment effects were standardised over the patients' "
+        f"covariates. Censoring was assumed independent of the event times and the covariates{within}."
+    )
+
+
+def versions(seed: int) -> str:
+    libraries = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
+    return f"pseudoreg {__version__}, Python {python_version()}, {libraries}. Seed {seed}."
+
+
+def _adjustment(analysis: Analysis) -> str:
+    others = [name for name in analysis.trial.columns if name != analysis.arms.name]
+    if not others:
+        return ""
+    return f", after adjustment for {', '.join(others[:-1])}{' and ' * (len(others) > 1)}{others[-1]}"

@@ -1,0 +1,168 @@
+"""Rules for choosing τ from the data, and how the effect depends on that choice."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pseudoreg._options import check_choice, check_number
+from pseudoreg._typing import Seed
+from pseudoreg.analysis.methods import NAMES, UNADJUSTED_ONLY, Analysis
+from pseudoreg.data.arms import find_arms
+from pseudoreg.data.formula import capture
+from pseudoreg.data.outcome import Grouping, Outcome, read_taus
+from pseudoreg.data.reading import read_formula
+from pseudoreg.life_table import LifeTable, count_at_risk
+from pseudoreg.output.cells import label_text
+from pseudoreg.output.table import Table, limit_headers
+
+_RULES = ("percentile", "greenwood", "follow_up")
+_PAPER_RULES = {
+    "90th percentile": ("percentile", 90),
+    "SE ≤ 5%": ("greenwood", 0.05),
+    "SE ≤ 7.5%": ("greenwood", 0.075),
+    "Follow-up": ("follow_up", 0),
+}
+_LEGEND = (
+    "Rules: the 90th percentile of the observed times; the last time at which the standard error of survival is "
+    "within the limit in every arm; the least of the arms' longest follow-up."
+)
+
+
+def select_tau(
+    formula: str,
+    data: Any,
+    *,
+    treatment: str,
+    rule: str = "follow_up",
+    percentile: float | None = None,
+    se_limit: float | None = None,
+    cause: int | None = None,
+    subset: Any = None,
+    missing: str = "drop",
+    eval_env: Any = 0,
+) -> float:
+    """Choose τ from the data, by one of the rules of Orsini et al.
+
+    A τ fixed in the protocol on clinical grounds is better. These rules serve sensitivity analyses.
+
+    Parameters
+    ----------
+    formula, data, cause, subset, missing, eval_env
+        As for `rmst`. The rules see the formula's complete cases; under `cause`, events of every cause.
+    treatment : str
+    rule : {"follow_up", "percentile", "greenwood"}
+        The least of the arms' longest observed times; a percentile of the observed times; or the last
+        observed time at which the Greenwood standard error of survival is within a limit in every arm.
+    percentile : float, optional
+        For ``"percentile"``; by default 90.
+    se_limit : float, optional
+        For ``"greenwood"``; by default 0.05.
+    """
+    check_choice("rule", rule, _RULES)
+    for option, value, owner in (
+        ("percentile", percentile, "percentile"),
+        ("se_limit", se_limit, "greenwood"),
+    ):
+        if value is not None and rule != owner:
+            raise ValueError(f"{option}={value} has no effect under rule={rule!r}. Pass rule={owner!r}.")
+    if rule == "percentile":
+        setting = check_number("percentile (out of 100)", 90 if percentile is None else percentile, 1, 100)
+    else:
+        setting = check_number("se_limit (a proportion)", 0.05 if se_limit is None else se_limit, 0, 0.5)
+    trial = read_formula(formula, data, capture(eval_env), cause=cause, subset=subset, missing=missing)
+    return _apply_rule(trial.outcome, find_arms(trial, treatment), rule, setting)
+
+
+def tau_sensitivity(
+    formula: str,
+    data: Any,
+    *,
+    treatment: str,
+    taus: Any = None,
+    methods: Any = ("gee", "gmm"),
+    seed: Seed = None,
+    alpha: float = 0.05,
+    eval_env: Any = 0,
+    **options: Any,
+) -> Table:
+    """The treatment effect at several values of τ, with the numbers at risk there.
+
+    Parameters
+    ----------
+    taus : sequence of float, optional
+        By default, the four that the rules of `select_tau` give with the paper's settings.
+    formula, data, treatment, methods, seed, alpha, eval_env, **options
+        As for `compare_methods`. Each method that can adjust does so.
+
+    Returns
+    -------
+    Table
+        Its frame adds ``tau``, ``at_risk`` and a column at risk for each arm. Pass it to `plots.tau_sensitivity`.
+    """
+    analysis = Analysis(formula, data, capture(eval_env), treatment, seed, alpha, options)
+    return sensitivity_table(analysis, rule_taus(analysis) if taus is None else given_taus(taus), methods)
+
+
+def given_taus(taus: Any) -> dict[str, float]:
+    return {f"τ = {tau:.10g}": float(tau) for tau in read_taus(taus, "taus")}
+
+
+def rule_taus(analysis: Analysis) -> dict[str, float]:
+    """The paper's four choices, less any that these data cannot support."""
+    analysis.notes.append(_LEGEND)
+    chosen = {}
+    for label, (rule, setting) in _PAPER_RULES.items():
+        try:
+            tau = _apply_rule(analysis.trial.outcome, analysis.arms, rule, setting)
+            analysis.trial.check_taus(np.array([tau]), by_factor=False)
+            chosen[label] = tau
+        except ValueError as error:
+            analysis.notes.append(f"The rule {label} is left out. {error}")
+    return chosen
+
+
+def sensitivity_table(analysis: Analysis, choices: Mapping[str, float], methods: Any) -> Table:
+    methods, arms, time = analysis.read_methods(methods), analysis.arms, analysis.trial.outcome.time
+    if analysis.is_adjusted:
+        analysis.notes += [f"{NAMES[method]} is unadjusted." for method in methods if method in UNADJUSTED_ONLY]
+    if "gmm" in methods and analysis.options["prior"] is not None:
+        analysis.notes.append("The prior that was given is the same at every τ.")
+    columns = [f"at_risk_{label_text(level)}" for level in arms.levels]
+    frames = {}
+    for label, tau in sorted(choices.items(), key=lambda choice: choice[1]):
+        counts = [int(count_at_risk(time[rows], np.array(tau))) for rows in arms.members()]
+        for method in methods:
+            try:
+                frame = analysis.effects(method, tau)
+            except ValueError as error:
+                if label not in _PAPER_RULES:  # the user chose this τ
+                    raise
+                analysis.notes.append(f"{NAMES[method]} is left out for the rule {label}. {error}")
+                continue
+            if frame is not None:
+                frame = frame.assign(at_risk=sum(counts), **dict(zip(columns, counts, strict=True)))
+                frame.insert(0, "tau", tau)
+            frames[label, NAMES[method]] = frame
+    headers = {"rule": "Choice", "method": "Method", "at_risk": "At risk"} | limit_headers(analysis.alpha)
+    headers |= {column: f"in {label_text(level)}" for column, level in zip(columns, arms.levels, strict=True)}
+    frame = analysis.stack(frames, ["rule", "method"])
+    return Table(frame, title=analysis.title(), notes=analysis.take_notes(), headers=headers)
+
+
+def _apply_rule(outcome: Outcome, arms: Grouping, rule: str, setting: float) -> float:
+    if rule == "percentile":
+        return float(np.percentile(outcome.time, setting))
+    tables = [LifeTable.of(outcome.take(rows)) for rows in arms.members()]
+    shortest = float(min(table.times[-1] for table in tables))
+    if rule == "follow_up":
+        return shortest
+    times = np.unique(outcome.time[(outcome.time > 0) & (outcome.time <= shortest)])
+    precise = np.ones(len(times), bool)
+    for table in tables:
+        # Where a curve reaches zero, Greenwood's formula says nothing.
+        errors = np.where(table.survival > 0, table.survival * np.sqrt(np.cumsum(table.greenwood_terms)), np.inf)
+        precise &= np.r_[0, errors][np.searchsorted(table.times, times, side="right")] <= setting
+    if not precise.any():
+        raise ValueError(f"The standard error of survival is never within {setting:g} in every arm. Raise se_limit.")
+    return float(times[precise][-1])

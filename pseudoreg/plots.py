@@ -1,0 +1,23 @@
+"""Plots for a report. Each takes ``ax=None`` and returns a matplotlib figure; `time_unit` labels its axes."""
+
+from pseudoreg.analysis.figures import (
+    effect_curve,
+    exceedance,
+    forest,
+    kaplan_meier,
+    posterior,
+    residuals,
+    tau_sensitivity,
+    trace,
+)
+
+__all__ = [
+    "effect_curve",
+    "exceedance",
+    "forest",
+    "kaplan_meier",
+    "posterior",
+    "residuals",
+    "tau_sensitivity",
+    "trace",
+]
