@@ -26,7 +26,8 @@ def nearest(name: Any, known: Iterable[Any]) -> list[str]:
     """The known names most like `name`: by spelling, or because they contain it."""
     wanted = str(name).casefold()
     folded = {str(candidate).casefold(): str(candidate) for candidate in known}
-    matches = difflib.get_close_matches(wanted, folded, n=1, cutoff=0.7)
+    matches = [candidate for candidate in folded if sorted(candidate) == sorted(wanted)]  # letters transposed
+    matches = matches or difflib.get_close_matches(wanted, folded, n=1, cutoff=0.7)
     matches = matches or [candidate for candidate in folded if len(wanted) > 1 and wanted in candidate]
     matches = matches or difflib.get_close_matches(wanted, folded, n=1, cutoff=0.5)
     return [folded[match] for match in matches[:3]]

@@ -24,7 +24,7 @@ def effect_sentences(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> lis
     for position, arm in enumerate(arms.levels[1:]):
         classic, bayesian = (frame.iloc[position] for frame in frames)
         size, more = number(abs(classic["estimate"])), classic["estimate"] >= 0
-        finding = f"spent on average {size} {unit} {'more' if more else 'less'} free of the event"
+        finding = f"had on average {size} {unit} {'more' if more else 'less'} event-free time"
         if cause is not None:
             finding = f"lost on average {size} {unit} {'more' if more else 'less'} to cause {cause}"
         sentences.append(

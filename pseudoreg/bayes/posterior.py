@@ -130,8 +130,7 @@ def _convergence_warning(run: Run, settings: Settings) -> ConvergenceWarning | N
     return ConvergenceWarning(
         f"The sampler stopped after {run.chains[..., 0].size:,} draws, short of its targets for "
         f"{listing(np.array(settings.names)[failing])}: ESS is down to {ess.min():.0f} (target {least_ess:,}) "
-        f"and R-hat up to {rhat.max():.3f} (target {most_rhat}). {remedy}, use fewer terms, or use "
-        "weighting='fixed'."
+        f"and R-hat up to {rhat.max():.3f} (target {most_rhat}). {remedy}, or use fewer terms."
     )
 
 

@@ -66,7 +66,7 @@ def estimate(
 
 
 def draw_rmst(outcome: Outcome, tau: float, mass: float, count: int, rng: np.random.Generator) -> Array:
-    """Over each cell of a grid, the curve falls by a Beta from the base measure, then by one for an event at its end."""
+    """In each cell of a grid the curve falls by a Beta from the base measure, then by one for its event."""
     rates = _draw_rates(outcome, LifeTable.of(outcome), mass, count, rng)
     early = outcome.time < tau
     # Between observed times only the base measure moves the curve, so the grid is as fine as that matters.

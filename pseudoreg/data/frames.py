@@ -115,7 +115,8 @@ def _as_series(name: Any, values: Any) -> pd.Series:
         values = values.to_flat_index()
     if isinstance(values, str | set | Mapping) or not np.iterable(values):
         raise TypeError(f"{name} must hold one value for each patient, not {show(values)}.")
-    if getattr(values, "ndim", 1) != 1:
+    nested = isinstance(values, list) and any(isinstance(value, list | np.ndarray) for value in values[:1])
+    if nested or getattr(values, "ndim", 1) != 1:
         raise ValueError(
             f"{name} must be one-dimensional, but its shape is {np.shape(np.asarray(values))}. Pass one column."
         )

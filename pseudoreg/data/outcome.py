@@ -66,8 +66,10 @@ def read_outcome(time: Column, event: Column, names: tuple[str, str], cause: Any
     codes = event if event.dtype == bool else to_numbers(names[1], event)
     ended = codes != 0
     if not (codes == ended).all():
-        _refuse_swapped(times, codes, names)
-        if cause is None or (codes < 0).any() or (codes % 1).any():
+        valid = cause is not None and not ((codes < 0).any() or (codes % 1).any())
+        if not valid or len(np.unique(codes)) > _MOST_CAUSES:
+            _refuse_swapped(times, codes, names)
+        if not valid:
             raise _coding_error(codes, names, cause)
     if times.min() < 0:
         raise ValueError(

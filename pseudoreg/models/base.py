@@ -135,7 +135,7 @@ class PseudoModel(Storable, LikelihoodModel):
         return self._to_standard.T @ curvature @ self._to_standard
 
     def information(self, params: Any) -> Array:
-        """Minus the `hessian`. At the GEE fit, its inverse is the sandwich variance."""
+        """Minus the `hessian`. At the GEE fit with the identity link, its inverse is the sandwich variance."""
         return -self.hessian(params)
 
     @cached_property

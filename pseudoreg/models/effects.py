@@ -137,8 +137,8 @@ def _subgroups(problem: Problem, arms: Grouping, by: Any, scale: str) -> list[tu
     if scale != "mean" and not modifiers & {subgroups.name, *subgroups.name.split(", ")}:
         warn(
             InferenceWarning(
-                f"The model has no interaction of {arms.name!r} with {subgroups.name!r}, so these effects are alike "
-                "by assumption and say nothing of a difference between the subgroups. Add the interaction to the formula."
+                f"The model has no interaction of {arms.name!r} with {subgroups.name!r}, so these effects are "
+                "alike by assumption and say nothing of a difference between the subgroups. Add the interaction."
             )
         )
     return [({subgroups.name: level}, rows) for level, rows in zip(subgroups.levels, subgroups.members(), strict=True)]

@@ -156,7 +156,13 @@ class PseudoGEEResults(PseudoResults):
         contrasts = np.array([coding[j] - coding[i] for i, j in pairs])
         names = [f"{labels[j]}-{labels[i]}" for i, j in pairs]
         frame = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=names)
-        return MultiCompResult(result_frame=frame, contrasts=contrasts, term=term_name, contrast_labels=names)
+        return MultiCompResult(
+            result_frame=frame,
+            contrasts=contrasts,
+            term=term_name,
+            contrast_labels=names,
+            term_encoding_matrix=term.blocks[0][term_name],
+        )
 
     def permutation_test(self, treatment: str, *, permutations: int = 9999, seed: Seed = None) -> PermutationTest:
         """Test a treatment that was randomised by cluster, by reassigning the clusters.

@@ -35,10 +35,12 @@ _DECIMALS = {
 
 
 def default_digits(frame: pd.DataFrame) -> int:
-    """Decimals that show the smallest standard error to three figures."""
+    """Decimals that show the smallest standard error to two figures, and the largest to three."""
     errors = frame.loc[:, frame.columns.get_level_values(-1) == "se"].to_numpy(float).ravel()
     errors = errors[np.isfinite(errors) & (errors > 0)]
-    return max(0, 2 - math.floor(math.log10(errors.min()))) if len(errors) else 3
+    if not len(errors):
+        return 3
+    return max(0, 1 - math.floor(math.log10(errors.min())), 2 - math.floor(math.log10(errors.max())))
 
 
 def is_number(value: Any) -> bool:

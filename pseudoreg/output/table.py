@@ -26,8 +26,8 @@ class _Exports(ABC):
         Parameters
         ----------
         digits : int, optional
-            Decimals of the estimates. By default, enough to show the smallest standard error to three
-            figures. Probabilities and diagnostics keep their own rounding.
+            Decimals of the estimates. By default, enough to show every standard error to two figures
+            or more. Probabilities and diagnostics keep their own rounding.
         labels : dict, optional
             New text for row labels or column headings, by their present text.
         """

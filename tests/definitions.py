@@ -1,0 +1,80 @@
+"""The mathematics as it is written, slowly and with no code of the package, for the tests to compare against."""
+
+from fractions import Fraction
+
+import numpy as np
+
+
+def area(time, status, tau, cause=None):
+    """Under the Kaplan-Meier curve, or under a cause's Aalen-Johansen incidence; exact for Fractions."""
+    survival, incidence, total, last = Fraction(1), Fraction(0), 0, 0
+    for moment in sorted({t for t in time if t < tau}):
+        total += (survival if cause is None else incidence) * (moment - last)
+        at_risk = sum(t >= moment for t in time)
+        here = [s for t, s in zip(time, status, strict=True) if t == moment]
+        incidence += survival * Fraction(here.count(cause), at_risk)
+        survival *= 1 - Fraction(len(here) - here.count(0), at_risk)
+        last = moment
+    return total + (survival if cause is None else incidence) * (tau - last)
+
+
+def leave_one_out(time, status, tau, cause=None):
+    time, status, n = list(time), list(status), len(time)
+    whole = area(time, status, tau, cause)
+    without = [area(time[:i] + time[i + 1 :], status[:i] + status[i + 1 :], tau, cause) for i in range(n)]
+    return np.array([float(n * whole - (n - 1) * part) for part in without])
+
+
+def pieces(model, params, groups=None, correlation=0.0):
+    """Each unit's D, inverse R and residuals."""
+    mean = model.exog @ params
+    derivative = model.exog
+    if model.link == "log":
+        mean = np.exp(mean)
+        derivative = derivative * mean[:, None]
+    groups = np.arange(len(mean)) if groups is None else np.asarray(groups)
+    for group in np.unique(groups):
+        rows = groups == group
+        working = correlation + (1 - correlation) * np.eye(rows.sum())
+        yield derivative[rows], np.linalg.inv(working), (model.endog - mean)[rows]
+
+
+def log_pseudo_likelihood(model, params, groups=None, correlation=0.0):
+    scores = np.array([d.T @ inverse @ e for d, inverse, e in pieces(model, params, groups, correlation)])
+    total = scores.sum(axis=0)
+    spread = scores.T @ scores - np.outer(total, total) / len(scores)
+    return -0.5 * total @ np.linalg.solve(spread, total)
+
+
+def log_pseudo_likelihoods(model, points):
+    """The same for independent patients and many points (points, coefficients)."""
+    mean = points @ model.exog.T
+    weights = model.endog - mean if model.link == "identity" else np.exp(mean) * (model.endog - np.exp(mean))
+    total = weights @ model.exog
+    size = total.shape[1]
+    products = (model.exog[:, :, None] * model.exog[:, None, :]).reshape(len(model.exog), -1)
+    spread = (weights**2 @ products).reshape(-1, size, size) - total[:, :, None] * total[:, None, :] / len(model.exog)
+    return -0.5 * np.einsum("wi,wi->w", total, np.linalg.solve(spread, total[..., None])[..., 0])
+
+
+def default_prior(model):
+    """Its mean and covariance."""
+    exog, tau = model.exog, model.tau
+    centre, variance = (tau / 2, tau**2 / 10) if model.link == "identity" else (np.log(tau / 2), 2.5)
+    return np.linalg.lstsq(exog, np.full(len(exog), centre))[0], variance * np.linalg.inv(exog.T @ exog / len(exog))
+
+
+def weighted_summary(points, log_weights):
+    """Mean, SD and 95% limits of a weighted sample."""
+    weights = np.exp(log_weights - log_weights.max())
+    weights /= weights.sum()
+    mean = weights @ points
+    limits = np.quantile(points, [0.025, 0.975], axis=0, weights=weights, method="inverted_cdf")
+    return mean, np.sqrt(weights @ (points - mean) ** 2), limits.T
+
+
+def assert_posterior(fit, mean, sd, limits):
+    """Within about five Monte Carlo errors of 4,000 effective draws."""
+    np.testing.assert_array_less(abs(fit.params.to_numpy() - mean), 0.08 * sd)
+    np.testing.assert_allclose(fit.bse, sd, rtol=0.06)
+    np.testing.assert_array_less(abs(fit.conf_int().to_numpy() - limits) / sd[:, None], 0.2)

@@ -1,0 +1,43 @@
+"""Write a sample of the current storage formats. Run it when a format number rises; never replace an older sample."""
+
+import json
+from pathlib import Path
+
+import pseudoreg as pr
+from pseudoreg.models import storage
+from pseudoreg.simulation import _checkpoint
+
+HERE = Path(__file__).parent
+
+
+def main():
+    folder = HERE / f"results-{storage.FORMAT}"
+    folder.mkdir()
+    data = pr.datasets.load_veteran().assign(ward=lambda d: d.index % 60)
+    knots = [50, 70]  # noqa: F841
+    formula = "Surv(time, status) ~ trt * center(age) + bs(karno, knots=knots, degree=1) + np.log(diagtime)"
+    splines = "Surv(time, status) ~ trt + cr(karno, df=2, constraints='center') + standardize(age)"
+    clustered = pr.rmst(formula, data, tau=200, strata="prior", groups="ward", cov_struct="exchangeable")
+    curve = pr.rmst_curve("Surv(time, status) ~ trt", data, taus=[50, 100, 150], df=1, cause=1)
+    fits = {
+        "gee": clustered.fit("bias_reduced"),
+        "bayes": pr.rmst(splines, data, tau=200, link="log").fit_bayes(weighting="fixed", draws=1200, seed=1),
+        "curve_gee": curve.fit(),
+        "curve_bayes": curve.fit_bayes(draws=1200, seed=1),
+    }
+    expected = {}
+    for name, fit in fits.items():
+        fit.save(folder / f"{name}.pickle")
+        expected[name] = {
+            "coefficients": fit.summary_frame()[["estimate", "se", "lower", "upper"]].to_numpy().tolist(),
+            "predictions": fit.predict(data[:3]).to_numpy().tolist(),
+            "effect": fit.treatment_effect("trt").frame["estimate"].iloc[0],
+        }
+    fits["gee"].save(folder / "without_data.pickle", remove_data=True)
+    (folder / "expected.json").write_text(json.dumps(expected))
+    checkpoint = HERE / f"checkpoint-{_checkpoint.FORMAT}"
+    pr.simulation.run_study("5", n=80, tau=4, methods=["gee", "gmm"], replicates=3, seed=1, checkpoint=checkpoint)
+
+
+if __name__ == "__main__":
+    main()

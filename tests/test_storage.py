@@ -1,0 +1,140 @@
+import io
+import json
+import pickle
+import pickletools
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pseudoreg as pr
+
+FORMULA = "Surv(time, event) ~ arm * center(age) + bs(Z1, knots=knots, degree=1) + np.exp(Z2)"
+knots = [0.0]
+
+
+def both(data):
+    model = pr.rmst(FORMULA, data, tau=5)
+    return model.fit("HC3"), model.fit_bayes(prior={"arm[T.new]": stats.t(3)}, weighting="fixed", draws=1000, seed=1)
+
+
+def test_a_new_process_gets_the_same_results(trial, tmp_path):
+    trial[:6].to_csv(tmp_path / "new.csv")
+    expected = []
+    for number, fit in enumerate(both(trial)):
+        fit.save(tmp_path / f"{number}.pickle")
+        expected += [
+            str(fit.summary()),
+            str(fit.predict(trial[:6]).round(9).tolist()),
+            str(fit.treatment_effect("arm")),
+        ]
+    program = """
+import json, pandas, statsmodels.api as sm
+fits, new = [sm.load(f"{number}.pickle") for number in (0, 1)], pandas.read_csv("new.csv")
+parts = [(f.summary(), f.predict(new).round(9).tolist(), f.treatment_effect("arm")) for f in fits]
+print(json.dumps([str(item) for part in parts for item in part]))
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout) == expected
+
+
+def test_the_file_names_one_function_and_otherwise_built_in_values(trial):
+    for fit in both(trial):
+        operations = [operation.name for operation, _, _ in pickletools.genops(pickle.dumps(fit, protocol=4))]
+        assert operations.count("STACK_GLOBAL") == operations.count("REDUCE") == 1
+        assert fit.__reduce__()[1][0]["format"] == 1
+
+
+def test_remove_data_leaves_no_row_or_label(trial):
+    trial.index = [f"SUBJECT-{number}" for number in range(200)]
+    for fit in both(trial):
+        whole, bare = io.BytesIO(), io.BytesIO()
+        fit.save(whole)
+        fit.save(bare, remove_data=True)
+        for secret in (
+            b"SUBJECT",
+            trial["time"].iloc[3].tobytes(),
+            trial["Z1"].iloc[3].tobytes(),
+            fit.model.endog[3].tobytes(),
+        ):
+            assert secret in whole.getvalue()
+            assert secret not in bare.getvalue()
+        loaded = pr.load(io.BytesIO(bare.getvalue()))
+        assert str(loaded.summary()) == str(fit.summary())
+        assert_allclose(loaded.predict(trial), fit.fittedvalues)
+        with pytest.raises(ValueError, match="remove_data"):
+            loaded.treatment_effect("arm")
+
+
+def test_removing_data_spares_the_models_other_results(trial):
+    gee, bayes = both(trial)
+    gee.remove_data()
+    assert gee.model.exog is None
+    assert len(bayes.resid) == 200
+
+
+def test_unusual_labels_survive(trial):
+    index = pd.MultiIndex.from_arrays(
+        [pd.date_range("2020", periods=200, tz="UTC"), trial["site"]], names=["day", "site"]
+    )
+    data = trial.assign(band=pd.cut(trial["age"], [30, 60, 90])).set_axis(index)
+    fit = pr.rmst("Surv(time, event) ~ arm + band", data, tau=5).fit()
+    loaded = pickle.loads(pickle.dumps(fit))
+    assert list(loaded.fittedvalues.items()) == list(fit.fittedvalues.items())
+    assert loaded.fittedvalues.index.names == ["day", "site"]
+    assert_allclose(loaded.predict(data), fit.fittedvalues)
+
+
+def test_a_local_function_is_asked_for(trial, tmp_path):
+    def decades(age):
+        return age / 10
+
+    fit, path = pr.rmst("Surv(time, event) ~ arm + decades(age)", trial, tau=5).fit(), tmp_path / "fit"
+    with pytest.warns(pr.PseudoregWarning, match="'decades'"):
+        fit.save(path)
+    assert_allclose(pr.load(path).treatment_effect("arm").frame, fit.treatment_effect("arm").frame)
+    with pytest.raises(ValueError, match="namespace=\\{'decades'"):
+        pr.load(path).predict(trial)
+    assert_allclose(pr.load(path, namespace={"decades": decades}).predict(trial), fit.fittedvalues)
+
+
+def test_a_failed_write_keeps_the_old_file(trial, tmp_path, monkeypatch):
+    def fail(_):
+        raise OSError("disk full")
+
+    path = tmp_path / "fit"
+    path.write_text("old")
+    monkeypatch.setattr("os.fsync", fail)
+    with pytest.raises(OSError, match="disk full"):
+        both(trial)[0].save(path)
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("fit", "old")]
+
+
+def test_later_formats_and_broken_files_are_refused(trial):
+    restore, (stored,) = both(trial)[0].__reduce__()
+    with pytest.raises(ValueError, match="Upgrade pseudoreg"):
+        restore(stored | {"format": 99})
+    with pytest.raises(ValueError, match="not a whole file"):
+        pr.load(io.BytesIO(pickle.dumps(both(trial)[0])[:500]))
+
+
+@pytest.mark.parametrize("version", [1])
+def test_every_format_still_opens(veteran, version):
+    folder = Path(__file__).parent / "stored" / f"results-{version}"
+    answers = json.loads((folder / "expected.json").read_text())
+    for name, expected in answers.items():
+        fit = pr.load(folder / f"{name}.pickle")
+        assert_allclose(fit.summary_frame()[["estimate", "se", "lower", "upper"]], expected["coefficients"])
+        assert_allclose(fit.predict(veteran[:3]), expected["predictions"])
+        effect = fit.treatment_effect("trt").frame.iloc[0]
+        assert effect["estimate"] == pytest.approx(
+            expected["effect"], abs=0.02 * effect["se"] * ("bayes" in name) + 1e-8
+        )
+        assert np.isfinite(fit.resid).all(axis=None)
+        assert "137" in str(fit.summary())
+    assert_allclose(pr.load(folder / "without_data.pickle").predict(veteran[:3]), answers["gee"]["predictions"])
