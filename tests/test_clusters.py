@@ -53,6 +53,13 @@ def test_corrections_are_their_definitions(clustered):
     )
 
 
+def test_the_bias_reduced_posterior_is_the_t_interval_under_a_flat_prior(clustered):
+    model = pr.rmst(FORMULA, clustered, tau=2, groups="cluster", subset=clustered["cluster"] < 12)
+    gee = model.fit("bias_reduced")
+    bayes = model.fit_bayes(weighting="bias_reduced", prior=stats.norm(0, 100), seed=1, draws=64_000, progress=False)
+    assert (abs(bayes.conf_int() - gee.conf_int()).max(axis=1) < 0.08 * gee.bse).all()
+
+
 def test_hc1_is_statsmodels_cluster_variance(clustered):
     model = pr.rmst(FORMULA, clustered, tau=4, groups="cluster")
     peer = sm.OLS(model.endog, model.exog).fit(cov_type="cluster", cov_kwds={"groups": clustered["cluster"].to_numpy()})

@@ -31,7 +31,8 @@ def test_the_default_curve_is_the_single_fits_up_to_smoothing(gbsg, link):
     assert len(curve) == 18
     for row in curve.itertuples():
         single = pr.rmst(FORMULA, gbsg, tau=row.tau, link=link).fit().treatment_effect("hormon").frame.iloc[0]
-        assert row.estimate == pytest.approx(single["estimate"], abs=0.25 * single["se"])
+        # Least squares spreads the smoothing error evenly over τ, while the standard error starts near 0.
+        assert row.estimate == pytest.approx(single["estimate"], abs=min(single["se"], 0.05 * curve["se"].max()))
 
 
 def test_the_variance_is_that_of_gee_by_patient(trial):

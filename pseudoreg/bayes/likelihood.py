@@ -11,17 +11,20 @@ from pseudoreg._typing import Array
 from pseudoreg.equations import Solution
 from pseudoreg.units import blocks
 
-WEIGHTINGS = ("continuous", "fixed")
+WEIGHTINGS = ("continuous", "fixed", "bias_reduced")
 _Form = Callable[[Array], Array]  # from a batch of points to UᵀC⁻¹U
 
 
 class PseudoLikelihood:
-    """A function of z, where the equations' coefficients are `solution.coefficients + root @ z`."""
+    """A function of z, where the equations' coefficients are `solution.coefficients + root @ z`.
 
-    def __init__(self, solution: Solution, weighting: str) -> None:
-        meat = solution.meat
-        if weighting == "fixed":
-            scores = solution.influence(leverage_power=0.5) @ solution.bread_root.T
+    With `df`, the kernel is a multivariate t's, which allows for C being estimated from few units.
+    """
+
+    def __init__(self, solution: Solution, weighting: str, df: int | None = None) -> None:
+        meat, self._df = solution.meat, df
+        if weighting != "continuous":
+            scores = solution.influence(leverage_power=0.5 if weighting == "fixed" else 1) @ solution.bread_root.T
             meat = scores.T @ scores
         variances, vectors = np.linalg.eigh(meat)
         meat_root = (vectors * np.sqrt(variances)) @ vectors.T
@@ -33,7 +36,7 @@ class PseudoLikelihood:
             self._form = _tensor_form(solution, meat_root) if weighting == "continuous" else _squared_length
             return
         rows = len(equations.response)
-        if weighting == "fixed":
+        if weighting != "continuous":
             self._form, rows = _fixed_log_form(solution, self.root, meat_root)
         elif equations.units.codes is None:
             self._form, rows = _pooled_log_form(solution, self.root)
@@ -45,6 +48,8 @@ class PseudoLikelihood:
         with np.errstate(all="ignore"):
             parts = [self._form(points[:, block]) for block in blocks(points.shape[1], self._numbers_each)]
         form = np.concatenate(parts)
+        if self._df is not None:
+            form = (self._df + len(points)) * np.log1p(form / self._df)
         return np.where(form >= 0, -0.5 * form, -np.inf)  # NaN fails the comparison too
 
 

@@ -75,10 +75,10 @@ class Posterior:
 
 
 def sample_posterior(
-    solution: Solution, transform: Array, taus: Array, settings: Settings
+    solution: Solution, transform: Array, taus: Array, settings: Settings, df: int | None
 ) -> tuple[Posterior, list[PseudoregWarning]]:
     """The posterior of β = transform @ the equations' coefficients."""
-    likelihood = PseudoLikelihood(solution, settings.weighting)
+    likelihood = PseudoLikelihood(solution, settings.weighting, df)
     root = likelihood.root
     offset, slopes = transform @ solution.coefficients, transform @ root
     mean, factor = default_prior(solution.equations, taus)
@@ -100,6 +100,8 @@ def sample_posterior(
     draws = run.chains.reshape(-1, len(offset))
     pull = transform @ solution.inverse_root
     sandwich_errors = np.sqrt(np.einsum("ij,jk,ik->i", pull, solution.meat, pull))
+    if df is not None:  # its counterpart is the corrected sandwich with t intervals
+        sandwich_errors = np.linalg.norm(slopes, axis=1) * special.stdtrit(df, 0.975) / special.ndtri(0.975)
     unsettled, diffuse = (
         _convergence_warning(run, settings),
         _diffuse_warning(draws, sandwich_errors, settings),

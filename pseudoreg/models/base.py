@@ -86,9 +86,11 @@ class PseudoModel(Storable, LikelihoodModel):
             One distribution for every coefficient, or a dict of them by name; the coefficients not named keep
             the default, which is weak and does not depend on units or coding. The paper's prior, for times in
             years, is ``scipy.stats.norm(0, 10**0.5)``.
-        weighting : {"continuous", "fixed"}, optional
+        weighting : {"continuous", "fixed", "bias_reduced"}, optional
             ``"continuous"``, the default for one τ, is the paper's. ``"fixed"``, the default for a curve, holds
             the weight matrix at the GEE fit. Choose it for a small trial or many coefficients.
+            ``"bias_reduced"``, for few clusters, holds it at the Mancl-DeRouen value and gives the
+            pseudo-likelihood the tails of that fit's t distribution.
         draws : int, optional
             A fixed number of draws, rounded up if it does not divide among the chains. By default, sampling
             goes on until bulk and tail ESS reach `target_ess` and R-hat is at most 1.01.
@@ -109,9 +111,12 @@ class PseudoModel(Storable, LikelihoodModel):
         problem, taus = self._problem, self._problem.horizon.taus
         weighting = self._default_weighting if weighting is None else weighting
         settings = Settings(problem.names, prior, weighting, draws, target_ess, max_draws, seed, progress)
+        if weighting == "bias_reduced" and not problem.facts.groups:
+            raise ValueError("weighting='bias_reduced' is for clusters. Pass groups=, or use weighting='fixed'.")
+        df = Sandwich.read(problem, weighting, None).df if weighting == "bias_reduced" else None
         self._require_variance()
         row_taus = np.tile(taus, problem.facts.patients) if problem.horizon.is_curve else taus
-        posterior, cautions = sample_posterior(problem.solution, problem.transform, row_taus, settings)
+        posterior, cautions = sample_posterior(problem.solution, problem.transform, row_taus, settings, df)
         cautions += few_clusters_for_posterior(problem.facts, weighting)
         return self._bayes_class(self, posterior, problem.solution.correlation, _raised(cautions))
 
