@@ -17,7 +17,7 @@ def draw_forest(frame: pd.DataFrame, x_label: str, no_effect: float | None, labe
     for key, row in frame.iterrows():
         texts = [labels.get(text, text) for text in map(label_text, key if isinstance(key, tuple) else [key])]
         outer = zip(frame.index.names, texts[:-1], strict=False)
-        heading = ", ".join(f"{name} = {text}" if name == frame.attrs.get("by") else text for name, text in outer)
+        heading = ", ".join(f"{name} = {text}" if name == frame.attrs.get("by", "") else text for name, text in outer)
         if heading != last_heading:
             rows.append((heading, None))
         rows.append((texts[-1], row))

@@ -69,7 +69,8 @@ def draw_power(frame: pd.DataFrame, target: float, ax: Any) -> Any:
     figure, (ax,) = panels(ax)
     entries = []
     for position, (label, rows) in enumerate(_series(frame, [0])):
-        sizes = rows.index.get_level_values("n")
+        sizes = rows.index.get_level_values("n").to_numpy()
+        sizes = sizes + 0.008 * position * np.ptp(sizes)  # or one method would hide another
         for column, name, look in (
             ("power", "power", {}),
             ("type_i_error", "type I error", {"mfc": "white", "lw": 0.8}),
@@ -83,7 +84,7 @@ def draw_power(frame: pd.DataFrame, target: float, ax: Any) -> Any:
     entries.append((ax.axhline(target, color=GREY, linewidth=0.9, linestyle=":"), f"Target, {target:g}"))
     ax.set_ylim(0, 1.02)
     name_axes(ax, "Sample size", "Probability of success")
-    add_legend(ax, entries, loc="center right")
+    add_legend(ax, entries)
     return figure
 
 

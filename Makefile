@@ -1,0 +1,28 @@
+PYTHON ?= python3
+VENV ?= .venv
+PIP_OPTIONS ?=
+BIN = $(VENV)/bin
+
+.PHONY: example test lint docs
+
+example: $(VENV)/.with-base
+	$(BIN)/python examples/first_analysis.py
+
+test: $(VENV)/.with-test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.with-docs
+	$(BIN)/python -m sphinx -W --keep-going -E -b html docs docs/_build
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# One stamp for each extra of setup.cfg, so that a target installs only what it needs.
+$(VENV)/.with-%: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) -e ".$(if $(filter base,$*),,[$*])"
+	@touch $@

@@ -1,0 +1,39 @@
+"""Trials, a timer and a writer that the benchmarks share. Importing this limits BLAS to one core."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+from scipy import stats
+from threadpoolctl import threadpool_limits
+
+import pseudoreg as pr
+
+RESULTS = Path(__file__).resolve().parent.parent / "docs" / "results"
+TAU = 5
+threadpool_limits(1)
+
+
+def trial(n, coefficients=4):
+    """A draw from the paper's scenario 5, with its formula. Covariates past the fourth are normal noise."""
+    design = pr.simulation.scenario("5")
+    noise = {f"W{j}": stats.norm() for j in range(coefficients - 6)}
+    data = replace(design, covariates=dict(design.covariates) | noise).sample(n, seed=1)
+    return "Surv(time, event) ~ " + " + ".join(data.columns[2 : 1 + coefficients]), data
+
+
+def timed(function):
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+def best_time(function, repeats=5):
+    return min(timed(function)[0] for _ in range(repeats))
+
+
+def record(name, rows):
+    frame = pd.DataFrame(rows)
+    print(frame.to_string(index=False, float_format="{:.4g}".format), end="\n\n", flush=True)
+    frame.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.4g")
