@@ -29,7 +29,7 @@ def nearest(name: Any, known: Iterable[Any]) -> list[str]:
     matches = [candidate for candidate in folded if sorted(candidate) == sorted(wanted)]  # letters transposed
     matches = matches or difflib.get_close_matches(wanted, folded, n=1, cutoff=0.7)
     matches = matches or [candidate for candidate in folded if len(wanted) > 1 and wanted in candidate]
-    matches = matches or difflib.get_close_matches(wanted, folded, n=1, cutoff=0.5)
+    matches = matches or difflib.get_close_matches(wanted, folded, n=1, cutoff=0.6)
     return [folded[match] for match in matches[:3]]
 
 

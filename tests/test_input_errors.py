@@ -150,7 +150,7 @@ def test_a_series_that_cannot_be_matched_is_refused(trial):
         (
             FORMULA,
             lambda d: d.assign(arm=np.where(d["X2"] & d["A"], "New ", d["arm"])),
-            "'arm'.*case or spaces.*'New '",
+            "'arm'.*case, spaces.*'New '",
         ),
         (FORMULA, lambda d: d.assign(arm=np.where(d["X2"] & d["A"], ".", d["arm"])), "'arm' has the label '\\.'"),
         ("Surv(time, censored) ~ arm", lambda d: d.assign(censored=d["event"]), "named for censoring"),
@@ -159,6 +159,14 @@ def test_a_series_that_cannot_be_matched_is_refused(trial):
 def test_doubtful_data_warn(trial, formula, spoil, message):
     with pytest.warns(pr.DataWarning, match=message):
         pr.rmst(formula, spoil(trial), tau=4)
+
+
+@pytest.mark.parametrize("twin", ["né.", "ne\u0301", "ｎé", "né\x00", "<b>né</b>", "**né**", "\x1b[31mné\x1b[0m"])
+def test_labels_that_only_look_different_warn(trial, twin):
+    trial["arm"] = pd.Series([["ER+", "ER-", "né", twin][row % 4] for row in range(200)], dtype=object)
+    with pytest.warns(pr.DataWarning, match="'né', ") as caught:
+        pr.rmst(FORMULA, trial, tau=4)
+    assert "ER" not in str(caught[0].message)
 
 
 @pytest.mark.parametrize("column", ["arm", "A"])

@@ -86,5 +86,7 @@ def test_wrong_inputs(trial):
 
 
 def test_importing_loads_no_plotting_arviz_or_dask():
-    program = "import sys, pseudoreg; print([m for m in sys.modules if m.startswith(('matplotlib', 'arviz', 'dask', 'distributed', 'jinja2'))])"
-    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout == "[]\n"
+    program = "import sys, pseudoreg; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
+    assert "pseudoreg.plots" in loaded
+    assert [name for name in loaded if name.startswith(("matplotlib", "arviz", "dask", "distributed", "jinja2"))] == []

@@ -145,7 +145,8 @@ def test_results_do_not_depend_on_the_workers_or_the_back_end():
 
 def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     options = {"n": 60, "tau": 4, "methods": "gee", "n_jobs": 1, "progress": False}
-    program = f"import pseudoreg as pr; pr.simulation.run_study('3', replicates=100_000, seed=1, checkpoint={str(tmp_path)!r}, **{options})"
+    endless = options | {"replicates": 100_000, "seed": 1, "checkpoint": str(tmp_path)}
+    program = f"import pseudoreg as pr; pr.simulation.run_study('3', **{endless})"
     with subprocess.Popen([sys.executable, "-c", program]) as process:
         while process.poll() is None and len(list(tmp_path.glob("batch-*"))) < 2:
             time.sleep(0.02)

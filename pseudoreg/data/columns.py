@@ -1,6 +1,7 @@
 """One column at a time: what is missing, its plain form, and signs that it was misread."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -14,9 +15,11 @@ from pseudoreg.exceptions import DataWarning, warn
 
 Column: TypeAlias = Any  # a NumPy array, or a pandas Categorical without unused levels
 
-_MISSING_MARKS = re.compile(r"\.[a-z_]?|n/?a|n\.a\.|nan|null|<na>|missing|[-–—?*]+|#[a-z/0]+[!?]?")
+_MISSING_MARKS = re.compile(r"\.[a-z_]?|n[/.]?a\.?|nan|null|<na>|missing|[-–—?*]+|#[a-z/0]+[!?]?")
 _NUMBER = re.compile(r"['<>≤≥=]*\s*[-+−]?[$€£]?(\d[\d.,'’\s]*|[.,]\d+)(e[-+]?\d+)?\s*[%$€£]?")
 _DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{2,4}([ t]\d.*)?|\d{1,2}[a-z]{3}\d{4}")
+# Spaces, invisible characters, and the colour codes or tags that exports leave around a label.
+_DEBRIS = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+[^<>]*>|[\s\x00-\x1f\u200b-\u200f\ufeff]")
 _SAS_TRANSPORT_ZERO = 2.0**-260  # pandas.read_sas gives this for a zero in an XPT file
 
 
@@ -114,13 +117,14 @@ def warn_of_doubtful_labels(name: str, values: Column) -> None:
         return
     spellings = defaultdict(list)
     for label in pd.unique(values):
-        spellings["".join(str(label).split()).casefold()].append(label)
+        text = _DEBRIS.sub("", unicodedata.normalize("NFKC", str(label)).casefold())
+        spellings[text.rstrip(".").strip("*_`'\"") or text].append(label)
     twins = next((labels for labels in spellings.values() if len(labels) > 1), None)
     if twins:
         warn(
             DataWarning(
-                f"Column {name!r} has labels that differ only in case or spaces: {listing(twins)}. They count "
-                "as different levels. If they are one, merge them with .str.strip().str.lower()."
+                f"Column {name!r} has labels that differ only in case, spaces or stray marks: {listing(twins)}. "
+                "They count as different levels. If they are one, merge them, as by .str.strip().str.lower()."
             )
         )
     marks = [labels[0] for text, labels in spellings.items() if _MISSING_MARKS.fullmatch(text)]

@@ -52,15 +52,16 @@ def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
 
 def unknown_column(name: Any, frame: pd.DataFrame) -> ValueError:
     names = [str(column) for column in frame.columns]
-    message = f"{show(name)} is not a column of the data. {suggest(name, names)}"
-    awkward = [match for match in nearest(name, names) if not match.isidentifier()]
+    hint, match = suggest(name, names), next(iter(nearest(name, names)), "x")
     if len(names) == 1 and any(mark in names[0] for mark in ";\t|,"):
-        message += " The data have a single column: read the file again with the right sep=."
-    elif sum(column.startswith("Unnamed: ") for column in names) > 1:
-        message += " Several columns have no name: if a title precedes the header, read with skiprows=."
-    elif awkward:
-        message += f" In a formula, write Q({awkward[0]!r})."
-    return ValueError(message)
+        hint = f"The data have the single column {names[0]!r}: read the file again with the right sep=."
+    elif match != match.strip():
+        hint += " Remove the spaces with data.columns = data.columns.str.strip()."
+    elif not match.isidentifier():
+        hint += f" In a formula, write Q({match!r})."
+    if "Unnamed: 1" in names:
+        hint += " Some columns have no name: if a title precedes the header, read the file with skiprows=."
+    return ValueError(f"{show(name)} is not a column of the data. {hint}")
 
 
 def align(name: Any, values: Any, index: pd.Index, rows: Array | None = None) -> pd.Series:
