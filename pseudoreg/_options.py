@@ -34,7 +34,7 @@ def nearest(name: Any, known: Iterable[Any]) -> list[str]:
 
 
 def suggest(name: Any, known: Collection[Any]) -> str:
-    matches = nearest(name, known)
+    matches = nearest(name, [item for item in known if isinstance(item, str)]) if isinstance(name, str) else []
     if matches:
         return f"Did you mean {' or '.join(map(repr, matches))}?"
     return f"Choose from {listing(known, 12)}."

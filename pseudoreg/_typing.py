@@ -6,4 +6,5 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Column: TypeAlias = Any  # a NumPy array or a pandas Categorical
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None

@@ -39,6 +39,8 @@ def test_summaries_are_those_of_the_draws(model):
     row = fit.contrast("A + A:Z2", alpha=0.1).frame.iloc[0]
     assert_allclose(row, [total.mean(), total.std(), *total.quantile([0.05, 0.95])])
     assert fit.prob("A + A:Z2", above=0.25).value == (total > 0.25).mean()
+    for weights in ({"A:Z2": 1, "A": 1}, pd.Series({"A:Z2": 1, "A": 1})):
+        assert fit.prob(weights, above=0.25).value == (total > 0.25).mean()
     assert float(fit.prob("A", above=0, below=1)) == fit.draws["A"].between(0, 1).mean()
     assert_allclose(fit.cov_params(), fit.draws.cov())
     for word in ("default", "continuous", "97.5%", "R-hat", "Dropped rows"):

@@ -1,5 +1,6 @@
 """Each fault is named, with an offending value and a remedy, at every entry point."""
 
+import re
 import tracemalloc
 
 import numpy as np
@@ -28,6 +29,11 @@ FAULTS = [
     (FORMULA, with_value("event", 2), "holds 0, 1, 2.*event == 2.*cause="),
     (FORMULA, lambda d: d.assign(event=d["event"].map({0: "alive", 1: "dead"})), "event == 'dead'"),
     ("Surv(event, time) ~ arm", None, "swapped.*Surv\\(time, event\\)"),
+    ("Surv(time, OS_CNSR.astype(bool)) ~ arm", lambda d: d.assign(OS_CNSR=1 - d["event"]), "OS_CNSR == 0"),
+    ("Surv(time, event) ~ arm + I(age^2)", None, "not a power"),
+    ("Surv(time, event) ~ arm + age-Z1", lambda d: d.assign(**{"age-Z1": 1}), "Q\\('age-Z1'\\)"),
+    ("Surv(time, event) ~ arm + bs(age, df=5000)", None, "limit is 1,000"),
+    (FORMULA, lambda d: d.assign(age=np.where(d["X1"] < 0.5, "ND", d["age"])), "'age'.*as text.*'ND'"),
     ("time ~ arm", None, "Surv\\(time, event\\) on the left"),
     ("Surv(X1, time, event) ~ arm", None, "Delayed entry"),
     ("Surv(time, CNSR) ~ arm", lambda d: d.assign(CNSR=1 - d["event"]), "flags censoring.*CNSR == 0"),
@@ -140,6 +146,8 @@ def test_bad_options(trial, options, message):
 
 
 def test_a_series_that_cannot_be_matched_is_refused(trial):
+    with pytest.raises(ValueError, match="ambiguous. Pass a boolean mask"):
+        pr.rmst(FORMULA, trial.set_axis(np.arange(200) % 100), tau=5, subset=range(80))
     with pytest.raises(ValueError, match="ambiguous"):
         pr.rmst(FORMULA, trial.set_axis(np.arange(200) % 100), tau=5, strata=trial["site"])
 
@@ -159,6 +167,26 @@ def test_a_series_that_cannot_be_matched_is_refused(trial):
 def test_doubtful_data_warn(trial, formula, spoil, message):
     with pytest.warns(pr.DataWarning, match=message):
         pr.rmst(formula, spoil(trial), tau=4)
+
+
+@pytest.mark.parametrize(
+    ("event", "labels", "message"),
+    [
+        ("status != 'censored'", ["Censored", "Dead"], "'censored', which never occurs.*Did you mean 'Censored'"),
+        ("status != '1'", [1, 2], "'1', which never occurs.*It holds"),
+        ("status > 0", [1, 2], "true for every patient.*holds 1, 2"),
+    ],
+)
+def test_a_comparison_that_censors_no_one_warns(trial, event, labels, message):
+    with pytest.warns(pr.DataWarning) as caught:
+        pr.rmst(f"Surv(time, {event}) ~ arm", trial.assign(status=np.array(labels)[trial["event"]]), tau=4)
+    assert re.search(message, str(caught[0].message))
+
+
+def test_short_follow_up_in_one_cell_of_an_interaction(trial):
+    trial.loc[(trial["A"] == 1) & (trial["Z2"] == 1) & (trial["time"] > 3), ["time", "event"]] = [3.0, 0]
+    with pytest.warns(pr.FollowUpWarning, match="arm, Z2 = 'new, 1'"):
+        pr.rmst("Surv(time, event) ~ arm * Z2", trial, tau=5)
 
 
 @pytest.mark.parametrize("twin", ["né.", "ne\u0301", "ｎé", "né\x00", "<b>né</b>", "**né**", "\x1b[31mné\x1b[0m"])

@@ -160,3 +160,42 @@ def test_the_callers_data_are_neither_changed_nor_followed(trial):
     effect = fit.treatment_effect("arm").frame
     trial.loc[:, "Z1"] = 0.0
     pd.testing.assert_frame_equal(fit.treatment_effect("arm").frame, effect)
+
+
+def test_float32_keeps_its_thresholds(trial):
+    data = trial.assign(
+        dose=(trial["age"] % 4) / 10, time=trial["time"].clip(upper=1.8), event=trial["event"] * (trial["time"] < 1.8)
+    )
+    narrow = data.astype({"dose": "float32", "time": "Float32"})
+    fits = [pr.rmst("Surv(time, event) ~ I(dose > 0.2)", rows, tau=1.8).fit().params for rows in (data, narrow)]
+    assert_allclose(*fits, rtol=1e-5)
+
+
+def test_series_from_outside_meet_the_right_patients(trial):
+    score, extra = trial["Z1"], {"z": trial["Z1"]}
+
+    def scaled(values):
+        return values * trial["Z1"]
+
+    shuffled, names = (
+        trial.assign(key=trial.index).sample(frac=0.9, random_state=0),
+        {"scaled": scaled, "score": score, "extra": extra},
+    )
+    expected = table(shuffled, "Surv(time, event) ~ I(Z2 * Z1)")
+    for term in ("scaled(Z2)", "I(extra['z'] * Z2)", "I(Z2 * key.map(score))"):
+        assert_allclose(table(shuffled, f"Surv(time, event) ~ {term}", eval_env=names), expected)
+
+
+def test_negated_flags_large_integers_and_banded_labels(trial):
+    data = trial.assign(
+        lost=trial["event"] == 0, count=150_000 + 1000 * trial["age"], band=np.where(trial["age"] < 65, "<65", ">=65")
+    )
+    expected = table(trial, "Surv(time, event) ~ I(age >= 65) + I((150_000.0 + 1000 * age) ** 4)")
+    assert_allclose(table(data, "Surv(time, ~lost) ~ band + I(count**4)"), expected)
+
+
+def test_an_ordered_factor_keeps_its_order_in_new_data(trial):
+    trial["stage"] = pd.cut(trial["age"], [0, 50, 50.5, 65, 99], labels=["low", "unused", "mid", "high"])
+    fit = pr.rmst("Surv(time, event) ~ I(stage >= 'mid') + stage.cat.codes", trial, tau=5).fit()
+    assert_allclose(fit.model.exog[:, 2], trial["stage"].cat.codes)
+    assert_allclose(fit.predict({"stage": trial["stage"][:9].astype(str).tolist()}), fit.fittedvalues[:9])

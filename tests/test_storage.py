@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -69,6 +70,20 @@ def test_remove_data_leaves_no_row_or_label(trial):
         assert_allclose(loaded.predict(trial), fit.fittedvalues)
         with pytest.raises(ValueError, match="remove_data"):
             loaded.treatment_effect("arm")
+
+
+def test_remove_data_also_drops_lists_of_patients(trial):
+    trial["id"] = [f"SUBJECT-{number}" for number in range(200)]
+    names = {"flagged": trial["id"][:60].tolist(), "bs": patsy.bs, "arms": trial["arm"].astype("string").unique()}
+    fit = pr.rmst(
+        "Surv(time, event) ~ C(arm, levels=arms) + bs(age, df=3) + id.isin(flagged)", trial, tau=5, eval_env=names
+    ).fit()
+    file = io.BytesIO()
+    with pytest.warns(pr.PseudoregWarning, match="uses 'flagged', which"):
+        fit.save(file, remove_data=True)
+    assert b"SUBJECT" not in file.getvalue()
+    loaded = pr.load(io.BytesIO(file.getvalue()), namespace={"flagged": names["flagged"]})
+    assert_allclose(loaded.predict(trial), fit.fittedvalues)
 
 
 def test_removing_data_spares_the_models_other_results(trial):

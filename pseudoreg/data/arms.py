@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg._options import listing, show, suggest
-from pseudoreg._typing import Array
-from pseudoreg.data.columns import Column, encode_levels, quote
+from pseudoreg._typing import Array, Column
+from pseudoreg.data.columns import Rows, encode_levels
 from pseudoreg.data.design import Design, learn_design
 from pseudoreg.data.expressions import Expression
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.rank import orthogonaliser
+from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
 
 _MOST_NUMERIC_ARMS = 12
@@ -68,7 +69,7 @@ def exog_in_arm(trial: Trial, arms: Grouping, arm: int) -> Array:
     trial.test_row_wise()
     example = np.full(len(trial), np.argmax(arms.codes == arm))
     columns = trial.columns | {arms.name: trial.columns[arms.name][example]}
-    changed = trial.design.evaluate(trial.design.factors_using(arms.name), columns)
+    changed = trial.design.evaluate(trial.design.factors_using(arms.name), Rows(columns, trial.index))
     return trial.design.matrix(trial.values | changed, len(trial))
 
 
@@ -94,7 +95,7 @@ def unadjusted(trial: Trial, arms: Grouping) -> Trial:
         values = {code: trial.values[code]}
     else:
         code, columns = quote(name), {name: pd.Categorical.from_codes(arms.codes, arms.levels)}
-        design, values = learn_design([(), (code,)], {code: Expression(code, [name], {})}, columns, len(trial))
+        design, values = learn_design([(), (code,)], {code: Expression(code, [name], {})}, Rows(columns, trial.index))
     exog = design.matrix(values, len(trial))
     return replace(
         trial,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,12 @@ import patsy
 
 from pseudoreg._options import listing
 from pseudoreg._typing import Array
-from pseudoreg.data.columns import Column, complete_columns, refuse_numbers_as_text
-from pseudoreg.data.expressions import Expression, names_in
+from pseudoreg.data.columns import Rows, complete_columns
+from pseudoreg.data.expressions import Expression
 from pseudoreg.data.factors import Factor, learn_factor, reference_level
 from pseudoreg.data.frames import as_frame, get_column
+from pseudoreg.data.labels import refuse_numbers_as_text
+from pseudoreg.data.syntax import usage_of
 
 MOST_COLUMNS = 1000
 
@@ -56,7 +58,7 @@ class Design:
             start += product.shape[1]
         return matrix
 
-    def evaluate(self, codes: Sequence[str], columns: Mapping[str, Column]) -> dict[str, Array]:
+    def evaluate(self, codes: Sequence[str], rows: Rows) -> dict[str, Array]:
         """The values of some factors on data other than the trial's own."""
         for code in codes:
             if self.factors[code].row_wise is False:
@@ -64,7 +66,7 @@ class Design:
                     f"{code} depends on other rows than its own, so on new values it would no longer mean what "
                     "was fitted. Use center(), standardize() or fixed cut points, or make it a column."
                 )
-        return {code: self.factors[code].values(columns) for code in codes}
+        return {code: self.factors[code].values(rows) for code in codes}
 
     def new_matrix(self, data: Any) -> Array:
         """The matrix for new patients, with NaN in their incomplete rows."""
@@ -76,10 +78,15 @@ class Design:
         if complete.any():
             for code, factor in self.factors.items():
                 if factor.levels is None or not factor.expression.bare:
-                    for name in names_in(code).as_numbers.intersection(columns):
+                    for name in usage_of(code).as_numbers.intersection(columns):
                         refuse_numbers_as_text(name, columns[name])
-            matrix[complete] = self.matrix(self.evaluate(list(self.factors), columns), int(complete.sum()))
+            rows = Rows(columns, frame.index[complete])
+            matrix[complete] = self.matrix(self.evaluate(list(self.factors), rows), len(rows.index))
         return matrix
+
+    def without_data(self) -> "Design":
+        factors = {code: replace(f, expression=f.expression.without_data()) for code, f in self.factors.items()}
+        return replace(self, factors=factors)
 
     def to_state(self) -> dict[str, Any]:
         factors = {code: vars(f) | {"expression": f.expression.to_state()} for code, f in self.factors.items()}
@@ -97,17 +104,19 @@ class Design:
 def learn_design(
     terms: Sequence[Sequence[str]],
     expressions: Mapping[str, Expression],
-    columns: Mapping[str, Column],
-    rows: int,
+    rows: Rows,
 ) -> tuple[Design, dict[str, Array]]:
     """The design of the terms, and each factor's values. Its size is checked before anything is allocated."""
     factors, values, contrasts = {}, {}, {}
     for code in dict.fromkeys(code for term in terms for code in term):
-        factors[code], values[code], contrasts[code] = learn_factor(expressions[code], columns)
+        check_size({code: usage_of(code).spline_df}, len(rows.index), {})
+        factors[code], values[code], contrasts[code] = learn_factor(expressions[code], rows)
     widths = {code: len(f.levels) - 1 if f.levels else values[code].shape[1] for code, f in factors.items()}
     least = {":".join(term): math.prod(widths[code] for code in term) for term in terms}
-    check_size(least, rows, factors)
+    check_size(least, len(rows.index), factors)
 
+    if "Intercept" in factors:
+        raise ValueError("A column named 'Intercept' clashes with the formula's own. Leave it out, or rename it.")
     stand_ins = {}
     for code, factor in factors.items():
         if factor.levels is None:
@@ -115,8 +124,9 @@ def learn_design(
             continue
         try:
             factor.reference = reference_level(factor.levels, contrasts[code])
-        except patsy.PatsyError as error:
-            raise ValueError(f"Cannot code {code}: {error}. Its levels are {listing(factor.levels)}.") from None
+        except (patsy.PatsyError, AttributeError, IndexError) as error:
+            reason = error if isinstance(error, patsy.PatsyError) else "write a contrast as in C(x, Treatment('a'))"
+            raise ValueError(f"Cannot code {code}: {reason}. Its levels are {listing(factor.levels)}.") from None
         stand_ins[code] = patsy.builtins.C([], contrasts[code], levels=factor.levels)
     # patsy chooses the coding and the names from stand-ins, without its slow passes over the rows.
     described = [patsy.Term([patsy.LookupFactor(code) for code in term]) for term in terms]
@@ -125,7 +135,7 @@ def learn_design(
         Term(term.name(), [f.name() for f in term.factors], span.start, span.stop, _blocks(info, term))
         for term, span in info.term_slices.items()
     ]
-    check_size({term.name: term.stop - term.start for term in coded}, rows, factors)
+    check_size({term.name: term.stop - term.start for term in coded}, len(rows.index), factors)
     return Design(list(info.column_names), factors, coded), values
 
 

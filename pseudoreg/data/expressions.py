@@ -1,58 +1,25 @@
-"""One Python expression of a formula: the names that it uses, and its value on a table."""
+"""One Python expression of a formula, and its value on a table."""
 
-import ast
-import builtins
 import copy
 import importlib
-import sys
 from collections.abc import Mapping
-from functools import lru_cache, reduce
-from types import ModuleType
-from typing import Any, NamedTuple
+from functools import reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
-import patsy.builtins
 
-from pseudoreg._options import listing
-from pseudoreg.data.columns import Column
+from pseudoreg._options import listing, show, suggest
+from pseudoreg._typing import Column
+from pseudoreg.data.columns import Rows
+from pseudoreg.data.frames import align
+from pseudoreg.data.syntax import usage_of
+from pseudoreg.data.variables import import_path, is_plain, may_hold_patients
+from pseudoreg.exceptions import DataWarning, warn
 
-
-class Names(NamedTuple):
-    values: tuple[str, ...]  # may be columns
-    functions: tuple[str, ...]
-    as_numbers: frozenset[str]  # values used other than as labels
-    bare: bool  # the expression is one name and nothing else
-
-
-@lru_cache(maxsize=1024)
-def names_in(code: str) -> Names:
-    tree = ast.parse(code, mode="eval").body
-    values: dict[str, None] = {}
-    functions: dict[str, None] = {}
-    as_numbers = set()
-
-    def visit(node: ast.AST, as_label: bool) -> None:
-        name = _name_of(node)
-        if name is not None:
-            values[name] = None
-            if not as_label:
-                as_numbers.add(name)
-        elif isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
-            functions[node.func.id] = None
-            for argument in [*node.args, *node.keywords]:
-                visit(argument, node.func.id == "C")
-        else:
-            for child in ast.iter_child_nodes(node):
-                visit(child, _treats_as_text(node))
-
-    visit(tree, False)
-    return Names(tuple(values), tuple(functions), frozenset(as_numbers), _name_of(tree) is not None)
-
-
-def is_built_in(name: str) -> bool:
-    return name in patsy.builtins.__all__ or hasattr(builtins, name)
+Boxed = type(patsy.builtins.C([]))  # what C() returns
+_MOST_LABELS = 100
 
 
 class Expression:
@@ -61,32 +28,44 @@ class Expression:
     def __init__(self, code: str, columns: list[str], variables: Mapping[str, Any]) -> None:
         self.code = code
         self.columns = columns
-        self.bare = bool(columns) and names_in(code).bare
+        self.bare = bool(columns) and usage_of(code).bare
         self._variables = {
-            name: copy.deepcopy(value) if _is_plain(value) else value for name, value in variables.items()
+            name: copy.deepcopy(value) if is_plain(value) else value for name, value in variables.items()
         }
         self._references: dict[str, list[str] | None] = {}  # variables that a loaded file could only name
         self._memory: dict[str, dict[str, Any]] = {}
+        self._labels: dict[str, tuple[list[Any], bool | None]] = {}  # and whether ordered; None for plain text
         self._compiled: tuple[patsy.EvalFactor, dict[str, Any], int] | None = None
 
-    def learn(self, columns: Mapping[str, Column]) -> Any:
+    def learn(self, rows: Rows) -> Any:
         """Fix the transforms on the trial's own data, and evaluate."""
         if not self.bare:
+            self._remember_labels(rows)
             factor, state, passes = self._compile()
             for step in range(passes):
-                self._guarded(factor.memorize_chunk, state, step, self._table(columns))
+                self._guarded(factor.memorize_chunk, state, step, self._table(rows))
                 self._guarded(factor.memorize_finish, state, step)
             self._memory = {name: vars(transform) for name, transform in state["transforms"].items()}
             for memory in self._memory.values():  # patsy's long doubles differ between platforms
                 wide = {k: v for k, v in memory.items() if getattr(v, "dtype", None) == np.longdouble}
                 memory.update({key: value.astype(float) for key, value in wide.items()})
-        return self.evaluate(columns)
+        return self.evaluate(rows)
 
-    def evaluate(self, columns: Mapping[str, Column]) -> Any:
+    def evaluate(self, rows: Rows) -> Any:
+        """A value for each row, in their order."""
         if self.bare:
-            return columns[self.columns[0]]
+            return rows.columns[self.columns[0]]
         factor, state, _ = self._compile()
-        return self._guarded(factor.eval, state, self._table(columns))
+        value = self._guarded(factor.eval, state, self._table(rows))
+        if isinstance(value, Boxed):
+            return Boxed(self._by_row(value.data, rows.index), value.contrast, value.levels)
+        return self._by_row(value, rows.index)
+
+    def without_data(self) -> "Expression":
+        state = self.to_state()
+        private = [name for name, value in state["variables"].items() if may_hold_patients(value)]
+        state["variables"] = {name: value for name, value in self._variables.items() if name not in private}
+        return self.from_state(state | {"references": self._references | dict.fromkeys(private)})
 
     def supply(self, namespace: Mapping[str, Any]) -> None:
         """Hand over variables that could not be stored."""
@@ -95,31 +74,71 @@ class Expression:
             del self._references[name]
 
     def to_state(self) -> dict[str, Any]:
-        plain = {name: value for name, value in self._variables.items() if _is_plain(value)}
-        named = {name: _reference(value) for name, value in self._variables.items() if name not in plain}
+        plain = {name: value for name, value in self._variables.items() if is_plain(value)}
+        named = {name: import_path(value) for name, value in self._variables.items() if name not in plain}
         return {
             "code": self.code,
             "columns": self.columns,
             "variables": plain,
             "references": self._references | named,
             "memory": self._memory,
+            "labels": self._labels,
         }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "Expression":
         expression = cls(state["code"], state["columns"], state["variables"])
         expression._references = dict(state["references"])
-        expression._memory = state["memory"]
+        expression._memory, expression._labels = state["memory"], state["labels"]
         return expression
 
-    def _table(self, columns: Mapping[str, Column]) -> dict[str, pd.Series]:
-        return {name: pd.Series(columns[name], copy=True) for name in self.columns}
+    def _remember_labels(self, rows: Rows) -> None:
+        """`stage >= 'II'` needs the trial's order of the stages, and `arm == 'new'` its list of arms."""
+        tested = {name for name, _ in usage_of(self.code).tested}
+        for name in self.columns:
+            values = rows.columns[name]
+            if isinstance(values, pd.Categorical):
+                labels, ordered = list(values.categories), bool(values.ordered)
+            elif values.dtype == object and name in tested:
+                labels, ordered = list(pd.unique(values)), None
+            else:
+                continue
+            if len(labels) <= min(_MOST_LABELS, len(values) / 2):  # more would be identifiers
+                self._labels[name] = labels, ordered
+
+    def _table(self, rows: Rows) -> dict[str, pd.Series]:
+        """With the user's index, so that a Series from outside meets the right patients."""
+        return {name: pd.Series(self._typed(name, rows.columns[name]), rows.index, copy=True) for name in self.columns}
+
+    def _typed(self, name: str, values: Column) -> Column:
+        if name not in self._labels:
+            overflows = values.dtype.kind == "i" and name in usage_of(self.code).in_products
+            return values.astype(float) if overflows else values
+        labels, ordered = self._labels[name]
+        for label in pd.unique(values):
+            if label not in labels:
+                problem = f"{name!r} has the unknown level {show(label)}. {suggest(label, labels)}"
+                if ordered is not None:
+                    raise ValueError(problem)
+                warn(DataWarning(problem))
+        return values if ordered is None else pd.Categorical(values, labels, ordered)
+
+    def _by_row(self, value: Any, index: pd.Index) -> Any:
+        if isinstance(value, pd.Series | pd.DataFrame) and not value.index.equals(index):
+            # Arithmetic with a Series from outside sorts the rows, and may add some.
+            value = value.iloc[align(self.code, pd.Series(range(len(value)), value.index), index).to_numpy()]
+        if np.ndim(value) not in (1, 2) or len(value) != len(index):
+            raise ValueError(
+                f"{self.code} must give one value for each of the {len(index):,} rows, but its shape is "
+                f"{np.shape(value)}. Compute it beforehand, as a column of the data."
+            )
+        return value
 
     def _compile(self) -> tuple[patsy.EvalFactor, dict[str, Any], int]:
         if self._compiled is None:
             imported = {name: self._import(name, path) for name, path in self._references.items()}
             environment = patsy.EvalEnvironment([self._variables | imported])
-            factor = patsy.EvalFactor(self.code)
+            factor = patsy.EvalFactor(f"({self.code})")  # patsy would indent a leading ~
             state: dict[str, Any] = {}
             passes = self._guarded(factor.memorize_passes_needed, state, environment)
             for name, memory in self._memory.items():
@@ -134,7 +153,7 @@ class Expression:
         except (ImportError, AttributeError):
             pass
         raise ValueError(
-            f"{self.code} needs {name!r}, which was local to the program that saved these results. "
+            f"{self.code} needs {name!r}, which could not be kept with these results. "
             f"Load them with load(path, namespace={{{name!r}: {name}}})."
         )
 
@@ -148,40 +167,3 @@ class Expression:
             if "outermost knots" in reason:
                 reason = "a value lies outside the spline's range. Fit with wider lower_bound and upper_bound"
             raise ValueError(f"Cannot evaluate {self.code} on {listing(self.columns)}: {reason}.") from cause
-
-
-def _name_of(node: ast.AST) -> str | None:
-    match node:
-        case ast.Name(id=name) | ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
-            return name
-    return None
-
-
-def _treats_as_text(node: ast.AST) -> bool:
-    if isinstance(node, ast.Attribute):
-        return node.attr in ("str", "astype")
-    return isinstance(node, ast.Compare) and any(
-        isinstance(side, ast.Constant) and isinstance(side.value, str) for side in [node.left, *node.comparators]
-    )
-
-
-def _is_plain(value: Any) -> bool:
-    if isinstance(value, dict):
-        return all(map(_is_plain, [*value, *value.values()]))
-    if isinstance(value, list | tuple | set | range):
-        return all(map(_is_plain, value))
-    if isinstance(value, np.ndarray | pd.Series | pd.Index):
-        return value.dtype.kind in "fiubU" or all(map(_is_plain, np.asarray(value, object).flat))
-    return value is None or isinstance(value, str | int | float | np.number | np.bool_ | pd.Timestamp | pd.Timedelta)
-
-
-def _reference(value: Any) -> list[str] | None:
-    """Where another process can import `value` from, if it can."""
-    if isinstance(value, ModuleType):
-        return [value.__name__]
-    name = getattr(value, "__name__", "")
-    homes = [getattr(value, "__module__", None) or "", "numpy", "scipy.special", "patsy.builtins"]
-    for home in homes:
-        if home != "__main__" and getattr(sys.modules.get(home), name, None) is value:
-            return [home, name]
-    return None

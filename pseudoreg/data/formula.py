@@ -1,6 +1,8 @@
 """Parsing `Surv(time, event) ~ terms`, and finding what each of its names refers to."""
 
 import ast
+import builtins
+import re
 from collections.abc import Sized
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,11 +13,13 @@ import pandas as pd
 import patsy
 
 from pseudoreg._options import check_count
-from pseudoreg.data.expressions import Expression, is_built_in, names_in
+from pseudoreg.data.expressions import Expression
 from pseudoreg.data.frames import get_column, unknown_column
+from pseudoreg.data.syntax import quote, usage_of
 
 
 class ParsedFormula(NamedTuple):
+    text: str
     time: str
     event: str
     terms: tuple[tuple[str, ...], ...]  # each term's factors; the intercept has none
@@ -54,7 +58,7 @@ def _parse(formula: str) -> ParsedFormula:
         left = [factor.code for term in description.lhs_termlist for factor in term.factors]
         terms = tuple(tuple(factor.code for factor in term.factors) for term in description.rhs_termlist)
         for code in [*left, *(code for term in terms for code in term)]:
-            names_in(code)
+            usage_of(code)
     except (patsy.PatsyError, SyntaxError) as error:
         raise ValueError(
             f"Cannot read the formula {formula!r}: {getattr(error, 'message', None) or error.args[0]}. "
@@ -62,7 +66,7 @@ def _parse(formula: str) -> ParsedFormula:
         ) from None
     if not terms:
         raise ValueError(f"The formula {formula!r} has nothing on the right. For the overall mean, write ~ 1.")
-    return ParsedFormula(*_surv_arguments(left, formula), terms)
+    return ParsedFormula(formula, *_surv_arguments(left, formula), terms)
 
 
 def _surv_arguments(left: list[str], formula: str) -> tuple[str, str]:
@@ -80,12 +84,15 @@ def _surv_arguments(left: list[str], formula: str) -> tuple[str, str]:
 def bind(parsed: ParsedFormula, frame: pd.DataFrame, environment: patsy.EvalEnvironment) -> BoundFormula:
     """Resolve each name: a column first, then the caller's variables, then patsy's functions."""
     namespace = environment.with_outer_namespace({"np": np, "pd": pd}).namespace
+    _refuse_unquoted_names(parsed.text, frame)
     bound = BoundFormula({}, {}, set())
     for code in dict.fromkeys([parsed.time, parsed.event, *(code for term in parsed.terms for code in term)]):
-        names = names_in(code)
+        names = usage_of(code)
+        if names.caret:
+            raise ValueError(f"In {code}, ^ is not a power: a formula is Python. Write ** instead.")
         variables = {name: namespace[name] for name in names.functions if callable(namespace.get(name))}
         for name in names.functions:
-            if name not in variables and not is_built_in(name):
+            if name not in variables and not _is_built_in(name):
                 raise ValueError(
                     f"The function {name!r} in {code} is not defined. Define or import it. A formula is Python: "
                     "np.log(x) takes a logarithm, C(x) makes a factor, bs(x, df=4) a spline."
@@ -93,17 +100,18 @@ def bind(parsed: ParsedFormula, frame: pd.DataFrame, environment: patsy.EvalEnvi
         columns = []
         for name in names.values:
             local = namespace.get(name)
-            if name in frame.columns or _has_a_value_per_row(local, len(frame)):
+            by_row = name in names.by_row and _has_a_value_per_row(local, len(frame))
+            if name in frame.columns or (by_row and getattr(local, "ndim", 1) == 1):
                 bound.sources[name] = get_column(frame, name) if name in frame.columns else local
                 columns.append(name)
-            elif isinstance(local, pd.DataFrame):
+            elif by_row or isinstance(local, pd.DataFrame):
                 raise ValueError(
                     f"{code} reaches into the table {name!r}, whose rows cannot be kept in step with the "
-                    "data. Name the column alone, as in Surv(time, event) ~ age."
+                    "data. Put its columns in the data and name them alone, as in Surv(time, event) ~ age."
                 )
             elif name in namespace and not names.bare:
                 variables[name] = local
-            elif names.bare or not is_built_in(name):
+            elif names.bare or not _is_built_in(name):
                 raise unknown_column(name, frame)
         if not columns:
             raise unknown_column(names.values[-1] if names.values else code, frame)
@@ -112,8 +120,19 @@ def bind(parsed: ParsedFormula, frame: pd.DataFrame, environment: patsy.EvalEnvi
     return bound
 
 
+def _is_built_in(name: str) -> bool:
+    return name in patsy.builtins.__all__ or hasattr(builtins, name)
+
+
 def _has_a_value_per_row(value: Any, rows: int) -> bool:
-    if isinstance(value, pd.Series) and len(value) >= rows:
-        return True
-    is_array = isinstance(value, list | tuple) or getattr(value, "ndim", None) == 1
-    return is_array and isinstance(value, Sized) and len(value) == rows
+    is_array = isinstance(value, list | tuple) or getattr(value, "ndim", 0) in (1, 2)
+    return isinstance(value, pd.Series) or (is_array and isinstance(value, Sized) and len(value) == rows)
+
+
+def _refuse_unquoted_names(formula: str, frame: pd.DataFrame) -> None:
+    """`er-status` would be read, without complaint, as the column er less the term status."""
+    unquoted = re.sub(r"'[^']*'|\"[^\"]*\"", "''", formula)
+    for name in frame.columns:
+        awkward = isinstance(name, str) and name in unquoted and re.fullmatch(r"[^\W\d]\w*([-./]\w+)+", name)
+        if awkward and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w(])", unquoted):
+            raise ValueError(f"The column {name!r} has a symbol in its name. In a formula, write {quote(name)}.")

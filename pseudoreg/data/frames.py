@@ -8,6 +8,7 @@ import pandas as pd
 
 from pseudoreg._options import listing, nearest, show, suggest
 from pseudoreg._typing import Array
+from pseudoreg.data.syntax import quote
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -57,7 +58,7 @@ def unknown_column(name: Any, frame: pd.DataFrame) -> ValueError:
         hint = f"The data have the single column {names[0]!r}: read the file again with the right sep=."
     elif match != match.strip():
         hint += " Remove the spaces with data.columns = data.columns.str.strip()."
-    elif not match.isidentifier():
+    elif quote(match) != match:
         hint += f" In a formula, write Q({match!r})."
     if "Unnamed: 1" in names:
         hint += " Some columns have no name: if a title precedes the header, read the file with skiprows=."
@@ -100,11 +101,16 @@ def select_rows(subset: Any, index: pd.Index) -> Array | None:
         return np.flatnonzero(mask.to_numpy(bool, na_value=False))
     if len(series) == len(index) > 2 and series.isin([0, 1]).all():
         raise ValueError("subset holds only 0 and 1, which would be read as row labels. Pass subset == 1.")
+    if not index.is_unique:
+        raise ValueError(
+            f"subset gives row labels, but the data repeat labels such as {show(index[index.duplicated()][0])}, "
+            "so it is ambiguous. Pass a boolean mask."
+        )
     labels = pd.Index(series.tolist())
     absent = labels[~labels.isin(index)]
     if len(absent):
         raise ValueError(f"subset names rows that the data lack: {listing(absent)}. Use their index labels.")
-    return index.get_indexer_for(labels)
+    return np.sort(index.get_indexer(labels))
 
 
 def _as_series(name: Any, values: Any) -> pd.Series:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import patsy
 
 from pseudoreg._options import suggest
@@ -12,7 +13,12 @@ from pseudoreg._typing import Array
 
 
 def linear_combinations(expression: Any, names: Sequence[str]) -> tuple[Array, Array, list[str]]:
-    """Weights R, constants q and labels of the quantities Rβ − q."""
+    """Weights R, constants q and labels of the quantities Rβ − q. A dict or a Series gives weights by name."""
+    if isinstance(expression, Mapping | pd.Series):
+        expression = pd.DataFrame([dict(expression)])
+    if isinstance(expression, pd.DataFrame):
+        _refuse_unknown([name for name in expression.columns if name not in names], names)
+        expression = expression.reindex(columns=names, fill_value=0).to_numpy(float)
     if isinstance(expression, str) and expression in names:
         return np.eye(len(names))[[names.index(expression)]], np.zeros(1), [expression]
     if isinstance(expression, list | tuple) and expression and all(isinstance(e, str) for e in expression):
@@ -40,14 +46,16 @@ def _spell(weights: Array, constant: float, names: Sequence[str]) -> str:
 
 
 def _explain(expression: Any, names: Sequence[str], error: Exception) -> str:
-    unknown = [key for key in expression if key not in names] if isinstance(expression, Mapping) else []
     if isinstance(expression, str):
         known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
         rest = re.sub(rf"(?<![\w:.])({known})(?![\w:.\[])", " ", expression)
-        unknown = re.findall(r"(?<![\w.])[^\W\d](?:[\w.:]|\([^)]*\)|\[[^]]*\])*", rest)
-    if unknown:
-        return f"{unknown[0]!r} is not a coefficient. {suggest(unknown[0], names)}"
+        _refuse_unknown(re.findall(r"(?<![\w.])[^\W\d](?:[\w.:]|\([^)]*\)|\[[^]]*\])*", rest), names)
     return (
         f"Cannot read {expression!r} as a linear combination of the {len(names)} coefficients: "
         f"{getattr(error, 'message', error)}. Write it as in '{names[-1]} - 2 * {names[0]}'."
     )
+
+
+def _refuse_unknown(unknown: Sequence[Any], names: Sequence[str]) -> None:
+    if unknown:
+        raise ValueError(f"{unknown[0]!r} is not a coefficient. {suggest(unknown[0], names)}") from None

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg._options import check_count, check_number, listing, show
-from pseudoreg._typing import Array
-from pseudoreg.data.columns import Column, encode_levels, quote, refuse_numbers_as_text, to_numbers
+from pseudoreg._typing import Array, Column
+from pseudoreg.data.columns import encode_levels, to_numbers
+from pseudoreg.data.labels import refuse_numbers_as_text
+from pseudoreg.data.syntax import quote
 from pseudoreg.exceptions import DataWarning, FollowUpWarning, warn
 
 _MOST_CAUSES = 20
@@ -39,13 +41,17 @@ class Grouping:
 
     @classmethod
     def of(cls, columns: dict[str, Column]) -> "Grouping":
-        """The combinations that occur in one or more columns."""
-        (codes, levels), *others = (encode_levels(values) for values in columns.values())
-        for more_codes, more_levels in others:
-            width = len(more_levels)
-            codes, pairs = pd.factorize(codes * width + more_codes, sort=True)
-            levels = [f"{levels[pair // width]}, {more_levels[pair % width]}" for pair in pairs]
-        return cls(", ".join(columns), codes, levels)
+        return cls.crossing([cls(name, *encode_levels(values)) for name, values in columns.items()])
+
+    @classmethod
+    def crossing(cls, parts: list["Grouping"]) -> "Grouping":
+        """The combinations that occur."""
+        codes, levels = parts[0].codes, parts[0].levels
+        for part in parts[1:]:
+            width = len(part.levels)
+            codes, pairs = pd.factorize(codes * width + part.codes, sort=True)
+            levels = [f"{levels[pair // width]}, {part.levels[pair % width]}" for pair in pairs]
+        return cls(", ".join(part.name for part in parts), codes, levels)
 
     def members(self) -> list[Array]:
         ends = np.cumsum(np.bincount(self.codes))
@@ -88,12 +94,27 @@ def read_outcome(time: Column, event: Column, names: tuple[str, str], cause: Any
 
 def check_event_name(name: Any, *, certain: bool) -> None:
     """Object to a column that is named for censoring. A Series keeps its name under `1 - x`, so is not `certain`."""
-    if not re.fullmatch(r"cnsr|cens(or(ed|ing)?)?", str(name), re.IGNORECASE):
+    words = re.findall(r"[a-z]+", str(name).lower())
+    if not {"cnsr", "cens", "censor", "censored", "censoring"}.intersection(words):
         return
-    remedy = f"Write Surv(time, {name} == 0) if 0 marks an event, or Surv(time, {name} == 1) if 1 does."
-    if certain and name.upper() == "CNSR":
+    column = quote(str(name))
+    remedy = f"Write Surv(time, {column} == 0) if 0 marks an event, or Surv(time, {column} == 1) if 1 does."
+    if certain and "cnsr" in words:
         raise ValueError(f"In CDISC data {name} = 1 flags censoring, not the event. {remedy}")
     warn(DataWarning(f"{name!r} is named for censoring, but its 1s are taken as events. {remedy}"))
+
+
+def check_computed_event(code: str, events: Array, name: str, source: Column, compares: bool) -> None:
+    """The event indicator as a formula took it from the column `name`."""
+    if not compares and np.array_equal(events, np.asarray(source)):
+        check_event_name(name, certain=True)
+    if compares and events.all() and len(found := _distinct(source)) > 1:
+        warn(
+            DataWarning(
+                f"{code} is true for every patient, so no one counts as censored, although {name!r} holds "
+                f"{listing(found)}. If one of those marks censoring, correct the comparison."
+            )
+        )
 
 
 def read_taus(tau: Any, option: str = "tau") -> Array:

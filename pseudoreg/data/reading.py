@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg._options import check_choice
-from pseudoreg._typing import Array
-from pseudoreg.data import columns as cleaning
-from pseudoreg.data.columns import Column
+from pseudoreg._typing import Array, Column
+from pseudoreg.data import labels
+from pseudoreg.data.columns import Rows, complete_columns, to_numbers
 from pseudoreg.data.design import Design, check_size, design_of_columns, learn_design
-from pseudoreg.data.factors import per_row
-from pseudoreg.data.formula import bind, parse
+from pseudoreg.data.formula import BoundFormula, bind, parse
 from pseudoreg.data.frames import align, as_frame, frame_of, get_column, select_rows
-from pseudoreg.data.outcome import Grouping, Outcome, check_event_name, read_outcome
+from pseudoreg.data.outcome import Grouping, Outcome, check_computed_event, check_event_name, read_outcome
 from pseudoreg.data.rank import orthogonaliser
+from pseudoreg.data.syntax import usage_of
 from pseudoreg.data.trial import Trial
 from pseudoreg.exceptions import MissingDataWarning, warn
 
@@ -44,18 +44,15 @@ def read_formula(
     parsed, frame = parse(formula), as_frame(data)
     bound = bind(parsed, frame, environment)
     time, event = bound.expressions[parsed.time], bound.expressions[parsed.event]
-    if event.bare:
-        check_event_name(event.columns[0], certain=True)
     cases = _complete_cases(frame, bound.sources, strata, groups, subset, missing)
-    for name, values in cases.columns.items():
-        if name in bound.as_numbers:
-            cleaning.refuse_numbers_as_text(name, values)
-    for name, values in cases.columns.items():
-        cleaning.warn_of_doubtful_labels(name, values)
-    times, events = (np.asarray(per_row(e, e.learn(cases.columns), cases.columns)) for e in (time, event))
+    _check_labels(bound, cases.columns)
+    rows = Rows(cases.columns, frame.index[cases.rows])
+    times, events = (np.asarray(expression.learn(rows)).ravel() for expression in (time, event))
+    status = event.columns[0]
+    check_computed_event(event.code, events, status, cases.columns[status], usage_of(event.code).compares)
     names = [e.columns[0] if e.bare else e.code for e in (time, event)]
-    outcome = read_outcome(times.ravel(), events.ravel(), (names[0], names[1]), cause)
-    design, values = learn_design(parsed.terms, bound.expressions, cases.columns, len(cases.rows))
+    outcome = read_outcome(times, events, (names[0], names[1]), cause)
+    design, values = learn_design(parsed.terms, bound.expressions, rows)
     return _assemble(formula, frame, cases, outcome, design, values)
 
 
@@ -70,7 +67,7 @@ def read_arrays(
     check_size(dict.fromkeys(covariates, 1), len(cases.rows), {})
     design = design_of_columns(list(covariates))
     values = {
-        code: cleaning.to_numbers(name, cases.columns[name])[:, None]
+        code: to_numbers(name, cases.columns[name])[:, None]
         for code, name in zip(design.factors, design.names, strict=True)
     }
     return _assemble(None, frame, cases, outcome, design, values)
@@ -82,6 +79,18 @@ def read_times(time: Any, event: Any, *, strata: Any, cause: int | None) -> tupl
     frame = frame_of({names[0]: time, names[1]: event})
     cases = _complete_cases(frame, dict(frame.items()), strata, None, None, "raise")
     return read_outcome(cases.columns[names[0]], cases.columns[names[1]], names, cause), cases.strata
+
+
+def _check_labels(bound: BoundFormula, columns: Mapping[str, Column]) -> None:
+    for name, values in columns.items():
+        if name in bound.as_numbers:
+            labels.refuse_numbers_as_text(name, values)
+    for name, values in columns.items():
+        labels.warn_of_doubtful_labels(name, values)
+    for code in bound.expressions:
+        for name, label in usage_of(code).tested:
+            if name in columns:
+                labels.warn_of_absent_label(code, name, columns[name], label)
 
 
 def _complete_cases(
@@ -99,7 +108,7 @@ def _complete_cases(
         for role, named in roles.items()
         for name, values in named.items()
     }
-    columns, complete, gaps = cleaning.complete_columns(raw)
+    columns, complete, gaps = complete_columns(raw)
     rows = np.flatnonzero(complete) if chosen is None else chosen[complete]
     dropped = len(complete) - len(rows)
     lacking = ", ".join(dict.fromkeys(f"{name!r} ({count:,})" for (_, name), count in gaps.items()))
@@ -114,7 +123,7 @@ def _complete_cases(
     by_role = {role: {name: columns[role, name] for name in named} for role, named in roles.items()}
     for name, values in (by_role["strata"] | by_role["groups"]).items():
         if name not in sources:
-            cleaning.warn_of_doubtful_labels(name, values)
+            labels.warn_of_doubtful_labels(name, values)
     strata, groups = (Grouping.of(by_role[role]) if by_role[role] else None for role in ("strata", "groups"))
     return _Cases(by_role[""], strata, groups, rows, dropped)
 
@@ -123,14 +132,15 @@ def _labelling(frame: pd.DataFrame, option: str, given: Any) -> dict[str, Any]:
     """The columns behind `strata` or `groups`: a name, a list of names, or the values themselves."""
     if given is None:
         return {}
-    if isinstance(given, str):
-        given = [given]
-    elif isinstance(given, pd.DataFrame):
+    if isinstance(given, pd.DataFrame):
         return {str(name): column for name, column in given.items()}
-    if isinstance(given, list | tuple) and 0 < len(given) < len(frame) and given[0] in frame.columns:
-        return {str(name): get_column(frame, name) for name in given}
-    if isinstance(given, list) and len(given) == 1 and isinstance(given[0], str):
-        return {given[0]: get_column(frame, given[0])}
+    several = isinstance(given, list | tuple) and 0 < len(given) < len(frame)
+    if several and all(isinstance(item, str) for item in given):
+        return {name: get_column(frame, name) for name in given}
+    if several and all(isinstance(item, pd.Series | np.ndarray) for item in given):
+        return {f"{getattr(item, 'name', None) or option} ({k})": item for k, item in enumerate(given, start=1)}
+    if isinstance(given, str):
+        return {given: get_column(frame, given)}
     return {str(getattr(given, "name", None) or option): given}
 
 
@@ -180,7 +190,7 @@ def _named_covariates(exog: Any) -> dict[str, Any]:
         named = {str(name): get_column(frame, name) for name in frame.columns}
         covariates = {name: column if indexed else column.array for name, column in named.items()}
     else:
-        matrix = np.asarray(exog)
+        matrix = exog.astype(float).filled(np.nan) if np.ma.isMaskedArray(exog) else np.asarray(exog)
         if matrix.ndim not in (1, 2):
             raise ValueError(f"exog must be a matrix with a row for each patient, but its shape is {matrix.shape}.")
         covariates = {}

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg._options import listing
-from pseudoreg._typing import Array
+from pseudoreg._typing import Array, Column
 from pseudoreg.data import outcome as outcomes
-from pseudoreg.data.columns import Column, complete_columns, warn_of_doubtful_labels
+from pseudoreg.data.columns import Rows, complete_columns
 from pseudoreg.data.design import Design
 from pseudoreg.data.frames import align, get_column
+from pseudoreg.data.labels import warn_of_doubtful_labels
 from pseudoreg.data.outcome import Grouping, Outcome
 
 
@@ -35,18 +36,23 @@ class Trial:
         return len(self.exog)
 
     def factor_groupings(self) -> Iterator[Grouping]:
-        """The levels of each factor, and the two values of each indicator."""
-        for code, factor in self.design.factors.items():
-            values = self.values[code]
-            name = factor.expression.columns[0] if factor.expression.bare else code
-            if factor.levels is not None:
-                yield Grouping(name, values, factor.levels)
-            elif values.shape[1] == 1:
-                low, high = values.min(), values.max()
-                is_high = values[:, 0] == high
-                if low < high and (is_high | (values[:, 0] == low)).all():
-                    levels = [int(x) if x.is_integer() else x for x in (float(low), float(high))]
-                    yield Grouping(name, is_high.astype(int), levels)
+        """The levels of each factor and the two values of each indicator; then the cells of their interactions."""
+        singles = {code: grouping for code in self.design.factors if (grouping := self._levels_of(code))}
+        yield from singles.values()
+        for term in self.design.terms:
+            if len(crossed := [singles[code] for code in term.factors if code in singles]) > 1:
+                yield Grouping.crossing(crossed)
+
+    def _levels_of(self, code: str) -> Grouping | None:
+        factor, values = self.design.factors[code], self.values[code]
+        name = factor.expression.columns[0] if factor.expression.bare else code
+        if factor.levels is not None:
+            return Grouping(name, values, factor.levels)
+        low, high = float(values.min()), float(values.max())
+        is_high = values[:, 0] == high
+        if values.shape[1] > 1 or low == high or not (is_high | (values[:, 0] == low)).all():
+            return None
+        return Grouping(name, is_high.astype(int), [int(x) if x.is_integer() else x for x in (low, high)])
 
     def check_taus(self, taus: Array, by_factor: bool = True) -> None:
         outcomes.check_follow_up(self.outcome, taus.max(), self.strata)
@@ -94,7 +100,7 @@ class Trial:
 
     def test_row_wise(self) -> None:
         for factor in self.design.factors.values():
-            factor.test_row_wise(self.columns)
+            factor.test_row_wise(Rows(self.columns, self.index))
 
     def to_state(self) -> dict[str, Any]:
         parts = {name: getattr(self, name) for name in ("outcome", "strata", "groups")}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults, t_test_multi
 
-from pseudoreg._options import check_flag, suggest
+from pseudoreg._options import check_flag, listing, suggest
 from pseudoreg._typing import Array, Seed
 from pseudoreg.data.hypotheses import linear_combinations
 from pseudoreg.estimates import NormalEstimates
@@ -124,11 +124,15 @@ class PseudoGEEResults(PseudoResults):
         width, identity = len(self._problem.horizon.knots), np.eye(len(self._names))
         terms = {t.name: identity[t.start * width : t.stop * width] for t in self._problem.design.terms}
         tests = [(name, rows) for name, rows in terms.items() if len(rows) > 1 or not skip_single]
-        for part in combine_terms or []:
+        for part in [combine_terms] if isinstance(combine_terms, str) else combine_terms or []:
             if not any(part in name for name in terms):
                 raise ValueError(f"combine_terms names {part!r}, which is in no term. {suggest(part, terms)}")
             tests.append((part, np.vstack([rows for name, rows in terms.items() if part in name])))
         tests += extra_constraints or []
+        untestable = [name for name, hypothesis in tests if not self._departure(hypothesis, None)[0].se.any()]
+        if untestable:
+            warn(InferenceWarning(f"The data show no variance for {listing(untestable)}, so it is not tested."))
+            tests = [test for test in tests if test[0] not in untestable]
         results = [self.wald_test(hypothesis) for _, hypothesis in tests]
         table = pd.DataFrame(
             [(r.statistic, float(r.pvalue), int(r.df_num if self.use_t else r.df_denom)) for r in results],
@@ -149,7 +153,8 @@ class PseudoGEEResults(PseudoResults):
             raise ValueError("A curve has a difference at each τ. Use effect_curve().")
         if term_name not in factors:
             raise ValueError(f"{term_name!r} is not the main effect of a factor. {suggest(term_name, factors)}")
-        term, labels = factors[term_name], factor_labels or design.factors[term_name].levels or []
+        term, levels = factors[term_name], design.factors[term_name].levels or []
+        labels = levels if factor_labels is None else list(factor_labels)
         coding = np.zeros((len(labels), len(self._names)))
         coding[:, term.start : term.stop] = term.blocks[0][term_name]
         pairs = list(combinations(range(len(labels)), 2))
@@ -182,6 +187,8 @@ class PseudoGEEResults(PseudoResults):
         return permutation_test(self._problem, treatment, permutations, seed)
 
     def _departure(self, hypothesis: Any, cov_p: Any) -> tuple[NormalEstimates, Array]:
+        if isinstance(hypothesis, Mapping):  # in statsmodels' tests, each named coefficient with its value
+            hypothesis = [f"{name} = {float(value)!r}" for name, value in hypothesis.items()]
         weights, constants, _ = linear_combinations(hypothesis, self._names)
         estimates = self._estimates
         if cov_p is not None:

@@ -175,7 +175,7 @@ class Problem:
     def without_data(self) -> "Problem":
         if self.has_data:
             self.trial.test_row_wise()
-        return Problem(self.facts, self.design, self.horizon, None, None)
+        return Problem(self.facts, self.design.without_data(), self.horizon, None, None)
 
     def to_state(self) -> dict[str, Any]:
         if self.has_data:

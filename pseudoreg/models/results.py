@@ -134,7 +134,8 @@ class PseudoResults(Storable, LikelihoodModelResults):
         Parameters
         ----------
         expression : str, list of str, dict or array
-            Such as ``"arm + arm:marker"``, in the names of the coefficients; or their weights.
+            Such as ``"arm + arm:marker"``, in the names of the coefficients; or their weights, by name
+            or by position.
         alpha : float
             One less the level of the intervals.
         """
@@ -192,12 +193,12 @@ class PseudoResults(Storable, LikelihoodModelResults):
         if remove_data:
             results.remove_data()
         content = pickle.dumps(results, protocol=4)
-        factors = self._problem.design.factors.values()
+        factors = results._problem.design.factors.values()
         local = {name for f in factors for name, path in f.expression.to_state()["references"].items() if path is None}
         if local:
             warn(
                 PseudoregWarning(
-                    f"The formula uses {listing(sorted(local))}, which cannot be stored. To predict from the saved "
+                    f"The formula uses {listing(sorted(local))}, which the file does not hold. To predict from the saved "
                     "results, supply it through load(path, namespace={...})."
                 )
             )

@@ -79,6 +79,8 @@ def _take_apart(value: Any) -> tuple[str, list[Any]]:
             return "array", [value.dtype.str, value.shape, value.tobytes()]
         case pd.Categorical():
             return "categorical", [value.codes, value.categories, value.ordered]
+        case pd.api.extensions.ExtensionArray():
+            return "objects", list(value)
         case pd.MultiIndex():
             return "multi_index", [[value.get_level_values(level) for level in range(value.nlevels)]]
         case pd.Index():

@@ -1,0 +1,108 @@
+"""Signs that a column of text was misread, or that a formula's labels are not the data's."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg._options import listing, show, suggest
+from pseudoreg._typing import Column
+from pseudoreg.data.syntax import quote
+from pseudoreg.exceptions import DataWarning, warn
+
+_MISSING_MARKS = re.compile(r"\.[a-z_]?|n[/.]?a\.?|nan|null|<na>|missing|[-–—?*]+|#[a-z/0]+[!?]?")
+_NUMBER = re.compile(r"['<>≤≥=]*\s*[-+−]?[$€£]?(\d[\d.,'’\s]*|[.,]\d+)(e[-+]?\d+)?\s*[%$€£]?")
+_DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{2,4}([ t]\d.*)?|\d{1,2}[a-z]{3}\d{4}")
+# Spaces, invisible characters, and the colour codes or tags that exports leave around a label.
+_DEBRIS = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+[^<>]*>|[\s\x00-\x1f\u200b-\u200f\ufeff]")
+_BAND = re.compile(r"[<>≤≥]=?\s*[\d.]+|[\d.]+\s*(\+|[a-c]|[-–]\s*[\d.]+)")
+_MOST_BANDS = 8
+
+
+def is_temporal(values: Column) -> bool:
+    if values.dtype == object:
+        return pd.api.types.infer_dtype(values) in ("date", "datetime", "time", "timedelta", "period")
+    return bool(values.dtype.kind in "mM")
+
+
+def refuse_numbers_as_text(name: str, values: Column) -> None:
+    """patsy would make a factor of such a column, and `status == 2` would be False throughout."""
+    if values.dtype != object or is_temporal(values):
+        return
+    codes, labels = pd.factorize(values)
+    texts = [str(label).strip().casefold() for label in labels]
+    counts = np.bincount(codes)
+    marks, numbers, dates = (
+        np.array([bool(pattern.fullmatch(text)) for text in texts], bool)
+        for pattern in (_MISSING_MARKS, _NUMBER, _DATE)
+    )
+    half = counts[~marks].sum() / 2
+    if counts[dates].sum() > half:
+        raise ValueError(
+            f"Column {name!r} holds dates as text, such as {show(labels[dates][0])}. Parse them with "
+            "pd.to_datetime and use a number of days, such as (end - start).dt.days."
+        )
+    bands = np.array([bool(_BAND.fullmatch(text)) for text in texts])
+    if len(labels) <= _MOST_BANDS and bands.any():  # such as '<65' and '>=65', or '0', '1' and '2+'
+        return
+    if counts[numbers].sum() <= half and numbers.sum() <= max(10, len(labels) / 2):
+        return
+    commas = [label for label in labels[numbers] if "," in str(label)]
+    unparsed = labels[pd.isna(pd.to_numeric(labels, errors="coerce"))]
+    if marks.any():
+        example, remedy = labels[marks][0], f"Read the file with na_values=[{listing(labels[marks])}]"
+    elif commas:
+        example, remedy = commas[0], "Read the file with decimal=',' (or thousands=',')"
+    elif len(unparsed):
+        example, remedy = unparsed[0], "Correct such values and convert the column with pd.to_numeric"
+    else:
+        example, remedy = labels[0], "Convert it with pd.to_numeric(..., errors='coerce')"
+    raise ValueError(
+        f"Column {name!r} holds numbers stored as text, such as {show(example)}. {remedy}; "
+        f"or, if they are the labels of a factor, write C({quote(name)})."
+    )
+
+
+def warn_of_doubtful_labels(name: str, values: Column) -> None:
+    if values.dtype.kind != "O":
+        return
+    spellings = defaultdict(list)
+    for label in pd.unique(values):
+        text = _DEBRIS.sub("", unicodedata.normalize("NFKC", str(label)).casefold())
+        spellings[text.rstrip(".").strip("*_`'\"") or text].append(label)
+    twins = next((labels for labels in spellings.values() if len(labels) > 1), None)
+    if twins:
+        warn(
+            DataWarning(
+                f"Column {name!r} has labels that differ only in case, spaces or stray marks: {listing(twins)}. "
+                "They count as different levels. If they are one, merge them, as by .str.strip().str.lower()."
+            )
+        )
+    marks = [labels[0] for text, labels in spellings.items() if _MISSING_MARKS.fullmatch(text)]
+    if "+" in spellings:  # then a dash means negative
+        marks = [mark for mark in marks if mark.strip() not in "-–"]
+    if marks:
+        warn(
+            DataWarning(
+                f"Column {name!r} has the label {listing(marks)}, which counts as a level of its own. If it "
+                f"means missing, read the file with na_values=[{listing(marks)}]."
+            )
+        )
+
+
+def warn_of_absent_label(code: str, name: str, values: Column, label: Any) -> None:
+    """`status != 'censored'` holds for everyone if the data say 'Censored'."""
+    textual = isinstance(label, str | bytes)
+    if not textual and values.dtype.kind != "O":
+        return
+    found = list(getattr(values, "categories", pd.unique(values)))
+    if label not in found and (textual or isinstance(found[0], str)):
+        hint = f"It holds {listing(found)}."
+        if isinstance(label, bytes):
+            hint = "Bytes are read as text: leave out the b."
+        elif isinstance(label, str) and isinstance(found[0], str):
+            hint = suggest(label, found)
+        warn(DataWarning(f"{code} looks for {show(label)}, which never occurs in {name!r}. {hint}"))
