@@ -33,8 +33,8 @@ def ours(formula, data, link, seed):
     """From the data frame to the diagnostics."""
 
     def run():
-        fit = pr.rmst(formula, data, tau=TAU, link=link).fit_bayes(prior=PRIOR, seed=seed, progress=False)
-        return fit.diagnostics
+        model = pr.rmst(formula, data, tau=TAU, link=link)
+        return model.fit_bayes(prior=PRIOR, weighting="continuous", seed=seed, progress=False).diagnostics
 
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")

@@ -75,6 +75,8 @@ def test_the_progress_bar(model, capsys):
         ({"prior": {"A": (0, 1)}}, TypeError, "prior of 'A'"),
         ({"prior": stats.norm(0, -1)}, ValueError, "scale is positive"),
         ({"prior": stats.norm([0, 1], 1)}, ValueError, "several sets"),
+        ({"prior": stats.gamma(0.001, scale=1000)}, ValueError, "mass at one point"),
+        ({"draws": 1000, "target_ess": 9000}, ValueError, "no effect"),
         ({"weighting": "fix"}, ValueError, "'continuous', 'fixed'"),
         ({"draws": 0}, ValueError, "draws must be at least"),
         ({"draws": 100.5}, TypeError, "whole number"),

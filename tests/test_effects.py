@@ -52,6 +52,11 @@ def test_it_is_the_mean_of_predictions_under_the_log_link(trial):
     assert_allclose(by_site["estimate"], (new - control).groupby(trial["site"]).mean())
 
 
+def test_arms_that_the_formula_merges_are_pointed_out(trial):
+    with pytest.warns(pr.InferenceWarning, match="south vs north alike"):
+        pr.rmst("Surv(time, event) ~ I(site == 'west')", trial, tau=5).fit().treatment_effect("site")
+
+
 def strongly_modified(n):
     """The effect varies so much between patients that their mix is a large part of its variance."""
     hazard = pr.simulation.Weibull(shape=3, scale=3)

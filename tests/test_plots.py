@@ -70,6 +70,14 @@ def test_the_densities_are_the_posteriors_and_the_priors(trial):
     assert y[200] == pytest.approx(bayes.prob("Z1", above=x[200]).value)
 
 
+def test_a_spike_is_not_smeared(trial):
+    prior = stats.Mixture([stats.Normal(mu=0, sigma=0.005), stats.Normal(mu=0, sigma=1)], weights=[0.7, 0.3])
+    bayes = pr.rmst(FORMULA, trial, tau=5).fit_bayes(prior={"arm[T.new]": prior}, seed=1)
+    x, y = pr.plots.posterior(bayes, "arm[T.new]").axes[0].lines[0].get_data()
+    drawn = np.trapezoid(y * (abs(x) < 0.02), x)
+    assert drawn == pytest.approx(bayes.prob("arm[T.new]", above=-0.02, below=0.02).value, abs=0.01)
+
+
 def test_a_forest_of_ratios_is_centred_on_one(trial):
     table = pr.rmst(FORMULA, trial, tau=5).fit().treatment_effect("arm", scale="ratio")
     interval, _, reference = pr.plots.forest(table).axes[0].lines

@@ -22,7 +22,7 @@ def by_importance(model, log_prior, count=60_000):
 def test_the_default_prior(trial, terms, link):
     model = pr.rmst(f"Surv(time, event) ~ {terms}", trial, tau=5, link=link)
     expected = by_importance(model, stats.multivariate_normal(*default_prior(model)).logpdf)
-    assert_posterior(model.fit_bayes(seed=1), *expected)
+    assert_posterior(model.fit_bayes(weighting="continuous", seed=1), *expected)
 
 
 def test_the_papers_prior(trial):
@@ -47,10 +47,10 @@ def test_fixed_weighting_is_the_conjugate_normal_with_hc2(trial):
     assert_posterior(model.fit_bayes(weighting="fixed", seed=1), mean, sd, mean[:, None] + np.outer(sd, [-1.96, 1.96]))
 
 
-def test_fixed_weighting_has_no_false_mode_under_the_log_link(gbsg):
+def test_the_log_link_is_fixed_by_default_and_has_no_false_mode(gbsg):
     model = pr.rmst("Surv(rfstime, status) ~ hormon + age", gbsg, tau=1825, link="log")
     gee = model.fit("HC2")
-    assert_posterior(model.fit_bayes(weighting="fixed", seed=1), gee.params, gee.bse.to_numpy(), gee.conf_int())
+    assert_posterior(model.fit_bayes(seed=1), gee.params, gee.bse.to_numpy(), gee.conf_int())
 
 
 @pytest.mark.parametrize(

@@ -185,10 +185,18 @@ def test_a_checkpoint_of_other_settings_is_refused(tmp_path, change, name):
 
 
 def test_a_function_is_known_by_what_it_draws(tmp_path):
-    options = {"n": 60, "tau": 4, "methods": "gee", "replicates": 2, "seed": 1, "checkpoint": tmp_path}
+    options = {
+        "n": [60, 90],
+        "tau": 4,
+        "methods": "gee",
+        "replicates": 2,
+        "seed": 1,
+        "n_jobs": 1,
+        "checkpoint": tmp_path,
+    }
     run_study(lambda n, rng: scenario("1").sample(n, seed=rng), **options)
     with pytest.raises(ValueError, match="'scenarios'"):
-        run_study(lambda n, rng: scenario("2").sample(n, seed=rng), **options)
+        run_study(lambda n, rng: scenario("1" if n == 60 else "2").sample(n, seed=rng), **options)
 
 
 @pytest.mark.parametrize("version", [1])
@@ -210,6 +218,28 @@ def test_power_agrees_with_the_normal_approximation():
     assert (abs(frame["type_i_error"] - 0.05) < 3 * frame["type_i_error_mcse"]).all()
     assert results.least_n == {"kaplan_meier": 240}
     assert_allclose(results.plot().axes[0].lines[0].get_ydata().astype(float), frame["power"])
+
+
+def test_time_lost_and_non_inferiority_have_their_directions():
+    options = {"n": 400, "tau": 5, "replicates": 10, "seed": 1, "n_jobs": 1, "progress": False}
+    lost = power("1", model=Model("A", cause=1), **options)
+    assert (lost.frame["power"] >= 0.8).all()
+    assert (abs(lost.study.frame["bias"]) < 0.3).all()
+    margin = power("1-null", threshold=-1, **options).frame
+    assert (margin["power"] >= 0.8).all()
+    assert margin["type_i_error"].isna().all()
+
+
+def test_a_study_does_not_hide_a_wrong_analysis():
+    options = {"n": 12, "tau": 3, "methods": "gee", "replicates": 2, "seed": 1}
+    design = replace(scenario("1"), cluster_size=20)
+    with pytest.warns(pr.InferenceWarning, match="has clusters"):
+        run_study(design, **options)
+    assert "FewClustersWarning in 2" in str(run_study(design, models=Model("A", groups="cluster"), **options))
+    with pytest.warns(pr.InferenceWarning, match="estimates 0 vs 1"):
+        run_study("1", models="C(A, Treatment(1))", **options | {"n": 100})
+    with pytest.warns(pr.InferenceWarning, match="must be 0 for control"):
+        run_study(lambda n, rng: design.sample(n, seed=rng).assign(A="drug"), **options)
 
 
 def test_bayesian_success_uses_the_threshold():

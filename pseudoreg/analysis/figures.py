@@ -91,7 +91,8 @@ def forest(table: Any, *, labels: Labels = None, time_unit: str | None = None, a
         frame = frame.stack(level=0, future_stack=True).dropna(how="all")
     frame = _frame_with(frame, ["estimate", "lower", "upper"], "compare_methods() or treatment_effect()")
     renamed = read_labels(labels, Table(frame)._labels())
-    return draw_forest(frame, _with_unit(title or "Estimate", time_unit), frame.attrs.get("no_effect", 0), renamed, ax)
+    no_effect = frame.attrs.get("no_effect", 0)
+    return draw_forest(frame, _with_unit(title or "Estimate", None if no_effect else time_unit), no_effect, renamed, ax)
 
 
 def tau_sensitivity(table: Table, *, time_unit: str | None = None, ax: Any = None) -> Any:

@@ -34,7 +34,8 @@ def effect_sentences(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> lis
             f"{number(classic['upper'])}). The Bayesian estimate is {number(bayesian['estimate'])} {unit} ({level} "
             f"credible interval {number(bayesian['lower'])} to {number(bayesian['upper'])})."
         )
-    return sentences
+    doubts = [f"The {fit._method} fit raised a warning." for fit in (gee, bayes) if fit._cautions]
+    return sentences + ([" ".join([*doubts, "Read it before you quote these figures."])] if doubts else [])
 
 
 def methods_paragraph(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> str:

@@ -12,6 +12,7 @@ from pseudoreg.data.arms import find_arms
 from pseudoreg.data.formula import capture
 from pseudoreg.data.outcome import Grouping, Outcome, read_taus
 from pseudoreg.data.reading import read_formula
+from pseudoreg.data.trial import Trial
 from pseudoreg.life_table import LifeTable, count_at_risk
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers
@@ -71,7 +72,7 @@ def select_tau(
     else:
         setting = check_number("se_limit (a proportion)", 0.05 if se_limit is None else se_limit, 0, 0.5)
     trial = read_formula(formula, data, capture(eval_env), cause=cause, subset=subset, missing=missing)
-    return _apply_rule(trial.outcome, find_arms(trial, treatment), rule, setting)
+    return _usable_tau(trial, find_arms(trial, treatment), rule, setting)
 
 
 def tau_sensitivity(
@@ -114,9 +115,7 @@ def rule_taus(analysis: Analysis) -> dict[str, float]:
     chosen = {}
     for label, (rule, setting) in _PAPER_RULES.items():
         try:
-            tau = _apply_rule(analysis.trial.outcome, analysis.arms, rule, setting)
-            analysis.trial.check_taus(np.array([tau]), by_factor=False)
-            chosen[label] = tau
+            chosen[label] = _usable_tau(analysis.trial, analysis.arms, rule, setting)
         except ValueError as error:
             analysis.notes.append(f"The rule {label} is left out. {error}")
     return chosen
@@ -148,6 +147,12 @@ def sensitivity_table(analysis: Analysis, choices: Mapping[str, float], methods:
     headers |= {column: f"in {label_text(level)}" for column, level in zip(columns, arms.levels, strict=True)}
     frame = analysis.stack(frames, ["rule", "method"])
     return Table(frame, title=analysis.title(), notes=analysis.take_notes(), headers=headers)
+
+
+def _usable_tau(trial: Trial, arms: Grouping, rule: str, setting: float) -> float:
+    tau = _apply_rule(trial.outcome, arms, rule, setting)
+    trial.check_taus(np.array([tau]), by_factor=False)
+    return tau
 
 
 def _apply_rule(outcome: Outcome, arms: Grouping, rule: str, setting: float) -> float:

@@ -35,6 +35,9 @@ class Distribution:
         low, middle, high = self.quantiles[[40, 127, 215]]  # a normal's mean and one SD either side
         self.location = float(middle + self.quantiles[128]) / 2
         self.scale = float(high - low) / 2
+        self._finest = 1e-10 * float(np.ptp(self.quantiles))
+        if self.scale <= self._finest:
+            raise ValueError(f"{role}, {self.describe()}, has most of its mass at one point. Give it a wider one.")
         if type(getattr(given, "dist", None)) is type(stats.norm):
             spread = np.ptp(self.quantiles) / (2 * special.ndtri(1 - 0.5 / SLICES))
             self._normal = self.location, float(spread)
@@ -60,7 +63,7 @@ class Distribution:
         for component in getattr(self.given, "components", []):
             low, middle, high = component.icdf([0.16, 0.5, 0.84])
             found.append((float(middle), float(high - low) / 2))
-        return found
+        return [(location, max(scale, self._finest)) for location, scale in found]
 
     def describe(self) -> str:
         given = self.given

@@ -19,6 +19,8 @@ from pseudoreg.equations import Solution
 from pseudoreg.exceptions import ConvergenceWarning, DiffusePosteriorWarning, PseudoregWarning
 
 MOST_COEFFICIENTS = 60
+TARGET_ESS = 4000
+MAX_DRAWS = 200_000
 _DIFFUSE_RATIO = 1.5
 
 
@@ -51,6 +53,10 @@ class Settings:
         self.draws = None if draws is None else check_count("draws", draws, LEAST_DRAWS)
         self.target_ess = check_count("target_ess", target_ess, 100)
         self.max_draws = check_count("max_draws", max_draws, LEAST_DRAWS)
+        if draws is not None and (target_ess, max_draws) != (TARGET_ESS, MAX_DRAWS):
+            raise ValueError(
+                f"draws={draws} fixes the length, so target_ess and max_draws have no effect. Give either."
+            )
         self.seed = resolve_seed(seed)
         self.progress = check_flag("progress", progress)
 
@@ -128,11 +134,12 @@ def _convergence_warning(run: Run, settings: Settings) -> ConvergenceWarning | N
         return None
     remedy = "Ask for more draws"
     if settings.draws is None:
-        remedy = f"The cap of {settings.max_draws:,} draws is too low to reach them. Raise max_draws"
+        remedy = f"At this rate it would not meet them within the cap of {settings.max_draws:,} draws. Raise max_draws"
     return ConvergenceWarning(
         f"The sampler stopped after {run.chains[..., 0].size:,} draws, short of its targets for "
         f"{listing(np.array(settings.names)[failing])}: ESS is down to {ess.min():.0f} (target {least_ess:,}) "
-        f"and R-hat up to {rhat.max():.3f} (target {most_rhat}). {remedy}, or use fewer terms."
+        f"and R-hat up to {rhat.max():.3f} (target {most_rhat}). {remedy}, or use fewer terms"
+        f"{' or a smoother prior' * bool(settings.named)}."
     )
 
 

@@ -114,7 +114,7 @@ def bind(parsed: ParsedFormula, frame: pd.DataFrame, environment: patsy.EvalEnvi
             elif names.bare or not _is_built_in(name):
                 raise unknown_column(name, frame)
         if not columns:
-            raise unknown_column(names.values[-1] if names.values else code, frame)
+            raise unknown_column([code, *names.values][-1], frame)
         bound.expressions[code] = Expression(code, columns, variables)
         bound.as_numbers.update(names.as_numbers.intersection(columns))
     return bound

@@ -190,7 +190,7 @@ def _named_covariates(exog: Any) -> dict[str, Any]:
         named = {str(name): get_column(frame, name) for name in frame.columns}
         covariates = {name: column if indexed else column.array for name, column in named.items()}
     else:
-        matrix = exog.astype(float).filled(np.nan) if np.ma.isMaskedArray(exog) else np.asarray(exog)
+        matrix = np.ma.filled(exog.astype(float), np.nan) if np.ma.isMaskedArray(exog) else np.asarray(exog)
         if matrix.ndim not in (1, 2):
             raise ValueError(f"exog must be a matrix with a row for each patient, but its shape is {matrix.shape}.")
         covariates = {}

@@ -11,7 +11,7 @@ from statsmodels.tools import numdiff
 from pseudoreg._options import listing
 from pseudoreg._typing import Array, Seed
 from pseudoreg.bayes.likelihood import PseudoLikelihood
-from pseudoreg.bayes.posterior import Settings, check_size, sample_posterior
+from pseudoreg.bayes.posterior import MAX_DRAWS, TARGET_ESS, Settings, check_size, sample_posterior
 from pseudoreg.equations import LINKS
 from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, warn
 from pseudoreg.models.bayes_results import BayesGMMResults
@@ -25,7 +25,6 @@ from pseudoreg.models.storage import Storable
 class PseudoModel(Storable, LikelihoodModel):
     _gee_class: ClassVar[type[PseudoGEEResults]] = PseudoGEEResults
     _bayes_class: ClassVar[type[BayesGMMResults]] = BayesGMMResults
-    _default_weighting: ClassVar[str] = "continuous"
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -75,8 +74,8 @@ class PseudoModel(Storable, LikelihoodModel):
         draws: int | None = None,
         seed: Seed = None,
         progress: bool | None = None,
-        target_ess: int = 4000,
-        max_draws: int = 200_000,
+        target_ess: int = TARGET_ESS,
+        max_draws: int = MAX_DRAWS,
     ) -> BayesGMMResults:
         """Sample the posterior of the GMM pseudo-likelihood.
 
@@ -87,8 +86,8 @@ class PseudoModel(Storable, LikelihoodModel):
             the default, which is weak and does not depend on units or coding. The paper's prior, for times in
             years, is ``scipy.stats.norm(0, 10**0.5)``.
         weighting : {"continuous", "fixed", "bias_reduced"}, optional
-            ``"continuous"``, the default for one τ, is the paper's. ``"fixed"``, the default for a curve, holds
-            the weight matrix at the GEE fit. Choose it for a small trial or many coefficients.
+            ``"continuous"``, the default, is the paper's. ``"fixed"`` holds the weight matrix at the GEE fit.
+            Choose it for a small trial or many coefficients; it is the default for curves and the log link.
             ``"bias_reduced"``, for few clusters, holds it at the Mancl-DeRouen value and gives the
             pseudo-likelihood the tails of that fit's t distribution.
         draws : int, optional
@@ -109,7 +108,8 @@ class PseudoModel(Storable, LikelihoodModel):
             If the cap comes before the targets.
         """
         problem, taus = self._problem, self._problem.horizon.taus
-        weighting = self._default_weighting if weighting is None else weighting
+        if weighting is None:
+            weighting = "fixed" if problem.horizon.is_curve or self.link == "log" else "continuous"
         settings = Settings(problem.names, prior, weighting, draws, target_ess, max_draws, seed, progress)
         if weighting == "bias_reduced" and not problem.facts.groups:
             raise ValueError("weighting='bias_reduced' is for clusters. Pass groups=, or use weighting='fixed'.")

@@ -84,7 +84,6 @@ class PseudoRMSTCurve(PseudoModel):
     _kind = "curve_model"
     _gee_class = CurveGEEResults
     _bayes_class = CurveBayesResults
-    _default_weighting = "fixed"
 
     @classmethod
     def from_formula(

@@ -40,6 +40,14 @@ def find_effects(
     trial = problem.trial
     arms = find_arms(trial, treatment)
     exogs = [exog_in_arm(trial, arms, arm) for arm in range(len(arms.levels))]
+    for arm in range(1, len(exogs)):
+        if np.array_equal(exogs[arm], exogs[0]):
+            label = comparison_label(arms, arm)
+            warn(
+                InferenceWarning(
+                    f"The formula codes {label} alike, so that effect is nil by assumption, not by estimate."
+                )
+            )
     same_for_all = all(np.ptp(exog - exogs[0], axis=0).max() == 0 for exog in exogs[1:])
     mix_matters = not (same_for_all and scale == "difference" and problem.horizon.link == "identity")
     picks = np.split(np.eye(len(exogs) * len(taus)), len(exogs))

@@ -198,8 +198,8 @@ class PseudoResults(Storable, LikelihoodModelResults):
         if local:
             warn(
                 PseudoregWarning(
-                    f"The formula uses {listing(sorted(local))}, which the file does not hold. To predict from the saved "
-                    "results, supply it through load(path, namespace={...})."
+                    f"The formula uses {listing(sorted(local))}, which the file does not hold. To predict from "
+                    "the saved results, supply it through load(path, namespace={...})."
                 )
             )
         if hasattr(fname, "write"):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pseudoreg import comparators
 from pseudoreg._options import check_choice, check_number, suggest
@@ -66,6 +67,11 @@ class Model:
         self.options = _check_options(rmst_curve if curve else rmst, options, "the model")
 
     @property
+    def _benefit(self) -> int:
+        """The sign of a good effect."""
+        return 1 if self.options.get("cause") is None else -1
+
+    @property
     def _is_plain(self) -> bool:
         return not (self.by or self.contrasts or self.curve or set(self.options) - {"eval_env", "missing"})
 
@@ -105,12 +111,20 @@ class Plan:
         gaps = [(model, method, self._gap(model, method)) for model in self.models for method in self.methods]
         return [f"{method.label} is left out for {model.label}: {gap}." for model, method, gap in gaps if gap]
 
+    def ignored_clusters(self) -> list[str]:
+        clustered = [s.name for s in self.scenarios if getattr(s, "cluster_size", None) is not None]
+        return [
+            f"The scenario {clustered[0]!r} has clusters, but the model {model.label!r} takes its patients to be "
+            "independent. Use Model(..., groups='cluster')."
+            for model in self.models
+            if clustered and model.options.get("groups") is None
+        ]
+
     def settings(self) -> dict[str, Any]:
         """Everything that decides a replicate's results, as plain values."""
+        by = {model.by for model in self.models if model.by}
         scenarios = {
-            s.name: s._settings()
-            if isinstance(s, Scenario)
-            else {"draws": s._fingerprint(self.sizes[0]), "effect": s.true_effect(self.tau)}
+            s.name: s._settings() if isinstance(s, Scenario) else [s._fingerprint(n, self.tau, by) for n in self.sizes]
             for s in self.scenarios
         }
         parts = {
@@ -171,7 +185,7 @@ def _check_options(function: Callable[..., Any], options: dict[str, Any], owner:
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range | np.ndarray):
+    if isinstance(value, list | tuple | range | np.ndarray | pd.Series | pd.Index):
         return [_plain(item) for item in value]
     if value is None or isinstance(value, str | bool):
         return value

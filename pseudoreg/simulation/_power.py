@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,8 +11,8 @@ from pseudoreg._options import check_number
 from pseudoreg._typing import Seed
 from pseudoreg.output.line_plots import draw_power
 from pseudoreg.output.table import Table
-from pseudoreg.simulation._plan import Method, Model, read_labelled, read_scenarios
-from pseudoreg.simulation._scenarios import Scenario
+from pseudoreg.simulation._plan import AnyScenario, Method, Model, read_labelled, read_scenarios
+from pseudoreg.simulation._scenarios import CustomScenario, Scenario
 from pseudoreg.simulation._study import run_study
 from pseudoreg.simulation._summary import StudyResults, mean_and_error
 
@@ -71,6 +72,9 @@ def power(
     A frequentist method succeeds when its two-sided interval excludes 0. A Bayesian one succeeds when
     P(effect > threshold) > probability, which is one-sided. A failed fit is no success.
 
+    A negative threshold is a non-inferiority margin: a frequentist interval must then lie above it, and the type I
+    error needs a `null` at that margin. For time lost, every direction is reversed.
+
     Parameters
     ----------
     scenario : Scenario, CustomScenario, function or name
@@ -90,10 +94,12 @@ def power(
     scenarios, models = read_scenarios(scenario), read_labelled("model", model, Model)
     if len(scenarios) > 1 or len(models) > 1 or models[0].by or models[0].contrasts or models[0].curve:
         raise ValueError("power takes one scenario and one model of the overall effect at one τ. Use run_study.")
-    if null is not None or isinstance(scenarios[0], Scenario):
-        scenarios += read_scenarios(
-            scenarios[0].null() if null is None and isinstance(scenarios[0], Scenario) else null
-        )
+    sign = models[0]._benefit
+    margin = sign * check_number("threshold", threshold) < 0
+    if null is None and isinstance(scenarios[0], Scenario) and not margin:
+        null = scenarios[0].null()
+    if null is not None:
+        scenarios += [_renamed(read_scenarios(null)[0], f"{scenarios[0].name}-null")]
     methods = read_labelled("methods", methods, Method)
     study = run_study(
         scenarios,
@@ -110,8 +116,10 @@ def power(
         progress=progress,
     )
     records = study.replicates
-    excludes_zero = (records["lower"] > 0) | (records["upper"] < 0)
-    records = records.assign(success=(records["prob"] > probability).where(records["prob"].notna(), excludes_zero))
+    significant = (records["lower"] > 0) | (records["upper"] < 0)
+    if margin:
+        significant = records["lower"] > threshold if sign > 0 else records["upper"] < threshold
+    records = records.assign(success=(records["prob"] > probability).where(records["prob"].notna(), significant))
     rows = {}
     for key, cell in records.groupby(["method", "n"]):
         row: dict[str, Any] = {}
@@ -123,10 +131,20 @@ def power(
             "failed": int(cell["error"].notna().sum()),
         }
     frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=["method", "n"]))
+    beyond = f"{'>' if sign > 0 else '<'} {threshold:g}"
+    rule = f"is wholly {beyond}" if margin else "excludes 0"
     notes = [
-        *study.notes[:1],
-        f"A frequentist method succeeds when its two-sided {100 * (1 - alpha):g}% interval excludes 0.",
+        study.notes[0],
+        f"A frequentist method succeeds when its two-sided {100 * (1 - alpha):g}% interval {rule}.",
     ]
     if records["prob"].notna().any():
-        notes.append(f"A Bayesian method succeeds when P(effect > {threshold:g}) > {probability:g}.")
+        notes.append(f"A Bayesian method succeeds when P(effect {beyond}) > {probability:g}.")
+    if records["error"].notna().any():
+        notes.append("A failed fit counts as no success.")
     return PowerResults(frame, target, study, f"Power at τ = {tau:g}", notes + study.notes[1:])
+
+
+def _renamed(scenario: AnyScenario, name: str) -> AnyScenario:
+    if isinstance(scenario, Scenario):
+        return replace(scenario, name=name)
+    return CustomScenario(scenario._function, true_effect=scenario._true_effect, name=name)

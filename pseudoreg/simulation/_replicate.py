@@ -13,6 +13,7 @@ from pseudoreg.exceptions import collect_warnings
 from pseudoreg.models.curve import default_taus, rmst_curve
 from pseudoreg.models.regression import rmst
 from pseudoreg.simulation._plan import FITS, AnyScenario, Method, Model, Plan
+from pseudoreg.simulation._scenarios import Scenario
 
 Record = dict[str, Any]
 MEASURES = ("truth", "estimate", "se", "lower", "upper", "width", "covered", "prob")
@@ -21,8 +22,9 @@ _Truth = Callable[..., float]
 
 def run_replicates(plan: Plan, scenario: AnyScenario, n: int, numbers: range) -> list[Record]:
     @cache
-    def truth(tau: float, *where: tuple[str, Any]) -> float:
-        return scenario.true_effect(tau, where=dict(where))
+    def truth(model: Model, tau: float, *where: tuple[str, Any]) -> float:
+        sign = model._benefit if isinstance(scenario, Scenario) else 1  # its one cause takes all the time lost
+        return sign * scenario.true_effect(tau, where=dict(where))
 
     return [record for number in numbers for record in _run_one(plan, scenario, n, number, truth)]
 
@@ -70,10 +72,11 @@ def _analyse(
     if method.name not in ("gee", "gmm"):
         extra = {"seed": seed} if method.name == "zhang_yin" else {}
         result = FITS[method.name](model.formula, data, tau=tau, treatment="A", **options | method.options | extra)
+        _check_direction([result._label])
         lower, upper = result.conf_int(plan.alpha)
         row = {"estimate": result.estimate, "se": result.se, "lower": lower, "upper": upper}
         chance = {"prob": result.prob(above=plan.threshold).value} if extra else {}
-        return [_judge("effect", row | chance, truth(plan.tau))]
+        return [_judge("effect", row | chance, truth(model, plan.tau))]
 
     if model.curve:
         times = data["time"].to_numpy(float)[data["event"].to_numpy() == options.get("cause", 1)]
@@ -82,25 +85,31 @@ def _analyse(
     bayesian = method.name == "gmm"
     fit: Any = built.fit_bayes(seed=seed, progress=False, **method.options) if bayesian else built.fit(**method.options)
     effect = partial(fit.effect_curve if model.curve else fit.treatment_effect, "A", by=model.by, alpha=plan.alpha)
-    frame = effect(above=plan.threshold if bayesian else None).frame
+    frame = effect(**{"above" if model._benefit > 0 else "below": plan.threshold} if bayesian else {}).frame
     records = []
     keys = list(frame.index)
-    if len({key[-1] if model.by else key for key in keys}) > 1:
-        raise ValueError("A study needs two arms, but the column 'A' has more.")
+    _check_direction([key[-1] if model.by else key for key in keys])
     for key in dict.fromkeys(keys):
         rows = frame.iloc[keys.index(key) :][: keys.count(key)]
         where = [(model.by, key[0])] if model.by else []
         target = f"effect, {model.by} = {key[0]}" if model.by else "effect"
         if not model.curve:
-            records.append(_judge(target, rows.iloc[0], truth(plan.tau, *where)))
+            records.append(_judge(target, rows.iloc[0], truth(model, plan.tau, *where)))
             continue
-        true = np.array([truth(value, *where) for value in rows["tau"]])
+        true = np.array([truth(model, value, *where) for value in rows["tau"]])
         lower, upper = rows["band_lower"].to_numpy(), rows["band_upper"].to_numpy()
         band = {"width": float((upper - lower).mean()), "covered": _covers(lower, upper, true)}
         records.append(_judge(target, rows.iloc[-1], true[-1]) | band)
     for expression, value in model.contrasts.items():
         records.append(_judge(expression, fit.contrast(expression, alpha=plan.alpha).frame.iloc[0], value))
     return records
+
+
+def _check_direction(comparisons: list[str]) -> None:
+    if not set(comparisons) <= {"1 vs 0", "True vs False"}:
+        raise ValueError(
+            f"The model estimates {comparisons[0]}, but a study judges 1 vs 0. Keep A = 0 as the reference."
+        )
 
 
 def _judge(target: str, row: Any, truth: float) -> Record:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pseudoreg._options import check_count, check_number, resolve_seed, show, suggest
+from pseudoreg._options import check_count, check_number, listing, resolve_seed, show, suggest
 from pseudoreg._typing import Array, Seed
 from pseudoreg.data.frames import as_frame, get_column
 from pseudoreg.data.outcome import read_tau
@@ -166,10 +166,10 @@ class CustomScenario:
     ----------
     function : callable
         Called as ``function(n, rng)`` with a NumPy ``Generator``, which must be its only source of chance. It
-        returns a table with the columns ``time``, ``event`` and ``A``, and any others.
+        returns a table with the columns ``time``, ``event`` and ``A`` (0 or 1), and any others.
     true_effect : callable, optional
         Called as ``true_effect(tau)``, and with ``where={column: value}`` for a subgroup. Without it, a study
-        reports no bias, RMSE or coverage.
+        reports no bias, RMSE or coverage. For a model with ``cause``, it is the difference in time lost.
     name : str, optional
     """
 
@@ -190,6 +190,10 @@ class CustomScenario:
         frame = as_frame(self._function(n, np.random.default_rng(resolve_seed(seed))))
         for name in _COLUMNS:
             get_column(frame, name)
+        if not frame["A"].isin([0, 1]).all():
+            raise ValueError(
+                f"'A' must be 0 for control and 1 for experimental, but it holds {listing(frame['A'].unique())}."
+            )
         return frame
 
     def true_effect(self, tau: float, *, where: Mapping[str, Any] | None = None) -> float:
@@ -198,10 +202,13 @@ class CustomScenario:
             return np.nan
         return float(self._true_effect(tau, where=where) if where else self._true_effect(tau))
 
-    def _fingerprint(self, n: int) -> str:
-        """A function can change under the same name, so it is known by what it draws."""
+    def _fingerprint(self, n: int, tau: float, subgroups: set[str]) -> str:
+        """Functions can change under the same name, so they are known by what they return."""
         try:
-            text = self.sample(n, seed=0).to_csv(float_format="%.9g", lineterminator="\n")
+            frame = self.sample(n, seed=0)
+            places: list[Any] = [None, *({name: x} for name in sorted(subgroups) for x in sorted(set(frame[name])))]
+            truths = [f"{self.true_effect(t, where=where):.9g}" for t in (tau / 2, tau) for where in places]
+            text = frame.to_csv(float_format="%.9g", lineterminator="\n") + " ".join(truths)
         except Exception as error:  # the study records such failures one by one
             text = type(error).__name__
         return hashlib.sha256(text.encode()).hexdigest()[:16]

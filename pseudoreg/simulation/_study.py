@@ -11,6 +11,7 @@ from pseudoreg._options import check_alpha, check_count, check_number, resolve_s
 from pseudoreg._progress import progress_bar
 from pseudoreg._typing import Seed
 from pseudoreg.data.outcome import read_tau
+from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.simulation._checkpoint import Checkpoint
 from pseudoreg.simulation._plan import Method, Model, Plan, as_list, read_labelled, read_scenarios
 from pseudoreg.simulation._replicate import Record, run_replicates
@@ -63,7 +64,7 @@ def run_study(
     alpha : float
         One less the level of the intervals.
     threshold : float
-        Each posterior's P(effect > threshold) is kept with its replicate.
+        Each posterior's P(effect > threshold) is kept with its replicate; for time lost, P(effect < threshold).
     seed : int, optional
         Each replicate's own seed comes from it, so results do not depend on the workers or the back end.
     n_jobs : int
@@ -90,6 +91,8 @@ def run_study(
     )
     if not plan.pairs():
         raise ValueError(f"There is nothing to run. {' '.join(plan.notes())}")
+    for problem in plan.ignored_clusters():
+        warn(InferenceWarning(problem))
     if store:
         store.claim(plan.settings())
     batches = [

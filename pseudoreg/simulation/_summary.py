@@ -53,12 +53,15 @@ def tabulate(plan: Plan, records: pd.DataFrame) -> StudyResults:
         for target, part in cell[~failed].groupby("target", sort=False) if not failed.all() else [("effect", cell[:0])]:
             rows[*key, target] = _performance(part, plan.tau) | {"failed": int(failed.sum())}
     frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=[*CELL, "target"]))
-    notes = ["± is the Monte Carlo standard error of the figure before it.", *plan.notes()]
+    notes = ["± is the Monte Carlo standard error of the figure before it.", *plan.notes(), *plan.ignored_clusters()]
+    fits = records.drop_duplicates([*CELL, "replicate"])
+    raised = fits["warnings"].astype(str).str.split().explode().value_counts()
+    if len(raised):
+        counts = ", ".join(f"{name} in {count:,}" for name, count in raised.items())
+        notes.append(f"Warnings in the {len(fits):,} fits: {counts}.")
     errors = records["error"].dropna()
     if len(errors):
-        notes.append(
-            f"{len(errors):,} fits failed and are left out of the figures. The commonest reason: {errors.mode()[0]}"
-        )
+        notes.append(f"{len(errors):,} fits failed and gave no estimate. The commonest reason: {errors.mode()[0]}")
         warn(InferenceWarning(f"{notes[-1]} See the results' failures."))
     return StudyResults(frame, records, plan.seed, f"Operating characteristics at τ = {plan.tau:g}", notes)
 
