@@ -64,11 +64,11 @@ def _time_lost(outcome: Outcome, taus: Array) -> Array:
     """
     n = len(outcome.time)
     lost = np.zeros((n, len(taus)))
-    rows = _order_before(outcome, taus.max())
+    rows, time, ended = _sort_before(outcome, taus.max())
     if not len(rows):
         return lost
-    time, counted = outcome.time[rows], outcome.counted[rows]
-    censored = np.flatnonzero(~outcome.ended[rows])
+    counted = ended if outcome.cause is None else outcome.counted[rows]
+    censored = np.flatnonzero(~ended)
 
     # Both factors step just after each censoring. The floors only touch steps that no patient follows.
     at_risk = (n - censored).astype(float)
@@ -91,10 +91,20 @@ def _time_lost(outcome: Outcome, taus: Array) -> Array:
     return lost
 
 
-def _order_before(outcome: Outcome, tau: float) -> Array:
-    """The rows that end before τ, by time, with events ahead of tied censorings."""
+def _sort_before(outcome: Outcome, tau: float) -> tuple[Array, Array, Array]:
+    """The rows that end before τ, with their times and events: by time, and events ahead of tied censorings."""
     rows = np.flatnonzero(outcome.time < tau)
     # Non-negative floats sort as their bits do, and shifting out the sign leaves room for the tie-break.
-    keys = outcome.time[rows].view(np.uint64) << np.uint64(1)
-    keys |= ~outcome.ended[rows]
-    return rows[np.argsort(keys)]
+    keys = outcome.time.view(np.uint64) << 1
+    keys |= ~outcome.ended
+    # np.sort is several times faster than np.argsort, so the row number rides in place of the time's last bits.
+    # A stable sort then has only the few near ties to mend.
+    bits = len(keys).bit_length()
+    packed = keys[rows]
+    packed = ((packed >> (bits + 1) << 1 | packed & 1) << bits) | rows.view(np.uint64)
+    packed.sort()
+    rows = (packed & (2**bits - 1)).view(np.int64)
+    keys = keys[rows]
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    return rows[order], (keys >> 1).view(float), keys & 1 == 0

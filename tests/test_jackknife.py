@@ -53,6 +53,13 @@ def test_strata_and_several_taus_are_separate_jackknives(first, second):
         assert_allclose(values[rows[2] == name], np.transpose(expected), atol=1e-11)
 
 
+def test_times_one_rounding_step_apart_keep_their_order():
+    rng = np.random.default_rng(0)
+    steps, event = np.r_[rng.integers(6, size=30), 2**52], np.r_[rng.integers(2, size=30), 1]
+    expected = leave_one_out([1 + Fraction(int(step), 2**52) for step in steps], event, 2)
+    assert_allclose(pr.pseudo_rmst(1 + steps * 2.0**-52, event, 2), expected, atol=1e-12)
+
+
 def test_without_censoring_it_is_the_restricted_time_even_in_a_large_trial():
     time = np.random.default_rng(0).exponential(size=300_000)
     assert_allclose(pr.pseudo_rmst(time, np.ones(len(time)), 2), np.minimum(time, 2), atol=1e-14)

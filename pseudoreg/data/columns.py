@@ -74,7 +74,7 @@ def complete_columns(raw: Mapping[Any, pd.Series]) -> tuple[dict[Any, Column], A
 def encode_levels(values: Column) -> tuple[Array, list[Any]]:
     """Integer codes and their levels: sorted, unless a Categorical gives the order."""
     codes, levels = pd.factorize(values, sort=True)
-    return codes, [level.item() if isinstance(level, np.generic) else level for level in levels]
+    return codes, pd.Index(levels).tolist()
 
 
 def to_numbers(name: str, values: Column) -> Array:
