@@ -4,24 +4,24 @@ from pseudoreg.exceptions import FewClustersWarning, PseudoregWarning
 from pseudoreg.models.covariance import Sandwich
 from pseudoreg.models.problem import Facts
 
-_ENOUGH_UNCORRECTED = 50
-_ENOUGH_CORRECTED = 10
+_LEAST_CLUSTERS = {"uncorrected": 51, "fixed": 50, "continuous": 20, "corrected": 10}
 
 
 def few_clusters_for_gee(facts: Facts, sandwich: Sandwich) -> list[PseudoregWarning]:
     corrected = sandwich.df is not None and sandwich.cov_type not in ("robust", "HC0", "HC1")
-    return _few_clusters(facts, corrected, "these intervals are too narrow. Use fit(cov_type='bias_reduced').")
+    advice = "these intervals are too narrow. Use fit(cov_type='bias_reduced')."
+    return _few_clusters(facts, "corrected" if corrected else "uncorrected", advice)
 
 
 def few_clusters_for_posterior(facts: Facts, weighting: str) -> list[PseudoregWarning]:
-    fault = "too narrow" if weighting == "fixed" else "unreliable, and often far too wide"
-    advice = f"the intervals of weighting={weighting!r} are {fault}. Use fit_bayes(weighting='bias_reduced')."
-    return _few_clusters(facts, weighting == "bias_reduced", advice)
+    fault = "narrow" if weighting == "fixed" else "wide"
+    advice = f"the intervals of weighting={weighting!r} are too {fault}. Use fit_bayes(weighting='bias_reduced')."
+    return _few_clusters(facts, "corrected" if weighting == "bias_reduced" else weighting, advice)
 
 
-def _few_clusters(facts: Facts, corrected: bool, advice: str) -> list[PseudoregWarning]:
-    if not facts.groups or facts.units >= (_ENOUGH_CORRECTED if corrected else _ENOUGH_UNCORRECTED):
+def _few_clusters(facts: Facts, inference: str, advice: str) -> list[PseudoregWarning]:
+    if not facts.groups or facts.units >= _LEAST_CLUSTERS[inference]:
         return []
-    if corrected:
+    if inference == "corrected":
         advice = "even corrected intervals are unreliable. Test the treatment with fit().permutation_test()."
     return [FewClustersWarning(f"With only {facts.units} clusters, {advice}")]
