@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import pseudoreg as pr
 
 
+@pytest.mark.filterwarnings("ignore::pseudoreg.InferenceWarning")  # only the likelihood is at issue
 @given(
     st.integers(0, 1000),
     st.sampled_from(["A", "A * Z2", "A + Z1 + X1", "0 + Z1"]),
