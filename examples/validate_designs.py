@@ -49,7 +49,9 @@ def main():
     for name in [options.only] if options.only else STUDIES:
         settings = {"replicates": 2} if options.quick else {"checkpoint": options.checkpoint / name}
         study = run_study(**STUDIES[name] | settings, tau=5, seed=1)
-        print(study.frame[["coverage", "width", "ase", "ese", "diffuse", "not_converged", "failed"]].round(2).to_string())
+        print(
+            study.frame[["coverage", "width", "ase", "ese", "diffuse", "not_converged", "failed"]].round(2).to_string()
+        )
         if not options.quick:
             study.frame.to_csv(RESULTS / f"{name}.csv", float_format="%.4g")
 

@@ -186,6 +186,15 @@ def test_series_from_outside_meet_the_right_patients(trial):
         assert_allclose(table(shuffled, f"Surv(time, event) ~ {term}", eval_env=names), expected)
 
 
+@pytest.mark.parametrize("share", [1, 0.9])
+def test_functions_that_renumber_their_result(trial, share):
+    shuffled = trial.sample(frac=share, random_state=0)
+    names = {"afresh": lambda x: pd.Series(x.to_numpy()), "aligned": lambda x: x + 0 * trial["Z1"]}
+    for term in ("afresh(Z1)", "aligned(Z1)"):
+        found = table(shuffled, f"Surv(time, event) ~ {term}", eval_env=names)
+        assert_allclose(found, table(shuffled, "Surv(time, event) ~ Z1"))
+
+
 def test_negated_flags_large_integers_and_banded_labels(trial):
     data = trial.assign(
         lost=trial["event"] == 0, count=150_000 + 1000 * trial["age"], band=np.where(trial["age"] < 65, "<65", ">=65")

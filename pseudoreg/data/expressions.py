@@ -55,11 +55,10 @@ class Expression:
         """A value for each row, in their order."""
         if self.bare:
             return rows.columns[self.columns[0]]
-        factor, state, _ = self._compile()
-        value = self._guarded(factor.eval, state, self._table(rows))
+        value = self._evaluate(rows)
         if isinstance(value, Boxed):
-            return Boxed(self._by_row(value.data, rows.index), value.contrast, value.levels)
-        return self._by_row(value, rows.index)
+            return Boxed(self._by_row(value.data, rows), value.contrast, value.levels)
+        return self._by_row(value, rows)
 
     def without_data(self) -> "Expression":
         state = self.to_state()
@@ -123,9 +122,18 @@ class Expression:
                 warn(DataWarning(problem))
         return values if ordered is None else pd.Categorical(values, labels, ordered)
 
-    def _by_row(self, value: Any, index: pd.Index) -> Any:
+    def _evaluate(self, rows: Rows) -> Any:
+        factor, state, _ = self._compile()
+        return self._guarded(factor.eval, state, self._table(rows))
+
+    def _by_row(self, value: Any, rows: Rows) -> Any:
+        index = rows.index
         if isinstance(value, pd.Series | pd.DataFrame) and not value.index.equals(index):
-            # Arithmetic with a Series from outside sorts the rows, and may add some.
+            if value.index.equals(pd.RangeIndex(len(index))):
+                # Either made afresh, in our order, or sorted by alignment. On sorted rows the two are the same.
+                order = index.argsort()
+                again = self._evaluate(rows.take(order))
+                return (again.data if isinstance(again, Boxed) else again).iloc[np.argsort(order)]
             value = value.iloc[align(self.code, pd.Series(range(len(value)), value.index), index).to_numpy()]
         if np.ndim(value) not in (1, 2) or len(value) != len(index):
             raise ValueError(

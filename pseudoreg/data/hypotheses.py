@@ -49,7 +49,7 @@ def _explain(expression: Any, names: Sequence[str], error: Exception) -> str:
     if isinstance(expression, str):
         known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
         rest = re.sub(rf"(?<![\w:.])({known})(?![\w:.\[])", " ", expression)
-        _refuse_unknown(re.findall(r"(?<![\w.])[^\W\d](?:[\w.:]|\([^)]*\)|\[[^]]*\])*", rest), names)
+        _refuse_unknown(re.findall(r"(?<![\w.])[^\W\d](?:[\w.:]|\((?:[^()]|\([^()]*\))*\)|\[[^]]*\])*", rest), names)
     return (
         f"Cannot read {expression!r} as a linear combination of the {len(names)} coefficients: "
         f"{getattr(error, 'message', error)}. Write it as in '{names[-1]} - 2 * {names[0]}'."

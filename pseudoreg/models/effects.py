@@ -91,6 +91,7 @@ def effects_table(
     if isinstance(effects[0].estimates, DrawnEstimates):
         headers["se"] = "SD"
     title = effect_title(facts, scale) + (" over τ" if curve else f" at τ = {taus[0]:.6g}")
+    title += f", by {frame.attrs['by']}" if frame.attrs["by"] and not curve else ""
     notes = [f"The band holds for all the values of τ at once, with {100 * (1 - alpha):g}% coverage."] * curve
     return Table(frame, title=title, headers=headers, notes=notes + time_lost_note(facts))
 

@@ -49,6 +49,9 @@ class PseudoResults(Storable, LikelihoodModelResults):
         self.nobs = self._problem.facts.patients
         self.df_model, self.df_resid = model.df_model, model.df_resid
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.nobs} patients, {len(self._names)} coefficients; print its summary()>"
+
     @property
     def _problem(self) -> Problem:
         return self.model._problem
