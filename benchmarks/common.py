@@ -29,10 +29,6 @@ def timed(function):
     return time.perf_counter() - start, result
 
 
-def best_time(function, repeats=5):
-    return min(timed(function)[0] for _ in range(repeats))
-
-
 def record(name, rows):
     frame = pd.DataFrame(rows)
     print(frame.to_string(index=False, float_format="{:.4g}".format), end="\n\n", flush=True)

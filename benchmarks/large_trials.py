@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import statsmodels.formula.api as smf
-from common import TAU, best_time, record, timed, trial
+from common import TAU, record, timed, trial
 
 import pseudoreg as pr
 
@@ -17,24 +17,32 @@ import pseudoreg as pr
 def ratios():
     formula, data = trial(1_000_000)
     time, event = data["time"].to_numpy(), data["event"].to_numpy()
-    pseudo = best_time(lambda: pr.pseudo_rmst(time, event, TAU))
-    gee = best_time(lambda: pr.rmst(formula, data, tau=TAU).fit())
-    bayes = best_time(lambda: pr.rmst(formula, data, tau=TAU).fit_bayes(seed=1))
-    ols = best_time(lambda: smf.ols("time ~" + formula.partition("~")[2], data).fit(cov_type="HC0"))
+    tasks = {
+        "pseudo-values": lambda: pr.pseudo_rmst(time, event, TAU),
+        "np.argsort": lambda: np.argsort(time),
+        "formula to GEE": lambda: pr.rmst(formula, data, tau=TAU).fit(),
+        "smf.ols with HC0": lambda: smf.ols("time ~" + formula.partition("~")[2], data).fit(cov_type="HC0"),
+        "formula to posterior": lambda: pr.rmst(formula, data, tau=TAU).fit_bayes(seed=1),
+    }
     pairs = [
-        ("pseudo-values", pseudo, "np.argsort", best_time(lambda: np.argsort(time))),
-        ("formula to GEE", gee, "smf.ols with HC0", ols),
-        ("formula to posterior", bayes, "formula to GEE", gee),
+        ("pseudo-values", "np.argsort"),
+        ("formula to GEE", "smf.ols with HC0"),
+        ("formula to posterior", "formula to GEE"),
     ]
     if importlib.util.find_spec("survival"):
         from survival._survival import pseudo as rust
 
         codes = event.astype(np.int32)
-        pairs.append(
-            ("pseudo-values", pseudo, "survival (Rust)", best_time(lambda: rust(time, codes, [TAU], type_="rmst")))
-        )
+        tasks["survival (Rust)"] = lambda: rust(time, codes, [TAU], type_="rmst")
+        pairs.append(("pseudo-values", "survival (Rust)"))
+    # In turns, so that a slow spell of the machine falls on every task.
+    rounds = [[timed(task)[0] for task in tasks.values()] for _ in range(7)]
+    best = dict(zip(tasks, np.min(rounds, axis=0), strict=True))
     print(f"Largest error of 20 pseudo-values, over tau: {largest_error(time, event) / TAU:.1e}")
-    return [{"task": a, "seconds": s, "against": b, "its_seconds": t, "ratio": s / t} for a, s, b, t in pairs]
+    return [
+        {"task": a, "seconds": best[a], "against": b, "its_seconds": best[b], "ratio": best[a] / best[b]}
+        for a, b in pairs
+    ]
 
 
 def largest_error(time, event):

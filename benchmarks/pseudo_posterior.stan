@@ -19,8 +19,8 @@ model {
   }
   {
     vector[terms] score = (weight' * design)';
-    matrix[terms, terms] variance = crossprod(diag_pre_multiply(weight, design)) - score * score' / patients;
-    target += -dot_self(mdivide_left_tri_low(cholesky_decompose(variance), score)) / 2;
+    matrix[terms, terms] spread = crossprod(diag_pre_multiply(weight, design)) - score * score' / patients;
+    target += -dot_self(mdivide_left_tri_low(cholesky_decompose(spread), score)) / 2;
   }
   beta ~ normal(0, sqrt(10));
 }

@@ -77,34 +77,45 @@ def _time_lost(outcome: Outcome, taus: Array) -> Array:
     runs = np.diff(np.r_[-1, censored, len(rows) - 1])
     later_excess = np.repeat(excess, runs)  # on events after the patient who is left out
     later_excess[censored] -= (1 + excess[:-1]) / at_risk
-    weight = np.repeat(weight, runs) * counted
+    weight = np.repeat(weight, runs)
+    weight *= counted
 
+    # In place throughout: at a million patients, a fresh array costs more than the arithmetic.
+    loss, sums = np.empty(len(rows)), np.empty(len(rows))
     for column, tau in enumerate(taus):
-        loss = np.maximum(tau - time, 0)
+        np.maximum(np.subtract(tau, time, out=loss), 0, out=loss)
         loss *= weight
-        earlier = np.cumsum(loss * later_excess)
-        later = np.cumsum(loss[::-1])[::-1]
-        loss[:-1] -= later[1:] * later_excess[:-1]
+        earlier = loss * later_excess
+        np.cumsum(earlier, out=earlier)
+        np.cumsum(loss[::-1], out=sums[::-1])
+        sums[1:] *= later_excess[:-1]
+        loss[:-1] -= sums[1:]
         loss[1:] -= earlier[:-1]
         lost[:, column] = -earlier[-1]  # everyone followed to the last τ
-        lost[rows, column] = loss
+        lost[:, column][rows] = loss
     return lost
 
 
 def _sort_before(outcome: Outcome, tau: float) -> tuple[Array, Array, Array]:
     """The rows that end before τ, with their times and events: by time, and events ahead of tied censorings."""
-    rows = np.flatnonzero(outcome.time < tau)
     # Non-negative floats sort as their bits do, and shifting out the sign leaves room for the tie-break.
     keys = outcome.time.view(np.uint64) << 1
-    keys |= ~outcome.ended
+    censored, bits = ~outcome.ended, len(keys).bit_length()
+    keys |= censored
     # np.sort is several times faster than np.argsort, so the row number rides in place of the time's last bits.
-    # A stable sort then has only the few near ties to mend.
-    bits = len(keys).bit_length()
-    packed = keys[rows]
-    packed = ((packed >> (bits + 1) << 1 | packed & 1) << bits) | rows.view(np.uint64)
+    packed = keys >> (bits + 1)
+    packed <<= 1
+    packed |= censored
+    packed <<= bits
+    packed |= np.arange(len(keys), dtype=np.min_scalar_type(len(keys)))
+    packed = packed[outcome.time < tau]
     packed.sort()
-    rows = (packed & (2**bits - 1)).view(np.int64)
-    keys = keys[rows]
-    order = np.argsort(keys, kind="stable")
-    keys = keys[order]
-    return rows[order], (keys >> 1).view(float), keys & 1 == 0
+    packed &= 2**bits - 1
+    rows = packed.view(np.int64)
+    keys = keys.take(rows)
+    # That leaves only near ties out of order, which a stable sort mends in one pass.
+    rows = rows.take(np.argsort(keys, kind="stable"))
+    keys.sort(kind="stable")
+    ended = keys.astype(np.uint8) & 1 == 0
+    keys >>= 1
+    return rows, keys.view(float), ended

@@ -69,7 +69,7 @@ def read_outcome(time: Column, event: Column, names: tuple[str, str], cause: Any
     if event.dtype.kind in "OUS":
         refuse_numbers_as_text(names[1], event)
         raise _coding_error(event, names, cause)
-    codes = event if event.dtype == bool else to_numbers(names[1], event)
+    codes = event if event.dtype.kind in "bi" else to_numbers(names[1], event)
     ended = codes != 0
     if not (codes == ended).all():
         valid = cause is not None and not ((codes < 0).any() or (codes % 1).any())
@@ -167,15 +167,15 @@ def warn_of_short_follow_up(outcome: Outcome, tau: float, grouping: Grouping) ->
 
 def lack_of_events(outcome: Outcome, tau: float) -> str | None:
     """Why there is nothing to estimate by τ, if that is so."""
+    if (outcome.counted & (outcome.time < tau)).any():
+        return None
     times = outcome.time[outcome.counted]
     if not len(times):
         return "There is no event in the data, so none before tau. Check the event coding: 1 or True is an event."
-    if times.min() >= tau:
-        return (
-            f"There is no event before tau={tau:.15g}: the first is at {times.min():g}. Choose a later tau, "
-            "in the same unit as the times."
-        )
-    return None
+    return (
+        f"There is no event before tau={tau:.15g}: the first is at {times.min():g}. Choose a later tau, "
+        "in the same unit as the times."
+    )
 
 
 def _exactly(value: float) -> str:
