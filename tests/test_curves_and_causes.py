@@ -61,8 +61,8 @@ def test_the_posterior_of_a_curve(gbsg):
     )
     assert (curve[classic.columns] - classic).abs().div(classic["se"], axis=0).max(axis=None) < 0.2
     exceeds = bayes.draws.filter(regex=r"^hormon\[T.yes\]:tau") > 5
-    assert_allclose(curve.loc["pre", "prob"], exceeds.mean())
-    assert_allclose(curve.loc["pre", "prob_throughout"], exceeds.all(axis=1).mean())
+    assert_allclose(curve.xs("pre", level="meno")["prob"], exceeds.mean())
+    assert_allclose(curve.xs("pre", level="meno")["prob_throughout"], exceeds.all(axis=1).mean())
 
 
 def test_bad_grids(gbsg):

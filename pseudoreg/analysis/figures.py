@@ -83,9 +83,9 @@ def forest(table: Any, *, labels: Labels = None, time_unit: str | None = None, a
         New text for row labels.
     """
     if isinstance(table, PseudoResults):
-        problem = table._problem
-        table = Table(table.summary_frame(), title=_coefficient_label(table))
-        table.frame = table.frame.drop(index="Intercept", errors="ignore") if len(problem.names) > 1 else table.frame
+        coefficients = table.summary_frame()
+        shown = [name for name in coefficients.index if name != "Intercept"] or ["Intercept"]
+        table = Table(coefficients.loc[shown], title=_coefficient_label(table))
     frame, title = (table.frame, table.title) if isinstance(table, Table) else (table, "")
     if isinstance(frame, pd.DataFrame) and frame.columns.nlevels == 2:
         frame = frame.stack(level=0, future_stack=True).dropna(how="all")

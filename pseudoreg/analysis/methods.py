@@ -12,7 +12,7 @@ from pseudoreg.bayes.likelihood import WEIGHTINGS
 from pseudoreg.comparators import _kaplan_meier, _tian, _zhang_yin, _zucker
 from pseudoreg.comparators._two_arms import TwoArms
 from pseudoreg.data.arms import comparison_label, find_arms, find_two_arms, unadjusted
-from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.outcome import Grouping, quantity_name
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.estimates import effect_columns
@@ -110,10 +110,8 @@ class Analysis:
         return frame if len(self.arms.levels) > 2 else frame.droplevel(-1)
 
     def title(self) -> str:
-        cause = self.trial.outcome.cause
-        quantity = "RMST" if cause is None else f"time lost to cause {cause}"
         arms = f" ({self.arms.name}: {comparison_label(self.arms, 1)})" if len(self.arms.levels) == 2 else ""
-        return f"Difference in {quantity}{arms}"
+        return f"Difference in {quantity_name(self.trial.outcome.cause)}{arms}"
 
     def take_notes(self) -> list[str]:
         """The notes gathered for one table."""

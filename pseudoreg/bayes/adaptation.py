@@ -12,6 +12,7 @@ from pseudoreg.bayes.mixture import Mixture
 _LADDER = (0.35, 0.6, 0.8, 1.0, 1.0)
 _EXTRA_ROUNDS = 3
 _COMPONENTS = 12
+_GUARD_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Tuning:
     guards: Mixture  # broad components, kept so that no region is ever out of reach
     guard_share: float
     pool: Pool
-    efficiency: float
+    efficiency: float = 0.0
 
     @property
     def proposal(self) -> Mixture:
@@ -81,9 +82,9 @@ def tune(target: Target, start: Mixture, rng: np.random.Generator, tick: Callabl
         fitted = _follow(fitted, pool, power, rng)
         if rung == 1:
             guards = Mixture.blend([(0.4, start), (0.6, fitted)])
-        tuning = Tuning(fitted, guards, 0.15, pool, 0)
-        pool = Pool.draw(target, tuning.proposal, _pool_size(start), rng)
-    tuning = replace(Tuning(fitted, guards, 0.15, pool, 0), efficiency=pool.efficiency())
+        proposal = Tuning(fitted, guards, _GUARD_SHARE, pool).proposal
+        pool = Pool.draw(target, proposal, _pool_size(start), rng)
+    tuning = Tuning(fitted, guards, _GUARD_SHARE, pool, pool.efficiency())
     for _ in range(_EXTRA_ROUNDS):
         if tuning.efficiency > 0.2:
             break
@@ -93,7 +94,7 @@ def tune(target: Target, start: Mixture, rng: np.random.Generator, tick: Callabl
 
 
 def retune(target: Target, tuning: Tuning, pool: Pool, rng: np.random.Generator) -> Tuning:
-    tuning = replace(tuning, fitted=_follow(tuning.fitted, pool, 1, rng), guard_share=0.15)
+    tuning = replace(tuning, fitted=_follow(tuning.fitted, pool, 1, rng), guard_share=_GUARD_SHARE)
     pool = Pool.draw(target, tuning.proposal, _pool_size(tuning.fitted), rng)
     return replace(tuning, pool=pool, efficiency=pool.efficiency())
 
@@ -115,7 +116,7 @@ def _tune_to_one_mode(pool: Pool, start: Mixture) -> Tuning | None:
     points, weights = _working_sample(pool, 1)
     core = core.refit(points, weights).refit(points, weights)
     fitted = Mixture.blend([(0.9, core), (0.1, core.widened(1.3, 5))])
-    tuning = Tuning(fitted, start, 0.04, pool, 0)
+    tuning = Tuning(fitted, start, 0.04, pool)
     efficiency = pool.efficiency(tuning.proposal)
     return replace(tuning, efficiency=efficiency) if efficiency > 0.5 else None
 

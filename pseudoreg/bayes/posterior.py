@@ -65,7 +65,6 @@ class Settings:
 class Posterior:
     chains: Array  # (walkers, steps, coefficients)
     diagnostics: Array
-    acceptance: float
     converged: bool
     prior: str
     prior_sketch: PriorSketch
@@ -115,7 +114,6 @@ def sample_posterior(
     posterior = Posterior(
         chains=run.chains,
         diagnostics=run.diagnostics,
-        acceptance=run.acceptance,
         converged=unsettled is None,
         prior=describe_prior(settings.named, settings.names),
         prior_sketch=prior.sketch(draws),

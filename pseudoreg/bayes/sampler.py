@@ -23,7 +23,6 @@ _RESTARTS = 2
 class Run:
     chains: Array  # (walkers, steps, coefficients), on the scale of β
     diagnostics: Array
-    acceptance: float
 
 
 def sample(
@@ -63,7 +62,7 @@ def sample(
             break
         chains = extend(chains, more)
         diagnostics = diagnose(chains)
-    return Run(chains, diagnostics, walkers.acceptance)
+    return Run(chains, diagnostics)
 
 
 def _count_walkers(draws: int, exact: bool) -> int:

@@ -32,10 +32,6 @@ class Walkers:
         self.count = count
 
     @property
-    def acceptance(self) -> float:
-        return self._move.accepted / self._move.proposed
-
-    @property
     def heaviest(self) -> Pool:
         """The block of candidates that held the largest importance weight: the best lesson for a refit."""
         return self._move.heaviest
@@ -69,7 +65,6 @@ class _MixtureMove(emcee.moves.Move):
         self.heaviest = tuning.pool
         self._top_weight = -np.inf
         self.log_weights = np.empty(walkers)
-        self.accepted = self.proposed = 0
 
     def prepare(self, steps: int) -> None:
         shape = (steps, self.jumps, self._walkers)
@@ -88,8 +83,6 @@ class _MixtureMove(emcee.moves.Move):
             accepted = bars > self.log_weights
             np.copyto(self.log_weights, weights, where=accepted)
             np.copyto(chosen, candidates, where=accepted)
-            self.accepted += int(np.count_nonzero(accepted))
-        self.proposed += self.jumps * self._walkers
         moved = chosen >= 0
         np.copyto(state.coords, self._coords[chosen], where=moved[:, None])
         np.copyto(state.log_prob, self._log_probs[chosen], where=moved)

@@ -61,6 +61,10 @@ class Grouping:
         return f"{self.name} = {listing(self.levels[level] for level in levels)}"
 
 
+def quantity_name(cause: int | None) -> str:
+    return "RMST" if cause is None else f"time lost to cause {cause}"
+
+
 def read_outcome(time: Column, event: Column, names: tuple[str, str], cause: Any) -> Outcome:
     if cause is not None:
         cause = check_count("cause", cause)

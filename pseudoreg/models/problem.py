@@ -13,6 +13,7 @@ from statsmodels.genmod.families import links
 from pseudoreg._options import check_choice, listing
 from pseudoreg._typing import Array
 from pseudoreg.data.design import Design
+from pseudoreg.data.outcome import quantity_name
 from pseudoreg.data.rank import orthogonaliser
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations import LINKS, Equations, NoSolutionError, Solution
@@ -43,7 +44,7 @@ class Facts:
 
     @property
     def quantity(self) -> str:
-        return "RMST" if self.cause is None else f"time lost to cause {self.cause}"
+        return quantity_name(self.cause)
 
 
 class Problem:
