@@ -26,4 +26,3 @@ html_theme_options = {
     "body_max_width": None,
 }
 html_show_sourcelink = False
-# MathJax would come from the network; the formulas are set as text instead.

@@ -84,7 +84,7 @@ def draw_power(frame: pd.DataFrame, target: float, ax: Any) -> Any:
     entries.append((ax.axhline(target, color=GREY, linewidth=0.9, linestyle=":"), f"Target, {target:g}"))
     ax.set_ylim(0, 1.02)
     name_axes(ax, "Sample size", "Probability of success")
-    add_legend(ax, entries)
+    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     return figure
 
 
