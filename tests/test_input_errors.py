@@ -189,7 +189,7 @@ def test_short_follow_up_in_one_cell_of_an_interaction(trial):
         pr.rmst("Surv(time, event) ~ arm * Z2", trial, tau=5)
 
 
-@pytest.mark.parametrize("twin", ["né.", "ne\u0301", "ｎé", "né\x07", "<b>né</b>", "**né**", "\x1b[31mné\x1b[0m"])
+@pytest.mark.parametrize("twin", ["né.", "ne\u0301", "ｎé", "né\x07", "<b>né</b>&nbsp;", "**né**", "\x1b[31mné\x1b[0m"])
 def test_labels_that_only_look_different_warn(trial, twin):
     trial["arm"] = pd.Series([["ER+", "ER-", "né", twin][row % 4] for row in range(200)], dtype=object)
     with pytest.warns(pr.DataWarning, match="'né', ") as caught:

@@ -1,5 +1,6 @@
 """Signs that a column of text was misread, or that a formula's labels are not the data's."""
 
+import html
 import re
 import unicodedata
 from collections import defaultdict
@@ -71,7 +72,7 @@ def warn_of_doubtful_labels(name: str, values: Column) -> None:
         return
     spellings = defaultdict(list)
     for label in pd.unique(values):
-        text = _DEBRIS.sub("", unicodedata.normalize("NFKC", str(label)).casefold())
+        text = _DEBRIS.sub("", unicodedata.normalize("NFKC", html.unescape(str(label))).casefold())
         spellings[text.rstrip(".").strip("*_`'\"") or text].append(label)
     twins = next((labels for labels in spellings.values() if len(labels) > 1), None)
     if twins:
