@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pseudoreg._options import suggest
 from pseudoreg._typing import Array
 from pseudoreg.comparators import PosteriorComparatorResult
 from pseudoreg.data.arms import exog_in_arm, find_arms
 from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.formula import capture
-from pseudoreg.data.hypotheses import linear_combinations
-from pseudoreg.data.outcome import Grouping, Outcome, read_tau, warn_of_short_follow_up
+from pseudoreg.data.hypotheses import linear_combinations, refuse_unknown
+from pseudoreg.data.outcome import Grouping, Outcome, read_tau
 from pseudoreg.data.reading import read_formula
 from pseudoreg.estimates import Region
 from pseudoreg.life_table import LifeTable, count_at_risk
@@ -50,8 +49,7 @@ def kaplan_meier(
     tau = read_tau(tau)
     trial = read_formula(formula, data, capture(eval_env), cause=cause, subset=subset, missing=missing)
     arms = find_arms(trial, treatment)
-    trial.check_taus(np.array([tau]), by_factor=False)
-    warn_of_short_follow_up(trial.outcome, tau, arms)
+    trial.check_taus(np.array([tau]), [arms])
     return survival_figure(trial.outcome, arms, tau, time_unit, ax)
 
 
@@ -98,7 +96,7 @@ def forest(table: Any, *, labels: Labels = None, time_unit: str | None = None, a
 def tau_sensitivity(table: Table, *, time_unit: str | None = None, ax: Any = None) -> Any:
     """The table of `pseudoreg.tau_sensitivity`: each method's interval at each τ, with the number at risk."""
     frame = _frame_with(getattr(table, "frame", None), ["tau", "at_risk"], "tau_sensitivity()")
-    return line_plots.draw_sensitivity(frame, "", _with_unit(table.title.partition(" (")[0], time_unit), ax)
+    return line_plots.draw_sensitivity(frame, _with_unit(table.title.partition(" (")[0], time_unit), ax)
 
 
 def effect_curve(table: Table, *, time_unit: str | None = None, ax: Any = None) -> Any:
@@ -170,9 +168,7 @@ def trace(results: BayesGMMResults, names: str | Sequence[str] | None = None, *,
     """Four chains of each coefficient, or of those in `names`, over a band that holds 90% of all the chains."""
     known = _bayesian(results)._names
     names = known if names is None else [names] if isinstance(names, str) else list(names)
-    for name in names:
-        if name not in known:
-            raise ValueError(f"{name!r} is not a coefficient. {suggest(name, known)}")
+    refuse_unknown([name for name in names if name not in known], known)
     titles = [f"{name} (R-hat {results.diagnostics.loc[name, 'rhat']:.3f})" for name in names]
     return posterior_plots.draw_traces(
         results._posterior.chains[..., [known.index(name) for name in names]], titles, ax

@@ -163,5 +163,4 @@ def labelled_warnings(label: str) -> Iterator[None]:
 
 
 def _same_division(first: Grouping, second: Grouping) -> bool:
-    pairs = len(pd.unique(first.codes * len(second.levels) + second.codes))
-    return pairs == len(first.levels) == len(second.levels)
+    return len(Grouping.crossing([first, second]).levels) == len(first.levels) == len(second.levels)

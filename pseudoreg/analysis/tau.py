@@ -151,7 +151,7 @@ def sensitivity_table(analysis: Analysis, choices: Mapping[str, float], methods:
 
 def _usable_tau(trial: Trial, arms: Grouping, rule: str, setting: float) -> float:
     tau = _apply_rule(trial.outcome, arms, rule, setting)
-    trial.check_taus(np.array([tau]), by_factor=False)
+    trial.check_taus(np.array([tau]), [])
     return tau
 
 

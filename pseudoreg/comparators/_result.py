@@ -6,6 +6,7 @@ import pandas as pd
 from pseudoreg._typing import Array
 from pseudoreg.comparators._two_arms import TwoArms
 from pseudoreg.data.arms import comparison_label
+from pseudoreg.data.outcome import lack_of_events
 from pseudoreg.estimates import DrawnEstimates, Estimates, Probability, Region, effect_columns, effect_frame
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.output.table import Table, limit_headers
@@ -28,7 +29,7 @@ class ComparatorResult:
         self._label, self._dropped = comparison_label(data.arms, 1), data.trial.dropped
         self.method, self.tau, self.nobs = data.method, data.tau, len(data.trial)
         self.estimate, self.se = float(self._difference.value[0]), float(self._difference.se[0])
-        eventless = [arm for arm, o in enumerate(data.outcomes()) if not (o.ended & (o.time < data.tau)).any()]
+        eventless = [arm for arm, o in enumerate(data.outcomes()) if lack_of_events(o, data.tau)]
         if eventless:
             where = data.arms.describe(np.array(eventless))
             warn(InferenceWarning(f"There is no event before tau for {where}, so that arm adds next to no variance."))

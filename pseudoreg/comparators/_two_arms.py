@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pseudoreg.data.arms import find_two_arms
-from pseudoreg.data.outcome import Grouping, Outcome, read_tau, warn_of_short_follow_up
+from pseudoreg.data.outcome import Grouping, Outcome, read_tau
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 
@@ -35,8 +35,7 @@ class TwoArms:
     @classmethod
     def of(cls, method: str, trial: Trial, tau: float, treatment: str) -> "TwoArms":
         tau, arms = read_tau(tau), find_two_arms(trial, treatment, method)
-        trial.check_taus(np.array([tau]), by_factor=False)
-        warn_of_short_follow_up(trial.outcome, tau, arms)
+        trial.check_taus(np.array([tau]), [arms])
         return cls(method, trial, arms, tau)
 
     def outcomes(self) -> list[Outcome]:

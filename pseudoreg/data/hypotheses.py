@@ -17,7 +17,7 @@ def linear_combinations(expression: Any, names: Sequence[str]) -> tuple[Array, A
     if isinstance(expression, Mapping | pd.Series):
         expression = pd.DataFrame([dict(expression)])
     if isinstance(expression, pd.DataFrame):
-        _refuse_unknown([name for name in expression.columns if name not in names], names)
+        refuse_unknown([name for name in expression.columns if name not in names], names)
         expression = expression.reindex(columns=names, fill_value=0).to_numpy(float)
     if isinstance(expression, str) and expression in names:
         return np.eye(len(names))[[names.index(expression)]], np.zeros(1), [expression]
@@ -49,13 +49,13 @@ def _explain(expression: Any, names: Sequence[str], error: Exception) -> str:
     if isinstance(expression, str):
         known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
         rest = re.sub(rf"(?<![\w:.])({known})(?![\w:.\[])", " ", expression)
-        _refuse_unknown(re.findall(r"(?<![\w.])[^\W\d](?:[\w.:]|\((?:[^()]|\([^()]*\))*\)|\[[^]]*\])*", rest), names)
+        refuse_unknown(re.findall(r"(?<![\w.])[^\W\d](?:[\w.:]|\((?:[^()]|\([^()]*\))*\)|\[[^]]*\])*", rest), names)
     return (
         f"Cannot read {expression!r} as a linear combination of the {len(names)} coefficients: "
         f"{getattr(error, 'message', error)}. Write it as in '{names[-1]} - 2 * {names[0]}'."
     )
 
 
-def _refuse_unknown(unknown: Sequence[Any], names: Sequence[str]) -> None:
+def refuse_unknown(unknown: Sequence[Any], names: Sequence[str]) -> None:
     if unknown:
         raise ValueError(f"{unknown[0]!r} is not a coefficient. {suggest(unknown[0], names)}") from None

@@ -1,6 +1,6 @@
 """The complete cases of a trial, checked and coded: what every method starts from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,12 +54,13 @@ class Trial:
             return None
         return Grouping(name, is_high.astype(int), [int(x) if x.is_integer() else x for x in (low, high)])
 
-    def check_taus(self, taus: Array, by_factor: bool = True) -> None:
+    def check_taus(self, taus: Array, groupings: Iterable[Grouping]) -> None:
+        """Refuse a τ that the trial cannot support, and warn of any of these groups that is not followed to it."""
         outcomes.check_follow_up(self.outcome, taus.max(), self.strata)
         problem = outcomes.lack_of_events(self.outcome, taus.min())
         if problem:
             raise ValueError(problem)
-        for grouping in self.factor_groupings() if by_factor else ():
+        for grouping in groupings:
             outcomes.warn_of_short_follow_up(self.outcome, taus.max(), grouping)
 
     def describe_patients(self, mask: Array) -> str:

@@ -59,7 +59,7 @@ class Problem:
     @classmethod
     def pose(cls, trial: Trial, horizon: Horizon, cov_struct: Any) -> "Problem":
         cov_struct = _read_cov_struct(cov_struct, trial)
-        trial.check_taus(horizon.taus)
+        trial.check_taus(horizon.taus, trial.factor_groupings())
         outcome, tau = trial.outcome, horizon.taus[-1]
         events = outcome.events_by(tau)
         strata, groups = ((g.name, len(g.levels)) if g else None for g in (trial.strata, trial.groups))

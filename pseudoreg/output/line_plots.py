@@ -43,7 +43,7 @@ def draw_effect_curve(frame: pd.DataFrame, x_label: str, y_label: str, ax: Any) 
     return figure
 
 
-def draw_sensitivity(frame: pd.DataFrame, x_label: str, y_label: str, ax: Any) -> Any:
+def draw_sensitivity(frame: pd.DataFrame, y_label: str, ax: Any) -> Any:
     """Each choice of τ has its own place on the axis, since rules often land close together."""
     figure, (ax,) = panels(ax, size=(7.2, 4.2))
     choices = frame.sort_values("tau", kind="stable").groupby(level=0, sort=False)[["tau", "at_risk"]].first()
@@ -60,7 +60,7 @@ def draw_sensitivity(frame: pd.DataFrame, x_label: str, y_label: str, ax: Any) -
     literal(ax.get_xticklabels())
     ax.set_xlim(-0.5, len(ticks) - 0.5)
     _mark_no_effect(ax, frame)
-    name_axes(ax, x_label, y_label)
+    name_axes(ax, y=y_label)
     add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=2 if frame.index.nlevels > 2 else 3)
     return figure
 

@@ -16,6 +16,7 @@ from pseudoreg.models.curve import rmst_curve
 from pseudoreg.models.regression import PseudoRMST, rmst
 from pseudoreg.simulation._paper import scenario
 from pseudoreg.simulation._scenarios import CustomScenario, Scenario
+from pseudoreg.simulation._truth import quantiles
 
 AnyScenario = Scenario | CustomScenario
 FITS: dict[str, Callable[..., Any]] = {
@@ -194,6 +195,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, int | float | np.number):
         return float(f"{value:.12g}") if np.isfinite(value) else str(value)
     if hasattr(value, "support"):  # a distribution is known by its quantiles and mean, whatever its class
-        inverse = getattr(value, "ppf", None) or value.icdf
-        return {"quantiles": [f"{x:.8g}" for x in (*inverse(np.linspace(0.01, 0.99, 9)), value.mean())]}
+        return {"quantiles": [f"{x:.8g}" for x in (*quantiles(value, np.linspace(0.01, 0.99, 9)), value.mean())]}
     return getattr(value, "__qualname__", type(value).__name__)
