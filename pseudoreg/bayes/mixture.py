@@ -85,7 +85,9 @@ class Mixture:
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Independent points, grouped by component."""
-        counts = rng.multinomial(count, self.weights)
+        # Not rng.multinomial: between two equal weights, rounding decides which of its branches it takes.
+        uniforms = np.sort(rng.random(count))
+        counts = np.diff(np.r_[0, np.searchsorted(uniforms, np.cumsum(self.weights[:-1])), count])
         dfs = np.repeat(self.dfs, counts)
         points = rng.standard_normal((self.size, count)) * np.sqrt(dfs / rng.chisquare(dfs))
         for mean, root, part in zip(

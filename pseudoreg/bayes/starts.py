@@ -36,6 +36,7 @@ def first_proposal(prior: Prior, directions: Array) -> Mixture:
     orthogonal, upper = np.linalg.qr(np.concatenate([rows, likelihoods], axis=1))
     roots = np.linalg.inv(upper)
     means = (roots @ orthogonal[:, :size].mT @ values[..., None])[..., 0]
+    roots *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, None]  # QR's own signs can turn on rounding
     return Mixture(np.array(weights) / sum(weights), means, roots, np.array(dfs, float))
 
 
@@ -45,9 +46,11 @@ def weak_directions(solution: Solution, root: Array, slopes: Array) -> Array:
     They are the pull of each row of high leverage, then each coefficient alone.
     """
     design, size = solution.equations.design, len(root)
-    leverage = np.einsum("ij,ij->i", design, design)
+    # In a balanced design many rows tie for leverage. Their position settles it, so that rounding does not.
+    tie_break = np.linspace(1, 1 + 1e-4, len(design))
+    leverage = np.einsum("ij,ij->i", design, design) * tie_break
     highest = np.argpartition(-leverage, min(len(design) - 1, 2000))[:2000]
-    pivots = linalg.qr(design[highest].T, mode="r", pivoting=True)[1][:size]
+    pivots = linalg.qr(design[highest].T * tie_break[highest], mode="r", pivoting=True)[1][:size]
     pulls = np.linalg.solve(root, design[highest[pivots]].T).T
     candidates = np.vstack([pulls, np.linalg.inv(slopes).T])
     candidates /= np.linalg.norm(candidates, axis=1, keepdims=True)
