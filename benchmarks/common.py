@@ -15,11 +15,11 @@ TAU = 5
 threadpool_limits(1)
 
 
-def trial(n, coefficients=4):
+def trial(n, coefficients=4, seed=1):
     """A draw from the paper's scenario 5, with its formula. Covariates past the fourth are normal noise."""
     design = pr.simulation.scenario("5")
     noise = {f"W{j}": stats.norm() for j in range(coefficients - 6)}
-    data = replace(design, covariates=dict(design.covariates) | noise).sample(n, seed=1)
+    data = replace(design, covariates=dict(design.covariates) | noise).sample(n, seed=seed)
     return "Surv(time, event) ~ " + " + ".join(data.columns[2 : 1 + coefficients]), data
 
 

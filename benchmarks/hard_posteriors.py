@@ -52,7 +52,7 @@ def main():
         for seed in range(20):
             with warnings.catch_warnings(record=True) as raised:
                 warnings.simplefilter("always")
-                found = model.fit_bayes(seed=seed + 1).conf_int().to_numpy().T
+                found = model.fit_bayes(weighting="continuous", seed=seed + 1).conf_int().to_numpy().T
             errors[seed] = (abs(found - limits) / (limits[1] - limits[0]) * 3.92).max()
             warned[seed] = any(issubclass(warning.category, pr.PseudoregWarning) for warning in raised)
         agree = errors <= AGREEMENT

@@ -18,6 +18,7 @@ from pseudoreg.simulation import Method, Model, run_study, scenario
 RESULTS = Path(__file__).resolve().parent.parent / "docs" / "results"
 KEYS = ["scenario", "n", "method", "adjusted_for", "target"]
 TAU, DRAWS, SEED = 5, 3000, 1
+SCENARIOS = ["1-null", "1", "2", "3", "4", "5", "6"]
 ADJUSTMENTS = {"4": ["Z1", "Z1 X1", "Z1 X1 X2 X3"], "5": ["Z1", "Z1 Z2", "Z1 Z2 X1 X2"]}
 TARGETS = {"effect": "delta", "effect, E = 0": "delta-", "effect, E = 1": "delta+", "E": "beta1"}
 PAPER_METHODS = [
@@ -25,9 +26,8 @@ PAPER_METHODS = [
     Method("zucker"),
     Method("gee"),
     Method("zhang_yin", draws=DRAWS),
-    Method("gmm", prior=stats.norm(0, 10**0.5), draws=DRAWS),
+    Method("gmm", prior=stats.norm(0, 10**0.5), weighting="continuous", draws=DRAWS),
 ]
-DEFAULT_PRIOR_METHODS = [Method("gmm", label=w, weighting=w, draws=DRAWS) for w in ("continuous", "fixed")]
 
 
 def models_of(name):
@@ -41,8 +41,9 @@ def models_of(name):
 
 
 def simulate(part, sizes, methods, replicates, checkpoints):
+    """`replicates` has a count for each scenario."""
     frames = []
-    for name in ["1-null", "1", "2", "3", "4", "5", "6"]:
+    for name, count in replicates.items():
         print(f"{part}: scenario {name}", flush=True)
         study = run_study(
             name,
@@ -50,7 +51,7 @@ def simulate(part, sizes, methods, replicates, checkpoints):
             tau=TAU,
             models=models_of(name),
             methods=methods,
-            replicates=replicates,
+            replicates=count,
             seed=SEED,
             checkpoint=checkpoints and checkpoints / part / name,
         )
@@ -81,13 +82,11 @@ def main():
     parser.add_argument("--checkpoint", type=Path, default=Path("checkpoints"))
     options = parser.parse_args()
     replicates, checkpoints = (20, None) if options.quick else (1000, options.checkpoint)
-    sizes, small_sizes = ([100], [100]) if options.quick else ([50, 100, 200, 500], [50, 100])
+    sizes = [100] if options.quick else [50, 100, 200, 500]
 
     start = time.monotonic()
-    both = beside_the_paper(simulate("paper", sizes, PAPER_METHODS, replicates, checkpoints))
+    both = beside_the_paper(simulate("paper", sizes, PAPER_METHODS, dict.fromkeys(SCENARIOS, replicates), checkpoints))
     print(f"The paper's tables took {(time.monotonic() - start) / 60:.1f} minutes.")
-    small = simulate("default-prior", small_sizes, DEFAULT_PRIOR_METHODS, replicates, checkpoints)
-    print(f"The whole run took {(time.monotonic() - start) / 60:.1f} minutes.")
 
     shown = [prefix + name for name in ("bias", "ase", "ese", "coverage") for prefix in ("", "paper_")]
     if options.quick:
@@ -95,7 +94,6 @@ def main():
         print("With so few replicates, only the ASE can be expected to match.")
         return
     both.to_csv(RESULTS / "reproduction.csv", float_format="%.4g")
-    small.to_csv(RESULTS / "small_trials.csv", float_format="%.4g")
     differing = both[both["misses"] != ""]
     print(f"{len(both) - len(differing)} of {len(both)} rows agree with the paper. The others:")
     print(differing[[*shown, "misses"]].round(3).to_string())

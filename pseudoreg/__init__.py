@@ -16,6 +16,7 @@ from pseudoreg.exceptions import (
     InferenceWarning,
     MissingDataWarning,
     NotApplicableError,
+    PriorConflictWarning,
     PseudoregWarning,
 )
 from pseudoreg.jackknife import pseudo_rmst
@@ -43,6 +44,7 @@ __all__ = [
     "NotApplicableError",
     "PermutationTest",
     "Prediction",
+    "PriorConflictWarning",
     "Probability",
     "PseudoGEEResults",
     "PseudoRMST",

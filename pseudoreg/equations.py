@@ -131,7 +131,9 @@ class Solution:
 
     def influence(self, leverage_power: float = 0) -> Array:
         """B⁻¹u_k for each unit, with the residuals scaled by (I − H_k)^(−power): ½ for HC2, 1 for HC3."""
-        residuals = self._inflated_residuals(leverage_power) if leverage_power else self.residuals
+        residuals = self.residuals
+        if leverage_power:
+            residuals = self.inflate(residuals[:, None], leverage_power)[:, 0]
         scores = self.equations.units.sum(self.jacobian * residuals[:, None])
         return scores @ (self.inverse_root @ self.inverse_root.T)
 
@@ -155,15 +157,16 @@ class Solution:
         scale = max(variances[-1], 1e-8 * np.mean(np.square(self.equations.response)))
         return self.inverse_root @ directions[:, variances < 1e-12 * scale]
 
-    def _inflated_residuals(self, power: float) -> Array:
+    def inflate(self, values: Array, power: float) -> Array:
+        """(I − H_k)^(−power) times each unit's rows of `values`, an array (rows, any)."""
         rows = self.jacobian @ self.inverse_root
         units, columns = self.equations.units, rows.shape[1]
         if units.codes is None:
-            return self.residuals * _inflation(np.einsum("ij,ij->i", rows, rows), power)
-        inflated = self.residuals.copy()
+            return values * _inflation(np.einsum("ij,ij->i", rows, rows), power)[:, None]
+        inflated = values.copy()
         for _, members in units.stacks(3 * columns):
             # H_k = Q Qᵀ shares its eigenvalues with QᵀQ; decompose whichever is smaller.
-            stack, residuals = rows[members], self.residuals[members][..., None]
+            stack = rows[members]
             if members.shape[1] <= columns:
                 leverage, vectors = np.linalg.eigh(stack @ stack.mT)
                 gain = _inflation(leverage, power) - 1
@@ -173,7 +176,7 @@ class Solution:
                     stack @ vectors,
                     (_inflation(leverage, power) - 1) / np.maximum(leverage, 1e-12),
                 )
-            inflated[members] += (vectors @ (gain[..., None] * (vectors.mT @ residuals)))[..., 0]
+            inflated[members] += vectors @ (gain[..., None] * (vectors.mT @ values[members]))
         return inflated
 
 

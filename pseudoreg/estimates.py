@@ -1,6 +1,7 @@
 """Some quantities with their joint uncertainty, as a normal approximation or as posterior draws."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import stats
 from pseudoreg._options import check_alpha, check_number
 from pseudoreg._typing import Array
 from pseudoreg.bayes.diagnostics import proportion_error
+from pseudoreg.satterthwaite import Satterthwaite
 
 _BAND_DRAWS = 50_000
 
@@ -71,8 +73,17 @@ class NormalEstimates:
 
     centre: Array
     root: Array
-    df: float | None = None
+    freedom: float | Satterthwaite | None = None  # None for the normal distribution
+    gradient: Array | None = None  # in the coefficients, on which Satterthwaite's degrees of freedom depend
     exponentiated: bool = False
+
+    @cached_property
+    def df(self) -> Array | None:
+        """Each quantity's degrees of freedom."""
+        if isinstance(self.freedom, Satterthwaite):
+            assert self.gradient is not None
+            return self.freedom.each(self.gradient)
+        return None if self.freedom is None else np.full(len(self.centre), self.freedom)
 
     @property
     def value(self) -> Array:
@@ -97,10 +108,12 @@ class NormalEstimates:
         return np.sqrt(np.einsum("ij,ij->i", self.root, self.root))
 
     def combine(self, weights: Array, constants: Array | float = 0) -> "NormalEstimates":
-        return replace(self, centre=weights @ self.centre - constants, root=weights @ self.root)
+        gradient = None if self.gradient is None else weights @ self.gradient
+        return replace(self, centre=weights @ self.centre - constants, root=weights @ self.root, gradient=gradient)
 
     def log(self) -> "NormalEstimates":
-        return replace(self, centre=np.log(self.centre), root=self.root / self.centre[:, None])
+        gradient = None if self.gradient is None else self.gradient / self.centre[:, None]
+        return replace(self, centre=np.log(self.centre), root=self.root / self.centre[:, None], gradient=gradient)
 
     def exp(self) -> "NormalEstimates":
         return replace(self, exponentiated=True)
@@ -121,11 +134,11 @@ class NormalEstimates:
         draws = (vectors[:, kept] * np.sqrt(variances[kept])) @ rng.standard_normal((kept.sum(), _BAND_DRAWS))
         largest = np.abs(draws).max(axis=0)
         if self.df is not None:
-            largest *= np.sqrt(self.df / rng.chisquare(self.df, _BAND_DRAWS))
+            largest *= np.sqrt(self.df.min() / rng.chisquare(self.df.min(), _BAND_DRAWS))
         return _enclosing(self._around(np.quantile(largest, 1 - alpha)), self.limits(alpha))
 
-    def _around(self, multiple: float) -> Array:
-        limits = self.centre[:, None] + np.outer(self._spread, [-multiple, multiple])
+    def _around(self, multiple: float | Array) -> Array:
+        limits = self.centre[:, None] + np.outer(self._spread * multiple, [-1, 1])
         return np.exp(limits) if self.exponentiated else limits
 
 
@@ -184,8 +197,16 @@ def effect_columns(estimates: Estimates, alpha: float) -> dict[str, Array]:
 
 def effect_frame(estimates: Estimates, alpha: float, index: Any) -> pd.DataFrame:
     """The standard columns of an effect table, with a p-value where there is one."""
-    tests = {"pvalue": estimates.pvalue} if isinstance(estimates, NormalEstimates) else {}
-    return pd.DataFrame(effect_columns(estimates, alpha) | tests, index=index)
+    return pd.DataFrame(effect_columns(estimates, alpha) | pvalue_columns(estimates), index=index)
+
+
+def pvalue_columns(estimates: Estimates) -> dict[str, Array]:
+    """The p-value where there is one, with the degrees of freedom where each quantity has its own."""
+    if not isinstance(estimates, NormalEstimates):
+        return {}
+    if isinstance(estimates.freedom, Satterthwaite):
+        return {"pvalue": estimates.pvalue, "df": np.asarray(estimates.df)}
+    return {"pvalue": estimates.pvalue}
 
 
 def _enclosing(band: Array, pointwise: Array) -> Array:

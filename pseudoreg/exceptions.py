@@ -37,6 +37,10 @@ class DiffusePosteriorWarning(InferenceWarning):
     """Much of the posterior lies in the flat tails of the pseudo-likelihood."""
 
 
+class PriorConflictWarning(InferenceWarning):
+    """A prior is at odds with the data, or seems to be in another unit."""
+
+
 class ConvergenceWarning(PseudoregWarning, sm_exceptions.ConvergenceWarning):
     """The sampler stopped before its diagnostics were good enough."""
 

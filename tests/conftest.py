@@ -1,11 +1,35 @@
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import settings
+from scipy import stats
 
 import pseudoreg as pr
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--reseed", type=int, default=0, help="Change every seed, to find tests that pass by luck.")
+
+
+@pytest.fixture(autouse=True)
+def reseed(request, monkeypatch):
+    """Under --reseed, every seed gives other random numbers. The example trials below stay as they are."""
+    shift, make_generator = request.config.getoption("--reseed"), np.random.default_rng
+    if not shift or request.node.get_closest_marker("exact"):
+        return
+    _trial(), _clustered()
+
+    def shifted(seed=None):
+        if seed is None or isinstance(seed, np.random.Generator):
+            return make_generator(seed)
+        return make_generator([shift, make_generator(seed).integers(2**62)])
+
+    monkeypatch.setattr(np.random, "default_rng", shifted)
 
 
 @pytest.fixture
@@ -26,6 +50,17 @@ def gbsg():
 @pytest.fixture
 def trial():
     """200 patients of the paper's scenario 5, in years, with a text arm and a site."""
+    return _trial().copy()
+
+
+@pytest.fixture
+def clustered():
+    """60 clusters of unequal size, with their rows shuffled."""
+    return _clustered().copy()
+
+
+@cache
+def _trial():
     data = pr.simulation.scenario("5").sample(200, seed=1)
     rng = np.random.default_rng(1)
     return data.assign(
@@ -35,12 +70,7 @@ def trial():
     )
 
 
-@pytest.fixture
-def clustered():
-    """60 clusters of unequal size, with their rows shuffled."""
-    from dataclasses import replace
-
-    from scipy import stats
-
+@cache
+def _clustered():
     design = replace(pr.simulation.scenario("5"), cluster_size=stats.randint(1, 14), frailty=0.5)
     return design.sample(60, seed=2).sample(frac=1, random_state=2)

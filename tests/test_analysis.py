@@ -45,7 +45,8 @@ def test_a_method_that_cannot_honour_an_option_is_left_out(trial, options, reaso
 
 def test_interactions_priors_and_three_arms(trial):
     prior = {"arm[T.new]": stats.norm(0, 0.01), "Z2": stats.norm(0, 5)}
-    table = pr.compare_methods("Surv(time, event) ~ arm * Z2", trial, prior=prior, **MAIN)
+    with pytest.warns(pr.PriorConflictWarning):
+        table = pr.compare_methods("Surv(time, event) ~ arm * Z2", trial, prior=prior, **MAIN)
     assert "Zucker, adjusted, is left out" in " ".join(table.notes)
     assert table.frame.loc[("Unadjusted", "Bayesian GMM"), "se"] == pytest.approx(0.01, rel=0.05)
     with pytest.raises(ValueError, match="needs two arms.*methods="):

@@ -3,7 +3,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from definitions import pieces
+from definitions import assert_posterior, pieces
 from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
@@ -70,10 +70,13 @@ def test_hc1_is_statsmodels_cluster_variance(clustered):
 def test_clusters_of_one_give_the_ordinary_fit(trial, cov_struct):
     plain = pr.rmst("Surv(time, event) ~ A * Z1", trial, tau=5)
     single = pr.rmst("Surv(time, event) ~ A * Z1", trial, tau=5, groups=np.arange(200)[::-1], cov_struct=cov_struct)
-    for cov_type in ("robust", "HC1", "HC2", "HC3"):
+    for cov_type in ("robust", "HC1", "HC2", "HC3", "satterthwaite"):
         assert_allclose(single.fit(cov_type).summary_frame(), plain.fit(cov_type).summary_frame())
     assert_allclose(single.fit().treatment_effect("A").frame, plain.fit().treatment_effect("A").frame)
-    assert_allclose(single.fit_bayes(seed=1).draws, plain.fit_bayes(seed=1).draws, atol=1e-4)
+    point = plain.fit().params + 2 * plain.fit().bse
+    assert single.loglike(point) == pytest.approx(plain.loglike(point))
+    reference = plain.fit_bayes(seed=2, target_ess=40_000)
+    assert_posterior(single.fit_bayes(seed=1), reference.params, reference.bse.to_numpy(), reference.conf_int())
 
 
 def test_doubling_each_patient_within_a_cluster_adds_no_information(trial):

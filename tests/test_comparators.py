@@ -65,14 +65,14 @@ def test_standard_errors_agree_with_a_bootstrap(method, terms):
     def fit(rows):
         return getattr(pr.comparators, method)(f"Surv(time, event) ~ {terms}", rows, tau=4, treatment="A")
 
-    fits = [fit(data.sample(frac=1, replace=True, random_state=seed)) for seed in range(400)]
-    assert np.std([f.estimate for f in fits]) == pytest.approx(fit(data).se, rel=0.11)  # three Monte Carlo errors
+    fits = [fit(data.sample(frac=1, replace=True, random_state=np.random.default_rng(seed))) for seed in range(700)]
+    assert np.std([f.estimate for f in fits]) == pytest.approx(fit(data).se, rel=0.11)  # four Monte Carlo errors
     assert_allclose(np.std([f.arms["estimate"] for f in fits], axis=0), fit(data).arms["se"], rtol=0.11)
 
 
 def test_zhang_yin_agrees_with_an_urn_gibbs_sampler():
     mass, tau, events, censored = 2, 3, [0.5, 1, 1, 2.2], [1, 1.7, 2.9, 3.5]
-    rng, imputed, moments = random.Random(1), [c + 1 for c in censored], []
+    rng, imputed, moments = random.Random(np.random.default_rng(1).random()), [c + 1 for c in censored], []
     for _ in range(20_000):
         distinct = set(events + imputed)
         rate = rng.gammavariate(0.01 + len(distinct), 1 / (0.01 + sum(distinct)))

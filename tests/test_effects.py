@@ -83,8 +83,11 @@ def test_standard_errors_agree_with_a_bootstrap(link, scale):
             .frame.iloc[0]
         )
 
-    estimates = [effect(data.sample(frac=1, replace=True, random_state=seed))["estimate"] for seed in range(400)]
-    assert np.std(estimates) == pytest.approx(effect(data)["se"], rel=0.11)  # three Monte Carlo errors
+    estimates = [
+        effect(data.sample(frac=1, replace=True, random_state=np.random.default_rng(seed)))["estimate"]
+        for seed in range(700)
+    ]
+    assert np.std(estimates) == pytest.approx(effect(data)["se"], rel=0.11)  # four Monte Carlo errors
 
 
 @pytest.mark.parametrize(("n", "link"), [(400, "identity"), (400, "log"), (5000, "identity")])

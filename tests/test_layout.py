@@ -10,7 +10,7 @@ LAYERS = [
     {"_typing", "_version", "exceptions"},
     {"_options", "_files", "_progress", "units"},
     {"data", "datasets", "output"},
-    {"jackknife", "life_table", "equations"},
+    {"jackknife", "life_table", "equations", "satterthwaite"},
     {"bayes"},
     {"estimates"},
     {"models", "comparators"},

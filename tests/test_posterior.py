@@ -67,6 +67,7 @@ def test_the_log_link_is_fixed_by_default_and_has_no_false_mode(gbsg):
     ],
     ids=["sceptical", "heavy-tailed", "bounded", "one-sided", "new style", "borrowing", "spike", "custom"],
 )
+@pytest.mark.filterwarnings("ignore::pseudoreg.PriorConflictWarning")  # the sampler must cope with those too
 def test_a_named_prior_against_quadrature(trial, prior):
     model = pr.rmst("Surv(time, event) ~ A", trial, tau=5)
     gee, (mean, covariance) = model.fit(), default_prior(model)
@@ -80,16 +81,16 @@ def test_a_named_prior_against_quadrature(trial, prior):
         mass = np.log(np.repeat(np.diff(prior.cdf(edges)), 141))
     expected = weighted_summary(points, conditional + mass + log_pseudo_likelihoods(model, points))
     # A spike with a thin slab has a kurtosis in the hundreds, so its SD needs this many draws.
-    assert_posterior(model.fit_bayes(prior={"A": prior}, seed=1, draws=256_000, progress=False), *expected)
+    assert_posterior(
+        model.fit_bayes(prior={"A": prior}, weighting="continuous", seed=1, draws=256_000, progress=False), *expected
+    )
 
 
 def test_the_flat_tails_are_found_and_reported(trial):
     model = pr.rmst("Surv(time, event) ~ A + Z1 + Z2", trial.iloc[:30], tau=3)
     with pytest.warns(pr.DiffusePosteriorWarning, match="'Z1'.*weighting='fixed'"):
-        fit = model.fit_bayes(seed=1, target_ess=20_000)
-    points = stats.multivariate_normal(*default_prior(model)).rvs(
-        500_000, random_state=0
-    )  # sampled from the prior alone
+        fit = model.fit_bayes(weighting="continuous", seed=1, target_ess=20_000)
+    points = np.random.default_rng(0).multivariate_normal(*default_prior(model), 500_000)  # from the prior alone
     assert_posterior(fit, *weighted_summary(points, log_pseudo_likelihoods(model, points)))
     assert "diffuse" in str(fit.summary())
 

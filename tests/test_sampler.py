@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 from tqdm import tqdm
 
-from pseudoreg.bayes.adaptation import Pool, Target, Tuning
+from pseudoreg.bayes.adaptation import Pool, Target, Tuning, tuning_rounds
 from pseudoreg.bayes.diagnostics import diagnose
 from pseudoreg.bayes.mixture import Mixture
 from pseudoreg.bayes.sampler import sample
@@ -21,7 +21,9 @@ def target_of(log_density):
 def draw(log_density, size):
     start = Mixture.blend([(0.5, Mixture.single(np.zeros(size), scale * np.eye(size), 5)) for scale in (1, 5)])
     options = {"draws": None, "target_ess": 8000, "max_draws": 200_000, "bar": tqdm(disable=True)}
-    run = sample(target_of(log_density), start, np.zeros(size), np.eye(size), rng=np.random.default_rng(1), **options)
+    target = target_of(log_density)
+    *_, tuning = tuning_rounds(target, start)
+    run = sample(target, tuning, np.zeros(size), np.eye(size), rng=np.random.default_rng(1), **options)
     assert run.diagnostics[:, 1:3].min() >= 8000
     assert run.diagnostics[:, 0].max() <= 1.01
     return run.chains.reshape(-1, size)
@@ -93,3 +95,12 @@ def test_diagnostics_are_arvizs(steps):
         array_stats.mcse(chains),
     ]
     assert_allclose(diagnose(np.moveaxis(chains, 0, 2)), np.transpose(expected), rtol=1e-9)
+
+
+def test_rounding_in_equal_weights_does_not_change_the_points():
+    def points(weights, seed):
+        mixture = Mixture(np.array(weights), np.array([[0.0], [9.0]]), np.ones((2, 1, 1)), np.full(2, 5.0))
+        return mixture.sample(1000, np.random.default_rng(seed))
+
+    for seed in range(10):
+        assert_allclose(points([0.5 + 1e-16, 0.5 - 1e-16], seed), points([0.5 - 1e-16, 0.5 + 1e-16], seed))

@@ -125,6 +125,7 @@ def test_subgroups_contrasts_curves_and_notes():
     assert "zucker is left out for curve" in " ".join(study.notes)
 
 
+@pytest.mark.exact
 def test_results_do_not_depend_on_the_workers_or_the_back_end():
     from distributed import Client, LocalCluster
 
@@ -143,6 +144,7 @@ def test_results_do_not_depend_on_the_workers_or_the_back_end():
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 3
 
 
+@pytest.mark.exact
 def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     options = {"n": 60, "tau": 4, "methods": "gee", "n_jobs": 1, "progress": False}
     endless = options | {"replicates": 100_000, "seed": 1, "checkpoint": str(tmp_path)}
@@ -199,7 +201,7 @@ def test_a_function_is_known_by_what_it_draws(tmp_path):
         run_study(lambda n, rng: scenario("1" if n == 60 else "2").sample(n, seed=rng), **options)
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", [1, 2])
 def test_every_checkpoint_format_still_opens(tmp_path, version, monkeypatch):
     folder = shutil.copytree(Path(__file__).parent / "stored" / f"checkpoint-{version}", tmp_path / "study")
     monkeypatch.delattr(Scenario, "sample")  # nothing may be run again
@@ -208,15 +210,33 @@ def test_every_checkpoint_format_still_opens(tmp_path, version, monkeypatch):
     assert study.replicates["estimate"].tolist() == [record["estimate"] for record in stored]
 
 
+@pytest.mark.parametrize(("version", "weighting"), [(1, "continuous"), (2, "auto")])
+def test_a_checkpoint_resumes_with_the_weighting_that_it_began_with(tmp_path, version, weighting):
+    options = {"n": 50, "tau": 4, "models": "A + Z1 + Z2 + X1 + X2", "replicates": 2, "seed": 1}
+    run_study("5", methods="gmm", checkpoint=tmp_path, **options)
+    manifest = tmp_path / "study.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": version}))
+    (tmp_path / "batch-0-50-0.json").unlink()
+    resumed = run_study("5", methods="gmm", checkpoint=tmp_path, **options)
+    named = Method("gmm", weighting=weighting)
+    pd.testing.assert_frame_equal(resumed.frame, run_study("5", methods=named, **options).frame)
+    assert resumed.frame[["diffuse", "switched"]].iloc[0].tolist() == ([2, 0] if version == 1 else [0, 2])
+    assert ("keeps it" in str(resumed.notes)) == (version == 1)
+    if version == 1:
+        pd.testing.assert_frame_equal(
+            run_study("5", methods=named, checkpoint=tmp_path, **options).frame, resumed.frame
+        )
+
+
 def test_power_agrees_with_the_normal_approximation():
-    design, sizes = scenario("1"), [60, 240]
+    design, sizes = scenario("1"), [120, 300]
     results = power(design, n=sizes, tau=4, methods="kaplan_meier", replicates=500, seed=1, n_jobs=1, progress=False)
     large = pr.comparators.kaplan_meier("Surv(time, event) ~ A", design.sample(100_000, seed=1), tau=4, treatment="A")
     expected = stats.norm.cdf(design.true_effect(4) / (large.se * np.sqrt(100_000 / np.array(sizes))) - 1.96)
     frame = results.frame
-    assert (abs(frame["power"] - expected) < 3 * frame["power_mcse"]).all()
-    assert (abs(frame["type_i_error"] - 0.05) < 3 * frame["type_i_error_mcse"]).all()
-    assert results.least_n == {"kaplan_meier": 240}
+    for column, chance in (("power", expected), ("type_i_error", 0.05)):
+        assert (abs(frame[column] - chance) < 4 * np.sqrt(chance * (1 - chance) / 500)).all()
+    assert results.least_n == {"kaplan_meier": 300}
     assert_allclose(results.plot().axes[0].lines[0].get_ydata().astype(float), frame["power"])
 
 

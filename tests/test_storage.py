@@ -24,6 +24,7 @@ def both(data):
     return model.fit("HC3"), model.fit_bayes(prior={"arm[T.new]": stats.t(3)}, weighting="fixed", draws=1000, seed=1)
 
 
+@pytest.mark.exact
 def test_a_new_process_gets_the_same_results(trial, tmp_path):
     trial[:6].to_csv(tmp_path / "new.csv")
     expected = []
@@ -48,7 +49,7 @@ def test_the_file_names_one_function_and_otherwise_built_in_values(trial):
     for fit in both(trial):
         operations = [operation.name for operation, _, _ in pickletools.genops(pickle.dumps(fit, protocol=4))]
         assert operations.count("STACK_GLOBAL") == operations.count("REDUCE") == 1
-        assert fit.__reduce__()[1][0]["format"] == 1
+        assert fit.__reduce__()[1][0]["format"] == 2
 
 
 def test_remove_data_leaves_no_row_or_label(trial):
@@ -138,7 +139,7 @@ def test_later_formats_and_broken_files_are_refused(trial):
         pr.load(io.BytesIO(pickle.dumps(both(trial)[0])[:500]))
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", [1, 2])
 def test_every_format_still_opens(veteran, version):
     folder = Path(__file__).parent / "stored" / f"results-{version}"
     answers = json.loads((folder / "expected.json").read_text())
@@ -153,3 +154,10 @@ def test_every_format_still_opens(veteran, version):
         assert np.isfinite(fit.resid).all(axis=None)
         assert "137" in str(fit.summary())
     assert_allclose(pr.load(folder / "without_data.pickle").predict(veteran[:3]), answers["gee"]["predictions"])
+
+
+def test_a_named_prior_of_format_1_is_still_drawn():
+    fit = pr.load(Path(__file__).parent / "stored" / "results-1" / "named_prior.pickle")
+    x, y = pr.plots.posterior(fit, "trt[T.test]").axes[0].lines[1].get_data()
+    assert_allclose(y, stats.t(3, 0, 20).pdf(x), rtol=1e-3)
+    assert "t(3, 0, 20)" in str(fit.summary())

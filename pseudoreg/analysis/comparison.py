@@ -37,7 +37,8 @@ def compare_methods(
     alpha : float
     **options
         ``link``, ``strata``, ``groups``, ``cov_struct``, ``cause``, ``subset`` and ``missing`` as for `rmst`;
-        ``cov_type`` and ``use_t`` as for `fit`; ``prior``, ``weighting`` and ``draws`` as for `fit_bayes`.
+        ``cov_type`` and ``use_t`` as for `fit`; ``prior``, ``effect_prior``, ``weighting`` and ``draws`` as for
+        `fit_bayes`.
 
     Returns
     -------

@@ -1,12 +1,13 @@
 """The public plots: each takes data, results or a table, and hands plain arrays to `output`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pseudoreg._options import check_choice
 from pseudoreg._typing import Array
 from pseudoreg.comparators import PosteriorComparatorResult
 from pseudoreg.data.arms import exog_in_arm, find_arms
@@ -115,6 +116,7 @@ def posterior(
     above: float | None = None,
     below: float | None = None,
     prior: bool = True,
+    scale: str = "difference",
     time_unit: str | None = None,
     ax: Any = None,
 ) -> Any:
@@ -126,13 +128,16 @@ def posterior(
     expression : str or list of str, optional
         Coefficients or linear combinations. By default, every coefficient.
     treatment, by : str, optional
-        Show the standardised effect instead. Under the log link its prior is not drawn.
+        Show the standardised effect instead.
+    scale : {"difference", "ratio"}
+        Of that effect. Its prior is drawn for a difference under the identity link, and for a ratio under the
+        log link. Under interactions the latter is the prior of the geometric mean ratio, as `effect_prior` is.
     above, below : float, optional
     prior : bool
     ax : Axes or sequence of Axes, optional
         One for each panel.
     """
-    quantities, label = _quantities(results, expression, treatment, by, time_unit)
+    quantities, label = _quantities(results, expression, treatment, by, time_unit, scale)
     if not prior:
         quantities = [Quantity(quantity.label, quantity.draws) for quantity in quantities]
     if above is None and below is None:
@@ -194,8 +199,10 @@ def residuals(results: Any, covariate: Any, *, time_unit: str | None = None, ax:
 
 
 def _quantities(
-    results: Any, expression: Any, treatment: str | None, by: Any, unit: str | None
+    results: Any, expression: Any, treatment: str | None, by: Any, unit: str | None, scale: str = "difference"
 ) -> tuple[list[Quantity], str]:
+    if check_choice("scale", scale, ("difference", "ratio")) == "ratio" and treatment is None:
+        raise ValueError("scale='ratio' is for a standardised effect. Name its column with treatment=.")
     if isinstance(results, PosteriorComparatorResult):
         if not (expression is None and treatment is None and by is None):
             raise ValueError(f"{results.method} has one difference only. Leave out expression, treatment and by.")
@@ -215,14 +222,19 @@ def _quantities(
         return list(map(Quantity, labels, draws, map(prior_of, weights, constants))), _coefficient_label(results)
     taus, trial = results._one_tau(None), problem.trial
     arms, quantities = find_arms(trial, treatment), []
-    for effect in results._effects(treatment, by, "difference", taus):
+    for effect in results._effects(treatment, by, scale, taus):
         change = (exog_in_arm(trial, arms, effect.arm) - exog_in_arm(trial, arms, 0))[effect.rows].mean(axis=0)
-        prior = partial(sketch.density, np.kron(change, problem.horizon.basis(taus)[0]))
-        label = _key_text(effect.key)
-        quantities.append(
-            Quantity(label, effect.estimates.draws[:, 0], prior if problem.horizon.link == "identity" else None)
-        )
-    return quantities, _with_unit(effect_title(problem.facts), unit)
+        on_link_scale = partial(sketch.density, np.kron(change, problem.horizon.basis(taus)[0]))
+        priors = {("identity", "difference"): on_link_scale, ("log", "ratio"): partial(_of_exponential, on_link_scale)}
+        prior = priors.get((problem.horizon.link, scale))
+        quantities.append(Quantity(_key_text(effect.key), effect.estimates.draws[:, 0], prior))
+    return quantities, _with_unit(effect_title(problem.facts, scale), unit if scale == "difference" else None)
+
+
+def _of_exponential(density: Callable[[Array], Array], values: Array) -> Array:
+    """The density of exp(x), from that of x."""
+    positive = np.maximum(values, 1e-300)
+    return np.where(values > 0, density(np.log(positive)) / positive, 0)
 
 
 def _key_text(key: Mapping[str, Any]) -> str:

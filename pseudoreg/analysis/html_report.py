@@ -142,6 +142,7 @@ def _sections(analysis: Analysis, request: _Request) -> Iterator[tuple[str, list
     yield (
         "Posterior probabilities",
         [
+            bayes._prior_table(),
             *chances,
             (
                 figures.posterior(bayes, treatment=arms.name, time_unit=unit, **tail),
@@ -227,7 +228,7 @@ def _curve_blocks(analysis: Analysis, request: _Request) -> list[Any]:
             analysis.trial, None, 4, analysis.options["link"], analysis.options["cov_struct"]
         )
         for method in _FITS:
-            table = analysis.fit_model(method, model, None).effect_curve(
+            table = analysis.fit_model(method, model, None, None).effect_curve(
                 analysis.arms.name, by=request.by, alpha=analysis.alpha
             )
             caption = f"{NAMES[method]}{', with the default prior' * (method == 'gmm')}. {' '.join(table.notes)}"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pseudoreg._options import check_alpha, check_choice, resolve_seed, suggest
 from pseudoreg._typing import Seed
-from pseudoreg.bayes.likelihood import WEIGHTINGS
+from pseudoreg.bayes.posterior import WEIGHTINGS
 from pseudoreg.comparators import _kaplan_meier, _tian, _zhang_yin, _zucker
 from pseudoreg.comparators._two_arms import TwoArms
 from pseudoreg.data.arms import comparison_label, find_arms, find_two_arms, unadjusted
@@ -26,7 +26,7 @@ NAMES = {key: module.NAME for key, module in COMPARATORS.items()} | {"gee": "GEE
 UNADJUSTED_ONLY = ("kaplan_meier", "zhang_yin")
 _DATA_OPTIONS = {"strata": None, "groups": None, "cause": None, "subset": None, "missing": "drop"}
 _FIT_OPTIONS = {"link": "identity", "cov_struct": "independence", "cov_type": "robust", "use_t": None}
-_FIT_OPTIONS |= {"prior": None, "weighting": None, "draws": None}
+_FIT_OPTIONS |= {"prior": None, "effect_prior": None, "weighting": None, "draws": None}
 
 
 class Analysis:
@@ -77,15 +77,21 @@ class Analysis:
         adjusted = adjusted or not self.is_adjusted
         if (method, tau, adjusted) not in self._fits:
             trial = self.trial if adjusted else unadjusted(self.trial, self.arms)
-            with labelled_warnings(f"{NAMES[method]}{', unadjusted' * (not adjusted)}, τ = {tau:.6g}"):
+            with labelled_warnings(self._label(method, tau, adjusted)):
                 self._fits[method, tau, adjusted] = self._run(method, trial, tau, adjusted)
         return self._fits[method, tau, adjusted]
 
-    def fit_model(self, method: str, model: Any, prior: Any) -> Any:
+    def fit_model(self, method: str, model: Any, prior: Any, effect_prior: Any) -> Any:
         options = self.options
         if method == "gee":
             return model.fit(options["cov_type"], options["use_t"])
-        return model.fit_bayes(prior=prior, weighting=options["weighting"], draws=options["draws"], seed=self.seed)
+        return model.fit_bayes(
+            prior=prior,
+            effect_prior=effect_prior,
+            weighting=options["weighting"],
+            draws=options["draws"],
+            seed=self.seed,
+        )
 
     def effects(self, method: str, tau: float, adjusted: bool = True) -> pd.DataFrame | None:
         """A row for each comparison; or None, with a note, where a comparator cannot fit these data."""
@@ -99,6 +105,7 @@ class Analysis:
         if method in COMPARATORS:
             index = pd.Index([comparison_label(self.arms, 1)], name=self.arms.name)
             return pd.DataFrame(effect_columns(fit._difference, self.alpha), index)
+        self.notes += [f"{self._label(method, tau, adjusted)}: {note}" for note in fit._method_notes()]
         return fit.treatment_effect(self.arms.name, alpha=self.alpha).frame[["estimate", "se", "lower", "upper"]]
 
     def stack(self, frames: Mapping[tuple[str, str], pd.DataFrame | None], names: Sequence[str]) -> pd.DataFrame:
@@ -120,6 +127,10 @@ class Analysis:
         notes, self.notes = [cases, *lost, *dict.fromkeys(self.notes)], []
         return notes
 
+    def _label(self, method: str, tau: float, adjusted: bool) -> str:
+        name = NAMES[method] if adjusted or not self.is_adjusted else f"{NAMES[method]}, unadjusted"
+        return f"{name}, τ = {tau:.6g}"
+
     def _run(self, method: str, trial: Trial, tau: float, adjusted: bool) -> Any:
         if method in COMPARATORS:
             estimate: Callable[..., Any] = COMPARATORS[method].estimate
@@ -134,7 +145,11 @@ class Analysis:
             self.fit("gmm", tau)  # so that a misspelt name is refused, not passed over
             prior = {name: prior[name] for name in trial.design.names[1:] if name in prior}
             self.notes.append(f"The unadjusted Bayesian GMM keeps the priors named for: {', '.join(prior) or 'none'}.")
-        return self.fit_model(method, self._models[tau, adjusted], prior)
+        effect_prior = self.options["effect_prior"]
+        if method == "gmm" and not adjusted and effect_prior is not None:
+            self.fit("gmm", tau)
+            effect_prior = {name: value for name, value in effect_prior.items() if name == self.arms.name}
+        return self.fit_model(method, self._models[tau, adjusted], prior, effect_prior)
 
     def _gap(self, method: str) -> str | None:
         trial = self.trial

@@ -1,12 +1,16 @@
 """The report's sentences."""
 
+import math
 from importlib import metadata
 from platform import python_version
 from typing import Any
 
+import numpy as np
+
 from pseudoreg._version import __version__
 from pseudoreg.analysis.methods import Analysis
 from pseudoreg.models.covariance import COV_TYPES
+from pseudoreg.models.effect_priors import effect_weights
 from pseudoreg.output.cells import cell_text, default_digits, label_text
 
 _LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "arviz-stats", "matplotlib")
@@ -35,7 +39,11 @@ def effect_sentences(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> lis
             f"credible interval {number(bayesian['lower'])} to {number(bayesian['upper'])})."
         )
     doubts = [f"The {fit._method} fit raised a warning." for fit in (gee, bayes) if fit._cautions]
-    return sentences + ([" ".join([*doubts, "Read it before you quote these figures."])] if doubts else [])
+    return (
+        sentences
+        + bayes._method_notes()
+        + ([" ".join([*doubts, "Read it before you quote these figures."])] if doubts else [])
+    )
 
 
 def methods_paragraph(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> str:
@@ -44,6 +52,9 @@ def methods_paragraph(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> st
     if facts.cause is not None:
         outcome, curve = facts.quantity, "Aalen-Johansen cumulative incidence"
     within = f" within strata of {facts.strata[0]}" if facts.strata else ""
+    intervals = "t intervals" if gee.use_t else "normal intervals"
+    if gee.cov_type == "satterthwaite":
+        intervals += " on Satterthwaite's degrees of freedom"
     clusters = ""
     if facts.groups:
         clusters = (
@@ -56,11 +67,33 @@ def methods_paragraph(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> st
         f"jackknife pseudo-values of the area under the {curve} were computed{within} (Andersen, Hansen and Klein, "
         f"2004) and regressed with the {shown['Link']} link, by the formula {facts.formula}.{clusters} The "
         f"frequentist fit used generalised estimating equations with the {COV_TYPES[gee.cov_type]} variance and "
-        f"{'t' if gee.use_t else 'normal'} intervals. The Bayesian fit used the generalised-method-of-moments "
+        f"{intervals}. The Bayesian fit used the generalised-method-of-moments "
         f"pseudo-likelihood of Orsini et al. with {bayes.weighting} weighting; its prior was: {shown['Prior']}. "
-        f"Draws: {shown['Draws']}, by Metropolis-Hastings. Treatment effects were standardised over the patients' "
-        f"covariates. Censoring was assumed independent of the event times and the covariates{within}."
+        f"{_effect_priors(analysis, bayes, unit)} Draws: {shown['Draws']}, by Metropolis-Hastings. Treatment "
+        "effects were standardised over the patients' covariates. "
+        f"Censoring was assumed independent of the event times and the covariates{within}."
     )
+
+
+def _effect_priors(analysis: Analysis, bayes: Any, unit: str) -> str:
+    """What the prior says of each arm's effect, however the user gave it."""
+    stated = {label: (mean, deviation) for label, _, mean, deviation in bayes._priors}
+    if bayes.model.link == "log":
+        unit = "on the log scale"
+    sentences = []
+    for label, weights in effect_weights(bayes._problem, analysis.arms).items():
+        used = np.flatnonzero(weights)
+        if label in stated:
+            mean, deviation = stated[label]
+        elif len(used) == 1:
+            mean, deviation = weights[used[0]] * np.array(stated[bayes.params.index[used[0]]])
+        else:
+            continue
+        if np.isfinite(deviation) and deviation != 0:
+            digits = max(0, 2 - math.floor(math.log10(abs(deviation))))
+            mean_text, sd_text = (cell_text(float(x), "estimate", digits) for x in (mean, abs(deviation)))
+            sentences.append(f"The prior of the effect ({label}) had mean {mean_text} and SD {sd_text} {unit}.")
+    return " ".join(sentences)
 
 
 def versions(seed: int) -> str:

@@ -46,6 +46,7 @@ def compare(*results: Any, names: Sequence[str] | None = None, alpha: float = 0.
             f"{name}: {text}, {fit.nobs} patients." for name, text, fit in zip(names, estimands, results, strict=True)
         ]
     notes += dict.fromkeys(note for fit in results for note in fit._scale_notes())
+    notes += [f"{name}: {text}" for name, fit in zip(names, results, strict=True) for text in fit._method_notes()]
     notes += [f"Warning, {name}: {text}" for name, fit in zip(names, results, strict=True) for text in fit._cautions]
     title = f"Coefficients for {estimands[0]}" if alike else "Coefficients of different estimands"
     return Table(

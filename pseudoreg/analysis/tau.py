@@ -125,7 +125,7 @@ def sensitivity_table(analysis: Analysis, choices: Mapping[str, float], methods:
     methods, arms, time = analysis.read_methods(methods), analysis.arms, analysis.trial.outcome.time
     if analysis.is_adjusted:
         analysis.notes += [f"{NAMES[method]} is unadjusted." for method in methods if method in UNADJUSTED_ONLY]
-    if "gmm" in methods and analysis.options["prior"] is not None:
+    if "gmm" in methods and any(analysis.options[name] is not None for name in ("prior", "effect_prior")):
         analysis.notes.append("The prior that was given is the same at every τ.")
     columns = [f"at_risk_{label_text(level)}" for level in arms.levels]
     frames = {}

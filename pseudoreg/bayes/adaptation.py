@@ -1,6 +1,6 @@
 """Fitting the proposal to the posterior by importance sampling, before the chains start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ _LADDER = (0.35, 0.6, 0.8, 1.0, 1.0)
 _EXTRA_ROUNDS = 3
 _COMPONENTS = 12
 _GUARD_SHARE = 0.15
+_TUNING_SEED = 0  # not the user's: tuning also judges whether the posterior is diffuse, which no seed may decide
 
 
 @dataclass(frozen=True)
@@ -71,26 +72,30 @@ class Tuning:
         return Mixture.blend([(1 - self.guard_share, self.fitted), (self.guard_share, self.guards)])
 
 
-def tune(target: Target, start: Mixture, rng: np.random.Generator, tick: Callable[[], object]) -> Tuning:
+def tuning_rounds(target: Target, start: Mixture) -> Iterator[Tuning]:
+    """The proposal after each new importance sample. The last is the one to sample with."""
+    rng = np.random.default_rng(_TUNING_SEED)
     pool = Pool.draw(target, start, _pool_size(start), rng)
-    tuning = _tune_to_one_mode(pool, start)
-    if tuning is not None:
-        return tuning
+    one_mode = _tune_to_one_mode(pool, start)
+    if one_mode is not None:
+        yield one_mode
+        return
     fitted, guards = start.widened(1, _df(start)), start
+    tuning = Tuning(start, guards, _GUARD_SHARE, pool, pool.efficiency())
+    yield tuning
     for rung, power in enumerate(_LADDER):
-        tick()
         fitted = _follow(fitted, pool, power, rng)
         if rung == 1:
             guards = Mixture.blend([(0.4, start), (0.6, fitted)])
         proposal = Tuning(fitted, guards, _GUARD_SHARE, pool).proposal
         pool = Pool.draw(target, proposal, _pool_size(start), rng)
-    tuning = Tuning(fitted, guards, _GUARD_SHARE, pool, pool.efficiency())
+        tuning = Tuning(fitted, guards, _GUARD_SHARE, pool, pool.efficiency())
+        yield tuning
     for _ in range(_EXTRA_ROUNDS):
         if tuning.efficiency > 0.2:
-            break
-        tick()
+            return
         tuning = retune(target, tuning, tuning.pool, rng)
-    return tuning
+        yield tuning
 
 
 def retune(target: Target, tuning: Tuning, pool: Pool, rng: np.random.Generator) -> Tuning:

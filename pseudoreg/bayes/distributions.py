@@ -1,4 +1,4 @@
-"""A user's SciPy distribution, of the classic or the newer kind, as a checked prior for one coefficient."""
+"""A user's SciPy distribution, of the classic or the newer kind, as a checked prior for one number."""
 
 from functools import cached_property
 from typing import Any
@@ -49,6 +49,29 @@ class Distribution:
         with np.errstate(all="ignore"):
             density = np.asarray(self.given.logpdf(values), float)
         return np.where(np.isfinite(density), density, -np.inf)
+
+    def cdf(self, values: Array) -> Array:
+        if self._normal:
+            mean, spread = self._normal
+            return special.ndtr((values - mean) / spread)
+        with np.errstate(all="ignore"):
+            return np.asarray(self.given.cdf(values), float)
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean and the SD, each NaN if the tails are too heavy for it."""
+        if self._normal:
+            return self._normal
+        deviation = getattr(self.given, "std", None) or self.given.standard_deviation
+        with np.errstate(all="ignore"):
+            mean, spread = (float(x) if np.isfinite(x) else np.nan for x in (self.given.mean(), deviation()))
+        return mean, spread
+
+    @property
+    def reach(self) -> float:
+        """The SD of a normal with the same 95% range. Unlike `scale`, it sees the slab under a spike."""
+        lower, upper = np.quantile(self.quantiles, [0.025, 0.975])
+        return float(upper - lower) / (2 * special.ndtri(0.975))
 
     @cached_property
     def peaks(self) -> list[tuple[float, float]]:

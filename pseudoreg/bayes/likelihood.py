@@ -11,7 +11,6 @@ from pseudoreg._typing import Array
 from pseudoreg.equations import Solution
 from pseudoreg.units import blocks
 
-WEIGHTINGS = ("continuous", "fixed", "bias_reduced")
 _Form = Callable[[Array], Array]  # from a batch of points to UᵀC⁻¹U
 
 

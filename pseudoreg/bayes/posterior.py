@@ -1,6 +1,6 @@
 """From solved estimating equations to posterior draws, with the warnings that they deserve."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,18 +10,20 @@ from scipy import special
 from pseudoreg._options import check_choice, check_count, check_flag, listing, resolve_seed
 from pseudoreg._progress import progress_bar
 from pseudoreg._typing import Array, Seed
-from pseudoreg.bayes.adaptation import Target
-from pseudoreg.bayes.likelihood import WEIGHTINGS, PseudoLikelihood
-from pseudoreg.bayes.priors import Prior, PriorSketch, default_prior, describe_prior, read_prior
+from pseudoreg.bayes import diffuseness
+from pseudoreg.bayes.adaptation import Target, Tuning, tuning_rounds
+from pseudoreg.bayes.likelihood import PseudoLikelihood
+from pseudoreg.bayes.prior_sketch import PriorSketch
+from pseudoreg.bayes.priors import GivenPrior, Prior, default_prior, describe_prior
 from pseudoreg.bayes.sampler import LEAST_DRAWS, RHAT_TARGET, Run, sample
 from pseudoreg.bayes.starts import first_proposal, weak_directions
 from pseudoreg.equations import Solution
-from pseudoreg.exceptions import ConvergenceWarning, DiffusePosteriorWarning, PseudoregWarning
+from pseudoreg.exceptions import ConvergenceWarning, PseudoregWarning
 
+WEIGHTINGS = ("auto", "continuous", "fixed", "bias_reduced")
 MOST_COEFFICIENTS = 60
 TARGET_ESS = 4000
 MAX_DRAWS = 200_000
-_DIFFUSE_RATIO = 1.5
 
 
 def check_size(coefficients: int) -> None:
@@ -38,7 +40,7 @@ class Settings:
     def __init__(
         self,
         names: Sequence[str],
-        prior: Any,
+        given: Sequence[GivenPrior],
         weighting: str,
         draws: int | None,
         target_ess: int,
@@ -46,9 +48,8 @@ class Settings:
         seed: Seed,
         progress: bool | None,
     ) -> None:
-        check_size(len(names))
         self.names = list(names)
-        self.named = read_prior(prior, names)
+        self.given = given
         self.weighting = check_choice("weighting", weighting, WEIGHTINGS)
         self.draws = None if draws is None else check_count("draws", draws, LEAST_DRAWS)
         self.target_ess = check_count("target_ess", target_ess, 100)
@@ -70,6 +71,7 @@ class Posterior:
     prior_sketch: PriorSketch
     weighting: str
     seed: int
+    switch: str  # why "auto" did not keep the paper's weighting; empty if there was no switch
 
     def to_state(self) -> dict[str, Any]:
         return vars(self) | {"prior_sketch": vars(self.prior_sketch)}
@@ -79,48 +81,88 @@ class Posterior:
         return cls(**{**state, "prior_sketch": PriorSketch(**state["prior_sketch"])})
 
 
+class Density:
+    """The posterior under one weighting, in standard coordinates z, where β = offset + slopes @ z."""
+
+    def __init__(
+        self, solution: Solution, transform: Array, taus: Array, given: Sequence[GivenPrior], weighting: str, df: int
+    ) -> None:
+        likelihood = PseudoLikelihood(solution, weighting, df if weighting == "bias_reduced" else None)
+        root = likelihood.root
+        self.weighting = weighting
+        self.offset, self.slopes = transform @ solution.coefficients, transform @ root
+        mean, factor = default_prior(solution.equations, taus)
+        centre = np.linalg.solve(root, mean - solution.coefficients)
+        self.prior = Prior(self.offset, self.slopes, centre, factor @ root, given)
+        self.target = Target(self.prior, likelihood)
+        directions = weak_directions(solution, root, self.slopes) if weighting == "continuous" else self.slopes[:0]
+        self._start = first_proposal(self.prior, directions)
+        # What a posterior's spread is held against: the plain sandwich, or the corrected one with t intervals.
+        pull = transform @ solution.inverse_root
+        self.errors = np.sqrt(np.einsum("ij,jk,ik->i", pull, solution.meat, pull))
+        if weighting == "bias_reduced":
+            self.errors = np.linalg.norm(self.slopes, axis=1) * special.stdtrit(df, 0.975) / special.ndtri(0.975)
+
+    def tune(self, tick: Callable[[], object]) -> Iterator[Tuning]:
+        for tuning in tuning_rounds(self.target, self._start):
+            tick()
+            yield tuning
+
+
 def sample_posterior(
-    solution: Solution, transform: Array, taus: Array, settings: Settings, df: int | None
-) -> tuple[Posterior, list[PseudoregWarning]]:
-    """The posterior of β = transform @ the equations' coefficients."""
-    likelihood = PseudoLikelihood(solution, settings.weighting, df)
-    root = likelihood.root
-    offset, slopes = transform @ solution.coefficients, transform @ root
-    mean, factor = default_prior(solution.equations, taus)
-    centre = np.linalg.solve(root, mean - solution.coefficients)
-    prior = Prior.build(offset, slopes, centre, factor @ root, settings.named)
-    directions = weak_directions(solution, root, slopes) if settings.weighting == "continuous" else slopes[:0]
+    solution: Solution, transform: Array, taus: Array, settings: Settings, df: int
+) -> tuple[Posterior, Density, list[PseudoregWarning]]:
+    """The posterior of β = transform @ the equations' coefficients. `df` is for the bias_reduced weighting."""
+
+    def density_under(weighting: str) -> Density:
+        return Density(solution, transform, taus, settings.given, weighting, df)
+
     with progress_bar(settings.progress, None, "Sampling", " draws") as bar:
+        density, tuning, switch = _choose_and_tune(density_under, settings, lambda: bar.update(0))
         run = sample(
-            Target(prior, likelihood),
-            first_proposal(prior, directions),
-            offset,
-            slopes,
+            density.target,
+            tuning,
+            density.offset,
+            density.slopes,
             draws=settings.draws,
             target_ess=settings.target_ess,
             max_draws=settings.max_draws,
             rng=np.random.default_rng(settings.seed),
             bar=bar,
         )
-    draws = run.chains.reshape(-1, len(offset))
-    pull = transform @ solution.inverse_root
-    sandwich_errors = np.sqrt(np.einsum("ij,jk,ik->i", pull, solution.meat, pull))
-    if df is not None:  # its counterpart is the corrected sandwich with t intervals
-        sandwich_errors = np.linalg.norm(slopes, axis=1) * special.stdtrit(df, 0.975) / special.ndtri(0.975)
-    unsettled, diffuse = (
-        _convergence_warning(run, settings),
-        _diffuse_warning(draws, sandwich_errors, settings),
-    )
+    draws = run.chains.reshape(-1, len(settings.names))
+    passed = settings.weighting == "auto" and not switch
+    limit = diffuseness.MISSED_RATIO if passed else diffuseness.DIFFUSE_RATIO
+    ratios = diffuseness.ratios_of_draws(draws, density.errors)
+    diffuse = diffuseness.diffuse_warning(ratios, limit, settings.names, density.weighting)
+    unsettled = _convergence_warning(run, settings)
     posterior = Posterior(
         chains=run.chains,
         diagnostics=run.diagnostics,
         converged=unsettled is None,
-        prior=describe_prior(settings.named, settings.names),
-        prior_sketch=prior.sketch(draws),
-        weighting=settings.weighting,
+        prior=describe_prior(settings.given),
+        prior_sketch=density.prior.sketch(draws),
+        weighting=density.weighting,
         seed=settings.seed,
+        switch=switch,
     )
-    return posterior, [warning for warning in (unsettled, diffuse) if warning is not None]
+    return posterior, density, [warning for warning in (unsettled, diffuse) if warning is not None]
+
+
+def _choose_and_tune(
+    density_under: Callable[[str], Density], settings: Settings, tick: Callable[[], object]
+) -> tuple[Density, Tuning, str]:
+    """The density to sample and its proposal, with the reason if "auto" left the paper's weighting."""
+    weighting, switch = settings.weighting, ""
+    if weighting == "auto":
+        density = density_under("continuous")
+        ratios, tuning = diffuseness.ratios_in_tuning(density.tune(tick), density.slopes, density.errors)
+        if ratios.max() <= diffuseness.DIFFUSE_RATIO:
+            return density, tuning, ""
+        weighting, switch = "bias_reduced", diffuseness.describe_switch(ratios, settings.names)
+    density = density_under(weighting)
+    *_, tuning = density.tune(tick)
+    return density, tuning, switch
 
 
 def _convergence_warning(run: Run, settings: Settings) -> ConvergenceWarning | None:
@@ -133,26 +175,9 @@ def _convergence_warning(run: Run, settings: Settings) -> ConvergenceWarning | N
     remedy = "Ask for more draws"
     if settings.draws is None:
         remedy = f"At this rate it would not meet them within the cap of {settings.max_draws:,} draws. Raise max_draws"
+    simpler = "fewer terms or a smoother prior" if settings.given else "fewer terms"
     return ConvergenceWarning(
         f"The sampler stopped after {run.chains[..., 0].size:,} draws, short of its targets for "
         f"{listing(np.array(settings.names)[failing])}: ESS is down to {ess.min():.0f} (target {least_ess:,}) "
-        f"and R-hat up to {rhat.max():.3f} (target {most_rhat}). {remedy}, or use fewer terms"
-        f"{' or a smoother prior' * bool(settings.named)}."
-    )
-
-
-def _diffuse_warning(draws: Array, errors: Array, settings: Settings) -> DiffusePosteriorWarning | None:
-    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
-    ratios = np.maximum(draws.std(axis=0), (upper - lower) / (2 * special.ndtri(0.975))) / errors
-    diffuse = ratios > _DIFFUSE_RATIO
-    if not diffuse.any():
-        return None
-    cause, last = "Few patients inform them.", ""
-    if settings.weighting == "continuous":
-        cause = "The pseudo-likelihood levels off far from the data, so much of this spread is the prior's."
-        last = ", or pass weighting='fixed'"
-    return DiffusePosteriorWarning(
-        f"The posterior is diffuse: its SD or 95% interval is up to {ratios.max():.1f} times the sandwich's for "
-        f"{listing(np.array(settings.names)[diffuse], 10)}. {cause} Use fewer terms, merge small levels, transform "
-        f"a skewed covariate, give a tighter prior{last}."
+        f"and R-hat up to {rhat.max():.3f} (target {most_rhat}). {remedy}, or use {simpler}."
     )

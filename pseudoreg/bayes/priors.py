@@ -1,4 +1,4 @@
-"""The joint prior: the unit-free default, with the user's own distributions for any coefficients."""
+"""The joint prior: the unit-free default, with the user's own distributions for coefficients and effects."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,28 +9,56 @@ import numpy as np
 from pseudoreg._options import show, suggest
 from pseudoreg._typing import Array
 from pseudoreg.bayes.distributions import SLICES, Distribution
+from pseudoreg.bayes.prior_sketch import PriorSketch
 from pseudoreg.equations import LINKS, Equations
 
 
-def read_prior(prior: Any, names: Sequence[str]) -> dict[int, Distribution]:
-    """The user's distributions, by the position of their coefficient."""
+@dataclass(frozen=True)
+class GivenPrior:
+    """The user's distribution for `weights @ β`: one coefficient, or a treatment effect."""
+
+    label: str
+    weights: Array
+    distribution: Distribution
+    is_effect: bool = False
+
+
+def read_prior(prior: Any, names: Sequence[str]) -> list[GivenPrior]:
     if prior is None:
-        return {}
+        return []
+    rows = dict(zip(names, np.eye(len(names)), strict=True))
     if not isinstance(prior, Mapping):
-        return dict.fromkeys(range(len(names)), Distribution(prior, "prior"))
+        shared = Distribution(prior, "prior")
+        return [GivenPrior(name, row, shared) for name, row in rows.items()]
     for name in prior:
         if name not in names:
-            raise ValueError(f"prior names {show(name)}, which is not a coefficient. {suggest(name, names)}")
-    return {j: Distribution(prior[name], f"The prior of {name!r}") for j, name in enumerate(names) if name in prior}
+            raise ValueError(
+                f"prior names {show(name)}, which is not a coefficient. {suggest(name, names)} For a prior on the "
+                "effect of a treatment column, use effect_prior=."
+            )
+    return [
+        GivenPrior(name, row, Distribution(prior[name], f"The prior of {name!r}"))
+        for name, row in rows.items()
+        if name in prior
+    ]
 
 
-def describe_prior(named: Mapping[int, Distribution], names: Sequence[str]) -> str:
-    if not named:
+def is_one_for_all(given: Sequence[GivenPrior]) -> bool:
+    """Whether a single distribution was given for every coefficient."""
+    coefficients = [prior for prior in given if not prior.is_effect]
+    distributions = {prior.distribution for prior in coefficients}
+    return len(distributions) == 1 and len(coefficients) == len(coefficients[0].weights) > 1
+
+
+def describe_prior(given: Sequence[GivenPrior]) -> str:
+    if not given:
         return "default (unit-free normal)"
-    if len(named) == len(names) > 1 and len(set(map(id, named.values()))) == 1:
-        return f"{named[0].describe()} on every coefficient"
-    parts = [f"{names[j]} ~ {distribution.describe()}" for j, distribution in named.items()]
-    return "; ".join(parts + ["default for the others"] * (len(named) < len(names)))
+    if is_one_for_all(given):
+        return f"{given[0].distribution.describe()} on every coefficient"
+    parts = [f"{prior.label} ~ {prior.distribution.describe()}" for prior in given]
+    if len(given) < len(given[0].weights):
+        parts.append("default for the others")
+    return "; ".join(parts)
 
 
 def default_prior(equations: Equations, taus: Array) -> tuple[Array, Array]:
@@ -45,71 +73,76 @@ def default_prior(equations: Equations, taus: Array) -> tuple[Array, Array]:
     return centre @ design / rows, np.linalg.cholesky(scaled.T @ scaled / rows).T
 
 
-@dataclass(frozen=True)
 class Prior:
-    """The prior of z, where β = offset + slopes @ z. The default is N(mean, (factorᵀ factor)⁻¹)."""
+    """The prior of z, where β = offset + slopes @ z.
 
-    offset: Array
-    slopes: Array
-    mean: Array
-    conditional: Array  # the part of the default's factor that is left once the named coefficients are given
-    named: Mapping[int, Distribution]
+    It is the given distributions, times the default N(mean, (factorᵀ factor)⁻¹) conditional on what they describe.
+    """
 
-    @classmethod
-    def build(
-        cls, offset: Array, slopes: Array, mean: Array, factor: Array, named: Mapping[int, Distribution]
-    ) -> "Prior":
-        if named:
-            seen = np.linalg.solve(factor.T, slopes[list(named)].T)
-            factor = np.linalg.qr(seen, mode="complete")[0][:, len(named) :].T @ factor
-        return cls(offset, slopes, mean, factor, named)
+    def __init__(self, offset: Array, slopes: Array, mean: Array, factor: Array, given: Sequence[GivenPrior]) -> None:
+        self.offset, self.slopes, self.mean, self.given = offset, slopes, mean, given
+        self._weights = np.reshape([prior.weights for prior in given], (len(given), len(offset)))
+        self._given_offset, self._given_slopes = self._weights @ offset, self._weights @ slopes
+        # Conditioning removes from the default's factor the directions that the given priors describe.
+        described = np.linalg.solve(factor.T, self._given_slopes.T)
+        self._conditional = np.linalg.qr(described, mode="complete")[0][:, len(given) :].T @ factor
+        self._sharing: dict[Distribution, list[int]] = {}  # so that each distribution is called once
+        for position, prior in enumerate(given):
+            self._sharing.setdefault(prior.distribution, []).append(position)
 
     def __call__(self, points: Array) -> Array:
-        standard = self.conditional @ (points - self.mean[:, None])
+        standard = self._conditional @ (points - self.mean[:, None])
         density = -0.5 * np.einsum("iw,iw->w", standard, standard)
-        for distribution in dict.fromkeys(self.named.values()):
-            chosen = [j for j, other in self.named.items() if other is distribution]
-            density += distribution.logpdf(self.offset[chosen, None] + self.slopes[chosen] @ points).sum(axis=0)
+        for distribution, chosen in self._sharing.items():
+            values = self._given_offset[chosen, None] + self._given_slopes[chosen] @ points
+            density += distribution.logpdf(values).sum(axis=0)
         return density
 
     def as_observations(self, replace: Mapping[int, tuple[float, float]] | None = None) -> tuple[Array, Array]:
-        """A normal approximation, as rows A and values b with A z − b standard normal."""
-        shapes = {j: (d.location, d.scale) for j, d in self.named.items()} | dict(replace or {})
-        rows = [self.slopes[j] / scale for j, (_, scale) in shapes.items()]
-        values = [(location - self.offset[j]) / scale for j, (location, scale) in shapes.items()]
-        return np.vstack([self.conditional, *rows]), np.r_[self.conditional @ self.mean, values]
+        """A normal approximation, as rows A and values b with A z − b standard normal.
 
-    def sketch(self, draws: Array) -> "PriorSketch":
+        `replace` has another location and scale for some of the given priors, by position.
+        """
+        shapes = {k: (prior.distribution.location, prior.distribution.scale) for k, prior in enumerate(self.given)}
+        shapes.update(replace or {})
+        rows = [self._given_slopes[k] / scale for k, (_, scale) in shapes.items()]
+        values = [(location - self._given_offset[k]) / scale for k, (location, scale) in shapes.items()]
+        return np.vstack([self._conditional, *rows]), np.r_[self._conditional @ self.mean, values]
+
+    def _as_linear_map(self) -> tuple[Array, Array, Array]:
+        """β = constant + loadings @ (the given quantities) + root @ (standard normals)."""
+        free = len(self._conditional)
         rows, values = self.as_observations()
-        inverse, free = self.slopes @ np.linalg.inv(rows), len(self.conditional)
-        targets = np.repeat(values[:, None], SLICES if self.named else 1, axis=1)
+        inverse = self.slopes @ np.linalg.inv(rows)
+        loadings = inverse[:, free:] / [prior.distribution.scale for prior in self.given]
+        constant = self.offset + inverse[:, :free] @ values[:free] - loadings @ self._given_offset
+        return constant, loadings, inverse[:, :free]
+
+    def moments(self, weights: Array) -> tuple[Array, Array]:
+        """The prior mean and SD of each row of `weights @ β`.
+
+        A given prior that is too heavy-tailed to have them is held at its median, where the default has a part
+        in the row; where it has none, they are NaN.
+        """
+        constant, loadings, root = (weights @ part for part in self._as_linear_map())
+        distributions = [prior.distribution for prior in self.given]
+        means, deviations = np.reshape([d.moments for d in distributions], (-1, 2)).T
+        heavy = np.isnan(deviations)
+        mean = constant + loadings @ np.where(heavy, [d.location for d in distributions], means)
+        default_variance = np.square(root).sum(axis=1)
+        variance = default_variance + np.square(loadings[:, ~heavy] * deviations[~heavy]).sum(axis=1)
+        heavy_part = np.square(loadings * [d.scale for d in distributions])[:, heavy].sum(axis=1)
+        undefined = (heavy_part > 1e-16 * variance) & (default_variance < 1e-16 * heavy_part)
+        return np.where(undefined, np.nan, mean), np.where(undefined, np.nan, np.sqrt(variance))
+
+    def sketch(self, draws: Array) -> PriorSketch:
+        constant, loadings, root = self._as_linear_map()
         shuffle = np.random.default_rng(0)
-        curves = {}
-        for row, (j, distribution) in enumerate(self.named.items(), start=free):
-            targets[row] = (shuffle.permutation(distribution.quantiles) - self.offset[j]) / distribution.scale
-            low, high = draws[:, j].min(), draws[:, j].max()
-            grid = np.linspace(2 * low - high, 2 * high - low, 1200)
-            curves[j] = np.array([grid, np.exp(distribution.logpdf(grid))])
-        return PriorSketch(self.offset[:, None] + inverse @ targets, inverse[:, :free], curves)
-
-
-@dataclass(frozen=True)
-class PriorSketch:
-    """The prior of β in plain numbers, for plots: an even mixture of normals, and the named densities."""
-
-    means: Array
-    root: Array
-    curves: dict[int, Array]
-
-    def density(self, weights: Array, values: Array) -> Array:
-        """The prior density of `weights @ β`."""
-        used = np.flatnonzero(np.abs(weights) > 1e-12 * np.abs(weights).max())
-        if len(used) == 1 and used[0] in self.curves:
-            weight = weights[used[0]]
-            grid, height = self.curves[used[0]]
-            return np.interp(values / weight, grid, height, left=np.nan, right=np.nan) / abs(weight)
-        centres = weights @ self.means
-        smoothing = np.subtract(*np.quantile(centres, [0.75, 0.25])) / 4
-        spread = max(float(np.linalg.norm(weights @ self.root)), smoothing)
-        standard = (values[:, None] - centres) / spread
-        return np.exp(-0.5 * standard**2).mean(axis=1) / (spread * np.sqrt(2 * np.pi))
+        values = np.empty((len(self.given), SLICES if self.given else 1))
+        curves = []
+        for position, prior in enumerate(self.given):
+            values[position] = shuffle.permutation(prior.distribution.quantiles)
+            drawn = draws @ prior.weights
+            grid = np.linspace(2 * drawn.min() - drawn.max(), 2 * drawn.max() - drawn.min(), 1200)
+            curves.append(np.array([grid, np.exp(prior.distribution.logpdf(grid))]))
+        return PriorSketch(constant[:, None] + loadings @ values, root, self._weights, curves)

@@ -1,4 +1,4 @@
-"""Tuning, then sampling until the diagnostics meet their targets or the cap is reached."""
+"""Sampling until the diagnostics meet their targets or the cap is reached."""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from pseudoreg._typing import Array
-from pseudoreg.bayes.adaptation import Target, Tuning, retune, tune
+from pseudoreg.bayes.adaptation import Target, Tuning, retune
 from pseudoreg.bayes.diagnostics import diagnose
-from pseudoreg.bayes.mixture import Mixture
 from pseudoreg.bayes.walkers import Walkers
 
 RHAT_TARGET = 1.01
@@ -27,7 +26,7 @@ class Run:
 
 def sample(
     target: Target,
-    start: Mixture,
+    tuning: Tuning,
     offset: Array,
     slopes: Array,
     *,
@@ -38,7 +37,6 @@ def sample(
     bar: Any,
 ) -> Run:
     """Draws of offset + slopes @ z. A poor run is discarded whole, and its candidates improve the proposal."""
-    tuning = tune(target, start, rng, lambda: bar.update(0))
     wanted = draws or min(max_draws, math.ceil(1.7 * target_ess))
     count = _count_walkers(wanted, exact=draws is not None)
     steps = math.ceil(wanted / count) if draws else wanted // count

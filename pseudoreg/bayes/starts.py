@@ -27,9 +27,9 @@ def first_proposal(prior: Prior, directions: Array) -> Mixture:
         along, share = np.outer(direction, direction), 0.18 / len(directions)
         parts.append((share, 4, (identity - along) / 1.3 + along / 6, usual))
         parts.append((share, 4, (identity - along) / 2.5, usual))
-    if prior.named:
+    if prior.given:
         parts.append((0.04, 6, identity, (0 * usual[0], 0 * usual[1])))  # the data may overrule the prior
-        peaks = [{j: peak} for j, distribution in prior.named.items() for peak in distribution.peaks]
+        peaks = [{k: peak} for k, given in enumerate(prior.given) for peak in given.distribution.peaks]
         parts += [(0.2 / len(peaks), 6, identity, prior.as_observations(peak)) for peak in peaks]
     weights, dfs, likelihoods, priors = zip(*parts, strict=True)
     rows, values = map(np.array, zip(*priors, strict=True))

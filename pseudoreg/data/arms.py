@@ -30,6 +30,8 @@ def find_arms(trial: Trial, treatment: Any) -> Grouping:
         raise TypeError(f"treatment must be the name of a column, not {type(treatment).__name__}.")
     if treatment not in trial.columns:
         hint = suggest(treatment, trial.columns) if trial.columns else ""
+        if treatment in trial.design.names:
+            hint = f"It is a coefficient, not a column. {hint}"
         raise ValueError(
             f"The treatment {treatment!r} is not a column on the right side of the formula {trial.formula!r}. "
             f"Add it there, or name another. {hint}".strip()

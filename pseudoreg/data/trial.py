@@ -37,13 +37,14 @@ class Trial:
 
     def factor_groupings(self) -> Iterator[Grouping]:
         """The levels of each factor and the two values of each indicator; then the cells of their interactions."""
-        singles = {code: grouping for code in self.design.factors if (grouping := self._levels_of(code))}
+        singles = {code: grouping for code in self.design.factors if (grouping := self.levels_of(code))}
         yield from singles.values()
         for term in self.design.terms:
             if len(crossed := [singles[code] for code in term.factors if code in singles]) > 1:
                 yield Grouping.crossing(crossed)
 
-    def _levels_of(self, code: str) -> Grouping | None:
+    def levels_of(self, code: str) -> Grouping | None:
+        """The levels of a factor, or the two values of an indicator."""
         factor, values = self.design.factors[code], self.values[code]
         name = factor.expression.columns[0] if factor.expression.bare else code
         if factor.levels is not None:

@@ -1,6 +1,7 @@
 """What the single-τ and the curve models share: statsmodels' model interface, and the two fits."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -10,16 +11,20 @@ from statsmodels.tools import numdiff
 
 from pseudoreg._options import listing
 from pseudoreg._typing import Array, Seed
+from pseudoreg.bayes.conflict import conflict_warning
 from pseudoreg.bayes.likelihood import PseudoLikelihood
 from pseudoreg.bayes.posterior import MAX_DRAWS, TARGET_ESS, Settings, check_size, sample_posterior
+from pseudoreg.bayes.priors import read_prior
 from pseudoreg.equations import LINKS
 from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, warn
 from pseudoreg.models.bayes_results import BayesGMMResults
-from pseudoreg.models.cautions import few_clusters_for_gee, few_clusters_for_posterior
+from pseudoreg.models.cautions import few_clusters_for_gee, few_clusters_for_posterior, switch_for_few_clusters
 from pseudoreg.models.covariance import Sandwich
+from pseudoreg.models.effect_priors import add_effect_priors, priors_outside_the_data, state_priors
 from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.problem import Problem
 from pseudoreg.models.storage import Storable
+from pseudoreg.satterthwaite import Satterthwaite
 
 
 class PseudoModel(Storable, LikelihoodModel):
@@ -54,8 +59,10 @@ class PseudoModel(Storable, LikelihoodModel):
         cov_type : str
             ``"robust"`` is the plain sandwich, the same as ``"HC0"``. ``"HC1"`` to ``"HC3"`` correct it for a
             small trial. With few clusters, use ``"bias_reduced"`` (Mancl-DeRouen) or ``"fay_graubard"``.
+            ``"satterthwaite"``, for a small trial with or without clusters, is HC2 with its own degrees of
+            freedom for each coefficient, contrast and effect (Bell and McCaffrey).
         use_t : bool, optional
-            Whether intervals and tests use the t distribution. By default, only with the last two.
+            Whether intervals and tests use the t distribution. By default, only with the last three.
         """
         problem = self._problem
         sandwich = Sandwich.read(problem, cov_type, use_t)
@@ -64,12 +71,14 @@ class PseudoModel(Storable, LikelihoodModel):
         if problem.lack_of_variance:
             remedy = "The standard errors leave that uncertainty out. Merge levels or drop the term."
             cautions.append(InferenceWarning(f"{problem.lack_of_variance} {remedy}"))
-        return self._gee_class(self, params, root, sandwich, problem.solution.correlation, _raised(cautions))
+        df = Satterthwaite.of(problem.solution, problem.transform) if cov_type == "satterthwaite" else None
+        return self._gee_class(self, params, root, sandwich, df, problem.solution.correlation, _raised(cautions))
 
     def fit_bayes(
         self,
         *,
         prior: Any = None,
+        effect_prior: Any = None,
         weighting: str | None = None,
         draws: int | None = None,
         seed: Seed = None,
@@ -85,11 +94,16 @@ class PseudoModel(Storable, LikelihoodModel):
             One distribution for every coefficient, or a dict of them by name; the coefficients not named keep
             the default, which is weak and does not depend on units or coding. The paper's prior, for times in
             years, is ``scipy.stats.norm(0, 10**0.5)``.
-        weighting : {"continuous", "fixed", "bias_reduced"}, optional
-            ``"continuous"``, the default, is the paper's. ``"fixed"`` holds the weight matrix at the GEE fit.
-            Choose it for a small trial or many coefficients; it is the default for curves and the log link.
-            ``"bias_reduced"``, for few clusters, holds it at the Mancl-DeRouen value and gives the
-            pseudo-likelihood the tails of that fit's t distribution.
+        effect_prior : dict, optional
+            A distribution for the effect of a treatment column, such as ``{"arm": scipy.stats.norm(0, 0.2)}``,
+            whatever its coding and interactions. It serves each arm against the reference; for a different one
+            in each arm, give a dict by level. It is in the unit of time, or under the log link for the mean log
+            ratio. For a curve, it is the effect at the last τ.
+        weighting : {"auto", "continuous", "fixed", "bias_reduced"}, optional
+            ``"continuous"`` is the paper's. ``"fixed"`` holds the weight matrix at the GEE fit, and
+            ``"bias_reduced"`` at its HC3 (Mancl-DeRouen) value, with the tails of a t distribution. ``"auto"`` is
+            the paper's unless that posterior is diffuse, and then ``"bias_reduced"``; the seed plays no part.
+            The default is ``"auto"``, or ``"fixed"`` for curves and the log link.
         draws : int, optional
             A fixed number of draws, rounded up if it does not divide among the chains. By default, sampling
             goes on until bulk and tail ESS reach `target_ess` and R-hat is at most 1.01.
@@ -104,21 +118,32 @@ class PseudoModel(Storable, LikelihoodModel):
         -----
         DiffusePosteriorWarning
             If a posterior SD or interval is over 1.5 times the sandwich's.
+        PriorConflictWarning
+            If a prior is at odds with the GEE estimate, or seems to be in another unit.
         ConvergenceWarning
             If the cap comes before the targets.
         """
         problem, taus = self._problem, self._problem.horizon.taus
+        check_size(len(problem.names))
         if weighting is None:
-            weighting = "fixed" if problem.horizon.is_curve or self.link == "log" else "continuous"
-        settings = Settings(problem.names, prior, weighting, draws, target_ess, max_draws, seed, progress)
-        if weighting == "bias_reduced" and not problem.facts.groups:
-            raise ValueError("weighting='bias_reduced' is for clusters. Pass groups=, or use weighting='fixed'.")
-        df = Sandwich.read(problem, weighting, None).df if weighting == "bias_reduced" else None
+            weighting = "fixed" if problem.horizon.is_curve or self.link == "log" else "auto"
+        switch = switch_for_few_clusters(problem.facts) if weighting == "auto" else ""
+        if switch:
+            weighting = "bias_reduced"
+        given = add_effect_priors(problem, read_prior(prior, problem.names), effect_prior)
+        settings = Settings(problem.names, given, weighting, draws, target_ess, max_draws, seed, progress)
         self._require_variance()
         row_taus = np.tile(taus, problem.facts.patients) if problem.horizon.is_curve else taus
-        posterior, cautions = sample_posterior(problem.solution, problem.transform, row_taus, settings, df)
-        cautions += few_clusters_for_posterior(problem.facts, weighting)
-        return self._bayes_class(self, posterior, problem.solution.correlation, _raised(cautions))
+        df = problem.facts.units - problem.facts.unit_level_columns
+        posterior, density, cautions = sample_posterior(problem.solution, problem.transform, row_taus, settings, df)
+        posterior = replace(posterior, switch=switch or posterior.switch)
+        unit = "that of a log ratio" if self.link == "log" else f"that of the times, where τ is {taus[-1]:.6g}"
+        if conflict := conflict_warning(given, density.offset, density.slopes, unit):
+            cautions.append(conflict)
+        cautions += priors_outside_the_data(problem, given)
+        cautions += few_clusters_for_posterior(problem.facts, posterior.weighting)
+        priors = state_priors(problem, density.prior)
+        return self._bayes_class(self, posterior, priors, problem.solution.correlation, _raised(cautions))
 
     def predict(self, params: Any, exog: Any = None) -> Array:
         """The means for a design matrix, by default the model's own."""

@@ -10,6 +10,7 @@ from pseudoreg._typing import Array
 from pseudoreg.bayes import diagnostics
 from pseudoreg.bayes.posterior import Posterior
 from pseudoreg.estimates import DrawnEstimates, Probability, Region
+from pseudoreg.models.effect_priors import PriorRow
 from pseudoreg.models.results import PseudoResults, not_applicable
 from pseudoreg.models.standardise import standardise_draws
 from pseudoreg.output.table import Table
@@ -29,6 +30,7 @@ class BayesGMMResults(PseudoResults):
     converged : bool
         False if the sampler stopped with a `ConvergenceWarning`.
     weighting : str
+        The one that ran, so never ``"auto"``.
     seed : int
         Pass it to `fit_bayes` to get these draws again, even if you gave none.
     correlation : float
@@ -47,11 +49,13 @@ class BayesGMMResults(PseudoResults):
     wald_test_terms = not_applicable("wald_test_terms", _NO_TESTS)
     t_test_pairwise = not_applicable("t_test_pairwise", _NO_TESTS)
 
-    def __init__(self, model: Any, posterior: Posterior, correlation: float, cautions: Sequence[str]) -> None:
+    def __init__(
+        self, model: Any, posterior: Posterior, priors: Sequence[PriorRow], correlation: float, cautions: Sequence[str]
+    ) -> None:
         walkers, _, size = posterior.chains.shape
         draws = posterior.chains.reshape(-1, size)
         super().__init__(model, DrawnEstimates(draws, walkers), np.atleast_2d(np.cov(draws.T)), cautions)
-        self._posterior = posterior
+        self._posterior, self._priors = posterior, list(priors)
         self.correlation = correlation
         self.converged, self.weighting, self.seed = posterior.converged, posterior.weighting, posterior.seed
         self._headers = {"estimate": "Mean", "se": "SD"}
@@ -114,7 +118,25 @@ class BayesGMMResults(PseudoResults):
         return frame[["estimate", "se"]].assign(**dict(zip(levels, quantiles, strict=True)))
 
     def _further_tables(self) -> list[Table]:
-        return [Table(self.diagnostics, title="Diagnostics")]
+        tables = [Table(self.diagnostics, title="Diagnostics")]
+        if self._priors:  # a file of format 1 has only the words
+            tables.append(self._prior_table())
+        return tables
+
+    def _prior_table(self) -> Table:
+        frame = pd.DataFrame(self._priors, columns=["name", "prior", "estimate", "se"]).set_index("name")
+        notes = []
+        if frame["se"].isna().any():
+            notes.append("A blank marks a prior too heavy-tailed for an SD. The default's rows hold it at its median.")
+        if len(frame) > len(self._names) and self._problem.horizon.link == "log":
+            notes.append("An effect's prior is for the mean log ratio.")
+        if len(frame) > len(self._names) and self._problem.horizon.is_curve:
+            notes.append("An effect's prior is for the last τ.")
+        headers = {"prior": "Distribution"} | dict(self._headers)
+        return Table(frame.rename_axis(None), title="Priors", notes=notes, headers=headers)
+
+    def _method_notes(self) -> list[str]:
+        return [self._posterior.switch] if self._posterior.switch else []
 
     def _region(self, above: float | None, below: float | None) -> Region | None:
         return None if above is None and below is None else Region.read(above, below)
@@ -127,6 +149,7 @@ class BayesGMMResults(PseudoResults):
         return {
             "model": self.model,
             "posterior": self._posterior.to_state(),
+            "priors": self._priors,
             "correlation": self.correlation,
             "cautions": self._cautions,
         }

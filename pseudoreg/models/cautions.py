@@ -19,6 +19,16 @@ def few_clusters_for_posterior(facts: Facts, weighting: str) -> list[PseudoregWa
     return _few_clusters(facts, "corrected" if weighting == "bias_reduced" else weighting, advice)
 
 
+def switch_for_few_clusters(facts: Facts) -> str:
+    """Why "auto" need not try the paper's weighting, if that is so."""
+    if not facts.groups or facts.units >= _LEAST_CLUSTERS["continuous"]:
+        return ""
+    return (
+        f"The bias_reduced weighting was used, because with only {facts.units} clusters the intervals of the "
+        "paper's continuous weighting are too wide."
+    )
+
+
 def _few_clusters(facts: Facts, inference: str, advice: str) -> list[PseudoregWarning]:
     if not facts.groups or facts.units >= _LEAST_CLUSTERS[inference]:
         return []

@@ -17,6 +17,7 @@ COV_TYPES = {
     "HC3": "sandwich (HC3)",
     "bias_reduced": "Mancl-DeRouen sandwich",
     "fay_graubard": "Fay-Graubard sandwich",
+    "satterthwaite": "sandwich (HC2)",
 }
 _FOR_CLUSTERS = ("bias_reduced", "fay_graubard")
 
@@ -32,6 +33,10 @@ class Sandwich:
         if check_choice("cov_type", cov_type, COV_TYPES) in _FOR_CLUSTERS and not facts.groups:
             raise ValueError(f"cov_type={cov_type!r} is for clusters. Pass groups=, or use 'HC2' or 'HC3'.")
         use_t = check_flag("use_t", use_t)
+        if cov_type == "satterthwaite":
+            if use_t is False:
+                raise ValueError("cov_type='satterthwaite' gives t intervals. For normal ones, use cov_type='HC2'.")
+            use_t = True
         df = facts.units - facts.unit_level_columns
         if df < 1:
             raise ValueError(
@@ -45,7 +50,9 @@ class Sandwich:
         solution, facts = problem.solution, problem.facts
         if self.cov_type == "fay_graubard":
             return solution.fay_graubard_influence(problem.transform)
-        influence = solution.influence({"HC2": 0.5, "HC3": 1, "bias_reduced": 1}.get(self.cov_type, 0))
+        influence = solution.influence(
+            {"HC2": 0.5, "satterthwaite": 0.5, "HC3": 1, "bias_reduced": 1}.get(self.cov_type, 0)
+        )
         if self.cov_type == "HC1":
             residual_df = facts.patients - len(problem.design.names)
             influence *= np.sqrt(facts.units / (facts.units - 1) * (facts.patients - 1) / residual_df)

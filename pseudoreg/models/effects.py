@@ -11,7 +11,7 @@ from pseudoreg._options import check_choice
 from pseudoreg._typing import Array
 from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms, treatment_modifiers
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.estimates import DrawnEstimates, Estimates, NormalEstimates, Region, effect_columns
+from pseudoreg.estimates import DrawnEstimates, Estimates, Region, effect_columns, pvalue_columns
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.problem import Facts, Problem
 from pseudoreg.output.table import Table, limit_headers
@@ -104,8 +104,8 @@ def _effect_columns(
     is_comparison = not curve and scale != "mean"
     if curve:
         columns["band_lower"], columns["band_upper"] = estimates.band(alpha).T
-    if is_comparison and isinstance(estimates, NormalEstimates):
-        columns["pvalue"] = estimates.pvalue
+    if is_comparison:
+        columns |= pvalue_columns(estimates)
     if region is not None and isinstance(estimates, DrawnEstimates):
         chances = [estimates.probability(region, position) for position in range(len(taus))]
         columns["prob"], columns["prob_mcse"] = np.transpose([(c.value, c.mcse) for c in chances])

@@ -1,6 +1,7 @@
 """Results of the GEE fit, with statsmodels' tests."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -17,6 +18,7 @@ from pseudoreg.models.covariance import COV_TYPES, Sandwich
 from pseudoreg.models.permutation import PermutationTest, permutation_test
 from pseudoreg.models.results import PseudoResults
 from pseudoreg.models.standardise import standardise_normal
+from pseudoreg.satterthwaite import Satterthwaite
 
 
 class PseudoGEEResults(PseudoResults):
@@ -31,6 +33,7 @@ class PseudoGEEResults(PseudoResults):
     use_t : bool
     df_resid_inference : int
         Degrees of freedom of t intervals: the units less the coefficients that are constant within units.
+        Under ``"satterthwaite"`` each row of a table has its own instead, in the column ``df``.
     correlation : float
         The working correlation within clusters; 0 under independence.
     """
@@ -45,12 +48,16 @@ class PseudoGEEResults(PseudoResults):
         params: Array,
         root: Array,
         sandwich: Sandwich,
+        satterthwaite: Satterthwaite | None,
         correlation: float,
         cautions: Sequence[str],
     ) -> None:
-        super().__init__(model, NormalEstimates(params, root, sandwich.df), root @ root.T, cautions)
+        estimates = NormalEstimates(params, root, sandwich.df)
+        if satterthwaite:
+            estimates = NormalEstimates(params, root, satterthwaite, gradient=np.eye(len(params)))
+        super().__init__(model, estimates, root @ root.T, cautions)
         facts = self._problem.facts
-        self._sandwich = sandwich
+        self._sandwich, self._satterthwaite = sandwich, satterthwaite
         self.correlation = correlation
         self.cov_type, self.use_t = sandwich.cov_type, sandwich.df is not None
         self.df_resid_inference = facts.units - facts.unit_level_columns
@@ -78,7 +85,7 @@ class PseudoGEEResults(PseudoResults):
         shared = {
             "effect": departure.centre + constants,
             "sd": departure.se,
-            "df_denom": self.df_resid_inference,
+            "df_denom": departure.df if self._satterthwaite else self.df_resid_inference,
         }
         if self.use_t if check_flag("use_t", use_t) is None else use_t:
             return ContrastResults(t=departure.statistic, **shared)
@@ -110,7 +117,8 @@ class PseudoGEEResults(PseudoResults):
         df = int(df_constraints or rank)
         statistic = float(statistic) if scalar else np.full((1, 1), statistic)
         if self.use_t if check_flag("use_f", use_f) is None else use_f:
-            return ContrastResults(F=statistic / df, df_denom=self.df_resid_inference, df_num=df)
+            shrinkage, df_denom = self._f_distribution(departure, rank)
+            return ContrastResults(F=shrinkage * statistic / df, df_denom=df_denom, df_num=df)
         return ContrastResults(chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,))
 
     def wald_test_terms(
@@ -140,7 +148,7 @@ class PseudoGEEResults(PseudoResults):
             columns=["statistic", "pvalue", "df_constraint"],
         )
         if self.use_t:
-            table["df_denom"] = self.df_resid_inference
+            table["df_denom"] = [result.df_denom for result in results]
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 
     def t_test_pairwise(
@@ -186,17 +194,37 @@ class PseudoGEEResults(PseudoResults):
         """
         return permutation_test(self._problem, treatment, permutations, seed)
 
+    def remove_data(self) -> None:
+        """Drop every patient's row and label. Other results of the same model keep theirs."""
+        super().remove_data()
+        if self._satterthwaite:
+            self._satterthwaite = self._satterthwaite.without_data()
+            self._estimates = replace(self._estimates, freedom=self._satterthwaite)
+
+    def _f_distribution(self, departure: NormalEstimates, rank: int) -> tuple[float, float]:
+        """What multiplies the F statistic, and its denominator's degrees of freedom."""
+        if self._satterthwaite is None or departure.gradient is None:
+            return 1, self.df_resid_inference
+        wishart_df = self._satterthwaite.joint(departure.gradient)
+        df = wishart_df - rank + 1  # from Hotelling's T² to F
+        if df <= 0:
+            warn(InferenceWarning(f"The data leave no degrees of freedom to test these {rank} hypotheses jointly."))
+            return np.nan, np.nan
+        return df / wishart_df, df
+
     def _departure(self, hypothesis: Any, cov_p: Any) -> tuple[NormalEstimates, Array]:
         if isinstance(hypothesis, Mapping):  # in statsmodels' tests, each named coefficient with its value
             hypothesis = [f"{name} = {float(value)!r}" for name, value in hypothesis.items()]
         weights, constants, _ = linear_combinations(hypothesis, self._names)
         estimates = self._estimates
         if cov_p is not None:
-            estimates = NormalEstimates(estimates.centre, np.linalg.cholesky(np.asarray(cov_p, float)))
+            estimates = replace(estimates, root=np.linalg.cholesky(np.asarray(cov_p, float)))
         return estimates.combine(weights, constants), constants
 
     def _describe(self) -> dict[str, Any]:
         intervals = f"t, {self.df_resid_inference} degrees of freedom" if self.use_t else "normal"
+        if self._satterthwaite:
+            intervals = "t, with Satterthwaite's degrees of freedom"
         return super()._describe() | {"Variance": COV_TYPES[self.cov_type], "Intervals": intervals}
 
     def _region(self, above: float | None, below: float | None) -> None:
@@ -205,9 +233,7 @@ class PseudoGEEResults(PseudoResults):
 
     def _standardise(self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool) -> NormalEstimates:
         influence = self._sandwich.influence(self._problem)
-        return standardise_normal(
-            self._problem, self._estimates.centre, influence, self._sandwich.df, exogs, rows, taus
-        )
+        return standardise_normal(self._problem, self._estimates, influence, exogs, rows, taus)
 
     def _to_state(self) -> dict[str, Any]:
         return {
@@ -215,10 +241,14 @@ class PseudoGEEResults(PseudoResults):
             "params": self._estimates.centre,
             "root": self._estimates.root,
             "sandwich": vars(self._sandwich),
+            "satterthwaite": self._satterthwaite and self._satterthwaite.to_state(),
             "correlation": self.correlation,
             "cautions": self._cautions,
         }
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> "PseudoGEEResults":
-        return cls(**{**state, "sandwich": Sandwich(**state["sandwich"])})
+        problem, satterthwaite = state["model"]._problem, state["satterthwaite"]
+        if satterthwaite:
+            satterthwaite = Satterthwaite.from_state(satterthwaite, problem.solution if problem.has_data else None)
+        return cls(**{**state, "sandwich": Sandwich(**state["sandwich"]), "satterthwaite": satterthwaite})

@@ -127,7 +127,7 @@ class PseudoResults(Storable, LikelihoodModelResults):
         """The model, the data, the coefficients and any warnings of the fit."""
         facts = self._problem.facts
         title = title or f"Regression of {facts.quantity} by {self._method}"
-        notes = self._scale_notes() + [f"Warning: {caution}" for caution in self._cautions]
+        notes = self._scale_notes() + self._method_notes() + [f"Warning: {caution}" for caution in self._cautions]
         coefficients = Table(self._coefficient_frame(alpha), notes=notes, headers=self._headings(alpha))
         return Summary([facts_table(self._describe(), title), coefficients, *self._further_tables()])
 
@@ -275,6 +275,9 @@ class PseudoResults(Storable, LikelihoodModelResults):
 
     def _coefficient_frame(self, alpha: float) -> pd.DataFrame:
         return self.summary_frame(alpha)
+
+    def _method_notes(self) -> list[str]:
+        return []
 
     def _further_tables(self) -> list[Table]:
         return []

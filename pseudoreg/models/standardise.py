@@ -17,17 +17,16 @@ _MOST_WEIGHTS = 2000
 
 def standardise_normal(
     problem: Problem,
-    params: Array,
+    fit: NormalEstimates,
     influence: Array,
-    df: int | None,
     exogs: Sequence[Array],
     rows: Array,
     taus: Array,
 ) -> NormalEstimates:
     """Each unit adds its pull on β and its own patients' departure from the mean."""
     basis = problem.horizon.basis(taus)
-    coefficients = params.reshape(-1, basis.shape[1]) @ basis.T
-    centres, pulls = [], []
+    coefficients = fit.centre.reshape(-1, basis.shape[1]) @ basis.T
+    centres, pulls, all_gradients = [], [], []
     for exog in exogs:
         exog = exog[rows]
         means = exog @ coefficients
@@ -36,11 +35,12 @@ def standardise_normal(
             means = np.exp(means)
             slopes = means.T @ exog / len(rows)
         gradients = (slopes[:, :, None] * basis[:, None, :]).reshape(len(taus), -1)
+        all_gradients.append(gradients)
         centres.append(means.mean(axis=0))
         departures = np.zeros((problem.facts.patients, len(taus)))
         departures[rows] = (means - centres[-1]) / len(rows)
         pulls.append(gradients @ problem.transform @ influence.T + problem.patient_units.sum(departures).T)
-    return NormalEstimates(np.concatenate(centres), np.vstack(pulls), df)
+    return NormalEstimates(np.concatenate(centres), np.vstack(pulls), fit.freedom, np.vstack(all_gradients))
 
 
 def standardise_draws(

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg._version import __version__
+from pseudoreg.models.migrations import migrate
 
-FORMAT = 1
+FORMAT = 2
 _TAG = "__kind__"
 
 
@@ -47,7 +48,7 @@ def restore(stored: Mapping[str, Any]) -> Any:
             f"This file has format {stored['format']}, from pseudoreg {stored['written_by']}, but version "
             f"{__version__} reads formats up to {FORMAT}. Upgrade pseudoreg."
         )
-    return _decode(stored["content"])
+    return _decode(stored["content"], stored["format"])
 
 
 def _encode(value: Any) -> Any:
@@ -101,7 +102,6 @@ def _take_apart(value: Any) -> tuple[str, list[Any]]:
 
 
 _BUILDERS: dict[str, Any] = {
-    "stored": lambda kind, state: Storable._classes[kind]._from_state(state),
     "dict": lambda *items: dict(items),
     "set": lambda *members: set(members),
     "range": range,
@@ -121,7 +121,13 @@ _BUILDERS: dict[str, Any] = {
 }
 
 
-def _decode(value: Any) -> Any:
-    if isinstance(value, dict):
-        return _BUILDERS[value[_TAG]](*map(_decode, value["parts"]))
-    return type(value)(map(_decode, value)) if isinstance(value, list | tuple) else value
+def _decode(value: Any, version: int) -> Any:
+    if isinstance(value, list | tuple):
+        return type(value)(_decode(item, version) for item in value)
+    if not isinstance(value, dict):
+        return value
+    parts = _decode(value["parts"], version)
+    if value[_TAG] == "stored":
+        kind, state = parts
+        return Storable._classes[kind]._from_state(migrate(kind, state, version))
+    return _BUILDERS[value[_TAG]](*parts)

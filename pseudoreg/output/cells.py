@@ -25,6 +25,7 @@ HEADERS = {
 _PROBABILITIES = ("pvalue", "prob", "prob_throughout")
 _DECIMALS = {
     "statistic": 2,
+    "df": 1,
     "rhat": 3,
     "ess_bulk": 0,
     "ess_tail": 0,

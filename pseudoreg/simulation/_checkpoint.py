@@ -1,5 +1,6 @@
 """A study's finished work on disk: `study.json` with its settings, and a JSON file for each batch of replicates."""
 
+import copy
 import json
 import os
 from pathlib import Path
@@ -10,7 +11,7 @@ from pseudoreg._options import listing
 from pseudoreg._version import __version__
 from pseudoreg.simulation._replicate import Record
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Checkpoint:
@@ -18,6 +19,7 @@ class Checkpoint:
         self._folder = Path(folder).expanduser()
         self._manifest = self._folder / "study.json"
         self._stored: dict[str, Any] | None = None
+        self.format = FORMAT
         if self._manifest.exists():
             stored = self._read(self._manifest, "settings")
             if stored["format"] > FORMAT:
@@ -25,7 +27,7 @@ class Checkpoint:
                     f"The checkpoint {str(folder)!r} has format {stored['format']}, but this version of pseudoreg "
                     f"reads formats up to {FORMAT}. Upgrade pseudoreg."
                 )
-            self._stored = stored["settings"]
+            self._stored, self.format = stored["settings"], stored["format"]
         elif self._folder.is_file() or any(self._folder.glob("batch-*.json")):
             raise ValueError(f"{str(folder)!r} exists, but is no checkpoint: it has no study.json. Name a new folder.")
 
@@ -38,7 +40,11 @@ class Checkpoint:
         if self._stored is None:
             self._folder.mkdir(parents=True, exist_ok=True)
             self._write(self._manifest, {"format": FORMAT, "written_by": __version__, "settings": settings})
-        elif changed := [key for key in settings if settings[key] != self._stored.get(key)]:
+            return
+        stored = self._stored
+        if self.format == 1:
+            settings, stored = _with_weightings_named(settings), _with_weightings_named(stored)
+        if changed := [key for key in settings if settings[key] != stored.get(key)]:
             raise ValueError(
                 f"The checkpoint {str(self._folder)!r} belongs to a study with different settings: "
                 f"{listing(changed)}. Restore them (they are in its study.json), or name a new folder."
@@ -68,3 +74,17 @@ class Checkpoint:
             remedy = "Delete it, and its replicates are run again." if key == "records" else "Name a new folder."
             raise ValueError(f"{str(path)!r} is damaged, or is no part of a checkpoint. {remedy}") from None
         return content
+
+
+def _with_weightings_named(settings: dict[str, Any]) -> dict[str, Any]:
+    """In format 1 the default was the paper's weighting, so to ask for that by name is the same study."""
+    if any(
+        model["curve"] or model["options"].get("link", "identity") not in ("identity", "Identity")
+        for model in settings["models"]
+    ):
+        return settings
+    methods = copy.deepcopy(settings["methods"])
+    for method in methods:
+        if method["name"] == "gmm" and method["options"].get("weighting") is None:
+            method["options"]["weighting"] = "continuous"
+    return settings | {"methods": methods}

@@ -13,6 +13,7 @@ from pseudoreg import comparators
 from pseudoreg._options import check_choice, check_number, suggest
 from pseudoreg.data.formula import parse
 from pseudoreg.models.curve import rmst_curve
+from pseudoreg.models.problem import read_link
 from pseudoreg.models.regression import PseudoRMST, rmst
 from pseudoreg.simulation._paper import scenario
 from pseudoreg.simulation._scenarios import CustomScenario, Scenario
@@ -104,13 +105,23 @@ class Plan:
     alpha: float
     threshold: float
     seed: int
+    began_before_auto: bool = False  # in a checkpoint of format 1, whose default weighting was the paper's
 
     def pairs(self) -> list[tuple[Model, Method]]:
         return [(model, method) for model in self.models for method in self.methods if not self._gap(model, method)]
 
     def notes(self) -> list[str]:
         gaps = [(model, method, self._gap(model, method)) for model in self.models for method in self.methods]
-        return [f"{method.label} is left out for {model.label}: {gap}." for model, method, gap in gaps if gap]
+        notes = [f"{method.label} is left out for {model.label}: {gap}." for model, method, gap in gaps if gap]
+        if any(self.fit_options(model, method) != method.options for model, method in self.pairs()):
+            notes.append("The checkpoint began when the default weighting was 'continuous', and keeps it.")
+        return notes
+
+    def fit_options(self, model: Model, method: Method) -> dict[str, Any]:
+        defaults_to_auto = method.name == "gmm" and method.options.get("weighting") is None and not model.curve
+        if self.began_before_auto and defaults_to_auto and read_link(model.options.get("link", "identity")) != "log":
+            return method.options | {"weighting": "continuous"}
+        return method.options
 
     def ignored_clusters(self) -> list[str]:
         clustered = [s.name for s in self.scenarios if getattr(s, "cluster_size", None) is not None]
@@ -133,7 +144,8 @@ class Plan:
             "models": [vars(m) for m in self.models],
             "methods": [vars(m) for m in self.methods],
         }
-        return _plain(vars(self) | parts)
+        rest = {name: getattr(self, name) for name in ("sizes", "tau", "alpha", "threshold", "seed")}
+        return _plain(parts | rest)
 
     @staticmethod
     def _gap(model: Model, method: Method) -> str | None:

@@ -83,7 +83,8 @@ def _analyse(
         options.setdefault("taus", default_taus(times[times <= tau]))
     built = rmst_curve(model.formula, data, **options) if model.curve else rmst(model.formula, data, tau=tau, **options)
     bayesian = method.name == "gmm"
-    fit: Any = built.fit_bayes(seed=seed, progress=False, **method.options) if bayesian else built.fit(**method.options)
+    fit_options = plan.fit_options(model, method)
+    fit: Any = built.fit_bayes(seed=seed, progress=False, **fit_options) if bayesian else built.fit(**fit_options)
     effect = partial(fit.effect_curve if model.curve else fit.treatment_effect, "A", by=model.by, alpha=plan.alpha)
     frame = effect(**{"above" if model._benefit > 0 else "below": plan.threshold} if bayesian else {}).frame
     records = []
@@ -102,6 +103,8 @@ def _analyse(
         records.append(_judge(target, rows.iloc[-1], true[-1]) | band)
     for expression, value in model.contrasts.items():
         records.append(_judge(expression, fit.contrast(expression, alpha=plan.alpha).frame.iloc[0], value))
+    if bayesian:
+        return [record | {"switched": bool(fit._posterior.switch)} for record in records]
     return records
 
 

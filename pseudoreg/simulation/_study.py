@@ -88,6 +88,7 @@ def run_study(
         alpha=check_alpha(alpha),
         threshold=check_number("threshold", threshold),
         seed=resolve_seed(store.seed if store and seed is None else seed),
+        began_before_auto=store is not None and store.format == 1,
     )
     if not plan.pairs():
         raise ValueError(f"There is nothing to run. {' '.join(plan.notes())}")

@@ -25,7 +25,8 @@ class StudyResults(Table):
         A row for each scenario, n, model, method and target. ``bias``, ``ase`` (the average standard error),
         ``ese`` (the empirical one), ``rmse``, ``coverage`` (in per cent) and ``width`` each have a Monte Carlo
         error, such as ``bias_mcse``. The counts are ``replicates`` (those that gave an estimate), ``shortened``
-        (τ), ``not_converged``, ``diffuse`` and ``failed``. Only failures are left out of the figures.
+        (τ), ``not_converged``, ``diffuse``, ``failed`` and ``switched`` (from the paper's weighting, by ``"auto"``).
+        Only failures are left out of the figures.
     replicates : DataFrame
         Every replicate's estimates, with its ``warnings`` and, if it failed, its ``error``.
     seed : int
@@ -45,20 +46,22 @@ class StudyResults(Table):
 
 
 def tabulate(plan: Plan, records: pd.DataFrame) -> StudyResults:
-    records = records.reindex(columns=[*CELL, "target", "replicate", "tau", *MEASURES, "warnings", "error"])
+    records = records.reindex(columns=[*CELL, "target", "replicate", "tau", *MEASURES, "warnings", "error", "switched"])
+    records["switched"] = records["switched"].eq(True)
     records = records.astype(dict.fromkeys(["tau", *MEASURES], float))
     rows = {}
     for key, cell in records.groupby(CELL, sort=False):
         failed = cell["error"].notna()
         for target, part in cell[~failed].groupby("target", sort=False) if not failed.all() else [("effect", cell[:0])]:
-            rows[*key, target] = _performance(part, plan.tau) | {"failed": int(failed.sum())}
+            counts = {"failed": int(failed.sum()), "switched": int(part["switched"].sum())}
+            rows[*key, target] = _performance(part, plan.tau) | counts
     frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=[*CELL, "target"]))
     notes = ["± is the Monte Carlo standard error of the figure before it.", *plan.notes(), *plan.ignored_clusters()]
     fits = records.drop_duplicates([*CELL, "replicate"])
     raised = fits["warnings"].astype(str).str.split().explode().value_counts()
     if len(raised):
-        counts = ", ".join(f"{name} in {count:,}" for name, count in raised.items())
-        notes.append(f"Warnings in the {len(fits):,} fits: {counts}.")
+        tally = ", ".join(f"{name} in {count:,}" for name, count in raised.items())
+        notes.append(f"Warnings in the {len(fits):,} fits: {tally}.")
     errors = records["error"].dropna()
     if len(errors):
         notes.append(f"{len(errors):,} fits failed and gave no estimate. The commonest reason: {errors.mode()[0]}")

@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+from scipy import stats
+
 import pseudoreg as pr
 from pseudoreg.models import storage
 from pseudoreg.simulation import _checkpoint
@@ -20,8 +22,10 @@ def main():
     clustered = pr.rmst(formula, data, tau=200, strata="prior", groups="ward", cov_struct="exchangeable")
     curve = pr.rmst_curve("Surv(time, status) ~ trt", data, taus=[50, 100, 150], df=1, cause=1)
     fits = {
-        "gee": clustered.fit("bias_reduced"),
-        "bayes": pr.rmst(splines, data, tau=200, link="log").fit_bayes(weighting="fixed", draws=1200, seed=1),
+        "gee": clustered.fit("satterthwaite"),
+        "bayes": pr.rmst(splines, data, tau=200, link="log").fit_bayes(
+            effect_prior={"trt": stats.t(3)}, draws=1200, seed=1
+        ),
         "curve_gee": curve.fit(),
         "curve_bayes": curve.fit_bayes(draws=1200, seed=1),
     }

@@ -1,0 +1,170 @@
+"""Priors on treatment effects, which are linear combinations of the coefficients; and the table of all priors."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pseudoreg._options import listing, show, suggest
+from pseudoreg._typing import Array
+from pseudoreg.bayes.distributions import Distribution
+from pseudoreg.bayes.priors import GivenPrior, Prior, is_one_for_all
+from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms
+from pseudoreg.data.design import Term
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.syntax import quote
+from pseudoreg.data.trial import Trial
+from pseudoreg.exceptions import InferenceWarning, PseudoregWarning
+from pseudoreg.models.problem import Problem
+
+PriorRow = tuple[str, str, float, float]  # what it is for, its distribution in words, its mean and its SD
+_MOST_ARMS_STATED = 6
+
+
+def effect_weights(problem: Problem, arms: Grouping) -> dict[str, Array]:
+    """For each arm, c = the mean over patients of its design row less the reference arm's; for a curve, at its end."""
+    horizon = problem.horizon
+    at_last_tau = horizon.basis(horizon.taus[-1:])[0]
+    means = [exog_in_arm(problem.trial, arms, arm).mean(axis=0) for arm in range(len(arms.levels))]
+    return {
+        f"{arms.name}: {comparison_label(arms, arm)}": np.kron(means[arm] - means[0], at_last_tau)
+        for arm in range(1, len(means))
+    }
+
+
+def add_effect_priors(problem: Problem, given: Sequence[GivenPrior], effect_prior: Any) -> list[GivenPrior]:
+    """The priors on coefficients, followed by those on effects."""
+    if effect_prior is None:
+        return list(given)
+    if not isinstance(effect_prior, Mapping):
+        raise TypeError(
+            "effect_prior must map the treatment column to a distribution, as in "
+            f"effect_prior={{'arm': scipy.stats.norm(0, 1)}}; got {type(effect_prior).__name__}."
+        )
+    priors = list(given)
+    for treatment, wanted in effect_prior.items():
+        arms = find_arms(problem.trial, treatment)
+        distributions = _by_arm(arms, wanted)
+        for level, (label, weights) in zip(arms.levels[1:], effect_weights(problem, arms).items(), strict=True):
+            if level in distributions:
+                priors.append(GivenPrior(label, weights, distributions[level], is_effect=True))
+                _require_independent(problem, priors, treatment)
+    return priors
+
+
+def _by_arm(arms: Grouping, wanted: Any) -> dict[Hashable, Distribution]:
+    role, compared = f"The effect_prior of {arms.name!r}", arms.levels[1:]
+    if not isinstance(wanted, Mapping):
+        return dict.fromkeys(compared, Distribution(wanted, role))
+    for level in wanted:
+        if level not in compared:
+            raise ValueError(
+                f"{role} names {show(level)}, which is not an arm that is compared with the reference "
+                f"{show(arms.levels[0])}. {suggest(level, compared)}"
+            )
+    return {level: Distribution(distribution, f"{role} = {show(level)}") for level, distribution in wanted.items()}
+
+
+def _require_independent(problem: Problem, priors: Sequence[GivenPrior], treatment: str) -> None:
+    """Refuse the last prior if the earlier ones already decide what it describes."""
+    rows = np.array([prior.weights for prior in priors]) @ problem.transform  # free of the covariates' units
+    if not rows[-1].any():
+        raise ValueError(
+            f"The formula codes the arms of {priors[-1].label!r} alike, so that effect can have no prior. Write "
+            f"C({quote(treatment)}) in the formula."
+        )
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    multiples = np.linalg.lstsq(rows[:-1].T, rows[-1])[0]
+    if np.linalg.norm(rows[-1] - multiples @ rows[:-1]) > 1e-8:
+        return
+    partners = [prior for prior, multiple in zip(priors, multiples, strict=False) if abs(multiple) > 1e-8]
+    remedy = "Keep one of them: make prior= a dict that leaves the treatment's coefficients out."
+    if all(prior.is_effect for prior in partners):
+        remedy = f"Give each arm a coefficient of its own, by writing C({quote(treatment)}) in the formula."
+    raise ValueError(
+        f"The effect {priors[-1].label!r} would have two priors, since it follows from "
+        f"{listing(prior.label for prior in partners)}. {remedy}"
+    )
+
+
+def priors_outside_the_data(problem: Problem, given: Sequence[GivenPrior]) -> list[PseudoregWarning]:
+    """Under `arm * age`, the coefficient of arm is its effect at age 0."""
+    if not given or is_one_for_all(given) or problem.facts.formula is None:
+        return []
+    trial, width = problem.trial, len(problem.horizon.knots)
+    named = {prior.label for prior in given if not prior.is_effect}
+
+    def named_in(term: Term) -> list[str]:
+        return [name for name in problem.names[term.start * width : term.stop * width] if name in named]
+
+    cautions: list[PseudoregWarning] = []
+    for term in trial.design.terms:
+        treatment = _arm_column(trial, term.factors[0]) if len(term.factors) == 1 else None
+        if treatment is None or not named_in(term):
+            continue
+        # With priors on the interaction too, the user has said how the effect changes from there.
+        crossed = [other for other in trial.design.terms_using(treatment) if not named_in(other)]
+        distant = [code for other in crossed for code in other.factors if _never_zero(trial, code)]
+        distant = [code for code in distant if code not in term.factors]
+        if distant:
+            values = trial.values[distant[0]]
+            cautions.append(
+                InferenceWarning(
+                    f"The prior on {listing(named_in(term))} acts where {distant[0]} is 0, outside the data "
+                    f"({values.min():.4g} to {values.max():.4g}), so it says little of the effect in these patients. "
+                    f"To put it on that effect, pass it as effect_prior={{{treatment!r}: ...}}."
+                )
+            )
+    return cautions
+
+
+def _never_zero(trial: Trial, code: str) -> bool:
+    values = trial.values[code]
+    is_numeric = trial.design.factors[code].levels is None
+    return is_numeric and bool(((values.min(axis=0) > 0) | (values.max(axis=0) < 0)).any())
+
+
+def _arm_column(trial: Trial, code: str) -> str | None:
+    """The column behind a factor that could be a treatment: one with levels, or with two values."""
+    columns = trial.design.factors[code].expression.columns
+    return columns[0] if len(columns) == 1 and trial.levels_of(code) is not None else None
+
+
+def state_priors(problem: Problem, prior: Prior) -> list[PriorRow]:
+    """Every coefficient's prior, then that of each effect which is not simply a coefficient."""
+    rows = dict(zip(problem.names, np.eye(len(problem.names)), strict=True))
+    rows |= {given.label: given.weights for given in prior.given}
+    for arms in _arms_without_own_coefficients(problem):
+        rows |= effect_weights(problem, arms)
+    words = {given.label: given.distribution.describe() for given in prior.given}
+    otherwise = "default, given the others" if prior.given else "default, normal"
+    if len(prior.given) == len(problem.names):
+        otherwise = "follows from the others"
+    means, deviations = prior.moments(np.array(list(rows.values())))
+    return [
+        (label, words.get(label, otherwise), float(mean), float(deviation))
+        for label, mean, deviation in zip(rows, means, deviations, strict=True)
+    ]
+
+
+def _arms_without_own_coefficients(problem: Problem) -> list[Grouping]:
+    trial, found = problem.trial, []
+    for column in trial.columns if problem.facts.formula else []:
+        terms = trial.design.terms_using(column)
+        if len(terms) == 1 and _is_coded_against_a_reference(terms[0]):
+            continue
+        if column not in (_arm_column(trial, code) for code in trial.design.factors_using(column)):
+            continue
+        try:
+            arms = find_arms(trial, column)
+            exog_in_arm(trial, arms, 0)
+        except ValueError:  # treatment_effect would refuse it too
+            continue
+        if len(arms.levels) <= _MOST_ARMS_STATED:
+            found.append(arms)
+    return found
+
+
+def _is_coded_against_a_reference(term: Term) -> bool:
+    coding = term.blocks[0].get(term.factors[0])
+    return len(term.factors) == 1 and (coding is None or not coding.any(axis=1).all())
