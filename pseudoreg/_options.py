@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pseudoreg._typing import Seed
+from pseudoreg.exceptions import InferenceWarning, warn
 
 
 def show(value: Any) -> str:
@@ -65,7 +66,15 @@ def check_number(option: str, value: Any, above: float = -math.inf, below: float
 
 
 def check_alpha(alpha: Any) -> float:
-    return check_number("alpha", alpha, 0, 1)
+    level = 1 - check_number("alpha", alpha, 0, 1)
+    if level < 0.5:
+        warn(
+            InferenceWarning(
+                f"alpha={alpha:g} gives {100 * level:g}% intervals, since alpha is one less their level. For "
+                f"{100 * alpha:g}% intervals, pass alpha={level:g}."
+            )
+        )
+    return float(alpha)
 
 
 def check_flag(option: str, value: Any) -> bool | None:

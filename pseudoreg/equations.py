@@ -1,6 +1,6 @@
 """Estimating equations as scores by unit: their solution and its sandwich variance, on arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,6 @@ from scipy import linalg
 from statsmodels.genmod.families import links
 
 from pseudoreg._typing import Array
-from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.units import Units
 
 LINKS = {"identity": links.Identity(), "log": links.Log()}
@@ -62,13 +61,11 @@ class Equations:
             if min(1 - correlation, 1 + (sizes.max() - 1) * correlation) < 0.01:
                 break
             solution = self._iterate(solution.coefficients, correlation)
-        warn(
-            InferenceWarning(
-                f"The exchangeable correlation did not settle at a value that clusters of up to {sizes.max()} "
-                f"can have (it reached {correlation:.3g}), so it is set to 0, as with cov_struct='independence'."
-            )
+        caution = (
+            f"The exchangeable correlation did not settle at a value that clusters of up to {sizes.max()} can have "
+            f"(it reached {correlation:.3g}), so it is set to 0, as with cov_struct='independence'."
         )
-        return independent
+        return replace(independent, caution=caution)
 
     def _iterate(self, coefficients: Array, correlation: float) -> "Solution":
         """Gauss-Newton with step halving. For the identity link one step is exact."""
@@ -106,6 +103,7 @@ class Solution:
     equations: Equations
     coefficients: Array
     correlation: float
+    caution: str | None = None
 
     @cached_property
     def residuals(self) -> Array:

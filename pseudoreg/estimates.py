@@ -11,6 +11,7 @@ from scipy import stats
 from pseudoreg._options import check_alpha, check_number
 from pseudoreg._typing import Array
 from pseudoreg.bayes.diagnostics import proportion_error
+from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.satterthwaite import Satterthwaite
 
 _BAND_DRAWS = 50_000
@@ -55,6 +56,16 @@ class Region:
         if region.above is not None and region.below is not None and region.above >= region.below:
             raise ValueError(f"No value is above {above} and below {below}. For a range, above must be the smaller.")
         return region
+
+    def check_for_ratio(self) -> None:
+        for name, threshold in (("above", self.above), ("below", self.below)):
+            if threshold is not None and threshold <= 0 and None in (self.above, self.below):
+                warn(
+                    InferenceWarning(
+                        f"A ratio is always above 0, so {name}={threshold:g} asks nothing of the data. No effect is "
+                        f"a ratio of 1: pass {name}=1."
+                    )
+                )
 
     def contains(self, values: Array) -> Array:
         return (values > (-np.inf if self.above is None else self.above)) & (

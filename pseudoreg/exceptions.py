@@ -12,6 +12,8 @@ from statsmodels.tools import sm_exceptions
 class PseudoregWarning(UserWarning):
     """Base class of every warning that pseudoreg raises."""
 
+    _anonymous: str | None = None  # the same message without any patient's label, for results to keep
+
 
 class DataWarning(PseudoregWarning):
     """The data may not mean what the formula takes them to mean."""
@@ -49,17 +51,23 @@ class NotApplicableError(AttributeError, NotImplementedError):
     """A statsmodels member that has no meaning for this fit. `hasattr` reports it as absent."""
 
 
+class UndefinedFitError(ValueError):
+    """These data cannot support this method, though another may serve. It is no mistake in the call."""
+
+
 _collected: ContextVar[list[PseudoregWarning] | None] = ContextVar("collected", default=None)
 
 
-def warn(warning: PseudoregWarning) -> None:
+def warn(warning: PseudoregWarning, *, anonymous: str | None = None) -> None:
     """Raise `warning` at the user's own line, or hand it to the collector in force."""
+    if anonymous is not None:
+        warning._anonymous = anonymous
     collected = _collected.get()
     if collected is not None:
         collected.append(warning)
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("pseudoreg", "functools"):
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("pseudoreg", "functools", "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
 
@@ -73,3 +81,26 @@ def collect_warnings() -> Iterator[list[PseudoregWarning]]:
         yield collected
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def keep_cautions() -> Iterator[list[str]]:
+    """Raise each distinct warning of a block as it ends, and fill the list with their texts, for a result to keep."""
+    cautions: list[str] = []
+    try:
+        with collect_warnings() as collected:
+            yield cautions
+    finally:  # a warning often explains the error that follows it
+        distinct = {str(warning): warning for warning in collected}
+        cautions += [warning._anonymous or text for text, warning in distinct.items()]
+        for warning in distinct.values():
+            warn(warning)
+
+
+@contextmanager
+def prefix_warnings(label: str) -> Iterator[None]:
+    """Say which of many fits each warning is about."""
+    with collect_warnings() as raised:
+        yield
+    for warning in raised:
+        warn(type(warning)(f"{label}: {warning}"))

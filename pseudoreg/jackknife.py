@@ -36,6 +36,7 @@ def pseudo_rmst(time: Any, event: Any, tau: Any, *, strata: Any = None, cause: i
     """
     taus = read_taus(tau)
     outcome, grouping = read_times(time, event, strata=strata, cause=cause)
+    outcome = outcome.tied_to(taus)
     check_follow_up(outcome, taus.max(), grouping)
     problem = lack_of_events(outcome, taus.max())
     if problem:
@@ -78,6 +79,10 @@ def _time_lost(outcome: Outcome, taus: Array) -> Array:
     later_excess = np.repeat(excess, runs)  # on events after the patient who is left out
     later_excess[censored] -= (1 + excess[:-1]) / at_risk
     weight = np.repeat(weight, runs)
+    # Without the last patient, the curve may end on a censoring. What is left of it then falls at his event.
+    stranded = 0.0
+    if len(rows) == n > 1 and counted[-1] and not ended[-2]:
+        stranded = weight[-2] * (1 + excess[-2])
     weight *= counted
 
     # In place throughout: at a million patients, a fresh array costs more than the arithmetic.
@@ -91,6 +96,7 @@ def _time_lost(outcome: Outcome, taus: Array) -> Array:
         sums[1:] *= later_excess[:-1]
         loss[:-1] -= sums[1:]
         loss[1:] -= earlier[:-1]
+        loss[-1] -= stranded * max(tau - time[-1], 0)
         lost[:, column] = -earlier[-1]  # everyone followed to the last τ
         lost[:, column][rows] = loss
     return lost

@@ -7,6 +7,7 @@ import numpy as np
 
 from pseudoreg._typing import Array
 from pseudoreg.data.outcome import Outcome
+from pseudoreg.data.ties import TOLERANCE
 
 
 def suffix_sums(values: Array) -> Array:
@@ -15,7 +16,7 @@ def suffix_sums(values: Array) -> Array:
 
 
 def count_at_risk(time: Array, moments: Array) -> Array:
-    return len(time) - np.searchsorted(np.sort(time), moments)
+    return len(time) - np.searchsorted(np.sort(time), moments * (1 - TOLERANCE))
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,15 @@ def area(time, status, tau, cause=None):
 def leave_one_out(time, status, tau, cause=None):
     time, status, n = list(time), list(status), len(time)
     whole = area(time, status, tau, cause)
-    without = [area(time[:i] + time[i + 1 :], status[:i] + status[i + 1 :], tau, cause) for i in range(n)]
+    last = max(zip(time, status, strict=True), key=lambda row: (row[0], row[1] == 0))
+    without = []
+    for i in range(n):
+        rows = [(time[j], status[j]) for j in range(n) if j != i]
+        if rows and last[1] and max(t for t, _ in rows) < last[0]:
+            # Whoever is censored at the very end stands for the mass that is left: it falls at the last event.
+            end = max(t for t, _ in rows)
+            rows = [last if row == (end, 0) else row for row in rows]
+        without.append(area([t for t, _ in rows], [s for _, s in rows], tau, cause))
     return np.array([float(n * whole - (n - 1) * part) for part in without])
 
 

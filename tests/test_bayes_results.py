@@ -14,10 +14,10 @@ def model(trial):
 
 def test_a_seed_reproduces_the_draws_and_global_state_is_untouched(model):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
-    unseeded = model.fit_bayes(draws=1000)
-    pd.testing.assert_frame_equal(unseeded.draws, model.fit_bayes(draws=1000, seed=unseeded.seed).draws)
-    assert not unseeded.draws.equals(model.fit_bayes(draws=1000, seed=unseeded.seed + 1).draws)
-    assert len(unseeded.draws) == 1000
+    unseeded = model.fit_bayes(draws=3000)
+    pd.testing.assert_frame_equal(unseeded.draws, model.fit_bayes(draws=3000, seed=unseeded.seed).draws)
+    assert not unseeded.draws.equals(model.fit_bayes(draws=3000, seed=unseeded.seed + 1).draws)
+    assert len(unseeded.draws) == 3000
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
 
 
@@ -48,12 +48,14 @@ def test_summaries_are_those_of_the_draws(model):
 
 
 def test_the_monte_carlo_error_of_a_probability_is_its_spread_over_seeds(model):
-    chances = [model.fit_bayes(seed=seed, draws=1000).prob("A", above=0.5) for seed in range(40)]
-    assert np.std([c.value for c in chances], ddof=1) == pytest.approx(np.mean([c.mcse for c in chances]), rel=0.35)
+    chances = [model.fit_bayes(seed=seed, draws=3000).prob("A", above=0.5) for seed in range(70)]
+    assert np.std([c.value for c in chances], ddof=1) == pytest.approx(
+        np.mean([c.mcse for c in chances]), rel=4 / np.sqrt(2 * 69)
+    )
 
 
 def test_to_arviz_keeps_chains_and_draws(model):
-    fit = model.fit_bayes(seed=1, draws=1000)
+    fit = model.fit_bayes(seed=1, draws=3000)
     posterior = fit.to_arviz().posterior
     assert_allclose(posterior["A:Z2"].transpose("chain", "draw"), fit.draws["A:Z2"].unstack())
 
@@ -89,7 +91,7 @@ def test_bad_options(model, options, error, message):
 
 
 def test_bad_questions(model):
-    fit = model.fit_bayes(seed=1, draws=1000)
+    fit = model.fit_bayes(seed=1, draws=3000)
     with pytest.raises(ValueError, match="Give a threshold"):
         fit.prob("A")
     with pytest.raises(ValueError, match="No value is above 1 and below 0"):

@@ -25,8 +25,9 @@ ALL = [pr.comparators.kaplan_meier, pr.comparators.zucker, pr.comparators.tian, 
     ],
 )
 def test_gbsg_agrees_with_r(gbsg, name, estimate, se):
+    options = {"ties": "survRM2"} if name == "tian" else {}
     fit = getattr(pr.comparators, name)(
-        "Surv(rfstime, status) ~ hormon + age + nodes", gbsg, tau=1825, treatment="hormon"
+        "Surv(rfstime, status) ~ hormon + age + nodes", gbsg, tau=1825, treatment="hormon", **options
     )
     assert_allclose([fit.estimate, fit.se], [estimate, se], rtol=1e-7)
     assert_allclose(fit.conf_int(), estimate + np.array([-1.959964, 1.959964]) * se, rtol=1e-6)

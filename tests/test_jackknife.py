@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
-from definitions import leave_one_out
+from definitions import area, leave_one_out
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -53,11 +53,28 @@ def test_strata_and_several_taus_are_separate_jackknives(first, second):
         assert_allclose(values[rows[2] == name], np.transpose(expected), atol=1e-11)
 
 
-def test_times_one_rounding_step_apart_keep_their_order():
+def test_times_that_are_close_but_distinct_keep_their_order():
     rng = np.random.default_rng(0)
-    steps, event = np.r_[rng.integers(6, size=30), 2**52], np.r_[rng.integers(2, size=30), 1]
-    expected = leave_one_out([1 + Fraction(int(step), 2**52) for step in steps], event, 2)
-    assert_allclose(pr.pseudo_rmst(1 + steps * 2.0**-52, event, 2), expected, atol=1e-12)
+    steps, event = np.r_[rng.integers(6, size=30), 2**24], np.r_[rng.integers(2, size=30), 1]
+    expected = leave_one_out([1 + Fraction(int(step), 2**24) for step in steps], event, 2)
+    assert_allclose(pr.pseudo_rmst(1 + steps * 2.0**-24, event, 2), expected, atol=1e-12)
+
+
+@given(patients, st.integers(1, 40), st.sampled_from([None, 1]))
+def test_they_average_to_the_area_for_every_tau(rows, halves, cause):
+    tau, (time, status) = Fraction(halves, 2), zip(*rows, strict=True)
+    assume(allowed(rows, tau) and any(s == 1 and t < tau for t, s in rows))
+    event = status if cause else [int(s > 0) for s in status]
+    assert pr.pseudo_rmst(time, event, float(tau), cause=cause).mean() == pytest.approx(area(time, event, tau, cause))
+
+
+def test_past_a_last_event_that_follows_a_censoring():
+    # The curve is 1, 4/5 and 8/15 until it ends at 5, so its area is 11/3. Without the last patient it is 13/4.
+    values = pr.pseudo_rmst([1, 2, 3, 4, 5], [1, 0, 1, 0, 1], [5, 9, 60])
+    assert_allclose(values.mean(axis=0), 11 / 3)
+    assert_allclose(values[-1], 5 * 11 / 3 - 4 * 13 / 4)
+    strata = pr.pseudo_rmst([1, 2, 3, 4, 5, 1, 70], [1, 0, 1, 0, 1, 1, 0], 60, strata=list("aaaaabb"))
+    assert_allclose(strata[:5], values[:, 2])
 
 
 def test_without_censoring_it_is_the_restricted_time_even_in_a_large_trial():

@@ -1,14 +1,16 @@
 """Imports run one way, and each outside library stays in its place."""
 
 import ast
+from configparser import ConfigParser
 from pathlib import Path
 
 import pseudoreg
 
 ROOT = Path(pseudoreg.__file__).parent
+PROJECT = Path(__file__).parent.parent
 LAYERS = [
     {"_typing", "_version", "exceptions"},
-    {"_options", "_files", "_progress", "units"},
+    {"_options", "_files", "_progress", "_scipy", "units"},
     {"data", "datasets", "output"},
     {"jackknife", "life_table", "equations", "satterthwaite"},
     {"bayes"},
@@ -43,4 +45,12 @@ def test_libraries_stay_in_their_places():
 
     assert {source[0] for source in users("patsy")} == {"data"}
     assert users("emcee") == {("bayes", "walkers")}
-    assert users("matplotlib") == {("output", "canvas")}
+    assert users("matplotlib") == {("output", "figure")}
+
+
+def test_the_older_set_in_ci_is_the_floors():
+    setup = ConfigParser()
+    setup.read(PROJECT / "setup.cfg")
+    floors = setup["options"]["install_requires"].split() + setup["options.extras_require"]["arviz"].split()
+    pinned = (PROJECT / ".ci" / "older-versions.txt").read_text().split()
+    assert sorted(pinned) == sorted(floor.replace(">=", "==") for floor in floors)

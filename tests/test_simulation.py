@@ -1,4 +1,6 @@
+import copy
 import json
+import pickle
 import shutil
 import subprocess
 import sys
@@ -267,7 +269,7 @@ def test_bayesian_success_uses_the_threshold():
         "1",
         n=200,
         tau=5,
-        methods=Method("gmm", draws=1000),
+        methods=Method("gmm", draws=4000),
         threshold=0.5,
         replicates=20,
         seed=1,
@@ -275,7 +277,8 @@ def test_bayesian_success_uses_the_threshold():
         progress=False,
     )
     rows = results.study.replicates.query("scenario == '1'")
-    assert results.frame["power"].iloc[0] == pytest.approx((rows["lower"] > 0.5).mean(), abs=0.05)
+    # The probability and the limit come from the same draws, so they can disagree only by one draw in the 4,000.
+    assert (rows["lower"] > 0.505).mean() <= results.frame["power"].iloc[0] <= (rows["lower"] > 0.495).mean()
     assert results.least_n == {"gmm": None}
 
 
@@ -294,3 +297,76 @@ def test_bayesian_success_uses_the_threshold():
 def test_bad_plans(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.exact
+def test_new_style_distributions_reach_the_workers_whole():
+    age = stats.Normal(mu=60, sigma=10)
+    mixed = stats.Mixture([stats.truncate(age, 50, 70), stats.Normal(mu=3, sigma=1)])
+    design = replace(scenario("1"), covariates={"age": age}, log_hazard_ratios={"age": 0.01})
+    options = SMALL | {
+        "replicates": 21,
+        "methods": ["gee", Method("gmm", effect_prior={"A": stats.Normal(mu=0.5, sigma=0.4)})],
+    }
+    scenarios = [design, lambda n, rng: scenario("1").sample(n, seed=rng).eval(f"time = time * {age.mean() / 60}")]
+    one, two = (run_study(scenarios, n_jobs=jobs, **options).replicates for jobs in (1, 2))
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
+    twin = pickle.loads(pickle.dumps(copy.deepcopy(replace(design, covariates={"age": mixed}))))
+    assert twin.covariates["age"].mean() == pytest.approx(31.5)
+
+
+@pytest.mark.exact
+def test_a_scenario_that_changes_on_the_way_is_run_here():
+    class Forgetful:
+        stretch = 2
+
+        def __getstate__(self):
+            return {"stretch": 1}
+
+        def __call__(self, n, rng):
+            return scenario("1").sample(n, seed=rng).eval(f"time = time * {self.stretch}")
+
+    options = SMALL | {"methods": "gee", "replicates": 21}
+    with pytest.warns(pr.PseudoregWarning, match="not the same in the workers"):
+        found = run_study(Forgetful(), n_jobs=2, **options)
+    pd.testing.assert_frame_equal(found.frame, run_study(Forgetful(), n_jobs=1, **options).frame)
+
+
+@pytest.mark.parametrize(
+    ("make", "values", "masses"),
+    [
+        (lambda: stats.Binomial(n=2, p=0.3), [0, 1, 2], [0.49, 0.42, 0.09]),
+        (lambda: stats.rv_discrete(values=([0, 1, 4], [0.2, 0.5, 0.3])), [0, 1, 4], [0.2, 0.5, 0.3]),
+        (lambda: stats.rv_discrete(values=([0.5, 2.5], [0.4, 0.6]))(loc=1), [1.5, 3.5], [0.4, 0.6]),
+    ],
+)
+def test_discrete_covariates_of_every_kind(make, values, masses):
+    try:
+        covariate = make()
+    except AttributeError:
+        pytest.skip("needs SciPy 1.16")
+    exponential = Weibull(shape=1, scale=4)
+    design = Scenario(
+        control=exponential, experimental=exponential, covariates={"x": covariate}, log_hazard_ratios={"x": 0.5}
+    )
+    rates = np.exp(0.5 * np.array(values)) / 4
+    assert design.true_rmst(3, arm=0) == pytest.approx(-np.expm1(-3 * rates) / rates @ masses)
+    assert sorted(set(design.sample(500, seed=1)["x"])) == values
+
+
+def test_power_says_what_it_is_power_for():
+    arms = {"control": PiecewiseExponential(rates=[0.2]), "experimental": PiecewiseExponential(rates=[0.4])}
+    harmful, options = Scenario(**arms, duration=6), {"n": 300, "methods": "gee", "replicates": 10, "seed": 1}
+    with pytest.warns(pr.InferenceWarning, match="worse than the control, by 0.758"):
+        results = power(harmful, tau=4, **options)
+    assert results.true_effect == pytest.approx(np.expm1(-0.8) / 0.2 - np.expm1(-1.6) / 0.4)
+    assert "is -0.758." in results.as_html()
+    assert "shows harm" in results.as_csv()
+    assert "worse than" in results.plot().get_supxlabel()
+    with pytest.warns(pr.InferenceWarning, match="worse than the control"):
+        power(lambda n, rng: harmful.sample(n, seed=rng), tau=4, **options)
+    with pytest.warns(pr.FollowUpWarning, match="tau=60 is past the end of follow-up.* 8 at the median"):
+        results = power("1", tau=60, **options)
+    assert results.title == "Power at τ = 8 (the median; 60 was asked for)"
+    assert results.frame["shortened"].tolist() == [10]
+    assert "shortened counts" in str(results)

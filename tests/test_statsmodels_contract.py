@@ -67,7 +67,7 @@ def test_summary_col(fits):
 
 def test_classes_and_members_without_meaning(trial):
     model = pr.rmst("Surv(time, event) ~ arm", trial, tau=5)
-    gee, bayes = model.fit(), model.fit_bayes(seed=1, draws=1000)
+    gee, bayes = model.fit(), model.fit_bayes(seed=1, draws=3000)
     assert isinstance(model, LikelihoodModel)
     assert isinstance(gee, LikelihoodModelResults)
     assert isinstance(bayes.summary(), Summary)
@@ -92,7 +92,7 @@ def test_log_link_predictions(trial):
         peer.fittedvalues[:, None] * np.exp(np.outer(spread, [-1.959964, 1.959964])),
         rtol=1e-6,
     )
-    bayes = model.fit_bayes(seed=1, draws=1000)
+    bayes = model.fit_bayes(seed=1, draws=3000)
     means = np.exp(model.exog @ bayes.draws.to_numpy().T)
     assert_allclose(bayes.predict(trial), means.mean(axis=1))
     assert_allclose(bayes.get_prediction(trial).conf_int(), np.quantile(means, [0.025, 0.975], axis=1).T)
@@ -118,3 +118,31 @@ def test_a_term_that_would_shift_on_new_data_is_refused(trial, term):
     assert fit.treatment_effect("arm").frame["estimate"].iloc[0] == pytest.approx(fit.params["arm[T.new]"])
     with pytest.raises(ValueError, match="depends on other rows"):
         fit.predict(trial[:5])
+
+
+def test_statsmodels_options_work_or_refuse_clearly(trial):
+    fit = pr.rmst("Surv(time, event) ~ arm + Z1", trial, tau=5, cov_struct=None).fit()
+    covariance = fit.cov_params()
+    assert fit.cov_params(column="Z1") == covariance.loc["Z1", "Z1"]
+    assert_allclose(fit.cov_params(column=["Z1", "Intercept"]), covariance.iloc[[2, 0], [2, 0]])
+    text = str(fit.summary(yname="Survival", xname=["Control", "New drug", "Risk"]))
+    assert ("New drug" in text, "Regression of Survival" in text, "arm[T.new]" in text) == (True, True, False)
+    assert list(fit.get_prediction(trial[:2], row_labels=["a", "b"]).summary_frame().index) == ["a", "b"]
+    singular = covariance * np.outer([0, 1, 1], [0, 1, 1])
+    assert_allclose(fit.t_test("Z1", cov_p=singular.iloc[::-1, ::-1]).pvalue, fit.pvalues["Z1"])
+    summary = fit.summary()
+    summary.add_extra_txt(["A remark."])
+    assert "A remark." in summary.as_latex()
+    arrays = pr.PseudoRMST(trial["time"], sm.add_constant(trial[["A"]]), trial["event"], tau=5).fit()
+    for call, message in [
+        (lambda: arrays.t_test_pairwise("A"), "built from arrays"),
+        (lambda: fit.cov_params(column="Z"), "Did you mean 'Z1'"),
+        (lambda: fit.cov_params(column=3), "out of range"),
+        (lambda: fit.summary(xname=["a"]), "a name for each"),
+        (lambda: fit.get_prediction(row_labels=["a"]), "1 labels for 200 rows"),
+        (lambda: fit.t_test("Z1", cov_p=-covariance), "not a covariance matrix"),
+        (lambda: summary.add_table_params(fit), "tables.append"),
+        (lambda: summary.add_table_2cols(fit), "tables.append"),
+    ]:
+        with pytest.raises((ValueError, pr.NotApplicableError), match=message):
+            call()

@@ -1,11 +1,14 @@
+import copy
 import io
 import json
 import pickle
 import pickletools
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import patsy
@@ -21,7 +24,7 @@ knots = [0.0]
 
 def both(data):
     model = pr.rmst(FORMULA, data, tau=5)
-    return model.fit("HC3"), model.fit_bayes(prior={"arm[T.new]": stats.t(3)}, weighting="fixed", draws=1000, seed=1)
+    return model.fit("HC3"), model.fit_bayes(prior={"arm[T.new]": stats.t(3)}, weighting="fixed", draws=3000, seed=1)
 
 
 @pytest.mark.exact
@@ -161,3 +164,25 @@ def test_a_named_prior_of_format_1_is_still_drawn():
     x, y = pr.plots.posterior(fit, "trt[T.test]").axes[0].lines[1].get_data()
     assert_allclose(y, stats.t(3, 0, 20).pdf(x), rtol=1e-3)
     assert "t(3, 0, 20)" in str(fit.summary())
+
+
+@pytest.mark.parametrize("how", ["deepcopy", "pickle", "joblib"])
+def test_copies_are_whole(trial, how):
+    data = trial.assign(old=trial["age"] > 60)
+    names = {"square": lambda x: x**2, "risk": defaultdict(float, north=1.0)}
+    model = pr.rmst("Surv(time, event) ~ arm * square(age) + site.map(risk)", data, tau=4, eval_env=names)
+    fit = model.fit("satterthwaite")
+    if how == "joblib":
+        (twin,) = joblib.Parallel(2)([joblib.delayed(type(model).fit)(model, "satterthwaite")])
+    else:
+        twin = copy.deepcopy(fit) if how == "deepcopy" else pickle.loads(pickle.dumps(fit))
+    assert_allclose(twin.predict(data[:9]), fit.fittedvalues[:9])
+    assert_allclose(twin.treatment_effect("arm", by="old").frame, fit.treatment_effect("arm", by="old").frame)
+    twin.params[:] = 0
+    assert fit.params.all()
+
+
+def test_a_saved_file_holds_no_other_column(trial):
+    file = io.BytesIO()
+    both(trial.assign(name="SECRET"))[0].save(file)
+    assert b"SECRET" not in file.getvalue()

@@ -6,6 +6,7 @@ from pseudoreg._typing import Seed
 from pseudoreg.analysis.methods import NAMES, UNADJUSTED_ONLY, Analysis
 from pseudoreg.data.formula import capture
 from pseudoreg.data.outcome import read_tau
+from pseudoreg.exceptions import keep_cautions
 from pseudoreg.output.table import Table, limit_headers
 
 
@@ -45,8 +46,10 @@ def compare_methods(
     Table
         Pass it to `plots.forest`.
     """
-    analysis = Analysis(formula, data, capture(eval_env), treatment, seed, alpha, options)
-    return methods_table(analysis, read_tau(tau), NAMES if methods is None else methods)
+    environment = capture(eval_env)
+    with keep_cautions():  # so that a warning which every method meets is raised once
+        analysis = Analysis(formula, data, environment, treatment, seed, alpha, options)
+        return methods_table(analysis, read_tau(tau), NAMES if methods is None else methods)
 
 
 def methods_table(analysis: Analysis, tau: float, methods: Any) -> Table:

@@ -17,11 +17,14 @@ from pseudoreg.data.hypotheses import linear_combinations, refuse_unknown
 from pseudoreg.data.outcome import Grouping, Outcome, read_tau
 from pseudoreg.data.reading import read_formula
 from pseudoreg.estimates import Region
+from pseudoreg.exceptions import keep_cautions
 from pseudoreg.life_table import LifeTable, count_at_risk
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.effects import effect_title
 from pseudoreg.models.results import PseudoResults
 from pseudoreg.output import line_plots, posterior_plots
+from pseudoreg.output.canvas import add_caption
+from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.cells import label_text, probability_text
 from pseudoreg.output.forest_plot import draw_forest
 from pseudoreg.output.posterior_plots import Quantity
@@ -50,8 +53,8 @@ def kaplan_meier(
     tau = read_tau(tau)
     trial = read_formula(formula, data, capture(eval_env), cause=cause, subset=subset, missing=missing)
     arms = find_arms(trial, treatment)
-    trial.check_taus(np.array([tau]), [arms])
-    return survival_figure(trial.outcome, arms, tau, time_unit, ax)
+    trial = trial.at(np.array([tau]), [arms])
+    return add_caption(survival_figure(trial.outcome, arms, tau, time_unit, ax), ax, as_notes(trial.cautions))
 
 
 def survival_figure(outcome: Outcome, arms: Grouping, tau: float, time_unit: str | None, ax: Any = None) -> Any:
@@ -86,25 +89,29 @@ def forest(table: Any, *, labels: Labels = None, time_unit: str | None = None, a
         shown = [name for name in coefficients.index if name != "Intercept"] or ["Intercept"]
         table = Table(coefficients.loc[shown], title=_coefficient_label(table))
     frame, title = (table.frame, table.title) if isinstance(table, Table) else (table, "")
+    cautions = Table(frame)._cautions if isinstance(frame, pd.DataFrame) else []
     if isinstance(frame, pd.DataFrame) and frame.columns.nlevels == 2:
         frame = frame.stack(level=0, future_stack=True).dropna(how="all")
     frame = _frame_with(frame, ["estimate", "lower", "upper"], "compare_methods() or treatment_effect()")
     renamed = read_labels(labels, Table(frame)._labels())
     no_effect = frame.attrs.get("no_effect", 0)
-    return draw_forest(frame, _with_unit(title or "Estimate", None if no_effect else time_unit), no_effect, renamed, ax)
+    label = _with_unit(title or "Estimate", None if no_effect else time_unit)
+    return add_caption(draw_forest(frame, label, no_effect, renamed, ax), ax, cautions)
 
 
 def tau_sensitivity(table: Table, *, time_unit: str | None = None, ax: Any = None) -> Any:
     """The table of `pseudoreg.tau_sensitivity`: each method's interval at each τ, with the number at risk."""
     frame = _frame_with(getattr(table, "frame", None), ["tau", "at_risk"], "tau_sensitivity()")
-    return line_plots.draw_sensitivity(frame, _with_unit(table.title.partition(" (")[0], time_unit), ax)
+    figure = line_plots.draw_sensitivity(frame, _with_unit(table.title.partition(" (")[0], time_unit), ax)
+    return add_caption(figure, ax, table._cautions)
 
 
 def effect_curve(table: Table, *, time_unit: str | None = None, ax: Any = None) -> Any:
     """The table of a curve's `effect_curve`: a panel for each comparison, with its intervals and band."""
     frame = _frame_with(getattr(table, "frame", None), ["tau", "band_lower"], "effect_curve()")
     height = _with_unit(table.title.removesuffix(" over τ"), None if frame.attrs.get("no_effect") else time_unit)
-    return line_plots.draw_effect_curve(frame, _with_unit("τ", time_unit), height, ax)
+    figure = line_plots.draw_effect_curve(frame, _with_unit("τ", time_unit), height, ax)
+    return add_caption(figure, ax, table._cautions)
 
 
 def posterior(
@@ -137,14 +144,19 @@ def posterior(
     ax : Axes or sequence of Axes, optional
         One for each panel.
     """
-    quantities, label = _quantities(results, expression, treatment, by, time_unit, scale)
+    region = None if above is None and below is None else Region.read(above, below)
+    with keep_cautions() as cautions:
+        quantities, label = _quantities(results, expression, treatment, by, time_unit, scale)
+        if region and scale == "ratio":
+            region.check_for_ratio()
     if not prior:
         quantities = [Quantity(quantity.label, quantity.draws) for quantity in quantities]
-    if above is None and below is None:
-        return posterior_plots.draw_densities(quantities, None, [""] * len(quantities), label, ax)
-    region = Region.read(above, below)
-    notes = [f"P({region}): {probability_text(region.contains(q.draws).mean())}" for q in quantities]
-    return posterior_plots.draw_densities(quantities, region.contains, notes, label, ax)
+    tail, notes = None, [""] * len(quantities)
+    if region:
+        tail = region.contains
+        notes = [f"P({region}): {probability_text(region.contains(q.draws).mean())}" for q in quantities]
+    figure = posterior_plots.draw_densities(quantities, tail, notes, label, ax)
+    return add_caption(figure, ax, as_notes(results._cautions, cautions))
 
 
 def exceedance(
@@ -165,8 +177,10 @@ def exceedance(
         raise ValueError("Say what to plot: a coefficient, as in exceedance(results, 'arm'), or treatment='arm'.")
     if not isinstance(below, bool):
         raise TypeError(f"below is True or False here, not {below!r}: the plot covers every threshold.")
-    quantities, label = _quantities(results, expression, treatment, by, time_unit)
-    return posterior_plots.draw_exceedance(quantities, below, label[0].lower() + label[1:], ax)
+    with keep_cautions() as cautions:
+        quantities, label = _quantities(results, expression, treatment, by, time_unit)
+    figure = posterior_plots.draw_exceedance(quantities, below, label[0].lower() + label[1:], ax)
+    return add_caption(figure, ax, as_notes(results._cautions, cautions))
 
 
 def trace(results: BayesGMMResults, names: str | Sequence[str] | None = None, *, ax: Any = None) -> Any:
@@ -175,9 +189,8 @@ def trace(results: BayesGMMResults, names: str | Sequence[str] | None = None, *,
     names = known if names is None else [names] if isinstance(names, str) else list(names)
     refuse_unknown([name for name in names if name not in known], known)
     titles = [f"{name} (R-hat {results.diagnostics.loc[name, 'rhat']:.3f})" for name in names]
-    return posterior_plots.draw_traces(
-        results._posterior.chains[..., [known.index(name) for name in names]], titles, ax
-    )
+    chains = results._posterior.chains[..., [known.index(name) for name in names]]
+    return add_caption(posterior_plots.draw_traces(chains, titles, ax), ax, as_notes(results._cautions))
 
 
 def residuals(results: Any, covariate: Any, *, time_unit: str | None = None, ax: Any = None) -> Any:
@@ -193,9 +206,10 @@ def residuals(results: Any, covariate: Any, *, time_unit: str | None = None, ax:
     numeric = values.dtype.kind in "fiu" and len(levels) > 4
     errors = np.asarray(results.resid).reshape(len(codes), -1)[:, -1]
     height = _with_unit(f"Residual {problem.facts.quantity}", time_unit)
-    return line_plots.draw_residuals(
+    figure = line_plots.draw_residuals(
         values if numeric else codes, None if numeric else levels, errors, name, height, ax
     )
+    return add_caption(figure, ax, as_notes(results._cautions))
 
 
 def _quantities(

@@ -2,7 +2,7 @@
 
 import base64
 import os
-import warnings
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -17,19 +17,22 @@ from pseudoreg._options import check_number
 from pseudoreg._typing import Seed
 from pseudoreg.analysis import figures, prose
 from pseudoreg.analysis.comparison import methods_table
-from pseudoreg.analysis.methods import NAMES, Analysis, labelled_warnings
+from pseudoreg.analysis.methods import NAMES, Analysis
 from pseudoreg.analysis.side_by_side import compare
 from pseudoreg.analysis.tau import given_taus, rule_taus, sensitivity_table
 from pseudoreg.data.formula import capture
 from pseudoreg.data.outcome import read_tau
-from pseudoreg.exceptions import PseudoregWarning, collect_warnings, warn
+from pseudoreg.exceptions import UndefinedFitError, collect_warnings, prefix_warnings, warn
 from pseudoreg.models.curve import PseudoRMSTCurve
-from pseudoreg.output.canvas import as_png
+from pseudoreg.output.canvas import add_caption, as_png
+from pseudoreg.output.cautions import as_notes, by_fit
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers
 
 _FITS = ("gee", "gmm")
 _MOST_TRACES = 8
+# matplotlib is not safe in threads, and it and pandas change the warning filters for moments at a time.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -90,13 +93,9 @@ def report(
     limits = [check_number("thresholds", x) for x in (thresholds if np.iterable(thresholds) else [thresholds])]
     request = _Request(read_tau(tau), limits, time_unit, by, taus, curve)
     environment = capture(eval_env)
-    with warnings.catch_warnings(record=True) as foreign, collect_warnings() as raised:
-        warnings.simplefilter("always")
+    with _ONE_AT_A_TIME, collect_warnings() as raised:
         analysis = Analysis(formula, data, environment, treatment, seed, alpha, options)
         sections = {heading: list(map(_block, blocks)) for heading, blocks in _sections(analysis, request)}
-    raised += [
-        PseudoregWarning(f"{w.category.__name__}: {w.message}") for w in foreign if not _for_developers(w.category)
-    ]
     distinct = {str(warning): warning for warning in raised}
     template = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     page = (
@@ -120,10 +119,16 @@ def _sections(analysis: Analysis, request: _Request) -> Iterator[tuple[str, list
     """Each heading with its sentences, tables and (figure, caption) pairs."""
     tau, unit, arms, outcome = request.tau, request.unit, analysis.arms, analysis.trial.outcome
     words, lost = unit or "time units", outcome.cause is not None
-    gee, bayes = (analysis.fit(method, tau) for method in _FITS)
-    yield "Result", prose.effect_sentences(analysis, gee, bayes, words)
+    gee, bayes, absence = analysis.fit("gee", tau), None, []
+    try:
+        bayes = analysis.fit("gmm", tau)
+    except UndefinedFitError as error:
+        absence = [f"There is no Bayesian fit. {error}"]
+    fits = [fit for fit in (gee, bayes) if fit is not None]
+    yield "Result", prose.effect_sentences(analysis, gee, bayes, words) + absence
 
-    survival = figures.survival_figure(outcome, arms, tau, unit)
+    survival = figures.survival_figure(outcome.tied_to(np.array([tau])), arms, tau, unit)
+    survival = add_caption(survival, None, as_notes(gee._problem.facts.cautions))
     shaded = (
         "Cumulative incidence. Each shaded area is that arm's time lost"
         if lost
@@ -131,29 +136,12 @@ def _sections(analysis: Analysis, request: _Request) -> Iterator[tuple[str, list
     )
     yield "Patients", [_patients_table(analysis, tau), (survival, f"{shaded}, unadjusted.")]
 
-    effect: list[Any] = [_both(analysis, gee, bayes), _both(analysis, gee, bayes, scale="mean")]
+    effect: list[Any] = [_side_by_side(analysis, fits), _side_by_side(analysis, fits, scale="mean")]
     if request.by is not None:
-        effect.append(_both(analysis, gee, bayes, by=request.by))
-    yield "Treatment effect", [*effect, compare(gee, bayes, alpha=analysis.alpha)]
-
-    side = "below" if lost else "above"
-    tail: dict[str, Any] = {side: request.thresholds[0]} if request.thresholds else {}
-    chances = [_probability_table(bayes, arms.name, side, request.thresholds, words)] if tail else []
-    yield (
-        "Posterior probabilities",
-        [
-            bayes._prior_table(),
-            *chances,
-            (
-                figures.posterior(bayes, treatment=arms.name, time_unit=unit, **tail),
-                "The posterior of the treatment effect.",
-            ),
-            (
-                figures.exceedance(bayes, treatment=arms.name, below=lost, time_unit=unit),
-                "The probability at every threshold.",
-            ),
-        ],
-    )
+        effect.append(_side_by_side(analysis, fits, by=request.by))
+    yield "Treatment effect", [*effect, compare(*fits, alpha=analysis.alpha)]
+    if bayes is not None:
+        yield "Posterior probabilities", _posterior_blocks(bayes, arms.name, request, lost)
 
     if len(arms.levels) > 2:
         analysis.notes.append("Kaplan-Meier, Zucker, Tian and Zhang-Yin are left out: they compare two arms only.")
@@ -175,15 +163,35 @@ def _sections(analysis: Analysis, request: _Request) -> Iterator[tuple[str, list
     if request.curve:
         yield "Effect over τ", _curve_blocks(analysis, request)
 
-    worst = bayes.diagnostics["ess_bulk"].nsmallest(_MOST_TRACES).index
-    traces = figures.trace(bayes, [name for name in bayes.params.index if name in worst])
-    caption = "Traces" + " of the coefficients with the lowest ESS" * (len(worst) < len(bayes.params)) + "."
-    yield "Diagnostics", [Table(bayes.diagnostics, title="Sampler diagnostics"), (traces, caption)]
+    if bayes is not None:
+        yield "Diagnostics", _diagnostic_blocks(bayes)
     yield "Methods", [prose.methods_paragraph(analysis, gee, bayes, words)]
 
 
+def _posterior_blocks(bayes: Any, treatment: str, request: _Request, lost: bool) -> list[Any]:
+    side, unit = "below" if lost else "above", request.unit
+    tail: dict[str, Any] = {side: request.thresholds[0]} if request.thresholds else {}
+    blocks = [bayes._prior_table()]
+    if tail:
+        blocks.append(_probability_table(bayes, treatment, side, request.thresholds, unit or "time units"))
+    density = figures.posterior(bayes, treatment=treatment, time_unit=unit, **tail)
+    exceedance = figures.exceedance(bayes, treatment=treatment, below=lost, time_unit=unit)
+    return [
+        *blocks,
+        (density, "The posterior of the treatment effect."),
+        (exceedance, "The probability at every threshold."),
+    ]
+
+
+def _diagnostic_blocks(bayes: Any) -> list[Any]:
+    worst = bayes.diagnostics["ess_bulk"].nsmallest(_MOST_TRACES).index
+    traces = figures.trace(bayes, [name for name in bayes.params.index if name in worst])
+    caption = "Traces of the coefficients with the lowest ESS." if len(worst) < len(bayes.params) else "Traces."
+    return [Table(bayes.diagnostics, title="Sampler diagnostics"), (traces, caption)]
+
+
 def _patients_table(analysis: Analysis, tau: float) -> Table:
-    outcome, arms = analysis.trial.outcome, analysis.arms
+    outcome, arms = analysis.trial.outcome.tied_to(np.array([tau])), analysis.arms
     by_tau = outcome.time <= tau
     flags: dict[str, Any] = {
         "Patients": True,
@@ -199,15 +207,18 @@ def _patients_table(analysis: Analysis, tau: float) -> Table:
     return Table(
         frame,
         title="Patients and events by arm",
-        notes=[f"Incomplete rows dropped: {analysis.trial.dropped}."],
+        notes=[f"Incomplete rows dropped: {analysis.trial.dropped}.", *as_notes(analysis.trial.cautions)],
     )
 
 
-def _both(analysis: Analysis, gee: Any, bayes: Any, **options: Any) -> Table:
-    tables = [fit.treatment_effect(analysis.arms.name, alpha=analysis.alpha, **options) for fit in (gee, bayes)]
-    frames = [table.frame.drop(columns=["mean", "mean_reference"], errors="ignore") for table in tables]
-    frame = pd.concat(frames, axis=1, keys=[NAMES[method] for method in _FITS])
-    return Table(frame, title=tables[0].title, notes=tables[0].notes, headers=limit_headers(analysis.alpha))
+def _side_by_side(analysis: Analysis, fits: Sequence[Any], **options: Any) -> Table:
+    tables = {fit._method: fit.treatment_effect(analysis.arms.name, alpha=analysis.alpha, **options) for fit in fits}
+    frames = {name: t.frame.drop(columns=["mean", "mean_reference"], errors="ignore") for name, t in tables.items()}
+    frame, first = pd.concat(frames, axis=1), tables["GEE"]
+    frame.attrs = {}
+    notes = [note for note in first.notes if note not in first._cautions]
+    notes += by_fit({name: table._cautions for name, table in tables.items()})
+    return Table(frame, title=first.title, notes=notes, headers=limit_headers(analysis.alpha))
 
 
 def _probability_table(bayes: Any, treatment: str, side: str, thresholds: Sequence[float], unit: str) -> Table:
@@ -223,16 +234,18 @@ def _probability_table(bayes: Any, treatment: str, side: str, thresholds: Sequen
 
 def _curve_blocks(analysis: Analysis, request: _Request) -> list[Any]:
     blocks: list[Any] = []
-    with labelled_warnings("Curve"):
-        model = PseudoRMSTCurve._from_trial(
-            analysis.trial, None, 4, analysis.options["link"], analysis.options["cov_struct"]
-        )
-        for method in _FITS:
-            table = analysis.fit_model(method, model, None, None).effect_curve(
-                analysis.arms.name, by=request.by, alpha=analysis.alpha
-            )
-            caption = f"{NAMES[method]}{', with the default prior' * (method == 'gmm')}. {' '.join(table.notes)}"
-            blocks.append((figures.effect_curve(table, time_unit=request.unit), caption))
+    options = analysis.options
+    with prefix_warnings("Curve"):
+        model = PseudoRMSTCurve._from_trial(analysis.trial, None, 4, options["link"], options["cov_struct"])
+        for method, name in (("gee", "GEE"), ("gmm", "Bayesian GMM, with the default prior")):
+            try:
+                fit = analysis.fit_model(method, model, None, None)
+            except UndefinedFitError as error:
+                blocks.append(f"There is no curve by {NAMES[method]}. {error}")
+                continue
+            table = fit.effect_curve(analysis.arms.name, by=request.by, alpha=analysis.alpha)
+            notes = " ".join(note for note in table.notes if note not in table._cautions)
+            blocks.append((figures.effect_curve(table, time_unit=request.unit), f"{name}. {notes}"))
     return blocks
 
 
@@ -245,7 +258,3 @@ def _block(item: Any) -> dict[str, Any]:
     # Word takes a picture's size from its width attribute, in pixels at 96 to the inch.
     width = min(620, round(86 * figure.get_figwidth()))
     return {"image": base64.b64encode(as_png(figure)).decode(), "caption": caption, "width": width}
-
-
-def _for_developers(category: type[Warning]) -> bool:
-    return issubclass(category, DeprecationWarning | PendingDeprecationWarning | ImportWarning | ResourceWarning)

@@ -1,7 +1,6 @@
 """One trial with its options, to which any method can be applied at any τ."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from pseudoreg._options import check_alpha, check_choice, resolve_seed, suggest
 from pseudoreg._typing import Seed
 from pseudoreg.bayes.posterior import WEIGHTINGS
+from pseudoreg.bayes.priors import read_prior
 from pseudoreg.comparators import _kaplan_meier, _tian, _zhang_yin, _zucker
 from pseudoreg.comparators._two_arms import TwoArms
 from pseudoreg.data.arms import comparison_label, find_arms, find_two_arms, unadjusted
@@ -16,10 +16,11 @@ from pseudoreg.data.outcome import Grouping, quantity_name
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.estimates import effect_columns
-from pseudoreg.exceptions import collect_warnings, warn
+from pseudoreg.exceptions import UndefinedFitError, keep_cautions, prefix_warnings
 from pseudoreg.models.covariance import COV_TYPES
 from pseudoreg.models.problem import read_link
 from pseudoreg.models.regression import PseudoRMST
+from pseudoreg.output.cautions import as_notes, by_fit
 
 COMPARATORS = {"kaplan_meier": _kaplan_meier, "zucker": _zucker, "tian": _tian, "zhang_yin": _zhang_yin}
 NAMES = {key: module.NAME for key, module in COMPARATORS.items()} | {"gee": "GEE", "gmm": "Bayesian GMM"}
@@ -48,11 +49,13 @@ class Analysis:
         self.options["link"] = read_link(self.options["link"])
         check_choice("cov_type", self.options["cov_type"], COV_TYPES)
         check_choice("weighting", self.options["weighting"] or WEIGHTINGS[0], WEIGHTINGS)
-        self.seed, self.alpha = resolve_seed(seed), check_alpha(alpha)
+        with keep_cautions() as self._call_cautions:
+            self.seed, self.alpha = resolve_seed(seed), check_alpha(alpha)
         self.trial = read_formula(formula, data, environment, **{name: self.options[name] for name in _DATA_OPTIONS})
         self.arms = find_arms(self.trial, treatment)
         self.is_adjusted = list(self.trial.columns) != [treatment]
         self.notes: list[str] = []
+        self._cautions: dict[str, list[str]] = {}  # for the next table, by the fit that each is about
         self._models: dict[tuple[float, bool], PseudoRMST] = {}
         self._fits: dict[tuple[str, float, bool], Any] = {}
 
@@ -77,7 +80,7 @@ class Analysis:
         adjusted = adjusted or not self.is_adjusted
         if (method, tau, adjusted) not in self._fits:
             trial = self.trial if adjusted else unadjusted(self.trial, self.arms)
-            with labelled_warnings(self._label(method, tau, adjusted)):
+            with prefix_warnings(self._label(method, tau, adjusted)):
                 self._fits[method, tau, adjusted] = self._run(method, trial, tau, adjusted)
         return self._fits[method, tau, adjusted]
 
@@ -94,19 +97,25 @@ class Analysis:
         )
 
     def effects(self, method: str, tau: float, adjusted: bool = True) -> pd.DataFrame | None:
-        """A row for each comparison; or None, with a note, where a comparator cannot fit these data."""
+        """A row for each comparison; or None, with a note, where the method cannot fit these data."""
+        label = self._label(method, tau, adjusted)
         try:
             fit = self.fit(method, tau, adjusted)
         except ValueError as error:
-            if method not in COMPARATORS:
+            if method not in COMPARATORS and not isinstance(error, UndefinedFitError):
                 raise
-            self.notes.append(f"{NAMES[method]}{', adjusted,' * (adjusted and self.is_adjusted)} is left out. {error}")
+            name = f"{NAMES[method]}, adjusted," if adjusted and self.is_adjusted else NAMES[method]
+            self.notes.append(f"{name} is left out. {error}")
             return None
         if method in COMPARATORS:
+            self._cautions[label] = as_notes(fit._cautions)
             index = pd.Index([comparison_label(self.arms, 1)], name=self.arms.name)
             return pd.DataFrame(effect_columns(fit._difference, self.alpha), index)
-        self.notes += [f"{self._label(method, tau, adjusted)}: {note}" for note in fit._method_notes()]
-        return fit.treatment_effect(self.arms.name, alpha=self.alpha).frame[["estimate", "se", "lower", "upper"]]
+        self.notes += [f"{label}: {note}" for note in fit._method_notes()]
+        self.notes += fit._design_notes()
+        table = fit.treatment_effect(self.arms.name, alpha=self.alpha)
+        self._cautions[label] = table._cautions
+        return table.frame[["estimate", "se", "lower", "upper"]]
 
     def stack(self, frames: Mapping[tuple[str, str], pd.DataFrame | None], names: Sequence[str]) -> pd.DataFrame:
         """One frame, which names the comparison only if there are several."""
@@ -114,6 +123,7 @@ class Analysis:
         if not kept:
             raise ValueError(f"No method could be fitted. {' '.join(self.notes)}")
         frame = pd.concat(kept, names=list(names))
+        frame.attrs = {}  # each fit's cautions go in the notes, under its name
         return frame if len(self.arms.levels) > 2 else frame.droplevel(-1)
 
     def title(self) -> str:
@@ -124,7 +134,10 @@ class Analysis:
         """The notes gathered for one table."""
         cases = f"All rows use the same {len(self.trial)} patients; Bayesian rows give the posterior mean and SD."
         lost = ["More time lost is worse, not a benefit."] * (self.trial.outcome.cause is not None)
-        notes, self.notes = [cases, *lost, *dict.fromkeys(self.notes)], []
+        shared = as_notes(self.trial.cautions, self._call_cautions)
+        own = {label: [text for text in texts if text not in shared] for label, texts in self._cautions.items()}
+        notes = [cases, *lost, *dict.fromkeys(self.notes), *shared, *by_fit(own)]
+        self.notes, self._cautions = [], {}
         return notes
 
     def _label(self, method: str, tau: float, adjusted: bool) -> str:
@@ -142,12 +155,11 @@ class Analysis:
             )
         prior = self.options["prior"]
         if method == "gmm" and not adjusted and isinstance(prior, Mapping):
-            self.fit("gmm", tau)  # so that a misspelt name is refused, not passed over
+            read_prior(prior, self.trial.design.names)  # so that a misspelt name is refused, not passed over
             prior = {name: prior[name] for name in trial.design.names[1:] if name in prior}
             self.notes.append(f"The unadjusted Bayesian GMM keeps the priors named for: {', '.join(prior) or 'none'}.")
         effect_prior = self.options["effect_prior"]
-        if method == "gmm" and not adjusted and effect_prior is not None:
-            self.fit("gmm", tau)
+        if method == "gmm" and not adjusted and isinstance(effect_prior, Mapping):
             effect_prior = {name: value for name, value in effect_prior.items() if name == self.arms.name}
         return self.fit_model(method, self._models[tau, adjusted], prior, effect_prior)
 
@@ -166,15 +178,6 @@ class Analysis:
             if method == "tian" and self.options["link"] != "identity"
             else None
         )
-
-
-@contextmanager
-def labelled_warnings(label: str) -> Iterator[None]:
-    """Say which of many fits each warning is about."""
-    with collect_warnings() as raised:
-        yield
-    for warning in raised:
-        warn(type(warning)(f"{label}: {warning}"))
 
 
 def _same_division(first: Grouping, second: Grouping) -> bool:

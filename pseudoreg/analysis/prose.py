@@ -11,6 +11,7 @@ from pseudoreg._version import __version__
 from pseudoreg.analysis.methods import Analysis
 from pseudoreg.models.covariance import COV_TYPES
 from pseudoreg.models.effect_priors import effect_weights
+from pseudoreg.output.cautions import by_fit
 from pseudoreg.output.cells import cell_text, default_digits, label_text
 
 _LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "arviz-stats", "matplotlib")
@@ -18,7 +19,9 @@ _LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "arvi
 
 def effect_sentences(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> list[str]:
     arms, cause, level = analysis.arms, analysis.trial.outcome.cause, f"{100 * (1 - analysis.alpha):g}%"
-    frames = [fit.treatment_effect(arms.name, alpha=analysis.alpha).frame for fit in (gee, bayes)]
+    fits = [fit for fit in (gee, bayes) if fit is not None]
+    tables = [fit.treatment_effect(arms.name, alpha=analysis.alpha) for fit in fits]
+    frames = [table.frame for table in tables]
     digits = max(0, default_digits(frames[0]) - 1)
 
     def number(value: float) -> str:
@@ -26,7 +29,7 @@ def effect_sentences(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> lis
 
     sentences = []
     for position, arm in enumerate(arms.levels[1:]):
-        classic, bayesian = (frame.iloc[position] for frame in frames)
+        classic, bayesian = frames[0].iloc[position], frames[-1].iloc[position]
         size, more = number(abs(classic["estimate"])), classic["estimate"] >= 0
         finding = f"had on average {size} {unit} {'more' if more else 'less'} event-free time"
         if cause is not None:
@@ -35,19 +38,19 @@ def effect_sentences(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> lis
             f"Over the first {gee.model.tau:.6g} {unit}, patients with {arms.name} = {label_text(arm)} {finding} than "
             f"those with {arms.name} = {label_text(arms.levels[0])}{_adjustment(analysis)} (GEE difference "
             f"{number(classic['estimate'])}, {level} confidence interval {number(classic['lower'])} to "
-            f"{number(classic['upper'])}). The Bayesian estimate is {number(bayesian['estimate'])} {unit} ({level} "
-            f"credible interval {number(bayesian['lower'])} to {number(bayesian['upper'])})."
+            f"{number(classic['upper'])})."
         )
-    doubts = [f"The {fit._method} fit raised a warning." for fit in (gee, bayes) if fit._cautions]
-    return (
-        sentences
-        + bayes._method_notes()
-        + ([" ".join([*doubts, "Read it before you quote these figures."])] if doubts else [])
-    )
+        if bayes is not None:
+            sentences[-1] += (
+                f" The Bayesian estimate is {number(bayesian['estimate'])} {unit} ({level} credible interval "
+                f"{number(bayesian['lower'])} to {number(bayesian['upper'])})."
+            )
+    sentences += fits[-1]._method_notes()
+    return sentences + by_fit({fit._method: table._cautions for fit, table in zip(fits, tables, strict=True)})
 
 
 def methods_paragraph(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> str:
-    facts, shown = gee._problem.facts, gee._describe() | bayes._describe()
+    facts, shown = gee._problem.facts, gee._describe()
     outcome, curve = "survival time (RMST)", "Kaplan-Meier curve"
     if facts.cause is not None:
         outcome, curve = facts.quantity, "Aalen-Johansen cumulative incidence"
@@ -67,11 +70,20 @@ def methods_paragraph(analysis: Analysis, gee: Any, bayes: Any, unit: str) -> st
         f"jackknife pseudo-values of the area under the {curve} were computed{within} (Andersen, Hansen and Klein, "
         f"2004) and regressed with the {shown['Link']} link, by the formula {facts.formula}.{clusters} The "
         f"frequentist fit used generalised estimating equations with the {COV_TYPES[gee.cov_type]} variance and "
-        f"{intervals}. The Bayesian fit used the generalised-method-of-moments "
-        f"pseudo-likelihood of Orsini et al. with {bayes.weighting} weighting; its prior was: {shown['Prior']}. "
-        f"{_effect_priors(analysis, bayes, unit)} Draws: {shown['Draws']}, by Metropolis-Hastings. Treatment "
-        "effects were standardised over the patients' covariates. "
-        f"Censoring was assumed independent of the event times and the covariates{within}."
+        f"{intervals}.{_bayesian_methods(analysis, bayes, unit)} Treatment effects were standardised over the "
+        f"patients' covariates. Censoring was assumed independent of the event times and the covariates{within}. "
+        f"{' '.join(gee._design_notes())}"
+    ).strip()
+
+
+def _bayesian_methods(analysis: Analysis, bayes: Any, unit: str) -> str:
+    if bayes is None:
+        return ""
+    shown = bayes._describe()
+    return (
+        " The Bayesian fit used the generalised-method-of-moments pseudo-likelihood of Orsini et al. with "
+        f"{bayes.weighting} weighting; its prior was: {shown['Prior']}. {_effect_priors(analysis, bayes, unit)} "
+        f"Draws: {shown['Draws']}, by Metropolis-Hastings."
     )
 
 

@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 
 from pseudoreg.estimates import effect_columns
+from pseudoreg.exceptions import keep_cautions
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.results import PseudoResults
+from pseudoreg.output.cautions import as_notes, by_fit
 from pseudoreg.output.table import Table, limit_headers
 
 
@@ -35,7 +37,8 @@ def compare(*results: Any, names: Sequence[str] | None = None, alpha: float = 0.
         names = [f"{m} ({k})" if methods.count(m) > 1 else m for k, m in enumerate(methods, start=1)]
     if isinstance(names, str) or len(set(names)) != len(names) or len(names) != len(results):
         raise ValueError(f"names must be {len(results)} different headings, one for each fit, not {names!r}.")
-    frames = [pd.DataFrame(effect_columns(fit._estimates, alpha), fit._names) for fit in results]
+    with keep_cautions() as cautions:
+        frames = [pd.DataFrame(effect_columns(fit._estimates, alpha), fit._names) for fit in results]
     estimands = [f"{p.facts.quantity} (τ = {p.horizon}, {p.horizon.link} link)" for p in (f._problem for f in results)]
     notes = []
     if any(isinstance(fit, BayesGMMResults) for fit in results):
@@ -45,9 +48,9 @@ def compare(*results: Any, names: Sequence[str] | None = None, alpha: float = 0.
         notes += [
             f"{name}: {text}, {fit.nobs} patients." for name, text, fit in zip(names, estimands, results, strict=True)
         ]
-    notes += dict.fromkeys(note for fit in results for note in fit._scale_notes())
+    notes += dict.fromkeys(note for fit in results for note in fit._scale_notes() + fit._design_notes())
     notes += [f"{name}: {text}" for name, fit in zip(names, results, strict=True) for text in fit._method_notes()]
-    notes += [f"Warning, {name}: {text}" for name, fit in zip(names, results, strict=True) for text in fit._cautions]
+    notes += by_fit({name: fit._cautions for name, fit in zip(names, results, strict=True)}) + as_notes(cautions)
     title = f"Coefficients for {estimands[0]}" if alike else "Coefficients of different estimands"
     return Table(
         pd.concat(frames, axis=1, keys=list(names), sort=False),

@@ -13,6 +13,7 @@ from pseudoreg.data.formula import capture
 from pseudoreg.data.outcome import Grouping, Outcome, read_taus
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
+from pseudoreg.exceptions import keep_cautions
 from pseudoreg.life_table import LifeTable, count_at_risk
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers
@@ -101,8 +102,10 @@ def tau_sensitivity(
     Table
         Its frame adds ``tau``, ``at_risk`` and a column at risk for each arm. Pass it to `plots.tau_sensitivity`.
     """
-    analysis = Analysis(formula, data, capture(eval_env), treatment, seed, alpha, options)
-    return sensitivity_table(analysis, rule_taus(analysis) if taus is None else given_taus(taus), methods)
+    environment = capture(eval_env)
+    with keep_cautions():
+        analysis = Analysis(formula, data, environment, treatment, seed, alpha, options)
+        return sensitivity_table(analysis, rule_taus(analysis) if taus is None else given_taus(taus), methods)
 
 
 def given_taus(taus: Any) -> dict[str, float]:
@@ -151,7 +154,7 @@ def sensitivity_table(analysis: Analysis, choices: Mapping[str, float], methods:
 
 def _usable_tau(trial: Trial, arms: Grouping, rule: str, setting: float) -> float:
     tau = _apply_rule(trial.outcome, arms, rule, setting)
-    trial.check_taus(np.array([tau]), [])
+    trial.at(np.array([tau]), [])
     return tau
 
 

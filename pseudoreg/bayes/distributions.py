@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
+from pseudoreg._scipy import is_discrete, lacks_parameters, quantiles
 from pseudoreg._typing import Array
 
 SLICES = 256
@@ -14,18 +15,18 @@ SLICES = 256
 class Distribution:
     def __init__(self, given: Any, role: str) -> None:
         example = "such as scipy.stats.norm(0, 10) or scipy.stats.Mixture([...])"
-        inverse = getattr(given, "ppf", None) or getattr(given, "icdf", None)
-        unfrozen = isinstance(given, stats.rv_continuous) and getattr(stats, given.name, None) is given
-        if unfrozen or isinstance(given, type):
+        if lacks_parameters(given) and not isinstance(given, stats.rv_discrete):
             raise TypeError(f"{role} needs its parameters, {example}.")
-        if inverse is None or not hasattr(given, "logpdf"):
+        if not (hasattr(given, "support") and hasattr(given, "logpdf")):
             raise TypeError(f"{role} must be a continuous, univariate SciPy distribution, {example}; got {given!r}.")
         self.given = given
         self._normal: tuple[float, float] | None = None
         if np.size(given.support()) != 2:
             raise ValueError(f"{role} has several sets of parameters. Give one, or a dict with a prior by name.")
         with np.errstate(all="ignore"):
-            self.quantiles = np.asarray(inverse((np.arange(SLICES) + 0.5) / SLICES), float)
+            if is_discrete(given):
+                raise TypeError(f"{role} must be a continuous distribution, {example}; got {given}.")
+            self.quantiles = quantiles(given, (np.arange(SLICES) + 0.5) / SLICES)
             valid = np.isfinite(self.quantiles).all() and self.quantiles[-1] > self.quantiles[0]
             if not valid or not np.isfinite(self.logpdf(self.quantiles)).any():
                 raise ValueError(

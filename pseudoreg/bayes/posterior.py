@@ -18,7 +18,7 @@ from pseudoreg.bayes.priors import GivenPrior, Prior, default_prior, describe_pr
 from pseudoreg.bayes.sampler import LEAST_DRAWS, RHAT_TARGET, Run, sample
 from pseudoreg.bayes.starts import first_proposal, weak_directions
 from pseudoreg.equations import Solution
-from pseudoreg.exceptions import ConvergenceWarning, PseudoregWarning
+from pseudoreg.exceptions import ConvergenceWarning, PseudoregWarning, UndefinedFitError
 
 WEIGHTINGS = ("auto", "continuous", "fixed", "bias_reduced")
 MOST_COEFFICIENTS = 60
@@ -28,7 +28,7 @@ MAX_DRAWS = 200_000
 
 def check_size(coefficients: int) -> None:
     if coefficients > MOST_COEFFICIENTS:
-        raise ValueError(
+        raise UndefinedFitError(
             f"The posterior is limited to {MOST_COEFFICIENTS} coefficients, but the model has {coefficients:,}. "
             "Use fewer terms, merge levels, or use fit()."
         )

@@ -8,7 +8,8 @@ from pseudoreg.comparators._two_arms import TwoArms
 from pseudoreg.data.arms import comparison_label
 from pseudoreg.data.outcome import lack_of_events
 from pseudoreg.estimates import DrawnEstimates, Estimates, Probability, Region, effect_columns, effect_frame
-from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.exceptions import InferenceWarning, keep_cautions, warn
+from pseudoreg.output.cautions import as_notes, with_cautions
 from pseudoreg.output.table import Table, limit_headers
 
 
@@ -30,14 +31,16 @@ class ComparatorResult:
         self.method, self.tau, self.nobs = data.method, data.tau, len(data.trial)
         self.estimate, self.se = float(self._difference.value[0]), float(self._difference.se[0])
         eventless = [arm for arm, o in enumerate(data.outcomes()) if lack_of_events(o, data.tau)]
+        self._cautions = list(data.trial.cautions)
         if eventless:
             where = data.arms.describe(np.array(eventless))
-            warn(InferenceWarning(f"There is no event before tau for {where}, so that arm adds next to no variance."))
+            self._cautions.append(f"There is no event before tau for {where}, so that arm adds next to no variance.")
+            warn(InferenceWarning(self._cautions[-1]))
 
     @property
     def arms(self) -> pd.DataFrame:
         """Each arm's RMST, the reference first, with ``estimate``, ``se``, ``lower`` and ``upper`` (95%)."""
-        return pd.DataFrame(effect_columns(self._means, 0.05), self._arms)
+        return with_cautions(pd.DataFrame(effect_columns(self._means, 0.05), self._arms), self._cautions)
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """The lower and the upper limit of the difference."""
@@ -45,13 +48,15 @@ class ComparatorResult:
 
     def summary(self, *, alpha: float = 0.05) -> Table:
         """Each arm's RMST and their difference."""
-        arms = pd.DataFrame(effect_columns(self._means, alpha), self._arms)
-        frame = pd.concat([arms, effect_frame(self._difference, alpha, [self._label])]).rename_axis(self._arms.name)
+        with keep_cautions() as cautions:
+            arms = pd.DataFrame(effect_columns(self._means, alpha), self._arms)
+            difference = effect_frame(self._difference, alpha, [self._label])
+        frame = pd.concat([arms, difference]).rename_axis(self._arms.name)
         note = f"{self.nobs} patients; {self._dropped} incomplete rows dropped."
         return Table(
             frame,
             title=f"{self.method}: RMST at τ = {self.tau:.6g}",
-            notes=[note],
+            notes=[note, *as_notes(self._cautions, cautions)],
             headers=limit_headers(alpha),
         )
 

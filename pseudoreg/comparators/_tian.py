@@ -1,9 +1,10 @@
 """The inverse-probability-weighted regression of Tian, Zhao and Wei (2014)."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from pseudoreg._options import check_choice
 from pseudoreg._typing import Array
 from pseudoreg.comparators._result import ComparatorResult
 from pseudoreg.comparators._two_arms import TwoArms
@@ -23,6 +24,7 @@ def tian(
     *,
     tau: float,
     treatment: str,
+    ties: Literal["events_first", "survRM2"] = "events_first",
     subset: Any = None,
     missing: str = "drop",
     eval_env: Any = 0,
@@ -37,17 +39,23 @@ def tian(
         As for `pseudoreg.rmst`. Both arms must be followed to τ.
     treatment : str
         A column of the formula with two levels.
+    ties : {"events_first", "survRM2"}
+        By default an event comes before a censoring at the same time, so that without covariates the estimate
+        is Kaplan-Meier's. ``"survRM2"`` matches that R package, and is biased where the two tie.
     """
-    return estimate(TwoArms.read(NAME, formula, data, capture(eval_env), tau, treatment, subset, missing))
+    return estimate(TwoArms.read(NAME, formula, data, capture(eval_env), tau, treatment, subset, missing), ties=ties)
 
 
-def estimate(data: TwoArms) -> ComparatorResult:
+def estimate(data: TwoArms, *, ties: str = "events_first") -> ComparatorResult:
     trial, tau, count = data.trial, data.tau, len(data.trial)
     check_follow_up(trial.outcome, tau, data.arms)  # past it, no weight could stand in for the censored
     time = np.minimum(trial.outcome.time, tau)
     censored = ~trial.outcome.ended & (time < tau)
     members = data.arms.members()
-    tables = [LifeTable.of(Outcome(time[rows], censored[rows], censored[rows], None)) for rows in members]
+    order = time  # the censoring curve depends on the order of the times alone
+    if check_choice("ties", ties, ("events_first", "survRM2")) == "events_first":
+        order = np.unique(time, return_inverse=True)[1] + censored / 2
+    tables = [LifeTable.of(Outcome(order[rows], censored[rows], censored[rows], None)) for rows in members]
     weights = np.zeros(count)
     for rows, table in zip(members, tables, strict=True):
         known = ~censored[rows]

@@ -35,8 +35,7 @@ class TwoArms:
     @classmethod
     def of(cls, method: str, trial: Trial, tau: float, treatment: str) -> "TwoArms":
         tau, arms = read_tau(tau), find_two_arms(trial, treatment, method)
-        trial.check_taus(np.array([tau]), [arms])
-        return cls(method, trial, arms, tau)
+        return cls(method, trial.at(np.array([tau]), [arms]), arms, tau)
 
     def outcomes(self) -> list[Outcome]:
         return [self.trial.outcome.take(rows) for rows in self.arms.members()]

@@ -13,6 +13,7 @@ from pseudoreg.data.design import Design, learn_design
 from pseudoreg.data.expressions import Expression
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.rank import orthogonaliser
+from pseudoreg.data.source import Source
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
 
@@ -48,9 +49,10 @@ def find_arms(trial: Trial, treatment: Any) -> Grouping:
 def find_two_arms(trial: Trial, treatment: Any, method: str) -> Grouping:
     arms = find_arms(trial, treatment)
     if len(arms.levels) != 2:
+        source = trial.source or Source(pd.DataFrame(trial.columns), np.arange(len(trial)), is_pandas=True)
         raise ValueError(
             f"{method} needs two arms, but {treatment!r} has {len(arms.levels)} levels: {listing(arms.levels)}. "
-            f"Choose two, as in subset=data[{treatment!r}].isin([{listing(arms.levels[:2])}])."
+            f"Choose two, as in {source.subset_advice(treatment, arms.levels[:2])}."
         )
     return arms
 
@@ -64,6 +66,21 @@ def treatment_modifiers(trial: Trial, treatment: str) -> list[str]:
     design = trial.design
     factors = [design.factors[code] for term in design.terms_using(treatment) for code in term.factors]
     return list(dict.fromkeys(name for f in factors for name in f.expression.columns if name != treatment))
+
+
+def is_fitted_as_slope(trial: Trial, arms: Grouping) -> bool:
+    """Whether three or more arms enter as numbers, with too few coefficients for each to have its own mean."""
+    factors = {code: trial.design.factors[code] for code in trial.design.factors_using(arms.name)}
+    if len(arms.levels) < 3 or all(factor.levels is not None for factor in factors.values()):
+        return False
+    examples = np.unique(arms.codes, return_index=True)[1]
+    columns = [np.ones((len(examples), 1))]
+    for code, factor in factors.items():
+        if factor.expression.columns == [arms.name]:
+            values = trial.values[code][examples]
+            columns.append(values if factor.levels is None else np.eye(len(factor.levels))[values])
+    coding = np.hstack(columns)
+    return bool(np.linalg.matrix_rank(coding / np.maximum(np.abs(coding).max(axis=0), 1e-300)) < len(examples))
 
 
 def exog_in_arm(trial: Trial, arms: Grouping, arm: int) -> Array:

@@ -60,9 +60,20 @@ class Expression:
             return Boxed(self._by_row(value.data, rows), value.contrast, value.levels)
         return self._by_row(value, rows)
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "Expression":
+        """The caller's functions and modules are shared, as the copy module shares functions."""
+        twin = self.from_state(copy.deepcopy(self.to_state(), memo))
+        twin.supply(self._variables)
+        return twin
+
+    def local_variables(self) -> dict[str, Any]:
+        """Those that a saved file can neither hold nor import."""
+        references = self.to_state()["references"]
+        return {name: value for name, value in self._variables.items() if references.get(name, "") is None}
+
     def without_data(self) -> "Expression":
         state = self.to_state()
-        private = [name for name, value in state["variables"].items() if may_hold_patients(value)]
+        private = [name for name, value in self._variables.items() if may_hold_patients(value)]
         state["variables"] = {name: value for name, value in self._variables.items() if name not in private}
         return self.from_state(state | {"references": self._references | dict.fromkeys(private)})
 

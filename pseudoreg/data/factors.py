@@ -8,7 +8,7 @@ import pandas as pd
 import patsy
 from patsy.contrasts import code_contrast_matrix
 
-from pseudoreg._options import show, suggest
+from pseudoreg._options import listing, show, suggest
 from pseudoreg._typing import Array, Column
 from pseudoreg.data.columns import Rows, encode_levels, is_missing, to_numbers, to_plain
 from pseudoreg.data.expressions import Boxed, Expression
@@ -40,8 +40,11 @@ class Factor:
         whole = self.values(rows)
         order = np.argsort(whole.reshape(len(whole), -1)[:, 0])
         parts = [order[:1], order[-1:], order[: len(order) // 2 + 1]]
+        # Against each column's own spread, so that neither tiny units nor a distant origin hides a change.
+        tolerance = 1e-8 * np.ptp(whole, axis=0) + 1e-13 * np.abs(whole).max(axis=0)
         try:
-            self.row_wise = all(np.allclose(self.values(rows.take(part)), whole[part]) for part in parts)
+            changes = (np.abs(self.values(rows.take(part)) - whole[part]) for part in parts)
+            self.row_wise = all((change <= tolerance).all() for change in changes)
         except ValueError:  # it needs the whole column
             self.row_wise = False
 
@@ -63,8 +66,11 @@ def learn_factor(expression: Expression, rows: Rows) -> tuple[Factor, Array, Any
         array = value if hasattr(value, "dtype") else np.asarray(value)
         if array.dtype.kind in "fiuc" or array.ndim != 1 or is_temporal(array):
             return Factor(expression, None), _numbers(expression, array), None
-    codes, levels = encode_levels(_labels(expression, value, rows))
+    labels = _labels(expression, value, rows)
+    codes, levels = encode_levels(labels)
+    declared = list(getattr(labels, "categories", levels))
     if boxed and value.levels is not None:
+        declared = list(value.levels)
         codes = Factor(expression, list(value.levels))._positions(levels)[codes]
         codes, used = encode_levels(codes)
         levels = [list(value.levels)[position] for position in used]
@@ -73,7 +79,23 @@ def learn_factor(expression: Expression, rows: Rows) -> tuple[Factor, Array, Any
             f"{expression.code} has only one level, {show(levels[0])}, in the rows used. Remove it from the "
             "formula, or use data with at least two levels."
         )
-    return Factor(expression, levels), codes, value.contrast if boxed else None
+    return Factor(expression, levels), codes, _by_label(value.contrast, declared, levels, expression) if boxed else None
+
+
+def _by_label(contrast: Any, declared: list[Any], used: list[Any], expression: Expression) -> Any:
+    """Treatment(2) and Sum(2) count the levels as they were declared, before the unused are dropped."""
+    attribute = {patsy.Treatment: "reference", patsy.Sum: "omit"}.get(type(contrast), "")
+    chosen = getattr(contrast, attribute, None)
+    if not isinstance(chosen, int) or declared == used:
+        return contrast
+    if chosen not in declared and -len(declared) <= chosen < len(declared):
+        chosen = declared[chosen]
+    if chosen not in used:
+        raise ValueError(
+            f"{expression.code} picks the level {show(chosen)}, which no patient in the analysis has. Name one of "
+            f"{listing(used)}."
+        )
+    return type(contrast)(chosen)
 
 
 def reference_level(levels: list[Any], contrast: Any) -> int:

@@ -13,6 +13,7 @@ import pandas as pd
 import patsy
 
 from pseudoreg._options import check_count
+from pseudoreg.data import r_habits
 from pseudoreg.data.expressions import Expression
 from pseudoreg.data.frames import get_column, unknown_column
 from pseudoreg.data.syntax import quote, usage_of
@@ -60,10 +61,11 @@ def _parse(formula: str) -> ParsedFormula:
         for code in [*left, *(code for term in terms for code in term)]:
             usage_of(code)
     except (patsy.PatsyError, SyntaxError) as error:
-        raise ValueError(
-            f"Cannot read the formula {formula!r}: {getattr(error, 'message', None) or error.args[0]}. "
-            "A column whose name has spaces or symbols is written Q('its name')."
-        ) from None
+        reason = getattr(error, "message", None) or error.args[0]
+        hint = (
+            r_habits.hint_for_syntax(formula) or "A column whose name has spaces or symbols is written Q('its name')."
+        )
+        raise ValueError(f"Cannot read the formula {formula!r}: {reason}. {hint}") from None
     if not terms:
         raise ValueError(f"The formula {formula!r} has nothing on the right. For the overall mean, write ~ 1.")
     return ParsedFormula(formula, *_surv_arguments(left, formula), terms)
@@ -78,7 +80,8 @@ def _surv_arguments(left: list[str], formula: str) -> tuple[str, str]:
     if count != 2 or set(given) != {"time", "event"}:
         limit = " Delayed entry and interval censoring are not supported." if count > 2 else ""
         raise ValueError(f"Surv takes two arguments, as in Surv(time, event), but got {left[0]}.{limit}")
-    return ast.unparse(given["time"]), ast.unparse(given["event"])
+    time, event = (ast.get_source_segment(left[0], given[role]) or "" for role in ("time", "event"))
+    return time, event
 
 
 def bind(parsed: ParsedFormula, frame: pd.DataFrame, environment: patsy.EvalEnvironment) -> BoundFormula:
@@ -90,13 +93,16 @@ def bind(parsed: ParsedFormula, frame: pd.DataFrame, environment: patsy.EvalEnvi
         names = usage_of(code)
         if names.caret:
             raise ValueError(f"In {code}, ^ is not a power: a formula is Python. Write ** instead.")
+        r_habits.refuse_random_effect(code, frame)
+        r_habits.check_precedence(code)
         variables = {name: namespace[name] for name in names.functions if callable(namespace.get(name))}
         for name in names.functions:
             if name not in variables and not _is_built_in(name):
-                raise ValueError(
-                    f"The function {name!r} in {code} is not defined. Define or import it. A formula is Python: "
-                    "np.log(x) takes a logarithm, C(x) makes a factor, bs(x, df=4) a spline."
+                hint = r_habits.hint_for_function(name, code) or (
+                    "Define or import it. A formula is Python: np.log(x) takes a logarithm, C(x) makes a factor, "
+                    "bs(x, df=4) a spline."
                 )
+                raise ValueError(f"The function {name!r} in {code} is not defined. {hint}")
         columns = []
         for name in names.values:
             local = namespace.get(name)

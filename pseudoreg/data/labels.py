@@ -76,12 +76,9 @@ def warn_of_doubtful_labels(name: str, values: Column) -> None:
         spellings[text.rstrip(".").strip("*_`'\"") or text].append(label)
     twins = next((labels for labels in spellings.values() if len(labels) > 1), None)
     if twins:
-        warn(
-            DataWarning(
-                f"Column {name!r} has labels that differ only in case, spaces or stray marks: {listing(twins)}. "
-                "They count as different levels. If they are one, merge them, as by .str.strip().str.lower()."
-            )
-        )
+        problem = f"Column {name!r} has labels that differ only in case, spaces or stray marks"
+        rest = ". They count as different levels. If they are one, merge them, as by .str.strip().str.lower()."
+        warn(DataWarning(f"{problem}: {listing(twins)}{rest}"), anonymous=problem + rest)
     marks = [labels[0] for text, labels in spellings.items() if _MISSING_MARKS.fullmatch(text)]
     if "+" in spellings:  # then a dash means negative
         marks = [mark for mark in marks if mark.strip() not in "-–"]

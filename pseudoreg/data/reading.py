@@ -12,19 +12,23 @@ from pseudoreg._typing import Array, Column
 from pseudoreg.data import labels
 from pseudoreg.data.columns import Rows, complete_columns, to_numbers
 from pseudoreg.data.design import Design, check_size, design_of_columns, learn_design
+from pseudoreg.data.events import Names, read_outcome
 from pseudoreg.data.formula import BoundFormula, bind, parse
 from pseudoreg.data.frames import align, as_frame, frame_of, get_column, select_rows
-from pseudoreg.data.outcome import Grouping, Outcome, check_computed_event, check_event_name, read_outcome
+from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.rank import orthogonaliser
+from pseudoreg.data.repeats import warn_of_repeated_patients
+from pseudoreg.data.source import Source
 from pseudoreg.data.syntax import usage_of
 from pseudoreg.data.trial import Trial
-from pseudoreg.exceptions import MissingDataWarning, warn
+from pseudoreg.exceptions import MissingDataWarning, keep_cautions, warn
 
 
 @dataclass(frozen=True)
 class _Cases:
     columns: dict[str, Column]
     strata: Grouping | None
+    strata_columns: dict[str, Column]
     groups: Grouping | None
     rows: Array
     dropped: int
@@ -42,18 +46,20 @@ def read_formula(
     missing: str = "drop",
 ) -> Trial:
     parsed, frame = parse(formula), as_frame(data)
-    bound = bind(parsed, frame, environment)
-    time, event = bound.expressions[parsed.time], bound.expressions[parsed.event]
-    cases = _complete_cases(frame, bound.sources, strata, groups, subset, missing)
-    _check_labels(bound, cases.columns)
-    rows = Rows(cases.columns, frame.index[cases.rows])
-    times, events = (np.asarray(expression.learn(rows)).ravel() for expression in (time, event))
-    status = event.columns[0]
-    check_computed_event(event.code, events, status, cases.columns[status], usage_of(event.code).compares)
-    names = [e.columns[0] if e.bare else e.code for e in (time, event)]
-    outcome = read_outcome(times, events, (names[0], names[1]), cause)
-    design, values = learn_design(parsed.terms, bound.expressions, rows)
-    return _assemble(formula, frame, cases, outcome, design, values)
+    with keep_cautions() as cautions:
+        bound = bind(parsed, frame, environment)
+        cases = _complete_cases(frame, bound.sources, strata, groups, subset, missing)
+        _check_labels(bound, cases.columns)
+        rows = Rows(cases.columns, frame.index[cases.rows])
+        time, event = bound.expressions[parsed.time], bound.expressions[parsed.event]
+        times, events = (np.asarray(expression.learn(rows)).ravel() for expression in (time, event))
+        time_name, event_name = (e.columns[0] if e.bare else e.code for e in (time, event))
+        names = Names(time_name, event_name, time.code, event.code)
+        outcome = read_outcome(times, events, names, cause, {name: cases.columns[name] for name in event.columns})
+        design, values = learn_design(parsed.terms, bound.expressions, rows)
+        source = Source.of(data, frame, cases.rows)
+        warn_of_repeated_patients(source, [*design.columns, *cases.strata_columns], cases.groups)
+    return _assemble(formula, source, cases, outcome, design, values, cautions)
 
 
 def read_arrays(
@@ -61,24 +67,27 @@ def read_arrays(
 ) -> Trial:
     covariates = _named_covariates(exog)
     names = _outcome_names(time, event, taken=covariates)
-    frame = frame_of({names[0]: time, names[1]: event, **covariates})
-    cases = _complete_cases(frame, dict(frame.items()), strata, groups, None, missing)
-    outcome = read_outcome(cases.columns[names[0]], cases.columns[names[1]], names, cause)
+    frame = frame_of({names.time: time, names.event: event, **covariates})
+    with keep_cautions() as cautions:
+        cases = _complete_cases(frame, dict(frame.items()), strata, groups, None, missing)
+        outcome = read_outcome(cases.columns[names.time], cases.columns[names.event], names, cause, {})
+        source = Source.of(None, frame[[names.time, names.event]], cases.rows)
+        warn_of_repeated_patients(source, (), cases.groups)
     check_size(dict.fromkeys(covariates, 1), len(cases.rows), {})
     design = design_of_columns(list(covariates))
     values = {
         code: to_numbers(name, cases.columns[name])[:, None]
         for code, name in zip(design.factors, design.names, strict=True)
     }
-    return _assemble(None, frame, cases, outcome, design, values)
+    return _assemble(None, source, cases, outcome, design, values, cautions)
 
 
 def read_times(time: Any, event: Any, *, strata: Any, cause: int | None) -> tuple[Outcome, Grouping | None]:
     """An outcome alone. Its rows must be complete, since the caller gets one value back for each."""
     names = _outcome_names(time, event, taken={})
-    frame = frame_of({names[0]: time, names[1]: event})
+    frame = frame_of({names.time: time, names.event: event})
     cases = _complete_cases(frame, dict(frame.items()), strata, None, None, "raise")
-    return read_outcome(cases.columns[names[0]], cases.columns[names[1]], names, cause), cases.strata
+    return read_outcome(cases.columns[names.time], cases.columns[names.event], names, cause, {}), cases.strata
 
 
 def _check_labels(bound: BoundFormula, columns: Mapping[str, Column]) -> None:
@@ -113,7 +122,10 @@ def _complete_cases(
     dropped = len(complete) - len(rows)
     lacking = ", ".join(dict.fromkeys(f"{name!r} ({count:,})" for (_, name), count in gaps.items()))
     if not len(complete):
-        raise ValueError("There are no rows to analyse. Check the data, and subset if you gave one.")
+        raise ValueError(
+            "There are no rows to analyse. Check the data, and subset if you gave one: read_sas gives text as "
+            "bytes, which match b'OS' but not 'OS', unless you pass encoding=."
+        )
     if not len(rows):
         raise ValueError(f"No row is complete: values are missing in {lacking}. Leave out the empty columns.")
     if dropped and missing != "drop":
@@ -125,7 +137,7 @@ def _complete_cases(
         if name not in sources:
             labels.warn_of_doubtful_labels(name, values)
     strata, groups = (Grouping.of(by_role[role]) if by_role[role] else None for role in ("strata", "groups"))
-    return _Cases(by_role[""], strata, groups, rows, dropped)
+    return _Cases(by_role[""], strata, by_role["strata"], groups, rows, dropped)
 
 
 def _labelling(frame: pd.DataFrame, option: str, given: Any) -> dict[str, Any]:
@@ -146,11 +158,12 @@ def _labelling(frame: pd.DataFrame, option: str, given: Any) -> dict[str, Any]:
 
 def _assemble(
     formula: str | None,
-    frame: pd.DataFrame,
+    source: Source,
     cases: _Cases,
     outcome: Outcome,
     design: Design,
     values: dict[str, Array],
+    cautions: list[str],
 ) -> Trial:
     exog = design.matrix(values, len(cases.rows))
     return Trial(
@@ -163,22 +176,31 @@ def _assemble(
         orthogonaliser=orthogonaliser(exog, design.names),
         strata=cases.strata,
         groups=cases.groups,
-        index=frame.index[cases.rows],
+        index=source.frame.index[cases.rows],
         dropped=cases.dropped,
-        source=(frame.copy(deep=False), cases.rows),
+        unadjusted_strata=_unadjusted_strata(cases, design),
+        cautions=cautions,
+        source=source,
     )
 
 
-def _outcome_names(time: Any, event: Any, taken: Mapping[str, Any]) -> tuple[str, str]:
+def _unadjusted_strata(cases: _Cases, design: Design) -> list[str]:
+    """The columns of `strata` that the formula's right side has neither by name nor by value."""
+    return [
+        name
+        for name, values in cases.strata_columns.items()
+        if name not in design.columns and not any(np.array_equal(values, cases.columns[c]) for c in design.columns)
+    ]
+
+
+def _outcome_names(time: Any, event: Any, taken: Mapping[str, Any]) -> Names:
     given = [getattr(values, "name", None) for values in (time, event)]
-    if getattr(getattr(event, "dtype", None), "kind", "") != "b":
-        check_event_name(given[1], certain=False)
     names = [
         name if isinstance(name, str) and name else role for name, role in zip(given, ("time", "event"), strict=True)
     ]
     if names[0] == names[1] or any(name in taken for name in names):
-        return "the time", "the event"
-    return names[0], names[1]
+        return Names("the time", "the event")
+    return Names(names[0], names[1])
 
 
 def _named_covariates(exog: Any) -> dict[str, Any]:

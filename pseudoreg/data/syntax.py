@@ -28,7 +28,7 @@ class Usage:
 @lru_cache(maxsize=1024)
 def usage_of(code: str) -> Usage:
     tree = ast.parse(code, mode="eval").body
-    usage = Usage(bare=_name_of(tree) is not None)
+    usage = Usage(bare=name_of(tree) is not None)
     _visit(tree, usage, as_label=False, by_row=True)
     for node in ast.walk(tree):
         match node:
@@ -42,7 +42,7 @@ def usage_of(code: str) -> Usage:
             case ast.BinOp(op=ast.BitXor(), right=ast.Constant()):
                 usage.caret = True
             case ast.BinOp(op=ast.Pow() | ast.Mult()) if "C" not in usage.functions:
-                usage.in_products.update(filter(None, map(_name_of, ast.walk(node))))
+                usage.in_products.update(filter(None, map(name_of, ast.walk(node))))
             case ast.keyword(arg="df", value=ast.Constant(value=int(df))):
                 usage.spline_df = max(usage.spline_df, df)
     return usage
@@ -55,7 +55,7 @@ def quote(name: str) -> str:
 
 
 def _visit(node: ast.AST, usage: Usage, as_label: bool, by_row: bool) -> None:
-    name = _name_of(node)
+    name = name_of(node)
     if name is not None:
         usage.values[name] = None
         usage.as_numbers.update([name] * (not as_label))
@@ -80,7 +80,7 @@ def _visit(node: ast.AST, usage: Usage, as_label: bool, by_row: bool) -> None:
                 _visit(child, usage, textual, by_row or not isinstance(node, ast.keyword))
 
 
-def _name_of(node: ast.AST) -> str | None:
+def name_of(node: ast.AST) -> str | None:
     match node:
         case ast.Name(id=name) | ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
             return name
@@ -101,5 +101,5 @@ def _has_text(node: ast.AST) -> bool:
 
 
 def _matches(column: ast.AST, constants: ast.AST) -> list[tuple[str, Any]]:
-    name = _name_of(column)
+    name = name_of(column)
     return [] if name is None else [(name, value) for value in _constants(constants)]

@@ -15,6 +15,8 @@ from pseudoreg.data.design import Design
 from pseudoreg.data.frames import align, get_column
 from pseudoreg.data.labels import warn_of_doubtful_labels
 from pseudoreg.data.outcome import Grouping, Outcome
+from pseudoreg.data.source import Source
+from pseudoreg.exceptions import keep_cautions
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,9 @@ class Trial:
     groups: Grouping | None
     index: pd.Index
     dropped: int
-    source: tuple[pd.DataFrame, Array] | None  # the user's table and our rows in it; never stored
+    unadjusted_strata: list[str]
+    cautions: list[str]  # the warnings about these data, which every result keeps
+    source: Source | None  # never in a saved file
 
     def __len__(self) -> int:
         return len(self.exog)
@@ -55,14 +59,20 @@ class Trial:
             return None
         return Grouping(name, is_high.astype(int), [int(x) if x.is_integer() else x for x in (low, high)])
 
-    def check_taus(self, taus: Array, groupings: Iterable[Grouping]) -> None:
-        """Refuse a τ that the trial cannot support, and warn of any of these groups that is not followed to it."""
-        outcomes.check_follow_up(self.outcome, taus.max(), self.strata)
-        problem = outcomes.lack_of_events(self.outcome, taus.min())
+    def at(self, taus: Array, groupings: Iterable[Grouping]) -> "Trial":
+        """The trial as analysed at these τ.
+
+        It refuses a τ that the trial cannot support, and warns of any of these groups that is not followed to it.
+        """
+        outcome = self.outcome.tied_to(taus)
+        outcomes.check_follow_up(outcome, taus.max(), self.strata)
+        problem = outcomes.lack_of_events(outcome, taus.min())
         if problem:
             raise ValueError(problem)
-        for grouping in groupings:
-            outcomes.warn_of_short_follow_up(self.outcome, taus.max(), grouping)
+        with keep_cautions() as cautions:
+            for grouping in groupings:
+                outcomes.warn_of_short_follow_up(outcome, taus.max(), grouping)
+        return replace(self, outcome=outcome, cautions=[*self.cautions, *cautions])
 
     def describe_patients(self, mask: Array) -> str:
         """Some patients, by the levels that they fill."""
@@ -74,17 +84,18 @@ class Trial:
                 return f"{text} ({grouping.describe(np.flatnonzero(filled))})"
         return text
 
-    def subgroups(self, by: Any) -> Grouping:
-        """The patients divided by one or more columns, whether or not the formula uses them."""
+    def subgroups(self, by: Any) -> list[Grouping]:
+        """The patients divided by each of one or more columns, whether or not the formula uses them."""
         items = by if isinstance(by, list | tuple) and len(by) != len(self) else [by]
-        return Grouping.of(dict(map(self.column, items)))
+        return [Grouping.of({name: values}) for name, values in dict(map(self.column, items)).items()]
 
     def column(self, item: Any) -> tuple[str, Column]:
         """The name and the patients' values of a column, given by name or as the values themselves."""
         name = item if isinstance(item, str) else str(getattr(item, "name", None) or "values")
         if isinstance(item, str) and item in self.columns:
             return name, self.columns[name]
-        frame, rows = self.source or (pd.DataFrame(index=self.index), np.arange(len(self)))
+        source = self.source or Source(pd.DataFrame(index=self.index), np.arange(len(self)), is_pandas=True)
+        frame, rows = source.frame, source.rows
         if isinstance(item, str) and self.source is None:
             raise ValueError(
                 f"Saved results keep only the formula's columns ({listing(self.columns)}), not {item!r}. "

@@ -1,6 +1,8 @@
 """The caller's variables in a formula: which can be stored as they are, and which by name."""
 
 import sys
+from collections import OrderedDict
+from enum import Enum
 from types import ModuleType
 from typing import Any
 
@@ -13,10 +15,13 @@ _MOST_SETTINGS = 20
 
 
 def is_plain(value: Any) -> bool:
-    if isinstance(value, dict):
+    """Whether a saved file gives it back the same. A defaultdict, a named tuple or an enum would lose its nature."""
+    if type(value) in (dict, OrderedDict):
         return all(map(is_plain, [*value, *value.values()]))
-    if isinstance(value, list | tuple | set | range):
+    if type(value) in (list, tuple, set, range):
         return all(map(is_plain, value))
+    if isinstance(value, Enum | np.ma.MaskedArray):
+        return False
     if isinstance(value, np.ndarray | pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         return value.dtype.kind in "fiubU" or all(map(is_plain, np.asarray(value, object).flat))
     return value is None or isinstance(value, _SCALARS)

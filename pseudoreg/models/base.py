@@ -16,7 +16,7 @@ from pseudoreg.bayes.likelihood import PseudoLikelihood
 from pseudoreg.bayes.posterior import MAX_DRAWS, TARGET_ESS, Settings, check_size, sample_posterior
 from pseudoreg.bayes.priors import read_prior
 from pseudoreg.equations import LINKS
-from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, warn
+from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, UndefinedFitError, warn
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.cautions import few_clusters_for_gee, few_clusters_for_posterior, switch_for_few_clusters
 from pseudoreg.models.covariance import Sandwich
@@ -72,7 +72,7 @@ class PseudoModel(Storable, LikelihoodModel):
             remedy = "The standard errors leave that uncertainty out. Merge levels or drop the term."
             cautions.append(InferenceWarning(f"{problem.lack_of_variance} {remedy}"))
         df = Satterthwaite.of(problem.solution, problem.transform) if cov_type == "satterthwaite" else None
-        return self._gee_class(self, params, root, sandwich, df, problem.solution.correlation, _raised(cautions))
+        return self._gee_class(self, params, root, sandwich, df, problem.solution.correlation, self._raise(cautions))
 
     def fit_bayes(
         self,
@@ -143,7 +143,7 @@ class PseudoModel(Storable, LikelihoodModel):
         cautions += priors_outside_the_data(problem, given)
         cautions += few_clusters_for_posterior(problem.facts, posterior.weighting)
         priors = state_priors(problem, density.prior)
-        return self._bayes_class(self, posterior, priors, problem.solution.correlation, _raised(cautions))
+        return self._bayes_class(self, posterior, priors, problem.solution.correlation, self._raise(cautions))
 
     def predict(self, params: Any, exog: Any = None) -> Array:
         """The means for a design matrix, by default the model's own."""
@@ -195,9 +195,17 @@ class PseudoModel(Storable, LikelihoodModel):
             raise ValueError(f"params has shape {values.shape}, but the coefficients are {listing(names)}.")
         return values
 
+    def _raise(self, cautions: list[PseudoregWarning]) -> list[str]:
+        """Raise a fit's warnings, and return all that its results must keep."""
+        if self._problem.solution.caution:
+            cautions = [InferenceWarning(self._problem.solution.caution), *cautions]
+        for caution in cautions:
+            warn(caution)
+        return [str(caution) for caution in cautions]
+
     def _require_variance(self) -> None:
         if self._problem.lack_of_variance:
-            raise ValueError(
+            raise UndefinedFitError(
                 f"{self._problem.lack_of_variance} The pseudo-likelihood is not defined without it. Merge levels, "
                 "use fewer terms, or choose a later tau."
             )
@@ -208,9 +216,3 @@ class PseudoModel(Storable, LikelihoodModel):
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
         return cls._from_problem(Problem.from_state(state))
-
-
-def _raised(cautions: list[PseudoregWarning]) -> list[str]:
-    for caution in cautions:
-        warn(caution)
-    return [str(caution) for caution in cautions]

@@ -13,6 +13,7 @@ from pseudoreg.estimates import DrawnEstimates, Probability, Region
 from pseudoreg.models.effect_priors import PriorRow
 from pseudoreg.models.results import PseudoResults, not_applicable
 from pseudoreg.models.standardise import standardise_draws
+from pseudoreg.output.cautions import with_cautions
 from pseudoreg.output.table import Table
 
 _NO_TESTS = "a posterior has no tests or p-values. Use prob() or contrast(), or the results of fit()."
@@ -75,7 +76,7 @@ class BayesGMMResults(PseudoResults):
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The columns ``estimate``, ``se``, ``lower``, ``upper``, ``median`` and the diagnostics."""
         frame = super().summary_frame(alpha).assign(median=np.median(self._estimates.draws, axis=0))
-        return frame.join(self.diagnostics)
+        return with_cautions(frame.join(self.diagnostics), self._cautions)
 
     def prob(self, expression: Any, *, above: float | None = None, below: float | None = None) -> Probability:
         """The posterior probability that a coefficient, or a linear combination, passes a threshold.

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pseudoreg._options import check_alpha, check_count
+from pseudoreg._options import check_count
 from pseudoreg._typing import Array
 from pseudoreg.data.design import check_size
 from pseudoreg.data.formula import capture
@@ -13,7 +13,6 @@ from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.models.base import PseudoModel
 from pseudoreg.models.bayes_results import BayesGMMResults
-from pseudoreg.models.effects import effects_table
 from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.horizon import Horizon
 from pseudoreg.models.problem import Problem, read_link
@@ -52,10 +51,9 @@ class _CurveResults(PseudoResults):
         Table
             Its frame has ``tau``, ``estimate``, ``se``, ``lower``, ``upper``, ``band_lower`` and ``band_upper``.
         """
-        horizon, region = self._problem.horizon, self._region(above, below)
+        horizon = self._problem.horizon
         chosen = horizon.taus if taus is None else horizon.select(taus, "taus")
-        effects = self._effects(treatment, by, scale, chosen)
-        return effects_table(self._problem, effects, scale, chosen, check_alpha(alpha), region, curve=True)
+        return self._effects_table(treatment, by, scale, chosen, above, below, alpha, curve=True)
 
 
 class CurveGEEResults(_CurveResults, PseudoGEEResults):

@@ -9,11 +9,14 @@ import pandas as pd
 
 from pseudoreg._options import check_choice
 from pseudoreg._typing import Array
-from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms, treatment_modifiers
+from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms, is_fitted_as_slope
 from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.syntax import quote
+from pseudoreg.data.trial import Trial
 from pseudoreg.estimates import DrawnEstimates, Estimates, Region, effect_columns, pvalue_columns
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.problem import Facts, Problem
+from pseudoreg.models.subgroups import find_subgroups
 from pseudoreg.output.table import Table, limit_headers
 
 SCALES = ("difference", "ratio", "mean")
@@ -40,18 +43,11 @@ def find_effects(
     trial = problem.trial
     arms = find_arms(trial, treatment)
     exogs = [exog_in_arm(trial, arms, arm) for arm in range(len(arms.levels))]
-    for arm in range(1, len(exogs)):
-        if np.array_equal(exogs[arm], exogs[0]):
-            label = comparison_label(arms, arm)
-            warn(
-                InferenceWarning(
-                    f"The formula codes {label} alike, so that effect is nil by assumption, not by estimate."
-                )
-            )
+    _warn_of_coding(trial, arms, exogs)
     same_for_all = all(np.ptp(exog - exogs[0], axis=0).max() == 0 for exog in exogs[1:])
     mix_matters = not (same_for_all and scale == "difference" and problem.horizon.link == "identity")
     picks = np.split(np.eye(len(exogs) * len(taus)), len(exogs))
-    for subgroup, rows in _subgroups(problem, arms, by, scale):
+    for subgroup, rows in find_subgroups(problem, arms, by, scale):
         means = standardise(exogs, rows, taus, mix_matters)
         if scale == "ratio" and not means.is_positive():
             raise ValueError(
@@ -130,24 +126,21 @@ def _index(keys: Sequence[dict[str, Any]]) -> pd.Index:
     return pd.MultiIndex.from_tuples([tuple(key.values()) for key in keys], names=names)
 
 
-def _subgroups(problem: Problem, arms: Grouping, by: Any, scale: str) -> list[tuple[dict[str, Any], Array]]:
-    trial = problem.trial
-    if by is None:
-        return [({}, np.arange(len(trial)))]
-    subgroups = trial.subgroups(by)
-    if subgroups.name == arms.name:
-        raise ValueError(f"by={arms.name!r} is the treatment itself. Name the column that defines the subgroups.")
-    if len(subgroups.levels) > max(20, len(trial) // 10):
-        raise ValueError(
-            f"by={subgroups.name!r} has {len(subgroups.levels):,} different values. Group them first, as in "
-            "by=pd.qcut(column, 3)."
-        )
-    modifiers = set(treatment_modifiers(trial, arms.name))
-    if scale != "mean" and not modifiers & {subgroups.name, *subgroups.name.split(", ")}:
+def _warn_of_coding(trial: Trial, arms: Grouping, exogs: Sequence[Array]) -> None:
+    """Warn of effects that the formula decides, in part or whole."""
+    if is_fitted_as_slope(trial, arms):
         warn(
             InferenceWarning(
-                f"The model has no interaction of {arms.name!r} with {subgroups.name!r}, so these effects are "
-                "alike by assumption and say nothing of a difference between the subgroups. Add the interaction."
+                f"{arms.name!r} has {len(arms.levels)} values but enters the formula as a number, so these effects "
+                "are read off one fitted trend, and an arm's may even have the wrong sign. Unless it is a dose, "
+                f"write C({quote(arms.name)})."
             )
         )
-    return [({subgroups.name: level}, rows) for level, rows in zip(subgroups.levels, subgroups.members(), strict=True)]
+    for arm in range(1, len(exogs)):
+        if np.array_equal(exogs[arm], exogs[0]):
+            label = comparison_label(arms, arm)
+            warn(
+                InferenceWarning(
+                    f"The formula codes {label} alike, so that effect is nil by assumption, not by estimate."
+                )
+            )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults, t_test_multi
 
-from pseudoreg._options import check_flag, listing, suggest
+from pseudoreg._options import check_alpha, check_flag, listing, suggest
 from pseudoreg._typing import Array, Seed
 from pseudoreg.data.hypotheses import linear_combinations
 from pseudoreg.estimates import NormalEstimates
@@ -156,13 +156,22 @@ class PseudoGEEResults(PseudoResults):
     ) -> MultiCompResult:
         """Compare all pairs of a factor's levels, with p-values adjusted by `method`."""
         design = self._problem.design
+        if self._problem.facts.formula is None:
+            raise ValueError(
+                "A model built from arrays does not know which columns are the levels of one factor. Build it from "
+                "a formula, or give each pair to t_test()."
+            )
         factors = {t.name: t for t in design.terms if len(t.factors) == 1 and design.factors[t.name].levels}
         if self._problem.horizon.is_curve:
             raise ValueError("A curve has a difference at each τ. Use effect_curve().")
         if term_name not in factors:
-            raise ValueError(f"{term_name!r} is not the main effect of a factor. {suggest(term_name, factors)}")
+            hint = suggest(term_name, factors) if factors else "The model has none: C(column) makes one."
+            raise ValueError(f"{term_name!r} is not the main effect of a factor. {hint}")
         term, levels = factors[term_name], design.factors[term_name].levels or []
         labels = levels if factor_labels is None else list(factor_labels)
+        if len(labels) != len(levels):
+            raise ValueError(f"factor_labels has {len(labels)} labels for the levels {listing(levels)}.")
+        check_alpha(alpha)
         coding = np.zeros((len(labels), len(self._names)))
         coding[:, term.start : term.stop] = term.blocks[0][term_name]
         pairs = list(combinations(range(len(labels)), 2))
@@ -218,7 +227,7 @@ class PseudoGEEResults(PseudoResults):
         weights, constants, _ = linear_combinations(hypothesis, self._names)
         estimates = self._estimates
         if cov_p is not None:
-            estimates = replace(estimates, root=np.linalg.cholesky(np.asarray(cov_p, float)))
+            estimates = replace(estimates, root=_root_of(cov_p, self._names))
         return estimates.combine(weights, constants), constants
 
     def _describe(self) -> dict[str, Any]:
@@ -252,3 +261,19 @@ class PseudoGEEResults(PseudoResults):
         if satterthwaite:
             satterthwaite = Satterthwaite.from_state(satterthwaite, problem.solution if problem.has_data else None)
         return cls(**{**state, "sandwich": Sandwich(**state["sandwich"]), "satterthwaite": satterthwaite})
+
+
+def _root_of(cov_p: Any, names: list[str]) -> Array:
+    """A square root of the user's covariance, which may be singular."""
+    if isinstance(cov_p, pd.DataFrame) and set(cov_p.index) == set(cov_p.columns) == set(names):
+        cov_p = cov_p.loc[names, names]
+    covariance = np.asarray(cov_p, float)
+    if covariance.shape != (len(names), len(names)) or not np.isfinite(covariance).all():
+        raise ValueError(f"cov_p must be a finite matrix with a row and a column for each of {listing(names)}.")
+    errors = np.sqrt(np.abs(np.diag(covariance)))
+    scales = np.where(errors > 0, errors, 1)  # so that coefficients in small units keep their precision
+    correlation = covariance / np.outer(scales, scales)
+    variances, vectors = np.linalg.eigh(correlation)
+    if variances[0] < -1e-6 or not np.allclose(correlation, correlation.T, atol=1e-6):
+        raise ValueError("cov_p is not a covariance matrix: it must be symmetric, with no negative eigenvalue.")
+    return errors[:, None] * vectors * np.sqrt(np.where(variances > 1e-14, variances, 0))

@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from pseudoreg.data.outcome import Grouping, Outcome
+from pseudoreg.jackknife import pseudo_values
+
 
 def migrate(kind: str, state: dict[str, Any], version: int) -> dict[str, Any]:
     if version < 2:
@@ -12,6 +15,8 @@ def migrate(kind: str, state: dict[str, Any], version: int) -> dict[str, Any]:
 
 
 def _to_format_2(kind: str, state: dict[str, Any]) -> None:
+    if kind in ("model", "curve_model"):
+        _model_to_format_2(state)
     if kind in ("gee", "curve_gee"):
         state["satterthwaite"] = None
     if kind in ("bayes", "curve_bayes"):
@@ -21,3 +26,23 @@ def _to_format_2(kind: str, state: dict[str, Any]) -> None:
         sketch = state["posterior"]["prior_sketch"]
         sketch["given_weights"] = np.eye(len(sketch["means"]))[list(sketch["curves"])]
         sketch["curves"] = list(sketch["curves"].values())
+
+
+def _model_to_format_2(state: dict[str, Any]) -> None:
+    trial, strata = state["trial"], state["facts"]["strata"]
+    columns = {name for factor in state["design"]["factors"].values() for name in factor["expression"]["columns"]}
+    outside = [name for name in strata[0].split(", ") if name not in columns] if strata else []
+    added = {"unadjusted_strata": outside, "cautions": []}
+    if trial:
+        for factor in state["design"]["factors"].values():
+            factor["row_wise"] = factor["row_wise"] and None  # the old test passed anything in tiny units
+        taus = state["horizon"]["taus"]
+        pseudo = pseudo_values(Outcome(**trial["outcome"]), taus, trial["strata"] and Grouping(**trial["strata"]))
+        if np.abs(pseudo - state["pseudo"]).max() > 1e-6 * taus.max():
+            added["cautions"] = [
+                "These results were saved by a version whose pseudo-values were wrong for a tau past a last event "
+                "that follows a censoring, as here. Fit the model again."
+            ]
+        trial.update(added)
+    state["facts"].update(added)
+    state["extras"] = None

@@ -11,6 +11,7 @@ from pseudoreg._typing import Array, Seed
 from pseudoreg.data.arms import exog_without, find_two_arms
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.equations import Equations
+from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.problem import Problem
 from pseudoreg.units import blocks
 
@@ -86,5 +87,7 @@ def _null_totals(problem: Problem, treatment: str) -> Array:
     design = np.column_stack([np.ones(len(trial)), exog_without(trial, treatment)])
     null = Equations(fitted.response, design, fitted.link, fitted.units, fitted.correlated)
     solution = null.solve()
+    if solution.caution:
+        warn(InferenceWarning(f"In the model without the treatment: {solution.caution}"))
     ones = null.decorrelate(np.ones(len(trial)), solution.correlation)
     return null.units.sum(np.column_stack([ones * solution.residuals, ones**2]))

@@ -1,6 +1,6 @@
 """Predicted means with their uncertainty."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from pseudoreg._typing import Array
 from pseudoreg.estimates import Estimates
+from pseudoreg.output.cautions import with_cautions
 from pseudoreg.units import blocks
 
 
@@ -21,9 +22,16 @@ class Prediction:
     row_labels : Index or None
     """
 
-    def __init__(self, coefficients: Estimates, matrix: Array, link: str, row_labels: pd.Index | None) -> None:
+    def __init__(
+        self,
+        coefficients: Estimates,
+        matrix: Array,
+        link: str,
+        row_labels: pd.Index | None,
+        cautions: Sequence[str] = (),
+    ) -> None:
         self._coefficients, self._matrix, self._link = coefficients, matrix, link
-        self.row_labels = row_labels
+        self.row_labels, self._cautions = row_labels, cautions
 
     @cached_property
     def predicted_mean(self) -> Array:
@@ -54,7 +62,8 @@ class Prediction:
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The columns ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``."""
         values = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(alpha)])
-        return pd.DataFrame(values, self.row_labels, ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"])
+        frame = pd.DataFrame(values, self.row_labels, ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"])
+        return with_cautions(frame, self._cautions)
 
     def _gather(self, statistic: Callable[[Estimates], Array]) -> Array:
         numbers_each = len(getattr(self._coefficients, "draws", self._matrix.T))

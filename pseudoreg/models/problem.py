@@ -1,5 +1,6 @@
 """What a model and its results share: the trial, its pseudo-values and the estimating equations."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,9 @@ from pseudoreg.data.outcome import quantity_name
 from pseudoreg.data.rank import orthogonaliser
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations import LINKS, Equations, NoSolutionError, Solution
+from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.jackknife import pseudo_values
+from pseudoreg.models.extras import pack_extras, unpack_extras
 from pseudoreg.models.horizon import Horizon
 from pseudoreg.units import Units
 
@@ -37,6 +40,8 @@ class Facts:
     groups: tuple[str, int] | None
     unit_level_columns: int  # columns of the design that are constant within every unit
     has_constant: bool
+    unadjusted_strata: list[str]
+    cautions: list[str]
 
     @property
     def units(self) -> int:
@@ -55,11 +60,12 @@ class Problem:
         self.names = horizon.names(design.names)
         self.has_data = trial is not None
         self._trial, self.pseudo = trial, pseudo
+        self._is_for_file = False
 
     @classmethod
     def pose(cls, trial: Trial, horizon: Horizon, cov_struct: Any) -> "Problem":
         cov_struct = _read_cov_struct(cov_struct, trial)
-        trial.check_taus(horizon.taus, trial.factor_groupings())
+        trial = trial.at(horizon.taus, trial.factor_groupings())
         outcome, tau = trial.outcome, horizon.taus[-1]
         events = outcome.events_by(tau)
         strata, groups = ((g.name, len(g.levels)) if g else None for g in (trial.strata, trial.groups))
@@ -76,6 +82,8 @@ class Problem:
             groups=groups,
             unit_level_columns=_count_unit_level_columns(trial),
             has_constant=bool(abs(column_means @ column_means - 1) < 1e-8),
+            unadjusted_strata=trial.unadjusted_strata,
+            cautions=trial.cautions,
         )
         return cls(facts, trial.design, horizon, trial, pseudo_values(outcome, horizon.taus, trial.strata))
 
@@ -120,7 +128,7 @@ class Problem:
         except NoSolutionError as error:
             sinking = error.rows.reshape(len(trial), width).max(axis=1)
             who = f" The fitted mean of {trial.describe_patients(sinking)} heads for zero." if sinking.any() else ""
-            raise ValueError(
+            raise UndefinedFitError(
                 f"The fit with the log link did not converge.{who} A log link needs a positive mean "
                 f"{self.facts.quantity} everywhere: merge levels, choose a later tau, or use link='identity'."
             ) from None
@@ -178,6 +186,12 @@ class Problem:
             self.trial.test_row_wise()
         return Problem(self.facts, self.design.without_data(), self.horizon, None, None)
 
+    def for_file(self) -> "Problem":
+        """As `save` writes it: without the data's other columns or the caller's functions, which a pickle carries."""
+        problem = copy.copy(self)
+        problem._is_for_file = True
+        return problem
+
     def to_state(self) -> dict[str, Any]:
         if self.has_data:
             self.trial.test_row_wise()
@@ -187,12 +201,15 @@ class Problem:
             "horizon": vars(self.horizon),
             "trial": self.trial.to_state() if self.has_data else None,
             "pseudo": self.pseudo,
+            "extras": pack_extras(self.trial) if self.has_data and not self._is_for_file else None,
         }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "Problem":
         design = Design.from_state(state["design"])
         trial = state["trial"] and Trial.from_state(state["trial"], design)
+        if state["extras"]:
+            trial = unpack_extras(trial, state["extras"])
         return cls(Facts(**state["facts"]), design, Horizon(**state["horizon"]), trial, state["pseudo"])
 
 
@@ -203,7 +220,8 @@ def read_link(link: Any) -> str:
 
 def _read_cov_struct(cov_struct: Any, trial: Trial) -> str:
     names = {structures.Independence: "independence", structures.Exchangeable: "exchangeable"}
-    name = check_choice("cov_struct", names.get(type(cov_struct), cov_struct), names.values())
+    given = "independence" if cov_struct is None else names.get(type(cov_struct), cov_struct)
+    name = check_choice("cov_struct", given, names.values())
     if trial.groups is None and name != "independence":
         raise ValueError(f"cov_struct={name!r} needs clusters. Name their column with groups=.")
     if trial.groups is not None and len(trial.groups.levels) < 2:

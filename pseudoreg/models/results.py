@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,14 @@ from statsmodels.base.model import LikelihoodModelResults
 from pseudoreg._files import write_atomically
 from pseudoreg._options import check_alpha, listing
 from pseudoreg._typing import Array
-from pseudoreg.data.hypotheses import linear_combinations
+from pseudoreg.data.hypotheses import linear_combinations, refuse_unknown
 from pseudoreg.estimates import Estimates, Region, effect_frame
-from pseudoreg.exceptions import NotApplicableError, PseudoregWarning, warn
+from pseudoreg.exceptions import NotApplicableError, PseudoregWarning, keep_cautions, warn
 from pseudoreg.models.effects import Effect, effects_table, find_effects, time_lost_note
 from pseudoreg.models.prediction import Prediction
 from pseudoreg.models.problem import Problem
 from pseudoreg.models.storage import Storable
+from pseudoreg.output.cautions import as_notes, with_cautions
 from pseudoreg.output.table import Summary, Table, facts_table, limit_headers
 
 
@@ -30,6 +32,7 @@ def not_applicable(name: str, reason: str) -> Any:
     return property(refuse, doc=f"Not defined: {reason}")
 
 
+_ADAM_ARM_NUMBER = re.compile(r"trt(\d\d)?[pa]n", re.IGNORECASE)
 _NO_LIKELIHOOD = "the model specifies a mean, not a likelihood."
 
 
@@ -43,7 +46,8 @@ class PseudoResults(Storable, LikelihoodModelResults):
     bic = not_applicable("bic", _NO_LIKELIHOOD)
 
     def __init__(self, model: Any, estimates: Estimates, covariance: Array, cautions: Sequence[str]) -> None:
-        self._estimates, self._cautions = estimates, list(cautions)
+        self._estimates = estimates
+        self._cautions = list(dict.fromkeys([*model._problem.facts.cautions, *cautions]))
         self._names = list(model._problem.names)
         super().__init__(model, pd.Series(estimates.value, self._names, copy=True), covariance)
         self.nobs = self._problem.facts.patients
@@ -84,7 +88,14 @@ class PseudoResults(Storable, LikelihoodModelResults):
         cov_p: Any = None,
         other: Any = None,
     ) -> Any:
-        """The covariance of the coefficients, as a DataFrame. The arguments are statsmodels'."""
+        """The covariance of the coefficients, as a DataFrame. The arguments are statsmodels'; `column` may be names."""
+        if column is not None and np.asarray(column).dtype.kind in "OU":
+            names = np.ravel(column).tolist()
+            refuse_unknown([name for name in names if name not in self._names], self._names)
+            column = np.reshape([self._names.index(name) for name in names], np.shape(column))
+        if column is not None and np.abs(np.asarray(column) + 0.5).max() > len(self._names):
+            raise ValueError(f"column={column!r} is out of range: the coefficients are {listing(self._names)}.")
+        cov_p = None if cov_p is None else np.asarray(cov_p, float)
         covariance = super().cov_params(r_matrix, column, scale, cov_p, other)
         return pd.DataFrame(covariance, self._names, self._names) if r_matrix is None and column is None else covariance
 
@@ -110,26 +121,52 @@ class PseudoResults(Storable, LikelihoodModelResults):
             return pd.DataFrame(means.reshape(-1, len(horizon.taus)), index, pd.Index(horizon.taus, name="tau"))
         return means if index is None else pd.Series(means, index)
 
-    def get_prediction(self, exog: Any = None, transform: bool = True) -> Prediction:
-        """As `predict`, with standard errors and limits. A curve gives a row for each patient and τ."""
+    def get_prediction(self, exog: Any = None, transform: bool = True, *, row_labels: Any = None) -> Prediction:
+        """As `predict`, with standard errors and limits. A curve gives a row for each patient and τ.
+
+        `row_labels` has a label for each patient, in place of the index.
+        """
         horizon = self._problem.horizon
         matrix, index = self._problem.new_rows(exog, transform)
+        if row_labels is not None:
+            index = pd.Index([row_labels] if isinstance(row_labels, str) else row_labels)
+            if len(index) != len(matrix):
+                raise ValueError(f"row_labels has {len(index):,} labels for {len(matrix):,} rows. Give one for each.")
         if horizon.is_curve:
             patients = (pd.RangeIndex(len(matrix)) if index is None else index).to_flat_index()
             index = pd.MultiIndex.from_product([patients, horizon.taus], names=[None, "tau"])
-        return Prediction(self._estimates, horizon.expand(matrix), horizon.link, index)
+        return Prediction(self._estimates, horizon.expand(matrix), horizon.link, index, self._cautions)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The coefficients, with the columns ``estimate``, ``se``, ``lower``, ``upper`` and the fit's own."""
-        return effect_frame(self._estimates, alpha, self._names)
+        frame = effect_frame(self._estimates, alpha, self._names)
+        return with_cautions(frame, self._cautions)
 
-    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:
-        """The model, the data, the coefficients and any warnings of the fit."""
+    def summary(
+        self,
+        *,
+        alpha: float = 0.05,
+        title: str | None = None,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+    ) -> Summary:
+        """The model, the data, the coefficients and any warnings of the fit.
+
+        `yname` replaces the outcome's name, and `xname` those of the coefficients, in their order.
+        """
         facts = self._problem.facts
-        title = title or f"Regression of {facts.quantity} by {self._method}"
-        notes = self._scale_notes() + self._method_notes() + [f"Warning: {caution}" for caution in self._cautions]
-        coefficients = Table(self._coefficient_frame(alpha), notes=notes, headers=self._headings(alpha))
-        return Summary([facts_table(self._describe(), title), coefficients, *self._further_tables()])
+        if xname is not None and (isinstance(xname, str) or len(xname) != len(self._names)):
+            raise ValueError(f"xname must have a name for each of {listing(self._names)}; got {xname!r}.")
+        with keep_cautions() as cautions:
+            frame = self._coefficient_frame(alpha)
+        notes = self._scale_notes() + self._design_notes() + self._method_notes() + as_notes(self._cautions, cautions)
+        described = self._describe() | ({"Outcome": yname} if yname else {})
+        title = title or f"Regression of {yname or facts.quantity} by {self._method}"
+        tables = [Table(frame, notes=notes, headers=self._headings(alpha)), *self._further_tables()]
+        if xname is not None:
+            for table in tables:
+                table.frame = table.frame.rename(dict(zip(self._names, xname, strict=True)))
+        return Summary([facts_table(described, title), *tables])
 
     def contrast(self, expression: Any, *, alpha: float = 0.05) -> Table:
         """Linear combinations of the coefficients, on the scale of the link.
@@ -143,8 +180,11 @@ class PseudoResults(Storable, LikelihoodModelResults):
             One less the level of the intervals.
         """
         estimates, labels = self._combine(expression)
-        frame = effect_frame(estimates, alpha, labels)
-        return Table(frame, notes=self._scale_notes(), headers=self._headings(alpha))
+        with keep_cautions() as cautions:
+            frame = effect_frame(estimates, alpha, labels)
+        return Table(
+            frame, notes=self._scale_notes() + as_notes(self._cautions, cautions), headers=self._headings(alpha)
+        )
 
     def treatment_effect(
         self,
@@ -167,7 +207,7 @@ class PseudoResults(Storable, LikelihoodModelResults):
         treatment : str
             A column on the right side of the formula.
         by : str, list of str or Series, optional
-            Average within these subgroups.
+            Average within these subgroups. The treatment itself gives the effect in the patients of each arm.
         scale : {"difference", "ratio", "mean"}
             ``"mean"`` gives each arm's own adjusted RMST (or time lost), with its interval.
         above, below : float, optional
@@ -183,9 +223,7 @@ class PseudoResults(Storable, LikelihoodModelResults):
             Its frame has ``estimate``, ``se``, ``lower`` and ``upper``; ``pvalue`` or ``prob`` and
             ``prob_mcse``; and the two arms' adjusted means, ``mean`` and ``mean_reference``.
         """
-        taus, region = self._one_tau(tau), self._region(above, below)
-        effects = self._effects(treatment, by, scale, taus)
-        return effects_table(self._problem, effects, scale, taus, check_alpha(alpha), region, curve=False)
+        return self._effects_table(treatment, by, scale, self._one_tau(tau), above, below, alpha, curve=False)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Write the results to a path or a binary file.
@@ -195,6 +233,8 @@ class PseudoResults(Storable, LikelihoodModelResults):
         results = copy.copy(self)
         if remove_data:
             results.remove_data()
+        results.model = copy.copy(results.model)
+        results.model._problem = results.model._problem.for_file()
         content = pickle.dumps(results, protocol=4)
         factors = results._problem.design.factors.values()
         local = {name for f in factors for name, path in f.expression.to_state()["references"].items() if path is None}
@@ -245,6 +285,38 @@ class PseudoResults(Storable, LikelihoodModelResults):
 
     def _effects(self, treatment: str, by: Any, scale: str, taus: Array) -> list[Effect]:
         return list(find_effects(self._problem, self._standardise, treatment, by, scale, taus))
+
+    def _effects_table(
+        self,
+        treatment: str,
+        by: Any,
+        scale: str,
+        taus: Array,
+        above: float | None,
+        below: float | None,
+        alpha: float,
+        curve: bool,
+    ) -> Table:
+        with keep_cautions() as cautions:
+            region = self._region(above, below)
+            if region and scale == "ratio":
+                region.check_for_ratio()
+            effects = self._effects(treatment, by, scale, taus)
+            table = effects_table(self._problem, effects, scale, taus, check_alpha(alpha), region, curve)
+        table._add_cautions([*self._cautions, *cautions])
+        return table
+
+    def _design_notes(self) -> list[str]:
+        notes = []
+        if outside := self._problem.facts.unadjusted_strata:
+            notes.append(
+                f"The strata ({', '.join(outside)}) only let censoring differ between them. They are not adjusted "
+                "for, since they are not in the formula."
+            )
+        for code, factor in self._problem.design.factors.items():
+            if factor.levels is None and _ADAM_ARM_NUMBER.fullmatch(code):
+                notes.append(f"{code} enters as a number. If it codes three or more arms, write C({code}).")
+        return notes
 
     def _headings(self, alpha: float) -> dict[str, str]:
         return limit_headers(alpha) | dict(self._headers)

@@ -1,5 +1,6 @@
 """The saved form of models and results: a pickle of built-in values only, with a format number."""
 
+import copy
 import datetime
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -40,6 +41,11 @@ class Storable:
         vars(twin).update(vars(self))
         return twin
 
+    def __deepcopy__(self, memo: dict[int, object]) -> Any:
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
 
 def restore(stored: Mapping[str, Any]) -> Any:
     """Every saved file names this function, so it must keep its name and its module."""
@@ -74,6 +80,8 @@ def _take_apart(value: Any) -> tuple[str, list[Any]]:
             return "set", list(value)
         case range():
             return "range", [value.start, value.stop, value.step]
+        case np.ndarray() if value.dtype == object and value.ndim > 1:
+            return "reshaped", [value.ravel(), value.shape]
         case np.ndarray() if value.dtype == object:
             return "objects", list(value)
         case np.ndarray():
@@ -87,7 +95,8 @@ def _take_apart(value: Any) -> tuple[str, list[Any]]:
         case pd.Index():
             return "index", [value.to_numpy(), value.name]
         case pd.Series():
-            return "series", [value.to_numpy(), value.index]
+            is_categorical = isinstance(value.dtype, pd.CategoricalDtype)
+            return "series", [value.array if is_categorical else value.to_numpy(), value.index]
         case pd.Interval():
             return "interval", [value.left, value.right, value.closed]
         case pd.Period():
@@ -106,6 +115,7 @@ _BUILDERS: dict[str, Any] = {
     "set": lambda *members: set(members),
     "range": range,
     "objects": lambda *members: np.fromiter(members, object, len(members)),
+    "reshaped": np.reshape,
     "array": lambda dtype, shape, content: np.frombuffer(content, dtype).reshape(shape).copy(),
     "categorical": pd.Categorical.from_codes,
     "multi_index": pd.MultiIndex.from_arrays,

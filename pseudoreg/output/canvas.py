@@ -2,8 +2,8 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^v"
 GREY = "#595959"
+_CHARACTERS_PER_INCH, _INCHES_PER_LINE = 17, 0.125  # of a caption
 
 
 def colour(position: int) -> str:
@@ -30,9 +31,11 @@ def point_style(position: int) -> dict[str, Any]:
 def panels(ax: Any, count: int = 1, size: tuple[float, float] = (6.4, 4.0), columns: int = 1) -> tuple[Any, list[Any]]:
     """The figure and its axes: the user's, or new ones of `size` each."""
     if ax is None:
+        from pseudoreg.output.figure import Figure
+
         columns = min(columns, count)
         rows = math.ceil(count / columns)
-        figure = _figure_class()(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+        figure: Any = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
         axes = [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
     else:
         axes = list(np.ravel(ax))
@@ -68,15 +71,26 @@ def add_legend(ax: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> N
     literal([*legend.get_texts(), legend.get_title()])
 
 
+def add_caption(figure: Any, ax: Any, cautions: Sequence[str]) -> Any:
+    """Write the cautions under the plot: under the figure if it is ours, and under the user's `ax` if not."""
+    if not cautions:
+        return figure
+    last = None if ax is None else np.ravel(ax)[-1]
+    inches = figure.get_figwidth() * (1 if last is None else last.get_position().width)
+    text = "\n".join(textwrap.fill(caution, max(30, int(_CHARACTERS_PER_INCH * inches))) for caution in cautions)
+    style = {"fontsize": 7.5, "color": GREY, "ha": "left"}
+    if last is None:
+        figure.set_figheight(figure.get_figheight() + _INCHES_PER_LINE * (text.count("\n") + 1))
+        literal([figure.supxlabel(text, x=0.01, **style)])
+    else:
+        # Below the axis label, and below any rows of text that already hang there.
+        hanging = [note.xyann[1] for note in last.texts if getattr(note, "anncoords", "") == "offset points"]
+        offset = 0, min([-32, *hanging]) - 10
+        literal([last.annotate(text, (0, 0), offset, "axes fraction", "offset points", va="top", **style)])
+    return figure
+
+
 def as_png(figure: Any, dpi: int = 150) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=dpi)
     return content.getvalue()
-
-
-@cache
-def _figure_class() -> type:
-    from matplotlib.figure import Figure
-
-    # Without pyplot, a notebook shows a figure only through this hook.
-    return type("Figure", (Figure,), {"_repr_png_": lambda figure: as_png(figure, dpi=100)})

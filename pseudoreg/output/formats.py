@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
+from pseudoreg.output.cautions import Caution
+
 
 class Number(str):
     """A cell that we formatted from a number, so its minus sign is no spreadsheet formula."""
@@ -134,7 +136,11 @@ def as_markdown(grid: Grid) -> str:
 
 
 def as_csv(grid: Grid) -> str:
-    return csv_rows([grid.flat_header(), *grid.rows] if any(grid.header) else grid.rows)
+    """Cautions go in a column, not under the table, so that it stays a rectangle and each row keeps them."""
+    header, rows = grid.flat_header(), grid.rows
+    if cautions := " ".join(note for note in grid.notes if isinstance(note, Caution)):
+        header, rows = [*header, "warnings"], [[*row, cautions] for row in rows]
+    return csv_rows([header, *rows] if any(grid.header) else rows)
 
 
 def csv_rows(rows: Sequence[Sequence[str]]) -> str:

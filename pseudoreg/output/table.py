@@ -3,17 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import pandas as pd
 from statsmodels.iolib import summary
 
 from pseudoreg._options import check_count, show, suggest
+from pseudoreg.exceptions import NotApplicableError
 from pseudoreg.output import formats
+from pseudoreg.output.cautions import Caution, as_notes, cautions_of, with_cautions
 from pseudoreg.output.cells import HEADERS, cell_text, default_digits, is_number, label_text
 from pseudoreg.output.formats import Grid, Number
 
 Labels: TypeAlias = Mapping[Any, str] | None
+_OWN_TABLES = "{} cannot be used in this summary. Add a table by summary.tables.append(pr.Table(frame))."
 
 
 class _Exports(ABC):
@@ -68,7 +71,7 @@ class Table(_Exports):
         The unrounded values, kept as `frame`. Its columns may have two levels.
     title : str, optional
     notes : sequence of str, optional
-        Printed under the table, except in CSV.
+        Printed under the table. CSV has only the warnings of the fit, in a last column.
     headers : dict, optional
         Headings to print in place of the frame's column names.
     """
@@ -82,6 +85,17 @@ class Table(_Exports):
         self.title = title
         self.notes = [notes] if isinstance(notes, str) else list(notes)
         self.headers = dict(headers or {})
+        self._add_cautions([])
+
+    @property
+    def _cautions(self) -> list[str]:
+        """Those of the frame too, so that they outlive new `notes` and a new Table of the same frame."""
+        return as_notes([note for note in self.notes if isinstance(note, Caution)], cautions_of(self.frame))
+
+    def _add_cautions(self, cautions: Sequence[str]) -> None:
+        cautions = as_notes(self._cautions, cautions)
+        self.notes += [caution for caution in cautions if caution not in self.notes]
+        with_cautions(self.frame, cautions)
 
     def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str:
         return writer(self._grid(writer, digits, read_labels(labels, self._labels())))
@@ -130,7 +144,7 @@ class Table(_Exports):
             ],
             stubs=stubs,
             numeric=[False] * stubs + [dtype.kind in "fiu" for dtype in frame.dtypes],
-            notes=self.notes,
+            notes=[*self.notes, *(caution for caution in self._cautions if caution not in self.notes)],
         )
 
 
@@ -141,18 +155,29 @@ class Summary(_Exports, summary.Summary):
         super().__init__()
         self.tables = list(tables)
 
+    def add_table_2cols(self, *arguments: object, **options: object) -> NoReturn:
+        """Not available: append a `Table` to `tables` instead."""
+        raise NotApplicableError(_OWN_TABLES.format("add_table_2cols"))
+
+    def add_table_params(self, *arguments: object, **options: object) -> NoReturn:
+        """Not available: append a `Table` to `tables` instead."""
+        raise NotApplicableError(_OWN_TABLES.format("add_table_params"))
+
     def _repr_latex_(self) -> None:
         return None  # notebooks cannot typeset a table float
 
     def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str:
+        for table in self.tables:
+            if not isinstance(table, Table):
+                raise TypeError(_OWN_TABLES.format(f"A {type(table).__name__}"))
         renamed = read_labels(labels, [label for table in self.tables for label in table._labels()])
         grids = [table._grid(writer, digits, renamed) for table in self.tables]
         if self.extra_txt:
             grids[-1] = replace(grids[-1], notes=[*grids[-1].notes, *self.extra_txt.splitlines()])
-        parts = [writer(grid) for grid in grids]
         if writer is formats.as_csv:
+            parts = [writer(replace(grid, notes=[])) for grid in grids]
             return "\n".join([*parts, formats.csv_rows([[note] for grid in grids for note in grid.notes])])
-        return "\n\n".join(parts)
+        return "\n\n".join(map(writer, grids))
 
 
 def read_labels(labels: Labels, known: Sequence[str]) -> dict[str, str]:

@@ -11,13 +11,13 @@ import pandas as pd
 
 from pseudoreg import comparators
 from pseudoreg._options import check_choice, check_number, suggest
+from pseudoreg._scipy import PicklesWhole, quantiles
 from pseudoreg.data.formula import parse
 from pseudoreg.models.curve import rmst_curve
 from pseudoreg.models.problem import read_link
 from pseudoreg.models.regression import PseudoRMST, rmst
 from pseudoreg.simulation._paper import scenario
 from pseudoreg.simulation._scenarios import CustomScenario, Scenario
-from pseudoreg.simulation._truth import quantiles
 
 AnyScenario = Scenario | CustomScenario
 FITS: dict[str, Callable[..., Any]] = {
@@ -78,7 +78,7 @@ class Model:
         return not (self.by or self.contrasts or self.curve or set(self.options) - {"eval_env", "missing"})
 
 
-class Method:
+class Method(PicklesWhole):
     """A method to apply in each replicate.
 
     Parameters

@@ -1,20 +1,25 @@
 """Power, type I error and Bayesian success across sample sizes."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pseudoreg._options import check_number
 from pseudoreg._typing import Seed
+from pseudoreg.exceptions import InferenceWarning, keep_cautions, warn
+from pseudoreg.output.canvas import add_caption
+from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.line_plots import draw_power
 from pseudoreg.output.table import Table
 from pseudoreg.simulation._plan import AnyScenario, Method, Model, read_labelled, read_scenarios
 from pseudoreg.simulation._scenarios import CustomScenario, Scenario
 from pseudoreg.simulation._study import run_study
-from pseudoreg.simulation._summary import StudyResults, mean_and_error
+from pseudoreg.simulation._summary import StudyResults, describe_tau, mean_and_error
 
 
 class PowerResults(Table):
@@ -24,16 +29,25 @@ class PowerResults(Table):
     ----------
     frame : DataFrame
         A row for each method and n: ``power`` and ``type_i_error`` with their Monte Carlo errors, and the
-        counts of ``shortened`` τ and ``failed`` fits. For a Bayesian method, ``power`` is the probability of success.
+        counts of ``shortened`` τ and ``failed`` fits among the trials behind ``power``. For a Bayesian
+        method, ``power`` is the probability of success.
     least_n : dict
         For each method, the least n tried from which the power stays at the target or above; None if none does.
+    true_effect : float
+        The scenario's, at τ; NaN if it gives none.
     study : StudyResults
     """
 
     def __init__(
-        self, frame: pd.DataFrame, target: float, study: StudyResults, title: str, notes: Sequence[str]
+        self,
+        frame: pd.DataFrame,
+        target: float,
+        study: StudyResults,
+        title: str,
+        notes: Sequence[str],
+        true_effect: float = math.nan,
     ) -> None:
-        self.target, self.study = target, study
+        self.target, self.study, self.true_effect = target, study, true_effect
         self.least_n: dict[str, int | None] = {}
         for method, rows in frame.groupby("method", sort=False):
             reached = (rows["power"] >= target)[::-1].cummin()
@@ -41,12 +55,12 @@ class PowerResults(Table):
         least = "; ".join(f"{method}, {n or 'none of these'}" for method, n in self.least_n.items())
         headers = {"type_i_error": "type I error", "power_mcse": "±", "type_i_error_mcse": "±"}
         super().__init__(
-            frame, title=title, notes=[*notes, f"Least n with power {target:g}: {least}."], headers=headers
+            frame, title=title, notes=[f"Least n with power {target:g}: {least}.", *notes], headers=headers
         )
 
     def plot(self, *, ax: Any = None) -> Any:
         """Power and type I error against n, with 95% Monte Carlo intervals. Returns the figure."""
-        return draw_power(self.frame, self.target, ax)
+        return add_caption(draw_power(self.frame, self.target, ax), ax, self._cautions)
 
 
 def power(
@@ -126,14 +140,18 @@ def power(
         for column, one in zip(("power", "type_i_error"), [*scenarios, None], strict=False):
             successes = cell.loc[cell["scenario"] == getattr(one, "name", None), "success"].astype(float)
             row[column], row[f"{column}_mcse"] = mean_and_error(successes)
-        rows[key] = row | {
-            "shortened": int((cell["tau"] < tau).sum()),
-            "failed": int(cell["error"].notna().sum()),
-        }
+        own = cell[cell["scenario"] == scenarios[0].name]
+        rows[key] = row | {"shortened": int((own["tau"] < tau).sum()), "failed": int(own["error"].notna().sum())}
     frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=["method", "n"]))
     beyond = f"{'>' if sign > 0 else '<'} {threshold:g}"
     rule = f"is wholly {beyond}" if margin else "excludes 0"
+    own = records[records["scenario"] == scenarios[0].name]
+    true_effect = float(own["truth"].median())
+    with keep_cautions() as cautions:
+        if not margin:
+            _warn_if_harmful(own, sign)
     notes = [
+        _describe_effect(own, tau, sign),
         study.notes[0],
         f"A frequentist method succeeds when its two-sided {100 * (1 - alpha):g}% interval {rule}.",
     ]
@@ -141,7 +159,35 @@ def power(
         notes.append(f"A Bayesian method succeeds when P(effect {beyond}) > {probability:g}.")
     if records["error"].notna().any():
         notes.append("A failed fit counts as no success.")
-    return PowerResults(frame, target, study, f"Power at τ = {tau:g}", notes + study.notes[1:])
+    notes += study.notes[1:] + as_notes(cautions)
+    return PowerResults(frame, target, study, f"Power at {describe_tau(own, tau)}", notes, true_effect)
+
+
+def _describe_effect(records: pd.DataFrame, tau: float, sign: int) -> str:
+    difference = f"{'RMST' if sign > 0 else 'time lost'} at τ = {tau:g}, experimental less control"
+    if records["truth"].notna().any():
+        return f"The true difference in {difference}, is {_figures(records['truth'].median())}."
+    mean = _figures(records["estimate"].mean())
+    return f"The scenario gives no true difference in {difference}. The mean estimate is {mean}."
+
+
+def _warn_if_harmful(records: pd.DataFrame, sign: int) -> None:
+    effect, error = records["truth"].median(), 1e-6 * records["se"].median()
+    if math.isnan(effect):
+        effect = records["estimate"].mean()
+        error = 4 * records.groupby(["n", "replicate"])["estimate"].mean().sem()
+    if sign * effect < -error:
+        warn(
+            InferenceWarning(
+                f"The experimental arm is worse than the control, by {_figures(abs(effect))}. So a frequentist "
+                "success here is a trial that shows harm. If a benefit was meant, check the order of the arms, and "
+                "that a rate is a hazard."
+            )
+        )
+
+
+def _figures(value: float) -> str:
+    return np.format_float_positional(round(value, 12) + 0.0, precision=3, fractional=False, trim="-")
 
 
 def _renamed(scenario: AnyScenario, name: str) -> AnyScenario:

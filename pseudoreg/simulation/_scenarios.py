@@ -11,17 +11,18 @@ import pandas as pd
 from scipy import stats
 
 from pseudoreg._options import check_count, check_number, listing, resolve_seed, show, suggest
+from pseudoreg._scipy import PicklesWhole, lacks_parameters, quantiles
 from pseudoreg._typing import Array, Seed
 from pseudoreg.data.frames import as_frame, get_column
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.simulation._hazards import Hazard
-from pseudoreg.simulation._truth import mean_rmst, nodes_of, quantiles, sum_of
+from pseudoreg.simulation._truth import mean_rmst, nodes_of, sum_of
 
 _COLUMNS = ("time", "event", "A")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario:
+class Scenario(PicklesWhole):
     """A two-arm trial to simulate.
 
     Parameters
@@ -215,7 +216,7 @@ class CustomScenario:
 
 
 def _check_distribution(role: str, distribution: Any, least: float = -np.inf) -> None:
-    if not hasattr(distribution, "support") or isinstance(distribution, type | stats.rv_continuous | stats.rv_discrete):
+    if not hasattr(distribution, "support") or lacks_parameters(distribution):
         raise TypeError(
             f"{role} must be a SciPy distribution with its parameters, such as scipy.stats.expon(scale=20)."
         )
@@ -224,6 +225,10 @@ def _check_distribution(role: str, distribution: Any, least: float = -np.inf) ->
 
 
 def _draw(distribution: Any, count: int, rng: np.random.Generator) -> Array:
+    if hasattr(getattr(distribution, "dist", distribution), "xk"):  # its rvs() would cut 2.5 down to 2
+        values, masses = nodes_of(distribution)
+        if (values % 1).any():
+            return rng.choice(values, count, p=masses)
     if hasattr(distribution, "rvs"):
         return distribution.rvs(size=count, random_state=rng)
     return quantiles(distribution, rng.random(count))

@@ -11,8 +11,9 @@ from pseudoreg._options import check_alpha, check_count, check_number, resolve_s
 from pseudoreg._progress import progress_bar
 from pseudoreg._typing import Seed
 from pseudoreg.data.outcome import read_tau
-from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, keep_cautions, warn
 from pseudoreg.simulation._checkpoint import Checkpoint
+from pseudoreg.simulation._parcel import Parcel
 from pseudoreg.simulation._plan import Method, Model, Plan, as_list, read_labelled, read_scenarios
 from pseudoreg.simulation._replicate import Record, run_replicates
 from pseudoreg.simulation._summary import StudyResults, tabulate
@@ -79,13 +80,15 @@ def run_study(
     if check_count("n_jobs", n_jobs, least=-1024) == 0:
         raise ValueError("n_jobs must be a number of workers, or -1 for every core, not 0.")
     store = None if checkpoint is None else Checkpoint(checkpoint)
+    with keep_cautions() as cautions:
+        alpha = check_alpha(alpha)
     plan = Plan(
         scenarios=read_scenarios(scenarios),
         sizes=list(dict.fromkeys(check_count("n", size, 2) for size in as_list("n", n))),
         models=read_labelled("models", models, Model),
         methods=read_labelled("methods", methods, Method),
         tau=read_tau(tau),
-        alpha=check_alpha(alpha),
+        alpha=alpha,
         threshold=check_number("threshold", threshold),
         seed=resolve_seed(store.seed if store and seed is None else seed),
         began_before_auto=store is not None and store.format == 1,
@@ -115,7 +118,7 @@ def run_study(
         for batch in batches
         for record in done[batch] or []
     ]
-    return tabulate(plan, pd.DataFrame(rows))
+    return tabulate(plan, pd.DataFrame(rows), cautions)
 
 
 def _run_batches(plan: Plan, batches: list[_Batch], n_jobs: int) -> Iterator[tuple[_Batch, list[Record]]]:
@@ -125,12 +128,27 @@ def _run_batches(plan: Plan, batches: list[_Batch], n_jobs: int) -> Iterator[tup
         parallel = joblib.Parallel(
             n_jobs=n_jobs if len(batches) > 1 else 1, return_as="generator_unordered", batch_size=1
         )
-        yield from parallel(joblib.delayed(_run_batch)(plan, batch) for batch in batches)
+        parcel, warned = Parcel(plan), False
+        for batch, records in parallel(joblib.delayed(_run_batch)(parcel, batch) for batch in batches):
+            if records is None and not warned:
+                warned = True
+                warn(
+                    PseudoregWarning(
+                        "A scenario, model or method is not the same in the workers as here, as when a function "
+                        "reads a module's variable that was changed after import. The study runs in this process "
+                        "instead. Pass n_jobs=1, or give the function all that it needs."
+                    )
+                )
+            yield batch, _replicates_of(plan, batch) if records is None else records
 
 
-def _run_batch(plan: Plan, batch: _Batch) -> tuple[_Batch, list[Record]]:
+def _run_batch(parcel: Parcel, batch: _Batch) -> tuple[_Batch, list[Record] | None]:
+    return batch, None if parcel.plan is None else _replicates_of(parcel.plan, batch)
+
+
+def _replicates_of(plan: Plan, batch: _Batch) -> list[Record]:
     with _thread_pools().limit(limits=1):  # threaded BLAS rounds differently
-        return batch, run_replicates(plan, plan.scenarios[batch.scenario], batch.n, batch.numbers)
+        return run_replicates(plan, plan.scenarios[batch.scenario], batch.n, batch.numbers)
 
 
 @cache

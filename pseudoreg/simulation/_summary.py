@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.exceptions import FollowUpWarning, InferenceWarning, keep_cautions, warn
+from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.table import Table
 from pseudoreg.simulation._plan import Plan
 from pseudoreg.simulation._replicate import MEASURES
@@ -45,7 +46,7 @@ class StudyResults(Table):
         return self.replicates.loc[self.replicates["error"].notna(), [*CELL, "replicate", "error"]]
 
 
-def tabulate(plan: Plan, records: pd.DataFrame) -> StudyResults:
+def tabulate(plan: Plan, records: pd.DataFrame, cautions: Sequence[str]) -> StudyResults:
     records = records.reindex(columns=[*CELL, "target", "replicate", "tau", *MEASURES, "warnings", "error", "switched"])
     records["switched"] = records["switched"].eq(True)
     records = records.astype(dict.fromkeys(["tau", *MEASURES], float))
@@ -56,17 +57,49 @@ def tabulate(plan: Plan, records: pd.DataFrame) -> StudyResults:
             counts = {"failed": int(failed.sum()), "switched": int(part["switched"].sum())}
             rows[*key, target] = _performance(part, plan.tau) | counts
     frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=[*CELL, "target"]))
-    notes = ["± is the Monte Carlo standard error of the figure before it.", *plan.notes(), *plan.ignored_clusters()]
+    notes = ["± is the Monte Carlo standard error of the figure before it.", *plan.notes()]
     fits = records.drop_duplicates([*CELL, "replicate"])
     raised = fits["warnings"].astype(str).str.split().explode().value_counts()
     if len(raised):
         tally = ", ".join(f"{name} in {count:,}" for name, count in raised.items())
         notes.append(f"Warnings in the {len(fits):,} fits: {tally}.")
-    errors = records["error"].dropna()
-    if len(errors):
-        notes.append(f"{len(errors):,} fits failed and gave no estimate. The commonest reason: {errors.mode()[0]}")
-        warn(InferenceWarning(f"{notes[-1]} See the results' failures."))
-    return StudyResults(frame, records, plan.seed, f"Operating characteristics at τ = {plan.tau:g}", notes)
+    title = f"Operating characteristics at {describe_tau(fits, plan.tau)}"
+    if (fits["tau"] < plan.tau).any():
+        notes.append(
+            "shortened counts the trials in which an arm's follow-up ended before τ. Those were analysed at the least "
+            "of the arms' longest times."
+        )
+    with keep_cautions() as raised_here:
+        _warn_if_mostly_shortened(fits, plan.tau)
+        errors = records["error"].dropna()
+        if len(errors):
+            warn(
+                InferenceWarning(
+                    f"{len(errors):,} fits failed and gave no estimate. The commonest reason: {errors.mode()[0]} See "
+                    "the results' failures."
+                )
+            )
+    notes += as_notes(cautions, plan.ignored_clusters(), raised_here)
+    return StudyResults(frame, records, plan.seed, title, notes)
+
+
+def describe_tau(fits: pd.DataFrame, tau: float) -> str:
+    """The τ that was asked for, and the one that was used if that was mostly another."""
+    used = fits["tau"].median()
+    return f"τ = {used:.3g} (the median; {tau:g} was asked for)" if used < tau else f"τ = {tau:g}"
+
+
+def _warn_if_mostly_shortened(fits: pd.DataFrame, tau: float) -> None:
+    medians = fits.groupby(["scenario", "n"])["tau"].median().dropna()
+    if len(medians) and medians.min() < tau:
+        name, n = medians.idxmin()
+        warn(
+            FollowUpWarning(
+                f"tau={tau:g} is past the end of follow-up in most trials of the scenario {name!r} with n = {n}, so "
+                f"they were analysed at a shorter one, {medians.min():.3g} at the median. The figures are not those "
+                f"of tau={tau:g}. Choose an earlier tau, in the scenario's unit, or lengthen the trial."
+            )
+        )
 
 
 def mean_and_error(values: pd.Series) -> tuple[float, float]:

@@ -7,28 +7,30 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from pseudoreg._scipy import is_discrete, quantiles
 from pseudoreg._typing import Array
 from pseudoreg.simulation._hazards import Hazard
 
 _MOST_NODES = 4000
+_MOST_VALUES = 10_000
 _NODES, _WEIGHTS = special.roots_legendre(48)
 
 
 def nodes_of(distribution: Any) -> tuple[Array, Array]:
     """Values and weights that stand for a SciPy distribution in an integral."""
-    if hasattr(distribution, "pmf") and not hasattr(distribution, "icdf"):
-        values = getattr(distribution.dist, "xk", None)
-        low, high = distribution.ppf([1e-12, 1 - 1e-12])
-        values = np.arange(low, high + 1) if values is None else values - values[0] + distribution.support()[0]
-        return values, distribution.pmf(values)
+    if is_discrete(distribution):
+        listed = getattr(getattr(distribution, "dist", distribution), "xk", None)  # from rv_discrete(values=...)
+        if listed is not None:
+            masses = getattr(distribution, "dist", distribution).pk
+            return listed - listed[0] + distribution.support()[0], masses
+        low, high = quantiles(distribution, np.array([1e-12, 1 - 1e-12]))
+        if high - low < _MOST_VALUES:  # with more, it is as good as continuous
+            values = np.arange(low, high + 1)
+            return values, distribution.pmf(values)
     # Even steps on the normal scale reach far into the tails, and converge fast for smooth distributions.
     scores = np.linspace(-6, 6, 241)
     weights = np.exp(-0.5 * scores**2)
     return quantiles(distribution, special.ndtr(scores)), weights / weights.sum()
-
-
-def quantiles(distribution: Any, levels: Array) -> Array:
-    return np.asarray((getattr(distribution, "ppf", None) or distribution.icdf)(levels), float)
 
 
 def sum_of(terms: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:

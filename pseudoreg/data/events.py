@@ -1,0 +1,177 @@
+"""The one validator of times and event codes, and the signs that an event column means something else."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pseudoreg._options import check_count, listing, show
+from pseudoreg._typing import Array, Column
+from pseudoreg.data.columns import encode_levels, to_numbers
+from pseudoreg.data.labels import refuse_numbers_as_text
+from pseudoreg.data.outcome import Outcome
+from pseudoreg.data.syntax import quote, usage_of
+from pseudoreg.data.ties import restore_ties
+from pseudoreg.exceptions import DataWarning, warn
+
+_MOST_CAUSES = 20
+_CDISC_FLAG = re.compile("cnsr", re.IGNORECASE)
+_NAMED_FOR_CENSORING = re.compile(r"(?<!un)(?<!non)(?<!not)(?<!not_)(?<!non_)cens(or|(?![a-z]))")
+
+
+class Names(NamedTuple):
+    """What messages call the time and the event; and, for a formula, how it spells them."""
+
+    time: str
+    event: str
+    time_code: str | None = None
+    event_code: str | None = None
+
+    def advice(self, column: str, comparison: str) -> str:
+        if self.time_code is None:
+            return f"{column} {comparison}"
+        return f"Surv({self.time_code}, {quote(column)} {comparison})"
+
+
+def read_outcome(time: Column, event: Column, names: Names, cause: Any, sources: Mapping[str, Column]) -> Outcome:
+    """`sources` are the columns from which a formula took the event; none for arrays."""
+    if cause is not None:
+        cause = check_count("cause", cause)
+    times, event = to_numbers(names.time, time), np.asarray(event)
+    _check_censoring_flags(event, names, cause, sources)
+    if event.dtype.kind in "OUS":
+        refuse_numbers_as_text(names.event, event)
+        raise _coding_error(event, names, cause, sources)
+    codes = event if event.dtype.kind in "bi" else to_numbers(names.event, event)
+    ended = codes != 0
+    if (codes == ended).all():
+        _check_indicator(codes, names, cause, sources)
+    else:
+        valid = cause is not None and not ((codes < 0).any() or (codes % 1).any())
+        if not valid or len(np.unique(codes)) > _MOST_CAUSES:
+            _refuse_swapped(times, codes, names)
+        if not valid:
+            raise _coding_error(codes, names, cause, sources)
+    if times.min() < 0:
+        raise ValueError(
+            f"{names.time!r} is negative in {np.count_nonzero(times < 0):,} of the rows (such as "
+            f"{times.min():g}). Times run from zero: correct those values or set them to missing."
+        )
+    if cause is not None and not (codes == cause).any():
+        computed = " Give the column of codes itself, not a comparison." if codes.dtype.kind == "b" else ""
+        raise ValueError(
+            f"cause={cause} does not occur in {names.event!r}, which holds {listing(_distinct(codes))}. "
+            f"Choose one of its codes other than 0.{computed}"
+        )
+    return Outcome(restore_ties(times), ended, ended if cause is None else codes == cause, cause)
+
+
+def _check_censoring_flags(event: Array, names: Names, cause: int | None, sources: Mapping[str, Column]) -> None:
+    """Object to an event that is true where a column named for censoring flags it."""
+    if not sources:  # a Series keeps its name under `1 - x`, so nothing is certain
+        if event.dtype.kind != "b":
+            _warn_if_named_for_censoring(names.event, names)
+        return
+    compares = usage_of(names.event_code or "").compares
+    for name, values in sources.items():
+        source = np.asarray(values)
+        taken_as_it_is = not compares and np.array_equal(event, source)
+        if not _CDISC_FLAG.search(name):
+            if taken_as_it_is:
+                _warn_if_named_for_censoring(name, names)
+        elif source.dtype.kind in "fiub" and event.dtype.kind in "fiub":
+            _check_cdisc_flag(event, names, cause, name, source, taken_as_it_is)
+
+
+def _check_cdisc_flag(
+    event: Array, names: Names, cause: int | None, name: str, flag: Array, taken_as_it_is: bool
+) -> None:
+    misread = np.count_nonzero((event != 0) & (flag != 0))
+    recoded_as_causes = cause is not None and not taken_as_it_is and event.min() >= 0 and event.max() > 1
+    if recoded_as_causes or not (misread or taken_as_it_is):
+        return
+    problem = f"In CDISC data {name} flags censoring, by any code above 0, and 0 is the event."
+    remedy = f"Write {names.advice(name, '== 0')}."
+    invalid = event.min() < 0 or (cause is None and event.max() > 1)
+    if invalid or (taken_as_it_is and "cnsr" in re.findall("[a-z]+", name.lower())):
+        raise ValueError(f"{problem} {remedy}")
+    warn(DataWarning(f"{problem} As written, {misread:,} censored patients count as events. {remedy}"))
+
+
+def _warn_if_named_for_censoring(name: str, names: Names) -> None:
+    if _CDISC_FLAG.search(name):
+        remedy = f"In CDISC data 0 is the event: use {names.advice(name, '== 0')}."
+    elif _NAMED_FOR_CENSORING.search(name.lower()):
+        remedy = f"Use {names.advice(name, '== 0')} if 0 marks an event, or {names.advice(name, '== 1')} if 1 does."
+    else:
+        return
+    warn(DataWarning(f"{name!r} is named for censoring, but its 1s are taken as events. {remedy}"))
+
+
+def _check_indicator(codes: Array, names: Names, cause: int | None, sources: Mapping[str, Column]) -> None:
+    """An event of 0 and 1 alone may have lost the censorings, or the competing events, of its source."""
+    computed = names.event_code is not None and not usage_of(names.event_code).bare
+    if not computed:
+        if cause is not None and codes.dtype.kind == "b":
+            warn(
+                DataWarning(
+                    f"{names.event!r} is only True or False, so with cause={cause} no event competes. If there are "
+                    "competing events, give their codes: 0 for censored, and 1, 2 and so on for the causes."
+                )
+            )
+        return
+    name, source = next(iter(sources.items()))
+    if usage_of(names.event).compares and codes.all() and len(found := _distinct(source)) > 1:
+        warn(
+            DataWarning(
+                f"{names.event} is true for every patient, so no one counts as censored, although {name!r} holds "
+                f"{listing(found)}. If one of those marks censoring, correct the comparison."
+            )
+        )
+    if cause is None:
+        return
+    for name, source in sources.items():
+        if not _CDISC_FLAG.search(name) and 2 < len(found := _distinct(source)) <= _MOST_CAUSES:
+            remedy = f"Write Surv({names.time_code}, {quote(name)}) with cause= the code of interest"
+            if 0 not in found:
+                remedy = f"Recode {name!r} as 0 for censored and 1, 2 and so on for the causes, and give it whole"
+            warn(
+                DataWarning(
+                    f"{names.event} reduces {name!r}, which holds {listing(found)}, to one kind of event. The "
+                    f"competing events are then censored or merged with it, so this is not the time lost to "
+                    f"cause={cause}. {remedy}."
+                )
+            )
+
+
+def _distinct(values: Column) -> list[Any]:
+    return [int(x) if isinstance(x, float) and x.is_integer() else x for x in encode_levels(values)[1]]
+
+
+def _refuse_swapped(times: Array, codes: Array, names: Names) -> None:
+    if times.max() <= _MOST_CAUSES and not (times % 1).any():
+        kinds = len(np.unique(codes))
+        if kinds > len(np.unique(times)) and (times.max() <= 2 or kinds > _MOST_CAUSES):
+            raise ValueError(
+                f"The time and the event look swapped: {names.time!r} holds only {listing(_distinct(times))}, "
+                f"and {names.event!r} holds {listing(_distinct(codes), 3)}. The time comes first, as in "
+                f"Surv({names.event_code or names.event}, {names.time_code or names.time})."
+            )
+
+
+def _coding_error(event: Array, names: Names, cause: int | None, sources: Mapping[str, Column]) -> ValueError:
+    found = _distinct(event)
+    problem = f"{names.event!r} holds {listing(found)}"
+    if cause is not None:
+        return ValueError(f"{problem}, but causes must be whole numbers, with 0 for censored. Recode it.")
+    problem += ", but an event indicator must be 0/1 or False/True."
+    if len(sources) > 1:
+        return ValueError(f"{problem} Make it a comparison, as in Surv({names.time_code}, ({names.event_code}) > 0).")
+    name, values = next(iter(sources.items()), (names.event, event))
+    found = _distinct(values)
+    options = [names.advice(name, f"== {show(value)}") for value in reversed(found) if value != 0]
+    competing = " For competing risks, pass cause=." if len(found) > 2 and 0 in found else ""
+    if _CDISC_FLAG.search(name) and 0 in found:
+        options, competing = [names.advice(name, "== 0")], ""
+    return ValueError(f"{problem} Say which value is the event, as in {' or '.join(options[:3])}.{competing}")

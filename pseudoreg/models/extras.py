@@ -1,0 +1,39 @@
+"""What a pickle carries to another process and a saved file does not: the whole table, and local functions.
+
+They are pickles within the pickle, so they may not open under other libraries. The results then do without them.
+"""
+
+import pickle
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from pseudoreg._scipy import dumps
+from pseudoreg.data.source import Source
+from pseudoreg.data.trial import Trial
+
+
+def pack_extras(trial: Trial) -> dict[str, bytes | None]:
+    variables = {code: factor.expression.local_variables() for code, factor in trial.design.factors.items()}
+    return {"source": _pack(trial.source and vars(trial.source)), "variables": _pack(variables)}
+
+
+def unpack_extras(trial: Trial, extras: Mapping[str, bytes | None]) -> Trial:
+    for code, variables in (_unpack(extras["variables"]) or {}).items():
+        trial.design.factors[code].expression.supply(variables)
+    source = _unpack(extras["source"])
+    return replace(trial, source=source and Source(**source))
+
+
+def _pack(value: object) -> bytes | None:
+    try:
+        return dumps(value)
+    except Exception:  # whatever later needs it says what is missing
+        return None
+
+
+def _unpack(content: bytes | None) -> Any:
+    try:
+        return content and pickle.loads(content)
+    except Exception:
+        return None

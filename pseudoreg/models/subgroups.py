@@ -1,0 +1,62 @@
+"""The subgroups in which an effect is asked for, and whether the model lets it differ between them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg._options import listing
+from pseudoreg._typing import Array, Column
+from pseudoreg.data.arms import treatment_modifiers
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.models.problem import Problem
+
+
+def find_subgroups(problem: Problem, arms: Grouping, by: Any, scale: str) -> list[tuple[dict[str, Any], Array]]:
+    """Each subgroup's row label and its patients."""
+    trial = problem.trial
+    if by is None:
+        return [({}, np.arange(len(trial)))]
+    factors = trial.subgroups(by)
+    subgroups = Grouping.crossing(factors)
+    if len(subgroups.levels) > max(20, len(trial) // 10):
+        raise ValueError(
+            f"by={subgroups.name!r} has {len(subgroups.levels):,} different values. Group them first, as in "
+            f"by=pd.qcut(data[{factors[0].name!r}], 3)."
+        )
+    if scale != "mean":
+        for factor in factors:
+            if factor.name != arms.name:
+                _warn_without_interaction(problem, arms.name, factor, scale)
+    name = f"{arms.name} received" if subgroups.name == arms.name else subgroups.name
+    return [({name: level}, rows) for level, rows in zip(subgroups.levels, subgroups.members(), strict=True)]
+
+
+def _warn_without_interaction(problem: Problem, treatment: str, factor: Grouping, scale: str) -> None:
+    trial = problem.trial
+    modifiers = treatment_modifiers(trial, treatment)
+    if factor.name in modifiers or any(_is_made_from(factor, trial.columns[name]) for name in modifiers):
+        return
+    others = [name for name in trial.columns if name != treatment]
+    on_link_scale = (problem.horizon.link, scale) in (("identity", "difference"), ("log", "ratio"))
+    consequence = "are alike by assumption"
+    if modifiers or (others and not on_link_scale):
+        consequence = f"differ only through the subgroups' values of {listing(modifiers if on_link_scale else others)},"
+    warn(
+        InferenceWarning(
+            f"The model has no interaction of {treatment!r} with {factor.name!r}, so these effects {consequence} "
+            "and say nothing of a difference between the subgroups. Add the interaction."
+        )
+    )
+
+
+def _is_made_from(subgroups: Grouping, values: Column) -> bool:
+    """Whether the subgroups are ranges of this column, or sets of its levels."""
+    if values.dtype.kind in "fiu":
+        ranges = pd.Series(values).groupby(subgroups.codes).agg(["min", "max"]).sort_values("min").to_numpy()
+        if (ranges[1:, 0] > ranges[:-1, 1]).all():
+            return True
+    codes, levels = pd.factorize(values)
+    has_levels = len(levels) <= len(values) / 5  # where each value is one patient's, it would decide anything
+    return has_levels and bool((pd.Series(subgroups.codes).groupby(codes).nunique() == 1).all())
