@@ -146,7 +146,7 @@ def power(
     beyond = f"{'>' if sign > 0 else '<'} {threshold:g}"
     rule = f"is wholly {beyond}" if margin else "excludes 0"
     own = records[records["scenario"] == scenarios[0].name]
-    true_effect = float(own["truth"].median())
+    true_effect = float(own["truth"].max())  # the same in every trial
     with keep_cautions() as cautions:
         if not margin:
             _warn_if_harmful(own, sign)
@@ -166,13 +166,13 @@ def power(
 def _describe_effect(records: pd.DataFrame, tau: float, sign: int) -> str:
     difference = f"{'RMST' if sign > 0 else 'time lost'} at τ = {tau:g}, experimental less control"
     if records["truth"].notna().any():
-        return f"The true difference in {difference}, is {_figures(records['truth'].median())}."
+        return f"The true difference in {difference}, is {_figures(records['truth'].max())}."
     mean = _figures(records["estimate"].mean())
     return f"The scenario gives no true difference in {difference}. The mean estimate is {mean}."
 
 
 def _warn_if_harmful(records: pd.DataFrame, sign: int) -> None:
-    effect, error = records["truth"].median(), 1e-6 * records["se"].median()
+    effect, error = records["truth"].max(), 1e-6 * records["se"].mean()
     if math.isnan(effect):
         effect = records["estimate"].mean()
         error = 4 * records.groupby(["n", "replicate"])["estimate"].mean().sem()

@@ -85,18 +85,17 @@ def tabulate(plan: Plan, records: pd.DataFrame, cautions: Sequence[str]) -> Stud
 
 def describe_tau(fits: pd.DataFrame, tau: float) -> str:
     """The τ that was asked for, and the one that was used if that was mostly another."""
-    used = fits["tau"].median()
+    used = fits["tau"].dropna().median() if fits["tau"].notna().any() else tau
     return f"τ = {used:.3g} (the median; {tau:g} was asked for)" if used < tau else f"τ = {tau:g}"
 
 
 def _warn_if_mostly_shortened(fits: pd.DataFrame, tau: float) -> None:
-    medians = fits.groupby(["scenario", "n"])["tau"].median().dropna()
-    if len(medians) and medians.min() < tau:
-        name, n = medians.idxmin()
+    medians = fits.groupby(["scenario", "n"], sort=False)["tau"].median()
+    for (name, n), used in medians[medians < tau].head(1).items():
         warn(
             FollowUpWarning(
                 f"tau={tau:g} is past the end of follow-up in most trials of the scenario {name!r} with n = {n}, so "
-                f"they were analysed at a shorter one, {medians.min():.3g} at the median. The figures are not those "
+                f"they were analysed at a shorter one, {used:.3g} at the median. The figures are not those "
                 f"of tau={tau:g}. Choose an earlier tau, in the scenario's unit, or lengthen the trial."
             )
         )
