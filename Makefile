@@ -3,13 +3,16 @@ VENV ?= .venv
 PIP_OPTIONS ?=
 BIN = $(VENV)/bin
 
-.PHONY: example test lint docs
+.PHONY: example test quick lint docs
 
 example: $(VENV)/.with-base
 	$(BIN)/python examples/first_analysis.py
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest
+
+quick: $(VENV)/.with-test
+	$(BIN)/python -m pytest -m "not slow"
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

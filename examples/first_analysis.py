@@ -16,9 +16,7 @@ bayes = model.fit_bayes(seed=1)
 print(pr.compare(gee, bayes), bayes.treatment_effect("hormon", above=0.25), sep="\n\n")
 
 path = pr.report(
-    formula,
-    trial,
-    tau=5,
+    model,
     treatment="hormon",
     time_unit="years",
     thresholds=[0, 0.25, 0.5],

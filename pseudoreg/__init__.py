@@ -1,12 +1,9 @@
 """Regression on restricted mean survival time, by GEE and by Bayesian GMM."""
 
 from pseudoreg import comparators, datasets, plots, simulation
-from pseudoreg._version import __version__
 from pseudoreg.analysis.comparison import compare_methods
-from pseudoreg.analysis.html_report import report
 from pseudoreg.analysis.side_by_side import compare
 from pseudoreg.analysis.tau import select_tau, tau_sensitivity
-from pseudoreg.estimates import Probability
 from pseudoreg.exceptions import (
     ConvergenceWarning,
     DataWarning,
@@ -19,15 +16,20 @@ from pseudoreg.exceptions import (
     PriorConflictWarning,
     PseudoregWarning,
 )
-from pseudoreg.jackknife import pseudo_rmst
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.curve import CurveBayesResults, CurveGEEResults, PseudoRMSTCurve, rmst_curve
+from pseudoreg.models.estimates import Probability
 from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.permutation import PermutationTest
 from pseudoreg.models.prediction import Prediction
 from pseudoreg.models.regression import PseudoRMST, rmst
 from pseudoreg.output.table import Summary, Table
+from pseudoreg.pseudo.arrays import pseudo_rmst
+from pseudoreg.reporting.entry import report
+from pseudoreg.support import former_homes
+from pseudoreg.support.version import __version__
 
+former_homes.register()
 load = PseudoGEEResults.load
 
 __all__ = [

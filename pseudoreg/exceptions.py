@@ -1,6 +1,6 @@
 """The package's warnings and errors, and the one place that raises a warning."""
 
-import inspect
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -55,6 +55,7 @@ class UndefinedFitError(ValueError):
     """These data cannot support this method, though another may serve. It is no mistake in the call."""
 
 
+_OWN_FRAMES = ("pseudoreg", "functools", "contextlib")
 _collected: ContextVar[list[PseudoregWarning] | None] = ContextVar("collected", default=None)
 
 
@@ -66,10 +67,15 @@ def warn(warning: PseudoregWarning, *, anonymous: str | None = None) -> None:
     if collected is not None:
         collected.append(warning)
         return
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("pseudoreg", "functools", "contextlib"):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(warning, stacklevel=level)
+    warnings.warn(warning, stacklevel=frames_to_caller() + 1)
+
+
+def frames_to_caller() -> int:
+    """How many frames lie between the function that calls this one and the user's own code."""
+    frame, count = sys._getframe(1), 0
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_FRAMES:
+        frame, count = frame.f_back, count + 1
+    return count
 
 
 @contextmanager

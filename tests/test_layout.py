@@ -1,6 +1,7 @@
 """Imports run one way, and each outside library stays in its place."""
 
 import ast
+import re
 from configparser import ConfigParser
 from pathlib import Path
 
@@ -9,15 +10,16 @@ import pseudoreg
 ROOT = Path(pseudoreg.__file__).parent
 PROJECT = Path(__file__).parent.parent
 LAYERS = [
-    {"_typing", "_version", "exceptions"},
-    {"_options", "_files", "_progress", "_scipy", "units"},
+    {"exceptions"},
+    {"support"},
     {"data", "datasets", "output"},
-    {"jackknife", "life_table", "equations", "satterthwaite"},
+    {"pseudo"},
+    {"equations"},
     {"bayes"},
-    {"estimates"},
-    {"models", "comparators"},
-    {"analysis", "simulation"},
-    {"plots"},
+    {"models"},
+    {"comparators"},
+    {"analysis"},
+    {"reporting", "simulation", "plots"},
     {"__init__"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
@@ -25,7 +27,9 @@ RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 
 def imports():
     for path in ROOT.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING")]
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 yield from (
@@ -46,6 +50,32 @@ def test_libraries_stay_in_their_places():
     assert {source[0] for source in users("patsy")} == {"data"}
     assert users("emcee") == {("bayes", "walkers")}
     assert users("matplotlib") == {("output", "figure")}
+
+
+def test_no_folder_reads_a_private_attribute_of_another():
+    defined, read = set(), set()
+    for path in ROOT.rglob("*.py"):
+        folder = path.relative_to(ROOT).parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef) or (isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)):
+                defined.add((folder, getattr(node, "name", None) or node.id))
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and ast.unparse(node.value) != "sys":
+                (defined if isinstance(node.ctx, ast.Store) else read).add((folder, node.attr))
+                if folder in ("analysis", "reporting"):
+                    assert ast.unparse(node.value) == "self", f"{path.name} reads {ast.unparse(node)}"
+    assert read - defined == set()
+
+
+def test_no_module_or_import_is_marked_private():
+    """What docs/api.rst does not list is private, so no file needs an underscore to say so."""
+    assert [path.name for path in ROOT.rglob("_[a-z]*.py")] == []
+    assert [target for _, target in imports() if target[0] == "pseudoreg" and re.match("_[a-zA-Z]", target[-1])] == []
+
+
+def test_only_the_links_and_the_quantities_know_which_they_are():
+    for path in ROOT.rglob("*.py"):
+        text = path.read_text(encoding="utf-8")
+        assert not re.search(r'[=!]= "(identity|log)"|isinstance\(.*\b(Log|Identity|RMST|TimeLost)\)', text), path.name
 
 
 def test_the_older_set_in_ci_is_the_floors():

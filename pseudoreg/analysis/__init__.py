@@ -1,1 +1,1 @@
-"""Whole analyses: comparisons of fits and methods, the choice of τ, and the report."""
+"""Whole analyses: comparisons of fits and methods, the choice of τ, and the public plots."""

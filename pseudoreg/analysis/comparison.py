@@ -1,26 +1,55 @@
 """Every method's estimate of one treatment effect."""
 
-from typing import Any
+from collections.abc import Iterable
 
-from pseudoreg._typing import Seed
-from pseudoreg.analysis.methods import NAMES, UNADJUSTED_ONLY, Analysis
-from pseudoreg.data.formula import capture
-from pseudoreg.data.outcome import read_tau
+from pseudoreg.analysis.analysis import Analysis
+from pseudoreg.analysis.methods import METHODS, MethodName
+from pseudoreg.analysis.request import read_main_tau, read_recipe
+from pseudoreg.data.formula import EvalEnv, capture
+from pseudoreg.data.reading import DataOptions
+from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import keep_cautions
+from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
+from pseudoreg.models.regression import PseudoRMST
 from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.support.options import suggests_options
+from pseudoreg.support.types import (
+    CoefficientPrior,
+    Columns,
+    CovType,
+    Data,
+    EffectPrior,
+    Missing,
+    Seed,
+    Values,
+    Weighting,
+)
 
 
+@suggests_options
 def compare_methods(
-    formula: str,
-    data: Any,
+    formula: str | PseudoRMST,
+    data: Data | None = None,
     *,
-    tau: float,
+    tau: float | None = None,
     treatment: str,
-    methods: Any = None,
+    methods: MethodName | Iterable[MethodName] | None = None,
     seed: Seed = None,
     alpha: float = 0.05,
-    eval_env: Any = 0,
-    **options: Any,
+    eval_env: EvalEnv = 0,
+    link: LinkOption | None = None,
+    strata: Columns | None = None,
+    groups: Columns | None = None,
+    cov_struct: CovStructOption = None,
+    cause: int | None = None,
+    subset: Values | None = None,
+    missing: Missing = "drop",
+    cov_type: CovType = "robust",
+    use_t: bool | None = None,
+    prior: CoefficientPrior | None = None,
+    effect_prior: EffectPrior | None = None,
+    weighting: Weighting | None = None,
+    draws: int | None = None,
 ) -> Table:
     """The treatment effect by each method, unadjusted and adjusted, on the same complete cases.
 
@@ -28,35 +57,39 @@ def compare_methods(
 
     Parameters
     ----------
-    formula, data, tau, eval_env
-        As for `rmst`.
+    formula : str or model
+        A model from `rmst` stands for the formula, the data, τ and all of `rmst`'s options.
+    data, tau, eval_env, link, strata, groups, cov_struct, cause, subset, missing
+        With a formula, as for `rmst`.
     treatment : str
     methods : list of str, optional
         Any of ``"kaplan_meier"``, ``"zucker"``, ``"tian"``, ``"zhang_yin"``, ``"gee"`` and ``"gmm"``. By
         default all; the first four need two arms.
     seed : int, optional
     alpha : float
-    **options
-        ``link``, ``strata``, ``groups``, ``cov_struct``, ``cause``, ``subset`` and ``missing`` as for `rmst`;
-        ``cov_type`` and ``use_t`` as for `fit`; ``prior``, ``effect_prior``, ``weighting`` and ``draws`` as for
-        `fit_bayes`.
+    cov_type, use_t
+        As for `fit`.
+    prior, effect_prior, weighting, draws
+        As for `fit_bayes`.
 
     Returns
     -------
     Table
         Pass it to `plots.forest`.
     """
-    environment = capture(eval_env)
+    rows = DataOptions(strata=strata, groups=groups, cause=cause, subset=subset, missing=missing)
+    gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with keep_cautions():  # so that a warning which every method meets is raised once
-        analysis = Analysis(formula, data, environment, treatment, seed, alpha, options)
-        return methods_table(analysis, read_tau(tau), NAMES if methods is None else methods)
+        recipe = read_recipe(formula, data, capture(eval_env), rows, link, cov_struct)
+        analysis = Analysis(recipe, treatment, gee, bayes, seed, alpha)
+        return methods_table(analysis, read_main_tau(formula, tau), METHODS if methods is None else methods)
 
 
-def methods_table(analysis: Analysis, tau: float, methods: Any) -> Table:
-    methods = analysis.read_methods(methods)
-    frames = {("Unadjusted", NAMES[m]): analysis.effects(m, tau, adjusted=False) for m in methods}
+def methods_table(analysis: Analysis, tau: float, methods: MethodName | Iterable[MethodName]) -> Table:
+    usable = analysis.read_methods(methods)
+    frames = {("Unadjusted", METHODS[m].name): analysis.effects(m, tau, adjusted=False) for m in usable}
     if analysis.is_adjusted:
-        frames |= {("Adjusted", NAMES[m]): analysis.effects(m, tau) for m in methods if m not in UNADJUSTED_ONLY}
+        frames |= {("Adjusted", METHODS[m].name): analysis.effects(m, tau) for m in usable if METHODS[m].adjusts}
     return Table(
         analysis.stack(frames, ["adjustment", "method"]),
         title=f"{analysis.title()} at τ = {tau:.6g}",

@@ -1,25 +1,41 @@
 """Rules for choosing τ from the data, and how the effect depends on that choice."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from pseudoreg._options import check_choice, check_number
-from pseudoreg._typing import Seed
-from pseudoreg.analysis.methods import NAMES, UNADJUSTED_ONLY, Analysis
+from pseudoreg.analysis.analysis import Analysis
+from pseudoreg.analysis.methods import FITS, METHODS, MethodName
+from pseudoreg.analysis.request import read_recipe
 from pseudoreg.data.arms import find_arms
-from pseudoreg.data.formula import capture
+from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Grouping, Outcome, read_taus
-from pseudoreg.data.reading import read_formula
+from pseudoreg.data.reading import DataOptions, read_formula
 from pseudoreg.data.trial import Trial
+from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import keep_cautions
-from pseudoreg.life_table import LifeTable, count_at_risk
+from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
+from pseudoreg.models.regression import PseudoRMST
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.pseudo.life_table import LifeTable, count_at_risk
+from pseudoreg.support.options import check_choice, check_number, suggests_options
+from pseudoreg.support.types import (
+    CoefficientPrior,
+    Columns,
+    CovType,
+    Data,
+    EffectPrior,
+    Missing,
+    Seed,
+    Times,
+    Values,
+    Weighting,
+)
 
-_RULES = ("percentile", "greenwood", "follow_up")
-_PAPER_RULES = {
+Rule: TypeAlias = Literal["percentile", "greenwood", "follow_up"]
+_PAPER_RULES: dict[str, tuple[Rule, float]] = {
     "90th percentile": ("percentile", 90),
     "SE ≤ 5%": ("greenwood", 0.05),
     "SE ≤ 7.5%": ("greenwood", 0.075),
@@ -33,16 +49,16 @@ _LEGEND = (
 
 def select_tau(
     formula: str,
-    data: Any,
+    data: Data,
     *,
     treatment: str,
-    rule: str = "follow_up",
+    rule: Rule = "follow_up",
     percentile: float | None = None,
     se_limit: float | None = None,
     cause: int | None = None,
-    subset: Any = None,
-    missing: str = "drop",
-    eval_env: Any = 0,
+    subset: Values | None = None,
+    missing: Missing = "drop",
+    eval_env: EvalEnv = 0,
 ) -> float:
     """Choose τ from the data, by one of the rules of Orsini et al.
 
@@ -61,7 +77,7 @@ def select_tau(
     se_limit : float, optional
         For ``"greenwood"``; by default 0.05.
     """
-    check_choice("rule", rule, _RULES)
+    check_choice("rule", rule, get_args(Rule))
     for option, value, owner in (
         ("percentile", percentile, "percentile"),
         ("se_limit", se_limit, "greenwood"),
@@ -72,21 +88,34 @@ def select_tau(
         setting = check_number("percentile (out of 100)", 90 if percentile is None else percentile, 1, 100)
     else:
         setting = check_number("se_limit (a proportion)", 0.05 if se_limit is None else se_limit, 0, 0.5)
-    trial = read_formula(formula, data, capture(eval_env), cause=cause, subset=subset, missing=missing)
+    trial = read_formula(formula, data, capture(eval_env), DataOptions(cause=cause, subset=subset, missing=missing))
     return _usable_tau(trial, find_arms(trial, treatment), rule, setting)
 
 
+@suggests_options
 def tau_sensitivity(
-    formula: str,
-    data: Any,
+    formula: str | PseudoRMST,
+    data: Data | None = None,
     *,
     treatment: str,
-    taus: Any = None,
-    methods: Any = ("gee", "gmm"),
+    taus: Times | None = None,
+    methods: MethodName | Iterable[MethodName] = FITS,
     seed: Seed = None,
     alpha: float = 0.05,
-    eval_env: Any = 0,
-    **options: Any,
+    eval_env: EvalEnv = 0,
+    link: LinkOption | None = None,
+    strata: Columns | None = None,
+    groups: Columns | None = None,
+    cov_struct: CovStructOption = None,
+    cause: int | None = None,
+    subset: Values | None = None,
+    missing: Missing = "drop",
+    cov_type: CovType = "robust",
+    use_t: bool | None = None,
+    prior: CoefficientPrior | None = None,
+    effect_prior: EffectPrior | None = None,
+    weighting: Weighting | None = None,
+    draws: int | None = None,
 ) -> Table:
     """The treatment effect at several values of τ, with the numbers at risk there.
 
@@ -94,21 +123,24 @@ def tau_sensitivity(
     ----------
     taus : sequence of float, optional
         By default, the four that the rules of `select_tau` give with the paper's settings.
-    formula, data, treatment, methods, seed, alpha, eval_env, **options
-        As for `compare_methods`. Each method that can adjust does so.
+    formula, data, treatment, methods, seed, alpha, eval_env
+        As for `compare_methods`, like the other options. A model is built again at each τ. Each method that can
+        adjust does so.
 
     Returns
     -------
     Table
         Its frame adds ``tau``, ``at_risk`` and a column at risk for each arm. Pass it to `plots.tau_sensitivity`.
     """
-    environment = capture(eval_env)
+    rows = DataOptions(strata=strata, groups=groups, cause=cause, subset=subset, missing=missing)
+    gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with keep_cautions():
-        analysis = Analysis(formula, data, environment, treatment, seed, alpha, options)
+        recipe = read_recipe(formula, data, capture(eval_env), rows, link, cov_struct)
+        analysis = Analysis(recipe, treatment, gee, bayes, seed, alpha)
         return sensitivity_table(analysis, rule_taus(analysis) if taus is None else given_taus(taus), methods)
 
 
-def given_taus(taus: Any) -> dict[str, float]:
+def given_taus(taus: Times) -> dict[str, float]:
     return {f"τ = {tau:.10g}": float(tau) for tau in read_taus(taus, "taus")}
 
 
@@ -124,11 +156,16 @@ def rule_taus(analysis: Analysis) -> dict[str, float]:
     return chosen
 
 
-def sensitivity_table(analysis: Analysis, choices: Mapping[str, float], methods: Any) -> Table:
+def sensitivity_table(
+    analysis: Analysis, choices: Mapping[str, float], methods: MethodName | Iterable[MethodName]
+) -> Table:
     methods, arms, time = analysis.read_methods(methods), analysis.arms, analysis.trial.outcome.time
     if analysis.is_adjusted:
-        analysis.notes += [f"{NAMES[method]} is unadjusted." for method in methods if method in UNADJUSTED_ONLY]
-    if "gmm" in methods and any(analysis.options[name] is not None for name in ("prior", "effect_prior")):
+        analysis.notes += [
+            f"{METHODS[method].name} is unadjusted." for method in methods if not METHODS[method].adjusts
+        ]
+    priors = analysis.bayes_options.prior, analysis.bayes_options.effect_prior
+    if "gmm" in methods and priors != (None, None):
         analysis.notes.append("The prior that was given is the same at every τ.")
     columns = [f"at_risk_{label_text(level)}" for level in arms.levels]
     frames = {}
@@ -140,25 +177,25 @@ def sensitivity_table(analysis: Analysis, choices: Mapping[str, float], methods:
             except ValueError as error:
                 if label not in _PAPER_RULES:  # the user chose this τ
                     raise
-                analysis.notes.append(f"{NAMES[method]} is left out for the rule {label}. {error}")
+                analysis.notes.append(f"{METHODS[method].name} is left out for the rule {label}. {error}")
                 continue
             if frame is not None:
                 frame = frame.assign(at_risk=sum(counts), **dict(zip(columns, counts, strict=True)))
                 frame.insert(0, "tau", tau)
-            frames[label, NAMES[method]] = frame
+            frames[label, METHODS[method].name] = frame
     headers = {"rule": "Choice", "method": "Method", "at_risk": "At risk"} | limit_headers(analysis.alpha)
     headers |= {column: f"in {label_text(level)}" for column, level in zip(columns, arms.levels, strict=True)}
     frame = analysis.stack(frames, ["rule", "method"])
     return Table(frame, title=analysis.title(), notes=analysis.take_notes(), headers=headers)
 
 
-def _usable_tau(trial: Trial, arms: Grouping, rule: str, setting: float) -> float:
+def _usable_tau(trial: Trial, arms: Grouping, rule: Rule, setting: float) -> float:
     tau = _apply_rule(trial.outcome, arms, rule, setting)
-    trial.at(np.array([tau]), [])
+    trial.at(np.array([tau]))
     return tau
 
 
-def _apply_rule(outcome: Outcome, arms: Grouping, rule: str, setting: float) -> float:
+def _apply_rule(outcome: Outcome, arms: Grouping, rule: Rule, setting: float) -> float:
     if rule == "percentile":
         return float(np.percentile(outcome.time, setting))
     tables = [LifeTable.of(outcome.take(rows)) for rows in arms.members()]

@@ -1,19 +1,34 @@
-"""Fitting the proposal to the posterior by importance sampling, before the chains start."""
+"""Fitting the proposal to the posterior by importance sampling, before the chains start.
+
+Each round draws from the proposal q, weights the points by prior × likelihood^power / q, and refits q to them.
+The constants were chosen on the posteriors of `benchmarks/`. They affect speed alone: the chains are valid for any q.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pseudoreg._typing import Array
 from pseudoreg.bayes.mixture import Mixture
+from pseudoreg.support.types import Array
 
-# The flat tails are easy to find while the likelihood is tempered; the proposal then follows them down.
-_LADDER = (0.35, 0.6, 0.8, 1.0, 1.0)
-_EXTRA_ROUNDS = 3
-_COMPONENTS = 12
-_GUARD_SHARE = 0.15
 _TUNING_SEED = 0  # not the user's: tuning also judges whether the posterior is diffuse, which no seed may decide
+# The flat tails are easy to find while the likelihood is tempered; the proposal then follows them down.
+_POWERS = (0.35, 0.6, 0.8, 1.0, 1.0)
+_DEFENSIVE_ROUND = 1  # its fit is still broad, and is kept in the defensive mixture
+_DEFENSIVE_SHARE = 0.15
+_EXTRA_ROUNDS, _GOOD_EFFICIENCY = 3, 0.2
+
+_COMPONENTS = 12
+_LEAST_NEW_COMPONENTS, _NEW_SHARE = 2, 0.1
+_LEAST_COMPONENT_WEIGHT = 1e-4  # below it a component is dropped
+_WEIGHT_FLOOR = 0.01  # added to each component's, so that the next sample visits them all
+_NEGLIGIBLE_WEIGHT = 1e-3  # of a point, against the mean
+_LARGEST_LOG_RATIO = 200  # so that exp does not overflow
+
+# One component serves if, with the likelihood at this power, less than this mass lies this many SDs beyond the bulk.
+_PROBE_POWER, _FAR_MASS, _FAR_MARGIN = 0.7, 1e-3, 5
+_ONE_MODE_EFFICIENCY, _ONE_MODE_DEFENSIVE_SHARE = 0.5, 0.04
 
 
 @dataclass(frozen=True)
@@ -26,16 +41,14 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Pool:
-    """An importance sample."""
-
+class ImportanceSample:
     points: Array
     log_prior: Array
     log_likelihood: Array
     log_proposal: Array
 
     @classmethod
-    def draw(cls, target: Target, proposal: Mixture, count: int, rng: np.random.Generator) -> "Pool":
+    def draw(cls, target: Target, proposal: Mixture, count: int, rng: np.random.Generator) -> "ImportanceSample":
         points = proposal.sample(count, rng)
         return cls(points, target.log_prior(points), target.log_likelihood(points), proposal.logpdf(points))
 
@@ -43,108 +56,116 @@ class Pool:
         return self.log_prior + power * self.log_likelihood - self.log_proposal
 
     def weights(self, power: float = 1) -> Array:
+        """Normalised to sum to 1."""
         log_weights = self.log_weights(power)
         if not np.isfinite(log_weights.max()):
             raise ValueError(
                 "The sampler found no point that both the prior and the data allow. Check that the prior is in "
                 "the units of the coefficients."
             )
-        weights = np.exp(np.maximum(log_weights - log_weights.max(), -200)) * np.isfinite(log_weights)
+        weights = np.exp(np.maximum(log_weights - log_weights.max(), -_LARGEST_LOG_RATIO))
+        weights[~np.isfinite(log_weights)] = 0
         return weights / weights.sum()
 
     def efficiency(self, proposal: Mixture | None = None) -> float:
-        """Effective points per point: of this sample, or as it predicts for another proposal."""
-        weights = self.weights()
-        ratios = 1 if proposal is None else np.exp(np.minimum(self.log_proposal - proposal.logpdf(self.points), 200))
-        return float(1 / (len(weights) * np.sum(weights**2 * ratios)))
+        """Effective points per point, 1 / (N Σ w²): of this sample, or as it predicts for another proposal."""
+        squares = self.weights() ** 2
+        if proposal is not None:
+            squares *= np.exp(np.minimum(self.log_proposal - proposal.logpdf(self.points), _LARGEST_LOG_RATIO))
+        return float(1 / (len(squares) * squares.sum()))
 
 
 @dataclass(frozen=True)
 class Tuning:
     fitted: Mixture
-    guards: Mixture  # broad components, kept so that no region is ever out of reach
-    guard_share: float
-    pool: Pool
+    defensive: Mixture  # broad components, kept so that no region is ever out of reach
+    defensive_share: float
+    sample: ImportanceSample
     efficiency: float = 0.0
 
     @property
     def proposal(self) -> Mixture:
-        return Mixture.blend([(1 - self.guard_share, self.fitted), (self.guard_share, self.guards)])
+        return Mixture.blend([(1 - self.defensive_share, self.fitted), (self.defensive_share, self.defensive)])
 
 
 def tuning_rounds(target: Target, start: Mixture) -> Iterator[Tuning]:
     """The proposal after each new importance sample. The last is the one to sample with."""
     rng = np.random.default_rng(_TUNING_SEED)
-    pool = Pool.draw(target, start, _pool_size(start), rng)
-    one_mode = _tune_to_one_mode(pool, start)
+    sample = ImportanceSample.draw(target, start, _sample_size(start), rng)
+    one_mode = _tune_to_one_mode(sample, start)
     if one_mode is not None:
         yield one_mode
         return
-    fitted, guards = start.widened(1, _df(start)), start
-    tuning = Tuning(start, guards, _GUARD_SHARE, pool, pool.efficiency())
+    tuning = Tuning(start.widened(1, _df(start)), start, _DEFENSIVE_SHARE, sample, sample.efficiency())
     yield tuning
-    for rung, power in enumerate(_LADDER):
-        fitted = _follow(fitted, pool, power, rng)
-        if rung == 1:
-            guards = Mixture.blend([(0.4, start), (0.6, fitted)])
-        proposal = Tuning(fitted, guards, _GUARD_SHARE, pool).proposal
-        pool = Pool.draw(target, proposal, _pool_size(start), rng)
-        tuning = Tuning(fitted, guards, _GUARD_SHARE, pool, pool.efficiency())
+    for number, power in enumerate(_POWERS):
+        tuning = replace(tuning, fitted=_refit(tuning.fitted, tuning.sample, power))
+        if number == _DEFENSIVE_ROUND:
+            tuning = replace(tuning, defensive=Mixture.blend([(0.4, start), (0.6, tuning.fitted)]))
+        tuning = _resample(target, tuning, rng)
         yield tuning
     for _ in range(_EXTRA_ROUNDS):
-        if tuning.efficiency > 0.2:
+        if tuning.efficiency > _GOOD_EFFICIENCY:
             return
-        tuning = retune(target, tuning, tuning.pool, rng)
+        tuning = retune(target, tuning, tuning.sample, rng)
         yield tuning
 
 
-def retune(target: Target, tuning: Tuning, pool: Pool, rng: np.random.Generator) -> Tuning:
-    tuning = replace(tuning, fitted=_follow(tuning.fitted, pool, 1, rng), guard_share=_GUARD_SHARE)
-    pool = Pool.draw(target, tuning.proposal, _pool_size(tuning.fitted), rng)
-    return replace(tuning, pool=pool, efficiency=pool.efficiency())
+def retune(target: Target, tuning: Tuning, sample: ImportanceSample, rng: np.random.Generator) -> Tuning:
+    """One more round, from a sample that shows where the proposal falls short."""
+    tuning = replace(tuning, fitted=_refit(tuning.fitted, sample, 1), defensive_share=_DEFENSIVE_SHARE)
+    return _resample(target, tuning, rng)
 
 
-def _pool_size(mixture: Mixture) -> int:
+def _resample(target: Target, tuning: Tuning, rng: np.random.Generator) -> Tuning:
+    sample = ImportanceSample.draw(target, tuning.proposal, _sample_size(tuning.fitted), rng)
+    return replace(tuning, sample=sample, efficiency=sample.efficiency())
+
+
+def _sample_size(mixture: Mixture) -> int:
     return 1000 + 300 * mixture.size
 
 
 def _df(mixture: Mixture) -> float:
+    """More in higher dimensions, where a heavy tail wastes most of the points."""
     return 4 + mixture.size
 
 
-def _tune_to_one_mode(pool: Pool, start: Mixture) -> Tuning | None:
+def _tune_to_one_mode(sample: ImportanceSample, start: Mixture) -> Tuning | None:
     """A single component, if even a tempered likelihood leaves next to nothing far from the GEE fit."""
-    core, power = start.take([0]), 0.7
-    far = core.standardise(pool.points)[1][0] > (np.sqrt(start.size) + 5) ** 2 / power
-    if pool.weights(power)[far].sum() > 1e-3:
+    core = start.take([0])
+    squared_distances = core.standardise(sample.points)[1][0]
+    far = squared_distances > (np.sqrt(start.size) + _FAR_MARGIN) ** 2 / _PROBE_POWER
+    if sample.weights(_PROBE_POWER)[far].sum() > _FAR_MASS:
         return None
-    points, weights = _working_sample(pool, 1)
+    points, weights = _truncated(sample, 1)
     core = core.refit(points, weights).refit(points, weights)
-    fitted = Mixture.blend([(0.9, core), (0.1, core.widened(1.3, 5))])
-    tuning = Tuning(fitted, start, 0.04, pool)
-    efficiency = pool.efficiency(tuning.proposal)
-    return replace(tuning, efficiency=efficiency) if efficiency > 0.5 else None
+    fitted = Mixture.blend([(0.9, core), (0.1, core.widened(1.3, df=5))])  # a little of a heavier tail
+    tuning = Tuning(fitted, start, _ONE_MODE_DEFENSIVE_SHARE, sample)
+    efficiency = sample.efficiency(tuning.proposal)
+    return replace(tuning, efficiency=efficiency) if efficiency > _ONE_MODE_EFFICIENCY else None
 
 
-def _working_sample(pool: Pool, power: float) -> tuple[Array, Array]:
-    """The points that matter, with the largest weights capped so that no few decide the fit."""
-    weights = pool.weights(power)
+def _truncated(sample: ImportanceSample, power: float) -> tuple[Array, Array]:
+    """The points that matter, with the 2p largest weights capped so that no few decide the fit."""
+    weights = sample.weights(power)
     ranked = np.sort(weights[weights > 0])[::-1]
-    weights = np.minimum(weights, ranked[min(len(ranked) - 1, 2 * len(pool.points))])
-    kept = weights > 1e-3 * weights.sum() / len(weights)
-    return pool.points[:, kept], weights[kept] / weights[kept].sum()
+    weights = np.minimum(weights, ranked[min(len(ranked) - 1, 2 * len(sample.points))])
+    kept = weights > _NEGLIGIBLE_WEIGHT * weights.mean()
+    return sample.points[:, kept], weights[kept] / weights[kept].sum()
 
 
-def _follow(mixture: Mixture, pool: Pool, power: float, rng: np.random.Generator) -> Mixture:
-    points, weights = _working_sample(pool, power)
+def _refit(mixture: Mixture, sample: ImportanceSample, power: float) -> Mixture:
+    """An EM step, then new components in place of the least used, then two more steps."""
+    points, weights = _truncated(sample, power)
     mixture = mixture.refit(points, weights)
-    heaviest = np.argsort(-mixture.weights)[: _COMPONENTS - 2]
-    mixture = mixture.take(heaviest[mixture.weights[heaviest] > 1e-4])
+    most_used = np.argsort(-mixture.weights)[: _COMPONENTS - _LEAST_NEW_COMPONENTS]
+    mixture = mixture.take(most_used[mixture.weights[most_used] > _LEAST_COMPONENT_WEIGHT])
     # New components start where the proposal fell shortest, in the shape of the nearest old one.
-    seeds = pool.points[:, np.argsort(-pool.log_weights(power))[: _COMPONENTS - len(mixture.weights)]]
-    parents = mixture.shares(mixture.standardise(seeds)[1])[0].argmax(axis=0)
-    born = Mixture(np.full(len(parents), 1 / len(parents)), seeds.T, mixture.roots[parents], mixture.dfs[parents])
-    mixture = Mixture.blend([(0.9, mixture), (0.1, born.widened(1, _df(mixture)))])
-    for _ in range(2):
-        mixture = mixture.refit(points, weights)
-    return replace(mixture, weights=(mixture.weights + 0.01) / (1 + 0.01 * len(mixture.weights)))
+    centres = sample.points[:, np.argsort(-sample.log_weights(power))[: _COMPONENTS - len(mixture.weights)]]
+    nearest = mixture.responsibilities(mixture.standardise(centres)[1])[0].argmax(axis=0)
+    new = Mixture(np.full(len(nearest), 1 / len(nearest)), centres.T, mixture.roots[nearest], mixture.dfs[nearest])
+    mixture = Mixture.blend([(1 - _NEW_SHARE, mixture), (_NEW_SHARE, new.widened(1, _df(mixture)))])
+    mixture = mixture.refit(points, weights).refit(points, weights)
+    floored = mixture.weights + _WEIGHT_FLOOR
+    return replace(mixture, weights=floored / floored.sum())

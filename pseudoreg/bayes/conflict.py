@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pseudoreg._typing import Array
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.bayes.priors import GivenPrior, is_one_for_all
 from pseudoreg.exceptions import PriorConflictWarning
+from pseudoreg.support.types import Array
 
 _CONFLICT_LEVEL = 0.005
 _WRONG_UNIT_RATIO = 20  # of the standard error to the prior's SD

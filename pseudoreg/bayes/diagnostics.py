@@ -4,19 +4,19 @@ The rank normalisation is done here, once for both R-hat and ESS, because ArviZ'
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from pseudoreg._typing import Array
+from pseudoreg.support.types import Array
 
 COLUMNS = ("rhat", "ess_bulk", "ess_tail", "mcse")
 
 
 def diagnose(chains: Array) -> Array:
     """From draws (chains, steps, quantities) to an array (quantities, COLUMNS)."""
-    arviz = _arviz()
+    from arviz_stats.base import array_stats as arviz
+
     whole = np.ascontiguousarray(np.moveaxis(chains, 2, 0))
     half = whole.shape[2] // 2
     halves = np.concatenate([whole[..., :half], whole[..., -half:]], axis=1)
@@ -34,13 +34,9 @@ def proportion_error(hits: Array) -> float:
     """The Monte Carlo error of the mean of booleans (chains, steps). Where all agree, that of one in all."""
     if hits.all() or not hits.any():
         return 1 / hits.size
-    return float(_arviz().mcse(hits.astype(float), method="mean"))
+    from arviz_stats.base import array_stats as arviz
 
-
-def _arviz() -> Any:
-    from arviz_stats.base import array_stats
-
-    return array_stats
+    return float(arviz.mcse(hits.astype(float), method="mean"))
 
 
 def _unit_spread(draws: Array) -> Array:
@@ -50,6 +46,7 @@ def _unit_spread(draws: Array) -> Array:
 
 @lru_cache(maxsize=4)
 def _scores_by_half_rank(count: int) -> Array:
+    """Blom's scores Φ⁻¹((r − 3/8) / (n + 1/4)), for r = 1, 1½, 2, and so on."""
     return special.ndtri((np.arange(2 * count - 1) / 2 + 1 - 3 / 8) / (count + 1 / 4))
 
 

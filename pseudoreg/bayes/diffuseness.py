@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import special
 
-from pseudoreg._options import listing
-from pseudoreg._typing import Array
 from pseudoreg.bayes.adaptation import Tuning
 from pseudoreg.exceptions import DiffusePosteriorWarning
+from pseudoreg.support.options import listing
+from pseudoreg.support.types import Array, Weighting
 
 DIFFUSE_RATIO = 1.5
 # Once tuning has passed a posterior, a few far draws must not overturn that. Only a real miss is warned of.
@@ -33,8 +33,8 @@ def ratios_in_tuning(rounds: Iterable[Tuning], slopes: Array, errors: Array) -> 
     """
     samples, shares = [], []
     for tuning in rounds:
-        samples.append(slopes @ tuning.pool.points / errors[:, None])
-        shares.append(tuning.pool.weights())
+        samples.append(slopes @ tuning.sample.points / errors[:, None])
+        shares.append(tuning.sample.weights())
         variance = _squared_deviations(samples[-1], shares[-1]) @ shares[-1]
         if variance.max() > _BEYOND_DOUBT**2:
             return np.sqrt(variance), tuning
@@ -61,7 +61,7 @@ def describe_switch(ratios: Array, names: Sequence[str]) -> str:
 
 
 def diffuse_warning(
-    ratios: Array, limit: float, names: Sequence[str], weighting: str
+    ratios: Array, limit: float, names: Sequence[str], weighting: Weighting
 ) -> DiffusePosteriorWarning | None:
     if ratios.max() <= limit:
         return None

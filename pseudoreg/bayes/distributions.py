@@ -1,25 +1,27 @@
 """A user's SciPy distribution, of the classic or the newer kind, as a checked prior for one number."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
-from pseudoreg._scipy import is_discrete, lacks_parameters, quantiles
-from pseudoreg._typing import Array
+from pseudoreg.support.distributions import is_discrete, lacks_parameters, quantiles
+from pseudoreg.support.types import Array, SciPyDistribution
 
-SLICES = 256
+SLICES = 256  # of equal probability, by whose middles a distribution is known
+_MINUS_ONE_SD, _BELOW_MEDIAN, _PLUS_ONE_SD = 40, 127, 215  # the slices there, for a normal
+_PEAK_RATIO = 2.5  # of the density to a normal's
+_MOST_PEAKS = 4
 
 
 class Distribution:
-    def __init__(self, given: Any, role: str) -> None:
+    def __init__(self, given: SciPyDistribution, role: str) -> None:
         example = "such as scipy.stats.norm(0, 10) or scipy.stats.Mixture([...])"
         if lacks_parameters(given) and not isinstance(given, stats.rv_discrete):
             raise TypeError(f"{role} needs its parameters, {example}.")
         if not (hasattr(given, "support") and hasattr(given, "logpdf")):
             raise TypeError(f"{role} must be a continuous, univariate SciPy distribution, {example}; got {given!r}.")
-        self.given = given
+        self.given, self._logpdf = given, given.logpdf
         self._normal: tuple[float, float] | None = None
         if np.size(given.support()) != 2:
             raise ValueError(f"{role} has several sets of parameters. Give one, or a dict with a prior by name.")
@@ -33,8 +35,8 @@ class Distribution:
                     f"{role}, {self.describe()}, is not a proper continuous distribution. Check that its scale is "
                     "positive and its parameters finite."
                 )
-        low, middle, high = self.quantiles[[40, 127, 215]]  # a normal's mean and one SD either side
-        self.location = float(middle + self.quantiles[128]) / 2
+        low, middle, high = self.quantiles[[_MINUS_ONE_SD, _BELOW_MEDIAN, _PLUS_ONE_SD]]
+        self.location = float(middle + self.quantiles[_BELOW_MEDIAN + 1]) / 2
         self.scale = float(high - low) / 2
         self._finest = 1e-10 * float(np.ptp(self.quantiles))
         if self.scale <= self._finest:
@@ -48,7 +50,7 @@ class Distribution:
             mean, spread = self._normal
             return -0.5 * np.square((values - mean) / spread) - np.log(spread * np.sqrt(2 * np.pi))
         with np.errstate(all="ignore"):
-            density = np.asarray(self.given.logpdf(values), float)
+            density = np.asarray(self._logpdf(values), float)
         return np.where(np.isfinite(density), density, -np.inf)
 
     def cdf(self, values: Array) -> Array:
@@ -63,7 +65,7 @@ class Distribution:
         """The mean and the SD, each NaN if the tails are too heavy for it."""
         if self._normal:
             return self._normal
-        deviation = getattr(self.given, "std", None) or self.given.standard_deviation
+        deviation = getattr(self.given, "std" if hasattr(self.given, "std") else "standard_deviation")
         with np.errstate(all="ignore"):
             mean, spread = (float(x) if np.isfinite(x) else np.nan for x in (self.given.mean(), deviation()))
         return mean, spread
@@ -80,9 +82,9 @@ class Distribution:
         middles, widths = (self.quantiles[1:] + self.quantiles[:-1]) / 2, np.diff(self.quantiles)
         standard = (middles - self.location) / self.scale
         normal_mass = np.exp(-0.5 * standard**2) * widths / (self.scale * np.sqrt(2 * np.pi))
-        edges = np.flatnonzero(np.diff(np.r_[0, 2.5 * normal_mass < 1 / SLICES, 0]))
+        edges = np.flatnonzero(np.diff(np.r_[0, _PEAK_RATIO * normal_mass < 1 / SLICES, 0]))
         runs = [self.quantiles[start : stop + 1] for start, stop in edges.reshape(-1, 2)]
-        found = [(float(np.median(run)), float(run.std())) for run in sorted(runs, key=len)[-4:]]
+        found = [(float(np.median(run)), float(run.std())) for run in sorted(runs, key=len)[-_MOST_PEAKS:]]
         # A mixture's rare components fall between the quantiles.
         for component in getattr(self.given, "components", []):
             low, middle, high = component.icdf([0.16, 0.5, 0.84])
@@ -91,16 +93,16 @@ class Distribution:
 
     def describe(self) -> str:
         given = self.given
-        if hasattr(given, "dist"):
+        if hasattr(given, "dist") and hasattr(given, "args") and hasattr(given, "kwds"):
             arguments = [
                 *map(_short, given.args),
                 *(f"{key}={_short(value)}" for key, value in given.kwds.items()),
             ]
             return f"{given.dist.name}({', '.join(arguments)})"
-        if hasattr(given, "components"):
+        if hasattr(given, "components") and hasattr(given, "weights"):
             return " + ".join(f"{w:.4g} {part}" for w, part in zip(given.weights, given.components, strict=True))
         return type(given).__name__ if isinstance(given, stats.rv_continuous) else " ".join(str(given).split())
 
 
-def _short(value: Any) -> str:
+def _short(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)

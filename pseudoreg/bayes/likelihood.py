@@ -1,4 +1,8 @@
-"""The GMM log pseudo-likelihood −½ UᵀC⁻¹U, for many points at once."""
+"""The GMM log pseudo-likelihood −½ UᵀC⁻¹U, for many points at once.
+
+U = Σ u_k(β) is the total score, and C = Σ u_k u_kᵀ − U Uᵀ / K its variance over the K units: at β in the paper's
+continuous weighting, and at the GEE fit in the others. Each `_form` below is one way to compute UᵀC⁻¹U quickly.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,11 +11,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pseudoreg._typing import Array
-from pseudoreg.equations import Solution
-from pseudoreg.units import blocks
+from pseudoreg.equations.sandwiches import influence
+from pseudoreg.equations.solver import Solution
+from pseudoreg.equations.units import blocks
+from pseudoreg.support.types import Array, Weighting
 
 _Form = Callable[[Array], Array]  # from a batch of points to UᵀC⁻¹U
+_LEVERAGE_POWERS = {"fixed": 0.5, "bias_reduced": 1}  # C as in HC2, and as in HC3
+_LARGEST_PREDICTOR = 150  # so that exp(η)⁴ does not overflow
+_SINGULAR_PIVOT = 1e-13
 
 
 class PseudoLikelihood:
@@ -20,28 +28,26 @@ class PseudoLikelihood:
     With `df`, the kernel is a multivariate t's, which allows for C being estimated from few units.
     """
 
-    def __init__(self, solution: Solution, weighting: str, df: int | None = None) -> None:
+    def __init__(self, solution: Solution, weighting: Weighting, df: int | None = None) -> None:
         meat, self._df = solution.meat, df
         if weighting != "continuous":
-            scores = solution.influence(leverage_power=0.5 if weighting == "fixed" else 1) @ solution.bread_root.T
+            scores = influence(solution, _LEVERAGE_POWERS[weighting]) @ solution.bread_root.T
             meat = scores.T @ scores
         variances, vectors = np.linalg.eigh(meat)
         meat_root = (vectors * np.sqrt(variances)) @ vectors.T
         self.root = solution.inverse_root @ meat_root
         equations, size = solution.equations, len(meat)
-        self._numbers_each = 2 * size**2
         self._form: _Form
-        if equations.link == "identity":
+        rows = 0  # that an evaluation passes over
+        if equations.link.is_linear:
             self._form = _tensor_form(solution, meat_root) if weighting == "continuous" else _squared_length
-            return
-        rows = len(equations.response)
-        if weighting != "continuous":
-            self._form, rows = _fixed_log_form(solution, self.root, meat_root)
+        elif weighting != "continuous":
+            self._form, rows = _fixed_form(solution, self.root, meat_root)
         elif equations.units.codes is None:
-            self._form, rows = _pooled_log_form(solution, self.root)
+            self._form, rows = _pooled_form(solution, self.root)
         else:
-            self._form, rows = _unit_log_form(solution, self.root), rows + equations.units.count * size
-        self._numbers_each += 4 * rows
+            self._form, rows = _unit_form(solution, self.root), len(equations.response) + equations.units.count * size
+        self._numbers_each = 2 * size**2 + 4 * rows
 
     def __call__(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -73,7 +79,7 @@ def _quadratic_forms(packed: Array, vectors: Array) -> Array:
         column[:-1], column[-1] = packed[start : start + size - j], vectors[j]
         if j:
             column -= np.einsum("kiw,kw->iw", factor[:j, j:], factor[:j, j])
-        column /= np.sqrt(np.where(column[0] > 1e-13 * packed[start], column[0], np.nan))
+        column /= np.sqrt(np.where(column[0] > _SINGULAR_PIVOT * packed[start], column[0], np.nan))
         start += size - j
     return _squared_length(factor[:, size])
 
@@ -121,18 +127,23 @@ def _centred_moments(solution: Solution) -> Array:
     return moments
 
 
-def _log_means(solution: Solution, root: Array, design: Array) -> Callable[[Array], Array]:
+def _mean_function(solution: Solution, root: Array, design: Array) -> Callable[[Array], tuple[Array, Array]]:
+    """From a batch of points to μ and dμ/dη for each of these rows."""
+    link = solution.equations.link
     offset, slopes = (design @ solution.coefficients)[:, None], design @ root
 
-    def means(points: Array) -> Array:
+    def means(points: Array) -> tuple[Array, Array]:
         predictor = slopes @ points
         predictor += offset
-        return np.exp(np.clip(predictor, -150, 150, out=predictor), out=predictor)  # μ⁴ must not overflow
+        np.clip(predictor, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR, out=predictor)
+        mean = link.inverse(predictor)
+        return mean, link.slope(predictor, mean)
 
     return means
 
 
 def _distinct_rows(design: Array) -> tuple[Array, Array]:
+    """Each row's code, and the distinct rows. Irrational multipliers give each a key of its own without a sort."""
     key = sum(column * np.sqrt(2 + j * np.pi) for j, column in enumerate(design.T))
     codes = pd.factorize(key)[0]
     distinct = np.empty((codes.max() + 1, design.shape[1]))
@@ -140,20 +151,20 @@ def _distinct_rows(design: Array) -> tuple[Array, Array]:
     return codes, distinct
 
 
-def _fixed_log_form(solution: Solution, root: Array, meat_root: Array) -> tuple[_Form, int]:
-    """D is held at the fit along with C. Left free, it would shrink U to 0 as μ → 0, a second, false mode."""
+def _fixed_form(solution: Solution, root: Array, meat_root: Array) -> tuple[_Form, int]:
+    """U = D̂ᵀR⁻¹(y − μ), with D held at the fit like C. Left free, it would shrink U to 0 with μ: a false mode."""
     equations = solution.equations
     instruments = equations.decorrelate(solution.jacobian, solution.correlation) @ solution.inverse_root
     instruments = np.linalg.solve(meat_root, instruments.T)
     codes, distinct = _distinct_rows(equations.design)
     pooled = np.array([np.bincount(codes, instrument) for instrument in instruments])
-    means = _log_means(solution, root, distinct)
-    at_fit = pooled @ means(np.zeros((len(root), 1)))
-    return lambda points: _squared_length(at_fit - pooled @ means(points)), len(distinct)
+    means = _mean_function(solution, root, distinct)
+    at_fit = pooled @ means(np.zeros((len(root), 1)))[0]
+    return lambda points: _squared_length(at_fit - pooled @ means(points)[0]), len(distinct)
 
 
-def _pooled_log_form(solution: Solution, root: Array) -> tuple[_Form, int]:
-    """Patients with the same covariates enter only through their count, mean and sum of squares."""
+def _pooled_form(solution: Solution, root: Array) -> tuple[_Form, int]:
+    """u_i = x_i μ′ (y_i − μ). Patients with the same covariates enter through their count, mean and variance."""
     response = solution.equations.response
     codes, distinct = _distinct_rows(solution.equations.design)
     counts = np.bincount(codes)[:, None]
@@ -162,18 +173,16 @@ def _pooled_log_form(solution: Solution, root: Array) -> tuple[_Form, int]:
     first, second = _pairs(len(root))
     weighted = (distinct * counts).T
     products = weighted[first] * distinct.T[second]
-    means = _log_means(solution, root, distinct)
+    means = _mean_function(solution, root, distinct)
     any_pooled = len(distinct) < len(response)
 
     def form(points: Array) -> Array:
-        mean = means(points)
+        mean, slope = means(points)
         totals = centres - mean
-        totals *= mean
+        totals *= slope
         squares = np.square(totals)
         if any_pooled:
-            mean *= mean
-            mean *= within
-            squares += mean
+            squares += np.square(slope) * within
         uncentred = _quadratic_forms(products @ squares, weighted @ totals)
         for failed in _failures(uncentred, distinct.size):
             sizes = np.sqrt(counts * squares[:, failed]).T
@@ -184,20 +193,21 @@ def _pooled_log_form(solution: Solution, root: Array) -> tuple[_Form, int]:
     return form, len(distinct)
 
 
-def _unit_log_form(solution: Solution, root: Array) -> _Form:
+def _unit_form(solution: Solution, root: Array) -> _Form:
+    """u_k = X_kᵀ diag(μ′) R⁻¹ (y_k − μ_k), for units of several rows."""
     equations, size = solution.equations, len(root)
     units, rows = equations.units, len(equations.response)
     assert units.codes is not None
     places = (units.codes[:, None] * size + np.arange(size)).ravel(), np.repeat(np.arange(rows), size)
     to_scores = sparse.csr_array((equations.design.ravel(), places))
-    means = _log_means(solution, root, equations.design)
+    means = _mean_function(solution, root, equations.design)
     first, second = _pairs(size)
 
     def form(points: Array) -> Array:
-        mean = means(points)
+        mean, slope = means(points)
         residuals = equations.decorrelate(equations.response[:, None] - mean, solution.correlation)
-        mean *= equations.decorrelate(residuals, solution.correlation)
-        scores = np.ascontiguousarray((to_scores @ mean).T).reshape(-1, units.count, size)
+        terms = slope * equations.decorrelate(residuals, solution.correlation)
+        scores = np.ascontiguousarray((to_scores @ terms).T).reshape(-1, units.count, size)
         uncentred = _quadratic_forms((scores.mT @ scores)[:, first, second].T, (np.ones(units.count) @ scores).T)
         for failed in _failures(uncentred, scores[0].size):
             uncentred[failed] = _projections(scores[failed], np.ones((len(failed), units.count)))

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from pseudoreg._typing import Array
-from pseudoreg.units import blocks
+from pseudoreg.equations.units import blocks
+from pseudoreg.support.types import Array
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,14 @@ class Mixture:
         standard = standard.reshape(len(self.weights), self.size, -1)
         return standard, np.einsum("kpw,kpw->kw", standard, standard)
 
-    def shares(self, distances: Array) -> tuple[Array, Array]:
+    def responsibilities(self, distances: Array) -> tuple[Array, Array]:
         """Each component's share of the density at each point, and the log density."""
         terms, top = self._relative_terms(distances)
         total = terms.sum(axis=0, dtype=float)
         return terms / total, top + np.log(total)
 
     def _relative_terms(self, distances: Array) -> tuple[Array, Array]:
+        """Each component's w (1 + d² / ν)^(−(ν + p) / 2) over the largest, and the logarithm of that."""
         # Single precision is several times faster, and errs by about 1e-5 in a log density.
         terms = np.minimum(distances, 1e35).astype(np.float32)
         terms *= (1 / self.dfs[:, None]).astype(np.float32)
@@ -96,37 +97,49 @@ class Mixture:
             part[:] = root @ part + mean[:, None]
         return points
 
-    def nudge(self, points: Array, distances: Array, shares: Array, steps: Array, rng: np.random.Generator) -> Array:
-        """A Crank-Nicolson step within a component drawn for each point. It is reversible for the mixture."""
+    def local_move(
+        self, points: Array, distances: Array, responsibilities: Array, steps: Array, rng: np.random.Generator
+    ) -> Array:
+        """A Crank-Nicolson step, m + √(1 − s²) (z − m) + s × noise, within a component drawn for each point.
+
+        It is reversible for the mixture.
+        """
         count = points.shape[1]
-        chosen = (np.cumsum(shares[:-1], axis=0) < rng.random(count)).sum(axis=0)
+        chosen = (np.cumsum(responsibilities[:-1], axis=0) < rng.random(count)).sum(axis=0)
         dfs, means = self.dfs[chosen], self.means[chosen].T
+        # A t is a normal with a random scale, which is drawn here given the point.
         scales = np.sqrt((dfs + distances[chosen, np.arange(count)]) / rng.chisquare(dfs + self.size))
         noise = (self.roots[chosen] @ rng.standard_normal((count, self.size, 1)))[..., 0].T
         return means + np.sqrt(1 - steps**2) * (points - means) + steps * scales * noise
 
     def refit(self, points: Array, weights: Array) -> "Mixture":
-        """One EM step on a weighted sample, each change shrunk by its own sampling noise."""
+        """One EM step on a weighted sample, each change shrunk by its own sampling noise.
+
+        It works in each component's own coordinates, where no change is a mean of 0 and the identity for scatter.
+        """
         standard, distances = self.standardise(points)
-        held = self.shares(distances)[0] * weights
-        mass = held.sum(axis=1)
-        held /= mass[:, None]
-        noise = self.size * np.einsum("kw,kw->k", held, held)
-        held *= (self.dfs[:, None] + self.size) / (self.dfs[:, None] + distances)
-        total = held.sum(axis=1)
-        weighted = standard * (held / total[:, None])[:, None]
+        memberships = self.responsibilities(distances)[0] * weights
+        masses = memberships.sum(axis=1)
+        memberships /= masses[:, None]
+        noise = self.size * np.einsum("kw,kw->k", memberships, memberships)  # p over the effective sample size
+        memberships *= (self.dfs[:, None] + self.size) / (self.dfs[:, None] + distances)  # a t discounts far points
+        weighted = standard * (memberships / memberships.sum(axis=1)[:, None])[:, None]
+
         mean = weighted.sum(axis=2)
-        shift = mean * _kept(noise, np.square(mean).sum(axis=1))[:, None]
-        scatter = weighted @ standard.mT - (2 * mean - shift)[:, :, None] * shift[:, None, :]
+        shift = mean * _shrinkage(noise, np.square(mean).sum(axis=1))[:, None]
+        scatter = weighted @ standard.mT - (2 * mean - shift)[:, :, None] * shift[:, None, :]  # about the new centre
         scatter = (scatter + scatter.mT) / 2
+
+        # The scatter's overall level is well estimated, and its shape much less so.
         level = np.trace(scatter, axis1=1, axis2=2) / self.size
         shape = scatter / np.maximum(level, 1e-12)[:, None, None] - np.eye(self.size)
-        kept = _kept(noise * (self.size + 1), np.square(shape).sum(axis=(1, 2))) / (1 + noise)
+        shape_kept = _shrinkage(noise * (self.size + 1), np.square(shape).sum(axis=(1, 2))) / (1 + noise)
         level = (level + noise) / (1 + noise)
-        update = level[:, None, None] * (np.eye(self.size) + kept[:, None, None] * shape)
+        update = level[:, None, None] * (np.eye(self.size) + shape_kept[:, None, None] * shape)
         means = self.means + (self.roots @ shift[..., None])[..., 0]
-        return Mixture(mass / mass.sum(), means, self.roots @ np.linalg.cholesky(update), self.dfs)
+        return Mixture(masses / masses.sum(), means, self.roots @ np.linalg.cholesky(update), self.dfs)
 
 
-def _kept(noise: Array, signal: Array) -> Array:
+def _shrinkage(noise: Array, signal: Array) -> Array:
+    """The share of a change to keep: half of James and Stein's correction."""
     return np.maximum(0, 1 - 0.5 * noise / np.maximum(signal, 1e-300))

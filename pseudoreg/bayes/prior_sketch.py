@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pseudoreg._typing import Array
+from pseudoreg.support.types import Array
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pseudoreg._options import show, suggest
-from pseudoreg._typing import Array
 from pseudoreg.bayes.distributions import SLICES, Distribution
 from pseudoreg.bayes.prior_sketch import PriorSketch
-from pseudoreg.equations import LINKS, Equations
+from pseudoreg.equations.solver import Equations
+from pseudoreg.support.options import show, suggest
+from pseudoreg.support.types import Array, CoefficientPrior
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class GivenPrior:
     is_effect: bool = False
 
 
-def read_prior(prior: Any, names: Sequence[str]) -> list[GivenPrior]:
+def read_prior(prior: CoefficientPrior | None, names: Sequence[str]) -> list[GivenPrior]:
     if prior is None:
         return []
     rows = dict(zip(names, np.eye(len(names)), strict=True))
@@ -61,12 +60,16 @@ def describe_prior(given: Sequence[GivenPrior]) -> str:
     return "; ".join(parts)
 
 
-def default_prior(equations: Equations, taus: Array) -> tuple[Array, Array]:
-    """Mean, and F with precision FᵀF, in the equations' coordinates. `taus` has each row's τ, or one for all."""
-    design = equations.design
+def default_prior(equations: Equations, maxima: Array) -> tuple[Array, Array]:
+    """β ~ N(b₀, v (XᵀX / n)⁻¹), where X b₀ fits the middle of the quantity's range and v is the link's.
+
+    `maxima` has the top of that range for each row, or one for all. Returns b₀, and F with the precision FᵀF, in the
+    equations' coordinates.
+    """
+    design, link = equations.design, equations.link
     rows, size = design.shape
-    centre = np.broadcast_to(LINKS[equations.link](taus / 2), rows)
-    spread = np.sqrt(taus**2 / 10 if equations.link == "identity" else np.array([2.5]))
+    centre = np.broadcast_to(link(maxima / 2), rows)
+    spread = np.sqrt(link.prior_variance(maxima))
     if len(spread) == 1:
         return centre @ design / rows, np.eye(size) / spread
     scaled = design / spread[:, None]

@@ -2,20 +2,26 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pseudoreg._typing import Array
 from pseudoreg.bayes.adaptation import Target, Tuning, retune
 from pseudoreg.bayes.diagnostics import diagnose
 from pseudoreg.bayes.walkers import Walkers
+from pseudoreg.support.progress import ProgressBar
+from pseudoreg.support.types import Array
 
 RHAT_TARGET = 1.01
 LEAST_DRAWS = 16
-_WALKERS = 64
-_BURN_IN = 6
+_MOST_WALKERS, _LEAST_WALKERS = 64, 4
+_LEAST_STEPS = 60  # for each walker; R-hat is not near 1 for shorter chains
+_BURN_IN = 6  # the walkers start from an importance resample, which is nearly the posterior already
+_DRAWS_PER_ESS = 1.7  # so that the first run usually meets the target
 _RESTARTS = 2
+_POOR_RUN = 5  # a first run is discarded if its draws are worth less than one in this many
+_MOST_GROWTH, _GROWTH_MARGIN = 3, 1.15  # of the chains, at each extension
+_MOST_INDEPENDENT_MOVES = 8
+_LOCAL_MOVES_BELOW = 0.12  # the proposal's efficiency
 
 
 @dataclass(frozen=True)
@@ -34,10 +40,10 @@ def sample(
     target_ess: int,
     max_draws: int,
     rng: np.random.Generator,
-    bar: Any,
+    bar: ProgressBar,
 ) -> Run:
     """Draws of offset + slopes @ z. A poor run is discarded whole, and its candidates improve the proposal."""
-    wanted = draws or min(max_draws, math.ceil(1.7 * target_ess))
+    wanted = draws or min(max_draws, math.ceil(_DRAWS_PER_ESS * target_ess))
     count = _count_walkers(wanted, exact=draws is not None)
     steps = math.ceil(wanted / count) if draws else wanted // count
 
@@ -50,12 +56,12 @@ def sample(
         walkers.run(_BURN_IN, lambda _: None)
         chains = extend(np.empty((count, 0, len(offset))), steps)
         diagnostics = diagnose(chains)
-        if _shortfall(diagnostics, wanted / 5, 1 + 5 / steps) <= 1 or attempt == _RESTARTS:
+        if _shortfall(diagnostics, wanted / _POOR_RUN, 1 + _POOR_RUN / steps) <= 1 or attempt == _RESTARTS:
             break
-        tuning = retune(target, tuning, walkers.heaviest, rng)
+        tuning = retune(target, tuning, walkers.worst_sample, rng)
     while draws is None and (shortfall := _shortfall(diagnostics, target_ess, RHAT_TARGET)) > 1:
         done = chains.shape[1]
-        more = min(math.ceil(done * (min(shortfall, 3) * 1.15 - 1)), max_draws // count - done)
+        more = min(math.ceil(done * (min(shortfall, _MOST_GROWTH) * _GROWTH_MARGIN - 1)), max_draws // count - done)
         if more <= 0 or shortfall * done * count > 2 * max_draws:  # the cap is here, or is sure to come first
             break
         chains = extend(chains, more)
@@ -64,18 +70,22 @@ def sample(
 
 
 def _count_walkers(draws: int, exact: bool) -> int:
-    """Many walkers are fast, but R-hat is only near 1 for chains of some length."""
-    most = int(np.clip(draws // 60, 4, _WALKERS))
-    divisors = [count for count in range(most, max(3, most // 3), -1) if draws % count == 0]
+    """As many as the draws allow, since they move together; for an `exact` count, a divisor of it if one is near."""
+    most = int(np.clip(draws // _LEAST_STEPS, _LEAST_WALKERS, _MOST_WALKERS))
+    divisors = [count for count in range(most, max(_LEAST_WALKERS - 1, most // 3), -1) if draws % count == 0]
     return divisors[0] if exact and divisors else most
 
 
 def _effort(tuning: Tuning, attempt: int) -> tuple[int, int]:
-    """Jumps and nudges for each kept draw, so that the draws are nearly independent."""
-    efficiency = tuning.efficiency / 2**attempt
-    jumps = int(np.clip(round(1.2 / efficiency), 1, 8))
-    nudges = 0 if efficiency > 0.12 else int(np.clip(0.25 / efficiency, 2, 4 + len(tuning.pool.points)))
-    return jumps, nudges
+    """Independent and local moves for each kept draw, so that the draws are nearly uncorrelated.
+
+    An independent move is accepted about as often as the proposal is efficient, so both counts go as its inverse.
+    """
+    efficiency = tuning.efficiency / 2**attempt  # a discarded run shows that it was overstated
+    independent = int(np.clip(round(1.2 / efficiency), 1, _MOST_INDEPENDENT_MOVES))
+    if efficiency > _LOCAL_MOVES_BELOW:
+        return independent, 0
+    return independent, int(np.clip(0.25 / efficiency, 2, 4 + tuning.fitted.size))
 
 
 def _shortfall(diagnostics: Array, ess: float, rhat: float) -> float:

@@ -1,9 +1,9 @@
 """Other estimators of the difference in RMST between two arms."""
 
-from pseudoreg.comparators._kaplan_meier import kaplan_meier
-from pseudoreg.comparators._result import ComparatorResult, PosteriorComparatorResult
-from pseudoreg.comparators._tian import tian
-from pseudoreg.comparators._zhang_yin import zhang_yin
-from pseudoreg.comparators._zucker import zucker
+from pseudoreg.comparators.kaplan_meier_area import kaplan_meier
+from pseudoreg.comparators.result import ComparatorResult, PosteriorComparatorResult
+from pseudoreg.comparators.tian_weighting import tian
+from pseudoreg.comparators.zhang_yin_dirichlet import zhang_yin
+from pseudoreg.comparators.zucker_cox import zucker
 
 __all__ = ["ComparatorResult", "PosteriorComparatorResult", "kaplan_meier", "tian", "zhang_yin", "zucker"]

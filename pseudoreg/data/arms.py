@@ -1,13 +1,10 @@
 """The arms of a trial, and the design as it would be with everyone in one of them."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg._options import listing, show, suggest
-from pseudoreg._typing import Array, Column
 from pseudoreg.data.columns import Rows, encode_levels
 from pseudoreg.data.design import Design, learn_design
 from pseudoreg.data.expressions import Expression
@@ -16,11 +13,13 @@ from pseudoreg.data.rank import orthogonaliser
 from pseudoreg.data.source import Source
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
+from pseudoreg.support.options import listing, show, suggest
+from pseudoreg.support.types import Array, Column
 
 _MOST_NUMERIC_ARMS = 12
 
 
-def find_arms(trial: Trial, treatment: Any) -> Grouping:
+def find_arms(trial: Trial, treatment: str) -> Grouping:
     """The values of the treatment column, with the design's reference first."""
     if trial.formula is None:
         raise ValueError(
@@ -46,7 +45,7 @@ def find_arms(trial: Trial, treatment: Any) -> Grouping:
     return Grouping(treatment, np.argsort(order)[codes], [levels[position] for position in order])
 
 
-def find_two_arms(trial: Trial, treatment: Any, method: str) -> Grouping:
+def find_two_arms(trial: Trial, treatment: str, method: str) -> Grouping:
     arms = find_arms(trial, treatment)
     if len(arms.levels) != 2:
         source = trial.source or Source(pd.DataFrame(trial.columns), np.arange(len(trial)), is_pandas=True)

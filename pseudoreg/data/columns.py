@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg._options import show
-from pseudoreg._typing import Array, Column
 from pseudoreg.data.labels import is_temporal, refuse_numbers_as_text
+from pseudoreg.support.options import show
+from pseudoreg.support.types import Array, Column, Level
 
+_Key = TypeVar("_Key")
 _SAS_TRANSPORT_ZERO = 2.0**-260  # pandas.read_sas gives this for a zero in an XPT file
 
 
@@ -62,7 +63,7 @@ def to_plain(series: pd.Series) -> Column:
     return np.fromiter(decoded, object, len(decoded))[codes]
 
 
-def complete_columns(raw: Mapping[Any, pd.Series]) -> tuple[dict[Any, Column], Array, dict[Any, int]]:
+def complete_columns(raw: Mapping[_Key, pd.Series]) -> tuple[dict[_Key, Column], Array, dict[_Key, int]]:
     """The plain columns on their complete rows, the mask of those rows, and what each column lacks."""
     gaps = {name: is_missing(series) for name, series in raw.items()}
     counts = {name: int(gap.sum()) for name, gap in gaps.items() if gap.any()}
@@ -71,7 +72,7 @@ def complete_columns(raw: Mapping[Any, pd.Series]) -> tuple[dict[Any, Column], A
     return columns, complete, counts
 
 
-def encode_levels(values: Column) -> tuple[Array, list[Any]]:
+def encode_levels(values: Column) -> tuple[Array, list[Level]]:
     """Integer codes and their levels: sorted, unless a Categorical gives the order."""
     codes, levels = pd.factorize(values, sort=True)
     return codes, pd.Index(levels).tolist()
@@ -118,7 +119,7 @@ def _from_arrow_dictionary(series: pd.Series) -> pd.Series:
     return series
 
 
-def _decoded(label: Any) -> Any:
+def _decoded(label: Level) -> Level:
     if not isinstance(label, bytes):
         return label
     try:

@@ -3,19 +3,18 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import patsy
 
-from pseudoreg._options import listing
-from pseudoreg._typing import Array
 from pseudoreg.data.columns import Rows, complete_columns
 from pseudoreg.data.expressions import Expression
 from pseudoreg.data.factors import Factor, learn_factor, reference_level
 from pseudoreg.data.frames import as_frame, get_column
 from pseudoreg.data.labels import refuse_numbers_as_text
 from pseudoreg.data.syntax import usage_of
+from pseudoreg.support.options import listing
+from pseudoreg.support.types import Array, Data, State
 
 MOST_COLUMNS = 1000
 
@@ -68,7 +67,7 @@ class Design:
                 )
         return {code: self.factors[code].values(rows) for code in codes}
 
-    def new_matrix(self, data: Any) -> Array:
+    def new_matrix(self, data: Data) -> Array:
         """The matrix for new patients, with NaN in their incomplete rows."""
         frame = as_frame(data)
         if not self.factors:
@@ -88,12 +87,12 @@ class Design:
         factors = {code: replace(f, expression=f.expression.without_data()) for code, f in self.factors.items()}
         return replace(self, factors=factors)
 
-    def to_state(self) -> dict[str, Any]:
+    def to_state(self) -> State:
         factors = {code: vars(f) | {"expression": f.expression.to_state()} for code, f in self.factors.items()}
         return {"names": self.names, "factors": factors, "terms": [vars(term) for term in self.terms]}
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> "Design":
+    def from_state(cls, state: State) -> "Design":
         factors = {
             code: Factor(**(factor | {"expression": Expression.from_state(factor["expression"])}))
             for code, factor in state["factors"].items()

@@ -2,18 +2,18 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pseudoreg._options import check_count, listing, show
-from pseudoreg._typing import Array, Column
 from pseudoreg.data.columns import encode_levels, to_numbers
 from pseudoreg.data.labels import refuse_numbers_as_text
 from pseudoreg.data.outcome import Outcome
 from pseudoreg.data.syntax import quote, usage_of
 from pseudoreg.data.ties import restore_ties
 from pseudoreg.exceptions import DataWarning, warn
+from pseudoreg.support.options import check_count, listing, show
+from pseudoreg.support.types import Array, Column, Level
 
 _MOST_CAUSES = 20
 _CDISC_FLAG = re.compile("cnsr", re.IGNORECASE)
@@ -34,7 +34,9 @@ class Names(NamedTuple):
         return f"Surv({self.time_code}, {quote(column)} {comparison})"
 
 
-def read_outcome(time: Column, event: Column, names: Names, cause: Any, sources: Mapping[str, Column]) -> Outcome:
+def read_outcome(
+    time: Column, event: Column, names: Names, cause: int | None, sources: Mapping[str, Column]
+) -> Outcome:
     """`sources` are the columns from which a formula took the event; none for arrays."""
     if cause is not None:
         cause = check_count("cause", cause)
@@ -145,7 +147,7 @@ def _check_indicator(codes: Array, names: Names, cause: int | None, sources: Map
             )
 
 
-def _distinct(values: Column) -> list[Any]:
+def _distinct(values: Column) -> list[Level]:
     return [int(x) if isinstance(x, float) and x.is_integer() else x for x in encode_levels(values)[1]]
 
 

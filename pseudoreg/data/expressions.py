@@ -2,30 +2,41 @@
 
 import copy
 import importlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import Any
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from pseudoreg._options import listing, show, suggest
-from pseudoreg._typing import Column
 from pseudoreg.data.columns import Rows
 from pseudoreg.data.frames import align
 from pseudoreg.data.syntax import usage_of
 from pseudoreg.data.variables import import_path, is_plain, may_hold_patients
 from pseudoreg.exceptions import DataWarning, warn
+from pseudoreg.support.options import listing, show, suggest
+from pseudoreg.support.types import Column, Level, State
 
-Boxed = type(patsy.builtins.C([]))  # what C() returns
+
+class Coded(NamedTuple):
+    """What C() returns: labels, with the contrast and the levels that were asked for."""
+
+    data: Column | pd.Series
+    contrast: object
+    levels: Sequence[Level] | None
+
+
+_PATSY_BOX = type(patsy.builtins.C([]))
+Evaluated: TypeAlias = Column | pd.Series | pd.DataFrame | Coded
+_Result = TypeVar("_Result")
 _MOST_LABELS = 100
 
 
 class Expression:
     """An expression with its own variables and the state of its transforms, such as a spline's knots."""
 
-    def __init__(self, code: str, columns: list[str], variables: Mapping[str, Any]) -> None:
+    def __init__(self, code: str, columns: list[str], variables: Mapping[str, object]) -> None:
         self.code = code
         self.columns = columns
         self.bare = bool(columns) and usage_of(code).bare
@@ -33,11 +44,11 @@ class Expression:
             name: copy.deepcopy(value) if is_plain(value) else value for name, value in variables.items()
         }
         self._references: dict[str, list[str] | None] = {}  # variables that a loaded file could only name
-        self._memory: dict[str, dict[str, Any]] = {}
-        self._labels: dict[str, tuple[list[Any], bool | None]] = {}  # and whether ordered; None for plain text
-        self._compiled: tuple[patsy.EvalFactor, dict[str, Any], int] | None = None
+        self._memory: dict[str, State] = {}
+        self._labels: dict[str, tuple[list[Level], bool | None]] = {}  # and whether ordered; None for plain text
+        self._compiled: tuple[patsy.EvalFactor, State, int] | None = None
 
-    def learn(self, rows: Rows) -> Any:
+    def learn(self, rows: Rows) -> Evaluated:
         """Fix the transforms on the trial's own data, and evaluate."""
         if not self.bare:
             self._remember_labels(rows)
@@ -51,13 +62,13 @@ class Expression:
                 memory.update({key: value.astype(float) for key, value in wide.items()})
         return self.evaluate(rows)
 
-    def evaluate(self, rows: Rows) -> Any:
+    def evaluate(self, rows: Rows) -> Evaluated:
         """A value for each row, in their order."""
         if self.bare:
             return rows.columns[self.columns[0]]
         value = self._evaluate(rows)
-        if isinstance(value, Boxed):
-            return Boxed(self._by_row(value.data, rows), value.contrast, value.levels)
+        if isinstance(value, Coded):
+            return Coded(self._by_row(value.data, rows), value.contrast, value.levels)
         return self._by_row(value, rows)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Expression":
@@ -66,7 +77,7 @@ class Expression:
         twin.supply(self._variables)
         return twin
 
-    def local_variables(self) -> dict[str, Any]:
+    def local_variables(self) -> dict[str, object]:
         """Those that a saved file can neither hold nor import."""
         references = self.to_state()["references"]
         return {name: value for name, value in self._variables.items() if references.get(name, "") is None}
@@ -77,13 +88,13 @@ class Expression:
         state["variables"] = {name: value for name, value in self._variables.items() if name not in private}
         return self.from_state(state | {"references": self._references | dict.fromkeys(private)})
 
-    def supply(self, namespace: Mapping[str, Any]) -> None:
+    def supply(self, namespace: Mapping[str, object]) -> None:
         """Hand over variables that could not be stored."""
         for name in [name for name in self._references if name in namespace]:
             self._variables[name] = namespace[name]
             del self._references[name]
 
-    def to_state(self) -> dict[str, Any]:
+    def to_state(self) -> State:
         plain = {name: value for name, value in self._variables.items() if is_plain(value)}
         named = {name: import_path(value) for name, value in self._variables.items() if name not in plain}
         return {
@@ -96,7 +107,7 @@ class Expression:
         }
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> "Expression":
+    def from_state(cls, state: State) -> "Expression":
         expression = cls(state["code"], state["columns"], state["variables"])
         expression._references = dict(state["references"])
         expression._memory, expression._labels = state["memory"], state["labels"]
@@ -133,18 +144,19 @@ class Expression:
                 warn(DataWarning(problem))
         return values if ordered is None else pd.Categorical(values, labels, ordered)
 
-    def _evaluate(self, rows: Rows) -> Any:
+    def _evaluate(self, rows: Rows) -> Evaluated:
         factor, state, _ = self._compile()
-        return self._guarded(factor.eval, state, self._table(rows))
+        value = self._guarded(factor.eval, state, self._table(rows))
+        return Coded(value.data, value.contrast, value.levels) if isinstance(value, _PATSY_BOX) else value
 
-    def _by_row(self, value: Any, rows: Rows) -> Any:
+    def _by_row(self, value: Column | pd.Series | pd.DataFrame, rows: Rows) -> Column | pd.Series | pd.DataFrame:
         index = rows.index
         if isinstance(value, pd.Series | pd.DataFrame) and not value.index.equals(index):
             if value.index.equals(pd.RangeIndex(len(index))):
                 # Either made afresh, in our order, or sorted by alignment. On sorted rows the two are the same.
                 order = index.argsort()
                 again = self._evaluate(rows.take(order))
-                return (again.data if isinstance(again, Boxed) else again).iloc[np.argsort(order)]
+                return (again.data if isinstance(again, Coded) else again).take(np.argsort(order))
             value = value.iloc[align(self.code, pd.Series(range(len(value)), value.index), index).to_numpy()]
         if np.ndim(value) not in (1, 2) or len(value) != len(index):
             raise ValueError(
@@ -153,19 +165,19 @@ class Expression:
             )
         return value
 
-    def _compile(self) -> tuple[patsy.EvalFactor, dict[str, Any], int]:
+    def _compile(self) -> tuple[patsy.EvalFactor, State, int]:
         if self._compiled is None:
             imported = {name: self._import(name, path) for name, path in self._references.items()}
             environment = patsy.EvalEnvironment([self._variables | imported])
             factor = patsy.EvalFactor(f"({self.code})")  # patsy would indent a leading ~
-            state: dict[str, Any] = {}
+            state: State = {}
             passes = self._guarded(factor.memorize_passes_needed, state, environment)
             for name, memory in self._memory.items():
                 vars(state["transforms"][name]).update(memory)
             self._compiled = factor, state, passes
         return self._compiled
 
-    def _import(self, name: str, path: list[str] | None) -> Any:
+    def _import(self, name: str, path: list[str] | None) -> object:
         try:
             if path is not None:
                 return reduce(getattr, path[1:], importlib.import_module(path[0]))
@@ -176,7 +188,7 @@ class Expression:
             f"Load them with load(path, namespace={{{name!r}: {name}}})."
         )
 
-    def _guarded(self, action: Any, *arguments: Any) -> Any:
+    def _guarded(self, action: Callable[..., _Result], *arguments: object) -> _Result:
         try:
             with np.errstate(all="ignore"):  # values that are not finite get a better message later
                 return action(*arguments)

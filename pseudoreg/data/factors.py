@@ -1,24 +1,26 @@
 """A factor of the formula: numeric columns, or levels with their codes."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import patsy
 from patsy.contrasts import code_contrast_matrix
 
-from pseudoreg._options import listing, show, suggest
-from pseudoreg._typing import Array, Column
 from pseudoreg.data.columns import Rows, encode_levels, is_missing, to_numbers, to_plain
-from pseudoreg.data.expressions import Boxed, Expression
+from pseudoreg.data.expressions import Coded, Evaluated, Expression
 from pseudoreg.data.labels import is_temporal
+from pseudoreg.support.options import listing, show, suggest
+from pseudoreg.support.types import Array, Column, Level
+
+Contrast: TypeAlias = object  # whatever C() takes: a coding such as Treatment, its class, a matrix, or None
 
 
 @dataclass
 class Factor:
     expression: Expression
-    levels: list[Any] | None  # None for a numeric factor
+    levels: list[Level] | None  # None for a numeric factor
     reference: int = 0
     # False where a row's value depends on other rows, as in I(x - x.mean()); None until tested.
     row_wise: bool | None = None
@@ -48,7 +50,7 @@ class Factor:
         except ValueError:  # it needs the whole column
             self.row_wise = False
 
-    def _positions(self, seen: list[Any]) -> Array:
+    def _positions(self, seen: list[Level]) -> Array:
         known = {level: position for position, level in enumerate(self.levels or [])}
         for level in seen:
             if level not in known:
@@ -56,11 +58,11 @@ class Factor:
         return np.array([known[level] for level in seen], int)
 
 
-def learn_factor(expression: Expression, rows: Rows) -> tuple[Factor, Array, Any]:
+def learn_factor(expression: Expression, rows: Rows) -> tuple[Factor, Array, Contrast]:
     """The factor, its values, and the contrast that C() asked for."""
     value = expression.learn(rows)
-    boxed = isinstance(value, Boxed)
-    if not boxed:
+    contrast, given_levels = (value.contrast, value.levels) if isinstance(value, Coded) else (None, None)
+    if not isinstance(value, Coded):
         if np.ndim(value) == 1 and not expression.bare and np.asarray(value).dtype == object:
             value = _labels(expression, value, rows)
         array = value if hasattr(value, "dtype") else np.asarray(value)
@@ -69,20 +71,20 @@ def learn_factor(expression: Expression, rows: Rows) -> tuple[Factor, Array, Any
     labels = _labels(expression, value, rows)
     codes, levels = encode_levels(labels)
     declared = list(getattr(labels, "categories", levels))
-    if boxed and value.levels is not None:
-        declared = list(value.levels)
-        codes = Factor(expression, list(value.levels))._positions(levels)[codes]
-        codes, used = encode_levels(codes)
-        levels = [list(value.levels)[position] for position in used]
+    if given_levels is not None:
+        declared = list(given_levels)
+        codes = Factor(expression, declared)._positions(levels)[codes]
+        levels = [declared[position] for position in np.unique(codes)]
+        codes = encode_levels(codes)[0]
     if len(levels) == 1:
         raise ValueError(
             f"{expression.code} has only one level, {show(levels[0])}, in the rows used. Remove it from the "
             "formula, or use data with at least two levels."
         )
-    return Factor(expression, levels), codes, _by_label(value.contrast, declared, levels, expression) if boxed else None
+    return Factor(expression, levels), codes, _by_label(contrast, declared, levels, expression)
 
 
-def _by_label(contrast: Any, declared: list[Any], used: list[Any], expression: Expression) -> Any:
+def _by_label(contrast: Contrast, declared: list[Level], used: list[Level], expression: Expression) -> Contrast:
     """Treatment(2) and Sum(2) count the levels as they were declared, before the unused are dropped."""
     attribute = {patsy.Treatment: "reference", patsy.Sum: "omit"}.get(type(contrast), "")
     chosen = getattr(contrast, attribute, None)
@@ -95,10 +97,10 @@ def _by_label(contrast: Any, declared: list[Any], used: list[Any], expression: E
             f"{expression.code} picks the level {show(chosen)}, which no patient in the analysis has. Name one of "
             f"{listing(used)}."
         )
-    return type(contrast)(chosen)
+    return patsy.Treatment(chosen) if attribute == "reference" else patsy.Sum(chosen)
 
 
-def reference_level(levels: list[Any], contrast: Any) -> int:
+def reference_level(levels: list[Level], contrast: Contrast) -> int:
     """The level that the contrast codes as zero; the first, where none is."""
     matrix = code_contrast_matrix(False, levels, contrast, default=patsy.Treatment).matrix
     if len(matrix) != len(levels):
@@ -106,15 +108,15 @@ def reference_level(levels: list[Any], contrast: Any) -> int:
     return int(np.argmax(~matrix.any(axis=1)))
 
 
-def _numbers(expression: Expression, value: Any) -> Array:
+def _numbers(expression: Expression, value: Evaluated) -> Array:
     array = np.asarray(value)
     return to_numbers(expression.code, array.ravel()).reshape(len(array), -1)
 
 
-def _labels(expression: Expression, value: Any, rows: Rows) -> Column:
+def _labels(expression: Expression, value: Evaluated, rows: Rows) -> Column:
     if expression.bare:
         return value
-    value = value.data if isinstance(value, Boxed) else value
+    value = value.data if isinstance(value, Coded) else value
     series = pd.Series(value if np.ndim(value) == 1 else np.asarray(value).squeeze(axis=1))
     gaps = is_missing(series)
     if gaps.any():

@@ -3,20 +3,25 @@
 import ast
 import builtins
 import re
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from pseudoreg._options import check_count
 from pseudoreg.data import r_habits
 from pseudoreg.data.expressions import Expression
 from pseudoreg.data.frames import get_column, unknown_column
 from pseudoreg.data.syntax import quote, usage_of
+from pseudoreg.exceptions import frames_to_caller
+from pseudoreg.support.options import check_count
+from pseudoreg.support.types import Values
+
+EvalEnv: TypeAlias = int | Mapping[str, object] | patsy.EvalEnvironment
+Environment: TypeAlias = patsy.EvalEnvironment
 
 
 class ParsedFormula(NamedTuple):
@@ -29,21 +34,23 @@ class ParsedFormula(NamedTuple):
 @dataclass(frozen=True)
 class BoundFormula:
     expressions: dict[str, Expression]
-    sources: dict[str, Any]  # columns of the data, and local arrays with a value for each row
+    sources: dict[str, Values]  # columns of the data, and local arrays with a value for each row
     as_numbers: set[str]
 
 
-def capture(eval_env: Any) -> patsy.EvalEnvironment:
-    """The namespace of whoever called the function that calls this one."""
+def capture(eval_env: EvalEnv) -> patsy.EvalEnvironment:
+    """The namespace of the code that called the package, or of a caller `eval_env` steps above it."""
     if isinstance(eval_env, patsy.EvalEnvironment):
         return eval_env
-    if isinstance(eval_env, dict):
+    if isinstance(eval_env, Mapping):
         return patsy.EvalEnvironment([eval_env])
     depth = check_count("eval_env", eval_env, least=-1)
-    return patsy.EvalEnvironment([]) if depth < 0 else patsy.EvalEnvironment.capture(depth, reference=2)
+    if depth < 0:
+        return patsy.EvalEnvironment([])
+    return patsy.EvalEnvironment.capture(depth, reference=frames_to_caller())
 
 
-def parse(formula: Any) -> ParsedFormula:
+def parse(formula: object) -> ParsedFormula:
     if not isinstance(formula, str):
         raise TypeError(
             f"formula must be text such as 'Surv(time, event) ~ arm', not {type(formula).__name__}. "
@@ -130,7 +137,7 @@ def _is_built_in(name: str) -> bool:
     return name in patsy.builtins.__all__ or hasattr(builtins, name)
 
 
-def _has_a_value_per_row(value: Any, rows: int) -> bool:
+def _has_a_value_per_row(value: object, rows: int) -> bool:
     is_array = isinstance(value, list | tuple) or getattr(value, "ndim", 0) in (1, 2)
     return isinstance(value, pd.Series) or (is_array and isinstance(value, Sized) and len(value) == rows)
 

@@ -1,17 +1,17 @@
 """The user's table, and arrays that must line up with its rows."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg._options import listing, nearest, show, suggest
-from pseudoreg._typing import Array
 from pseudoreg.data.syntax import quote
+from pseudoreg.support.options import listing, nearest, show, suggest
+from pseudoreg.support.types import Array, Column, Data, PolarsSeries, Values
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: Data) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if _is_polars(data) and hasattr(data, "get_columns"):
@@ -21,7 +21,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     raise TypeError(f"data must be a pandas or polars DataFrame, or a dict of columns, not {type(data).__name__}.")
 
 
-def frame_of(columns: Mapping[Any, Any]) -> pd.DataFrame:
+def frame_of(columns: Mapping[str, Values]) -> pd.DataFrame:
     """Join columns by index where they have one, and by position otherwise."""
     if not columns:
         raise ValueError("data has no columns.")
@@ -42,7 +42,7 @@ def frame_of(columns: Mapping[Any, Any]) -> pd.DataFrame:
     return pd.DataFrame(aligned, index=index, copy=False)
 
 
-def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
+def get_column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     if name not in frame.columns:
         raise unknown_column(name, frame)
     column = frame[name]
@@ -51,7 +51,7 @@ def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     return column
 
 
-def unknown_column(name: Any, frame: pd.DataFrame) -> ValueError:
+def unknown_column(name: Hashable, frame: pd.DataFrame) -> ValueError:
     names = [str(column) for column in frame.columns]
     hint, match = suggest(name, names), next(iter(nearest(name, names)), "x")
     if len(names) == 1 and any(mark in names[0] for mark in ";\t|,"):
@@ -65,7 +65,7 @@ def unknown_column(name: Any, frame: pd.DataFrame) -> ValueError:
     return ValueError(f"{show(name)} is not a column of the data. {hint}")
 
 
-def align(name: Any, values: Any, index: pd.Index, rows: Array | None = None) -> pd.Series:
+def align(name: Hashable, values: Values, index: pd.Index, rows: Array | None = None) -> pd.Series:
     """`values` at the chosen `rows` (positions in `index`): a Series by label, an array by position."""
     series = _as_series(name, values)
     if not isinstance(values, pd.Series) or values.index.equals(index):
@@ -87,7 +87,7 @@ def align(name: Any, values: Any, index: pd.Index, rows: Array | None = None) ->
     return series.iloc[positions]
 
 
-def select_rows(subset: Any, index: pd.Index) -> Array | None:
+def select_rows(subset: Values | None, index: pd.Index) -> Array | None:
     """Positions chosen by a boolean mask or by index labels."""
     if subset is None:
         return None
@@ -113,11 +113,11 @@ def select_rows(subset: Any, index: pd.Index) -> Array | None:
     return np.sort(index.get_indexer(labels))
 
 
-def _as_series(name: Any, values: Any) -> pd.Series:
+def _as_series(name: Hashable, values: Values) -> pd.Series:
     if isinstance(values, pd.Series):
         return values
     if _is_polars(values) and not hasattr(values, "get_columns"):
-        values = _from_polars(values)
+        values = _from_polars(cast(PolarsSeries, values))
     if isinstance(values, pd.MultiIndex):
         values = values.to_flat_index()
     if isinstance(values, str | set | Mapping) or not np.iterable(values):
@@ -130,16 +130,17 @@ def _as_series(name: Any, values: Any) -> pd.Series:
     return pd.Series(values, copy=False)
 
 
-def _length_error(name: Any, length: int, expected: int) -> ValueError:
+def _length_error(name: Hashable, length: int, expected: int) -> ValueError:
     return ValueError(f"{name} has {length:,} values, but there are {expected:,} rows. Give one for each row.")
 
 
-def _is_polars(value: Any) -> bool:
+def _is_polars(value: object) -> bool:
     return type(value).__module__.startswith("polars.")
 
 
-def _from_polars(column: Any) -> Any:
+def _from_polars(column: PolarsSeries) -> Column:
     # Only an Enum has an order of the user's choosing; a Categorical's follows the rows.
-    if type(column.dtype).__name__ == "Enum":
-        return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
+    dtype = getattr(column, "dtype", None)
+    if dtype is not None and type(dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), categories=dtype.categories.to_list())
     return column.to_numpy()

@@ -2,17 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from pseudoreg._options import suggest
-from pseudoreg._typing import Array
+from pseudoreg.support.options import suggest
+from pseudoreg.support.types import Array, Hypothesis
 
 
-def linear_combinations(expression: Any, names: Sequence[str]) -> tuple[Array, Array, list[str]]:
+def linear_combinations(expression: Hypothesis, names: Sequence[str]) -> tuple[Array, Array, list[str]]:
     """Weights R, constants q and labels of the quantities Rβ − q. A dict or a Series gives weights by name."""
     if isinstance(expression, Mapping | pd.Series):
         expression = pd.DataFrame([dict(expression)])
@@ -45,7 +44,7 @@ def _spell(weights: Array, constant: float, names: Sequence[str]) -> str:
     return " ".join(parts).removeprefix("+ ")
 
 
-def _explain(expression: Any, names: Sequence[str], error: Exception) -> str:
+def _explain(expression: Hypothesis, names: Sequence[str], error: Exception) -> str:
     if isinstance(expression, str):
         known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
         rest = re.sub(rf"(?<![\w:.])({known})(?![\w:.\[])", " ", expression)
@@ -56,6 +55,6 @@ def _explain(expression: Any, names: Sequence[str], error: Exception) -> str:
     )
 
 
-def refuse_unknown(unknown: Sequence[Any], names: Sequence[str]) -> None:
+def refuse_unknown(unknown: Sequence[object], names: Sequence[str]) -> None:
     if unknown:
         raise ValueError(f"{unknown[0]!r} is not a coefficient. {suggest(unknown[0], names)}") from None

@@ -4,15 +4,14 @@ import html
 import re
 import unicodedata
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg._options import listing, show, suggest
-from pseudoreg._typing import Column
 from pseudoreg.data.syntax import quote
 from pseudoreg.exceptions import DataWarning, warn
+from pseudoreg.support.options import listing, show, suggest
+from pseudoreg.support.types import Column, Level
 
 _MISSING_MARKS = re.compile(r"\.[a-z_]?|n[/.]?a\.?|nan|null|<na>|missing|[-–—?*]+|#[a-z/0]+[!?]?")
 _NUMBER = re.compile(r"['<>≤≥=]*\s*[-+−]?[$€£]?(\d[\d.,'’\s]*|[.,]\d+)(e[-+]?\d+)?\s*[%$€£]?")
@@ -91,7 +90,7 @@ def warn_of_doubtful_labels(name: str, values: Column) -> None:
         )
 
 
-def warn_of_absent_label(code: str, name: str, values: Column, label: Any) -> None:
+def warn_of_absent_label(code: str, name: str, values: Column, label: Level) -> None:
     """`status != 'censored'` holds for everyone if the data say 'Censored'."""
     textual = isinstance(label, str | bytes)
     if not textual and values.dtype.kind != "O":

@@ -1,16 +1,16 @@
 """The outcome, divisions of the patients, and the one validator of τ."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg._options import check_number, listing
-from pseudoreg._typing import Array, Column
 from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.ties import tie_to
 from pseudoreg.exceptions import FollowUpWarning, warn
+from pseudoreg.support.options import check_number, listing
+from pseudoreg.support.types import Array, Column, Level, Times
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Grouping:
 
     name: str
     codes: Array
-    levels: list[Any]
+    levels: list[Level]
 
     @classmethod
     def of(cls, columns: dict[str, Column]) -> "Grouping":
@@ -60,20 +60,15 @@ class Grouping:
         return f"{self.name} = {listing(self.levels[level] for level in levels)}"
 
 
-def quantity_name(cause: int | None) -> str:
-    return "RMST" if cause is None else f"time lost to cause {cause}"
-
-
-def read_taus(tau: Any, option: str = "tau") -> Array:
-    if isinstance(tau, np.ndarray):
-        tau = tau.tolist()
-    values = list(tau) if np.iterable(tau) and not isinstance(tau, str) else [tau]
+def read_taus(tau: Times, option: str = "tau") -> Array:
+    given = tau.tolist() if isinstance(tau, np.ndarray) else tau
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not values:
         raise ValueError(f"{option} is empty. Give at least one positive time.")
     return np.array([check_number(option, value, above=0) for value in values])
 
 
-def read_tau(tau: Any) -> float:
+def read_tau(tau: Times) -> float:
     if np.size(tau) != 1 and np.iterable(tau):
         raise ValueError(f"tau must be one number, not {tau!r}. For several, use rmst_curve or tau_sensitivity.")
     return float(read_taus(tau)[0])

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from pseudoreg._options import listing
-from pseudoreg._typing import Array
+from pseudoreg.support.options import listing
+from pseudoreg.support.types import Array
 
 _BLOCK_ROWS = 4096
 

@@ -1,19 +1,18 @@
 """The entry points for data: a formula with a table, or arrays. Rows are selected and dropped here alone."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from pseudoreg._options import check_choice
-from pseudoreg._typing import Array, Column
 from pseudoreg.data import labels
 from pseudoreg.data.columns import Rows, complete_columns, to_numbers
 from pseudoreg.data.design import Design, check_size, design_of_columns, learn_design
 from pseudoreg.data.events import Names, read_outcome
-from pseudoreg.data.formula import BoundFormula, bind, parse
+from pseudoreg.data.formula import BoundFormula, Environment, bind, parse
 from pseudoreg.data.frames import align, as_frame, frame_of, get_column, select_rows
 from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.rank import orthogonaliser
@@ -22,6 +21,8 @@ from pseudoreg.data.source import Source
 from pseudoreg.data.syntax import usage_of
 from pseudoreg.data.trial import Trial
 from pseudoreg.exceptions import MissingDataWarning, keep_cautions, warn
+from pseudoreg.support.options import check_choice
+from pseudoreg.support.types import Array, Column, Columns, Data, Missing, Values
 
 
 @dataclass(frozen=True)
@@ -34,43 +35,44 @@ class _Cases:
     dropped: int
 
 
-def read_formula(
-    formula: str,
-    data: Any,
-    environment: Any,
-    *,
-    strata: Any = None,
-    groups: Any = None,
-    cause: int | None = None,
-    subset: Any = None,
-    missing: str = "drop",
-) -> Trial:
+@dataclass(frozen=True, kw_only=True)
+class DataOptions:
+    """Which rows to use, and the columns beside the formula's. `rmst` describes each."""
+
+    strata: Columns | None = None
+    groups: Columns | None = None
+    cause: int | None = None
+    subset: Values | None = None
+    missing: Missing = "drop"
+
+
+def read_formula(formula: str, data: Data, environment: Environment, options: DataOptions) -> Trial:
     parsed, frame = parse(formula), as_frame(data)
     with keep_cautions() as cautions:
         bound = bind(parsed, frame, environment)
-        cases = _complete_cases(frame, bound.sources, strata, groups, subset, missing)
+        cases = _complete_cases(frame, bound.sources, options)
         _check_labels(bound, cases.columns)
         rows = Rows(cases.columns, frame.index[cases.rows])
         time, event = bound.expressions[parsed.time], bound.expressions[parsed.event]
         times, events = (np.asarray(expression.learn(rows)).ravel() for expression in (time, event))
         time_name, event_name = (e.columns[0] if e.bare else e.code for e in (time, event))
         names = Names(time_name, event_name, time.code, event.code)
-        outcome = read_outcome(times, events, names, cause, {name: cases.columns[name] for name in event.columns})
+        outcome = read_outcome(
+            times, events, names, options.cause, {name: cases.columns[name] for name in event.columns}
+        )
         design, values = learn_design(parsed.terms, bound.expressions, rows)
         source = Source.of(data, frame, cases.rows)
         warn_of_repeated_patients(source, [*design.columns, *cases.strata_columns], cases.groups)
     return _assemble(formula, source, cases, outcome, design, values, cautions)
 
 
-def read_arrays(
-    time: Any, exog: Any, event: Any, *, strata: Any, groups: Any, cause: int | None, missing: str
-) -> Trial:
+def read_arrays(time: Values, exog: Data | ArrayLike, event: Values, options: DataOptions) -> Trial:
     covariates = _named_covariates(exog)
     names = _outcome_names(time, event, taken=covariates)
     frame = frame_of({names.time: time, names.event: event, **covariates})
     with keep_cautions() as cautions:
-        cases = _complete_cases(frame, dict(frame.items()), strata, groups, None, missing)
-        outcome = read_outcome(cases.columns[names.time], cases.columns[names.event], names, cause, {})
+        cases = _complete_cases(frame, dict(frame.items()), options)
+        outcome = read_outcome(cases.columns[names.time], cases.columns[names.event], names, options.cause, {})
         source = Source.of(None, frame[[names.time, names.event]], cases.rows)
         warn_of_repeated_patients(source, (), cases.groups)
     check_size(dict.fromkeys(covariates, 1), len(cases.rows), {})
@@ -82,12 +84,12 @@ def read_arrays(
     return _assemble(None, source, cases, outcome, design, values, cautions)
 
 
-def read_times(time: Any, event: Any, *, strata: Any, cause: int | None) -> tuple[Outcome, Grouping | None]:
+def read_times(time: Values, event: Values, options: DataOptions) -> tuple[Outcome, Grouping | None]:
     """An outcome alone. Its rows must be complete, since the caller gets one value back for each."""
     names = _outcome_names(time, event, taken={})
     frame = frame_of({names.time: time, names.event: event})
-    cases = _complete_cases(frame, dict(frame.items()), strata, None, None, "raise")
-    return read_outcome(cases.columns[names.time], cases.columns[names.event], names, cause, {}), cases.strata
+    cases = _complete_cases(frame, dict(frame.items()), replace(options, missing="raise"))
+    return read_outcome(cases.columns[names.time], cases.columns[names.event], names, options.cause, {}), cases.strata
 
 
 def _check_labels(bound: BoundFormula, columns: Mapping[str, Column]) -> None:
@@ -102,15 +104,13 @@ def _check_labels(bound: BoundFormula, columns: Mapping[str, Column]) -> None:
                 labels.warn_of_absent_label(code, name, columns[name], label)
 
 
-def _complete_cases(
-    frame: pd.DataFrame, sources: Mapping[str, Any], strata: Any, groups: Any, subset: Any, missing: str
-) -> _Cases:
-    check_choice("missing", missing, ("drop", "raise", "none"))
-    chosen = select_rows(subset, frame.index)
+def _complete_cases(frame: pd.DataFrame, sources: Mapping[str, Values], options: DataOptions) -> _Cases:
+    check_choice("missing", options.missing, get_args(Missing))
+    chosen = select_rows(options.subset, frame.index)
     roles = {
         "": sources,
-        "strata": _labelling(frame, "strata", strata),
-        "groups": _labelling(frame, "groups", groups),
+        "strata": _labelling(frame, "strata", options.strata),
+        "groups": _labelling(frame, "groups", options.groups),
     }
     raw = {
         (role, name): align(name, values, frame.index, chosen)
@@ -128,7 +128,7 @@ def _complete_cases(
         )
     if not len(rows):
         raise ValueError(f"No row is complete: values are missing in {lacking}. Leave out the empty columns.")
-    if dropped and missing != "drop":
+    if dropped and options.missing != "drop":
         raise ValueError(f"Values are missing in {lacking}. Drop or fill those {dropped:,} rows first.")
     if dropped:
         warn(MissingDataWarning(f"Dropped {dropped:,} of {len(complete):,} rows for missing values in {lacking}."))
@@ -140,17 +140,17 @@ def _complete_cases(
     return _Cases(by_role[""], strata, by_role["strata"], groups, rows, dropped)
 
 
-def _labelling(frame: pd.DataFrame, option: str, given: Any) -> dict[str, Any]:
+def _labelling(frame: pd.DataFrame, option: str, given: Columns | None) -> dict[str, Values]:
     """The columns behind `strata` or `groups`: a name, a list of names, or the values themselves."""
     if given is None:
         return {}
     if isinstance(given, pd.DataFrame):
         return {str(name): column for name, column in given.items()}
-    several = isinstance(given, list | tuple) and 0 < len(given) < len(frame)
-    if several and all(isinstance(item, str) for item in given):
-        return {name: get_column(frame, name) for name in given}
-    if several and all(isinstance(item, pd.Series | np.ndarray) for item in given):
-        return {f"{getattr(item, 'name', None) or option} ({k})": item for k, item in enumerate(given, start=1)}
+    if isinstance(given, list | tuple) and 0 < len(given) < len(frame):
+        if all(isinstance(item, str) for item in given):
+            return {name: get_column(frame, name) for name in given}
+        if all(isinstance(item, pd.Series | np.ndarray) for item in given):
+            return {f"{getattr(item, 'name', None) or option} ({k})": item for k, item in enumerate(given, start=1)}
     if isinstance(given, str):
         return {given: get_column(frame, given)}
     return {str(getattr(given, "name", None) or option): given}
@@ -193,7 +193,7 @@ def _unadjusted_strata(cases: _Cases, design: Design) -> list[str]:
     ]
 
 
-def _outcome_names(time: Any, event: Any, taken: Mapping[str, Any]) -> Names:
+def _outcome_names(time: Values, event: Values, taken: Collection[str]) -> Names:
     given = [getattr(values, "name", None) for values in (time, event)]
     names = [
         name if isinstance(name, str) and name else role for name, role in zip(given, ("time", "event"), strict=True)
@@ -203,7 +203,7 @@ def _outcome_names(time: Any, event: Any, taken: Mapping[str, Any]) -> Names:
     return Names(names[0], names[1])
 
 
-def _named_covariates(exog: Any) -> dict[str, Any]:
+def _named_covariates(exog: Data | ArrayLike) -> dict[str, Values]:
     if isinstance(exog, pd.Series):
         exog = exog.to_frame(exog.name or "x1")
     if hasattr(exog, "columns") or isinstance(exog, Mapping):
@@ -212,13 +212,15 @@ def _named_covariates(exog: Any) -> dict[str, Any]:
         named = {str(name): get_column(frame, name) for name in frame.columns}
         covariates = {name: column if indexed else column.array for name, column in named.items()}
     else:
-        matrix = np.ma.filled(exog.astype(float), np.nan) if np.ma.isMaskedArray(exog) else np.asarray(exog)
+        matrix = np.ma.filled(exog.astype(float), np.nan) if isinstance(exog, np.ma.MaskedArray) else np.asarray(exog)
         if matrix.ndim not in (1, 2):
             raise ValueError(f"exog must be a matrix with a row for each patient, but its shape is {matrix.shape}.")
         covariates = {}
         for column in matrix.reshape(len(matrix), -1).T:
-            constant = "const" not in covariates and (column == 1).all()
-            covariates["const" if constant else f"x{len(covariates) + ('const' not in covariates)}"] = column
+            if "const" not in covariates and (column == 1).all():
+                covariates["const"] = column
+            else:  # numbered as in statsmodels
+                covariates[f"x{len(covariates.keys() - {'const'}) + 1}"] = column
     if not covariates:
         raise ValueError("exog has no columns. For the overall mean, pass a column of ones.")
     return covariates

@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
-from pseudoreg._options import listing, show
-from pseudoreg._typing import Array
 from pseudoreg.data.columns import encode_levels, is_missing, to_plain
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.source import Source
 from pseudoreg.exceptions import DataWarning, warn
+from pseudoreg.support.options import listing, show
+from pseudoreg.support.types import Array
 
 # Names are matched in lower case, without separators.
 _NUMBERED = "(id|ident|identifier|no|nr|num|number|code|key)"

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pseudoreg._options import listing
-from pseudoreg._typing import Array
 from pseudoreg.data.columns import is_missing, to_plain
+from pseudoreg.support.options import listing
+from pseudoreg.support.types import Array
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 

@@ -5,7 +5,8 @@ import keyword
 import unicodedata
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+
+from pseudoreg.support.types import Level
 
 _LOOKUPS = ("map", "isin", "replace")
 _REDUCTIONS = ("mean", "median", "std", "var", "min", "max", "sum", "quantile", "unique")
@@ -19,7 +20,7 @@ class Usage:
     as_numbers: set[str] = field(default_factory=set)  # used other than as labels
     by_row: set[str] = field(default_factory=set)  # used other than as a lookup table or through a summary
     in_products: set[str] = field(default_factory=set)
-    tested: list[tuple[str, Any]] = field(default_factory=list)  # names with the constants they are matched to
+    tested: list[tuple[str, Level]] = field(default_factory=list)  # names with the constants they are matched to
     compares: bool = False
     caret: bool = False  # R's power, which is Python's exclusive or
     spline_df: int = 0
@@ -58,8 +59,10 @@ def _visit(node: ast.AST, usage: Usage, as_label: bool, by_row: bool) -> None:
     name = name_of(node)
     if name is not None:
         usage.values[name] = None
-        usage.as_numbers.update([name] * (not as_label))
-        usage.by_row.update([name] * by_row)
+        if not as_label:
+            usage.as_numbers.add(name)
+        if by_row:
+            usage.by_row.add(name)
         return
     match node:
         case ast.Call(func=ast.Name(id=function)):
@@ -87,7 +90,7 @@ def name_of(node: ast.AST) -> str | None:
     return None
 
 
-def _constants(node: ast.AST) -> list[Any]:
+def _constants(node: ast.AST) -> list[Level]:
     if isinstance(node, ast.Constant):
         return [node.value]
     if isinstance(node, ast.List | ast.Tuple | ast.Set | ast.Dict | ast.Compare | ast.keyword):
@@ -100,6 +103,6 @@ def _has_text(node: ast.AST) -> bool:
     return any(isinstance(value, str) for value in _constants(node))
 
 
-def _matches(column: ast.AST, constants: ast.AST) -> list[tuple[str, Any]]:
+def _matches(column: ast.AST, constants: ast.AST) -> list[tuple[str, Level]]:
     name = name_of(column)
     return [] if name is None else [(name, value) for value in _constants(constants)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pseudoreg._typing import Array
+from pseudoreg.support.types import Array
 
 TOLERANCE = 1.5e-8  # relative; that of R's survival package
 _ROUNDING_ONLY = 1e-14

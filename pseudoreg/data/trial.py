@@ -1,14 +1,11 @@
 """The complete cases of a trial, checked and coded: what every method starts from."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg._options import listing
-from pseudoreg._typing import Array, Column
 from pseudoreg.data import outcome as outcomes
 from pseudoreg.data.columns import Rows, complete_columns
 from pseudoreg.data.design import Design
@@ -17,6 +14,8 @@ from pseudoreg.data.labels import warn_of_doubtful_labels
 from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.source import Source
 from pseudoreg.exceptions import keep_cautions
+from pseudoreg.support.options import listing
+from pseudoreg.support.types import Array, Column, Columns, State, Values
 
 
 @dataclass(frozen=True)
@@ -59,20 +58,21 @@ class Trial:
             return None
         return Grouping(name, is_high.astype(int), [int(x) if x.is_integer() else x for x in (low, high)])
 
-    def at(self, taus: Array, groupings: Iterable[Grouping]) -> "Trial":
-        """The trial as analysed at these τ.
-
-        It refuses a τ that the trial cannot support, and warns of any of these groups that is not followed to it.
-        """
+    def at(self, taus: Array) -> "Trial":
+        """The trial as analysed at these τ, or an error if it cannot support them."""
         outcome = self.outcome.tied_to(taus)
         outcomes.check_follow_up(outcome, taus.max(), self.strata)
         problem = outcomes.lack_of_events(outcome, taus.min())
         if problem:
             raise ValueError(problem)
+        return replace(self, outcome=outcome)
+
+    def cautions_at(self, tau: float, groupings: Iterable[Grouping]) -> list[str]:
+        """Warn of any of these groups that is not followed to τ. Returns that with the trial's own cautions."""
         with keep_cautions() as cautions:
             for grouping in groupings:
-                outcomes.warn_of_short_follow_up(outcome, taus.max(), grouping)
-        return replace(self, outcome=outcome, cautions=[*self.cautions, *cautions])
+                outcomes.warn_of_short_follow_up(self.outcome, tau, grouping)
+        return [*self.cautions, *cautions]
 
     def describe_patients(self, mask: Array) -> str:
         """Some patients, by the levels that they fill."""
@@ -84,12 +84,12 @@ class Trial:
                 return f"{text} ({grouping.describe(np.flatnonzero(filled))})"
         return text
 
-    def subgroups(self, by: Any) -> list[Grouping]:
+    def subgroups(self, by: Columns) -> list[Grouping]:
         """The patients divided by each of one or more columns, whether or not the formula uses them."""
         items = by if isinstance(by, list | tuple) and len(by) != len(self) else [by]
         return [Grouping.of({name: values}) for name, values in dict(map(self.column, items)).items()]
 
-    def column(self, item: Any) -> tuple[str, Column]:
+    def column(self, item: str | Values) -> tuple[str, Column]:
         """The name and the patients' values of a column, given by name or as the values themselves."""
         name = item if isinstance(item, str) else str(getattr(item, "name", None) or "values")
         if isinstance(item, str) and item in self.columns:
@@ -115,13 +115,13 @@ class Trial:
         for factor in self.design.factors.values():
             factor.test_row_wise(Rows(self.columns, self.index))
 
-    def to_state(self) -> dict[str, Any]:
+    def to_state(self) -> State:
         parts = {name: getattr(self, name) for name in ("outcome", "strata", "groups")}
         state = vars(self) | {name: None if part is None else vars(part) for name, part in parts.items()}
         return {key: value for key, value in state.items() if key not in ("design", "source")}
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any], design: Design) -> "Trial":
+    def from_state(cls, state: State, design: Design) -> "Trial":
         trial = cls(**state, design=design, source=None)
         strata, groups = (state[name] and Grouping(**state[name]) for name in ("strata", "groups"))
         return replace(trial, outcome=Outcome(**state["outcome"]), strata=strata, groups=groups)

@@ -2,9 +2,9 @@
 
 import sys
 from collections import OrderedDict
+from collections.abc import Iterable
 from enum import Enum
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,11 @@ _SCALARS = str | int | float | np.number | np.bool_ | pd.Timestamp | pd.Timedelt
 _MOST_SETTINGS = 20
 
 
-def is_plain(value: Any) -> bool:
+def is_plain(value: object) -> bool:
     """Whether a saved file gives it back the same. A defaultdict, a named tuple or an enum would lose its nature."""
-    if type(value) in (dict, OrderedDict):
+    if isinstance(value, dict) and type(value) in (dict, OrderedDict):
         return all(map(is_plain, [*value, *value.values()]))
-    if type(value) in (list, tuple, set, range):
+    if isinstance(value, Iterable) and type(value) in (list, tuple, set, range):
         return all(map(is_plain, value))
     if isinstance(value, Enum | np.ma.MaskedArray):
         return False
@@ -27,7 +27,7 @@ def is_plain(value: Any) -> bool:
     return value is None or isinstance(value, _SCALARS)
 
 
-def may_hold_patients(value: Any) -> bool:
+def may_hold_patients(value: object) -> bool:
     """True for anything larger than a list of knots or levels, and for a Series, which has row labels."""
     if isinstance(value, dict | list | tuple | set):
         members = value.values() if isinstance(value, dict) else value
@@ -35,7 +35,7 @@ def may_hold_patients(value: Any) -> bool:
     return isinstance(value, pd.Series) or (is_plain(value) and getattr(value, "size", 1) > _MOST_SETTINGS)
 
 
-def import_path(value: Any) -> list[str] | None:
+def import_path(value: object) -> list[str] | None:
     """Where another process can import `value` from, if it can."""
     if isinstance(value, ModuleType):
         return [value.__name__]

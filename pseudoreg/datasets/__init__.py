@@ -1,12 +1,12 @@
 """Three public trials. Their citations and terms are in TERMS.rst, beside the files."""
 
+from collections.abc import Hashable, Mapping
 from importlib import resources
-from typing import Any
 
 import pandas as pd
 
 __all__ = ["load_gbsg", "load_pbc", "load_veteran"]
-_NO_YES = {0: "no", 1: "yes"}
+_NO_YES: dict[Hashable, str] = {0: "no", 1: "yes"}
 
 
 def load_veteran() -> pd.DataFrame:
@@ -16,7 +16,7 @@ def load_veteran() -> pd.DataFrame:
     ``status`` (1 for death), ``karno`` (Karnofsky score), ``diagtime`` (months from diagnosis), ``age`` and
     ``prior`` (therapy).
     """
-    cells = {"squamous": "squamous", "smallcell": "small cell", "adeno": "adeno", "large": "large"}
+    cells: dict[Hashable, str] = {"squamous": "squamous", "smallcell": "small cell", "adeno": "adeno", "large": "large"}
     return _load("veteran", trt={1: "standard", 2: "test"}, celltype=cells, prior={0: "no", 10: "yes"})
 
 
@@ -27,11 +27,12 @@ def load_pbc() -> pd.DataFrame:
     ``time`` is in days, and ``status`` is 0 for censored, 1 for a transplant and 2 for death: write
     ``status == 2``, or pass ``cause=2``. The other columns are baseline findings, named as in R.
     """
-    labels = {
+    labels: dict[str, dict[Hashable, str]] = {
         "trt": {2: "placebo", 1: "D-penicillamine"},
         "sex": {"f": "female", "m": "male"},
         "edema": {0: "none", 0.5: "untreated or resolved", 1: "despite diuretics"},
-    } | dict.fromkeys(["ascites", "hepato", "spiders"], _NO_YES)
+    }
+    labels |= dict.fromkeys(["ascites", "hepato", "spiders"], _NO_YES)
     return _load("pbc", **labels).rename(columns={"alk.phos": "alk_phos"})
 
 
@@ -45,7 +46,7 @@ def load_gbsg() -> pd.DataFrame:
     return _load("gbsg", hormon=_NO_YES, meno={0: "pre", 1: "post"}, grade={1: "I", 2: "II", 3: "III"})
 
 
-def _load(name: str, **labels: Any) -> pd.DataFrame:
+def _load(name: str, **labels: Mapping[Hashable, str]) -> pd.DataFrame:
     """The first label of each column is its reference level."""
     with resources.files(__name__).joinpath(f"{name}.csv").open("rb") as file:
         frame = pd.read_csv(file)

@@ -1,1 +1,4 @@
-"""The regression and curve models, and their results."""
+"""The regression and curve models, and their results.
+
+A model is a `PseudoRegression` behind statsmodels' interface (`base`). Other folders reach it through `interface`.
+"""

@@ -1,57 +1,67 @@
 """What the single-τ and the curve models share: statsmodels' model interface, and the two fits."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Generic, Self, TypeAlias, TypeVar, get_args
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.base.model import LikelihoodModel
 from statsmodels.tools import numdiff
 
-from pseudoreg._options import listing
-from pseudoreg._typing import Array, Seed
 from pseudoreg.bayes.conflict import conflict_warning
 from pseudoreg.bayes.likelihood import PseudoLikelihood
-from pseudoreg.bayes.posterior import MAX_DRAWS, TARGET_ESS, Settings, check_size, sample_posterior
-from pseudoreg.bayes.priors import read_prior
-from pseudoreg.equations import LINKS
+from pseudoreg.bayes.posterior import MAX_DRAWS, TARGET_ESS, BayesModel, SamplerOptions, check_size, sample_posterior
+from pseudoreg.bayes.priors import GivenPrior, read_prior
+from pseudoreg.equations.links import Link
+from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, UndefinedFitError, warn
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.cautions import few_clusters_for_gee, few_clusters_for_posterior, switch_for_few_clusters
 from pseudoreg.models.covariance import Sandwich
 from pseudoreg.models.effect_priors import add_effect_priors, priors_outside_the_data, state_priors
 from pseudoreg.models.gee_results import PseudoGEEResults
-from pseudoreg.models.problem import Problem
+from pseudoreg.models.options import GEEOptions
+from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.storage import Storable
-from pseudoreg.satterthwaite import Satterthwaite
+from pseudoreg.support.options import check_choice, listing
+from pseudoreg.support.types import Array, CoefficientPrior, CovType, EffectPrior, Seed, State, Weighting
+
+_GEE = TypeVar("_GEE", bound=PseudoGEEResults, covariant=True)
+_Bayes = TypeVar("_Bayes", bound=BayesGMMResults, covariant=True)
 
 
-class PseudoModel(Storable, LikelihoodModel):
-    _gee_class: ClassVar[type[PseudoGEEResults]] = PseudoGEEResults
-    _bayes_class: ClassVar[type[BayesGMMResults]] = BayesGMMResults
+class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
+    _gee_class: type[_GEE]
+    _bayes_class: type[_Bayes]
+    endog: Array | None
+    exog: Array | None
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        facts, horizon, size = problem.facts, problem.horizon, len(problem.names)
-        if problem.pseudo is None:  # statsmodels cannot be built without rows
-            super().__init__(np.zeros(2), np.ones((2, size)), hasconst=facts.has_constant)
+    def __init__(self, regression: PseudoRegression) -> None:
+        self._regression = regression
+        overview, horizon, size = regression.overview, regression.horizon, len(regression.names)
+        if regression.pseudo is None:  # statsmodels cannot be built without rows
+            super().__init__(np.zeros(2), np.ones((2, size)), hasconst=overview.has_constant)
             self.endog = self.exog = self.data.endog = self.data.exog = None
         else:
-            super().__init__(problem.pseudo.ravel(), horizon.expand(problem.trial.exog), hasconst=facts.has_constant)
-        self.data.xnames, self.data.ynames = list(problem.names), facts.quantity
-        self.formula, self.link, self.cause = facts.formula, horizon.link, facts.cause
-        self.nobs = facts.patients
-        self.df_model = size - facts.has_constant * len(horizon.knots)
-        self.df_resid = facts.patients - len(problem.design.names)
+            super().__init__(
+                regression.pseudo.ravel(), horizon.expand(regression.trial.exog), hasconst=overview.has_constant
+            )
+        self.data.xnames, self.data.ynames = list(regression.names), regression.quantity.name
+        self.formula, self.link, self.cause = overview.formula, horizon.link.name, overview.cause
+        self.nobs = overview.patients
+        self.df_model = size - len(horizon.knots) if overview.has_constant else size
+        self.df_resid = overview.patients - len(regression.design.names)
 
     @classmethod
-    def _from_problem(cls, problem: Problem) -> Self:
+    def _from_regression(cls, regression: PseudoRegression) -> Self:
         model = cls.__new__(cls)
-        PseudoModel.__init__(model, problem)
+        PseudoModel.__init__(model, regression)
         return model
 
-    def fit(self, cov_type: str = "robust", use_t: bool | None = None) -> PseudoGEEResults:
+    def fit(self, cov_type: CovType = "robust", use_t: bool | None = None) -> _GEE:
         """Solve the generalised estimating equations.
 
         Parameters
@@ -64,28 +74,28 @@ class PseudoModel(Storable, LikelihoodModel):
         use_t : bool, optional
             Whether intervals and tests use the t distribution. By default, only with the last three.
         """
-        problem = self._problem
-        sandwich = Sandwich.read(problem, cov_type, use_t)
-        params, root = sandwich.estimate(problem)
-        cautions = few_clusters_for_gee(problem.facts, sandwich)
-        if problem.lack_of_variance:
+        regression = self._regression
+        sandwich = Sandwich.read(regression, GEEOptions(cov_type, use_t))
+        params, root = sandwich.estimate(regression)
+        cautions = few_clusters_for_gee(regression.overview, sandwich)
+        if regression.lack_of_variance:
             remedy = "The standard errors leave that uncertainty out. Merge levels or drop the term."
-            cautions.append(InferenceWarning(f"{problem.lack_of_variance} {remedy}"))
-        df = Satterthwaite.of(problem.solution, problem.transform) if cov_type == "satterthwaite" else None
-        return self._gee_class(self, params, root, sandwich, df, problem.solution.correlation, self._raise(cautions))
+            cautions.append(InferenceWarning(f"{regression.lack_of_variance} {remedy}"))
+        df = Satterthwaite.of(regression.solution, regression.transform) if cov_type == "satterthwaite" else None
+        return self._gee_class(self, params, root, sandwich, df, regression.solution.correlation, self._raise(cautions))
 
     def fit_bayes(
         self,
         *,
-        prior: Any = None,
-        effect_prior: Any = None,
-        weighting: str | None = None,
+        prior: CoefficientPrior | None = None,
+        effect_prior: EffectPrior | None = None,
+        weighting: Weighting | None = None,
         draws: int | None = None,
         seed: Seed = None,
         progress: bool | None = None,
         target_ess: int = TARGET_ESS,
         max_draws: int = MAX_DRAWS,
-    ) -> BayesGMMResults:
+    ) -> _Bayes:
         """Sample the posterior of the GMM pseudo-likelihood.
 
         Parameters
@@ -123,72 +133,68 @@ class PseudoModel(Storable, LikelihoodModel):
         ConvergenceWarning
             If the cap comes before the targets.
         """
-        problem, taus = self._problem, self._problem.horizon.taus
-        check_size(len(problem.names))
-        if weighting is None:
-            weighting = "fixed" if problem.horizon.is_curve or self.link == "log" else "auto"
-        switch = switch_for_few_clusters(problem.facts) if weighting == "auto" else ""
-        if switch:
-            weighting = "bias_reduced"
-        given = add_effect_priors(problem, read_prior(prior, problem.names), effect_prior)
-        settings = Settings(problem.names, given, weighting, draws, target_ess, max_draws, seed, progress)
+        regression, overview = self._regression, self._regression.overview
+        check_size(len(regression.names))
+        given = add_effect_priors(regression, read_prior(prior, regression.names), effect_prior)
+        options = SamplerOptions.read(draws, target_ess, max_draws, seed, progress)
+        weighting, switch = _read_weighting(regression, weighting)
         self._require_variance()
-        row_taus = np.tile(taus, problem.facts.patients) if problem.horizon.is_curve else taus
-        df = problem.facts.units - problem.facts.unit_level_columns
-        posterior, density, cautions = sample_posterior(problem.solution, problem.transform, row_taus, settings, df)
+
+        posterior, density, cautions = sample_posterior(_bayes_model(regression, given), weighting, options)
         posterior = replace(posterior, switch=switch or posterior.switch)
-        unit = "that of a log ratio" if self.link == "log" else f"that of the times, where τ is {taus[-1]:.6g}"
-        if conflict := conflict_warning(given, density.offset, density.slopes, unit):
+        if conflict := conflict_warning(given, density.offset, density.slopes, _coefficient_unit(regression)):
             cautions.append(conflict)
-        cautions += priors_outside_the_data(problem, given)
-        cautions += few_clusters_for_posterior(problem.facts, posterior.weighting)
-        priors = state_priors(problem, density.prior)
-        return self._bayes_class(self, posterior, priors, problem.solution.correlation, self._raise(cautions))
+        cautions += priors_outside_the_data(regression, given)
+        cautions += few_clusters_for_posterior(overview, posterior.weighting)
+        priors = state_priors(regression, density.prior)
+        return self._bayes_class(self, posterior, priors, regression.solution.correlation, self._raise(cautions))
 
-    def predict(self, params: Any, exog: Any = None) -> Array:
+    def predict(self, params: ArrayLike | Mapping[str, float], exog: ArrayLike | None = None) -> Array:
         """The means for a design matrix, by default the model's own."""
-        matrix = self._problem.horizon.expand(self._problem.trial.exog) if exog is None else np.asarray(exog, float)
-        return LINKS[self.link].inverse(matrix @ self._read_params(params))
+        matrix = (
+            self._regression.horizon.expand(self._regression.trial.exog) if exog is None else np.asarray(exog, float)
+        )
+        return self._regression.link.inverse(matrix @ self._read_params(params))
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike | Mapping[str, float]) -> float:
         """The paper's GMM log pseudo-likelihood, −½ UᵀC⁻¹U, which is 0 at the GEE fit."""
         return self._log_likelihood(self._standard(params))
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: ArrayLike | Mapping[str, float]) -> Array:
         """The gradient of `loglike`, by central differences."""
         gradient = numdiff.approx_fprime(self._standard(params), self._log_likelihood, epsilon=1e-4, centered=True)
         return np.ravel(gradient) @ self._to_standard
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: ArrayLike | Mapping[str, float]) -> Array:
         """The second derivatives of `loglike`, by central differences."""
         curvature = numdiff.approx_hess3(self._standard(params), self._log_likelihood, epsilon=1e-3)
         return self._to_standard.T @ curvature @ self._to_standard
 
-    def information(self, params: Any) -> Array:
+    def information(self, params: ArrayLike | Mapping[str, float]) -> Array:
         """Minus the `hessian`. At the GEE fit with the identity link, its inverse is the sandwich variance."""
         return -self.hessian(params)
 
     @cached_property
     def _likelihood(self) -> PseudoLikelihood:
-        check_size(len(self._problem.names))
+        check_size(len(self._regression.names))
         self._require_variance()
-        return PseudoLikelihood(self._problem.solution, "continuous")
+        return PseudoLikelihood(self._regression.solution, "continuous")
 
     @cached_property
     def _to_standard(self) -> Array:
-        return np.linalg.solve(self._likelihood.root, np.linalg.inv(self._problem.transform))
+        return np.linalg.solve(self._likelihood.root, np.linalg.inv(self._regression.transform))
 
     @property
     def _log_likelihood(self) -> Callable[[Array], float]:
         return lambda point: float(self._likelihood(point[:, None])[0])
 
-    def _standard(self, params: Any) -> Array:
-        problem = self._problem
-        return self._to_standard @ (self._read_params(params) - problem.transform @ problem.solution.coefficients)
+    def _standard(self, params: ArrayLike | Mapping[str, float]) -> Array:
+        regression = self._regression
+        return self._to_standard @ (self._read_params(params) - regression.transform @ regression.solution.coefficients)
 
-    def _read_params(self, params: Any) -> Array:
-        names = self._problem.names
-        if hasattr(params, "keys") and set(params.keys()) == set(names):
+    def _read_params(self, params: ArrayLike | Mapping[str, float]) -> Array:
+        names = self._regression.names
+        if isinstance(params, Mapping | pd.Series) and set(params.keys()) == set(names):
             params = [params[name] for name in names]
         values = np.asarray(params, float)
         if values.shape != (len(names),):
@@ -197,22 +203,52 @@ class PseudoModel(Storable, LikelihoodModel):
 
     def _raise(self, cautions: list[PseudoregWarning]) -> list[str]:
         """Raise a fit's warnings, and return all that its results must keep."""
-        if self._problem.solution.caution:
-            cautions = [InferenceWarning(self._problem.solution.caution), *cautions]
+        if self._regression.solution.caution:
+            cautions = [InferenceWarning(self._regression.solution.caution), *cautions]
         for caution in cautions:
             warn(caution)
         return [str(caution) for caution in cautions]
 
     def _require_variance(self) -> None:
-        if self._problem.lack_of_variance:
+        if self._regression.lack_of_variance:
             raise UndefinedFitError(
-                f"{self._problem.lack_of_variance} The pseudo-likelihood is not defined without it. Merge levels, "
+                f"{self._regression.lack_of_variance} The pseudo-likelihood is not defined without it. Merge levels, "
                 "use fewer terms, or choose a later tau."
             )
 
-    def _to_state(self) -> dict[str, Any]:
-        return self._problem.to_state()
+    def _to_state(self) -> State:
+        return self._regression.to_state()
 
     @classmethod
-    def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        return cls._from_problem(Problem.from_state(state))
+    def _from_state(cls, state: State) -> Self:
+        return cls._from_regression(PseudoRegression.from_state(state))
+
+
+AnyModel: TypeAlias = PseudoModel[PseudoGEEResults, BayesGMMResults]
+
+
+def default_weighting(link: Link, is_curve: bool) -> Weighting:
+    return "fixed" if is_curve else link.default_weighting
+
+
+def _read_weighting(regression: PseudoRegression, weighting: Weighting | None) -> tuple[Weighting, str]:
+    """The weighting to sample with, and the reason if "auto" is settled already."""
+    if weighting is None:
+        weighting = default_weighting(regression.link, regression.horizon.is_curve)
+    check_choice("weighting", weighting, get_args(Weighting))
+    switch = switch_for_few_clusters(regression.overview) if weighting == "auto" else ""
+    return "bias_reduced" if switch else weighting, switch
+
+
+def _bayes_model(regression: PseudoRegression, given: Sequence[GivenPrior]) -> BayesModel:
+    overview, maxima = regression.overview, regression.quantity.maximum(regression.horizon.taus)
+    if regression.horizon.is_curve:
+        maxima = np.tile(maxima, overview.patients)
+    df = overview.units - overview.unit_level_columns
+    return BayesModel(regression.solution, regression.transform, regression.names, maxima, given, df)
+
+
+def _coefficient_unit(regression: PseudoRegression) -> str:
+    if not regression.link.is_linear:
+        return f"that of a log {regression.link.contrast}"
+    return f"that of the times, where τ is {regression.horizon.taus[-1]:.6g}"

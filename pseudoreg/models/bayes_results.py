@@ -1,25 +1,31 @@
 """Results of the Bayesian GMM fit."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg._typing import Array
 from pseudoreg.bayes import diagnostics
 from pseudoreg.bayes.posterior import Posterior
-from pseudoreg.estimates import DrawnEstimates, Probability, Region
 from pseudoreg.models.effect_priors import PriorRow
+from pseudoreg.models.estimates import DrawnEstimates, Probability, Region
 from pseudoreg.models.results import PseudoResults, not_applicable
 from pseudoreg.models.standardise import standardise_draws
 from pseudoreg.output.cautions import with_cautions
 from pseudoreg.output.table import Table
+from pseudoreg.support.types import Array, Hypothesis, State
+
+if TYPE_CHECKING:
+    from arviz import InferenceData
+    from xarray import DataTree
+
+    from pseudoreg.models.base import AnyModel
 
 _NO_TESTS = "a posterior has no tests or p-values. Use prob() or contrast(), or the results of fit()."
 
 
-class BayesGMMResults(PseudoResults):
+class BayesGMMResults(PseudoResults[DrawnEstimates]):
     """The posterior of a `PseudoRMST`. `PseudoRMST.fit_bayes` makes it.
 
     Attributes
@@ -40,7 +46,6 @@ class BayesGMMResults(PseudoResults):
 
     _kind = "bayes"
     _method = "Bayesian GMM"
-    _estimates: DrawnEstimates
 
     tvalues = not_applicable("tvalues", _NO_TESTS)
     pvalues = not_applicable("pvalues", _NO_TESTS)
@@ -51,7 +56,12 @@ class BayesGMMResults(PseudoResults):
     t_test_pairwise = not_applicable("t_test_pairwise", _NO_TESTS)
 
     def __init__(
-        self, model: Any, posterior: Posterior, priors: Sequence[PriorRow], correlation: float, cautions: Sequence[str]
+        self,
+        model: "AnyModel",
+        posterior: Posterior,
+        priors: Sequence[PriorRow],
+        correlation: float,
+        cautions: Sequence[str],
     ) -> None:
         walkers, _, size = posterior.chains.shape
         draws = posterior.chains.reshape(-1, size)
@@ -78,7 +88,7 @@ class BayesGMMResults(PseudoResults):
         frame = super().summary_frame(alpha).assign(median=np.median(self._estimates.draws, axis=0))
         return with_cautions(frame.join(self.diagnostics), self._cautions)
 
-    def prob(self, expression: Any, *, above: float | None = None, below: float | None = None) -> Probability:
+    def prob(self, expression: Hypothesis, *, above: float | None = None, below: float | None = None) -> Probability:
         """The posterior probability that a coefficient, or a linear combination, passes a threshold.
 
         Parameters
@@ -90,20 +100,20 @@ class BayesGMMResults(PseudoResults):
         """
         return self._combine(expression)[0].probability(Region.read(above, below))
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self) -> "InferenceData | DataTree":
         """The draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x), a variable for each coefficient."""
         try:
             import arviz
         except ImportError:
             raise ImportError("to_arviz needs ArviZ. Install it with: pip install arviz") from None
-        # A DataTree reads "/" as a path, so it becomes the division slash.
-        names = [name + "_" * (name in ("chain", "draw")) for name in self._names]
+        names = [f"{name}_" if name in ("chain", "draw") else name for name in self._names]
         variables = dict(zip(names, np.moveaxis(self._posterior.chains, 2, 0).copy(), strict=True))
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(posterior=variables)
+        # A DataTree reads "/" as a path, so it becomes the division slash.
         return arviz.from_dict({"posterior": {name.replace("/", "∕"): v for name, v in variables.items()}})
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, object]:
         walkers, steps, _ = self._posterior.chains.shape
         return super()._describe() | {
             "Prior": self._posterior.prior,
@@ -129,9 +139,9 @@ class BayesGMMResults(PseudoResults):
         notes = []
         if frame["se"].isna().any():
             notes.append("A blank marks a prior too heavy-tailed for an SD. The default's rows hold it at its median.")
-        if len(frame) > len(self._names) and self._problem.horizon.link == "log":
-            notes.append("An effect's prior is for the mean log ratio.")
-        if len(frame) > len(self._names) and self._problem.horizon.is_curve:
+        if len(frame) > len(self._names) and not self._regression.link.is_linear:
+            notes.append(f"An effect's prior is for the mean log {self._regression.link.contrast}.")
+        if len(frame) > len(self._names) and self._regression.horizon.is_curve:
             notes.append("An effect's prior is for the last τ.")
         headers = {"prior": "Distribution"} | dict(self._headers)
         return Table(frame.rename_axis(None), title="Priors", notes=notes, headers=headers)
@@ -144,9 +154,9 @@ class BayesGMMResults(PseudoResults):
 
     def _standardise(self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool) -> DrawnEstimates:
         rng = np.random.default_rng([self.seed, 1]) if mix_matters else None
-        return standardise_draws(self._problem, self._estimates, exogs, rows, taus, rng)
+        return standardise_draws(self._regression, self._estimates, exogs, rows, taus, rng)
 
-    def _to_state(self) -> dict[str, Any]:
+    def _to_state(self) -> State:
         return {
             "model": self.model,
             "posterior": self._posterior.to_state(),
@@ -156,5 +166,5 @@ class BayesGMMResults(PseudoResults):
         }
 
     @classmethod
-    def _from_state(cls, state: Mapping[str, Any]) -> "BayesGMMResults":
+    def _from_state(cls, state: State) -> "BayesGMMResults":
         return cls(**{**state, "posterior": Posterior.from_state(state["posterior"])})

@@ -2,36 +2,37 @@
 
 from pseudoreg.exceptions import FewClustersWarning, PseudoregWarning
 from pseudoreg.models.covariance import Sandwich
-from pseudoreg.models.problem import Facts
+from pseudoreg.models.pseudo_regression import TrialOverview
+from pseudoreg.support.types import Weighting
 
 _LEAST_CLUSTERS = {"uncorrected": 51, "fixed": 50, "continuous": 20, "corrected": 10}
 
 
-def few_clusters_for_gee(facts: Facts, sandwich: Sandwich) -> list[PseudoregWarning]:
+def few_clusters_for_gee(overview: TrialOverview, sandwich: Sandwich) -> list[PseudoregWarning]:
     corrected = sandwich.df is not None and sandwich.cov_type not in ("robust", "HC0", "HC1")
     advice = "these intervals are too narrow. Use fit(cov_type='bias_reduced')."
-    return _few_clusters(facts, "corrected" if corrected else "uncorrected", advice)
+    return _few_clusters(overview, "corrected" if corrected else "uncorrected", advice)
 
 
-def few_clusters_for_posterior(facts: Facts, weighting: str) -> list[PseudoregWarning]:
+def few_clusters_for_posterior(overview: TrialOverview, weighting: Weighting) -> list[PseudoregWarning]:
     fault = "narrow" if weighting == "fixed" else "wide"
     advice = f"the intervals of weighting={weighting!r} are too {fault}. Use fit_bayes(weighting='bias_reduced')."
-    return _few_clusters(facts, "corrected" if weighting == "bias_reduced" else weighting, advice)
+    return _few_clusters(overview, "corrected" if weighting == "bias_reduced" else weighting, advice)
 
 
-def switch_for_few_clusters(facts: Facts) -> str:
+def switch_for_few_clusters(overview: TrialOverview) -> str:
     """Why "auto" need not try the paper's weighting, if that is so."""
-    if not facts.groups or facts.units >= _LEAST_CLUSTERS["continuous"]:
+    if not overview.groups or overview.units >= _LEAST_CLUSTERS["continuous"]:
         return ""
     return (
-        f"The bias_reduced weighting was used, because with only {facts.units} clusters the intervals of the "
+        f"The bias_reduced weighting was used, because with only {overview.units} clusters the intervals of the "
         "paper's continuous weighting are too wide."
     )
 
 
-def _few_clusters(facts: Facts, inference: str, advice: str) -> list[PseudoregWarning]:
-    if not facts.groups or facts.units >= _LEAST_CLUSTERS[inference]:
+def _few_clusters(overview: TrialOverview, inference: str, advice: str) -> list[PseudoregWarning]:
+    if not overview.groups or overview.units >= _LEAST_CLUSTERS[inference]:
         return []
     if inference == "corrected":
         advice = "even corrected intervals are unreliable. Test the treatment with fit().permutation_test()."
-    return [FewClustersWarning(f"With only {facts.units} clusters, {advice}")]
+    return [FewClustersWarning(f"With only {overview.units} clusters, {advice}")]

@@ -1,15 +1,15 @@
 """The kinds of sandwich that `fit` offers, and their degrees of freedom."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pseudoreg._options import check_choice, check_flag
-from pseudoreg._typing import Array
-from pseudoreg.models.problem import Problem
+from pseudoreg.equations import sandwiches
+from pseudoreg.models.options import GEEOptions
+from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.support.types import Array, CovType
 
-COV_TYPES = {
+COV_TYPES: dict[CovType, str] = {
     "robust": "sandwich (HC0)",
     "HC0": "sandwich (HC0)",
     "HC1": "sandwich (HC1)",
@@ -19,56 +19,52 @@ COV_TYPES = {
     "fay_graubard": "Fay-Graubard sandwich",
     "satterthwaite": "sandwich (HC2)",
 }
+_LEVERAGE_POWERS = {"HC2": 0.5, "satterthwaite": 0.5, "HC3": 1, "bias_reduced": 1}
 _FOR_CLUSTERS = ("bias_reduced", "fay_graubard")
 
 
 @dataclass(frozen=True)
 class Sandwich:
-    cov_type: str
+    cov_type: CovType
     df: int | None  # None for normal intervals
 
     @classmethod
-    def read(cls, problem: Problem, cov_type: Any, use_t: Any) -> "Sandwich":
-        facts = problem.facts
-        if check_choice("cov_type", cov_type, COV_TYPES) in _FOR_CLUSTERS and not facts.groups:
+    def read(cls, regression: PseudoRegression, options: GEEOptions) -> "Sandwich":
+        overview, cov_type, use_t = regression.overview, options.cov_type, options.use_t
+        if cov_type in _FOR_CLUSTERS and not overview.groups:
             raise ValueError(f"cov_type={cov_type!r} is for clusters. Pass groups=, or use 'HC2' or 'HC3'.")
-        use_t = check_flag("use_t", use_t)
         if cov_type == "satterthwaite":
-            if use_t is False:
+            if use_t is not None and not use_t:
                 raise ValueError("cov_type='satterthwaite' gives t intervals. For normal ones, use cov_type='HC2'.")
             use_t = True
-        df = facts.units - facts.unit_level_columns
+        df = overview.units - overview.unit_level_columns
         if df < 1:
             raise ValueError(
-                f"{facts.units} clusters leave no degrees of freedom for {facts.unit_level_columns} coefficients "
+                f"{overview.units} clusters leave no degrees of freedom for {overview.unit_level_columns} coefficients "
                 "that are constant within clusters. Remove cluster-level terms, or use more clusters."
             )
         return cls(cov_type, df if use_t or (use_t is None and cov_type in _FOR_CLUSTERS) else None)
 
-    def influence(self, problem: Problem) -> Array:
-        """Each unit's pull on the equations' coefficients. The variance is the sum of their outer products."""
-        solution, facts = problem.solution, problem.facts
+    def influence(self, regression: PseudoRegression) -> Array:
+        """Each unit's influence on the equations' coefficients. The variance is the sum of their outer products."""
+        solution, overview = regression.solution, regression.overview
         if self.cov_type == "fay_graubard":
-            return solution.fay_graubard_influence(problem.transform)
-        influence = solution.influence(
-            {"HC2": 0.5, "satterthwaite": 0.5, "HC3": 1, "bias_reduced": 1}.get(self.cov_type, 0)
-        )
+            return sandwiches.fay_graubard_influence(solution, regression.transform)
+        influence = sandwiches.influence(solution, _LEVERAGE_POWERS.get(self.cov_type, 0))
         if self.cov_type == "HC1":
-            residual_df = facts.patients - len(problem.design.names)
-            influence *= np.sqrt(facts.units / (facts.units - 1) * (facts.patients - 1) / residual_df)
+            residual_df = overview.patients - len(regression.design.names)
+            influence *= np.sqrt(overview.units / (overview.units - 1) * (overview.patients - 1) / residual_df)
         return influence
 
-    def estimate(self, problem: Problem) -> tuple[Array, Array]:
+    def estimate(self, regression: PseudoRegression) -> tuple[Array, Array]:
         """β, and a square root of its variance."""
-        influence, transform = self.influence(problem), problem.transform
+        influence, transform = self.influence(regression), regression.transform
         variances, vectors = np.linalg.eigh(influence.T @ influence)
-        params, root = (
-            transform @ problem.solution.coefficients,
-            transform @ vectors * np.sqrt(np.maximum(variances, 0)),
-        )
-        if problem.lack_of_variance:  # rounding noise divided by rounding noise would pass for a test statistic
+        params = transform @ regression.solution.coefficients
+        root = transform @ vectors * np.sqrt(np.maximum(variances, 0))
+        if regression.lack_of_variance:  # rounding noise divided by rounding noise would pass for a test statistic
             scales = np.linalg.norm(transform, axis=1)
-            noise = 1e-10 * np.linalg.norm(problem.solution.coefficients)
+            noise = 1e-10 * np.linalg.norm(regression.solution.coefficients)
             exact = np.linalg.norm(root, axis=1) < scales * max(1e-6 * np.sqrt(variances[-1]), noise)
             root[exact] = 0
             params[exact & (np.abs(params) < scales * noise)] = 0

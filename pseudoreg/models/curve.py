@@ -1,35 +1,41 @@
 """The restricted mean as a smooth function of τ, fitted at many values at once."""
 
-from typing import Any, Self
+from typing import Self, TypeVar
 
 import numpy as np
 
-from pseudoreg._options import check_count
-from pseudoreg._typing import Array
 from pseudoreg.data.design import check_size
-from pseudoreg.data.formula import capture
+from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import follow_up_limits, lack_of_events, read_taus
-from pseudoreg.data.reading import read_formula
+from pseudoreg.data.reading import DataOptions, read_formula
 from pseudoreg.data.trial import Trial
+from pseudoreg.equations.links import LinkOption
 from pseudoreg.models.base import PseudoModel
 from pseudoreg.models.bayes_results import BayesGMMResults
+from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates
 from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.horizon import Horizon
-from pseudoreg.models.problem import Problem, read_link
+from pseudoreg.models.options import CovStructOption, ModelOptions
+from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.results import PseudoResults
 from pseudoreg.output.table import Table
+from pseudoreg.pseudo.quantities import restricted_mean
+from pseudoreg.support.options import check_count
+from pseudoreg.support.types import Array, Columns, Data, Missing, Scale, Times, Values
 
+_Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
+DEFAULT_DF = 4
 _EVENT_QUANTILES = np.linspace(0.1, 0.95, 18)
 
 
-class _CurveResults(PseudoResults):
+class _CurveResults(PseudoResults[_Estimates]):
     def effect_curve(
         self,
         treatment: str,
         *,
-        taus: Any = None,
-        by: Any = None,
-        scale: str = "difference",
+        taus: Times | None = None,
+        by: Columns | None = None,
+        scale: Scale = "difference",
         above: float | None = None,
         below: float | None = None,
         alpha: float = 0.05,
@@ -51,24 +57,24 @@ class _CurveResults(PseudoResults):
         Table
             Its frame has ``tau``, ``estimate``, ``se``, ``lower``, ``upper``, ``band_lower`` and ``band_upper``.
         """
-        horizon = self._problem.horizon
+        horizon = self._regression.horizon
         chosen = horizon.taus if taus is None else horizon.select(taus, "taus")
         return self._effects_table(treatment, by, scale, chosen, above, below, alpha, curve=True)
 
 
-class CurveGEEResults(_CurveResults, PseudoGEEResults):
+class CurveGEEResults(_CurveResults[NormalEstimates], PseudoGEEResults):
     """`PseudoGEEResults` of a curve, with `effect_curve`."""
 
     _kind = "curve_gee"
 
 
-class CurveBayesResults(_CurveResults, BayesGMMResults):
+class CurveBayesResults(_CurveResults[DrawnEstimates], BayesGMMResults):
     """`BayesGMMResults` of a curve, with `effect_curve`."""
 
     _kind = "curve_bayes"
 
 
-class PseudoRMSTCurve(PseudoModel):
+class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
     """Regression on the restricted mean at many values of τ. Build it with `rmst_curve`.
 
     Each column of the design has a coefficient at each knot of a natural cubic spline in τ. The one named
@@ -87,18 +93,18 @@ class PseudoRMSTCurve(PseudoModel):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Data,
         *,
-        taus: Any = None,
-        df: int = 4,
-        link: Any = "identity",
-        strata: Any = None,
-        groups: Any = None,
-        cov_struct: Any = "independence",
+        taus: Times | None = None,
+        df: int = DEFAULT_DF,
+        link: LinkOption = "identity",
+        strata: Columns | None = None,
+        groups: Columns | None = None,
+        cov_struct: CovStructOption = "independence",
         cause: int | None = None,
-        subset: Any = None,
-        missing: str = "drop",
-        eval_env: Any = 0,
+        subset: Values | None = None,
+        missing: Missing = "drop",
+        eval_env: EvalEnv = 0,
     ) -> Self:
         """Build a regression on the restricted mean at many values of τ jointly.
 
@@ -116,20 +122,13 @@ class PseudoRMSTCurve(PseudoModel):
         PseudoRMSTCurve
             The results of its `fit` and `fit_bayes` have `effect_curve`.
         """
-        trial = read_formula(
-            formula,
-            data,
-            capture(eval_env),
-            strata=strata,
-            groups=groups,
-            cause=cause,
-            subset=subset,
-            missing=missing,
-        )
-        return cls._from_trial(trial, taus, df, link, cov_struct)
+        rows = DataOptions(strata=strata, groups=groups, cause=cause, subset=subset, missing=missing)
+        trial = read_formula(formula, data, capture(eval_env), rows)
+        options = ModelOptions.read(restricted_mean(trial.outcome.cause), link, cov_struct)
+        return cls._from_trial(trial, taus, df, options)
 
     @classmethod
-    def _from_trial(cls, trial: Trial, taus: Any, df: int, link: Any, cov_struct: Any) -> Self:
+    def _from_trial(cls, trial: Trial, taus: Times | None, df: int, options: ModelOptions) -> Self:
         df = check_count("df", df)
         grid = np.unique(default_taus(_usable_event_times(trial)) if taus is None else read_taus(taus, "taus"))
         if len(grid) <= df:
@@ -138,12 +137,12 @@ class PseudoRMSTCurve(PseudoModel):
                 "Give more taus, or lower df."
             )
         check_size({term.name: (term.stop - term.start) * (df + 1) for term in trial.design.terms}, len(trial), {})
-        horizon = Horizon(grid, np.quantile(grid, np.linspace(0, 1, df + 1)), read_link(link))
-        return cls._from_problem(Problem.pose(trial, horizon, cov_struct))
+        horizon = Horizon(grid, np.quantile(grid, np.linspace(0, 1, df + 1)), options.link)
+        return cls._from_regression(PseudoRegression.build(trial, horizon, options))
 
     @property
     def taus(self) -> Array:
-        return self._problem.horizon.taus.copy()
+        return self._regression.horizon.taus.copy()
 
 
 rmst_curve = PseudoRMSTCurve.from_formula

@@ -1,12 +1,9 @@
 """Priors on treatment effects, which are linear combinations of the coefficients; and the table of all priors."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from pseudoreg._options import listing, show, suggest
-from pseudoreg._typing import Array
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.bayes.priors import GivenPrior, Prior, is_one_for_all
 from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms
@@ -15,24 +12,28 @@ from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
 from pseudoreg.exceptions import InferenceWarning, PseudoregWarning
-from pseudoreg.models.problem import Problem
+from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.support.options import listing, show, suggest
+from pseudoreg.support.types import Array, EffectPrior, Level, SciPyDistribution
 
 PriorRow = tuple[str, str, float, float]  # what it is for, its distribution in words, its mean and its SD
 _MOST_ARMS_STATED = 6
 
 
-def effect_weights(problem: Problem, arms: Grouping) -> dict[str, Array]:
+def effect_weights(regression: PseudoRegression, arms: Grouping) -> dict[str, Array]:
     """For each arm, c = the mean over patients of its design row less the reference arm's; for a curve, at its end."""
-    horizon = problem.horizon
+    horizon = regression.horizon
     at_last_tau = horizon.basis(horizon.taus[-1:])[0]
-    means = [exog_in_arm(problem.trial, arms, arm).mean(axis=0) for arm in range(len(arms.levels))]
+    means = [exog_in_arm(regression.trial, arms, arm).mean(axis=0) for arm in range(len(arms.levels))]
     return {
         f"{arms.name}: {comparison_label(arms, arm)}": np.kron(means[arm] - means[0], at_last_tau)
         for arm in range(1, len(means))
     }
 
 
-def add_effect_priors(problem: Problem, given: Sequence[GivenPrior], effect_prior: Any) -> list[GivenPrior]:
+def add_effect_priors(
+    regression: PseudoRegression, given: Sequence[GivenPrior], effect_prior: EffectPrior | None
+) -> list[GivenPrior]:
     """The priors on coefficients, followed by those on effects."""
     if effect_prior is None:
         return list(given)
@@ -43,16 +44,18 @@ def add_effect_priors(problem: Problem, given: Sequence[GivenPrior], effect_prio
         )
     priors = list(given)
     for treatment, wanted in effect_prior.items():
-        arms = find_arms(problem.trial, treatment)
+        arms = find_arms(regression.trial, treatment)
         distributions = _by_arm(arms, wanted)
-        for level, (label, weights) in zip(arms.levels[1:], effect_weights(problem, arms).items(), strict=True):
+        for level, (label, weights) in zip(arms.levels[1:], effect_weights(regression, arms).items(), strict=True):
             if level in distributions:
                 priors.append(GivenPrior(label, weights, distributions[level], is_effect=True))
-                _require_independent(problem, priors, treatment)
+                _require_independent(regression, priors, treatment)
     return priors
 
 
-def _by_arm(arms: Grouping, wanted: Any) -> dict[Hashable, Distribution]:
+def _by_arm(
+    arms: Grouping, wanted: SciPyDistribution | Mapping[Level, SciPyDistribution]
+) -> dict[Hashable, Distribution]:
     role, compared = f"The effect_prior of {arms.name!r}", arms.levels[1:]
     if not isinstance(wanted, Mapping):
         return dict.fromkeys(compared, Distribution(wanted, role))
@@ -65,9 +68,9 @@ def _by_arm(arms: Grouping, wanted: Any) -> dict[Hashable, Distribution]:
     return {level: Distribution(distribution, f"{role} = {show(level)}") for level, distribution in wanted.items()}
 
 
-def _require_independent(problem: Problem, priors: Sequence[GivenPrior], treatment: str) -> None:
+def _require_independent(regression: PseudoRegression, priors: Sequence[GivenPrior], treatment: str) -> None:
     """Refuse the last prior if the earlier ones already decide what it describes."""
-    rows = np.array([prior.weights for prior in priors]) @ problem.transform  # free of the covariates' units
+    rows = np.array([prior.weights for prior in priors]) @ regression.transform  # free of the covariates' units
     if not rows[-1].any():
         raise ValueError(
             f"The formula codes the arms of {priors[-1].label!r} alike, so that effect can have no prior. Write "
@@ -87,15 +90,15 @@ def _require_independent(problem: Problem, priors: Sequence[GivenPrior], treatme
     )
 
 
-def priors_outside_the_data(problem: Problem, given: Sequence[GivenPrior]) -> list[PseudoregWarning]:
+def priors_outside_the_data(regression: PseudoRegression, given: Sequence[GivenPrior]) -> list[PseudoregWarning]:
     """Under `arm * age`, the coefficient of arm is its effect at age 0."""
-    if not given or is_one_for_all(given) or problem.facts.formula is None:
+    if not given or is_one_for_all(given) or regression.overview.formula is None:
         return []
-    trial, width = problem.trial, len(problem.horizon.knots)
+    trial, width = regression.trial, len(regression.horizon.knots)
     named = {prior.label for prior in given if not prior.is_effect}
 
     def named_in(term: Term) -> list[str]:
-        return [name for name in problem.names[term.start * width : term.stop * width] if name in named]
+        return [name for name in regression.names[term.start * width : term.stop * width] if name in named]
 
     cautions: list[PseudoregWarning] = []
     for term in trial.design.terms:
@@ -130,15 +133,15 @@ def _arm_column(trial: Trial, code: str) -> str | None:
     return columns[0] if len(columns) == 1 and trial.levels_of(code) is not None else None
 
 
-def state_priors(problem: Problem, prior: Prior) -> list[PriorRow]:
+def state_priors(regression: PseudoRegression, prior: Prior) -> list[PriorRow]:
     """Every coefficient's prior, then that of each effect which is not simply a coefficient."""
-    rows = dict(zip(problem.names, np.eye(len(problem.names)), strict=True))
+    rows = dict(zip(regression.names, np.eye(len(regression.names)), strict=True))
     rows |= {given.label: given.weights for given in prior.given}
-    for arms in _arms_without_own_coefficients(problem):
-        rows |= effect_weights(problem, arms)
+    for arms in _arms_without_own_coefficients(regression):
+        rows |= effect_weights(regression, arms)
     words = {given.label: given.distribution.describe() for given in prior.given}
     otherwise = "default, given the others" if prior.given else "default, normal"
-    if len(prior.given) == len(problem.names):
+    if len(prior.given) == len(regression.names):
         otherwise = "follows from the others"
     means, deviations = prior.moments(np.array(list(rows.values())))
     return [
@@ -147,9 +150,9 @@ def state_priors(problem: Problem, prior: Prior) -> list[PriorRow]:
     ]
 
 
-def _arms_without_own_coefficients(problem: Problem) -> list[Grouping]:
-    trial, found = problem.trial, []
-    for column in trial.columns if problem.facts.formula else []:
+def _arms_without_own_coefficients(regression: PseudoRegression) -> list[Grouping]:
+    trial, found = regression.trial, []
+    for column in trial.columns if regression.overview.formula else []:
         terms = trial.design.terms_using(column)
         if len(terms) == 1 and _is_coded_against_a_reference(terms[0]):
             continue

@@ -2,24 +2,25 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg._options import check_choice
-from pseudoreg._typing import Array
 from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms, is_fitted_as_slope
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
-from pseudoreg.estimates import DrawnEstimates, Estimates, Region, effect_columns, pvalue_columns
+from pseudoreg.equations.links import LOG
 from pseudoreg.exceptions import InferenceWarning, warn
-from pseudoreg.models.problem import Facts, Problem
+from pseudoreg.models.estimates import DrawnEstimates, Estimates, Region, effect_columns, pvalue_columns
+from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.subgroups import find_subgroups
 from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.pseudo.quantities import Quantity
+from pseudoreg.support.options import check_choice
+from pseudoreg.support.types import Array, Columns, Level, Scale
 
-SCALES = ("difference", "ratio", "mean")
 # From each arm's design, the rows to average, the values of τ, and whether the patient mix matters.
 Standardiser = Callable[[Sequence[Array], Array, Array, bool], Estimates]
 
@@ -28,46 +29,54 @@ Standardiser = Callable[[Sequence[Array], Array, Array, bool], Estimates]
 class Effect:
     """One comparison in one subgroup, at each τ."""
 
-    key: dict[str, Any]  # its row labels, by the name of their level
+    key: dict[str, Level]  # its row labels, by the name of their level
     arm: int
     rows: Array
-    estimates: Any  # normal or drawn, as the fit is
+    estimates: Estimates
     mean: Array
     reference_mean: Array
 
 
 def find_effects(
-    problem: Problem, standardise: Standardiser, treatment: str, by: Any, scale: str, taus: Array
+    regression: PseudoRegression,
+    standardise: Standardiser,
+    treatment: str,
+    by: Columns | None,
+    scale: Scale,
+    taus: Array,
 ) -> Iterator[Effect]:
-    check_choice("scale", scale, SCALES)
-    trial = problem.trial
+    check_choice("scale", scale, get_args(Scale))
+    trial = regression.trial
     arms = find_arms(trial, treatment)
     exogs = [exog_in_arm(trial, arms, arm) for arm in range(len(arms.levels))]
     _warn_of_coding(trial, arms, exogs)
     same_for_all = all(np.ptp(exog - exogs[0], axis=0).max() == 0 for exog in exogs[1:])
-    mix_matters = not (same_for_all and scale == "difference" and problem.horizon.link == "identity")
+    mix_matters = not (same_for_all and scale == "difference" and regression.link.is_linear)
+    # Row t of picks[arm] takes that arm's mean at the t-th τ from among all the means.
     picks = np.split(np.eye(len(exogs) * len(taus)), len(exogs))
-    for subgroup, rows in find_subgroups(problem, arms, by, scale):
+    for subgroup, rows in find_subgroups(regression, arms, by, scale):
         means = standardise(exogs, rows, taus, mix_matters)
         if scale == "ratio" and not means.is_positive():
             raise ValueError(
-                f"A ratio needs a positive mean {problem.facts.quantity} in every arm, but the fit allows zero or "
+                f"A ratio needs a positive mean {regression.quantity.name} in every arm, but the fit allows zero or "
                 "less. Use scale='difference', or link='log'."
             )
-        for arm in range(scale != "mean", len(exogs)):
+        for arm in range(0 if scale == "mean" else 1, len(exogs)):
             if scale == "mean":
                 label, estimates = arms.levels[arm], means.combine(picks[arm])
             else:
                 label, weights = comparison_label(arms, arm), picks[arm] - picks[0]
-                estimates = means.log().combine(weights).exp() if scale == "ratio" else means.combine(weights)
+                estimates = (
+                    means.log().combine(weights).through_inverse(LOG) if scale == "ratio" else means.combine(weights)
+                )
             key = subgroup | {treatment: label}
             yield Effect(key, arm, rows, estimates, picks[arm] @ means.value, picks[0] @ means.value)
 
 
 def effects_table(
-    problem: Problem,
+    regression: PseudoRegression,
     effects: Sequence[Effect],
-    scale: str,
+    scale: Scale,
     taus: Array,
     alpha: float,
     region: Region | None,
@@ -80,23 +89,26 @@ def effects_table(
     )
     frame.attrs["no_effect"] = {"difference": 0, "ratio": 1, "mean": None}[scale]  # for the plots
     frame.attrs["by"] = frame.index.names[0] if frame.index.nlevels > 1 else ""
-    facts = problem.facts
-    short = "RMST" if facts.cause is None else "Time lost"
-    headers = limit_headers(alpha) | {"mean": short, "mean_reference": "In reference"}
+    quantity = regression.quantity
+    headers = limit_headers(alpha) | {"mean": quantity.heading, "mean_reference": "In reference"}
     headers |= {"prob": f"P({region})", "prob_throughout": "P(at every τ)"}
     if isinstance(effects[0].estimates, DrawnEstimates):
         headers["se"] = "SD"
-    title = effect_title(facts, scale) + (" over τ" if curve else f" at τ = {taus[0]:.6g}")
-    title += f", by {frame.attrs['by']}" if frame.attrs["by"] and not curve else ""
-    notes = [f"The band holds for all the values of τ at once, with {100 * (1 - alpha):g}% coverage."] * curve
-    return Table(frame, title=title, headers=headers, notes=notes + time_lost_note(facts))
+    if curve:
+        title = f"{effect_title(quantity, scale)} over τ"
+        notes = [f"The band holds for all the values of τ at once, with {100 * (1 - alpha):g}% coverage."]
+    else:
+        title, notes = f"{effect_title(quantity, scale)} at τ = {taus[0]:.6g}", []
+        if frame.attrs["by"]:
+            title += f", by {frame.attrs['by']}"
+    return Table(frame, title=title, headers=headers, notes=notes + quantity.direction_notes)
 
 
 def _effect_columns(
-    effect: Effect, scale: str, taus: Array, alpha: float, region: Region | None, curve: bool
-) -> dict[str, Any]:
+    effect: Effect, scale: Scale, taus: Array, alpha: float, region: Region | None, curve: bool
+) -> dict[str, Array]:
     estimates = effect.estimates
-    columns: dict[str, Any] = ({"tau": taus} if curve else {}) | effect_columns(estimates, alpha)
+    columns: dict[str, Array] = ({"tau": taus} if curve else {}) | effect_columns(estimates, alpha)
     is_comparison = not curve and scale != "mean"
     if curve:
         columns["band_lower"], columns["band_upper"] = estimates.band(alpha).T
@@ -110,16 +122,12 @@ def _effect_columns(
     return columns | ({"mean": effect.mean, "mean_reference": effect.reference_mean} if is_comparison else {})
 
 
-def effect_title(facts: Facts, scale: str = "difference") -> str:
+def effect_title(quantity: Quantity, scale: Scale = "difference") -> str:
     lead = {"difference": "Difference in", "ratio": "Ratio of", "mean": "Standardised"}[scale]
-    return f"{lead} {facts.quantity}"
+    return f"{lead} {quantity.name}"
 
 
-def time_lost_note(facts: Facts) -> list[str]:
-    return [] if facts.cause is None else [f"The outcome is {facts.quantity}: more is worse, not a benefit."]
-
-
-def _index(keys: Sequence[dict[str, Any]]) -> pd.Index:
+def _index(keys: Sequence[dict[str, Level]]) -> pd.Index:
     names = list(keys[0])
     if len(names) == 1:
         return pd.Index([key[names[0]] for key in keys], name=names[0])

@@ -6,11 +6,11 @@ They are pickles within the pickle, so they may not open under other libraries. 
 import pickle
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
-from pseudoreg._scipy import dumps
 from pseudoreg.data.source import Source
 from pseudoreg.data.trial import Trial
+from pseudoreg.support.distributions import dumps
+from pseudoreg.support.types import State
 
 
 def pack_extras(trial: Trial) -> dict[str, bytes | None]:
@@ -22,7 +22,7 @@ def unpack_extras(trial: Trial, extras: Mapping[str, bytes | None]) -> Trial:
     for code, variables in (_unpack(extras["variables"]) or {}).items():
         trial.design.factors[code].expression.supply(variables)
     source = _unpack(extras["source"])
-    return replace(trial, source=source and Source(**source))
+    return replace(trial, source=Source(**source) if source else None)
 
 
 def _pack(value: object) -> bytes | None:
@@ -32,8 +32,8 @@ def _pack(value: object) -> bytes | None:
         return None
 
 
-def _unpack(content: bytes | None) -> Any:
+def _unpack(content: bytes | None) -> State | None:
     try:
-        return content and pickle.loads(content)
+        return pickle.loads(content) if content else None
     except Exception:
         return None

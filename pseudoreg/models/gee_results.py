@@ -3,25 +3,29 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults, t_test_multi
 
-from pseudoreg._options import check_alpha, check_flag, listing, suggest
-from pseudoreg._typing import Array, Seed
 from pseudoreg.data.hypotheses import linear_combinations
-from pseudoreg.estimates import NormalEstimates
+from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.covariance import COV_TYPES, Sandwich
+from pseudoreg.models.estimates import NormalEstimates
 from pseudoreg.models.permutation import PermutationTest, permutation_test
 from pseudoreg.models.results import PseudoResults
 from pseudoreg.models.standardise import standardise_normal
-from pseudoreg.satterthwaite import Satterthwaite
+from pseudoreg.support.options import check_alpha, check_flag, listing, suggest
+from pseudoreg.support.types import Array, Hypothesis, Seed, State
+
+if TYPE_CHECKING:
+    from pseudoreg.models.base import AnyModel
 
 
-class PseudoGEEResults(PseudoResults):
+class PseudoGEEResults(PseudoResults[NormalEstimates]):
     """The GEE fit of a `PseudoRMST`. `PseudoRMST.fit` makes it.
 
     Attributes
@@ -40,11 +44,10 @@ class PseudoGEEResults(PseudoResults):
 
     _kind = "gee"
     _method = "GEE"
-    _estimates: NormalEstimates
 
     def __init__(
         self,
-        model: Any,
+        model: "AnyModel",
         params: Array,
         root: Array,
         sandwich: Sandwich,
@@ -56,11 +59,11 @@ class PseudoGEEResults(PseudoResults):
         if satterthwaite:
             estimates = NormalEstimates(params, root, satterthwaite, gradient=np.eye(len(params)))
         super().__init__(model, estimates, root @ root.T, cautions)
-        facts = self._problem.facts
+        overview = self._regression.overview
         self._sandwich, self._satterthwaite = sandwich, satterthwaite
         self.correlation = correlation
         self.cov_type, self.use_t = sandwich.cov_type, sandwich.df is not None
-        self.df_resid_inference = facts.units - facts.unit_level_columns
+        self.df_resid_inference = overview.units - overview.unit_level_columns
         self._headers = {"statistic": "t" if self.use_t else "z"}
 
     @property
@@ -79,7 +82,9 @@ class PseudoGEEResults(PseudoResults):
         frame.insert(4, "statistic", self._estimates.statistic)
         return frame
 
-    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> ContrastResults:
+    def t_test(
+        self, r_matrix: Hypothesis, cov_p: ArrayLike | None = None, use_t: bool | None = None
+    ) -> ContrastResults:
         """Test each linear hypothesis, such as ``"arm + arm:marker = 0"``, on its own."""
         departure, constants = self._departure(r_matrix, cov_p)
         shared = {
@@ -93,9 +98,9 @@ class PseudoGEEResults(PseudoResults):
 
     def wald_test(
         self,
-        r_matrix: Any,
-        cov_p: Any = None,
-        invcov: Any = None,
+        r_matrix: Hypothesis,
+        cov_p: ArrayLike | None = None,
+        invcov: Array | None = None,
         use_f: bool | None = None,
         df_constraints: int | None = None,
         scalar: bool = True,
@@ -124,14 +129,16 @@ class PseudoGEEResults(PseudoResults):
     def wald_test_terms(
         self,
         skip_single: bool = False,
-        extra_constraints: Any = None,
-        combine_terms: Any = None,
+        extra_constraints: Sequence[tuple[str, Hypothesis]] | None = None,
+        combine_terms: str | Sequence[str] | None = None,
         scalar: bool = True,
     ) -> WaldTestResults:
         """A joint test of each term's coefficients; for a curve, over all τ."""
-        width, identity = len(self._problem.horizon.knots), np.eye(len(self._names))
-        terms = {t.name: identity[t.start * width : t.stop * width] for t in self._problem.design.terms}
-        tests = [(name, rows) for name, rows in terms.items() if len(rows) > 1 or not skip_single]
+        width, identity = len(self._regression.horizon.knots), np.eye(len(self._names))
+        terms = {t.name: identity[t.start * width : t.stop * width] for t in self._regression.design.terms}
+        tests: list[tuple[str, Hypothesis]] = [
+            (name, rows) for name, rows in terms.items() if len(rows) > 1 or not skip_single
+        ]
         for part in [combine_terms] if isinstance(combine_terms, str) else combine_terms or []:
             if not any(part in name for name in terms):
                 raise ValueError(f"combine_terms names {part!r}, which is in no term. {suggest(part, terms)}")
@@ -152,17 +159,17 @@ class PseudoGEEResults(PseudoResults):
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 
     def t_test_pairwise(
-        self, term_name: str, method: str = "hs", alpha: float = 0.05, factor_labels: Any = None
+        self, term_name: str, method: str = "hs", alpha: float = 0.05, factor_labels: Sequence[str] | None = None
     ) -> MultiCompResult:
         """Compare all pairs of a factor's levels, with p-values adjusted by `method`."""
-        design = self._problem.design
-        if self._problem.facts.formula is None:
+        design = self._regression.design
+        if self._regression.overview.formula is None:
             raise ValueError(
                 "A model built from arrays does not know which columns are the levels of one factor. Build it from "
                 "a formula, or give each pair to t_test()."
             )
         factors = {t.name: t for t in design.terms if len(t.factors) == 1 and design.factors[t.name].levels}
-        if self._problem.horizon.is_curve:
+        if self._regression.horizon.is_curve:
             raise ValueError("A curve has a difference at each τ. Use effect_curve().")
         if term_name not in factors:
             hint = suggest(term_name, factors) if factors else "The model has none: C(column) makes one."
@@ -201,7 +208,7 @@ class PseudoGEEResults(PseudoResults):
             How many assignments to draw. If there are no more than this in all, every one is used.
         seed : int, optional
         """
-        return permutation_test(self._problem, treatment, permutations, seed)
+        return permutation_test(self._regression, treatment, permutations, seed)
 
     def remove_data(self) -> None:
         """Drop every patient's row and label. Other results of the same model keep theirs."""
@@ -221,7 +228,7 @@ class PseudoGEEResults(PseudoResults):
             return np.nan, np.nan
         return df / wishart_df, df
 
-    def _departure(self, hypothesis: Any, cov_p: Any) -> tuple[NormalEstimates, Array]:
+    def _departure(self, hypothesis: Hypothesis, cov_p: ArrayLike | None) -> tuple[NormalEstimates, Array]:
         if isinstance(hypothesis, Mapping):  # in statsmodels' tests, each named coefficient with its value
             hypothesis = [f"{name} = {float(value)!r}" for name, value in hypothesis.items()]
         weights, constants, _ = linear_combinations(hypothesis, self._names)
@@ -230,7 +237,7 @@ class PseudoGEEResults(PseudoResults):
             estimates = replace(estimates, root=_root_of(cov_p, self._names))
         return estimates.combine(weights, constants), constants
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, object]:
         intervals = f"t, {self.df_resid_inference} degrees of freedom" if self.use_t else "normal"
         if self._satterthwaite:
             intervals = "t, with Satterthwaite's degrees of freedom"
@@ -241,10 +248,10 @@ class PseudoGEEResults(PseudoResults):
             raise ValueError("above= and below= ask for a posterior probability. Use the results of fit_bayes().")
 
     def _standardise(self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool) -> NormalEstimates:
-        influence = self._sandwich.influence(self._problem)
-        return standardise_normal(self._problem, self._estimates, influence, exogs, rows, taus)
+        influence = self._sandwich.influence(self._regression)
+        return standardise_normal(self._regression, self._estimates, influence, exogs, rows, taus)
 
-    def _to_state(self) -> dict[str, Any]:
+    def _to_state(self) -> State:
         return {
             "model": self.model,
             "params": self._estimates.centre,
@@ -256,14 +263,16 @@ class PseudoGEEResults(PseudoResults):
         }
 
     @classmethod
-    def _from_state(cls, state: Mapping[str, Any]) -> "PseudoGEEResults":
-        problem, satterthwaite = state["model"]._problem, state["satterthwaite"]
+    def _from_state(cls, state: State) -> "PseudoGEEResults":
+        regression, satterthwaite = state["model"]._regression, state["satterthwaite"]
         if satterthwaite:
-            satterthwaite = Satterthwaite.from_state(satterthwaite, problem.solution if problem.has_data else None)
+            satterthwaite = Satterthwaite.from_state(
+                satterthwaite, regression.solution if regression.has_data else None
+            )
         return cls(**{**state, "sandwich": Sandwich(**state["sandwich"]), "satterthwaite": satterthwaite})
 
 
-def _root_of(cov_p: Any, names: list[str]) -> Array:
+def _root_of(cov_p: ArrayLike, names: list[str]) -> Array:
     """A square root of the user's covariance, which may be singular."""
     if isinstance(cov_p, pd.DataFrame) and set(cov_p.index) == set(cov_p.columns) == set(names):
         cov_p = cov_p.loc[names, names]

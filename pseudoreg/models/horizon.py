@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from pseudoreg._typing import Array
 from pseudoreg.data.outcome import read_taus
-from pseudoreg.equations import LINKS
+from pseudoreg.equations.links import LINKS, Link
+from pseudoreg.support.types import Array, State, Times
 
 
 @dataclass(frozen=True)
@@ -18,7 +17,7 @@ class Horizon:
 
     taus: Array
     knots: Array
-    link: str
+    link: Link
 
     @property
     def is_curve(self) -> bool:
@@ -27,8 +26,7 @@ class Horizon:
     def basis(self, taus: Array) -> Array:
         if not self.is_curve:
             return np.ones((len(taus), 1))
-        link = LINKS[self.link]
-        return CubicSpline(link(self.knots), np.eye(len(self.knots)), bc_type="natural")(link(taus))
+        return CubicSpline(self.link(self.knots), np.eye(len(self.knots)), bc_type="natural")(self.link(taus))
 
     def expand(self, matrix: Array, basis: Array | None = None) -> Array:
         """A row for each patient and τ, patient by patient."""
@@ -43,7 +41,7 @@ class Horizon:
         knots = [f"{float(f'{knot:.{figures}g}'):.15g}" for knot in self.knots]
         return [f"{column}:tau[{knot}]" for column in columns for knot in knots]
 
-    def select(self, taus: Any, option: str) -> Array:
+    def select(self, taus: Times, option: str) -> Array:
         """Values of τ within the fitted range."""
         chosen = read_taus(taus, option)
         low, high = self.taus[0], self.taus[-1]
@@ -52,6 +50,13 @@ class Horizon:
             fitted = f"from {low:.10g} to {high:.10g}" if self.is_curve else f"at tau={low:.10g} alone"
             raise ValueError(f"{option} has {outside[0]:g}, but the model was fitted {fitted}. Refit to cover it.")
         return chosen
+
+    def to_state(self) -> State:
+        return vars(self) | {"link": self.link.name}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Horizon":
+        return cls(state["taus"], state["knots"], LINKS[state["link"]])
 
     def __str__(self) -> str:
         if not self.is_curve:

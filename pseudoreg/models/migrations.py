@@ -1,20 +1,20 @@
 """From the saved state of an older format to today's."""
 
-from typing import Any
-
 import numpy as np
 
 from pseudoreg.data.outcome import Grouping, Outcome
-from pseudoreg.jackknife import pseudo_values
+from pseudoreg.pseudo.jackknife import jackknife
+from pseudoreg.pseudo.quantities import restricted_mean
+from pseudoreg.support.types import State
 
 
-def migrate(kind: str, state: dict[str, Any], version: int) -> dict[str, Any]:
+def migrate(kind: str, state: State, version: int) -> State:
     if version < 2:
         _to_format_2(kind, state)
     return state
 
 
-def _to_format_2(kind: str, state: dict[str, Any]) -> None:
+def _to_format_2(kind: str, state: State) -> None:
     if kind in ("model", "curve_model"):
         _model_to_format_2(state)
     if kind in ("gee", "curve_gee"):
@@ -28,7 +28,7 @@ def _to_format_2(kind: str, state: dict[str, Any]) -> None:
         sketch["curves"] = list(sketch["curves"].values())
 
 
-def _model_to_format_2(state: dict[str, Any]) -> None:
+def _model_to_format_2(state: State) -> None:
     trial, strata = state["trial"], state["facts"]["strata"]
     columns = {name for factor in state["design"]["factors"].values() for name in factor["expression"]["columns"]}
     outside = [name for name in strata[0].split(", ") if name not in columns] if strata else []
@@ -37,7 +37,8 @@ def _model_to_format_2(state: dict[str, Any]) -> None:
         for factor in state["design"]["factors"].values():
             factor["row_wise"] = factor["row_wise"] and None  # the old test passed anything in tiny units
         taus = state["horizon"]["taus"]
-        pseudo = pseudo_values(Outcome(**trial["outcome"]), taus, trial["strata"] and Grouping(**trial["strata"]))
+        outcome, strata = Outcome(**trial["outcome"]), trial["strata"] and Grouping(**trial["strata"])
+        pseudo = jackknife(outcome, restricted_mean(outcome.cause), taus, strata)
         if np.abs(pseudo - state["pseudo"]).max() > 1e-6 * taus.max():
             added["cautions"] = [
                 "These results were saved by a version whose pseudo-values were wrong for a tau past a last event "

@@ -6,14 +6,14 @@ from itertools import combinations
 
 import numpy as np
 
-from pseudoreg._options import check_count, resolve_seed
-from pseudoreg._typing import Array, Seed
 from pseudoreg.data.arms import exog_without, find_two_arms
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.equations import Equations
+from pseudoreg.equations.solver import Equations
+from pseudoreg.equations.units import blocks
 from pseudoreg.exceptions import InferenceWarning, warn
-from pseudoreg.models.problem import Problem
-from pseudoreg.units import blocks
+from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.support.options import check_count, resolve_seed
+from pseudoreg.support.types import Array, Seed
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,10 @@ class PermutationTest:
     exact: bool
 
 
-def permutation_test(problem: Problem, treatment: str, permutations: int, seed: Seed) -> PermutationTest:
+def permutation_test(regression: PseudoRegression, treatment: str, permutations: int, seed: Seed) -> PermutationTest:
     permutations, rng = check_count("permutations", permutations), np.random.default_rng(resolve_seed(seed))
-    treated = _treated_clusters(problem, find_two_arms(problem.trial, treatment, "The permutation test"))
-    totals = _null_totals(problem, treatment)
+    treated = _treated_clusters(regression, find_two_arms(regression.trial, treatment, "The permutation test"))
+    totals = _null_totals(regression, treatment)
 
     def statistic(in_arm: Array) -> Array:
         others = totals.sum(axis=0) - in_arm
@@ -59,11 +59,11 @@ def permutation_test(problem: Problem, treatment: str, permutations: int, seed: 
     return PermutationTest(observed, pvalue, len(sums), exact)
 
 
-def _treated_clusters(problem: Problem, arms: Grouping) -> Array:
-    trial, units = problem.trial, problem.patient_units
+def _treated_clusters(regression: PseudoRegression, arms: Grouping) -> Array:
+    trial, units = regression.trial, regression.patient_units
     if trial.groups is None:
         raise ValueError("The permutation test reassigns clusters. Name their column with groups=.")
-    if problem.horizon.is_curve:
+    if regression.horizon.is_curve:
         raise ValueError("The permutation test is for one τ. Fit rmst() at the τ that you mean to test.")
     shares = units.sum(arms.codes) / units.sizes
     mixed = np.flatnonzero(shares % 1)
@@ -81,9 +81,9 @@ def _treated_clusters(problem: Problem, arms: Grouping) -> Array:
     return shares == 1
 
 
-def _null_totals(problem: Problem, treatment: str) -> Array:
+def _null_totals(regression: PseudoRegression, treatment: str) -> Array:
     """Each cluster's weighted residual total and its weight, in the model without the treatment."""
-    trial, fitted = problem.trial, problem.solution.equations
+    trial, fitted = regression.trial, regression.solution.equations
     design = np.column_stack([np.ones(len(trial)), exog_without(trial, treatment)])
     null = Equations(fitted.response, design, fitted.link, fitted.units, fitted.correlated)
     solution = null.solve()

@@ -1,15 +1,22 @@
 """Predicted means with their uncertainty."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from pseudoreg._typing import Array
-from pseudoreg.estimates import Estimates
+from pseudoreg.equations.links import Link
+from pseudoreg.equations.units import blocks
+from pseudoreg.models.estimates import Estimates
+from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.output.cautions import with_cautions
-from pseudoreg.units import blocks
+from pseudoreg.support.options import listing
+from pseudoreg.support.types import Array, Data
+
+NewRows: TypeAlias = Data | pd.Series | ArrayLike | None
 
 
 class Prediction:
@@ -26,7 +33,7 @@ class Prediction:
         self,
         coefficients: Estimates,
         matrix: Array,
-        link: str,
+        link: Link,
         row_labels: pd.Index | None,
         cautions: Sequence[str] = (),
     ) -> None:
@@ -35,7 +42,7 @@ class Prediction:
 
     @cached_property
     def predicted_mean(self) -> Array:
-        if self._link == "identity":
+        if self._link.is_linear:
             return self._matrix @ self._coefficients.value
         return self._gather(lambda means: means.value)
 
@@ -70,5 +77,32 @@ class Prediction:
         parts = []
         for block in list(blocks(len(self._matrix), numbers_each)) or [slice(0)]:
             linear = self._coefficients.combine(self._matrix[block])
-            parts.append(statistic(linear.exp() if self._link == "log" else linear))
+            parts.append(statistic(linear.through_inverse(self._link)))
         return np.concatenate(parts)
+
+
+def new_rows(regression: PseudoRegression, exog: NewRows, transform: bool) -> tuple[Array, pd.Index | None]:
+    """The design of new patients, or of the trial's own, with their labels."""
+    design = regression.design
+    if exog is None:
+        return regression.trial.exog, regression.trial.index
+    if isinstance(exog, pd.Series):
+        one_patient = set(design.columns) <= set(exog.index)
+        exog = exog.to_frame().T.infer_objects() if one_patient else exog.to_frame()
+    if isinstance(exog, Mapping):
+        rows = max((np.size(v) for v in exog.values() if np.ndim(v)), default=1)
+        exog = {name: values if np.ndim(values) else [values] * rows for name, values in exog.items()}
+    is_table = isinstance(exog, Mapping) or hasattr(exog, "columns")
+    index = exog.index if isinstance(exog, pd.DataFrame) else None
+    if transform and (is_table or regression.overview.formula is not None):
+        if regression.has_data:
+            regression.trial.test_row_wise()
+        matrix = design.new_matrix(exog)
+        return matrix, pd.RangeIndex(len(matrix)) if index is None else index
+    if isinstance(exog, pd.DataFrame) and set(exog.columns) == set(design.names):
+        exog = exog[design.names]
+    matrix, width = np.asarray(exog, float), len(design.names)
+    matrix = matrix[:, None] if matrix.ndim == width == 1 else np.atleast_2d(matrix)
+    if matrix.shape[1:] != (width,):
+        raise ValueError(f"exog has shape {matrix.shape}, but it needs the columns {listing(design.names)}.")
+    return matrix, index

@@ -1,19 +1,26 @@
 """Regression on the restricted mean at one τ."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pseudoreg.data.formula import capture
+from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import read_tau
-from pseudoreg.data.reading import read_arrays, read_formula
+from pseudoreg.data.reading import DataOptions, read_arrays, read_formula
 from pseudoreg.data.trial import Trial
+from pseudoreg.equations.links import LinkOption
 from pseudoreg.models.base import PseudoModel
+from pseudoreg.models.bayes_results import BayesGMMResults
+from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.horizon import Horizon
-from pseudoreg.models.problem import Problem, read_link
+from pseudoreg.models.options import CovStructOption, ModelOptions
+from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.pseudo.quantities import restricted_mean
+from pseudoreg.support.types import Columns, Data, Missing, Values
 
 
-class PseudoRMST(PseudoModel):
+class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
     """Regression on restricted mean survival time, through jackknife pseudo-values.
 
     Most users build it from a formula with `rmst`, which describes the options.
@@ -37,39 +44,42 @@ class PseudoRMST(PseudoModel):
     """
 
     _kind = "model"
+    _gee_class = PseudoGEEResults
+    _bayes_class = BayesGMMResults
 
     def __init__(
         self,
-        time: Any,
-        exog: Any,
-        event: Any,
+        time: Values,
+        exog: Data | ArrayLike,
+        event: Values,
         *,
         tau: float,
-        link: Any = "identity",
-        strata: Any = None,
-        groups: Any = None,
-        cov_struct: Any = "independence",
+        link: LinkOption = "identity",
+        strata: Columns | None = None,
+        groups: Columns | None = None,
+        cov_struct: CovStructOption = "independence",
         cause: int | None = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
     ) -> None:
-        trial = read_arrays(time, exog, event, strata=strata, groups=groups, cause=cause, missing=missing)
-        super().__init__(_pose(trial, tau, link, cov_struct))
+        trial = read_arrays(time, exog, event, DataOptions(strata=strata, groups=groups, cause=cause, missing=missing))
+        options = ModelOptions.read(restricted_mean(trial.outcome.cause), link, cov_struct)
+        super().__init__(_at_one_tau(trial, tau, options))
 
     @classmethod
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Data,
         *,
         tau: float,
-        link: Any = "identity",
-        strata: Any = None,
-        groups: Any = None,
-        cov_struct: Any = "independence",
+        link: LinkOption = "identity",
+        strata: Columns | None = None,
+        groups: Columns | None = None,
+        cov_struct: CovStructOption = "independence",
         cause: int | None = None,
-        subset: Any = None,
-        missing: str = "drop",
-        eval_env: Any = 0,
+        subset: Values | None = None,
+        missing: Missing = "drop",
+        eval_env: EvalEnv = 0,
     ) -> Self:
         """Build an RMST regression from a formula.
 
@@ -104,30 +114,23 @@ class PseudoRMST(PseudoModel):
         PseudoRMST
             Call `fit` or `fit_bayes` on it.
         """
-        trial = read_formula(
-            formula,
-            data,
-            capture(eval_env),
-            strata=strata,
-            groups=groups,
-            cause=cause,
-            subset=subset,
-            missing=missing,
-        )
-        return cls._from_trial(trial, tau, link, cov_struct)
+        rows = DataOptions(strata=strata, groups=groups, cause=cause, subset=subset, missing=missing)
+        trial = read_formula(formula, data, capture(eval_env), rows)
+        options = ModelOptions.read(restricted_mean(trial.outcome.cause), link, cov_struct)
+        return cls._from_trial(trial, tau, options)
 
     @classmethod
-    def _from_trial(cls, trial: Trial, tau: float, link: Any, cov_struct: Any) -> Self:
-        return cls._from_problem(_pose(trial, tau, link, cov_struct))
+    def _from_trial(cls, trial: Trial, tau: float, options: ModelOptions) -> Self:
+        return cls._from_regression(_at_one_tau(trial, tau, options))
 
     @property
     def tau(self) -> float:
-        return float(self._problem.horizon.taus[0])
+        return float(self._regression.horizon.taus[0])
 
 
 rmst = PseudoRMST.from_formula
 
 
-def _pose(trial: Trial, tau: float, link: Any, cov_struct: Any) -> Problem:
+def _at_one_tau(trial: Trial, tau: float, options: ModelOptions) -> PseudoRegression:
     taus = np.array([read_tau(tau)])
-    return Problem.pose(trial, Horizon(taus, taus, read_link(link)), cov_struct)
+    return PseudoRegression.build(trial, Horizon(taus, taus, options.link), options)

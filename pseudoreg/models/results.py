@@ -1,43 +1,51 @@
 """What the GEE and the Bayesian results have in common."""
 
 import copy
+import os
 import pickle
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, BinaryIO, Generic, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.base.model import LikelihoodModelResults
 
-from pseudoreg._files import write_atomically
-from pseudoreg._options import check_alpha, listing
-from pseudoreg._typing import Array
 from pseudoreg.data.hypotheses import linear_combinations, refuse_unknown
-from pseudoreg.estimates import Estimates, Region, effect_frame
 from pseudoreg.exceptions import NotApplicableError, PseudoregWarning, keep_cautions, warn
-from pseudoreg.models.effects import Effect, effects_table, find_effects, time_lost_note
-from pseudoreg.models.prediction import Prediction
-from pseudoreg.models.problem import Problem
+from pseudoreg.models.description import describe_data, design_notes, scale_notes
+from pseudoreg.models.effects import Effect, effects_table, find_effects
+from pseudoreg.models.estimates import DrawnEstimates, Estimates, NormalEstimates, Region, effect_frame
+from pseudoreg.models.prediction import NewRows, Prediction, new_rows
+from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.storage import Storable
 from pseudoreg.output.cautions import as_notes, with_cautions
-from pseudoreg.output.table import Summary, Table, facts_table, limit_headers
+from pseudoreg.output.table import Summary, Table, add_cautions, facts_table, limit_headers
+from pseudoreg.support.files import write_atomically
+from pseudoreg.support.options import check_alpha, listing
+from pseudoreg.support.types import Array, Columns, FilePath, Hypothesis, Level, Scale
+
+if TYPE_CHECKING:
+    from pseudoreg.models.base import AnyModel
 
 
-def not_applicable(name: str, reason: str) -> Any:
-    def refuse(self: Any) -> None:
+def not_applicable(name: str, reason: str) -> property:
+    def refuse(self: object) -> None:
         raise NotApplicableError(f"{name} is not defined for {type(self).__name__}: {reason}")
 
     return property(refuse, doc=f"Not defined: {reason}")
 
 
-_ADAM_ARM_NUMBER = re.compile(r"trt(\d\d)?[pa]n", re.IGNORECASE)
+_Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
 _NO_LIKELIHOOD = "the model specifies a mean, not a likelihood."
 
 
-class PseudoResults(Storable, LikelihoodModelResults):
-    model: Any
+class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
+    model: "AnyModel"
+    params: pd.Series
+    nobs: int
+    correlation: float
     _method: str
     _headers: Mapping[str, str] = {}
 
@@ -45,20 +53,20 @@ class PseudoResults(Storable, LikelihoodModelResults):
     aic = not_applicable("aic", _NO_LIKELIHOOD)
     bic = not_applicable("bic", _NO_LIKELIHOOD)
 
-    def __init__(self, model: Any, estimates: Estimates, covariance: Array, cautions: Sequence[str]) -> None:
-        self._estimates = estimates
-        self._cautions = list(dict.fromkeys([*model._problem.facts.cautions, *cautions]))
-        self._names = list(model._problem.names)
+    def __init__(self, model: "AnyModel", estimates: _Estimates, covariance: Array, cautions: Sequence[str]) -> None:
+        self._estimates: _Estimates = estimates
+        self._cautions = list(dict.fromkeys([*model._regression.overview.cautions, *cautions]))
+        self._names = list(model._regression.names)
         super().__init__(model, pd.Series(estimates.value, self._names, copy=True), covariance)
-        self.nobs = self._problem.facts.patients
+        self.nobs = self._regression.overview.patients
         self.df_model, self.df_resid = model.df_model, model.df_resid
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.nobs} patients, {len(self._names)} coefficients; print its summary()>"
 
     @property
-    def _problem(self) -> Problem:
-        return self.model._problem
+    def _regression(self) -> PseudoRegression:
+        return self.model._regression
 
     @property
     def bse(self) -> pd.Series:
@@ -74,7 +82,7 @@ class PseudoResults(Storable, LikelihoodModelResults):
     def resid(self) -> pd.Series | pd.DataFrame:
         """Pseudo-values less fitted means."""
         fitted = self.fittedvalues
-        return -fitted + np.reshape(self.model.endog, fitted.shape)
+        return -fitted + np.asarray(self.model.endog).reshape(fitted.shape)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence limits, or equal-tailed credible limits, in the columns 0 and 1."""
@@ -82,12 +90,12 @@ class PseudoResults(Storable, LikelihoodModelResults):
 
     def cov_params(
         self,
-        r_matrix: Any = None,
-        column: Any = None,
-        scale: Any = None,
-        cov_p: Any = None,
-        other: Any = None,
-    ) -> Any:
+        r_matrix: ArrayLike | None = None,
+        column: str | int | Sequence[str] | ArrayLike | None = None,
+        scale: float | None = None,
+        cov_p: ArrayLike | None = None,
+        other: ArrayLike | None = None,
+    ) -> pd.DataFrame | Array | float:
         """The covariance of the coefficients, as a DataFrame. The arguments are statsmodels'; `column` may be names."""
         if column is not None and np.asarray(column).dtype.kind in "OU":
             names = np.ravel(column).tolist()
@@ -99,7 +107,7 @@ class PseudoResults(Storable, LikelihoodModelResults):
         covariance = super().cov_params(r_matrix, column, scale, cov_p, other)
         return pd.DataFrame(covariance, self._names, self._names) if r_matrix is None and column is None else covariance
 
-    def predict(self, exog: Any = None, transform: bool = True) -> Any:
+    def predict(self, exog: NewRows = None, transform: bool = True) -> pd.Series | pd.DataFrame | Array:
         """The mean of new patients, or of the trial's own.
 
         Parameters
@@ -114,20 +122,22 @@ class PseudoResults(Storable, LikelihoodModelResults):
         Series, DataFrame or ndarray
             A curve gives a column for each τ. An array gives an array.
         """
-        horizon = self._problem.horizon
-        matrix, index = self._problem.new_rows(exog, transform)
+        horizon = self._regression.horizon
+        matrix, index = new_rows(self._regression, exog, transform)
         means = Prediction(self._estimates, horizon.expand(matrix), horizon.link, None).predicted_mean
         if horizon.is_curve:
             return pd.DataFrame(means.reshape(-1, len(horizon.taus)), index, pd.Index(horizon.taus, name="tau"))
         return means if index is None else pd.Series(means, index)
 
-    def get_prediction(self, exog: Any = None, transform: bool = True, *, row_labels: Any = None) -> Prediction:
+    def get_prediction(
+        self, exog: NewRows = None, transform: bool = True, *, row_labels: Iterable[Level] | None = None
+    ) -> Prediction:
         """As `predict`, with standard errors and limits. A curve gives a row for each patient and τ.
 
         `row_labels` has a label for each patient, in place of the index.
         """
-        horizon = self._problem.horizon
-        matrix, index = self._problem.new_rows(exog, transform)
+        horizon = self._regression.horizon
+        matrix, index = new_rows(self._regression, exog, transform)
         if row_labels is not None:
             index = pd.Index([row_labels] if isinstance(row_labels, str) else row_labels)
             if len(index) != len(matrix):
@@ -154,21 +164,25 @@ class PseudoResults(Storable, LikelihoodModelResults):
 
         `yname` replaces the outcome's name, and `xname` those of the coefficients, in their order.
         """
-        facts = self._problem.facts
         if xname is not None and (isinstance(xname, str) or len(xname) != len(self._names)):
             raise ValueError(f"xname must have a name for each of {listing(self._names)}; got {xname!r}.")
         with keep_cautions() as cautions:
             frame = self._coefficient_frame(alpha)
-        notes = self._scale_notes() + self._design_notes() + self._method_notes() + as_notes(self._cautions, cautions)
+        notes = (
+            scale_notes(self._regression)
+            + design_notes(self._regression)
+            + self._method_notes()
+            + as_notes(self._cautions, cautions)
+        )
         described = self._describe() | ({"Outcome": yname} if yname else {})
-        title = title or f"Regression of {yname or facts.quantity} by {self._method}"
-        tables = [Table(frame, notes=notes, headers=self._headings(alpha)), *self._further_tables()]
+        title = title or f"Regression of {yname or self._regression.quantity.name} by {self._method}"
+        tables: list[Table] = [Table(frame, notes=notes, headers=self._headings(alpha)), *self._further_tables()]
         if xname is not None:
             for table in tables:
                 table.frame = table.frame.rename(dict(zip(self._names, xname, strict=True)))
         return Summary([facts_table(described, title), *tables])
 
-    def contrast(self, expression: Any, *, alpha: float = 0.05) -> Table:
+    def contrast(self, expression: Hypothesis, *, alpha: float = 0.05) -> Table:
         """Linear combinations of the coefficients, on the scale of the link.
 
         Parameters
@@ -183,15 +197,17 @@ class PseudoResults(Storable, LikelihoodModelResults):
         with keep_cautions() as cautions:
             frame = effect_frame(estimates, alpha, labels)
         return Table(
-            frame, notes=self._scale_notes() + as_notes(self._cautions, cautions), headers=self._headings(alpha)
+            frame,
+            notes=scale_notes(self._regression) + as_notes(self._cautions, cautions),
+            headers=self._headings(alpha),
         )
 
     def treatment_effect(
         self,
         treatment: str,
         *,
-        by: Any = None,
-        scale: str = "difference",
+        by: Columns | None = None,
+        scale: Scale = "difference",
         above: float | None = None,
         below: float | None = None,
         tau: float | None = None,
@@ -225,7 +241,7 @@ class PseudoResults(Storable, LikelihoodModelResults):
         """
         return self._effects_table(treatment, by, scale, self._one_tau(tau), above, below, alpha, curve=False)
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
+    def save(self, fname: FilePath | BinaryIO, remove_data: bool = False) -> None:
         """Write the results to a path or a binary file.
 
         With `remove_data`, the file holds no patient's row or label; this object keeps its own.
@@ -234,9 +250,9 @@ class PseudoResults(Storable, LikelihoodModelResults):
         if remove_data:
             results.remove_data()
         results.model = copy.copy(results.model)
-        results.model._problem = results.model._problem.for_file()
+        results.model._regression = results.model._regression.for_file()
         content = pickle.dumps(results, protocol=4)
-        factors = results._problem.design.factors.values()
+        factors = results._regression.design.factors.values()
         local = {name for f in factors for name, path in f.expression.to_state()["references"].items() if path is None}
         if local:
             warn(
@@ -245,13 +261,13 @@ class PseudoResults(Storable, LikelihoodModelResults):
                     "the saved results, supply it through load(path, namespace={...})."
                 )
             )
-        if hasattr(fname, "write"):
-            fname.write(content)
-        else:
+        if isinstance(fname, str | os.PathLike):
             write_atomically(fname, content)
+        else:
+            fname.write(content)
 
     @classmethod
-    def load(cls, fname: Any, *, namespace: Mapping[str, Any] | None = None) -> Any:
+    def load(cls, fname: FilePath | BinaryIO, *, namespace: Mapping[str, object] | None = None) -> Self:
         """Read results that `save` wrote. A pickle can run code: open only files from a source that you trust.
 
         Parameters
@@ -260,90 +276,57 @@ class PseudoResults(Storable, LikelihoodModelResults):
         namespace : dict, optional
             Local functions that the formula calls, by name.
         """
-        content = fname.read() if hasattr(fname, "read") else Path(fname).expanduser().read_bytes()
+        content = Path(fname).expanduser().read_bytes() if isinstance(fname, str | os.PathLike) else fname.read()
         try:
             results = pickle.loads(content)
         except (pickle.UnpicklingError, EOFError) as error:
             raise ValueError(f"{fname} is not a whole file of saved results ({error}). Save them again.") from None
         if not isinstance(results, PseudoResults):
             raise TypeError(f"{fname} holds a {type(results).__name__}, not results of pseudoreg.")
-        for factor in results._problem.design.factors.values():
+        for factor in results._regression.design.factors.values():
             factor.expression.supply(namespace or {})
-        return results
+        return cast(Self, results)
 
     def remove_data(self) -> None:
         """Drop every patient's row and label. Other results of the same model keep theirs."""
-        self.model = type(self.model)._from_problem(self._problem.without_data())
+        self.model = type(self.model)._from_regression(self._regression.without_data())
 
-    def _combine(self, expression: Any) -> tuple[Any, list[str]]:
+    def _combine(self, expression: Hypothesis) -> tuple[_Estimates, list[str]]:
         weights, constants, labels = linear_combinations(expression, self._names)
         return self._estimates.combine(weights, constants), labels
 
     def _one_tau(self, tau: float | None) -> Array:
-        horizon = self._problem.horizon
+        horizon = self._regression.horizon
         return horizon.taus[-1:] if tau is None else horizon.select([tau], "tau")
 
-    def _effects(self, treatment: str, by: Any, scale: str, taus: Array) -> list[Effect]:
-        return list(find_effects(self._problem, self._standardise, treatment, by, scale, taus))
+    def _effects(self, treatment: str, by: Columns | None, scale: Scale, taus: Array) -> list[Effect]:
+        return list(find_effects(self._regression, self._standardise, treatment, by, scale, taus))
 
     def _effects_table(
         self,
         treatment: str,
-        by: Any,
-        scale: str,
+        by: Columns | None,
+        scale: Scale,
         taus: Array,
         above: float | None,
         below: float | None,
         alpha: float,
         curve: bool,
     ) -> Table:
+        cautions: list[str]
         with keep_cautions() as cautions:
             region = self._region(above, below)
             if region and scale == "ratio":
                 region.check_for_ratio()
             effects = self._effects(treatment, by, scale, taus)
-            table = effects_table(self._problem, effects, scale, taus, check_alpha(alpha), region, curve)
-        table._add_cautions([*self._cautions, *cautions])
-        return table
-
-    def _design_notes(self) -> list[str]:
-        notes = []
-        if outside := self._problem.facts.unadjusted_strata:
-            notes.append(
-                f"The strata ({', '.join(outside)}) only let censoring differ between them. They are not adjusted "
-                "for, since they are not in the formula."
-            )
-        for code, factor in self._problem.design.factors.items():
-            if factor.levels is None and _ADAM_ARM_NUMBER.fullmatch(code):
-                notes.append(f"{code} enters as a number. If it codes three or more arms, write C({code}).")
-        return notes
+            table = effects_table(self._regression, effects, scale, taus, check_alpha(alpha), region, curve)
+        return add_cautions(table, [*self._cautions, *cautions])
 
     def _headings(self, alpha: float) -> dict[str, str]:
         return limit_headers(alpha) | dict(self._headers)
 
-    def _scale_notes(self) -> list[str]:
-        facts = self._problem.facts
-        logged = [f"Coefficients are on the scale of log {facts.quantity}."] * (self._problem.horizon.link == "log")
-        return logged + time_lost_note(facts)
-
-    def _describe(self) -> dict[str, Any]:
-        facts, horizon = self._problem.facts, self._problem.horizon
-        rows = {
-            "Formula": facts.formula,
-            "Outcome": f"restricted mean {'survival time' if facts.cause is None else facts.quantity}",
-            "τ": horizon,
-            "Link": horizon.link,
-            "Patients": facts.patients,
-            "Events by τ": facts.events,
-            "Competing events by τ": None if facts.cause is None else facts.competing_events,
-            "Dropped rows": facts.dropped,
-            "Strata": facts.strata and "{} ({})".format(*facts.strata),
-            "Clusters": facts.groups and "{} ({})".format(*facts.groups),
-        }
-        if facts.groups:
-            exchangeable = facts.cov_struct == "exchangeable"
-            rows["Working correlation"] = facts.cov_struct + f" ({self.correlation:.3g})" * exchangeable
-        return {name: value for name, value in rows.items() if value is not None}
+    def _describe(self) -> dict[str, object]:
+        return describe_data(self._regression, self.correlation)
 
     def _coefficient_frame(self, alpha: float) -> pd.DataFrame:
         return self.summary_frame(alpha)
@@ -359,3 +342,6 @@ class PseudoResults(Storable, LikelihoodModelResults):
 
     def _standardise(self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool) -> Estimates:
         raise NotImplementedError
+
+
+AnyResults: TypeAlias = PseudoResults[NormalEstimates] | PseudoResults[DrawnEstimates]

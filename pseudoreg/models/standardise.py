@@ -7,44 +7,42 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pseudoreg._typing import Array
-from pseudoreg.estimates import DrawnEstimates, NormalEstimates
-from pseudoreg.models.problem import Problem
-from pseudoreg.units import Units, blocks
+from pseudoreg.equations.units import Units, blocks
+from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates
+from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.support.types import Array
 
 _MOST_WEIGHTS = 2000
 
 
 def standardise_normal(
-    problem: Problem,
+    regression: PseudoRegression,
     fit: NormalEstimates,
     influence: Array,
     exogs: Sequence[Array],
     rows: Array,
     taus: Array,
 ) -> NormalEstimates:
-    """Each unit adds its pull on β and its own patients' departure from the mean."""
-    basis = problem.horizon.basis(taus)
+    """The variance is Σ φ_k², with φ_k = (∂δ/∂β)ᵀ B⁻¹ u_k + Σ_(i in k) (μ_i − δ) / m for a mean δ over m patients."""
+    basis, link = regression.horizon.basis(taus), regression.link
     coefficients = fit.centre.reshape(-1, basis.shape[1]) @ basis.T
-    centres, pulls, all_gradients = [], [], []
+    centres, gradients, roots = [], [], []
     for exog in exogs:
         exog = exog[rows]
-        means = exog @ coefficients
-        slopes = np.tile(exog.mean(axis=0), (len(taus), 1))
-        if problem.horizon.link == "log":
-            means = np.exp(means)
-            slopes = means.T @ exog / len(rows)
-        gradients = (slopes[:, :, None] * basis[:, None, :]).reshape(len(taus), -1)
-        all_gradients.append(gradients)
+        predictors = exog @ coefficients
+        means = link.inverse(predictors)
+        mean_derivatives = link.slope(predictors, means).T @ exog / len(rows)
+        gradients.append((mean_derivatives[:, :, None] * basis[:, None, :]).reshape(len(taus), -1))
         centres.append(means.mean(axis=0))
-        departures = np.zeros((problem.facts.patients, len(taus)))
+        departures = np.zeros((regression.overview.patients, len(taus)))
         departures[rows] = (means - centres[-1]) / len(rows)
-        pulls.append(gradients @ problem.transform @ influence.T + problem.patient_units.sum(departures).T)
-    return NormalEstimates(np.concatenate(centres), np.vstack(pulls), fit.freedom, np.vstack(all_gradients))
+        through_beta = gradients[-1] @ regression.transform @ influence.T
+        roots.append(through_beta + regression.patient_units.sum(departures).T)
+    return NormalEstimates(np.concatenate(centres), np.vstack(roots), fit.freedom, np.vstack(gradients))
 
 
 def standardise_draws(
-    problem: Problem,
+    regression: PseudoRegression,
     posterior: DrawnEstimates,
     exogs: Sequence[Array],
     rows: Array,
@@ -52,10 +50,10 @@ def standardise_draws(
     rng: np.random.Generator | None,
 ) -> DrawnEstimates:
     """Each draw averages with its own Bayesian-bootstrap weights on the units; without `rng`, with equal ones."""
-    basis = problem.horizon.basis(taus)
-    units = _weighted_units(problem, rows, rng)
+    basis = regression.horizon.basis(taus)
+    units = _weighted_units(regression, rows, rng)
     exogs = [exog[rows] for exog in exogs]
-    linear = problem.horizon.link == "identity"
+    linear = regression.link.is_linear
     totals = [units.sum(exog) for exog in exogs] if linear else []
     means = np.empty((len(posterior.draws), len(exogs), len(taus)))
     for block in blocks(len(means), units.count if linear else len(rows)):
@@ -69,15 +67,16 @@ def standardise_draws(
                 means[block, arm] = np.einsum("sp,spt->st", weights @ totals[arm], coefficients)
                 continue
             for t in range(len(taus)):
-                means[block, arm, t] = np.einsum("sk,ks->s", weights, units.sum(np.exp(exog @ coefficients[..., t].T)))
+                fitted = regression.link.inverse(exog @ coefficients[..., t].T)
+                means[block, arm, t] = np.einsum("sk,ks->s", weights, units.sum(fitted))
     return DrawnEstimates(means.reshape(len(means), -1), posterior.walkers)
 
 
-def _weighted_units(problem: Problem, rows: Array, rng: np.random.Generator | None) -> Units:
+def _weighted_units(regression: PseudoRegression, rows: Array, rng: np.random.Generator | None) -> Units:
     """Beyond a few thousand units, random sets of them share a weight, which leaves the variance unbiased."""
     if rng is None:
         return Units(len(rows), np.zeros(len(rows), int))
-    clusters = problem.patient_units.codes
+    clusters = regression.patient_units.codes
     codes = np.arange(len(rows)) if clusters is None else np.unique(clusters[rows], return_inverse=True)[1]
     if codes.max() >= _MOST_WEIGHTS:
         codes = rng.permutation(codes.max() + 1)[codes] % _MOST_WEIGHTS

@@ -2,14 +2,15 @@
 
 import copy
 import datetime
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg._version import __version__
 from pseudoreg.models.migrations import migrate
+from pseudoreg.support.types import State
+from pseudoreg.support.version import __version__
 
 FORMAT = 2
 _TAG = "__kind__"
@@ -26,28 +27,28 @@ class Storable:
         if "_kind" in vars(cls):
             Storable._classes[cls._kind] = cls
 
-    def _to_state(self) -> dict[str, Any]:
+    def _to_state(self) -> State:
         raise NotImplementedError
 
     @classmethod
-    def _from_state(cls, state: Mapping[str, Any]) -> Any:
+    def _from_state(cls, state: State) -> "Storable":
         raise NotImplementedError
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[State], object], tuple[State]]:
         return restore, ({"format": FORMAT, "written_by": __version__, "content": _encode(self)},)
 
-    def __copy__(self) -> Any:
+    def __copy__(self) -> Self:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin
 
-    def __deepcopy__(self, memo: dict[int, object]) -> Any:
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         twin = memo[id(self)] = object.__new__(type(self))
         vars(twin).update(copy.deepcopy(vars(self), memo))
         return twin
 
 
-def restore(stored: Mapping[str, Any]) -> Any:
+def restore(stored: State) -> object:
     """Every saved file names this function, so it must keep its name and its module."""
     if stored["format"] > FORMAT:
         raise ValueError(
@@ -57,7 +58,7 @@ def restore(stored: Mapping[str, Any]) -> Any:
     return _decode(stored["content"], stored["format"])
 
 
-def _encode(value: Any) -> Any:
+def _encode(value: object) -> object:
     if isinstance(value, np.datetime64 | np.timedelta64):
         value = pd.Index([value])[0]
     elif isinstance(value, np.generic):
@@ -70,7 +71,7 @@ def _encode(value: Any) -> Any:
     return {_TAG: kind, "parts": [_encode(part) for part in parts]}
 
 
-def _take_apart(value: Any) -> tuple[str, list[Any]]:
+def _take_apart(value: object) -> tuple[str, list[object]]:
     match value:
         case Storable():
             return "stored", [value._kind, value._to_state()]
@@ -110,7 +111,7 @@ def _take_apart(value: Any) -> tuple[str, list[Any]]:
     return ("missing", []) if value is pd.NA else ("text", [str(value)])
 
 
-_BUILDERS: dict[str, Any] = {
+_BUILDERS: dict[str, Callable[..., object]] = {
     "dict": lambda *items: dict(items),
     "set": lambda *members: set(members),
     "range": range,
@@ -131,13 +132,13 @@ _BUILDERS: dict[str, Any] = {
 }
 
 
-def _decode(value: Any, version: int) -> Any:
+def _decode(value: object, version: int) -> object:
     if isinstance(value, list | tuple):
         return type(value)(_decode(item, version) for item in value)
     if not isinstance(value, dict):
         return value
-    parts = _decode(value["parts"], version)
+    parts = [_decode(part, version) for part in value["parts"]]
     if value[_TAG] == "stored":
-        kind, state = parts
+        kind, state = cast(tuple[str, State], parts)
         return Storable._classes[kind]._from_state(migrate(kind, state, version))
     return _BUILDERS[value[_TAG]](*parts)

@@ -1,21 +1,21 @@
 """The subgroups in which an effect is asked for, and whether the model lets it differ between them."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from pseudoreg._options import listing
-from pseudoreg._typing import Array, Column
 from pseudoreg.data.arms import treatment_modifiers
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.exceptions import InferenceWarning, warn
-from pseudoreg.models.problem import Problem
+from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.support.options import listing
+from pseudoreg.support.types import Array, Column, Columns, Level, Scale
 
 
-def find_subgroups(problem: Problem, arms: Grouping, by: Any, scale: str) -> list[tuple[dict[str, Any], Array]]:
+def find_subgroups(
+    regression: PseudoRegression, arms: Grouping, by: Columns | None, scale: Scale
+) -> list[tuple[dict[str, Level], Array]]:
     """Each subgroup's row label and its patients."""
-    trial = problem.trial
+    trial = regression.trial
     if by is None:
         return [({}, np.arange(len(trial)))]
     factors = trial.subgroups(by)
@@ -28,18 +28,18 @@ def find_subgroups(problem: Problem, arms: Grouping, by: Any, scale: str) -> lis
     if scale != "mean":
         for factor in factors:
             if factor.name != arms.name:
-                _warn_without_interaction(problem, arms.name, factor, scale)
+                _warn_without_interaction(regression, arms.name, factor, scale)
     name = f"{arms.name} received" if subgroups.name == arms.name else subgroups.name
     return [({name: level}, rows) for level, rows in zip(subgroups.levels, subgroups.members(), strict=True)]
 
 
-def _warn_without_interaction(problem: Problem, treatment: str, factor: Grouping, scale: str) -> None:
-    trial = problem.trial
+def _warn_without_interaction(regression: PseudoRegression, treatment: str, factor: Grouping, scale: Scale) -> None:
+    trial = regression.trial
     modifiers = treatment_modifiers(trial, treatment)
     if factor.name in modifiers or any(_is_made_from(factor, trial.columns[name]) for name in modifiers):
         return
     others = [name for name in trial.columns if name != treatment]
-    on_link_scale = (problem.horizon.link, scale) in (("identity", "difference"), ("log", "ratio"))
+    on_link_scale = scale == regression.link.contrast
     consequence = "are alike by assumption"
     if modifiers or (others and not on_link_scale):
         consequence = f"differ only through the subgroups' values of {listing(modifiers if on_link_scale else others)},"

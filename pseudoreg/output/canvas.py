@@ -1,96 +1,131 @@
 """What every plot shares. Figures are made without pyplot, and no matplotlib setting is changed."""
 
+from __future__ import annotations
+
 import io
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, TypedDict, cast
 
 import numpy as np
+
+from pseudoreg.support.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.container import Container
+    from matplotlib.figure import Figure
+    from matplotlib.text import Text
+
+Panels: TypeAlias = "Axes | Sequence[Axes] | Array | None"  # the user's axes, one for each panel
+LegendEntry: TypeAlias = "tuple[Artist | Container, str]"
 
 # Okabe and Ito's colours, which readers with any common colour blindness tell apart. Dashes repeat the cue.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^v"
 GREY = "#595959"
-_CHARACTERS_PER_INCH, _INCHES_PER_LINE = 17, 0.125  # of a caption
+_CAPTION_SIZE, _CHARACTERS_PER_INCH, _INCHES_PER_LINE = 7.5, 17, 0.125
+
+
+class LineStyle(TypedDict):
+    color: str
+    linestyle: str
+    linewidth: float
+
+
+class PointStyle(TypedDict):
+    color: str
+    marker: str
+    markersize: float
 
 
 def colour(position: int) -> str:
     return _COLOURS[position % len(_COLOURS)]
 
 
-def line_style(position: int) -> dict[str, Any]:
+def line_style(position: int) -> LineStyle:
     return {"color": colour(position), "linestyle": _DASHES[position % len(_DASHES)], "linewidth": 1.6}
 
 
-def point_style(position: int) -> dict[str, Any]:
+def point_style(position: int) -> PointStyle:
     return {"color": colour(position), "marker": _MARKERS[position % len(_MARKERS)], "markersize": 5}
 
 
-def panels(ax: Any, count: int = 1, size: tuple[float, float] = (6.4, 4.0), columns: int = 1) -> tuple[Any, list[Any]]:
+def panels(
+    given: Panels, count: int = 1, size: tuple[float, float] = (6.4, 4.0), columns: int = 1
+) -> tuple[Figure, list[Axes]]:
     """The figure and its axes: the user's, or new ones of `size` each."""
-    if ax is None:
-        from pseudoreg.output.figure import Figure
+    figure: Figure
+    if given is None:
+        from pseudoreg.output import figure as own
 
         columns = min(columns, count)
         rows = math.ceil(count / columns)
-        figure: Any = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+        figure = own.Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
         axes = [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
     else:
-        axes = list(np.ravel(ax))
+        axes = _as_list(given)
         if len(axes) != count or not all(hasattr(one, "spines") for one in axes):
             raise ValueError(
-                f"ax must be {count} matplotlib Axes for this plot, not {ax!r}. Leave it out for a new figure."
+                f"ax must be {count} matplotlib Axes for this plot, not {given!r}. Leave it out for a new figure."
             )
-        figure = axes[0].figure.figure  # through a subfigure, if there is one
+        figure = cast("Figure", axes[0].figure.figure)  # through a subfigure, if there is one
     for one in axes:
         one.spines[["top", "right"]].set_visible(False)
     return figure, axes
 
 
-def literal(texts: Iterable[Any]) -> None:
+def _as_list(given: Panels) -> list[Axes]:
+    return list(np.asarray(given, object).flat)
+
+
+def literal(texts: Iterable[Text]) -> None:
     """Keep matplotlib from reading a user's dollar signs as mathematics."""
     for text in texts:
         text.set(parse_math=False, usetex=False)
 
 
-def name_axes(ax: Any, x: str = "", y: str = "", title: str = "") -> None:
+def name_axes(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
     literal([ax.set_xlabel(x), ax.set_ylabel(y)])
     if title:
         literal([ax.set_title(title, fontsize=10, loc="left")])
 
 
-def add_legend(ax: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
-    # Set afterwards, since matplotlib drops a label that starts with an underscore.
-    legend = ax.legend(
-        [handle for handle, _ in entries], ["label"] * len(entries), frameon=False, fontsize=9, **options
-    )
+def add_legend(ax: Axes, entries: Sequence[LegendEntry], **options: object) -> None:
+    # The labels are set afterwards, since matplotlib drops one that starts with an underscore.
+    handles = [handle for handle, _ in entries]
+    legend = ax.legend(handles, ["label"] * len(entries), frameon=False, fontsize=9, **options)  # type: ignore[call-overload]
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set_text(label)
     literal([*legend.get_texts(), legend.get_title()])
 
 
-def add_caption(figure: Any, ax: Any, cautions: Sequence[str]) -> Any:
-    """Write the cautions under the plot: under the figure if it is ours, and under the user's `ax` if not."""
+def add_caption(figure: Figure, given: Panels, cautions: Sequence[str]) -> Figure:
+    """Write the cautions under the plot: under the figure if it is ours, and under the user's axes if not."""
     if not cautions:
         return figure
-    last = None if ax is None else np.ravel(ax)[-1]
+    last = None if given is None else _as_list(given)[-1]
     inches = figure.get_figwidth() * (1 if last is None else last.get_position().width)
     text = "\n".join(textwrap.fill(caution, max(30, int(_CHARACTERS_PER_INCH * inches))) for caution in cautions)
-    style = {"fontsize": 7.5, "color": GREY, "ha": "left"}
+    caption: Text
     if last is None:
         figure.set_figheight(figure.get_figheight() + _INCHES_PER_LINE * (text.count("\n") + 1))
-        literal([figure.supxlabel(text, x=0.01, **style)])
+        caption = figure.supxlabel(text, x=0.01)
     else:
         # Below the axis label, and below any rows of text that already hang there.
-        hanging = [note.xyann[1] for note in last.texts if getattr(note, "anncoords", "") == "offset points"]
-        offset = 0, min([-32, *hanging]) - 10
-        literal([last.annotate(text, (0, 0), offset, "axes fraction", "offset points", va="top", **style)])
+        hanging = [note.get_position()[1] for note in last.texts if getattr(note, "anncoords", "") == "offset points"]
+        caption = last.annotate(
+            text, (0, 0), (0, min([-32, *hanging]) - 10), "axes fraction", "offset points", va="top"
+        )
+    caption.set(fontsize=_CAPTION_SIZE, color=GREY, horizontalalignment="left")
+    literal([caption])
     return figure
 
 
-def as_png(figure: Any, dpi: int = 150) -> bytes:
+def as_png(figure: Figure, dpi: int = 150) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=dpi)
     return content.getvalue()

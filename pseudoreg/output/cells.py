@@ -1,13 +1,14 @@
 """How the package's columns are headed, and how their numbers are rounded."""
 
 import math
+from collections.abc import Hashable
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
 
-HEADERS = {
+HEADERS: dict[Hashable, str] = {
     "estimate": "Estimate",
     "se": "SE",
     "lower": "Lower",
@@ -23,7 +24,7 @@ HEADERS = {
     "tau": "τ",
 }
 _PROBABILITIES = ("pvalue", "prob", "prob_throughout")
-_DECIMALS = {
+_DECIMALS: dict[Hashable, int] = {
     "statistic": 2,
     "df": 1,
     "rhat": 3,
@@ -44,15 +45,15 @@ def default_digits(frame: pd.DataFrame) -> int:
     return max(0, 1 - math.floor(math.log10(errors.min())), 2 - math.floor(math.log10(errors.max())))
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def label_text(value: Any) -> str:
+def label_text(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float | np.floating) else str(value)
 
 
-def cell_text(value: Any, column: Any, digits: int | None) -> str:
+def cell_text(value: object, column: Hashable, digits: int | None) -> str:
     """`digits=None` leaves numbers unrounded."""
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""

@@ -1,16 +1,23 @@
 """Estimates with their intervals, a row each."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pseudoreg.output.canvas import GREY, literal, name_axes, panels, point_style
+from pseudoreg.output.canvas import GREY, Panels, literal, name_axes, panels, point_style
 from pseudoreg.output.cells import cell_text, default_digits, label_text
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def draw_forest(frame: pd.DataFrame, x_label: str, no_effect: float | None, labels: Mapping[str, str], ax: Any) -> Any:
+
+def draw_forest(
+    frame: pd.DataFrame, x_label: str, no_effect: float | None, labels: Mapping[str, str], given: Panels
+) -> Figure:
     """With several levels of row labels, the outer ones become headings."""
     rows: list[tuple[str, pd.Series | None]] = []
     last_heading = ""
@@ -22,7 +29,7 @@ def draw_forest(frame: pd.DataFrame, x_label: str, no_effect: float | None, labe
             rows.append((heading, None))
         rows.append((texts[-1], row))
         last_heading = heading
-    figure, (ax,) = panels(ax, size=(7.2, 1.1 + 0.28 * len(rows)))
+    figure, (ax,) = panels(given, size=(7.2, 1.1 + 0.28 * len(rows)))
     digits, beside = default_digits(frame), ax.get_yaxis_transform()
     for height, (_, row) in enumerate(rows):
         if row is None:

@@ -87,7 +87,9 @@ def as_html(grid: Grid) -> str:
     if grid.title:
         lines.append(f'<caption style="text-align:left;font-weight:bold">{html.escape(grid.title)}</caption>')
     if any(grid.header):
-        groups = [cell("th", text, "center", rule * bool(text), f' colspan="{b - a}"') for text, a, b in grid.spans()]
+        groups = [
+            cell("th", text, "center", rule if text else "", f' colspan="{b - a}"') for text, a, b in grid.spans()
+        ]
         header = [cell("th", text, align, rule) for text, align in zip(grid.header, aligns, strict=True)]
         lines += ["<thead>", *(f"<tr>{''.join(row)}</tr>" for row in (groups, header) if row), "</thead>"]
     lines.append("<tbody>")

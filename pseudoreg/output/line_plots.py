@@ -1,14 +1,17 @@
 """Estimates along an axis: τ, the sample size, or a covariate."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg._typing import Array
 from pseudoreg.output.canvas import (
     GREY,
+    LegendEntry,
+    Panels,
     add_legend,
     colour,
     line_style,
@@ -18,14 +21,19 @@ from pseudoreg.output.canvas import (
     point_style,
 )
 from pseudoreg.output.cells import label_text
+from pseudoreg.support.types import Array, Level
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_POINTS = 5000
 
 
-def draw_effect_curve(frame: pd.DataFrame, x_label: str, y_label: str, ax: Any) -> Any:
+def draw_effect_curve(frame: pd.DataFrame, x_label: str, y_label: str, given: Panels) -> Figure:
     """A panel for each comparison and subgroup."""
     parts = list(_series(frame, list(range(frame.index.nlevels))))
-    figure, axes = panels(ax, len(parts), (6.4, 4.0) if len(parts) == 1 else (4.2, 3.4), columns=2)
+    figure, axes = panels(given, len(parts), (6.4, 4.0) if len(parts) == 1 else (4.2, 3.4), columns=2)
     for ax, (label, rows) in zip(axes, parts, strict=True):
         rows = rows.sort_values("tau")
         band = ax.fill_between(
@@ -43,9 +51,9 @@ def draw_effect_curve(frame: pd.DataFrame, x_label: str, y_label: str, ax: Any) 
     return figure
 
 
-def draw_sensitivity(frame: pd.DataFrame, y_label: str, ax: Any) -> Any:
+def draw_sensitivity(frame: pd.DataFrame, y_label: str, given: Panels) -> Figure:
     """Each choice of τ has its own place on the axis, since rules often land close together."""
-    figure, (ax,) = panels(ax, size=(7.2, 4.2))
+    figure, (ax,) = panels(given, size=(7.2, 4.2))
     choices = frame.sort_values("tau", kind="stable").groupby(level=0, sort=False)[["tau", "at_risk"]].first()
     parts, entries = list(_series(frame, list(range(1, frame.index.nlevels)))), []
     for position, (label, rows) in enumerate(parts):
@@ -65,22 +73,19 @@ def draw_sensitivity(frame: pd.DataFrame, y_label: str, ax: Any) -> Any:
     return figure
 
 
-def draw_power(frame: pd.DataFrame, target: float, ax: Any) -> Any:
-    figure, (ax,) = panels(ax)
-    entries = []
+def draw_power(frame: pd.DataFrame, target: float, given: Panels) -> Figure:
+    figure, (ax,) = panels(given)
+    entries: list[LegendEntry] = []
     for position, (label, rows) in enumerate(_series(frame, [0])):
         sizes = rows.index.get_level_values("n").to_numpy()
         sizes = sizes + 0.008 * position * np.ptp(sizes)  # or one method would hide another
-        for column, name, look in (
-            ("power", "power", {}),
-            ("type_i_error", "type I error", {"mfc": "white", "lw": 0.8}),
-        ):
+        for column, name in (("power", "power"), ("type_i_error", "type I error")):
             if rows[column].notna().any():
-                style = (
-                    {k: v for k, v in line_style(position).items() if k != "linewidth"} | point_style(position) | look
-                )
-                bars = ax.errorbar(sizes, rows[column], 1.96 * rows[f"{column}_mcse"], **style)
-                entries.append((bars, f"{label}: {name}"))
+                intervals = ax.errorbar(sizes, rows[column], 1.96 * rows[f"{column}_mcse"], **point_style(position))
+                intervals.lines[0].set(linestyle=line_style(position)["linestyle"])
+                if column == "type_i_error":
+                    intervals.lines[0].set(markerfacecolor="white", linewidth=0.8)
+                entries.append((intervals, f"{label}: {name}"))
     entries.append((ax.axhline(target, color=GREY, linewidth=0.9, linestyle=":"), f"Target, {target:g}"))
     ax.set_ylim(0, 1.02)
     name_axes(ax, "Sample size", "Probability of success")
@@ -89,22 +94,28 @@ def draw_power(frame: pd.DataFrame, target: float, ax: Any) -> Any:
 
 
 def draw_residuals(
-    values: Array, levels: list[Any] | None, residuals: Array, x_label: str, y_label: str, ax: Any
-) -> Any:
+    values: Array, levels: list[Level] | None, residuals: Array, x_label: str, y_label: str, given: Panels
+) -> Figure:
     """Residuals with their means by level, or by tenths of the covariate, which should all be near 0."""
-    figure, (ax,) = panels(ax)
+    figure, (ax,) = panels(given)
     rng = np.random.default_rng(0)
     shown = rng.permutation(len(values))[:_MOST_POINTS]
     jitter = rng.uniform(-0.2, 0.2, len(shown)) if levels else 0
     dots = ax.scatter(values[shown] + jitter, residuals[shown], s=9, color=GREY, alpha=0.35, linewidths=0)
-    bins = (
-        values
-        if levels
-        else np.digitize(values, np.quantile(values, np.linspace(0, 1, min(10, 2 + len(values) // 15) + 1)[1:-1]))
-    )
+    bins = values
+    if not levels:
+        count = min(10, 2 + len(values) // 15)
+        bins = np.digitize(values, np.quantile(values, np.linspace(0, 1, count + 1)[1:-1]))
     groups = pd.DataFrame({"x": values, "y": residuals}).groupby(bins)
-    style = point_style(1) | {"linestyle": "" if levels else "-", "linewidth": 1.4}
-    means = ax.errorbar(groups["x"].median(), groups["y"].mean(), 1.96 * groups["y"].sem(), **style)
+    style = point_style(1)
+    means = ax.errorbar(
+        groups["x"].median(),
+        groups["y"].mean(),
+        1.96 * groups["y"].sem(),
+        linestyle="" if levels else "-",
+        linewidth=1.4,
+        **style,
+    )
     if levels:
         ax.set_xticks(range(len(levels)), [label_text(level) for level in levels])
         literal(ax.get_xticklabels())
@@ -124,9 +135,10 @@ def draw_residuals(
 def _series(frame: pd.DataFrame, levels: list[int]) -> Iterator[tuple[str, pd.DataFrame]]:
     for key, rows in frame.groupby(level=levels if len(levels) > 1 else levels[0], sort=False):
         named = zip((frame.index.names[level] for level in levels), key if len(levels) > 1 else [key], strict=True)
-        yield ", ".join(f"{name}: " * (name != "method") + label_text(value) for name, value in named), rows
+        texts = [label_text(value) if name == "method" else f"{name}: {label_text(value)}" for name, value in named]
+        yield ", ".join(texts), rows
 
 
-def _mark_no_effect(ax: Any, frame: pd.DataFrame) -> None:
+def _mark_no_effect(ax: Axes, frame: pd.DataFrame) -> None:
     if frame.attrs.get("no_effect", 0) is not None:
         ax.axhline(frame.attrs.get("no_effect", 0), color=GREY, linewidth=0.9, linestyle="--")

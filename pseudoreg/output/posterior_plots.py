@@ -1,40 +1,45 @@
 """Posterior densities, tail probabilities and traces."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
 
-from pseudoreg._typing import Array
-from pseudoreg.output.canvas import GREY, add_legend, colour, line_style, name_axes, panels
+from pseudoreg.output.canvas import GREY, LegendEntry, Panels, add_legend, colour, line_style, name_axes, panels
+from pseudoreg.support.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CHAINS_SHOWN = 4
 
 
 @dataclass(frozen=True)
-class Quantity:
+class DrawnCurve:
     label: str
     draws: Array
     prior: Callable[[Array], Array] | None = None
 
 
 def draw_densities(
-    quantities: Sequence[Quantity],
+    curves: Sequence[DrawnCurve],
     tail: Callable[[Array], Array] | None,
     notes: Sequence[str],
     x_label: str,
-    ax: Any,
-) -> Any:
+    given: Panels,
+) -> Figure:
     """`tail` marks the values to shade, and `notes` gives each panel's probability."""
-    several = len(quantities) > 1
-    figure, axes = panels(ax, len(quantities), (3.7, 2.7) if several else (6.4, 3.8), columns=2)
-    for ax, quantity, note in zip(axes, quantities, notes, strict=True):
-        grid, density = _density(quantity.draws)
-        entries = [(ax.plot(grid, density, **line_style(0))[0], "Posterior")]
-        if quantity.prior is not None:
-            entries.append((ax.plot(grid, quantity.prior(grid), **line_style(1))[0], "Prior"))
+    several = len(curves) > 1
+    figure, axes = panels(given, len(curves), (3.7, 2.7) if several else (6.4, 3.8), columns=2)
+    for ax, curve, note in zip(axes, curves, notes, strict=True):
+        grid, density = _density(curve.draws)
+        entries: list[LegendEntry] = [(ax.plot(grid, density, **line_style(0))[0], "Posterior")]
+        if curve.prior is not None:
+            entries.append((ax.plot(grid, curve.prior(grid), **line_style(1))[0], "Prior"))
         if tail is not None:
             entries.append(
                 (
@@ -43,18 +48,18 @@ def draw_densities(
                 )
             )
         ax.set(xlim=grid[[0, -1]], ylim=(0, density.max() * (1.55 if several else 1.25)), yticks=[])
-        name_axes(ax, x_label, "Density", quantity.label)
+        name_axes(ax, x_label, "Density", curve.label)
         add_legend(ax, entries, loc="upper right", labelspacing=0.2)
     return figure
 
 
-def draw_exceedance(quantities: Sequence[Quantity], below: bool, x_label: str, ax: Any) -> Any:
-    figure, (ax,) = panels(ax, size=(6.4, 3.8))
-    limits = np.array([np.quantile(quantity.draws, [0.0005, 0.9995]) for quantity in quantities])
+def draw_exceedance(curves: Sequence[DrawnCurve], below: bool, x_label: str, given: Panels) -> Figure:
+    figure, (ax,) = panels(given, size=(6.4, 3.8))
+    limits = np.array([np.quantile(curve.draws, [0.0005, 0.9995]) for curve in curves])
     grid, entries = np.linspace(limits.min(), limits.max(), 400), []
-    for position, quantity in enumerate(quantities):
-        shares = np.searchsorted(np.sort(quantity.draws), grid) / len(quantity.draws)
-        entries.append((ax.plot(grid, shares if below else 1 - shares, **line_style(position))[0], quantity.label))
+    for position, curve in enumerate(curves):
+        shares = np.searchsorted(np.sort(curve.draws), grid) / len(curve.draws)
+        entries.append((ax.plot(grid, shares if below else 1 - shares, **line_style(position))[0], curve.label))
     ax.set(xlim=grid[[0, -1]], ylim=(0, 1.02))
     ax.grid(color="#E0E0E0", linewidth=0.6)
     name_axes(ax, f"Threshold: {x_label}", f"Probability of being {'below' if below else 'above'} it")
@@ -62,21 +67,21 @@ def draw_exceedance(quantities: Sequence[Quantity], below: bool, x_label: str, a
     return figure
 
 
-def draw_traces(chains: Array, titles: Sequence[str], ax: Any) -> Any:
+def draw_traces(chains: Array, titles: Sequence[str], given: Panels) -> Figure:
     """A few chains as lines, over the spread of all of them. `chains` is (walkers, steps, quantities)."""
-    figure, axes = panels(ax, len(titles), (3.8, 2.1) if len(titles) > 1 else (6.4, 3.2), columns=2)
+    figure, axes = panels(given, len(titles), (3.8, 2.1) if len(titles) > 1 else (6.4, 3.2), columns=2)
     steps = np.arange(0, chains.shape[1], 1 + chains.shape[1] // 400)
     for ax, title, draws in zip(axes, titles, np.moveaxis(chains[:, steps], 2, 0), strict=True):
         band = ax.fill_between(steps, *np.quantile(draws, [0.05, 0.95], axis=0), color=GREY, alpha=0.22, linewidth=0)
         lines = [
             ax.plot(steps, chain, color=colour(k), linewidth=0.55)[0] for k, chain in enumerate(draws[:_CHAINS_SHOWN])
         ]
-        ax.set_xlim(steps[[0, -1]])
+        ax.set_xlim(steps[0], steps[-1])
         name_axes(ax, "Draw", title=title)
         if ax is axes[0]:
             low, high = ax.get_ylim()
             ax.set_ylim(low, high + 0.25 * (high - low))
-            entries = [(lines[0], f"{len(lines)} chains"), (band, f"90% of all {len(draws)}")]
+            entries: list[LegendEntry] = [(lines[0], f"{len(lines)} chains"), (band, f"90% of all {len(draws)}")]
             add_legend(ax, entries, loc="upper center", ncols=2, borderaxespad=0)
     return figure
 

@@ -1,13 +1,18 @@
 """Step curves with their restricted areas shaded, above a table of the numbers at risk."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pseudoreg._typing import Array
-from pseudoreg.output.canvas import GREY, add_legend, colour, line_style, literal, name_axes, panels
+from pseudoreg.output.canvas import GREY, Panels, add_legend, colour, line_style, literal, name_axes, panels
+from pseudoreg.support.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_CENSORING_MARKS = 1000
 
@@ -22,8 +27,10 @@ class StepCurve:
     at_risk: Callable[[Array], Array]
 
 
-def draw_survival(curves: Sequence[StepCurve], tau: float, x_label: str, y_label: str, title: str, ax: Any) -> Any:
-    figure, (ax,) = panels(ax, size=(6.6, 4.2 + 0.2 * len(curves)))
+def draw_survival(
+    curves: Sequence[StepCurve], tau: float, x_label: str, y_label: str, title: str, given: Panels
+) -> Figure:
+    figure, (ax,) = panels(given, size=(6.6, 4.2 + 0.2 * len(curves)))
     entries = []
     for position, curve in enumerate(curves):
         (line,) = ax.step(curve.times, curve.heights, where="post", **line_style(position))
@@ -49,10 +56,12 @@ def draw_survival(curves: Sequence[StepCurve], tau: float, x_label: str, y_label
     ticks = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= end * 1.02])
     ax.set_xticks(ticks)
 
-    def write(text: str, x: float, row: int, shift: float = 0, **style: Any) -> None:
+    def write(text: str, x: float, row: int, shift: float = 0, **style: str) -> None:
         offset = shift, -44 - 13 * row
         place = ax.get_xaxis_transform()
-        literal([ax.annotate(text, (x, 0), offset, place, "offset points", fontsize=9, annotation_clip=False, **style)])
+        note = ax.annotate(text, (x, 0), offset, place, "offset points", fontsize=9, annotation_clip=False)
+        note.set(**style)
+        literal([note])
 
     write("At risk", 0, 0, -20, ha="right", fontweight="bold")
     for position, curve in enumerate(curves):

@@ -1,21 +1,21 @@
 """`Table` and `Summary`: numbers with their title and notes, ready for a report."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NoReturn, TypeAlias
+from typing import NoReturn, TypeAlias
 
 import pandas as pd
 from statsmodels.iolib import summary
 
-from pseudoreg._options import check_count, show, suggest
 from pseudoreg.exceptions import NotApplicableError
 from pseudoreg.output import formats
 from pseudoreg.output.cautions import Caution, as_notes, cautions_of, with_cautions
 from pseudoreg.output.cells import HEADERS, cell_text, default_digits, is_number, label_text
 from pseudoreg.output.formats import Grid, Number
+from pseudoreg.support.options import check_count, show, suggest
 
-Labels: TypeAlias = Mapping[Any, str] | None
+Labels: TypeAlias = Mapping[str, str] | Mapping[Hashable, str] | None
 _OWN_TABLES = "{} cannot be used in this summary. Add a table by summary.tables.append(pr.Table(frame))."
 
 
@@ -84,18 +84,8 @@ class Table(_Exports):
         self.frame = frame.copy()
         self.title = title
         self.notes = [notes] if isinstance(notes, str) else list(notes)
-        self.headers = dict(headers or {})
-        self._add_cautions([])
-
-    @property
-    def _cautions(self) -> list[str]:
-        """Those of the frame too, so that they outlive new `notes` and a new Table of the same frame."""
-        return as_notes([note for note in self.notes if isinstance(note, Caution)], cautions_of(self.frame))
-
-    def _add_cautions(self, cautions: Sequence[str]) -> None:
-        cautions = as_notes(self._cautions, cautions)
-        self.notes += [caution for caution in cautions if caution not in self.notes]
-        with_cautions(self.frame, cautions)
+        self.headers: dict[Hashable, str] = dict(headers.items()) if headers else {}
+        add_cautions(self, [])
 
     def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str:
         return writer(self._grid(writer, digits, read_labels(labels, self._labels())))
@@ -107,7 +97,7 @@ class Table(_Exports):
         found += [name for name in self.frame.index.names if name is not None]
         return [*map(label_text, found), *(self._heading(value) for value in found)]
 
-    def _heading(self, name: Any) -> str:
+    def _heading(self, name: Hashable) -> str:
         return label_text(self.headers.get(name, HEADERS.get(name, name)))
 
     def _grid(self, writer: Callable[[Grid], str], digits: int | None, labels: Mapping[str, str]) -> Grid:
@@ -117,17 +107,17 @@ class Table(_Exports):
         elif not exact:
             digits = default_digits(frame)
 
-        def heading(name: Any) -> str:
+        def heading(name: Hashable) -> str:
             shown = label_text(name) if exact else self._heading(name)
             return "" if name is None else labels.get(label_text(name), labels.get(self._heading(name), shown))
 
-        def stub(value: Any) -> str:
+        def stub(value: object) -> str:
             text = label_text(value)
             if text in labels or not is_number(value):
                 return labels.get(text, text)
             return Number(value if exact else text)
 
-        def cell(value: Any, column: Any) -> str:
+        def cell(value: object, column: Hashable) -> str:
             text = cell_text(value, column, digits)
             return Number(text) if is_number(value) else text
 
@@ -144,7 +134,7 @@ class Table(_Exports):
             ],
             stubs=stubs,
             numeric=[False] * stubs + [dtype.kind in "fiu" for dtype in frame.dtypes],
-            notes=[*self.notes, *(caution for caution in self._cautions if caution not in self.notes)],
+            notes=[*self.notes, *(caution for caution in table_cautions(self) if caution not in self.notes)],
         )
 
 
@@ -180,6 +170,22 @@ class Summary(_Exports, summary.Summary):
         return "\n\n".join(map(writer, grids))
 
 
+def table_cautions(table: Table) -> list[str]:
+    """Those of the frame too, so that they outlive new `notes` and a new Table of the same frame."""
+    return as_notes([note for note in table.notes if isinstance(note, Caution)], cautions_of(table.frame))
+
+
+def add_cautions(table: Table, cautions: Sequence[str]) -> Table:
+    cautions = as_notes(table_cautions(table), cautions)
+    table.notes += [caution for caution in cautions if caution not in table.notes]
+    with_cautions(table.frame, cautions)
+    return table
+
+
+def read_frame_labels(labels: Labels, frame: pd.DataFrame) -> dict[str, str]:
+    return read_labels(labels, Table(frame)._labels())
+
+
 def read_labels(labels: Labels, known: Sequence[str]) -> dict[str, str]:
     if labels is None:
         return {}
@@ -193,7 +199,7 @@ def read_labels(labels: Labels, known: Sequence[str]) -> dict[str, str]:
     return {label_text(key): str(text) for key, text in labels.items()}
 
 
-def facts_table(facts: Mapping[str, Any], title: str = "") -> Table:
+def facts_table(facts: Mapping[str, object], title: str = "") -> Table:
     """Names beside their values, with no header."""
     frame = pd.DataFrame({"": [str(value) for value in facts.values()]}, index=list(facts))
     return Table(frame, title=title)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import pseudoreg as pr
 from pseudoreg.models import storage
-from pseudoreg.simulation import _checkpoint
+from pseudoreg.simulation import checkpoint as checkpoints
 
 HERE = Path(__file__).parent
 
@@ -39,7 +39,7 @@ def main():
         }
     fits["gee"].save(folder / "without_data.pickle", remove_data=True)
     (folder / "expected.json").write_text(json.dumps(expected))
-    checkpoint = HERE / f"checkpoint-{_checkpoint.FORMAT}"
+    checkpoint = HERE / f"checkpoint-{checkpoints.FORMAT}"
     pr.simulation.run_study("5", n=80, tau=4, methods=["gee", "gmm"], replicates=3, seed=1, checkpoint=checkpoint)
 
 

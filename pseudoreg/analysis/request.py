@@ -1,0 +1,53 @@
+"""The two ways to ask for an analysis, by a model or by a formula with its options, read into one."""
+
+from dataclasses import fields
+
+from pseudoreg.data.formula import Environment
+from pseudoreg.data.outcome import read_tau
+from pseudoreg.data.reading import DataOptions, read_formula
+from pseudoreg.equations.links import LinkOption
+from pseudoreg.models.interface import Recipe
+from pseudoreg.models.options import CovStructOption, ModelOptions
+from pseudoreg.models.regression import PseudoRMST
+from pseudoreg.pseudo.quantities import restricted_mean
+from pseudoreg.support.options import listing
+from pseudoreg.support.types import Data
+
+
+def read_recipe(
+    formula: str | PseudoRMST,
+    data: Data | None,
+    environment: Environment,
+    rows: DataOptions,
+    link: LinkOption | None,
+    cov_struct: CovStructOption,
+) -> Recipe:
+    if isinstance(formula, PseudoRMST):
+        others = {"data": data, "link": link, "cov_struct": cov_struct}
+        given = [name for name, value in others.items() if value is not None]
+        given += [option.name for option in fields(rows) if _differs(getattr(rows, option.name), option.default)]
+        if given:
+            raise TypeError(f"The model holds its data and options already. Leave out {listing(given)}.")
+        return Recipe.of(formula)
+    if hasattr(formula, "model") or hasattr(formula, "fit"):
+        remedy = "Pass results.model." if hasattr(formula, "model") else "Build one at a single τ, with rmst()."
+        raise TypeError(f"This takes a formula or a model at one τ, not a {type(formula).__name__}. {remedy}")
+    if data is None:
+        raise TypeError("A formula needs its data. Pass data, or a model from rmst() in place of both.")
+    trial = read_formula(formula, data, environment, rows)
+    quantity = restricted_mean(trial.outcome.cause)
+    return Recipe(trial, ModelOptions.read(quantity, "identity" if link is None else link, cov_struct))
+
+
+def read_main_tau(formula: str | PseudoRMST, tau: float | None) -> float:
+    if not isinstance(formula, PseudoRMST):
+        if tau is None:
+            raise TypeError("A formula needs tau, the restriction time. Pass tau=, or a model from rmst().")
+        return read_tau(tau)
+    if tau is not None and read_tau(tau) != formula.tau:
+        raise TypeError(f"The model is for tau={formula.tau:g}, not {tau:g}. Leave out tau, or build another model.")
+    return formula.tau
+
+
+def _differs(value: object, default: object) -> bool:
+    return type(value) is not type(default) or value != default

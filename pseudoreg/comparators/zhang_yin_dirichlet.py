@@ -1,0 +1,135 @@
+"""The posterior RMST under a mixture of Dirichlet processes (Zhang and Yin, 2023), drawn without MCMC."""
+
+import math
+
+import numpy as np
+
+from pseudoreg.comparators.result import PosteriorComparatorResult
+from pseudoreg.comparators.two_arms import TwoArms
+from pseudoreg.data.formula import EvalEnv, capture
+from pseudoreg.data.outcome import Outcome
+from pseudoreg.data.reading import DataOptions
+from pseudoreg.equations.units import blocks
+from pseudoreg.models.estimates import DrawnEstimates
+from pseudoreg.pseudo.life_table import LifeTable
+from pseudoreg.support.options import check_count, check_number, resolve_seed
+from pseudoreg.support.types import Array, Data, Missing, Seed, Values
+
+NAME = "Zhang-Yin"
+CONCENTRATION = 0.001
+DRAWS = 10_000
+_GAMMA_SHAPE = _GAMMA_RATE = 0.01
+_TINY = 1e-250
+_EVENT, _CENSORING, _GRID = range(3)  # in their order at a tie
+
+
+def zhang_yin(
+    formula: str,
+    data: Data,
+    *,
+    tau: float,
+    treatment: str,
+    concentration: float = CONCENTRATION,
+    draws: int = DRAWS,
+    seed: Seed = None,
+    subset: Values | None = None,
+    missing: Missing = "drop",
+    eval_env: EvalEnv = 0,
+) -> PosteriorComparatorResult:
+    """The unadjusted posterior difference in RMST under a Dirichlet-process prior (Zhang and Yin, 2023).
+
+    Each arm's distribution is DP(M, Exponential(θ)), with θ ~ Gamma(0.01, rate 0.01).
+
+    Parameters
+    ----------
+    formula, data, tau, subset, missing, eval_env
+        As for `pseudoreg.rmst`. The formula's covariates decide only which cases are complete.
+    treatment : str
+        A column of the formula with two levels.
+    concentration : float
+        M, the weight of the exponential, in patients. Orsini et al. do not state theirs; the default is our
+        choice, small enough to match their tables.
+    draws : int
+    seed : int, optional
+    """
+    arms = TwoArms.read(
+        NAME, formula, data, capture(eval_env), tau, treatment, DataOptions(subset=subset, missing=missing)
+    )
+    return estimate(arms, concentration=concentration, draws=draws, seed=seed)
+
+
+def estimate(
+    data: TwoArms, *, concentration: float = CONCENTRATION, draws: int = DRAWS, seed: Seed = None
+) -> PosteriorComparatorResult:
+    mass, count = check_number("concentration", concentration, above=0), check_count("draws", draws, 2)
+    rng = np.random.default_rng(resolve_seed(seed))
+    areas = [draw_rmst(outcome, data.tau, mass, count, rng) for outcome in data.outcomes()]
+    return PosteriorComparatorResult(data, DrawnEstimates(np.column_stack(areas)))
+
+
+def draw_rmst(outcome: Outcome, tau: float, mass: float, count: int, rng: np.random.Generator) -> Array:
+    """In each cell of a grid the curve falls by a Beta from the base measure, then by one for its event."""
+    rates = _draw_rates(outcome, LifeTable.of(outcome), mass, count, rng)
+    early = outcome.time < tau
+    # Between observed times only the base measure moves the curve, so the grid is as fine as that matters.
+    extra = np.linspace(0, tau, math.ceil(200 * mass / (mass + np.count_nonzero(~early))) + 1)[1:]
+    times = np.r_[outcome.time[early], extra]
+    kinds = np.r_[np.where(outcome.ended[early], _EVENT, _CENSORING), np.full(len(extra), _GRID)]
+    order = np.lexsort((kinds, times))
+    edges, kinds = np.r_[0, times[order]], kinds[order]
+    at_risk = len(early) - np.cumsum(kinds != _GRID) + (kinds != _GRID)
+    events, widths = np.flatnonzero(kinds == _EVENT), np.diff(edges)
+    areas = np.empty(count)
+    for block in blocks(count, len(edges), budget=2**14):
+        base = mass * np.exp(np.outer(edges, -rates[block]))
+        ahead = base[1:] + at_risk[:, None]
+        drift = _beta_hazards(ahead, base[:-1] - base[1:], rng)
+        hazard = drift.copy()
+        outliving = np.maximum(base[1:][events] + (at_risk[events, None] - 1), _TINY)
+        hazard[events] += rng.standard_exponential(outliving.shape) / outliving
+        exponent = -drift  # the curve's height in a cell: on entry, less half of the fall within it
+        moving = drift > 0
+        exponent[moving] = np.log1p(np.expm1(exponent[moving]) / 2)
+        exponent[1:] -= np.cumsum(hazard[:-1], axis=0)
+        areas[block] = widths @ np.exp(exponent)
+    return areas
+
+
+def _beta_hazards(first: Array, second: Array, rng: np.random.Generator) -> Array:
+    """−log of Beta(first, second) draws. `second` is usually so small that nearly all of them are 0 to rounding."""
+    exponentials = rng.standard_exponential(first.shape)
+    # A draw is negligible unless E / second is small, or `first` is as tiny as `second`.
+    live = np.nonzero((exponentials < 50 * second) | ((first < 1) & (second > _TINY)))
+    first, second = np.maximum(first[live], _TINY), second[live]
+    # A Gamma(a) is a Gamma(a + 1) times exp(−E / a).
+    log_second = np.log(rng.standard_gamma(second + 1)) - exponentials[live] / second
+    log_first = np.log(rng.standard_gamma(first + 1)) - rng.standard_exponential(len(first)) / first
+    hazards = np.zeros(exponentials.shape)
+    hazards[live] = np.logaddexp(0, log_second - log_first)
+    return hazards
+
+
+def _draw_rates(outcome: Outcome, table: LifeTable, mass: float, count: int, rng: np.random.Generator) -> Array:
+    """θ from its marginal posterior, tabulated on a grid of log θ that closes in on the mass.
+
+    p(θ) ∝ θ^(a + D − 1) exp(−θ (b + Σ t*)) Π_censored (M exp(−θ c_i) + N_i), for D distinct event times t*, where N_i
+    patients are ahead of a censoring at c_i.
+    """
+    order = np.lexsort((outcome.ended, -outcome.time))
+    ahead = np.flatnonzero(~outcome.ended[order])
+    censored, distinct = outcome.time[order][ahead], table.times[table.events > 0]
+    shape, rate = _GAMMA_SHAPE + len(distinct), _GAMMA_RATE + distinct.sum()
+    if len(ahead) and ahead[0] == 0:  # no one is ahead of the last patient, whose factor is exponential in θ
+        rate, censored, ahead = rate + censored[0], censored[1:], ahead[1:]
+    centre = math.log(shape / rate)
+    grid = np.linspace(centre - 12 - 30 / shape, centre + 8, 256)
+    for _ in range(3):
+        rates = np.exp(grid)
+        density = shape * grid - rate * rates
+        for block in blocks(len(ahead), len(grid)):
+            density += np.log1p(mass * np.exp(np.outer(-rates, censored[block])) / ahead[block]).sum(axis=1)
+        cumulative = np.r_[0, np.cumsum(np.convolve(np.exp(density - density.max()), [1, 1], "valid"))]
+        tabulated = cumulative / cumulative[-1], grid
+        live = np.flatnonzero(density > density.max() - 20)
+        grid = np.linspace(grid[max(live[0] - 1, 0)], grid[min(live[-1] + 1, len(grid) - 1)], len(grid))
+    return np.exp(np.interp(rng.random(count), *tabulated))

@@ -1,0 +1,104 @@
+"""Zucker's (1998) estimator: a Cox model stratified by arm, averaged over the patients and integrated."""
+
+import numpy as np
+
+from pseudoreg.comparators.result import ComparatorResult
+from pseudoreg.comparators.two_arms import TwoArms
+from pseudoreg.data.arms import exog_without, treatment_modifiers
+from pseudoreg.data.formula import EvalEnv, capture
+from pseudoreg.data.reading import DataOptions
+from pseudoreg.equations.units import blocks
+from pseudoreg.models.estimates import NormalEstimates
+from pseudoreg.pseudo.cox import Stratum, fit_cox
+from pseudoreg.pseudo.life_table import LifeTable, suffix_sums
+from pseudoreg.support.options import listing
+from pseudoreg.support.types import Array, Data, Missing, Values
+
+NAME = "Zucker"
+
+
+def zucker(
+    formula: str,
+    data: Data,
+    *,
+    tau: float,
+    treatment: str,
+    subset: Values | None = None,
+    missing: Missing = "drop",
+    eval_env: EvalEnv = 0,
+) -> ComparatorResult:
+    """The adjusted difference in RMST from a Cox model stratified by arm (Zucker, 1998).
+
+    Hazards must be proportional in the covariates, but not between the arms. The variance covers the
+    baseline hazards, the Cox coefficients and the patient mix.
+
+    Parameters
+    ----------
+    formula, data, tau, subset, missing, eval_env
+        As for `pseudoreg.rmst`. The treatment may not be in an interaction.
+    treatment : str
+        A column of the formula with two levels.
+    """
+    return estimate(
+        TwoArms.read(
+            NAME, formula, data, capture(eval_env), tau, treatment, DataOptions(subset=subset, missing=missing)
+        )
+    )
+
+
+def estimate(data: TwoArms) -> ComparatorResult:
+    trial, treatment = data.trial, data.arms.name
+    modifiers = treatment_modifiers(trial, treatment)
+    if modifiers:
+        raise ValueError(
+            f"Zucker's estimator shares its covariate effects between the arms, so it cannot fit the interaction "
+            f"of {treatment!r} with {listing(modifiers)}. Remove it, or use rmst() with treatment_effect()."
+        )
+    covariates = exog_without(trial, treatment)
+    strata = [
+        Stratum(LifeTable.of(outcome), covariates[rows], outcome.ended)
+        for outcome, rows in zip(data.outcomes(), data.arms.members(), strict=True)
+    ]
+    fit = fit_cox(strata)
+    if fit is None:
+        others = [name for name in trial.columns if name != treatment]
+        raise ValueError(
+            f"The Cox model of Zucker's estimator did not converge: among {listing(others)}, a level has no events "
+            "or a covariate orders them perfectly. Merge levels or remove that covariate."
+        )
+    coefficients, covariance = fit
+    means, baseline, slopes = map(
+        np.array, zip(*(_integrate(s, coefficients, covariates, data.tau) for s in strata), strict=True)
+    )
+    centre = means.mean(axis=1)
+    parts = (
+        np.diag(np.sqrt(baseline)),
+        slopes @ np.linalg.cholesky(covariance),
+        (means - centre[:, None]) / len(trial),
+    )
+    return ComparatorResult(data, NormalEstimates(centre, np.hstack(parts)))
+
+
+def _integrate(stratum: Stratum, coefficients: Array, covariates: Array, tau: float) -> tuple[Array, float, Array]:
+    """Every patient's RMST in this arm; the variance of their mean from the baseline; and its slope in β.
+
+    With r_i = exp(βᵀz_i), S_ik = exp(−r_i Λ_k), widths w_k, risk totals W_k and H_k = Σ_(l≥k) w_l mean_i(r_i S_il),
+    they are t_1 + Σ_k S_ik w_k; Σ_k H_k² d_k / W_k²; and Σ_k H_k E_k d_k / W_k − Σ_k w_k Λ_k mean_i(z_i r_i S_ik).
+    """
+    table = stratum.table
+    _, totals, weighted_means = stratum.risk_sets(coefficients)
+    steps = (table.events > 0) & (table.times < tau)
+    edges = np.r_[table.times[steps], tau]
+    widths, jumps = np.diff(edges), table.events[steps] / totals[steps]
+    hazard = np.cumsum(jumps)
+
+    log_risks, kinds, counts = np.unique(covariates @ coefficients, return_inverse=True, return_counts=True)
+    risks, shares = np.exp(log_risks), counts / len(covariates)
+    areas, exposures, mean_rates = np.empty(len(risks)), np.empty(len(risks)), np.zeros(len(widths))
+    for block in blocks(len(risks), len(widths)):
+        survival = np.exp(np.outer(risks[block], -hazard))
+        areas[block], exposures[block] = survival @ widths, survival @ (widths * hazard)
+        mean_rates += (shares * risks)[block] @ survival
+    remaining = suffix_sums(widths * mean_rates)
+    slope = (remaining * jumps) @ weighted_means[steps] - (risks * exposures)[kinds] @ covariates / len(covariates)
+    return edges[0] + areas[kinds], float(np.square(remaining) @ (jumps / totals[steps])), slope

@@ -1,0 +1,1 @@
+"""The estimating equations, on arrays: links, independent units, the solver and the sandwiches."""

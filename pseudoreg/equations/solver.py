@@ -1,0 +1,148 @@
+"""The estimating equations and their solution."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from pseudoreg.equations.links import Link
+from pseudoreg.equations.units import Units
+from pseudoreg.support.types import Array
+
+_MOST_STEPS = 200
+_SETTLED = 1e-11  # a step in the coefficients; ten times this in the correlation
+_LONGEST_STEP = 3  # in any patient's linear predictor
+_LEAST_EIGENVALUE = 0.01  # of a working correlation matrix
+
+
+class NoSolutionError(ValueError):
+    """The iteration did not settle. `rows` marks the fitted means that were leaving the link's range."""
+
+    def __init__(self, rows: Array) -> None:
+        super().__init__("The estimating equations did not converge.")
+        self.rows = rows
+
+
+@dataclass(frozen=True)
+class Equations:
+    """Σ u_k = 0, with u_k = D_kᵀ R_k⁻¹ (y_k − μ_k), in the coordinates of an orthogonal design."""
+
+    response: Array
+    design: Array  # orthogonal columns with mean square 1
+    link: Link
+    units: Units
+    correlated: Units | None = None  # sets of rows, each within a unit, with an exchangeable correlation
+
+    def mean(self, coefficients: Array) -> Array:
+        return self.link.inverse(self.design @ coefficients)
+
+    def decorrelate(self, values: Array, correlation: float) -> Array:
+        """R^(−1/2) times `values`, whose first axis runs over the rows."""
+        if self.correlated is None or correlation == 0:
+            return values
+        sizes = self.correlated.sizes
+        shrink = (1 - np.sqrt((1 - correlation) / (1 + (sizes - 1) * correlation))) / sizes
+        common = (self.correlated.sum(values).T * shrink).T
+        return (values - common[self.correlated.codes]) / np.sqrt(1 - correlation)
+
+    def solve(self) -> "Solution":
+        level = self.response.mean()
+        if not self.link.admits(level):
+            raise NoSolutionError(np.ones(len(self.response), bool))
+        start = self.design.mean(axis=0) * self.link(level)
+        solution = self._iterate(start, 0.0)
+        if self.correlated is None:
+            return solution
+        independent, sizes = solution, self.correlated.sizes
+        for _ in range(_MOST_STEPS):
+            correlation = self._estimate_correlation(self.correlated, solution.coefficients)
+            if abs(correlation - solution.correlation) < 10 * _SETTLED:
+                return solution
+            if min(1 - correlation, 1 + (sizes.max() - 1) * correlation) < _LEAST_EIGENVALUE:
+                break
+            solution = self._iterate(solution.coefficients, correlation)
+        caution = (
+            f"The exchangeable correlation did not settle at a value that clusters of up to {sizes.max()} can have "
+            f"(it reached {correlation:.3g}), so it is set to 0, as with cov_struct='independence'."
+        )
+        return replace(independent, caution=caution)
+
+    def _iterate(self, coefficients: Array, correlation: float) -> "Solution":
+        """Gauss-Newton, β ← β + B⁻¹ Σ u_k, with step halving. For the identity link one step is exact."""
+        for _ in range(_MOST_STEPS):
+            here = Solution(self, coefficients, correlation)
+            try:
+                step = linalg.cho_solve((here.bread_root, False), here.jacobian.T @ here.residuals)
+            except linalg.LinAlgError:
+                break
+            if self.link.is_linear or np.abs(step).max() < _SETTLED:
+                return Solution(self, coefficients + step, correlation)
+            step /= max(1, np.abs(self.design @ step).max() / _LONGEST_STEP)
+            limit = (here.residuals @ here.residuals) * (1 + 1e-12)
+            while np.square(Solution(self, coefficients + step, correlation).residuals).sum() > limit:
+                step /= 2
+            coefficients = coefficients + step
+        raise NoSolutionError(self.link.at_edge(self.mean(coefficients)))
+
+    def _estimate_correlation(self, sets: Units, coefficients: Array) -> float:
+        """The moment estimate, mean e_i e_j over mean e², with the divisors of statsmodels' `Exchangeable`."""
+        residuals = self.response - self.mean(coefficients)
+        rows, columns = self.design.shape
+        pairs, squares = (sets.sizes * (sets.sizes - 1)).sum() / 2, residuals @ residuals
+        if pairs <= columns or squares == 0:
+            return 0.0
+        products = (np.square(sets.sum(residuals)).sum() - squares) / 2
+        return float(products / (pairs - columns) / (squares / (rows - columns)))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The equations at given coefficients. The Jacobian and the residuals are decorrelated."""
+
+    equations: Equations
+    coefficients: Array
+    correlation: float
+    caution: str | None = None
+
+    @cached_property
+    def residuals(self) -> Array:
+        """R^(−1/2) (y − μ)"""
+        equations = self.equations
+        return equations.decorrelate(equations.response - equations.mean(self.coefficients), self.correlation)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """R^(−1/2) D, with D = ∂μ/∂β."""
+        equations, link = self.equations, self.equations.link
+        derivative = equations.design
+        if not link.is_linear:
+            predictor = equations.design @ self.coefficients
+            derivative = derivative * link.slope(predictor, link.inverse(predictor))[:, None]
+        return equations.decorrelate(derivative, self.correlation)
+
+    @cached_property
+    def bread_root(self) -> Array:
+        """Upper triangular, with B = rootᵀ root."""
+        return linalg.cholesky(self.jacobian.T @ self.jacobian)
+
+    @cached_property
+    def inverse_root(self) -> Array:
+        return linalg.solve_triangular(self.bread_root, np.eye(len(self.coefficients)))
+
+    @property
+    def inverse_bread(self) -> Array:
+        """B⁻¹"""
+        return self.inverse_root @ self.inverse_root.T
+
+    @cached_property
+    def meat(self) -> Array:
+        """Σ u_k u_kᵀ, in coordinates where B is the identity."""
+        scores = self.equations.units.sum(self.jacobian * self.residuals[:, None])
+        return self.inverse_root.T @ (scores.T @ scores) @ self.inverse_root
+
+    def directions_without_variance(self) -> Array:
+        """Columns spanning the changes of the coefficients about which the scores show no spread."""
+        variances, directions = np.linalg.eigh(self.meat)
+        scale = max(variances[-1], 1e-8 * np.mean(np.square(self.equations.response)))
+        return self.inverse_root @ directions[:, variances < 1e-12 * scale]

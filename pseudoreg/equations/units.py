@@ -1,0 +1,46 @@
+"""Rows gathered into independent units, with no Python loop over the units."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pseudoreg.support.types import Array
+
+BLOCK_NUMBERS = 2**19  # how many floats a working array may hold
+
+
+def blocks(count: int, numbers_each: int, budget: int = BLOCK_NUMBERS) -> Iterator[slice]:
+    """Slices of `count` items, each small enough to work on at once."""
+    step = max(1, budget // max(1, numbers_each))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+class Units:
+    """A partition of the rows. Without `codes`, each row is its own unit."""
+
+    def __init__(self, rows: int, codes: Array | None = None) -> None:
+        self.rows = rows
+        self.count = rows if codes is None else int(codes.max()) + 1
+        self.codes = codes
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.ones(self.rows, int) if self.codes is None else np.bincount(self.codes)
+
+    @cached_property
+    def _adder(self) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(self.rows), (self.codes, np.arange(self.rows))))
+
+    def sum(self, values: Array) -> Array:
+        return values if self.codes is None else self._adder @ values
+
+    def stacks(self, numbers_per_row: int, numbers_per_unit: int = 0) -> Iterator[tuple[Array, Array]]:
+        """Units of equal size, a block at a time: their numbers (k,) and their rows (k, size)."""
+        order = np.arange(self.rows) if self.codes is None else np.argsort(self.codes, kind="stable")
+        starts = np.cumsum(self.sizes) - self.sizes
+        for size in np.flatnonzero(np.bincount(self.sizes)):
+            alike = np.flatnonzero(self.sizes == size)
+            for block in blocks(len(alike), int(size) * numbers_per_row + numbers_per_unit):
+                yield alike[block], order[starts[alike[block], None] + np.arange(size)]

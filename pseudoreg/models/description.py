@@ -1,0 +1,52 @@
+"""What a summary says of the model and the data, in words."""
+
+import re
+
+from pseudoreg.models.pseudo_regression import PseudoRegression
+
+_ADAM_ARM_NUMBER = re.compile(r"trt(\d\d)?[pa]n", re.IGNORECASE)
+
+
+def describe_data(regression: PseudoRegression, correlation: float) -> dict[str, object]:
+    """The first rows of a summary."""
+    overview = regression.overview
+    rows: dict[str, object] = {}
+    if overview.formula is not None:
+        rows["Formula"] = overview.formula
+    rows["Outcome"] = regression.quantity.long_name
+    rows["τ"] = regression.horizon
+    rows["Link"] = regression.link
+    rows["Patients"] = overview.patients
+    rows["Events by τ"] = overview.events
+    if overview.cause is not None:
+        rows["Competing events by τ"] = overview.competing_events
+    rows["Dropped rows"] = overview.dropped
+    if overview.strata:
+        rows["Strata"] = "{} ({})".format(*overview.strata)
+    if overview.groups:
+        rows["Clusters"] = "{} ({})".format(*overview.groups)
+        is_exchangeable = overview.cov_struct == "exchangeable"
+        rows["Working correlation"] = f"exchangeable ({correlation:.3g})" if is_exchangeable else overview.cov_struct
+    return rows
+
+
+def scale_notes(regression: PseudoRegression) -> list[str]:
+    """How to read a coefficient."""
+    notes = []
+    if not regression.link.is_linear:
+        notes.append(f"Coefficients are on the scale of {regression.link.scale_of(regression.quantity.name)}.")
+    return notes + regression.quantity.direction_notes
+
+
+def design_notes(regression: PseudoRegression) -> list[str]:
+    """What a reader might take the model to do, and it does not."""
+    notes = []
+    if outside := regression.overview.unadjusted_strata:
+        notes.append(
+            f"The strata ({', '.join(outside)}) only let censoring differ between them. They are not adjusted "
+            "for, since they are not in the formula."
+        )
+    for code, factor in regression.design.factors.items():
+        if factor.levels is None and _ADAM_ARM_NUMBER.fullmatch(code):
+            notes.append(f"{code} enters as a number. If it codes three or more arms, write C({code}).")
+    return notes

@@ -1,0 +1,227 @@
+"""Some quantities with their joint uncertainty, as a normal approximation or as posterior draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pseudoreg.bayes.diagnostics import proportion_error
+from pseudoreg.equations.links import IDENTITY, Link
+from pseudoreg.equations.satterthwaite import Satterthwaite
+from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.support.options import check_alpha, check_number
+from pseudoreg.support.types import Array
+
+_BAND_DRAWS = 50_000
+
+
+@dataclass(frozen=True)
+class Probability:
+    """A posterior probability. `float()` gives its value.
+
+    Attributes
+    ----------
+    value : float
+    mcse : float
+        Its Monte Carlo standard error; one over the number of draws where all of them agree.
+    """
+
+    value: float
+    mcse: float
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def __str__(self) -> str:
+        return f"{self.value:.4f} (Monte Carlo SE {self.mcse:.4f})"
+
+
+@dataclass(frozen=True)
+class Region:
+    """The values above one threshold, below another, or both."""
+
+    above: float | None
+    below: float | None
+
+    @classmethod
+    def read(cls, above: float | None, below: float | None) -> "Region":
+        if above is None and below is None:
+            raise ValueError("Give a threshold: above=, below=, or both for the range between them.")
+        region = cls(*(x if x is None else check_number(name, x) for name, x in (("above", above), ("below", below))))
+        if region.above is not None and region.below is not None and region.above >= region.below:
+            raise ValueError(f"No value is above {above} and below {below}. For a range, above must be the smaller.")
+        return region
+
+    def check_for_ratio(self) -> None:
+        for name, threshold in (("above", self.above), ("below", self.below)):
+            if threshold is not None and threshold <= 0 and None in (self.above, self.below):
+                warn(
+                    InferenceWarning(
+                        f"A ratio is always above 0, so {name}={threshold:g} asks nothing of the data. No effect is "
+                        f"a ratio of 1: pass {name}=1."
+                    )
+                )
+
+    def contains(self, values: Array) -> Array:
+        lowest = -np.inf if self.above is None else self.above
+        highest = np.inf if self.below is None else self.below
+        return (values > lowest) & (values < highest)
+
+    def __str__(self) -> str:
+        if self.above is not None and self.below is not None:
+            return f"{self.above:g} to {self.below:g}"
+        return f"> {self.above:g}" if self.below is None else f"< {self.below:g}"
+
+
+@dataclass(frozen=True)
+class NormalEstimates:
+    """Normal or t, with variance root @ rootᵀ. With a `link`, that describes the link of each quantity."""
+
+    centre: Array
+    root: Array
+    freedom: float | Satterthwaite | None = None  # None for the normal distribution
+    gradient: Array | None = None  # in the coefficients, on which Satterthwaite's degrees of freedom depend
+    link: Link = IDENTITY
+
+    @cached_property
+    def df(self) -> Array | None:
+        """Each quantity's degrees of freedom."""
+        if isinstance(self.freedom, Satterthwaite):
+            assert self.gradient is not None
+            return self.freedom.each(self.gradient)
+        return None if self.freedom is None else np.full(len(self.centre), self.freedom)
+
+    @property
+    def value(self) -> Array:
+        return self.link.inverse(self.centre)
+
+    @property
+    def se(self) -> Array:
+        """By the delta method."""
+        return self._spread * np.abs(self.link.slope(self.centre, self.value))
+
+    @property
+    def statistic(self) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.centre == 0, 0, self.centre / self._spread)
+
+    @property
+    def pvalue(self) -> Array:
+        size = np.abs(self.statistic)
+        return 2 * (stats.norm.sf(size) if self.df is None else stats.t.sf(size, self.df))
+
+    @property
+    def _spread(self) -> Array:
+        return np.sqrt(np.einsum("ij,ij->i", self.root, self.root))
+
+    def combine(self, weights: Array, constants: Array | float = 0) -> "NormalEstimates":
+        gradient = None if self.gradient is None else weights @ self.gradient
+        return replace(self, centre=weights @ self.centre - constants, root=weights @ self.root, gradient=gradient)
+
+    def log(self) -> "NormalEstimates":
+        gradient = None if self.gradient is None else self.gradient / self.centre[:, None]
+        return replace(self, centre=np.log(self.centre), root=self.root / self.centre[:, None], gradient=gradient)
+
+    def through_inverse(self, link: Link) -> "NormalEstimates":
+        return replace(self, link=link)
+
+    def is_positive(self) -> bool:
+        return bool((self.centre > 0).all())
+
+    def limits(self, alpha: float) -> Array:
+        tail = check_alpha(alpha) / 2
+        return self._around(stats.norm.isf(tail) if self.df is None else stats.t.isf(tail, self.df))
+
+    def band(self, alpha: float) -> Array:
+        """Limits that hold for all the quantities at once, from the simulated largest |z|."""
+        unit = self.root / np.maximum(self._spread, 1e-300)[:, None]
+        variances, vectors = np.linalg.eigh(unit @ unit.T)
+        kept = variances > 1e-10
+        rng = np.random.default_rng(0)  # a numerical integral, so the same every time
+        draws = (vectors[:, kept] * np.sqrt(variances[kept])) @ rng.standard_normal((kept.sum(), _BAND_DRAWS))
+        largest = np.abs(draws).max(axis=0)
+        if self.df is not None:
+            largest *= np.sqrt(self.df.min() / rng.chisquare(self.df.min(), _BAND_DRAWS))
+        return _enclosing(self._around(np.quantile(largest, 1 - alpha)), self.limits(alpha))
+
+    def _around(self, multiple: float | Array) -> Array:
+        limits = self.centre[:, None] + np.outer(self._spread * multiple, [-1, 1])
+        return np.sort(self.link.inverse(limits), axis=1)  # a link may be decreasing
+
+
+@dataclass(frozen=True)
+class DrawnEstimates:
+    """Draws (draws, quantities), one walker's chain after another. Without `walkers`, they are independent."""
+
+    draws: Array
+    walkers: int | None = None
+
+    @property
+    def value(self) -> Array:
+        return self.draws.mean(axis=0)
+
+    @property
+    def se(self) -> Array:
+        return self.draws.std(axis=0, ddof=1)
+
+    def combine(self, weights: Array, constants: Array | float = 0) -> "DrawnEstimates":
+        return replace(self, draws=self.draws @ weights.T - constants)
+
+    def log(self) -> "DrawnEstimates":
+        return replace(self, draws=np.log(self.draws))
+
+    def through_inverse(self, link: Link) -> "DrawnEstimates":
+        return replace(self, draws=link.inverse(self.draws))
+
+    def is_positive(self) -> bool:
+        return bool((self.draws > 0).all())
+
+    def limits(self, alpha: float) -> Array:
+        tail = check_alpha(alpha) / 2
+        return np.quantile(self.draws, [tail, 1 - tail], axis=0).T
+
+    def band(self, alpha: float) -> Array:
+        largest = (np.abs(self.draws - self.value) / np.maximum(self.se, 1e-300)).max(axis=1)
+        multiple = np.quantile(largest, 1 - alpha)
+        return _enclosing(self.value[:, None] + np.outer(self.se, [-multiple, multiple]), self.limits(alpha))
+
+    def probability(self, region: Region, quantities: int | slice = slice(None)) -> Probability:
+        """That all the chosen quantities lie in the region."""
+        hits = region.contains(self.draws[:, quantities]).reshape(len(self.draws), -1).min(axis=1)
+        value = float(hits.mean())
+        if self.walkers is None:
+            return Probability(value, max(float(np.sqrt(value * (1 - value) / len(hits))), 1 / len(hits)))
+        return Probability(value, proportion_error(hits.reshape(self.walkers, -1)))
+
+
+Estimates = NormalEstimates | DrawnEstimates
+
+
+def effect_columns(estimates: Estimates, alpha: float) -> dict[str, Array]:
+    lower, upper = estimates.limits(alpha).T
+    return {"estimate": estimates.value, "se": estimates.se, "lower": lower, "upper": upper}
+
+
+def effect_frame(estimates: Estimates, alpha: float, index: Sequence[str]) -> pd.DataFrame:
+    """The standard columns of an effect table, with a p-value where there is one."""
+    return pd.DataFrame(effect_columns(estimates, alpha) | pvalue_columns(estimates), index=index)
+
+
+def pvalue_columns(estimates: Estimates) -> dict[str, Array]:
+    """The p-value where there is one, with the degrees of freedom where each quantity has its own."""
+    if not isinstance(estimates, NormalEstimates):
+        return {}
+    if isinstance(estimates.freedom, Satterthwaite):
+        return {"pvalue": estimates.pvalue, "df": np.asarray(estimates.df)}
+    return {"pvalue": estimates.pvalue}
+
+
+def _enclosing(band: Array, pointwise: Array) -> Array:
+    """A band is never inside the pointwise interval, whatever the skew or the simulation error."""
+    return np.column_stack([np.minimum(band[:, 0], pointwise[:, 0]), np.maximum(band[:, 1], pointwise[:, 1])])

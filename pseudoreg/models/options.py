@@ -1,0 +1,49 @@
+"""The options of a model and of its two fits, read once. `rmst`, `fit` and `fit_bayes` describe each."""
+
+from dataclasses import dataclass
+from typing import Literal, Self, TypeAlias, get_args
+
+from statsmodels.genmod import cov_struct as structures
+
+from pseudoreg.equations.links import Link, LinkOption, read_link
+from pseudoreg.pseudo.quantities import Quantity
+from pseudoreg.support.options import check_choice, check_flag
+from pseudoreg.support.types import CoefficientPrior, CovType, EffectPrior, Weighting
+
+CovStruct: TypeAlias = Literal["independence", "exchangeable"]
+CovStructOption: TypeAlias = CovStruct | structures.CovStruct | None
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    quantity: Quantity
+    link: Link
+    cov_struct: CovStruct
+
+    @classmethod
+    def read(cls, quantity: Quantity, link: LinkOption, cov_struct: CovStructOption) -> Self:
+        names = {structures.Independence: "independence", structures.Exchangeable: "exchangeable"}
+        name = "independence" if cov_struct is None else names.get(type(cov_struct), cov_struct)
+        return cls(quantity, read_link(link), check_choice("cov_struct", name, get_args(CovStruct)))
+
+
+@dataclass(frozen=True)
+class GEEOptions:
+    cov_type: CovType = "robust"
+    use_t: bool | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("cov_type", self.cov_type, get_args(CovType))
+        check_flag("use_t", self.use_t)
+
+
+@dataclass(frozen=True)
+class BayesOptions:
+    prior: CoefficientPrior | None = None
+    effect_prior: EffectPrior | None = None
+    weighting: Weighting | None = None
+    draws: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.weighting is not None:
+            check_choice("weighting", self.weighting, get_args(Weighting))

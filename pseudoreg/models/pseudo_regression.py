@@ -1,0 +1,216 @@
+"""What a model and its results share: the trial, its pseudo-values and the estimating equations."""
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pseudoreg.data.design import Design
+from pseudoreg.data.rank import orthogonaliser
+from pseudoreg.data.trial import Trial
+from pseudoreg.equations.solver import Equations, NoSolutionError, Solution
+from pseudoreg.equations.units import Units
+from pseudoreg.exceptions import UndefinedFitError
+from pseudoreg.models.extras import pack_extras, unpack_extras
+from pseudoreg.models.horizon import Horizon
+from pseudoreg.models.options import CovStruct, ModelOptions
+from pseudoreg.pseudo.jackknife import jackknife
+from pseudoreg.pseudo.quantities import Quantity, restricted_mean
+from pseudoreg.support.options import listing
+from pseudoreg.support.types import Array, State
+
+
+@dataclass(frozen=True)
+class TrialOverview:
+    """What a summary says of the data. No patient's row is here."""
+
+    formula: str | None
+    cov_struct: CovStruct
+    cause: int | None
+    patients: int
+    events: int
+    competing_events: int
+    dropped: int
+    strata: tuple[str, int] | None  # name and count
+    groups: tuple[str, int] | None
+    unit_level_columns: int  # columns of the design that are constant within every unit
+    has_constant: bool
+    unadjusted_strata: list[str]
+    cautions: list[str]
+
+    @property
+    def units(self) -> int:
+        return self.groups[1] if self.groups else self.patients
+
+
+class PseudoRegression:
+    """g(E y) = Xβ for the pseudo-values y of one quantity. Each fit starts from its `solution`."""
+
+    def __init__(
+        self,
+        quantity: Quantity,
+        overview: TrialOverview,
+        design: Design,
+        horizon: Horizon,
+        trial: Trial | None,
+        pseudo: Array | None,
+    ) -> None:
+        self.overview, self.design, self.horizon = overview, design, horizon
+        self.quantity, self.link = quantity, horizon.link
+        self.names = horizon.names(design.names)
+        self.has_data = trial is not None
+        self._trial, self.pseudo = trial, pseudo
+        self._is_for_file = False
+
+    @classmethod
+    def build(cls, trial: Trial, horizon: Horizon, options: ModelOptions) -> "PseudoRegression":
+        _check_clusters(trial, options.cov_struct)
+        trial = trial.at(horizon.taus)
+        outcome, tau = trial.outcome, horizon.taus[-1]
+        events = outcome.events_by(tau)
+        strata, groups = ((g.name, len(g.levels)) if g else None for g in (trial.strata, trial.groups))
+        column_means = trial.exog.mean(axis=0) @ trial.orthogonaliser
+        overview = TrialOverview(
+            formula=trial.formula,
+            cov_struct=options.cov_struct,
+            cause=outcome.cause,
+            patients=len(trial),
+            events=events,
+            competing_events=int(np.count_nonzero(outcome.ended & (outcome.time <= tau))) - events,
+            dropped=trial.dropped,
+            strata=strata,
+            groups=groups,
+            unit_level_columns=_count_unit_level_columns(trial),
+            has_constant=bool(abs(column_means @ column_means - 1) < 1e-8),
+            unadjusted_strata=trial.unadjusted_strata,
+            cautions=trial.cautions_at(tau, trial.factor_groupings()),
+        )
+        pseudo = jackknife(outcome, options.quantity, horizon.taus, trial.strata)
+        return cls(options.quantity, overview, trial.design, horizon, trial, pseudo)
+
+    @property
+    def options(self) -> ModelOptions:
+        return ModelOptions(self.quantity, self.link, self.overview.cov_struct)
+
+    @property
+    def trial(self) -> Trial:
+        if self._trial is None:
+            raise ValueError(
+                "This needs the patients' rows, which remove_data dropped. Refit, or save without remove_data."
+            )
+        return self._trial
+
+    @cached_property
+    def _spline_orthogonaliser(self) -> Array:
+        knots = [f"tau[{knot:g}]" for knot in self.horizon.knots]
+        return orthogonaliser(self.horizon.basis(self.horizon.taus), knots) if len(knots) > 1 else np.ones((1, 1))
+
+    @cached_property
+    def transform(self) -> Array:
+        """From the coordinates of the equations to the user's coefficients."""
+        return np.kron(self.trial.orthogonaliser, self._spline_orthogonaliser)
+
+    @cached_property
+    def patient_units(self) -> Units:
+        groups = self.trial.groups
+        return Units(len(self.trial), groups.codes if groups else None)
+
+    @cached_property
+    def solution(self) -> Solution:
+        trial, horizon = self.trial, self.horizon
+        assert self.pseudo is not None
+        rows, width = self.pseudo.size, len(horizon.taus)
+        units = same_tau = self.patient_units
+        if horizon.is_curve:
+            codes = np.arange(len(trial)) if units.codes is None else units.codes
+            units = Units(rows, np.repeat(codes, width))
+            same_tau = Units(rows, (codes[:, None] * width + np.arange(width)).ravel())
+        spline = horizon.basis(horizon.taus) @ self._spline_orthogonaliser
+        design = horizon.expand(trial.exog @ trial.orthogonaliser, spline)
+        correlated = same_tau if self.overview.cov_struct == "exchangeable" else None
+        try:
+            return Equations(self.pseudo.ravel(), design, horizon.link, units, correlated).solve()
+        except NoSolutionError as error:
+            at_edge = error.rows.reshape(len(trial), width).max(axis=1)
+            link, who = self.link, ""
+            if at_edge.any():
+                who = f" The fitted mean of {trial.describe_patients(at_edge)} heads for {link.edge}."
+            raise UndefinedFitError(
+                f"The fit with the {link} link did not converge.{who} A {link} link needs {link.needs} "
+                f"{self.quantity.name} everywhere: merge levels, choose a later tau, or use link='identity'."
+            ) from None
+
+    @cached_property
+    def lack_of_variance(self) -> str | None:
+        """Why the sandwich is singular, if it is."""
+        directions = self.solution.directions_without_variance()
+        if not directions.size:
+            return None
+        overview, size = self.overview, len(self.names)
+        unit = "clusters" if overview.groups else "patients"
+        if overview.units <= size:
+            return f"{overview.units} {unit} are too few to estimate the variance of {size} coefficients."
+        reach = np.abs(self.transform @ directions).max(axis=1) / np.linalg.norm(self.transform, axis=1)
+        touched = np.abs(self.solution.equations.design @ directions).max(axis=1)
+        patients = (touched > 1e-5 * touched.max()).reshape(overview.patients, -1).any(axis=1)
+        reason = "are all equal, as when no one has an event before tau"
+        if patients.sum() == 1:
+            reason = "are fitted exactly, as a level with one patient is"
+        elif overview.groups or self.horizon.is_curve:
+            reason += f", or come from too few {unit}"
+        return (
+            f"The data show no variance for part of {listing(np.array(self.names)[reach > 1e-5 * reach.max()])}: "
+            f"the pseudo-values of {self.trial.describe_patients(patients)} {reason}."
+        )
+
+    def without_data(self) -> "PseudoRegression":
+        if self.has_data:
+            self.trial.test_row_wise()
+        return PseudoRegression(self.quantity, self.overview, self.design.without_data(), self.horizon, None, None)
+
+    def for_file(self) -> "PseudoRegression":
+        """As `save` writes it: without the data's other columns or the caller's functions, which a pickle carries."""
+        regression = copy.copy(self)
+        regression._is_for_file = True
+        return regression
+
+    def to_state(self) -> State:
+        if self.has_data:
+            self.trial.test_row_wise()
+        return {
+            "facts": vars(self.overview),
+            "design": self.design.to_state(),
+            "horizon": self.horizon.to_state(),
+            "trial": self.trial.to_state() if self.has_data else None,
+            "pseudo": self.pseudo,
+            "extras": pack_extras(self.trial) if self.has_data and not self._is_for_file else None,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> "PseudoRegression":
+        design = Design.from_state(state["design"])
+        trial = state["trial"] and Trial.from_state(state["trial"], design)
+        if state["extras"]:
+            trial = unpack_extras(trial, state["extras"])
+        overview, horizon = TrialOverview(**state["facts"]), Horizon.from_state(state["horizon"])
+        return cls(restricted_mean(overview.cause), overview, design, horizon, trial, state["pseudo"])
+
+
+def _check_clusters(trial: Trial, cov_struct: CovStruct) -> None:
+    if trial.groups is None and cov_struct != "independence":
+        raise ValueError(f"cov_struct={cov_struct!r} needs clusters. Name their column with groups=.")
+    if trial.groups is not None and len(trial.groups.levels) < 2:
+        raise ValueError(
+            f"groups has the single cluster {trial.groups.describe(np.array([0]))}, so no variance can be "
+            "estimated. Use a column that tells the clusters apart."
+        )
+
+
+def _count_unit_level_columns(trial: Trial) -> int:
+    if trial.groups is None:
+        return trial.exog.shape[1]
+    member = np.empty(len(trial.groups.levels), int)
+    member[trial.groups.codes] = np.arange(len(trial))
+    examples = member[trial.groups.codes]
+    return sum(bool((column == column[examples]).all()) for column in trial.exog.T)

@@ -1,0 +1,1 @@
+"""What is estimated, and its pseudo-values; with the life tables and the Cox fit behind them."""

@@ -1,0 +1,1 @@
+"""The report: one outline of sentences, tables and figures, and its writer."""

@@ -1,0 +1,122 @@
+"""The report's sentences."""
+
+import math
+from collections.abc import Iterator, Sequence
+from importlib import metadata
+from platform import python_version
+
+import numpy as np
+
+from pseudoreg.analysis.analysis import Analysis
+from pseudoreg.models.bayes_results import BayesGMMResults
+from pseudoreg.models.covariance import COV_TYPES
+from pseudoreg.models.description import design_notes
+from pseudoreg.models.effect_priors import effect_weights
+from pseudoreg.models.gee_results import PseudoGEEResults
+from pseudoreg.models.interface import details, posterior_details
+from pseudoreg.models.results import AnyResults
+from pseudoreg.output.cautions import by_fit
+from pseudoreg.output.cells import cell_text, default_digits, label_text
+from pseudoreg.output.table import table_cautions
+from pseudoreg.support.version import __version__
+
+_LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "arviz-stats", "matplotlib")
+
+
+def effect_sentences(analysis: Analysis, fits: Sequence[AnyResults], unit: str) -> list[str]:
+    """`fits` has the GEE fit, then the posterior if there is one."""
+    arms, level = analysis.arms, f"{100 * (1 - analysis.alpha):g}%"
+    tables = [fit.treatment_effect(arms.name, alpha=analysis.alpha) for fit in fits]
+    digits = max(0, default_digits(tables[0].frame) - 1)
+
+    def number(value: float) -> str:
+        return cell_text(float(value), "estimate", digits).replace("-", "−")
+
+    sentences = []
+    for position, arm in enumerate(arms.levels[1:]):
+        classic, *posteriors = (table.frame.iloc[position] for table in tables)
+        direction = "more" if classic["estimate"] >= 0 else "less"
+        finding = analysis.quantity.finding(f"{number(abs(classic['estimate']))} {unit}", direction)
+        sentence = (
+            f"Over the first {details(fits[0]).regression.horizon} {unit}, patients with {arms.name} = "
+            f"{label_text(arm)} {finding} than those with {arms.name} = {label_text(arms.levels[0])}"
+            f"{_adjustment(analysis)} (GEE difference {number(classic['estimate'])}, {level} confidence interval "
+            f"{number(classic['lower'])} to {number(classic['upper'])})."
+        )
+        for bayesian in posteriors:
+            sentence += (
+                f" The Bayesian estimate is {number(bayesian['estimate'])} {unit} ({level} credible interval "
+                f"{number(bayesian['lower'])} to {number(bayesian['upper'])})."
+            )
+        sentences.append(sentence)
+    cautions = {details(fit).method: table_cautions(table) for fit, table in zip(fits, tables, strict=True)}
+    return sentences + details(fits[-1]).method_notes + by_fit(cautions)
+
+
+def methods_paragraph(analysis: Analysis, gee: PseudoGEEResults, bayes: BayesGMMResults | None, unit: str) -> str:
+    fit = details(gee)
+    regression, overview, quantity = fit.regression, fit.regression.overview, analysis.quantity
+    estimand = quantity.long_name if quantity.name in quantity.long_name else f"{quantity.long_name} ({quantity.name})"
+    within = f" within strata of {overview.strata[0]}" if overview.strata else ""
+    sentences = [
+        f"The estimand was the difference between arms in {estimand} up to τ = {regression.horizon} {unit}.",
+        f"Of {overview.patients + overview.dropped} rows, {overview.patients} were complete and were analysed.",
+        f"Exact jackknife pseudo-values of the area under the {quantity.curve_name} were computed{within} (Andersen, "
+        f"Hansen and Klein, 2004) and regressed with the {regression.link} link, by the formula {overview.formula}.",
+    ]
+    if overview.groups:
+        sentences.append(
+            f"The {overview.groups[1]} clusters of {overview.groups[0]} were the independent units, with the working "
+            f"correlation {fit.description['Working correlation']}."
+        )
+    intervals = "t intervals" if gee.use_t else "normal intervals"
+    if gee.cov_type == "satterthwaite":
+        intervals += " on Satterthwaite's degrees of freedom"
+    sentences.append(
+        f"The frequentist fit used generalised estimating equations with the {COV_TYPES[gee.cov_type]} variance and "
+        f"{intervals}."
+    )
+    if bayes is not None:
+        sentences += _bayesian_methods(analysis, bayes, unit)
+    sentences.append("Treatment effects were standardised over the patients' covariates.")
+    sentences.append(f"Censoring was assumed independent of the event times and the covariates{within}.")
+    return " ".join(sentences + design_notes(regression))
+
+
+def _bayesian_methods(analysis: Analysis, bayes: BayesGMMResults, unit: str) -> list[str]:
+    shown = details(bayes).description
+    return [
+        "The Bayesian fit used the generalised-method-of-moments pseudo-likelihood of Orsini et al. with "
+        f"{bayes.weighting} weighting; its prior was: {shown['Prior']}.",
+        *_effect_priors(analysis, bayes, unit if analysis.link.is_linear else f"on the {analysis.link} scale"),
+        f"Draws: {shown['Draws']}, by Metropolis-Hastings.",
+    ]
+
+
+def _effect_priors(analysis: Analysis, bayes: BayesGMMResults, unit: str) -> Iterator[str]:
+    """What the prior says of each arm's effect, however the user gave it."""
+    stated = {label: (mean, deviation) for label, _, mean, deviation in posterior_details(bayes).priors}
+    for label, weights in effect_weights(details(bayes).regression, analysis.arms).items():
+        used = np.flatnonzero(weights)
+        if label in stated:
+            mean, deviation = stated[label]
+        elif len(used) == 1:
+            mean, deviation = weights[used[0]] * np.array(stated[bayes.params.index[used[0]]])
+        else:
+            continue
+        if np.isfinite(deviation) and deviation != 0:
+            digits = max(0, 2 - math.floor(math.log10(abs(deviation))))
+            mean_text, sd_text = (cell_text(float(x), "estimate", digits) for x in (mean, abs(deviation)))
+            yield f"The prior of the effect ({label}) had mean {mean_text} and SD {sd_text} {unit}."
+
+
+def versions(seed: int) -> str:
+    libraries = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
+    return f"pseudoreg {__version__}, Python {python_version()}, {libraries}. Seed {seed}."
+
+
+def _adjustment(analysis: Analysis) -> str:
+    others = [name for name in analysis.trial.columns if name != analysis.arms.name]
+    if len(others) > 1:
+        return f", after adjustment for {', '.join(others[:-1])} and {others[-1]}"
+    return f", after adjustment for {others[0]}" if others else ""

@@ -1,0 +1,154 @@
+"""The models and the methods of a study."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Literal, TypedDict, Unpack, cast
+
+import pandas as pd
+
+from pseudoreg.analysis.methods import METHODS, MethodName
+from pseudoreg.data.formula import EvalEnv, capture, parse
+from pseudoreg.data.reading import DataOptions, read_formula
+from pseudoreg.equations.links import Link, LinkOption, read_link
+from pseudoreg.models.curve import rmst_curve
+from pseudoreg.models.interface import Recipe
+from pseudoreg.models.options import CovStructOption, ModelOptions
+from pseudoreg.models.regression import rmst
+from pseudoreg.pseudo.quantities import Quantity, restricted_mean
+from pseudoreg.support.distributions import PicklesWhole
+from pseudoreg.support.options import check_choice, check_number, suggest
+from pseudoreg.support.types import (
+    CoefficientPrior,
+    Columns,
+    CovType,
+    EffectPrior,
+    Missing,
+    State,
+    Times,
+    Values,
+    Weighting,
+)
+
+_SET_BY_THE_STUDY = {"self", "formula", "data", "tau", "treatment", "seed", "progress"}
+
+
+class ModelKeywords(TypedDict, total=False):
+    """The options of `rmst` and `rmst_curve` that a study leaves open."""
+
+    link: LinkOption
+    strata: Columns | None
+    groups: Columns | None
+    cov_struct: CovStructOption
+    cause: int | None
+    subset: Values | None
+    missing: Missing
+    eval_env: EvalEnv
+    taus: Times | None
+    df: int
+
+
+class MethodKeywords(TypedDict, total=False):
+    """Those of `fit`, `fit_bayes` and the comparators."""
+
+    cov_type: CovType
+    use_t: bool | None
+    prior: CoefficientPrior | None
+    effect_prior: EffectPrior | None
+    weighting: Weighting | None
+    draws: int | None
+    target_ess: int
+    max_draws: int
+    concentration: float
+    ties: Literal["events_first", "survRM2"]
+    subset: Values | None
+    missing: Missing
+    eval_env: EvalEnv
+
+
+class Model:
+    """A model to fit in each replicate.
+
+    Parameters
+    ----------
+    terms : str
+        The right side of the formula, which must use the treatment ``A``.
+    by : str, optional
+        Judge the effect within each subgroup of this column, not overall.
+    contrasts : dict, optional
+        More quantities to judge: a linear combination of coefficients, with its true value.
+    curve : bool
+        Fit `rmst_curve`. Its estimates are judged at its last τ, and its coverage is that of the whole band.
+        Without ``taus``, it takes its default grid from the events before the study's τ.
+    label : str, optional
+    **options
+        For `rmst` or `rmst_curve`, such as ``groups="cluster"`` or ``link="log"``.
+    """
+
+    def __init__(
+        self,
+        terms: str,
+        *,
+        by: str | None = None,
+        contrasts: Mapping[str, float] | None = None,
+        curve: bool = False,
+        label: str | None = None,
+        **options: Unpack[ModelKeywords],
+    ) -> None:
+        if not isinstance(terms, str):
+            raise TypeError(f"A model is the right side of a formula, such as 'A + Z1', not {terms!r}.")
+        self.formula = terms if "~" in terms else f"Surv(time, event) ~ {terms}"
+        parse(self.formula)
+        self.by, self.curve, self.label = by, bool(curve), label or terms
+        self.contrasts = {name: check_number(name, value) for name, value in (contrasts or {}).items()}
+        _check_options(rmst_curve if curve else rmst, options, "the model")
+        self.options = options
+
+    @property
+    def _quantity(self) -> Quantity:
+        return restricted_mean(self.options.get("cause"))
+
+    @property
+    def _link(self) -> Link:
+        return read_link(self.options.get("link", "identity"))
+
+    def _recipe(self, data: pd.DataFrame) -> Recipe:
+        given = {name: value for name, value in self.options.items() if name in DataOptions.__dataclass_fields__}
+        environment = capture(self.options.get("eval_env", -1))
+        trial = read_formula(self.formula, data, environment, DataOptions(**cast(State, given)))
+        link = self.options.get("link", "identity")
+        return Recipe(trial, ModelOptions.read(self._quantity, link, self.options.get("cov_struct")))
+
+    @property
+    def _benefit(self) -> int:
+        """The sign of a good effect."""
+        return 1 if self._quantity.more_is_better else -1
+
+    @property
+    def _is_plain(self) -> bool:
+        return not (self.by or self.contrasts or self.curve or set(self.options) - {"eval_env", "missing"})
+
+
+class Method(PicklesWhole):
+    """A method to apply in each replicate.
+
+    Parameters
+    ----------
+    name : {"gee", "gmm", "kaplan_meier", "zucker", "tian", "zhang_yin"}
+    label : str, optional
+        Needed to tell apart two methods of one name.
+    **options
+        For `fit`, `fit_bayes` or the comparator, such as ``cov_type="HC3"`` or ``weighting="fixed"``.
+    """
+
+    def __init__(self, name: MethodName, *, label: str | None = None, **options: Unpack[MethodKeywords]) -> None:
+        self.name, self.label = check_choice("method", name, METHODS), label or name
+        _check_options(METHODS[name].function, options, f"the method {name!r}")
+        self.options = options
+
+
+def _check_options(function: Callable[..., object], options: Iterable[str], owner: str) -> None:
+    known = [name for name in inspect.signature(function).parameters if name not in _SET_BY_THE_STUDY]
+    for name in options:
+        if name not in known:
+            hint = "The study sets it." if name in _SET_BY_THE_STUDY else suggest(name, known)
+            raise TypeError(f"{name!r} is not an option of {owner}. {hint}")

@@ -1,0 +1,242 @@
+"""Recipes for a simulated two-arm trial."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pseudoreg.data.frames import as_frame, get_column
+from pseudoreg.data.outcome import read_tau
+from pseudoreg.simulation.hazards import Hazard
+from pseudoreg.simulation.truth import mean_rmst, nodes_of, sum_of
+from pseudoreg.support.distributions import PicklesWhole, lacks_parameters, quantiles
+from pseudoreg.support.options import check_count, check_number, listing, resolve_seed, show, suggest
+from pseudoreg.support.types import Array, Data, SciPyDistribution, Seed
+
+TrialFunction: TypeAlias = Callable[[int, np.random.Generator], Data]
+_COLUMNS = ("time", "event", "A")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(PicklesWhole):
+    """A two-arm trial to simulate.
+
+    Parameters
+    ----------
+    control, experimental : Weibull or PiecewiseExponential
+        Each arm's event times, for a patient whose covariates are 0.
+    covariates : dict of SciPy distributions, optional
+        Independent of each other, by column name.
+    log_hazard_ratios : dict, optional
+        Each covariate's effect in both arms.
+    interactions : dict, optional
+        What is added to that effect in the experimental arm.
+    allocation : float
+        The probability of the experimental arm.
+    accrual : float
+        Patients enter evenly over this period.
+    duration : float, optional
+        From the start of accrual to the analysis, which censors everyone still at risk.
+    dropout : SciPy distribution, optional
+        The time from entry to loss to follow-up.
+    cluster_size : int or SciPy distribution, optional
+        Randomise clusters of this size, in the exact ratio of `allocation`. The trial gains a column ``cluster``.
+    frailty : float
+        The variance of a gamma frailty of mean 1, shared within a cluster.
+    name : str
+        Its label in a study's results.
+    """
+
+    control: Hazard
+    experimental: Hazard
+    covariates: Mapping[str, SciPyDistribution] = field(default_factory=dict)
+    log_hazard_ratios: Mapping[str, float] = field(default_factory=dict)
+    interactions: Mapping[str, float] = field(default_factory=dict)
+    allocation: float = 0.5
+    accrual: float = 0.0
+    duration: float | None = None
+    dropout: SciPyDistribution | None = None
+    cluster_size: int | SciPyDistribution | None = None
+    frailty: float = 0.0
+    name: str = "scenario"
+
+    def __post_init__(self) -> None:
+        for arm in ("control", "experimental"):
+            if not isinstance(getattr(self, arm), Hazard):
+                raise TypeError(f"{arm} must be a Weibull or a PiecewiseExponential, not {getattr(self, arm)!r}.")
+        for name, distribution in self.covariates.items():
+            if name in (*_COLUMNS, "cluster"):
+                raise ValueError(f"The trial has its own column {name!r}. Give the covariate another name.")
+            _check_distribution(f"The covariate {name!r}", distribution)
+        for option in ("log_hazard_ratios", "interactions"):
+            for name, value in getattr(self, option).items():
+                self._check_covariate(option, name)
+                check_number(f"{option}[{name!r}]", value)
+        check_number("allocation", self.allocation, 0, 1)
+        for option in ("accrual", "frailty"):
+            if check_number(option, getattr(self, option)) < 0:
+                raise ValueError(f"{option} must be zero or more, not {getattr(self, option)}.")
+        if self.duration is not None:
+            check_number("duration (from the start of accrual)", self.duration, above=self.accrual)
+        if self.dropout is not None:
+            _check_distribution("dropout", self.dropout, least=0)
+        if isinstance(self.cluster_size, int | float | str | np.generic):
+            check_count("cluster_size", self.cluster_size)
+        elif self.cluster_size is not None:
+            _check_distribution("cluster_size", self.cluster_size, least=1)
+
+    def sample(self, n: int, *, seed: Seed = None) -> pd.DataFrame:
+        """A trial with the columns ``time``, ``event``, ``A`` (1 if experimental) and the covariates.
+
+        `n` counts the units that are randomised: patients, or clusters if there is a `cluster_size`.
+        """
+        n, rng = check_count("n", n, 2), np.random.default_rng(resolve_seed(seed))
+        if self.cluster_size is None:
+            units, arm = np.arange(n), rng.random(n) < self.allocation
+        else:
+            sizes = (
+                self.cluster_size
+                if isinstance(self.cluster_size, int | np.integer)
+                else _draw(self.cluster_size, n, rng)
+            )
+            units = np.repeat(np.arange(n), np.rint(sizes).astype(int))
+            arm = (rng.permutation(n) < round(n * self.allocation))[units]
+        count = len(units)
+        covariates = {name: _draw(distribution, count, rng) for name, distribution in self.covariates.items()}
+        risk = np.exp(sum(self._slope(name, arm) * values for name, values in covariates.items()))
+        if self.frailty:
+            risk = risk * rng.gamma(1 / self.frailty, self.frailty, n)[units]
+        hazard = rng.standard_exponential(count) / np.maximum(risk, 1e-100)
+        time = np.where(arm, self.experimental._time_at(hazard), self.control._time_at(hazard))
+        end = np.full(count, np.inf) if self.duration is None else self.duration - self.accrual * rng.random(count)
+        if self.dropout is not None:
+            end = np.minimum(end, _draw(self.dropout, count, rng))
+        if np.isinf(np.minimum(time, end)).any():
+            raise ValueError("Some patients never have the event and are never censored. Give the trial a duration.")
+        columns = dict(zip(_COLUMNS, (np.minimum(time, end), (time <= end).astype(int), arm.astype(int)), strict=True))
+        return pd.DataFrame(columns | covariates | ({} if self.cluster_size is None else {"cluster": units}))
+
+    def true_rmst(self, tau: float, *, arm: int, where: Mapping[str, float] | None = None) -> float:
+        """The RMST in arm 0 or 1, over all patients or over those with the covariate values in `where`."""
+        if arm not in (0, 1):
+            raise ValueError(f"arm must be 0 (control) or 1 (experimental), not {show(arm)}.")
+        nodes = dict(self._nodes)
+        for name, value in (where or {}).items():
+            self._check_covariate("where", name)
+            nodes[name] = np.array([check_number(name, value)]), np.ones(1)
+        terms = [(self._slope(name, arm) * x, w) for name, (x, w) in nodes.items() if self._slope(name, arm)]
+        return mean_rmst(self.experimental if arm else self.control, *sum_of(terms + self._frailty), read_tau(tau))
+
+    def true_effect(self, tau: float, *, where: Mapping[str, float] | None = None) -> float:
+        """The experimental arm's `true_rmst` less the control arm's."""
+        return self.true_rmst(tau, arm=1, where=where) - self.true_rmst(tau, arm=0, where=where)
+
+    def null(self) -> "Scenario":
+        """The same trial with no treatment effect: both arms are like the control."""
+        return replace(self, experimental=self.control, interactions={}, name=f"{self.name}-null")
+
+    @cached_property
+    def _nodes(self) -> dict[str, tuple[Array, Array]]:
+        return {name: nodes_of(distribution) for name, distribution in self.covariates.items()}
+
+    @cached_property
+    def _frailty(self) -> list[tuple[Array, Array]]:
+        if not self.frailty:
+            return []
+        values, weights = nodes_of(stats.gamma(1 / self.frailty, scale=self.frailty))
+        return [(np.log(np.maximum(values, 1e-100)), weights)]
+
+    def _slope(self, name: str, arm: int | Array) -> float | Array:
+        return self.log_hazard_ratios.get(name, 0) + arm * self.interactions.get(name, 0)
+
+    def _check_covariate(self, option: str, name: str) -> None:
+        if name not in self.covariates:
+            hint = suggest(name, self.covariates) if self.covariates else "Add it to covariates."
+            raise ValueError(f"{option} names {name!r}, which is not a covariate. {hint}")
+
+    def _settings(self) -> dict[str, object]:
+        settings = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        arms = {name: vars(settings[name]) for name in ("control", "experimental")}
+        return settings | arms | {"covariates": list(self.covariates.items())}  # their order decides the draws
+
+
+class CustomScenario:
+    """Any function that returns a trial.
+
+    Parameters
+    ----------
+    function : callable
+        Called as ``function(n, rng)`` with a NumPy ``Generator``, which must be its only source of chance. It
+        returns a table with the columns ``time``, ``event`` and ``A`` (0 or 1), and any others.
+    true_effect : callable, optional
+        Called as ``true_effect(tau)``, and with ``where={column: value}`` for a subgroup. Without it, a study
+        reports no bias, RMSE or coverage. For a model with ``cause``, it is the difference in time lost.
+    name : str, optional
+    """
+
+    def __init__(
+        self,
+        function: TrialFunction,
+        *,
+        true_effect: Callable[..., float] | None = None,
+        name: str | None = None,
+    ) -> None:
+        if not callable(function) or not (true_effect is None or callable(true_effect)):
+            raise TypeError("function and true_effect must be functions, of (n, rng) and of tau.")
+        self._function, self._true_effect = function, true_effect
+        self.name = name or getattr(function, "__name__", "scenario")
+
+    def sample(self, n: int, *, seed: Seed = None) -> pd.DataFrame:
+        """One trial."""
+        frame = as_frame(self._function(n, np.random.default_rng(resolve_seed(seed))))
+        for name in _COLUMNS:
+            get_column(frame, name)
+        if not frame["A"].isin([0, 1]).all():
+            raise ValueError(
+                f"'A' must be 0 for control and 1 for experimental, but it holds {listing(frame['A'].unique())}."
+            )
+        return frame
+
+    def true_effect(self, tau: float, *, where: Mapping[str, float] | None = None) -> float:
+        """The user's true effect, or NaN."""
+        if self._true_effect is None:
+            return np.nan
+        return float(self._true_effect(tau, where=where) if where else self._true_effect(tau))
+
+    def _fingerprint(self, n: int, tau: float, subgroups: set[str]) -> str:
+        """Functions can change under the same name, so they are known by what they return."""
+        try:
+            frame = self.sample(n, seed=0)
+            places: list[dict[str, float] | None] = [
+                None,
+                *({name: x} for name in sorted(subgroups) for x in sorted(set(frame[name]))),
+            ]
+            truths = [f"{self.true_effect(t, where=where):.9g}" for t in (tau / 2, tau) for where in places]
+            text = frame.to_csv(float_format="%.9g", lineterminator="\n") + " ".join(truths)
+        except Exception as error:  # the study records such failures one by one
+            text = type(error).__name__
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _check_distribution(role: str, distribution: SciPyDistribution, least: float = -np.inf) -> None:
+    if not hasattr(distribution, "support") or lacks_parameters(distribution):
+        raise TypeError(
+            f"{role} must be a SciPy distribution with its parameters, such as scipy.stats.expon(scale=20)."
+        )
+    if not distribution.support()[0] >= least:
+        raise ValueError(f"{role} has the lowest value {distribution.support()[0]}. Check its parameters.")
+
+
+def _draw(distribution: SciPyDistribution, count: int, rng: np.random.Generator) -> Array:
+    if hasattr(getattr(distribution, "dist", distribution), "xk"):  # its rvs() would cut 2.5 down to 2
+        values, masses = nodes_of(distribution)
+        if (values % 1).any():
+            return rng.choice(values, count, p=masses)
+    if hasattr(distribution, "rvs"):
+        return distribution.rvs(size=count, random_state=rng)
+    return quantiles(distribution, rng.random(count))

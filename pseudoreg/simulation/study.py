@@ -1,0 +1,158 @@
+"""Running a study in batches, in parallel, with checkpoints."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import pandas as pd
+from threadpoolctl import ThreadpoolController
+
+from pseudoreg.analysis.methods import FITS, MethodName
+from pseudoreg.data.outcome import read_tau
+from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, keep_cautions, warn
+from pseudoreg.simulation.checkpoint import Checkpoint
+from pseudoreg.simulation.choices import Method, Model
+from pseudoreg.simulation.parcel import Parcel
+from pseudoreg.simulation.plan import Plan, ScenarioOption, as_list, read_methods, read_models, read_scenarios
+from pseudoreg.simulation.replicate import Record, run_replicates
+from pseudoreg.simulation.summary import StudyResults, tabulate
+from pseudoreg.support.options import check_alpha, check_count, check_number, resolve_seed
+from pseudoreg.support.progress import progress_bar
+from pseudoreg.support.types import FilePath, Seed
+
+_BATCH = 20  # part of the checkpoint format
+
+
+class _Batch(NamedTuple):
+    scenario: int
+    n: int
+    numbers: range
+
+    @property
+    def name(self) -> str:
+        return f"{self.scenario}-{self.n}-{self.numbers.start}"
+
+
+def run_study(
+    scenarios: ScenarioOption | Iterable[ScenarioOption],
+    *,
+    n: int | Iterable[int],
+    tau: float,
+    models: str | Model | Iterable[str | Model] = "A",
+    methods: MethodName | Method | Iterable[MethodName | Method] = FITS,
+    replicates: int = 1000,
+    alpha: float = 0.05,
+    threshold: float = 0.0,
+    seed: Seed = None,
+    n_jobs: int = -1,
+    checkpoint: FilePath | None = None,
+    progress: bool | None = None,
+) -> StudyResults:
+    """Simulate trials, analyse each in every way asked, and report how the methods perform.
+
+    Where an arm's follow-up ends before `tau`, that replicate uses the least of the arms' longest times. It is
+    counted, and still judged against the true effect at `tau`.
+
+    Parameters
+    ----------
+    scenarios : Scenario, CustomScenario, function, name of a paper's scenario, or a list of them
+    n : int or list of int
+        Patients in all, or clusters in a clustered scenario.
+    tau : float
+    models : str, Model or a list of them
+        The right side of a formula, such as ``"A + Z1"``.
+    methods : str, Method or a list of them
+        A method that cannot honour a model is left out for it, with a note.
+    replicates : int
+    alpha : float
+        One less the level of the intervals.
+    threshold : float
+        Each posterior's P(effect > threshold) is kept with its replicate; for time lost, P(effect < threshold).
+    seed : int, optional
+        Each replicate's own seed comes from it, so results do not depend on the workers or the back end.
+    n_jobs : int
+        Workers, as for joblib; -1 takes every core. Inside ``joblib.parallel_config(backend="dask")`` the study
+        runs on that cluster.
+    checkpoint : path, optional
+        A folder that keeps finished work. The same call resumes from it; `replicates` may be raised.
+    progress : bool, optional
+        By default, a bar appears after two seconds.
+    """
+    replicates = check_count("replicates", replicates, 2)
+    if check_count("n_jobs", n_jobs, least=-1024) == 0:
+        raise ValueError("n_jobs must be a number of workers, or -1 for every core, not 0.")
+    store = None if checkpoint is None else Checkpoint(checkpoint)
+    with keep_cautions() as cautions:
+        alpha = check_alpha(alpha)
+    plan = Plan(
+        scenarios=read_scenarios(scenarios),
+        sizes=list(dict.fromkeys(check_count("n", size, 2) for size in as_list("n", n))),
+        models=read_models("models", models),
+        methods=read_methods(methods),
+        tau=read_tau(tau),
+        alpha=alpha,
+        threshold=check_number("threshold", threshold),
+        seed=resolve_seed(store.seed if store and seed is None else seed),
+        began_before_auto=store is not None and store.format == 1,
+    )
+    if not plan.pairs():
+        raise ValueError(f"There is nothing to run. {' '.join(plan.notes())}")
+    for problem in plan.ignored_clusters():
+        warn(InferenceWarning(problem))
+    if store:
+        store.claim(plan.settings())
+    batches = [
+        _Batch(position, size, range(start, min(start + _BATCH, replicates)))
+        for position in range(len(plan.scenarios))
+        for size in plan.sizes
+        for start in range(0, replicates, _BATCH)
+    ]
+    done = {batch: store and store.load(batch.name, batch.numbers.stop) for batch in batches}
+    waiting = [batch for batch in batches if not done[batch]]
+    with progress_bar(progress, sum(len(batch.numbers) for batch in waiting), "Simulating", " trials") as bar:
+        for batch, records in _run_batches(plan, waiting, n_jobs):
+            if store:
+                store.save(batch.name, batch.numbers.stop, records)
+            done[batch] = records
+            bar.update(len(batch.numbers))
+    rows = [
+        {"scenario": plan.scenarios[batch.scenario].name, "n": batch.n, **record}
+        for batch in batches
+        for record in done[batch] or []
+    ]
+    return tabulate(plan, pd.DataFrame(rows), cautions)
+
+
+def _run_batches(plan: Plan, batches: list[_Batch], n_jobs: int) -> Iterator[tuple[_Batch, list[Record]]]:
+    import joblib
+
+    with _thread_pools().limit(limits=1):  # workers may be threads of this process: the limit is lifted last here
+        parallel = joblib.Parallel(
+            n_jobs=n_jobs if len(batches) > 1 else 1, return_as="generator_unordered", batch_size=1
+        )
+        parcel, warned = Parcel(plan), False
+        for batch, records in parallel(joblib.delayed(_run_batch)(parcel, batch) for batch in batches):
+            if records is None and not warned:
+                warned = True
+                warn(
+                    PseudoregWarning(
+                        "A scenario, model or method is not the same in the workers as here, as when a function "
+                        "reads a module's variable that was changed after import. The study runs in this process "
+                        "instead. Pass n_jobs=1, or give the function all that it needs."
+                    )
+                )
+            yield batch, _replicates_of(plan, batch) if records is None else records
+
+
+def _run_batch(parcel: Parcel, batch: _Batch) -> tuple[_Batch, list[Record] | None]:
+    return batch, None if parcel.plan is None else _replicates_of(parcel.plan, batch)
+
+
+def _replicates_of(plan: Plan, batch: _Batch) -> list[Record]:
+    with _thread_pools().limit(limits=1):  # threaded BLAS rounds differently
+        return run_replicates(plan, plan.scenarios[batch.scenario], batch.n, batch.numbers)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

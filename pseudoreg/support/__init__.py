@@ -1,0 +1,1 @@
+"""Helpers that know nothing of survival analysis: types, checks of options, files and progress."""

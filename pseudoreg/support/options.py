@@ -1,0 +1,110 @@
+"""Checks of scalar options, and the wording that error messages share."""
+
+import difflib
+import inspect
+import math
+from collections.abc import Callable, Collection, Iterable
+from functools import wraps
+from numbers import Integral, Real
+from typing import ParamSpec, TypeVar, cast
+
+import numpy as np
+
+from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.support.types import Seed
+
+_Choice = TypeVar("_Choice", bound=str)
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def show(value: object) -> str:
+    """A value as the user would type it."""
+    return repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def listing(values: Iterable[object], limit: int = 6) -> str:
+    values = list(values)
+    text = ", ".join(map(show, values[:limit]))
+    return text if len(values) <= limit else f"{text} and {len(values) - limit:,} more"
+
+
+def nearest(name: object, known: Iterable[object]) -> list[str]:
+    """The known names most like `name`: by spelling, or because they contain it."""
+    wanted = str(name).casefold()
+    folded = {str(candidate).casefold(): str(candidate) for candidate in known}
+    matches = [candidate for candidate in folded if sorted(candidate) == sorted(wanted)]  # letters transposed
+    matches = matches or difflib.get_close_matches(wanted, folded, n=1, cutoff=0.7)
+    matches = matches or [candidate for candidate in folded if len(wanted) > 1 and wanted in candidate]
+    matches = matches or difflib.get_close_matches(wanted, folded, n=1, cutoff=0.6)
+    return [folded[match] for match in matches[:3]]
+
+
+def suggest(name: object, known: Collection[object]) -> str:
+    matches = nearest(name, [item for item in known if isinstance(item, str)]) if isinstance(name, str) else []
+    if matches:
+        return f"Did you mean {' or '.join(map(repr, matches))}?"
+    return f"Choose from {listing(known, 12)}."
+
+
+def check_choice(option: str, value: object, choices: Collection[_Choice]) -> _Choice:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{option}={show(value)} is not known. Choose from {listing(choices, 12)}.")
+    return cast(_Choice, value)
+
+
+def suggests_options(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Answer a misspelt option with the name that was meant."""
+    known = list(inspect.signature(function).parameters)
+
+    @wraps(function)
+    def checked(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        for name in options:
+            if name not in known:
+                raise TypeError(f"{name!r} is not an option. {suggest(name, known)}")
+        return function(*arguments, **options)
+
+    return checked
+
+
+def check_count(option: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{option} must be a whole number, not {show(value)}.")
+    if int(value) < least:
+        raise ValueError(f"{option} must be at least {least}, not {value}.")
+    return int(value)
+
+
+def check_number(option: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
+    """A finite number strictly between the bounds."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{option} must be a number, not {show(value)}.")
+    if not above < float(value) < below:
+        bounds = [f" {side} {x:g}" for side, x in (("above", above), ("below", below)) if math.isfinite(x)]
+        raise ValueError(f"{option} must be a finite number{' and'.join(bounds)}, not {show(value)}.")
+    return float(value)
+
+
+def check_alpha(alpha: float) -> float:
+    level = 1 - check_number("alpha", alpha, 0, 1)
+    if level < 0.5:
+        warn(
+            InferenceWarning(
+                f"alpha={alpha:g} gives {100 * level:g}% intervals, since alpha is one less their level. For "
+                f"{100 * alpha:g}% intervals, pass alpha={level:g}."
+            )
+        )
+    return float(alpha)
+
+
+def check_flag(option: str, value: object) -> bool | None:
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{option} must be True, False or None, not {show(value)}.")
+    return None if value is None else bool(value)
+
+
+def resolve_seed(seed: Seed) -> int:
+    """An integer that reproduces the run, so that an unseeded run can be reported and repeated."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**53))
+    return check_count("seed", seed, least=0)

@@ -1,0 +1,108 @@
+"""The sampler on distributions that are known, and the diagnostics against ArviZ's own."""
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+from numpy.testing import assert_allclose
+from scipy import special, stats
+from tqdm import tqdm
+
+from pseudoreg.bayes.adaptation import ImportanceSample, Target, Tuning, tuning_rounds
+from pseudoreg.bayes.diagnostics import diagnose
+from pseudoreg.bayes.mixture import Mixture
+from pseudoreg.bayes.sampler import sample
+from pseudoreg.bayes.walkers import Walkers
+
+
+def target_of(log_density):
+    return Target(lambda z: np.zeros(z.shape[1]), log_density)
+
+
+def draw(log_density, size):
+    start = Mixture.blend([(0.5, Mixture.single(np.zeros(size), scale * np.eye(size), 5)) for scale in (1, 5)])
+    options = {"draws": None, "target_ess": 8000, "max_draws": 200_000, "bar": tqdm(disable=True)}
+    target = target_of(log_density)
+    *_, tuning = tuning_rounds(target, start)
+    run = sample(target, tuning, np.zeros(size), np.eye(size), rng=np.random.default_rng(1), **options)
+    assert run.diagnostics[:, 1:3].min() >= 8000
+    assert run.diagnostics[:, 0].max() <= 1.01
+    return run.chains.reshape(-1, size)
+
+
+def assert_marginals(draws, cdf):
+    # The Kolmogorov distance of 8,000 independent draws passes 0.025 once in 10,000 times.
+    assert max(stats.kstest(column, cdf).statistic for column in draws.T) < 0.025
+
+
+@pytest.mark.parametrize("size", [1, 3, 12])
+def test_a_correlated_normal(size):
+    covariance = 0.6 ** abs(np.subtract.outer(range(size), range(size)))
+    density = stats.multivariate_normal(np.full(size, 0.5), covariance)
+    draws = draw(lambda z: np.atleast_1d(density.logpdf(z.T)), size)
+    assert_marginals(draws, stats.norm(0.5).cdf)
+    assert_allclose(np.atleast_2d(np.cov(draws.T)), covariance, atol=0.07)
+
+
+def test_heavy_tails():
+    draws = draw(lambda z: stats.multivariate_t(np.zeros(5), df=3).logpdf(z.T), 5)
+    assert_marginals(draws, stats.t(3).cdf)
+
+
+def test_skew_and_a_boundary():
+    assert_marginals(draw(lambda z: stats.gamma(2).logpdf(z).sum(axis=0), 4), stats.gamma(2).cdf)
+
+
+def test_a_narrow_peak_on_a_wide_plateau():
+    def log_density(z):
+        return special.logsumexp(
+            [stats.norm(0, s).logpdf(z).sum(axis=0) + np.log(w) for w, s in ((0.9, 1), (0.1, 12))], 0
+        )
+
+    draws = draw(log_density, 5)
+    assert_marginals(draws, lambda x: 0.9 * stats.norm.cdf(x) + 0.1 * stats.norm(0, 12).cdf(x))
+    assert (np.linalg.norm(draws, axis=1) > 6).mean() == pytest.approx(0.1, abs=0.015)
+
+
+def test_local_moves_keep_the_target_under_a_poor_proposal():
+    rng = np.random.default_rng(1)
+    target = target_of(lambda z: -0.5 * np.square(z).sum(axis=0))
+    poor = Mixture.blend(
+        [(0.5, Mixture.single(np.full(3, shift), scale * np.eye(3), 4)) for shift, scale in ((2, 1), (-1, 3))]
+    )
+    walkers = Walkers(
+        target, Tuning(poor, poor, 0.5, ImportanceSample.draw(target, poor, 20_000, rng), 0), 200, 1, 10, rng
+    )
+    assert_marginals(walkers.run(150, lambda _: None).reshape(-1, 3), stats.norm.cdf)
+
+
+def test_the_mixture_density_is_scipys():
+    rng = np.random.default_rng(0)
+    roots, means = rng.normal(size=(2, 3, 3)), rng.normal(size=(2, 3))
+    mixture = Mixture(np.array([0.3, 0.7]), means, roots, np.array([4.0, 30.0]))
+    points = mixture.sample(500, rng)
+    parts = [
+        stats.multivariate_t(m, r @ r.T, df).pdf(points.T) for m, r, df in zip(means, roots, mixture.dfs, strict=True)
+    ]
+    assert_allclose(mixture.logpdf(points), np.log(mixture.weights @ parts), atol=1e-4)
+
+
+@pytest.mark.parametrize("steps", [100, 101])
+def test_diagnostics_are_arvizs(steps):
+    rng = np.random.default_rng(0)
+    chains = np.round(np.cumsum(rng.normal(size=(3, 8, steps)), axis=2) / 10 + rng.standard_t(3, (3, 8, steps)), 1)
+    expected = [
+        array_stats.rhat(chains),
+        array_stats.ess(chains),
+        array_stats.ess(chains, method="tail", prob=(0.05, 0.95)),
+        array_stats.mcse(chains),
+    ]
+    assert_allclose(diagnose(np.moveaxis(chains, 0, 2)), np.transpose(expected), rtol=1e-9)
+
+
+def test_rounding_in_equal_weights_does_not_change_the_points():
+    def points(weights, seed):
+        mixture = Mixture(np.array(weights), np.array([[0.0], [9.0]]), np.ones((2, 1, 1)), np.full(2, 5.0))
+        return mixture.sample(1000, np.random.default_rng(seed))
+
+    for seed in range(10):
+        assert_allclose(points([0.5 + 1e-16, 0.5 - 1e-16], seed), points([0.5 - 1e-16, 0.5 + 1e-16], seed))
