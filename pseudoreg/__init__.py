@@ -20,6 +20,7 @@ from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.curve import CurveBayesResults, CurveGEEResults, PseudoRMSTCurve, rmst_curve
 from pseudoreg.models.estimates import Probability
 from pseudoreg.models.gee_results import PseudoGEEResults
+from pseudoreg.models.loading import load
 from pseudoreg.models.permutation import PermutationTest
 from pseudoreg.models.prediction import Prediction
 from pseudoreg.models.regression import PseudoRMST, rmst
@@ -30,7 +31,6 @@ from pseudoreg.support import former_homes
 from pseudoreg.support.version import __version__
 
 former_homes.register()
-load = PseudoGEEResults.load
 
 __all__ = [
     "BayesGMMResults",

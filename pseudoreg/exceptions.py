@@ -55,7 +55,7 @@ class UndefinedFitError(ValueError):
     """These data cannot support this method, though another may serve. It is no mistake in the call."""
 
 
-_OWN_FRAMES = ("pseudoreg", "functools", "contextlib")
+_OWN_FRAMES = ("pseudoreg", "functools", "contextlib", "statsmodels")
 _collected: ContextVar[list[PseudoregWarning] | None] = ContextVar("collected", default=None)
 
 

@@ -81,8 +81,11 @@ def weighted_summary(points, log_weights):
     return mean, np.sqrt(weights @ (points - mean) ** 2), limits.T
 
 
-def assert_posterior(fit, mean, sd, limits):
-    """Within about five Monte Carlo errors of 4,000 effective draws."""
+def assert_posterior(fit, mean, sd, limits, kurtosis=None):
+    """Within about five Monte Carlo errors of 4,000 effective draws. That of an SD grows with the kurtosis."""
+    sd_tolerance = 0.06
+    if kurtosis is not None:
+        sd_tolerance = np.maximum(0.06, 5 * np.sqrt((kurtosis - 1) / (4 * fit.diagnostics["ess_tail"].to_numpy())))
     np.testing.assert_array_less(abs(fit.params.to_numpy() - mean), 0.08 * sd)
-    np.testing.assert_allclose(fit.bse, sd, rtol=0.06)
+    np.testing.assert_array_less(abs(fit.bse.to_numpy() / sd - 1), sd_tolerance)
     np.testing.assert_array_less(abs(fit.conf_int().to_numpy() - limits) / sd[:, None], 0.2)

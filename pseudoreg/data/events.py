@@ -16,8 +16,10 @@ from pseudoreg.support.options import check_count, listing, show
 from pseudoreg.support.types import Array, Column, Level
 
 _MOST_CAUSES = 20
-_CDISC_FLAG = re.compile("cnsr", re.IGNORECASE)
-_NAMED_FOR_CENSORING = re.compile(r"(?<!un)(?<!non)(?<!not)(?<!not_)(?<!non_)cens(or|(?![a-z]))")
+_NOT_NEGATED = "(?<!un)(?<!non)(?<!not)(?<!not_)(?<!non_)"
+_CDISC_FLAG = re.compile(f"{_NOT_NEGATED}cnsr(?!_?d[tyae])", re.IGNORECASE)  # not its date, day or description
+_NAMED_FOR_CENSORING = re.compile(f"{_NOT_NEGATED}cens(or|(?![a-z]))")
+_FLAG_WORDS = dict.fromkeys(["0", "n", "no", "false"], 0) | dict.fromkeys(["1", "2", "3", "y", "yes", "true"], 1)
 
 
 class Names(NamedTuple):
@@ -43,11 +45,12 @@ def read_outcome(
     times, event = to_numbers(names.time, time), np.asarray(event)
     _check_censoring_flags(event, names, cause, sources)
     if event.dtype.kind in "OUS":
-        refuse_numbers_as_text(names.event, event)
+        if _as_cdisc_flag(names.event, event) is None:
+            refuse_numbers_as_text(names.event, event)
         raise _coding_error(event, names, cause, sources)
     codes = event if event.dtype.kind in "bi" else to_numbers(names.event, event)
     ended = codes != 0
-    if (codes == ended).all():
+    if (codes == ended).all() or (cause is not None and (codes[ended] == cause).all()):
         _check_indicator(codes, names, cause, sources)
     else:
         valid = cause is not None and not ((codes < 0).any() or (codes % 1).any())
@@ -71,48 +74,69 @@ def read_outcome(
 
 def _check_censoring_flags(event: Array, names: Names, cause: int | None, sources: Mapping[str, Column]) -> None:
     """Object to an event that is true where a column named for censoring flags it."""
-    if not sources:  # a Series keeps its name under `1 - x`, so nothing is certain
+    if event.dtype.kind not in "fiub":
+        return  # it is refused as text
+    if not sources:  # a Series keeps its name under `1 - x` and `x == 0`, so nothing is certain
         if event.dtype.kind != "b":
-            _warn_if_named_for_censoring(names.event, names)
+            _warn_if_named_for_censoring(names.event, names, event)
         return
     compares = usage_of(names.event_code or "").compares
     for name, values in sources.items():
-        source = np.asarray(values)
-        taken_as_it_is = not compares and np.array_equal(event, source)
-        if not _CDISC_FLAG.search(name):
-            if taken_as_it_is:
-                _warn_if_named_for_censoring(name, names)
-        elif source.dtype.kind in "fiub" and event.dtype.kind in "fiub":
-            _check_cdisc_flag(event, names, cause, name, source, taken_as_it_is)
+        taken_as_it_is = not compares and np.array_equal(event, np.asarray(values))
+        flag = _as_cdisc_flag(name, values)
+        if flag is not None:
+            _check_cdisc_flag(event, names, cause, name, values, taken_as_it_is)
+        elif taken_as_it_is:
+            _warn_if_named_for_censoring(name, names, event)
+
+
+def _as_cdisc_flag(name: str, values: Column) -> Array | None:
+    """True for the censored, if this column is CDISC's CNSR by its name and its values."""
+    if not _CDISC_FLAG.search(name):
+        return None
+    codes, labels = encode_levels(values)
+    if all(isinstance(label, int | float) and 0 <= label <= _MOST_CAUSES for label in labels):
+        return np.array([label != 0 for label in labels])[codes]
+    words = [_FLAG_WORDS.get(str(label).strip().lower()) for label in labels]
+    return None if None in words else np.array(words, bool)[codes]
+
+
+def _cdisc_advice(names: Names, name: str, values: Column) -> str:
+    """The comparison with the value that marks an event, as the column spells it."""
+    events = [
+        label for label in _distinct(values) if isinstance(label, str) and _FLAG_WORDS[label.strip().lower()] == 0
+    ]
+    return names.advice(name, f"== {show(events[0]) if events else 0}")
 
 
 def _check_cdisc_flag(
-    event: Array, names: Names, cause: int | None, name: str, flag: Array, taken_as_it_is: bool
+    event: Array, names: Names, cause: int | None, name: str, values: Column, taken_as_it_is: bool
 ) -> None:
-    misread = np.count_nonzero((event != 0) & (flag != 0))
+    misread = np.count_nonzero(np.logical_and(event, np.asarray(_as_cdisc_flag(name, values))))
     recoded_as_causes = cause is not None and not taken_as_it_is and event.min() >= 0 and event.max() > 1
     if recoded_as_causes or not (misread or taken_as_it_is):
         return
     problem = f"In CDISC data {name} flags censoring, by any code above 0, and 0 is the event."
-    remedy = f"Write {names.advice(name, '== 0')}."
+    remedy = f"Write {_cdisc_advice(names, name, values)}."
     invalid = event.min() < 0 or (cause is None and event.max() > 1)
     if invalid or (taken_as_it_is and "cnsr" in re.findall("[a-z]+", name.lower())):
         raise ValueError(f"{problem} {remedy}")
     warn(DataWarning(f"{problem} As written, {misread:,} censored patients count as events. {remedy}"))
 
 
-def _warn_if_named_for_censoring(name: str, names: Names) -> None:
+def _warn_if_named_for_censoring(name: str, names: Names, event: Array) -> None:
     if _CDISC_FLAG.search(name):
-        remedy = f"In CDISC data 0 is the event: use {names.advice(name, '== 0')}."
+        remedy = f"If it is still CDISC's flag, in which 0 is the event, use {names.advice(name, '== 0')}."
     elif _NAMED_FOR_CENSORING.search(name.lower()):
         remedy = f"Use {names.advice(name, '== 0')} if 0 marks an event, or {names.advice(name, '== 1')} if 1 does."
     else:
         return
-    warn(DataWarning(f"{name!r} is named for censoring, but its 1s are taken as events. {remedy}"))
+    count = np.count_nonzero(event == 1)
+    warn(DataWarning(f"{name!r} is named for censoring, but its {count:,} 1s are taken as events. {remedy}"))
 
 
 def _check_indicator(codes: Array, names: Names, cause: int | None, sources: Mapping[str, Column]) -> None:
-    """An event of 0 and 1 alone may have lost the censorings, or the competing events, of its source."""
+    """An event with a single code may have lost the censorings, or the competing events, of its source."""
     computed = names.event_code is not None and not usage_of(names.event_code).bare
     if not computed:
         if cause is not None and codes.dtype.kind == "b":
@@ -174,6 +198,6 @@ def _coding_error(event: Array, names: Names, cause: int | None, sources: Mappin
     found = _distinct(values)
     options = [names.advice(name, f"== {show(value)}") for value in reversed(found) if value != 0]
     competing = " For competing risks, pass cause=." if len(found) > 2 and 0 in found else ""
-    if _CDISC_FLAG.search(name) and 0 in found:
-        options, competing = [names.advice(name, "== 0")], ""
+    if _as_cdisc_flag(name, values) is not None:
+        options, competing = [_cdisc_advice(names, name, values)], ""
     return ValueError(f"{problem} Say which value is the event, as in {' or '.join(options[:3])}.{competing}")

@@ -100,7 +100,7 @@ def bind(parsed: ParsedFormula, frame: pd.DataFrame, environment: patsy.EvalEnvi
         names = usage_of(code)
         if names.caret:
             raise ValueError(f"In {code}, ^ is not a power: a formula is Python. Write ** instead.")
-        r_habits.refuse_random_effect(code, frame)
+        r_habits.check_random_effect(code, frame, is_term=code not in (parsed.time, parsed.event))
         r_habits.check_precedence(code)
         variables = {name: namespace[name] for name in names.functions if callable(namespace.get(name))}
         for name in names.functions:
@@ -129,7 +129,8 @@ def bind(parsed: ParsedFormula, frame: pd.DataFrame, environment: patsy.EvalEnvi
         if not columns:
             raise unknown_column([code, *names.values][-1], frame)
         bound.expressions[code] = Expression(code, columns, variables)
-        bound.as_numbers.update(names.as_numbers.intersection(columns))
+        if not (code == parsed.event and names.bare):  # the event has a validator of its own
+            bound.as_numbers.update(names.as_numbers.intersection(columns))
     return bound
 
 

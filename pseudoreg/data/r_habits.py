@@ -16,7 +16,7 @@ _SPLINE = "For a natural spline, write cr({code}, df=3, constraints='center')."
 _FUNCTIONS = {
     "cluster": "Leave the term out and pass groups={0!r}.",
     "frailty": _CLUSTERS,
-    "strata": "To adjust for it, write C({code}). To let censoring depend on it, pass strata={0!r}. You may do both.",
+    "strata": "To adjust for it, write C({code}). To let censoring depend on it, pass strata={0!r}; or do both.",
     "offset": "There are no offsets. Enter {code} as an ordinary term, whose coefficient is then estimated.",
     "factor": "Write C({code}).",
     "relevel": "Write C({code}, Treatment('the reference level')).",
@@ -27,6 +27,7 @@ _FUNCTIONS = {
 }
 _OPERATORS = {
     r"\|\||&&": "Join conditions with | or &, each in parentheses. For clusters, pass groups=.",
+    r"\^": "For powers and for interactions up to an order, write ** in place of ^.",
     "%in%": "For %in%, write x.isin([1, 2]).",
     r"\bas\.factor\b": "For as.factor(x), write C(x).",
     "!(?!=)": "For !x, write I(~x) or I(x == 0).",
@@ -37,8 +38,12 @@ def hint_for_function(function: str, code: str) -> str | None:
     """What to write in place of one of R's functions."""
     for node in ast.walk(ast.parse(code, mode="eval")):
         if isinstance(node, ast.Call) and name_of(node.func) == function and node.args and function in _FUNCTIONS:
-            argument = ast.unparse(node.args[0])
-            return _FUNCTIONS[function].format(name_of(node.args[0]) or argument, code=argument)
+            arguments = node.args if function == "strata" else node.args[:1]
+            columns = [name_of(argument) for argument in arguments]
+            if function in ("strata", "cluster", "frailty") and None in columns:
+                return "Make it a column first. Then adjust for it by C(column), or pass it as strata= or groups=."
+            codes = ") + C(".join(map(ast.unparse, arguments))
+            return _FUNCTIONS[function].format(columns[0] if len(columns) == 1 else columns, code=codes)
     return None
 
 
@@ -46,16 +51,18 @@ def hint_for_syntax(formula: str) -> str | None:
     return next((hint for pattern, hint in _OPERATORS.items() if re.search(pattern, formula)), None)
 
 
-def refuse_random_effect(code: str, frame: pd.DataFrame) -> None:
+def check_random_effect(code: str, frame: pd.DataFrame, is_term: bool) -> None:
     """Python would take (1 | site) for a bitwise or, and fit it as a slope."""
     node = ast.parse(code, mode="eval").body
-    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr)):
+    if not (is_term and isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr)):
         return
     group = name_of(node.right)
     many_values = group in frame.columns and frame[[group]].nunique().max() > 2
+    problem = f"({code}) is R's notation for a random effect. {_CLUSTERS.format(group or ast.unparse(node.right))}"
     if isinstance(node.left, ast.Constant) or many_values:
-        hint = _CLUSTERS.format(group or ast.unparse(node.right))
-        raise ValueError(f"({code}) is R's notation for a random effect. {hint}")
+        raise ValueError(problem)
+    if group and name_of(node.left):
+        warn(DataWarning(f"{problem} Here it is fitted as 'either is true'; if that was meant, write I({code})."))
 
 
 def check_precedence(code: str) -> None:

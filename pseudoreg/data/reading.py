@@ -61,8 +61,8 @@ def read_formula(formula: str, data: Data, environment: Environment, options: Da
             times, events, names, options.cause, {name: cases.columns[name] for name in event.columns}
         )
         design, values = learn_design(parsed.terms, bound.expressions, rows)
-        source = Source.of(data, frame, cases.rows)
-        warn_of_repeated_patients(source, [*design.columns, *cases.strata_columns], cases.groups)
+        source = Source.of(data, frame, cases.rows, is_subset=options.subset is not None)
+        warn_of_repeated_patients(source, design.columns, cases.groups)
     return _assemble(formula, source, cases, outcome, design, values, cautions)
 
 

@@ -16,7 +16,7 @@ from pseudoreg.support.types import Array
 # Names are matched in lower case, without separators.
 _NUMBERED = "(id|ident|identifier|no|nr|num|number|code|key)"
 _PATIENT = re.compile(
-    f"id|mrn|(u|unique)?(subj|subject|patient|participant){_NUMBERED}?|id(subject|patient|pat)"
+    f"id|mrn|(u|unique)?(subj|subject|patient|participant|person){_NUMBERED}?n?|id(subject|patient|pat|no|num|nr)"
     f"|(pat|pt|person|individual|record|case|sub){_NUMBERED}|pid|rand(id|no|num)"
 )
 _SITE = re.compile(f"(site|study|trial|centre|center|inst|hospital){_NUMBERED}?")
@@ -24,7 +24,7 @@ _ENDPOINT = re.compile("paramcd|param|paramn")
 
 
 def warn_of_repeated_patients(source: Source, modelled: Collection[str], groups: Grouping | None) -> None:
-    """`modelled` names the columns of the formula and the strata."""
+    """`modelled` names the columns of the formula."""
     endpoints = list(_columns_like(source, _ENDPOINT))
     if not any(name in modelled for name, _ in endpoints):
         for name, values in sorted(endpoints, key=lambda pair: pair[0].lower() != "paramcd")[:1]:

@@ -17,15 +17,20 @@ class Source:
     frame: pd.DataFrame
     rows: Array  # the positions that the analysis uses
     is_pandas: bool
+    is_subset: bool = False
 
     @classmethod
-    def of(cls, data: object, frame: pd.DataFrame, rows: Array) -> "Source":
+    def of(cls, data: object, frame: pd.DataFrame, rows: Array, is_subset: bool = False) -> "Source":
         """`frame` is `data` as a DataFrame. Later edits of either must not reach us."""
         is_pandas = data is frame
-        return cls(frame.copy(deep=not (is_pandas and _COPY_ON_WRITE)), rows, is_pandas)
+        return cls(frame.copy(deep=not (is_pandas and _COPY_ON_WRITE)), rows, is_pandas, is_subset)
 
     def subset_advice(self, name: str, levels: Sequence[object]) -> str:
         """A subset= that picks these levels, in the data's own values: bytes, say, or SAS's near-zero."""
+        advice = self._subset_of(name, levels)
+        return f"{advice}, joined to your own subset by &" if self.is_subset else advice
+
+    def _subset_of(self, name: str, levels: Sequence[object]) -> str:
         if name in self.frame.columns:
             column, where = self.frame[name], f"data[{name!r}]"
         elif name in self.frame.index.names:

@@ -21,7 +21,12 @@ from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, UndefinedFi
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.cautions import few_clusters_for_gee, few_clusters_for_posterior, switch_for_few_clusters
 from pseudoreg.models.covariance import Sandwich
-from pseudoreg.models.effect_priors import add_effect_priors, priors_outside_the_data, state_priors
+from pseudoreg.models.effect_priors import (
+    add_effect_priors,
+    effect_priors_in_the_wrong_unit,
+    priors_outside_the_data,
+    state_priors,
+)
 from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.options import GEEOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
@@ -144,7 +149,7 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
         posterior = replace(posterior, switch=switch or posterior.switch)
         if conflict := conflict_warning(given, density.offset, density.slopes, _coefficient_unit(regression)):
             cautions.append(conflict)
-        cautions += priors_outside_the_data(regression, given)
+        cautions += priors_outside_the_data(regression, given) + effect_priors_in_the_wrong_unit(regression, given)
         cautions += few_clusters_for_posterior(overview, posterior.weighting)
         priors = state_priors(regression, density.prior)
         return self._bayes_class(self, posterior, priors, regression.solution.correlation, self._raise(cautions))

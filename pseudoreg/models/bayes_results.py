@@ -1,6 +1,7 @@
 """Results of the Bayesian GMM fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,6 @@ from pseudoreg.models.effect_priors import PriorRow
 from pseudoreg.models.estimates import DrawnEstimates, Probability, Region
 from pseudoreg.models.results import PseudoResults, not_applicable
 from pseudoreg.models.standardise import standardise_draws
-from pseudoreg.output.cautions import with_cautions
 from pseudoreg.output.table import Table
 from pseudoreg.support.types import Array, Hypothesis, State
 
@@ -85,8 +85,7 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The columns ``estimate``, ``se``, ``lower``, ``upper``, ``median`` and the diagnostics."""
-        frame = super().summary_frame(alpha).assign(median=np.median(self._estimates.draws, axis=0))
-        return with_cautions(frame.join(self.diagnostics), self._cautions)
+        return super().summary_frame(alpha).assign(median=np.median(self._estimates.draws, axis=0), **self.diagnostics)
 
     def prob(self, expression: Hypothesis, *, above: float | None = None, below: float | None = None) -> Probability:
         """The posterior probability that a coefficient, or a linear combination, passes a threshold.
@@ -98,7 +97,8 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         above, below : float, optional
             Give one, or both for the range between them.
         """
-        return self._combine(expression)[0].probability(Region.read(above, below))
+        chance = self._combine(expression)[0].probability(Region.read(above, below))
+        return replace(chance, cautions=tuple(self._cautions))
 
     def to_arviz(self) -> "InferenceData | DataTree":
         """The draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x), a variable for each coefficient."""
@@ -109,9 +109,12 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         names = [f"{name}_" if name in ("chain", "draw") else name for name in self._names]
         variables = dict(zip(names, np.moveaxis(self._posterior.chains, 2, 0).copy(), strict=True))
         if arviz.__version__.startswith("0."):
-            return arviz.from_dict(posterior=variables)
-        # A DataTree reads "/" as a path, so it becomes the division slash.
-        return arviz.from_dict({"posterior": {name.replace("/", "∕"): v for name, v in variables.items()}})
+            exported = arviz.from_dict(posterior=variables)
+        else:  # a DataTree reads "/" as a path, so it becomes the division slash
+            exported = arviz.from_dict({"posterior": {name.replace("/", "∕"): v for name, v in variables.items()}})
+        if self._cautions:
+            exported["posterior"].attrs["warnings"] = " ".join(self._cautions)
+        return exported
 
     def _describe(self) -> dict[str, object]:
         walkers, steps, _ = self._posterior.chains.shape
@@ -147,7 +150,10 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         return Table(frame.rename_axis(None), title="Priors", notes=notes, headers=headers)
 
     def _method_notes(self) -> list[str]:
-        return [self._posterior.switch] if self._posterior.switch else []
+        notes = [self._posterior.switch] if self._posterior.switch else []
+        if len(self._posterior.prior_sketch.given_weights):
+            notes.append(f"The prior was: {self._posterior.prior}.")
+        return notes
 
     def _region(self, above: float | None, below: float | None) -> Region | None:
         return None if above is None and below is None else Region.read(above, below)

@@ -11,13 +11,14 @@ from pseudoreg.data.design import Term
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
-from pseudoreg.exceptions import InferenceWarning, PseudoregWarning
+from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning, PseudoregWarning
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.support.options import listing, show, suggest
 from pseudoreg.support.types import Array, EffectPrior, Level, SciPyDistribution
 
 PriorRow = tuple[str, str, float, float]  # what it is for, its distribution in words, its mean and its SD
 _MOST_ARMS_STATED = 6
+_WIDEST_LOG_RATIO = 10
 
 
 def effect_weights(regression: PseudoRegression, arms: Grouping) -> dict[str, Array]:
@@ -105,26 +106,50 @@ def priors_outside_the_data(regression: PseudoRegression, given: Sequence[GivenP
         treatment = _arm_column(trial, term.factors[0]) if len(term.factors) == 1 else None
         if treatment is None or not named_in(term):
             continue
-        # With priors on the interaction too, the user has said how the effect changes from there.
-        crossed = [other for other in trial.design.terms_using(treatment) if not named_in(other)]
-        distant = [code for other in crossed for code in other.factors if _never_zero(trial, code)]
+        distant = [
+            code
+            for other in trial.design.terms_using(treatment)
+            for code in other.factors
+            if _zero_is_outside(trial, code)
+        ]
         distant = [code for code in distant if code not in term.factors]
         if distant:
-            values = trial.values[distant[0]]
+            values, where = trial.values[distant[0]], "at the edge of the data or beyond"
+            if values.shape[1] == 1:
+                where = f"outside the data ({values.min():.4g} to {values.max():.4g})"
             cautions.append(
                 InferenceWarning(
-                    f"The prior on {listing(named_in(term))} acts where {distant[0]} is 0, outside the data "
-                    f"({values.min():.4g} to {values.max():.4g}), so it says little of the effect in these patients. "
+                    f"The prior on {listing(named_in(term))} acts where {distant[0]} is 0, {where}, so it says "
+                    "little of the effect in these patients. "
                     f"To put it on that effect, pass it as effect_prior={{{treatment!r}: ...}}."
                 )
             )
     return cautions
 
 
-def _never_zero(trial: Trial, code: str) -> bool:
+def effect_priors_in_the_wrong_unit(
+    regression: PseudoRegression, given: Sequence[GivenPrior]
+) -> list[PseudoregWarning]:
+    """Off the identity link, a prior in days is so wide that it does nothing."""
+    link = regression.link
+    return [
+        PriorConflictWarning(
+            f"The prior of {prior.label!r}, {prior.distribution.describe()}, is probably in the wrong unit: under the "
+            f"{link} link it is for a log {link.contrast}, and so wide a one has no effect. A sceptical prior there "
+            "has an SD of about 0.1 to 0.5."
+        )
+        for prior in given
+        if prior.is_effect and not link.is_linear and prior.distribution.scale > _WIDEST_LOG_RATIO
+    ]
+
+
+def _zero_is_outside(trial: Trial, code: str) -> bool:
     values = trial.values[code]
-    is_numeric = trial.design.factors[code].levels is None
-    return is_numeric and bool(((values.min(axis=0) > 0) | (values.max(axis=0) < 0)).any())
+    if trial.design.factors[code].levels is not None:
+        return False
+    if values.shape[1] > 1:  # a spline that is not centred is 0 only at its boundary
+        return bool((values.min(axis=0) >= 0).any())
+    return bool(values.min() > 0 or values.max() < 0)
 
 
 def _arm_column(trial: Trial, code: str) -> str | None:

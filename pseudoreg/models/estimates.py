@@ -1,7 +1,7 @@
 """Some quantities with their joint uncertainty, as a normal approximation or as posterior draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from pseudoreg.bayes.diagnostics import proportion_error
 from pseudoreg.equations.links import IDENTITY, Link
 from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.output.cautions import as_notes
 from pseudoreg.support.options import check_alpha, check_number
 from pseudoreg.support.types import Array
 
@@ -27,10 +28,13 @@ class Probability:
     value : float
     mcse : float
         Its Monte Carlo standard error; one over the number of draws where all of them agree.
+    cautions : tuple of str
+        The warnings of the fit, which are printed with it.
     """
 
     value: float
     mcse: float
+    cautions: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     def __float__(self) -> float:
         return self.value
@@ -39,7 +43,7 @@ class Probability:
         return format(self.value, spec) if spec else str(self)
 
     def __str__(self) -> str:
-        return f"{self.value:.4f} (Monte Carlo SE {self.mcse:.4f})"
+        return "\n".join([f"{self.value:.4f} (Monte Carlo SE {self.mcse:.4f})", *as_notes(self.cautions)])
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from pseudoreg.models.estimates import NormalEstimates
 from pseudoreg.models.permutation import PermutationTest, permutation_test
 from pseudoreg.models.results import PseudoResults
 from pseudoreg.models.standardise import standardise_normal
+from pseudoreg.output.cautions import with_cautions
 from pseudoreg.support.options import check_alpha, check_flag, listing, suggest
 from pseudoreg.support.types import Array, Hypothesis, Seed, State
 
@@ -87,6 +88,8 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
     ) -> ContrastResults:
         """Test each linear hypothesis, such as ``"arm + arm:marker = 0"``, on its own."""
         departure, constants = self._departure(r_matrix, cov_p)
+        if not departure.se.all():
+            warn(InferenceWarning("There is no variance for a hypothesis here, so its test means nothing."))
         shared = {
             "effect": departure.centre + constants,
             "sd": departure.se,
@@ -156,7 +159,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         )
         if self.use_t:
             table["df_denom"] = [result.df_denom for result in results]
-        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
+        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=with_cautions(table, self._cautions))
 
     def t_test_pairwise(
         self, term_name: str, method: str = "hs", alpha: float = 0.05, factor_labels: Sequence[str] | None = None
@@ -186,7 +189,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         names = [f"{labels[j]}-{labels[i]}" for i, j in pairs]
         frame = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=names)
         return MultiCompResult(
-            result_frame=frame,
+            result_frame=with_cautions(frame, self._cautions),
             contrasts=contrasts,
             term=term_name,
             contrast_labels=names,

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pseudoreg.equations.links import Link
+from pseudoreg.equations.links import LINKS, Link
 from pseudoreg.equations.units import blocks
 from pseudoreg.models.estimates import Estimates
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.output.cautions import with_cautions
 from pseudoreg.support.options import listing
-from pseudoreg.support.types import Array, Data
+from pseudoreg.support.types import Array, Data, State
 
 NewRows: TypeAlias = Data | pd.Series | ArrayLike | None
 
@@ -39,6 +39,10 @@ class Prediction:
     ) -> None:
         self._coefficients, self._matrix, self._link = coefficients, matrix, link
         self.row_labels, self._cautions = row_labels, cautions
+
+    def __setstate__(self, state: State) -> None:
+        """A pickle of the first release has the link by name, and no cautions."""
+        vars(self).update({"_cautions": ()} | state | {"_link": LINKS[str(state["_link"])]})
 
     @cached_property
     def predicted_mean(self) -> Array:

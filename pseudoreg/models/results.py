@@ -149,8 +149,10 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The coefficients, with the columns ``estimate``, ``se``, ``lower``, ``upper`` and the fit's own."""
-        frame = effect_frame(self._estimates, alpha, self._names)
-        return with_cautions(frame, self._cautions)
+        cautions: list[str]
+        with keep_cautions() as cautions:
+            frame = effect_frame(self._estimates, alpha, self._names)
+        return with_cautions(frame, [*self._cautions, *cautions])
 
     def summary(
         self,
@@ -198,7 +200,7 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
             frame = effect_frame(estimates, alpha, labels)
         return Table(
             frame,
-            notes=scale_notes(self._regression) + as_notes(self._cautions, cautions),
+            notes=scale_notes(self._regression) + self._method_notes() + as_notes(self._cautions, cautions),
             headers=self._headings(alpha),
         )
 
@@ -268,14 +270,7 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
 
     @classmethod
     def load(cls, fname: FilePath | BinaryIO, *, namespace: Mapping[str, object] | None = None) -> Self:
-        """Read results that `save` wrote. A pickle can run code: open only files from a source that you trust.
-
-        Parameters
-        ----------
-        fname : path or binary file
-        namespace : dict, optional
-            Local functions that the formula calls, by name.
-        """
+        """The same as `pseudoreg.load`."""
         content = Path(fname).expanduser().read_bytes() if isinstance(fname, str | os.PathLike) else fname.read()
         try:
             results = pickle.loads(content)
@@ -320,6 +315,7 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
                 region.check_for_ratio()
             effects = self._effects(treatment, by, scale, taus)
             table = effects_table(self._regression, effects, scale, taus, check_alpha(alpha), region, curve)
+        table.notes += design_notes(self._regression) + self._method_notes()
         return add_cautions(table, [*self._cautions, *cautions])
 
     def _headings(self, alpha: float) -> dict[str, str]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from definitions import assert_posterior, default_prior, log_pseudo_likelihoods, weighted_summary
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import pseudoreg as pr
 
@@ -81,11 +81,12 @@ def test_a_named_prior_against_quadrature(trial, prior):
     conditional -= stats.norm(mean[1], covariance[1, 1] ** 0.5).logpdf(points[:, 1])
     with np.errstate(divide="ignore"):
         mass = np.log(np.repeat(np.diff(prior.cdf(edges)), 141))
-    expected = weighted_summary(points, conditional + mass + log_pseudo_likelihoods(model, points))
-    # A spike with a thin slab has a kurtosis in the hundreds, so its SD needs this many draws.
-    assert_posterior(
-        model.fit_bayes(prior={"A": prior}, weighting="continuous", seed=1, draws=256_000, progress=False), *expected
-    )
+    log_weights = conditional + mass + log_pseudo_likelihoods(model, points)
+    mean, sd, limits = weighted_summary(points, log_weights)
+    # A spike with a thin slab has a kurtosis of up to a thousand, so its SD needs this many draws.
+    kurtosis = special.softmax(log_weights) @ ((points - mean) / sd) ** 4
+    fit = model.fit_bayes(prior={"A": prior}, weighting="continuous", seed=1, draws=256_000, progress=False)
+    assert_posterior(fit, mean, sd, limits, kurtosis)
 
 
 @pytest.mark.slow

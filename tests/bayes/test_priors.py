@@ -176,3 +176,19 @@ def test_a_prior_at_odds_with_the_data_is_named(gbsg, options, message):
 def test_sceptical_priors_stay_quiet(gbsg, prior):
     model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", gbsg, tau=1825)
     assert "odds" not in str(model.fit_bayes(effect_prior={"hormon": prior}, seed=1).summary())
+
+
+def test_a_spline_or_a_prior_on_the_interaction_does_not_hide_the_pointer(trial):
+    prior = {"A": stats.norm(0, 5)}
+    for terms, more in (("A * bs(age, df=3)", {}), ("A * age", {"A:age": stats.norm(0, 5)})):
+        with pytest.warns(pr.InferenceWarning, match="effect_prior="):
+            pr.rmst(f"Surv(time, event) ~ {terms}", trial, tau=5).fit_bayes(prior=prior | more, seed=1)
+
+
+def test_an_effect_prior_in_days_under_the_log_link(gbsg):
+    model = pr.rmst("Surv(rfstime, status) ~ hormon", gbsg, tau=1825, link="log")
+    with pytest.warns(pr.PriorConflictWarning, match="for a log ratio"):
+        fit = model.fit_bayes(effect_prior={"hormon": stats.norm(0, 30)}, seed=1)
+    assert "wrong unit" in str(fit.prob("hormon[T.yes]", above=0))
+    for table in (fit.treatment_effect("hormon"), pr.compare(fit)):
+        assert "The prior was: hormon: yes vs no ~ norm(0, 30)" in table.as_html()

@@ -156,6 +156,10 @@ def test_one_less_the_flag_serves_only_for_two_codes(trial):
         ("frailty(site)", "groups='site'"),
         ("strata(site)", "write C(site). To let censoring depend on it, pass strata='site'"),
         ("offset(np.log(age))", "Enter np.log(age) as an ordinary term"),
+        ("strata(site, Z2)", "C(site) + C(Z2). To let censoring depend on it, pass strata=['site', 'Z2']"),
+        ("strata(age > 50)", "Make it a column first"),
+        ("(Z1 + Z2)^2", "write **"),
+        ("(X2 | Z2)", "write I(X2 | Z2)"),
         ("as.factor(site)", "C(x)"),
         ("I(age == 50 | age == 60)", "Write I((age == 50) | (age == 60))"),
         ("I(site == 'a|b' & age > 60)", "Write I((site == 'a|b') & (age > 60))"),
@@ -263,3 +267,22 @@ def test_the_bundled_trials_raise_no_warning(gbsg, veteran, pbc):
         ("Surv(time, status) ~ trt + age", pbc[:312], 3000, "trt", {"cause": 2}),
     ]:
         assert "Warning" not in str(pr.compare_methods(formula, data, tau=tau, treatment=treatment, seed=1, **options))
+
+
+@pytest.mark.parametrize("labels", [["N", "Y"], ["0", "1"], ["No", "Yes"]])
+def test_a_censoring_flag_as_text(trial, labels):
+    data = trial.assign(CNSR=np.array(labels, object)[1 - trial["event"]])
+    for event in ("CNSR", f"CNSR == {labels[1]!r}"):
+        message = said(lambda: pr.rmst(f"Surv(time, {event}) ~ A", data, tau=4))  # noqa: B023
+        assert re.findall(r"CNSR == '(\w+)'", message) == [labels[0]]
+
+
+def test_a_censoring_day_is_no_flag(trial):
+    data = trial.assign(CNSRDY=6, not_cnsr=trial["event"])
+    for event in ("(event == 1) & (time <= CNSRDY)", "not_cnsr"):
+        assert said(lambda: pr.rmst(f"Surv(time, {event}) ~ A", data, tau=4)) == ""  # noqa: B023
+
+
+def test_a_recoding_that_keeps_one_cause(pbc):
+    with pytest.warns(pr.DataWarning, match="to one kind of event"):
+        pr.rmst("Surv(time, status * (status == 2)) ~ age", pbc, tau=3000, cause=2)
