@@ -2,9 +2,11 @@
 
 from pseudoreg import comparators, datasets, plots, simulation
 from pseudoreg.analysis.comparison import compare_methods
+from pseudoreg.analysis.propensity import propensity_weights
 from pseudoreg.analysis.side_by_side import compare
 from pseudoreg.analysis.tau import select_tau, tau_sensitivity
 from pseudoreg.exceptions import (
+    CensoringWarning,
     ConvergenceWarning,
     DataWarning,
     DiffusePosteriorWarning,
@@ -34,6 +36,7 @@ former_homes.register()
 
 __all__ = [
     "BayesGMMResults",
+    "CensoringWarning",
     "ConvergenceWarning",
     "CurveBayesResults",
     "CurveGEEResults",
@@ -61,6 +64,7 @@ __all__ = [
     "datasets",
     "load",
     "plots",
+    "propensity_weights",
     "pseudo_rmst",
     "report",
     "rmst",

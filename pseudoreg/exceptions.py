@@ -43,6 +43,10 @@ class PriorConflictWarning(InferenceWarning):
     """A prior is at odds with the data, or seems to be in another unit."""
 
 
+class CensoringWarning(InferenceWarning):
+    """Censoring depends on the covariates, which the pseudo-values in use assume that it does not."""
+
+
 class ConvergenceWarning(PseudoregWarning, sm_exceptions.ConvergenceWarning):
     """The sampler stopped before its diagnostics were good enough."""
 

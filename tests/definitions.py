@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
+from scipy import optimize
 
 
 def area(time, status, tau, cause=None):
@@ -89,3 +90,64 @@ def assert_posterior(fit, mean, sd, limits, kurtosis=None):
     np.testing.assert_array_less(abs(fit.params.to_numpy() - mean), 0.08 * sd)
     np.testing.assert_array_less(abs(fit.bse.to_numpy() / sd - 1), sd_tolerance)
     np.testing.assert_array_less(abs(fit.conf_int().to_numpy() - limits) / sd[:, None], 0.2)
+
+
+def weighted_incidence(time, status, weights, tau, cause=None, entry=None):
+    """The event times up to τ, and the steps there of the Aalen-Johansen incidence of a cause, or of any event."""
+    time, status, weights = map(np.asarray, (time, status, weights))
+    entered = np.full(len(time), -1) if entry is None else np.where(np.asarray(entry) > 0, entry, -1)
+    survival, moments, steps = 1, np.unique(time[(status > 0) & (time <= tau)]), []
+    for moment in moments:
+        at_risk, here = weights[(time >= moment) & (entered < moment)].sum(), time == moment
+        steps.append(survival * weights[here & (status > 0 if cause is None else status == cause)].sum() / at_risk)
+        survival *= 1 - weights[here & (status > 0)].sum() / at_risk
+    return moments, np.array(steps)
+
+
+def infinitesimal_jackknife(estimator, weights):
+    """θ + (Σ w) ∂θ/∂w, by complex steps, which are exact to rounding."""
+    steps = 1e-20j * np.eye(len(weights))
+    return estimator(weights) + weights.sum() * np.array([np.imag(estimator(weights + step)) for step in steps]) * 1e20
+
+
+def cox_steps(time, happened, covariates, at_risk, weights):
+    """The event times, and each patient's Breslow hazard at each. `at_risk(moment)` marks the risk set."""
+    moments = np.unique(time[happened])
+    sets, events = np.array([at_risk(moment) for moment in moments]), happened & (time == moments[:, None])
+    covariates = (covariates - covariates.mean(axis=0)) / covariates.std(axis=0)
+
+    def minus_log_likelihood(coefficients):
+        predictor = covariates @ coefficients
+        return (events @ weights) @ np.log(sets @ (weights * np.exp(predictor))) - (weights * happened) @ predictor
+
+    start = np.zeros(covariates.shape[1])
+    risks = np.exp(covariates @ optimize.minimize(minus_log_likelihood, start, jac="cs", tol=1e-9).x)
+    return moments, np.outer(risks, events @ weights / (sets @ (weights * risks)))
+
+
+def augmented_values(time, status, value, tau, cause, for_censoring, for_event, weights):
+    """y = Q*/G(V−) − Σ Q(s) d(1/G)(s), on n × n arrays. `value(t, counted)` is v for an event at t, or for none."""
+    censored, ended = (status == 0) & (time < tau), (status > 0) & (time <= tau)
+    counted = ended if cause is None else ended & (status == cause)
+    moments = np.unique(time[ended])
+    hazards = np.zeros((2, len(time), len(moments)))
+    for hazard, kind in zip(hazards, (counted, ended & ~counted), strict=True):
+        if kind.any():
+            own, steps = cox_steps(time, kind, for_event, lambda moment: time >= moment, weights)
+            hazard[:, np.searchsorted(moments, own)] = steps
+    survival = np.exp(-np.c_[np.zeros(len(time)), hazards.sum(axis=0).cumsum(axis=1)])
+    masses = -np.diff(survival) * hazards / hazards.sum(axis=0)
+    contributions = masses[0] * value(moments, True) + masses[1] * value(moments, False)
+
+    def expected(i, s):
+        ahead = contributions[i, moments > s].sum() + survival[i, -1] * value(np.inf, False)
+        return ahead / survival[i, np.count_nonzero(moments <= s)]
+
+    times, steps = cox_steps(time, censored, for_censoring, lambda s: (time > s) | ((time == s) & censored), weights)
+    values = []
+    for i in range(len(time)):
+        before = times < min(time[i], tau)
+        inverse = np.exp(np.r_[0, steps[i, before].cumsum()])
+        own = expected(i, time[i]) if censored[i] else value(time[i] if ended[i] else np.inf, counted[i])
+        values.append(own * inverse[-1] - np.diff(inverse) @ [expected(i, s) for s in times[before]])
+    return np.array(values)

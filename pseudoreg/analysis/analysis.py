@@ -117,6 +117,8 @@ class Analysis:
         """The notes gathered for one table."""
         notes = [f"All rows use the same {len(self.trial)} patients; Bayesian rows give the posterior mean and SD."]
         notes += self.quantity.direction_notes
+        if self.trial.outcome.weights is not None:
+            notes.append(f"Every row, adjusted or not, is weighted by {self.trial.weights_name}.")
         notes += dict.fromkeys(self.notes)
         notes += [f"{'; '.join(labels)}: {note}" for note, labels in self._notes_on_fits.items()]
         shared = as_notes(self.trial.cautions, self._call_cautions)
@@ -172,6 +174,10 @@ class Analysis:
             return "it takes the patients to be independent, not clustered"
         if trial.strata is not None and not _same_division(trial.strata, self.arms):
             return f"it cannot let censoring depend on the strata ({trial.strata.name})"
+        if trial.censoring is not None:
+            return f"it cannot use the model of censoring ({trial.censoring.text})"
+        if trial.weights is not None and not info.takes_weights:
+            return "it does not take weights" if trial.outcome.entry is None else "it does not handle delayed entry"
         if info.has_link and not self.link.is_linear:
             return "it is fitted with the identity link only"
         return None

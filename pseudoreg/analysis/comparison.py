@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pseudoreg.analysis.analysis import Analysis
 from pseudoreg.analysis.methods import METHODS, MethodName
 from pseudoreg.analysis.request import read_main_tau, read_recipe
+from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.reading import DataOptions
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import keep_cautions
 from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
@@ -41,6 +41,8 @@ def compare_methods(
     strata: Columns | None = None,
     groups: Columns | None = None,
     cov_struct: CovStructOption = None,
+    weights: str | Values | None = None,
+    censoring: str | None = None,
     cause: int | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
@@ -59,7 +61,7 @@ def compare_methods(
     ----------
     formula : str or model
         A model from `rmst` stands for the formula, the data, τ and all of `rmst`'s options.
-    data, tau, eval_env, link, strata, groups, cov_struct, cause, subset, missing
+    data, tau, eval_env, link, strata, groups, cov_struct, weights, censoring, cause, subset, missing
         With a formula, as for `rmst`.
     treatment : str
     methods : list of str, optional
@@ -77,7 +79,9 @@ def compare_methods(
     Table
         Pass it to `plots.forest`.
     """
-    rows = DataOptions(strata=strata, groups=groups, cause=cause, subset=subset, missing=missing)
+    rows = DataOptions(
+        strata=strata, groups=groups, weights=weights, censoring=censoring, cause=cause, subset=subset, missing=missing
+    )
     gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with keep_cautions():  # so that a warning which every method meets is raised once
         recipe = read_recipe(formula, data, capture(eval_env), rows, link, cov_struct)

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.data.arms import find_arms
+from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Grouping, read_tau
-from pseudoreg.data.reading import DataOptions, read_formula
+from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.models.interface import details
 from pseudoreg.models.results import AnyResults, PseudoResults
@@ -39,6 +40,7 @@ def kaplan_meier(
     tau: float,
     treatment: str,
     time_unit: str | None = None,
+    weights: str | Values | None = None,
     cause: int | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
@@ -48,10 +50,13 @@ def kaplan_meier(
     """Each arm's Kaplan-Meier curve with its RMST shaded, above the numbers at risk.
 
     With `cause`, the curves are cumulative incidences and the areas are the time lost. The other arguments
-    are those of `pseudoreg.rmst`; the plot shows the formula's complete cases.
+    are those of `pseudoreg.rmst`; the plot shows the formula's complete cases. With `weights` the curves are
+    weighted, and the numbers at risk still count patients.
     """
     tau = read_tau(tau)
-    trial = read_formula(formula, data, capture(eval_env), DataOptions(cause=cause, subset=subset, missing=missing))
+    trial = read_formula(
+        formula, data, capture(eval_env), DataOptions(weights=weights, cause=cause, subset=subset, missing=missing)
+    )
     arms = find_arms(trial, treatment)
     trial = trial.at(np.array([tau]))
     cautions = as_notes(trial.cautions_at(tau, [arms]))
@@ -72,10 +77,11 @@ def survival_figure(
             times=np.r_[0, table.times],
             heights=quantity.curve(table),
             censored=np.r_[False, np.bincount(table.positions, ~arm.ended) > 0],
-            at_risk=partial(count_at_risk, arm.time),
+            at_risk=partial(count_at_risk, arm),
         )
         curves.append(curve)
-    return draw_survival(curves, tau, with_unit("Time", time_unit), quantity.curve_label, arms.name, ax)
+    height = quantity.curve_label if trial.outcome.weights is None else f"{quantity.curve_label}, weighted"
+    return draw_survival(curves, tau, with_unit("Time", time_unit), height, arms.name, ax)
 
 
 def forest(

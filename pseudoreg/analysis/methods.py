@@ -20,18 +20,19 @@ class MethodInfo:
     adjusts: bool = True
     is_bayesian: bool = False
     has_link: bool = False
+    takes_weights: bool = False  # and delayed entry
 
 
 METHODS: dict[MethodName, MethodInfo] = {
     "kaplan_meier": MethodInfo(
-        kaplan_meier_area.NAME, comparators.kaplan_meier, kaplan_meier_area.estimate, adjusts=False
+        kaplan_meier_area.NAME, comparators.kaplan_meier, kaplan_meier_area.estimate, adjusts=False, takes_weights=True
     ),
     "zucker": MethodInfo(zucker_cox.NAME, comparators.zucker, zucker_cox.estimate),
     "tian": MethodInfo(tian_weighting.NAME, comparators.tian, tian_weighting.estimate, has_link=True),
     "zhang_yin": MethodInfo(
         zhang_yin_dirichlet.NAME, comparators.zhang_yin, zhang_yin_dirichlet.estimate, adjusts=False, is_bayesian=True
     ),
-    "gee": MethodInfo("GEE", PseudoRMST.fit, has_link=True),
-    "gmm": MethodInfo("Bayesian GMM", PseudoRMST.fit_bayes, is_bayesian=True, has_link=True),
+    "gee": MethodInfo("GEE", PseudoRMST.fit, has_link=True, takes_weights=True),
+    "gmm": MethodInfo("Bayesian GMM", PseudoRMST.fit_bayes, is_bayesian=True, has_link=True, takes_weights=True),
 }
 FITS: tuple[MethodName, ...] = tuple(key for key, method in METHODS.items() if method.comparator is None)

@@ -152,7 +152,7 @@ def _effect_curves(results: BayesGMMResults, treatment: str, by: Columns | None,
     for effect in effects(results, treatment, by, scale):
         prior: Callable[[Array], Array] | None = None
         if scale == regression.link.contrast:  # otherwise the effect is no linear combination of the coefficients
-            change = (exog_in_arm(trial, arms, effect.arm) - exog_in_arm(trial, arms, 0))[effect.rows].mean(axis=0)
+            change = trial.average(exog_in_arm(trial, arms, effect.arm) - exog_in_arm(trial, arms, 0), effect.rows)
             prior = partial(sketch.density, np.kron(change, horizon.basis(horizon.taus[-1:])[0]))
             if scale == "ratio":
                 prior = partial(_of_exponential, prior)

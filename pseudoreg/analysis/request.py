@@ -2,9 +2,10 @@
 
 from dataclasses import fields
 
+from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import Environment
 from pseudoreg.data.outcome import read_tau
-from pseudoreg.data.reading import DataOptions, read_formula
+from pseudoreg.data.reading import read_formula
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.models.interface import Recipe
 from pseudoreg.models.options import CovStructOption, ModelOptions

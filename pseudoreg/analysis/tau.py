@@ -1,6 +1,7 @@
 """Rules for choosing τ from the data, and how the effect depends on that choice."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -9,9 +10,10 @@ from pseudoreg.analysis.analysis import Analysis
 from pseudoreg.analysis.methods import FITS, METHODS, MethodName
 from pseudoreg.analysis.request import read_recipe
 from pseudoreg.data.arms import find_arms
+from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Grouping, Outcome, read_taus
-from pseudoreg.data.reading import DataOptions, read_formula
+from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import keep_cautions
@@ -107,6 +109,8 @@ def tau_sensitivity(
     strata: Columns | None = None,
     groups: Columns | None = None,
     cov_struct: CovStructOption = None,
+    weights: str | Values | None = None,
+    censoring: str | None = None,
     cause: int | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
@@ -132,7 +136,9 @@ def tau_sensitivity(
     Table
         Its frame adds ``tau``, ``at_risk`` and a column at risk for each arm. Pass it to `plots.tau_sensitivity`.
     """
-    rows = DataOptions(strata=strata, groups=groups, cause=cause, subset=subset, missing=missing)
+    rows = DataOptions(
+        strata=strata, groups=groups, weights=weights, censoring=censoring, cause=cause, subset=subset, missing=missing
+    )
     gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with keep_cautions():
         recipe = read_recipe(formula, data, capture(eval_env), rows, link, cov_struct)
@@ -159,7 +165,7 @@ def rule_taus(analysis: Analysis) -> dict[str, float]:
 def sensitivity_table(
     analysis: Analysis, choices: Mapping[str, float], methods: MethodName | Iterable[MethodName]
 ) -> Table:
-    methods, arms, time = analysis.read_methods(methods), analysis.arms, analysis.trial.outcome.time
+    methods, arms, outcome = analysis.read_methods(methods), analysis.arms, analysis.trial.outcome
     if analysis.is_adjusted:
         analysis.notes += [
             f"{METHODS[method].name} is unadjusted." for method in methods if not METHODS[method].adjusts
@@ -170,7 +176,7 @@ def sensitivity_table(
     columns = [f"at_risk_{label_text(level)}" for level in arms.levels]
     frames = {}
     for label, tau in sorted(choices.items(), key=lambda choice: choice[1]):
-        counts = [int(count_at_risk(time[rows], np.array(tau))) for rows in arms.members()]
+        counts = [int(count_at_risk(outcome.take(rows), np.array(tau))) for rows in arms.members()]
         for method in methods:
             try:
                 frame = analysis.effects(method, tau)
@@ -190,7 +196,7 @@ def sensitivity_table(
 
 
 def _usable_tau(trial: Trial, arms: Grouping, rule: Rule, setting: float) -> float:
-    tau = _apply_rule(trial.outcome, arms, rule, setting)
+    tau = _apply_rule(replace(trial.outcome, weights=None), arms, rule, setting)
     trial.at(np.array([tau]))
     return tau
 

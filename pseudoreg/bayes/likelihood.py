@@ -13,7 +13,7 @@ from scipy import sparse
 
 from pseudoreg.equations.sandwiches import influence
 from pseudoreg.equations.solver import Solution
-from pseudoreg.equations.units import blocks
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.types import Array, Weighting
 
 _Form = Callable[[Array], Array]  # from a batch of points to UᵀC⁻¹U
@@ -43,7 +43,7 @@ class PseudoLikelihood:
             self._form = _tensor_form(solution, meat_root) if weighting == "continuous" else _squared_length
         elif weighting != "continuous":
             self._form, rows = _fixed_form(solution, self.root, meat_root)
-        elif equations.units.codes is None:
+        elif equations.units.codes is None and equations.weights is None:
             self._form, rows = _pooled_form(solution, self.root)
         else:
             self._form, rows = _unit_form(solution, self.root), len(equations.response) + equations.units.count * size
@@ -154,7 +154,7 @@ def _distinct_rows(design: Array) -> tuple[Array, Array]:
 def _fixed_form(solution: Solution, root: Array, meat_root: Array) -> tuple[_Form, int]:
     """U = D̂ᵀR⁻¹(y − μ), with D held at the fit like C. Left free, it would shrink U to 0 with μ: a false mode."""
     equations = solution.equations
-    instruments = equations.decorrelate(solution.jacobian, solution.correlation) @ solution.inverse_root
+    instruments = equations.whiten(solution.jacobian, solution.correlation) @ solution.inverse_root
     instruments = np.linalg.solve(meat_root, instruments.T)
     codes, distinct = _distinct_rows(equations.design)
     pooled = np.array([np.bincount(codes, instrument) for instrument in instruments])
@@ -194,19 +194,19 @@ def _pooled_form(solution: Solution, root: Array) -> tuple[_Form, int]:
 
 
 def _unit_form(solution: Solution, root: Array) -> _Form:
-    """u_k = X_kᵀ diag(μ′) R⁻¹ (y_k − μ_k), for units of several rows."""
+    """u_k = X_kᵀ diag(μ′) W R⁻¹ (y_k − μ_k), for units of several rows or with weights."""
     equations, size = solution.equations, len(root)
     units, rows = equations.units, len(equations.response)
-    assert units.codes is not None
-    places = (units.codes[:, None] * size + np.arange(size)).ravel(), np.repeat(np.arange(rows), size)
+    codes = np.arange(rows) if units.codes is None else units.codes
+    places = (codes[:, None] * size + np.arange(size)).ravel(), np.repeat(np.arange(rows), size)
     to_scores = sparse.csr_array((equations.design.ravel(), places))
     means = _mean_function(solution, root, equations.design)
     first, second = _pairs(size)
 
     def form(points: Array) -> Array:
         mean, slope = means(points)
-        residuals = equations.decorrelate(equations.response[:, None] - mean, solution.correlation)
-        terms = slope * equations.decorrelate(residuals, solution.correlation)
+        residuals = equations.whiten(equations.response[:, None] - mean, solution.correlation)
+        terms = slope * equations.whiten(residuals, solution.correlation)
         scores = np.ascontiguousarray((to_scores @ terms).T).reshape(-1, units.count, size)
         uncentred = _quadratic_forms((scores.mT @ scores)[:, first, second].T, (np.ones(units.count) @ scores).T)
         for failed in _failures(uncentred, scores[0].size):

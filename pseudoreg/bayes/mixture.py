@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from pseudoreg.equations.units import blocks
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.types import Array
 
 

@@ -68,12 +68,13 @@ def default_prior(equations: Equations, maxima: Array) -> tuple[Array, Array]:
     """
     design, link = equations.design, equations.link
     rows, size = design.shape
-    centre = np.broadcast_to(link(maxima / 2), rows)
+    weights = np.ones(rows) if equations.weights is None else equations.weights
+    centre = (link(maxima / 2) * weights) @ design / rows
     spread = np.sqrt(link.prior_variance(maxima))
     if len(spread) == 1:
-        return centre @ design / rows, np.eye(size) / spread
-    scaled = design / spread[:, None]
-    return centre @ design / rows, np.linalg.cholesky(scaled.T @ scaled / rows).T
+        return centre, np.eye(size) / spread
+    scaled = design * (np.sqrt(weights) / spread)[:, None]
+    return centre, np.linalg.cholesky(scaled.T @ scaled / rows).T
 
 
 class Prior:

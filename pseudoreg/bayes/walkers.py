@@ -6,7 +6,7 @@ import emcee
 import numpy as np
 
 from pseudoreg.bayes.adaptation import ImportanceSample, Target, Tuning
-from pseudoreg.equations.units import blocks
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.types import Array
 
 _CANDIDATES_AT_ONCE = 2**13

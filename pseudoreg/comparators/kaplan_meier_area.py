@@ -4,11 +4,13 @@ import numpy as np
 
 from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
+from pseudoreg.data.cases import DataOptions
+from pseudoreg.data.entry import entry_weights
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.reading import DataOptions
+from pseudoreg.data.outcome import Outcome
 from pseudoreg.models.estimates import NormalEstimates
 from pseudoreg.pseudo.life_table import LifeTable, suffix_sums
-from pseudoreg.support.types import Data, Missing, Values
+from pseudoreg.support.types import Array, Data, Missing, Values
 
 NAME = "Kaplan-Meier"
 
@@ -19,31 +21,56 @@ def kaplan_meier(
     *,
     tau: float,
     treatment: str,
+    weights: str | Values | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
     eval_env: EvalEnv = 0,
 ) -> ComparatorResult:
     """The unadjusted difference between the areas under two Kaplan-Meier curves, with Greenwood's variance.
 
+    It takes delayed entry and weights. With weights, which it takes as known, the variance is the robust one.
+
     Parameters
     ----------
-    formula, data, tau, subset, missing, eval_env
+    formula, data, tau, weights, subset, missing, eval_env
         As for `pseudoreg.rmst`. The formula's covariates decide only which cases are complete.
     treatment : str
         A column of the formula with two levels.
     """
     return estimate(
         TwoArms.read(
-            NAME, formula, data, capture(eval_env), tau, treatment, DataOptions(subset=subset, missing=missing)
+            NAME,
+            formula,
+            data,
+            capture(eval_env),
+            tau,
+            treatment,
+            DataOptions(weights=weights, subset=subset, missing=missing),
         )
     )
 
 
 def estimate(data: TwoArms) -> ComparatorResult:
     """The variance of an area is Σ A_k² d_k / (Y_k (Y_k − d_k)), where A_k is the area from t_k to τ."""
+    if data.trial.outcome.entry is not None:
+        entry_weights(data.trial.outcome, data.arms)  # for its refusal of a gap in either arm
     areas, variances = [], []
-    for table in map(LifeTable.of, data.outcomes()):
+    for outcome in data.outcomes():
+        table = LifeTable.of(outcome)
         remaining = suffix_sums(table.survival * table.widths(data.tau))
         areas.append(min(table.times[0], data.tau) + remaining[0])
-        variances.append(np.square(remaining) @ table.greenwood_terms)
+        if outcome.weights is None:
+            variances.append(np.square(remaining) @ table.greenwood_terms)
+        else:
+            variances.append(np.square(outcome.weights * _derivatives(outcome, table, remaining)).sum())
     return ComparatorResult(data, NormalEstimates(np.array(areas), np.diag(np.sqrt(variances))))
+
+
+def _derivatives(outcome: Outcome, table: LifeTable, remaining: Array) -> Array:
+    """Of the area in each patient's weight: Σ_k A_k (Y_ik d_k / Y_k − dN_ik) / (Y_k − d_k)."""
+    running = np.r_[0, np.cumsum(remaining * table.greenwood_terms)]
+    while_at_risk = running[table.positions + 1]
+    if outcome.entry is not None:
+        while_at_risk -= running[np.where(outcome.entry > 0, np.searchsorted(table.times, outcome.entry, "right"), 0)]
+    per_event = remaining * table.greenwood_terms * table.at_risk / np.maximum(table.events, np.finfo(float).tiny)
+    return while_at_risk - outcome.ended * per_event[table.positions]

@@ -26,12 +26,15 @@ class ComparatorResult:
     nobs : int
     """
 
-    _cautions: Sequence[str] = ()  # for a pickle that is older than this attribute
+    _cautions: Sequence[str] = ()  # these two are for a pickle that is older than they are
+    _weighting = ""
 
     def __init__(self, data: TwoArms, means: Estimates) -> None:
         self._means, self._difference = means, means.combine(np.array([[-1.0, 1.0]]))
         self._arms = pd.Index(data.arms.levels, name=data.arms.name)
         self._label, self._dropped = comparison_label(data.arms, 1), data.trial.dropped
+        if data.trial.weights_name:
+            self._weighting = f", weighted by {data.trial.weights_name}"
         self.method, self.tau, self.nobs = data.method, data.tau, len(data.trial)
         self.estimate, self.se = float(self._difference.value[0]), float(self._difference.se[0])
         eventless = [arm for arm, o in enumerate(data.outcomes()) if lack_of_events(o, data.tau)]
@@ -57,7 +60,7 @@ class ComparatorResult:
             arms = pd.DataFrame(effect_columns(self._means, alpha), self._arms)
             difference = effect_frame(self._difference, alpha, [self._label])
         frame = pd.concat([arms, difference]).rename_axis(self._arms.name)
-        note = f"{self.nobs} patients; {self._dropped} incomplete rows dropped."
+        note = f"{self.nobs} patients{self._weighting}; {self._dropped} incomplete rows dropped."
         return Table(
             frame,
             title=f"{self.method}: RMST at τ = {self.tau:.6g}",

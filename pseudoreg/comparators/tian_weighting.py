@@ -7,10 +7,10 @@ import numpy as np
 from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.arms import exog_in_arm
+from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Outcome, check_follow_up
 from pseudoreg.data.rank import orthogonaliser
-from pseudoreg.data.reading import DataOptions
 from pseudoreg.models.estimates import NormalEstimates
 from pseudoreg.pseudo.life_table import LifeTable, suffix_sums
 from pseudoreg.support.options import check_choice
@@ -54,6 +54,7 @@ def tian(
 
 def estimate(data: TwoArms, *, ties: str = "events_first") -> ComparatorResult:
     """Σ s_i = 0, with s_i = (Δ_i / Ĝ(Y_i)) x_i (Y_i − x_iᵀβ), Y = min(T, τ), and Δ = 1 where Y is known."""
+    data.refuse_delayed_entry()
     trial, tau, count = data.trial, data.tau, len(data.trial)
     check_follow_up(trial.outcome, tau, data.arms)  # past it, no weight could stand in for the censored
     time = np.minimum(trial.outcome.time, tau)

@@ -6,12 +6,12 @@ import numpy as np
 
 from pseudoreg.comparators.result import PosteriorComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
+from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Outcome
-from pseudoreg.data.reading import DataOptions
-from pseudoreg.equations.units import blocks
 from pseudoreg.models.estimates import DrawnEstimates
 from pseudoreg.pseudo.life_table import LifeTable
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.options import check_count, check_number, resolve_seed
 from pseudoreg.support.types import Array, Data, Missing, Seed, Values
 
@@ -61,6 +61,7 @@ def zhang_yin(
 def estimate(
     data: TwoArms, *, concentration: float = CONCENTRATION, draws: int = DRAWS, seed: Seed = None
 ) -> PosteriorComparatorResult:
+    data.refuse_delayed_entry()
     mass, count = check_number("concentration", concentration, above=0), check_count("draws", draws, 2)
     rng = np.random.default_rng(resolve_seed(seed))
     areas = [draw_rmst(outcome, data.tau, mass, count, rng) for outcome in data.outcomes()]

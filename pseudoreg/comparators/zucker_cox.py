@@ -5,12 +5,13 @@ import numpy as np
 from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.arms import exog_without, treatment_modifiers
+from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.reading import DataOptions
-from pseudoreg.equations.units import blocks
 from pseudoreg.models.estimates import NormalEstimates
-from pseudoreg.pseudo.cox import Stratum, fit_cox
-from pseudoreg.pseudo.life_table import LifeTable, suffix_sums
+from pseudoreg.pseudo.cox import RiskSets, Stratum, fit_cox
+from pseudoreg.pseudo.life_table import suffix_sums
+from pseudoreg.pseudo.time_order import TimeOrder
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, Data, Missing, Values
 
@@ -47,6 +48,7 @@ def zucker(
 
 
 def estimate(data: TwoArms) -> ComparatorResult:
+    data.refuse_delayed_entry()
     trial, treatment = data.trial, data.arms.name
     modifiers = treatment_modifiers(trial, treatment)
     if modifiers:
@@ -55,20 +57,17 @@ def estimate(data: TwoArms) -> ComparatorResult:
             f"of {treatment!r} with {listing(modifiers)}. Remove it, or use rmst() with treatment_effect()."
         )
     covariates = exog_without(trial, treatment)
-    strata = [
-        Stratum(LifeTable.of(outcome), covariates[rows], outcome.ended)
-        for outcome, rows in zip(data.outcomes(), data.arms.members(), strict=True)
-    ]
-    fit = fit_cox(strata)
-    if fit is None:
+    orders = TimeOrder.by_stratum(trial.outcome, np.inf, data.arms)
+    fit = fit_cox([RiskSets.of_events(order, order.ended, None) for order in orders], covariates)
+    if fit.unbounded.any() or np.linalg.eigvalsh(fit.information).min(initial=1) < 1e-8:
         others = [name for name in trial.columns if name != treatment]
         raise ValueError(
             f"The Cox model of Zucker's estimator did not converge: among {listing(others)}, a level has no events "
             "or a covariate orders them perfectly. Merge levels or remove that covariate."
         )
-    coefficients, covariance = fit
+    covariance = np.linalg.inv(fit.information)
     means, baseline, slopes = map(
-        np.array, zip(*(_integrate(s, coefficients, covariates, data.tau) for s in strata), strict=True)
+        np.array, zip(*(_integrate(s, covariates, data.tau) for s in fit.strata), strict=True)
     )
     centre = means.mean(axis=1)
     parts = (
@@ -79,20 +78,18 @@ def estimate(data: TwoArms) -> ComparatorResult:
     return ComparatorResult(data, NormalEstimates(centre, np.hstack(parts)))
 
 
-def _integrate(stratum: Stratum, coefficients: Array, covariates: Array, tau: float) -> tuple[Array, float, Array]:
+def _integrate(stratum: Stratum, covariates: Array, tau: float) -> tuple[Array, float, Array]:
     """Every patient's RMST in this arm; the variance of their mean from the baseline; and its slope in β.
 
     With r_i = exp(βᵀz_i), S_ik = exp(−r_i Λ_k), widths w_k, risk totals W_k and H_k = Σ_(l≥k) w_l mean_i(r_i S_il),
     they are t_1 + Σ_k S_ik w_k; Σ_k H_k² d_k / W_k²; and Σ_k H_k E_k d_k / W_k − Σ_k w_k Λ_k mean_i(z_i r_i S_ik).
     """
-    table = stratum.table
-    _, totals, weighted_means = stratum.risk_sets(coefficients)
-    steps = (table.events > 0) & (table.times < tau)
-    edges = np.r_[table.times[steps], tau]
-    widths, jumps = np.diff(edges), table.events[steps] / totals[steps]
+    steps = stratum.sets.times < tau
+    edges = np.r_[stratum.sets.times[steps], tau]
+    widths, jumps = np.diff(edges), stratum.hazards[steps]
     hazard = np.cumsum(jumps)
 
-    log_risks, kinds, counts = np.unique(covariates @ coefficients, return_inverse=True, return_counts=True)
+    log_risks, kinds, counts = np.unique(covariates @ stratum.coefficients, return_inverse=True, return_counts=True)
     risks, shares = np.exp(log_risks), counts / len(covariates)
     areas, exposures, mean_rates = np.empty(len(risks)), np.empty(len(risks)), np.zeros(len(widths))
     for block in blocks(len(risks), len(widths)):
@@ -100,5 +97,5 @@ def _integrate(stratum: Stratum, coefficients: Array, covariates: Array, tau: fl
         areas[block], exposures[block] = survival @ widths, survival @ (widths * hazard)
         mean_rates += (shares * risks)[block] @ survival
     remaining = suffix_sums(widths * mean_rates)
-    slope = (remaining * jumps) @ weighted_means[steps] - (risks * exposures)[kinds] @ covariates / len(covariates)
-    return edges[0] + areas[kinds], float(np.square(remaining) @ (jumps / totals[steps])), slope
+    slope = (remaining * jumps) @ stratum.means.T[steps] - (risks * exposures)[kinds] @ covariates / len(covariates)
+    return edges[0] + areas[kinds], float(np.square(remaining) @ (jumps / stratum.risk_totals[steps])), slope

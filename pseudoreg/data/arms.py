@@ -16,7 +16,7 @@ from pseudoreg.data.trial import Trial
 from pseudoreg.support.options import listing, show, suggest
 from pseudoreg.support.types import Array, Column
 
-_MOST_NUMERIC_ARMS = 12
+MOST_NUMERIC_ARMS = 12
 
 
 def find_arms(trial: Trial, treatment: str) -> Grouping:
@@ -122,7 +122,7 @@ def unadjusted(trial: Trial, arms: Grouping) -> Trial:
         columns=columns,
         values=values,
         exog=exog,
-        orthogonaliser=orthogonaliser(exog, design.names),
+        orthogonaliser=orthogonaliser(exog, design.names, trial.weights),
     )
 
 
@@ -131,7 +131,7 @@ def _design_order(trial: Trial, treatment: str, examples: Array) -> Array:
     factors = trial.design.factors
     own = [code for code, factor in factors.items() if factor.expression.columns == [treatment]]
     coded = next((code for code in own if factors[code].levels is not None), None)
-    if len(examples) > max(_MOST_NUMERIC_ARMS, len(factors[coded].levels or []) if coded else 0):
+    if len(examples) > max(MOST_NUMERIC_ARMS, len(factors[coded].levels or []) if coded else 0):
         raise ValueError(
             f"The treatment {treatment!r} takes {len(examples):,} different values, so it does not define arms. "
             "Name a column of arm labels, or read the slope with contrast()."

@@ -39,6 +39,10 @@ class Design:
     def columns(self) -> list[str]:
         return list(dict.fromkeys(name for f in self.factors.values() for name in f.expression.columns))
 
+    @property
+    def term_of_each_column(self) -> list[str]:
+        return [term.name for term in self.terms for _ in range(term.start, term.stop)]
+
     def factors_using(self, column: str) -> list[str]:
         return [code for code, factor in self.factors.items() if column in factor.expression.columns]
 

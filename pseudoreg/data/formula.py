@@ -3,7 +3,7 @@
 import ast
 import builtins
 import re
-from collections.abc import Mapping, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
@@ -21,6 +21,7 @@ from pseudoreg.support.options import check_count
 from pseudoreg.support.types import Values
 
 EvalEnv: TypeAlias = int | Mapping[str, object] | patsy.EvalEnvironment
+Terms: TypeAlias = tuple[tuple[str, ...], ...]  # each term's factors; the intercept has none
 Environment: TypeAlias = patsy.EvalEnvironment
 
 
@@ -28,7 +29,13 @@ class ParsedFormula(NamedTuple):
     text: str
     time: str
     event: str
-    terms: tuple[tuple[str, ...], ...]  # each term's factors; the intercept has none
+    entry: str | None
+    terms: Terms
+
+    @property
+    def codes(self) -> list[str]:
+        left = [code for code in (self.entry, self.time, self.event) if code is not None]
+        return left + factors_of(self.terms)
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,19 @@ def parse(formula: object) -> ParsedFormula:
 
 @lru_cache(maxsize=256)
 def _parse(formula: str) -> ParsedFormula:
+    left, terms = parse_sides(formula)
+    if not terms:
+        raise ValueError(f"The formula {formula!r} has nothing on the right. For the overall mean, write ~ 1.")
+    given = _surv_arguments(left, formula)
+    return ParsedFormula(formula, given["time"], given["event"], given.get("entry"), terms)
+
+
+def factors_of(terms: Terms) -> list[str]:
+    return list(dict.fromkeys(code for term in terms for code in term))
+
+
+def parse_sides(formula: str) -> tuple[list[str], Terms]:
+    """The expressions on the left of any formula, and the terms on its right."""
     try:
         description = patsy.ModelDesc.from_formula(formula)
         left = [factor.code for term in description.lhs_termlist for factor in term.factors]
@@ -73,34 +93,39 @@ def _parse(formula: str) -> ParsedFormula:
             r_habits.hint_for_syntax(formula) or "A column whose name has spaces or symbols is written Q('its name')."
         )
         raise ValueError(f"Cannot read the formula {formula!r}: {reason}. {hint}") from None
-    if not terms:
-        raise ValueError(f"The formula {formula!r} has nothing on the right. For the overall mean, write ~ 1.")
-    return ParsedFormula(formula, *_surv_arguments(left, formula), terms)
+    return left, terms
 
 
-def _surv_arguments(left: list[str], formula: str) -> tuple[str, str]:
+def _surv_arguments(left: list[str], formula: str) -> dict[str, str]:
     call = ast.parse(left[0], mode="eval").body if len(left) == 1 else None
     if not (isinstance(call, ast.Call) and ast.unparse(call.func) == "Surv"):
         raise ValueError(f"The formula {formula!r} must have Surv(time, event) on the left of ~.")
-    given = dict(zip(("time", "event"), call.args, strict=False)) | {k.arg: k.value for k in call.keywords}
     count = len(call.args) + len(call.keywords)
-    if count != 2 or set(given) != {"time", "event"}:
-        limit = " Delayed entry and interval censoring are not supported." if count > 2 else ""
-        raise ValueError(f"Surv takes two arguments, as in Surv(time, event), but got {left[0]}.{limit}")
-    time, event = (ast.get_source_segment(left[0], given[role]) or "" for role in ("time", "event"))
-    return time, event
+    roles = ("entry", "time", "event") if count == 3 else ("time", "event")
+    given = dict(zip(roles, call.args, strict=False)) | {str(k.arg): k.value for k in call.keywords}
+    if count != len(roles) or set(given) != set(roles):
+        raise ValueError(
+            f"Write Surv(time, event), or Surv(entry, time, event) for delayed entry; got {left[0]}. Interval "
+            "censoring is not supported."
+        )
+    return {role: ast.get_source_segment(left[0], node) or "" for role, node in given.items()}
 
 
-def bind(parsed: ParsedFormula, frame: pd.DataFrame, environment: patsy.EvalEnvironment) -> BoundFormula:
-    """Resolve each name: a column first, then the caller's variables, then patsy's functions."""
+def bind(
+    text: str, codes: Iterable[str], frame: pd.DataFrame, environment: Environment, outcome: Sequence[str] = ()
+) -> BoundFormula:
+    """Resolve each name of these expressions: a column first, then the caller's variables, then patsy's functions.
+
+    Those in `outcome` stand on the left of the formula `text`, with the event last.
+    """
     namespace = environment.with_outer_namespace({"np": np, "pd": pd}).namespace
-    _refuse_unquoted_names(parsed.text, frame)
+    _refuse_unquoted_names(text, frame)
     bound = BoundFormula({}, {}, set())
-    for code in dict.fromkeys([parsed.time, parsed.event, *(code for term in parsed.terms for code in term)]):
+    for code in dict.fromkeys(codes):
         names = usage_of(code)
         if names.caret:
             raise ValueError(f"In {code}, ^ is not a power: a formula is Python. Write ** instead.")
-        r_habits.check_random_effect(code, frame, is_term=code not in (parsed.time, parsed.event))
+        r_habits.check_random_effect(code, frame, is_term=code not in outcome)
         r_habits.check_precedence(code)
         variables = {name: namespace[name] for name in names.functions if callable(namespace.get(name))}
         for name in names.functions:
@@ -129,7 +154,7 @@ def bind(parsed: ParsedFormula, frame: pd.DataFrame, environment: patsy.EvalEnvi
         if not columns:
             raise unknown_column([code, *names.values][-1], frame)
         bound.expressions[code] = Expression(code, columns, variables)
-        if not (code == parsed.event and names.bare):  # the event has a validator of its own
+        if not (code in outcome[-1:] and names.bare):  # the event has a validator of its own
             bound.as_numbers.update(names.as_numbers.intersection(columns))
     return bound
 

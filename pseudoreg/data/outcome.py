@@ -19,9 +19,12 @@ class Outcome:
     ended: Array  # an event of any cause
     counted: Array  # an event of the modelled cause
     cause: int | None
+    entry: Array | None = None  # None unless someone enters late
+    weights: Array | None = None  # the user's, with a mean of 1; None unless they differ
 
     def take(self, rows: Array) -> "Outcome":
-        return Outcome(self.time[rows], self.ended[rows], self.counted[rows], self.cause)
+        entry, weights = (None if values is None else values[rows] for values in (self.entry, self.weights))
+        return Outcome(self.time[rows], self.ended[rows], self.counted[rows], self.cause, entry, weights)
 
     def tied_to(self, taus: Array) -> "Outcome":
         return replace(self, time=tie_to(self.time, taus))

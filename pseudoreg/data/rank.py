@@ -20,9 +20,9 @@ def triangular_factor(matrix: Array) -> Array:
     return upper * np.where(np.diag(upper) < 0, -1, 1)[:, None]
 
 
-def orthogonaliser(matrix: Array, names: Sequence[str]) -> Array:
-    """T such that the columns of `matrix @ T` are orthogonal with mean square 1."""
-    upper = triangular_factor(matrix)
+def orthogonaliser(matrix: Array, names: Sequence[str], weights: Array | None = None) -> Array:
+    """T such that the columns of `matrix @ T` are orthogonal with mean square 1, under weights of mean 1."""
+    upper = triangular_factor(matrix if weights is None else matrix * np.sqrt(weights)[:, None])
     norms = np.linalg.norm(upper, axis=0)
     if not norms.all():
         raise ValueError(
@@ -34,8 +34,8 @@ def orthogonaliser(matrix: Array, names: Sequence[str]) -> Array:
     dependent = np.flatnonzero(np.diag(upper) <= floor)
     if len(dependent):
         last = int(dependent[0])
-        weights = linalg.solve_triangular(upper[:last, :last], upper[:last, last])
-        partners = [names[int(j)] for j in np.flatnonzero(np.abs(weights) * norms[:last] > 1e-6 * norms[last])]
+        multiples = linalg.solve_triangular(upper[:last, :last], upper[:last, last])
+        partners = [names[int(j)] for j in np.flatnonzero(np.abs(multiples) * norms[:last] > 1e-6 * norms[last])]
         raise ValueError(
             f"The design is collinear: {names[last]!r} is a linear combination of {listing(partners)}. "
             f"{_likely_cause(matrix[:, last], names[last])}"

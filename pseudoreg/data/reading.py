@@ -1,98 +1,150 @@
-"""The entry points for data: a formula with a table, or arrays. Rows are selected and dropped here alone."""
+"""The entry points for data, a formula with a table or arrays, each of which gives a checked trial."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from typing import get_args
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from pseudoreg.data import labels
-from pseudoreg.data.columns import Rows, complete_columns, to_numbers
+from pseudoreg.data.cases import Cases, DataOptions, complete_cases
+from pseudoreg.data.censoring_terms import CensoringTerms, parse_censoring
+from pseudoreg.data.columns import Rows, to_numbers
 from pseudoreg.data.design import Design, check_size, design_of_columns, learn_design
+from pseudoreg.data.entry import check_not_start_stop, entry_weights, with_entry
 from pseudoreg.data.events import Names, read_outcome
-from pseudoreg.data.formula import BoundFormula, Environment, bind, parse
-from pseudoreg.data.frames import align, as_frame, frame_of, get_column, select_rows
+from pseudoreg.data.formula import BoundFormula, Environment, ParsedFormula, bind, capture, factors_of, parse
+from pseudoreg.data.frames import as_frame, frame_of, get_column
 from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.rank import orthogonaliser
-from pseudoreg.data.repeats import warn_of_repeated_patients
+from pseudoreg.data.repeats import repeated_patients, warn_of_repeated_patients
 from pseudoreg.data.source import Source
-from pseudoreg.data.syntax import usage_of
-from pseudoreg.data.trial import Trial
-from pseudoreg.exceptions import MissingDataWarning, keep_cautions, warn
-from pseudoreg.support.options import check_choice
-from pseudoreg.support.types import Array, Column, Columns, Data, Missing, Values
+from pseudoreg.data.syntax import quote, usage_of
+from pseudoreg.data.trial import Sample, Trial
+from pseudoreg.exceptions import keep_cautions
+from pseudoreg.support.types import Array, Column, Data, Matrix, Values
 
-
-@dataclass(frozen=True)
-class _Cases:
-    columns: dict[str, Column]
-    strata: Grouping | None
-    strata_columns: dict[str, Column]
-    groups: Grouping | None
-    rows: Array
-    dropped: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class DataOptions:
-    """Which rows to use, and the columns beside the formula's. `rmst` describes each."""
-
-    strata: Columns | None = None
-    groups: Columns | None = None
-    cause: int | None = None
-    subset: Values | None = None
-    missing: Missing = "drop"
+_ENTRY = "the entry"
 
 
 def read_formula(formula: str, data: Data, environment: Environment, options: DataOptions) -> Trial:
     parsed, frame = parse(formula), as_frame(data)
+    left = [code for code in (parsed.entry, parsed.time, parsed.event) if code is not None]
     with keep_cautions() as cautions:
-        bound = bind(parsed, frame, environment)
-        cases = _complete_cases(frame, bound.sources, options)
-        _check_labels(bound, cases.columns)
+        bound = bind(formula, parsed.codes, frame, environment, left)
+        bound_censoring = _bind_censoring(options.censoring, frame, environment)
+        cases = complete_cases(frame, bound.sources | bound_censoring.sources, options)
+        check_labels(bound, cases.columns)
         rows = Rows(cases.columns, frame.index[cases.rows])
-        time, event = bound.expressions[parsed.time], bound.expressions[parsed.event]
-        times, events = (np.asarray(expression.learn(rows)).ravel() for expression in (time, event))
-        time_name, event_name = (e.columns[0] if e.bare else e.code for e in (time, event))
-        names = Names(time_name, event_name, time.code, event.code)
-        outcome = read_outcome(
-            times, events, names, options.cause, {name: cases.columns[name] for name in event.columns}
-        )
+        outcome = _formula_outcome(parsed, bound, rows, options.cause)
         design, values = learn_design(parsed.terms, bound.expressions, rows)
+        censoring = _learn_censoring(options.censoring, bound_censoring, rows)
         source = Source.of(data, frame, cases.rows, is_subset=options.subset is not None)
-        warn_of_repeated_patients(source, design.columns, cases.groups)
-    return _assemble(formula, source, cases, outcome, design, values, cautions)
+        trial = _assemble(formula, source, cases, outcome, design, values, censoring)
+    return replace(trial, cautions=cautions)
 
 
-def read_arrays(time: Values, exog: Data | ArrayLike, event: Values, options: DataOptions) -> Trial:
+def read_arrays(
+    time: Values,
+    exog: Matrix,
+    event: Values,
+    entry: Values | None,
+    censoring: str | Matrix | None,
+    options: DataOptions,
+) -> Trial:
+    """`censoring` is a formula in the columns of `exog`, or a matrix of its own."""
     covariates = _named_covariates(exog)
     names = _outcome_names(time, event, taken=covariates)
-    frame = frame_of({names.time: time, names.event: event, **covariates})
+    outcome_columns = {names.time: time, names.event: event} | ({} if entry is None else {_ENTRY: entry})
+    text, own_columns = _censoring_columns(censoring, covariates)
+    frame = frame_of(outcome_columns | covariates | own_columns)
     with keep_cautions() as cautions:
-        cases = _complete_cases(frame, dict(frame.items()), options)
+        bound_censoring = _bind_censoring(text, frame, capture(-1))
+        cases = complete_cases(frame, dict(frame.items()), options)
+        rows = Rows(cases.columns, frame.index[cases.rows])
         outcome = read_outcome(cases.columns[names.time], cases.columns[names.event], names, options.cause, {})
+        if entry is not None:
+            outcome = with_entry(outcome, cases.columns[_ENTRY], (_ENTRY, names.time), rows.index)
+        check_size(dict.fromkeys(covariates, 1), len(cases.rows), {})
+        design = design_of_columns(list(covariates))
+        values = {
+            code: to_numbers(name, cases.columns[name])[:, None]
+            for code, name in zip(design.factors, design.names, strict=True)
+        }
         source = Source.of(None, frame[[names.time, names.event]], cases.rows)
-        warn_of_repeated_patients(source, (), cases.groups)
-    check_size(dict.fromkeys(covariates, 1), len(cases.rows), {})
-    design = design_of_columns(list(covariates))
-    values = {
-        code: to_numbers(name, cases.columns[name])[:, None]
-        for code, name in zip(design.factors, design.names, strict=True)
-    }
-    return _assemble(None, source, cases, outcome, design, values, cautions)
+        trial = _assemble(None, source, cases, outcome, design, values, _learn_censoring(text, bound_censoring, rows))
+    return replace(trial, cautions=cautions)
 
 
-def read_times(time: Values, event: Values, options: DataOptions) -> tuple[Outcome, Grouping | None]:
-    """An outcome alone. Its rows must be complete, since the caller gets one value back for each."""
+def read_times(
+    time: Values, event: Values, entry: Values | None, censoring: Matrix | None, options: DataOptions
+) -> tuple[Sample, Array]:
+    """An outcome alone, with a mask of its rows. None may have a gap, since the caller gets a value for each."""
     names = _outcome_names(time, event, taken={})
-    frame = frame_of({names.time: time, names.event: event})
-    cases = _complete_cases(frame, dict(frame.items()), replace(options, missing="raise"))
-    return read_outcome(cases.columns[names.time], cases.columns[names.event], names, options.cause, {}), cases.strata
+    if isinstance(censoring, str):
+        raise TypeError(f"There is no table for censoring={censoring!r} to refer to. Pass the covariates themselves.")
+    text, own_columns = _censoring_columns(censoring, {})
+    frame = frame_of({names.time: time, names.event: event} | ({} if entry is None else {_ENTRY: entry}) | own_columns)
+    cases = complete_cases(frame, dict(frame.items()), replace(options, missing="raise"))
+    rows = Rows(cases.columns, frame.index[cases.rows])
+    outcome = read_outcome(cases.columns[names.time], cases.columns[names.event], names, options.cause, {})
+    if entry is not None:
+        outcome = with_entry(outcome, cases.columns[_ENTRY], (_ENTRY, names.time), rows.index)
+    terms = _learn_censoring(text, _bind_censoring(text, frame, capture(-1)), rows)
+    outcome = replace(outcome, weights=cases.weights)
+    used = np.zeros(len(frame), bool)
+    used[cases.rows] = True
+    return Sample(outcome, cases.strata, _all_weights(outcome, cases.strata, terms), terms), used
 
 
-def _check_labels(bound: BoundFormula, columns: Mapping[str, Column]) -> None:
+def _formula_outcome(parsed: ParsedFormula, bound: BoundFormula, rows: Rows, cause: int | None) -> Outcome:
+    def evaluate(code: str) -> tuple[str, Array]:
+        expression = bound.expressions[code]
+        return expression.columns[0] if expression.bare else code, np.asarray(expression.learn(rows)).ravel()
+
+    (time_name, times), (event_name, events) = evaluate(parsed.time), evaluate(parsed.event)
+    time_code = parsed.time if parsed.entry is None else f"{parsed.entry}, {parsed.time}"
+    sources = {name: rows.columns[name] for name in bound.expressions[parsed.event].columns}
+    outcome = read_outcome(times, events, Names(time_name, event_name, time_code, parsed.event), cause, sources)
+    if parsed.entry is None:
+        return outcome
+    entry_name, entries = evaluate(parsed.entry)
+    return with_entry(outcome, entries, (entry_name, time_name), rows.index)
+
+
+def _bind_censoring(text: str | None, frame: pd.DataFrame, environment: Environment) -> BoundFormula:
+    return bind(text or "", [] if text is None else factors_of(parse_censoring(text)), frame, environment)
+
+
+def _learn_censoring(text: str | None, bound: BoundFormula, rows: Rows) -> CensoringTerms | None:
+    if text is None:
+        return None
+    check_labels(bound, {name: rows.columns[name] for name in bound.sources})
+    return CensoringTerms.learn(text, parse_censoring(text), bound, rows)
+
+
+def _censoring_columns(censoring: str | Matrix | None, taken: Collection[str]) -> tuple[str | None, dict[str, Values]]:
+    """A matrix of covariates as a formula, with the columns that the formula names."""
+    if censoring is None or isinstance(censoring, str):
+        return censoring, {}
+    columns = {f"{name} (censoring)" if name in taken else name: v for name, v in _named_covariates(censoring).items()}
+    return " + ".join(map(quote, columns)), columns
+
+
+def _all_weights(outcome: Outcome, strata: Grouping | None, censoring: CensoringTerms | None) -> Array | None:
+    if outcome.entry is None:
+        return outcome.weights
+    if censoring is not None:
+        raise ValueError(
+            "censoring= cannot be used with delayed entry, whose weights take both entry and censoring to be "
+            "independent of the covariates. Let them differ between groups with strata= instead."
+        )
+    weights = entry_weights(outcome, strata)
+    weights = weights if outcome.weights is None else weights * outcome.weights
+    return weights / weights.mean()
+
+
+def check_labels(bound: BoundFormula, columns: Mapping[str, Column]) -> None:
     for name, values in columns.items():
         if name in bound.as_numbers:
             labels.refuse_numbers_as_text(name, values)
@@ -104,68 +156,20 @@ def _check_labels(bound: BoundFormula, columns: Mapping[str, Column]) -> None:
                 labels.warn_of_absent_label(code, name, columns[name], label)
 
 
-def _complete_cases(frame: pd.DataFrame, sources: Mapping[str, Values], options: DataOptions) -> _Cases:
-    check_choice("missing", options.missing, get_args(Missing))
-    chosen = select_rows(options.subset, frame.index)
-    roles = {
-        "": sources,
-        "strata": _labelling(frame, "strata", options.strata),
-        "groups": _labelling(frame, "groups", options.groups),
-    }
-    raw = {
-        (role, name): align(name, values, frame.index, chosen)
-        for role, named in roles.items()
-        for name, values in named.items()
-    }
-    columns, complete, gaps = complete_columns(raw)
-    rows = np.flatnonzero(complete) if chosen is None else chosen[complete]
-    dropped = len(complete) - len(rows)
-    lacking = ", ".join(dict.fromkeys(f"{name!r} ({count:,})" for (_, name), count in gaps.items()))
-    if not len(complete):
-        raise ValueError(
-            "There are no rows to analyse. Check the data, and subset if you gave one: read_sas gives text as "
-            "bytes, which match b'OS' but not 'OS', unless you pass encoding=."
-        )
-    if not len(rows):
-        raise ValueError(f"No row is complete: values are missing in {lacking}. Leave out the empty columns.")
-    if dropped and options.missing != "drop":
-        raise ValueError(f"Values are missing in {lacking}. Drop or fill those {dropped:,} rows first.")
-    if dropped:
-        warn(MissingDataWarning(f"Dropped {dropped:,} of {len(complete):,} rows for missing values in {lacking}."))
-    by_role = {role: {name: columns[role, name] for name in named} for role, named in roles.items()}
-    for name, values in (by_role["strata"] | by_role["groups"]).items():
-        if name not in sources:
-            labels.warn_of_doubtful_labels(name, values)
-    strata, groups = (Grouping.of(by_role[role]) if by_role[role] else None for role in ("strata", "groups"))
-    return _Cases(by_role[""], strata, by_role["strata"], groups, rows, dropped)
-
-
-def _labelling(frame: pd.DataFrame, option: str, given: Columns | None) -> dict[str, Values]:
-    """The columns behind `strata` or `groups`: a name, a list of names, or the values themselves."""
-    if given is None:
-        return {}
-    if isinstance(given, pd.DataFrame):
-        return {str(name): column for name, column in given.items()}
-    if isinstance(given, list | tuple) and 0 < len(given) < len(frame):
-        if all(isinstance(item, str) for item in given):
-            return {name: get_column(frame, name) for name in given}
-        if all(isinstance(item, pd.Series | np.ndarray) for item in given):
-            return {f"{getattr(item, 'name', None) or option} ({k})": item for k, item in enumerate(given, start=1)}
-    if isinstance(given, str):
-        return {given: get_column(frame, given)}
-    return {str(getattr(given, "name", None) or option): given}
-
-
 def _assemble(
     formula: str | None,
     source: Source,
-    cases: _Cases,
+    cases: Cases,
     outcome: Outcome,
     design: Design,
     values: dict[str, Array],
-    cautions: list[str],
+    censoring: CensoringTerms | None,
 ) -> Trial:
-    exog = design.matrix(values, len(cases.rows))
+    if outcome.entry is not None:
+        check_not_start_stop(outcome, repeated_patients(source), cases.groups)
+    warn_of_repeated_patients(source, design.columns, cases.groups)
+    outcome = replace(outcome, weights=cases.weights)
+    exog, weights = design.matrix(values, len(cases.rows)), _all_weights(outcome, cases.strata, censoring)
     return Trial(
         formula=formula,
         outcome=outcome,
@@ -173,18 +177,22 @@ def _assemble(
         columns={name: cases.columns[name] for name in design.columns},
         values=values,
         exog=exog,
-        orthogonaliser=orthogonaliser(exog, design.names),
+        orthogonaliser=orthogonaliser(exog, design.names, weights),
         strata=cases.strata,
         groups=cases.groups,
         index=source.frame.index[cases.rows],
         dropped=cases.dropped,
         unadjusted_strata=_unadjusted_strata(cases, design),
-        cautions=cautions,
+        cautions=[],
         source=source,
+        weights=weights,
+        weights_name=cases.weights_name,
+        zero_weights=cases.zero_weights,
+        censoring=censoring,
     )
 
 
-def _unadjusted_strata(cases: _Cases, design: Design) -> list[str]:
+def _unadjusted_strata(cases: Cases, design: Design) -> list[str]:
     """The columns of `strata` that the formula's right side has neither by name nor by value."""
     return [
         name
@@ -203,7 +211,7 @@ def _outcome_names(time: Values, event: Values, taken: Collection[str]) -> Names
     return Names(names[0], names[1])
 
 
-def _named_covariates(exog: Data | ArrayLike) -> dict[str, Values]:
+def _named_covariates(exog: Matrix) -> dict[str, Values]:
     if isinstance(exog, pd.Series):
         exog = exog.to_frame(exog.name or "x1")
     if hasattr(exog, "columns") or isinstance(exog, Mapping):

@@ -37,6 +37,16 @@ def warn_of_repeated_patients(source: Source, modelled: Collection[str], groups:
             return
 
 
+def repeated_patients(source: Source) -> Grouping | None:
+    """The patients, if a column that is named as their identifier repeats."""
+    for name, values in _columns_like(source, _PATIENT):
+        codes, labels = pd.factorize(values, use_na_sentinel=False)
+        sites = [pd.factorize(column)[0] for _, column in _columns_like(source, _SITE)]
+        if len(labels) > 2 and (_repeats(codes, *sites) & ~is_missing(values)).any():
+            return Grouping(name, codes, list(labels))
+    return None
+
+
 def _columns_like(source: Source, pattern: re.Pattern[str]) -> Iterator[tuple[str, pd.Series]]:
     def matches(name: object) -> bool:
         return isinstance(name, str) and bool(pattern.fullmatch(re.sub(r"[\W_]", "", name.lower())))

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.data import outcome as outcomes
+from pseudoreg.data.censoring_terms import CensoringTerms, Regressors
 from pseudoreg.data.columns import Rows, complete_columns
 from pseudoreg.data.design import Design
+from pseudoreg.data.entry import warn_of_few_at_risk
 from pseudoreg.data.frames import align, get_column
 from pseudoreg.data.labels import warn_of_doubtful_labels
 from pseudoreg.data.outcome import Grouping, Outcome
@@ -16,6 +18,16 @@ from pseudoreg.data.source import Source
 from pseudoreg.exceptions import keep_cautions
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, Column, Columns, State, Values
+
+
+@dataclass(frozen=True)
+class Sample:
+    """All that pseudo-values depend on, besides the regression's columns."""
+
+    outcome: Outcome
+    strata: Grouping | None
+    weights: Array | None
+    censoring: CensoringTerms | None
 
 
 @dataclass(frozen=True)
@@ -34,9 +46,25 @@ class Trial:
     unadjusted_strata: list[str]
     cautions: list[str]  # the warnings about these data, which every result keeps
     source: Source | None  # never in a saved file
+    weights: Array | None = None  # those of every average over patients: the user's, times those of delayed entry
+    weights_name: str | None = None
+    zero_weights: int = 0  # rows left out for that reason
+    censoring: CensoringTerms | None = None
 
     def __len__(self) -> int:
         return len(self.exog)
+
+    @property
+    def sample(self) -> Sample:
+        return Sample(self.outcome, self.strata, self.weights, self.censoring)
+
+    @property
+    def regressors(self) -> Regressors:
+        return Regressors(self.exog, self.design.term_of_each_column)
+
+    def average(self, values: Array, rows: Array | slice = slice(None)) -> Array:
+        """The weighted mean over these patients of `values`, which has a row for every patient."""
+        return np.average(values[rows], axis=0, weights=None if self.weights is None else self.weights[rows])
 
     def factor_groupings(self) -> Iterator[Grouping]:
         """The levels of each factor and the two values of each indicator; then the cells of their interactions."""
@@ -70,6 +98,8 @@ class Trial:
     def cautions_at(self, tau: float, groupings: Iterable[Grouping]) -> list[str]:
         """Warn of any of these groups that is not followed to τ. Returns that with the trial's own cautions."""
         with keep_cautions() as cautions:
+            if self.outcome.entry is not None:
+                warn_of_few_at_risk(self.outcome, tau, self.strata)
             for grouping in groupings:
                 outcomes.warn_of_short_follow_up(self.outcome, tau, grouping)
         return [*self.cautions, *cautions]
@@ -116,7 +146,7 @@ class Trial:
             factor.test_row_wise(Rows(self.columns, self.index))
 
     def to_state(self) -> State:
-        parts = {name: getattr(self, name) for name in ("outcome", "strata", "groups")}
+        parts = {name: getattr(self, name) for name in ("outcome", "strata", "groups", "censoring")}
         state = vars(self) | {name: None if part is None else vars(part) for name, part in parts.items()}
         return {key: value for key, value in state.items() if key not in ("design", "source")}
 
@@ -124,4 +154,5 @@ class Trial:
     def from_state(cls, state: State, design: Design) -> "Trial":
         trial = cls(**state, design=design, source=None)
         strata, groups = (state[name] and Grouping(**state[name]) for name in ("strata", "groups"))
-        return replace(trial, outcome=Outcome(**state["outcome"]), strata=strata, groups=groups)
+        censoring = CensoringTerms(**state["censoring"]) if state.get("censoring") else None
+        return replace(trial, outcome=Outcome(**state["outcome"]), strata=strata, groups=groups, censoring=censoring)

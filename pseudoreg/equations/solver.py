@@ -26,19 +26,30 @@ class NoSolutionError(ValueError):
 
 @dataclass(frozen=True)
 class Equations:
-    """Σ u_k = 0, with u_k = D_kᵀ R_k⁻¹ (y_k − μ_k), in the coordinates of an orthogonal design."""
+    """Σ u_k = 0, with u_k = D_kᵀ W_k R_k⁻¹ (y_k − μ_k), in the coordinates of an orthogonal design."""
 
     response: Array
-    design: Array  # orthogonal columns with mean square 1
+    design: Array  # orthogonal columns with a weighted mean square of 1
     link: Link
     units: Units
     correlated: Units | None = None  # sets of rows, each within a unit, with an exchangeable correlation
+    weights: Array | None = None  # of each row, with a mean of 1; equal within a correlated set
 
     def mean(self, coefficients: Array) -> Array:
         return self.link.inverse(self.design @ coefficients)
 
-    def decorrelate(self, values: Array, correlation: float) -> Array:
-        """R^(−1/2) times `values`, whose first axis runs over the rows."""
+    def average(self, values: Array) -> Array:
+        """The weighted mean over the rows."""
+        return values.mean(axis=0) if self.weights is None else self.weights @ values / len(values)
+
+    @cached_property
+    def _root_weights(self) -> Array:
+        return np.sqrt(np.asarray(self.weights))
+
+    def whiten(self, values: Array, correlation: float) -> Array:
+        """W^(1/2) R^(−1/2) times `values`, whose first axis runs over the rows."""
+        if self.weights is not None:
+            values = (values.T * self._root_weights).T
         if self.correlated is None or correlation == 0:
             return values
         sizes = self.correlated.sizes
@@ -47,10 +58,10 @@ class Equations:
         return (values - common[self.correlated.codes]) / np.sqrt(1 - correlation)
 
     def solve(self) -> "Solution":
-        level = self.response.mean()
-        if not self.link.admits(level):
+        level = self.average(self.response)
+        if not self.link.admits(float(level)):
             raise NoSolutionError(np.ones(len(self.response), bool))
-        start = self.design.mean(axis=0) * self.link(level)
+        start = self.average(self.design) * self.link(level)
         solution = self._iterate(start, 0.0)
         if self.correlated is None:
             return solution
@@ -98,7 +109,7 @@ class Equations:
 
 @dataclass(frozen=True)
 class Solution:
-    """The equations at given coefficients. The Jacobian and the residuals are decorrelated."""
+    """The equations at given coefficients. The Jacobian and the residuals are whitened."""
 
     equations: Equations
     coefficients: Array
@@ -107,19 +118,19 @@ class Solution:
 
     @cached_property
     def residuals(self) -> Array:
-        """R^(−1/2) (y − μ)"""
+        """W^(1/2) R^(−1/2) (y − μ)"""
         equations = self.equations
-        return equations.decorrelate(equations.response - equations.mean(self.coefficients), self.correlation)
+        return equations.whiten(equations.response - equations.mean(self.coefficients), self.correlation)
 
     @cached_property
     def jacobian(self) -> Array:
-        """R^(−1/2) D, with D = ∂μ/∂β."""
+        """W^(1/2) R^(−1/2) D, with D = ∂μ/∂β."""
         equations, link = self.equations, self.equations.link
         derivative = equations.design
         if not link.is_linear:
             predictor = equations.design @ self.coefficients
             derivative = derivative * link.slope(predictor, link.inverse(predictor))[:, None]
-        return equations.decorrelate(derivative, self.correlation)
+        return equations.whiten(derivative, self.correlation)
 
     @cached_property
     def bread_root(self) -> Array:

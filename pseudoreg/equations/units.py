@@ -6,15 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.types import Array
-
-BLOCK_NUMBERS = 2**19  # how many floats a working array may hold
-
-
-def blocks(count: int, numbers_each: int, budget: int = BLOCK_NUMBERS) -> Iterator[slice]:
-    """Slices of `count` items, each small enough to work on at once."""
-    step = max(1, budget // max(1, numbers_each))
-    return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
 class Units:

@@ -17,9 +17,10 @@ from pseudoreg.bayes.posterior import MAX_DRAWS, TARGET_ESS, BayesModel, Sampler
 from pseudoreg.bayes.priors import GivenPrior, read_prior
 from pseudoreg.equations.links import Link
 from pseudoreg.equations.satterthwaite import Satterthwaite
-from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, UndefinedFitError, warn
+from pseudoreg.exceptions import CensoringWarning, InferenceWarning, PseudoregWarning, UndefinedFitError, warn
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.cautions import few_clusters_for_gee, few_clusters_for_posterior, switch_for_few_clusters
+from pseudoreg.models.censoring_check import censoring_table, check_censoring
 from pseudoreg.models.covariance import Sandwich
 from pseudoreg.models.effect_priors import (
     add_effect_priors,
@@ -31,6 +32,9 @@ from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.options import GEEOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.storage import Storable
+from pseudoreg.output.table import Table
+from pseudoreg.pseudo.censoring_test import ScoreTest
+from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.support.options import check_choice, listing
 from pseudoreg.support.types import Array, CoefficientPrior, CovType, EffectPrior, Seed, State, Weighting
 
@@ -154,6 +158,22 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
         priors = state_priors(regression, density.prior)
         return self._bayes_class(self, posterior, priors, regression.solution.correlation, self._raise(cautions))
 
+    def check_censoring(self) -> Table:
+        """Test whether censoring depends on the formula's terms, which ordinary pseudo-values assume it does not.
+
+        Returns
+        -------
+        Table
+            The score test of a Cox model of censoring, with ``statistic``, ``df`` and ``pvalue``: a row for each
+            term on its own, and a last row, ``Overall``. It says nothing of covariates outside the formula.
+        """
+        regression, stored = self._regression, self._regression.overview.censoring_test
+        if stored is not None:
+            return censoring_table(regression.overview, [ScoreTest(*test) for test in stored])
+        trial, tau = regression.trial, regression.horizon.taus[-1]
+        tests, _ = check_censoring(trial, TimeOrder.by_stratum(trial.outcome, tau, trial.strata), tau, None)
+        return censoring_table(regression.overview, tests)
+
     def predict(self, params: ArrayLike | Mapping[str, float], exog: ArrayLike | None = None) -> Array:
         """The means for a design matrix, by default the model's own."""
         matrix = (
@@ -210,6 +230,8 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
         """Raise a fit's warnings, and return all that its results must keep."""
         if self._regression.solution.caution:
             cautions = [InferenceWarning(self._regression.solution.caution), *cautions]
+        if self._regression.overview.dependent_censoring:
+            cautions = [CensoringWarning(self._regression.overview.dependent_censoring), *cautions]
         for caution in cautions:
             warn(caution)
         return [str(caution) for caution in cautions]

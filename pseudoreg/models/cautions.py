@@ -2,7 +2,7 @@
 
 from pseudoreg.exceptions import FewClustersWarning, PseudoregWarning
 from pseudoreg.models.covariance import Sandwich
-from pseudoreg.models.pseudo_regression import TrialOverview
+from pseudoreg.models.overview import TrialOverview
 from pseudoreg.support.types import Weighting
 
 _LEAST_CLUSTERS = {"uncorrected": 51, "fixed": 50, "continuous": 20, "corrected": 10}

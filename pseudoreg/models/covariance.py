@@ -36,6 +36,11 @@ class Sandwich:
         if cov_type == "satterthwaite":
             if use_t is not None and not use_t:
                 raise ValueError("cov_type='satterthwaite' gives t intervals. For normal ones, use cov_type='HC2'.")
+            if overview.is_weighted:
+                raise ValueError(
+                    "Satterthwaite's degrees of freedom would be too many under weights or delayed entry. Use "
+                    "fit('HC3', use_t=True), or with clusters fit('bias_reduced')."
+                )
             use_t = True
         df = overview.units - overview.unit_level_columns
         if df < 1:

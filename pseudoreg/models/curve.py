@@ -4,10 +4,11 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.design import check_size
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import follow_up_limits, lack_of_events, read_taus
-from pseudoreg.data.reading import DataOptions, read_formula
+from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.models.base import PseudoModel
@@ -101,6 +102,8 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
         strata: Columns | None = None,
         groups: Columns | None = None,
         cov_struct: CovStructOption = "independence",
+        weights: str | Values | None = None,
+        censoring: str | None = None,
         cause: int | None = None,
         subset: Values | None = None,
         missing: Missing = "drop",
@@ -110,7 +113,7 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
 
         Parameters
         ----------
-        formula, data, link, strata, groups, cov_struct, cause, subset, missing, eval_env
+        formula, data, link, strata, groups, cov_struct, weights, censoring, cause, subset, missing, eval_env
             As for `rmst`. An exchangeable correlation joins a cluster's patients at the same τ.
         taus : sequence of float, optional
             By default, 18 quantiles of the event times, from the 10th to the 95th percentile.
@@ -122,7 +125,15 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
         PseudoRMSTCurve
             The results of its `fit` and `fit_bayes` have `effect_curve`.
         """
-        rows = DataOptions(strata=strata, groups=groups, cause=cause, subset=subset, missing=missing)
+        rows = DataOptions(
+            strata=strata,
+            groups=groups,
+            weights=weights,
+            censoring=censoring,
+            cause=cause,
+            subset=subset,
+            missing=missing,
+        )
         trial = read_formula(formula, data, capture(eval_env), rows)
         options = ModelOptions.read(restricted_mean(trial.outcome.cause), link, cov_struct)
         return cls._from_trial(trial, taus, df, options)

@@ -2,6 +2,7 @@
 
 import re
 
+from pseudoreg.models.censoring_check import censoring_row
 from pseudoreg.models.pseudo_regression import PseudoRegression
 
 _ADAM_ARM_NUMBER = re.compile(r"trt(\d\d)?[pa]n", re.IGNORECASE)
@@ -21,6 +22,18 @@ def describe_data(regression: PseudoRegression, correlation: float) -> dict[str,
     if overview.cause is not None:
         rows["Competing events by τ"] = overview.competing_events
     rows["Dropped rows"] = overview.dropped
+    if overview.weights:
+        rows["Weights"] = overview.weights[0]
+    if overview.zero_weights:
+        rows["Rows of weight 0"] = overview.zero_weights
+    if overview.late_entries:
+        rows["Late entries"] = overview.late_entries[0]
+    if sized := overview.weights or overview.late_entries:
+        rows["Effective sample size"] = f"{sized[1]:.1f}"
+    if overview.censoring is not None:
+        rows["Censoring model"] = overview.censoring
+    if check := censoring_row(overview):
+        rows["Censoring check"] = check
     if overview.strata:
         rows["Strata"] = "{} ({})".format(*overview.strata)
     if overview.groups:

@@ -25,7 +25,7 @@ def effect_weights(regression: PseudoRegression, arms: Grouping) -> dict[str, Ar
     """For each arm, c = the mean over patients of its design row less the reference arm's; for a curve, at its end."""
     horizon = regression.horizon
     at_last_tau = horizon.basis(horizon.taus[-1:])[0]
-    means = [exog_in_arm(regression.trial, arms, arm).mean(axis=0) for arm in range(len(arms.levels))]
+    means = [regression.trial.average(exog_in_arm(regression.trial, arms, arm)) for arm in range(len(arms.levels))]
     return {
         f"{arms.name}: {comparison_label(arms, arm)}": np.kron(means[arm] - means[0], at_last_tau)
         for arm in range(1, len(means))

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from pseudoreg.data.censoring_terms import Regressors
 from pseudoreg.data.outcome import Grouping, Outcome
-from pseudoreg.pseudo.jackknife import jackknife
+from pseudoreg.data.trial import Sample
 from pseudoreg.pseudo.quantities import restricted_mean
+from pseudoreg.pseudo.values import pseudo_values
 from pseudoreg.support.types import State
 
 
@@ -38,7 +40,8 @@ def _model_to_format_2(state: State) -> None:
             factor["row_wise"] = factor["row_wise"] and None  # the old test passed anything in tiny units
         taus = state["horizon"]["taus"]
         outcome, strata = Outcome(**trial["outcome"]), trial["strata"] and Grouping(**trial["strata"])
-        pseudo = jackknife(outcome, restricted_mean(outcome.cause), taus, strata)
+        sample, regressors = Sample(outcome, strata, None, None), Regressors(trial["exog"], [])
+        pseudo = pseudo_values(sample, regressors, restricted_mean(outcome.cause), taus).values
         if np.abs(pseudo - state["pseudo"]).max() > 1e-6 * taus.max():
             added["cautions"] = [
                 "These results were saved by a version whose pseudo-values were wrong for a tau past a last event "

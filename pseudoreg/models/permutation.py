@@ -9,9 +9,9 @@ import numpy as np
 from pseudoreg.data.arms import exog_without, find_two_arms
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.equations.solver import Equations
-from pseudoreg.equations.units import blocks
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.options import check_count, resolve_seed
 from pseudoreg.support.types import Array, Seed
 
@@ -65,6 +65,11 @@ def _treated_clusters(regression: PseudoRegression, arms: Grouping) -> Array:
         raise ValueError("The permutation test reassigns clusters. Name their column with groups=.")
     if regression.horizon.is_curve:
         raise ValueError("The permutation test is for one τ. Fit rmst() at the τ that you mean to test.")
+    if trial.censoring is not None:
+        raise ValueError(
+            "With censoring=, the pseudo-values depend on the assignment through the Cox models. Fit without it for "
+            "this test, or use the test in treatment_effect()."
+        )
     shares = units.sum(arms.codes) / units.sizes
     mixed = np.flatnonzero(shares % 1)
     if len(mixed):
@@ -85,9 +90,9 @@ def _null_totals(regression: PseudoRegression, treatment: str) -> Array:
     """Each cluster's weighted residual total and its weight, in the model without the treatment."""
     trial, fitted = regression.trial, regression.solution.equations
     design = np.column_stack([np.ones(len(trial)), exog_without(trial, treatment)])
-    null = Equations(fitted.response, design, fitted.link, fitted.units, fitted.correlated)
+    null = Equations(fitted.response, design, fitted.link, fitted.units, fitted.correlated, fitted.weights)
     solution = null.solve()
     if solution.caution:
         warn(InferenceWarning(f"In the model without the treatment: {solution.caution}"))
-    ones = null.decorrelate(np.ones(len(trial)), solution.correlation)
+    ones = null.whiten(np.ones(len(trial)), solution.correlation)
     return null.units.sum(np.column_stack([ones * solution.residuals, ones**2]))

@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pseudoreg.equations.links import LINKS, Link
-from pseudoreg.equations.units import blocks
 from pseudoreg.models.estimates import Estimates
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.output.cautions import with_cautions
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, Data, State
 

@@ -1,7 +1,7 @@
 """What a model and its results share: the trial, its pseudo-values and the estimating equations."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,37 +11,16 @@ from pseudoreg.data.rank import orthogonaliser
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.solver import Equations, NoSolutionError, Solution
 from pseudoreg.equations.units import Units
-from pseudoreg.exceptions import UndefinedFitError
+from pseudoreg.exceptions import UndefinedFitError, keep_cautions
+from pseudoreg.models.censoring_check import check_censoring
 from pseudoreg.models.extras import pack_extras, unpack_extras
 from pseudoreg.models.horizon import Horizon
 from pseudoreg.models.options import CovStruct, ModelOptions
-from pseudoreg.pseudo.jackknife import jackknife
+from pseudoreg.models.overview import TrialOverview
 from pseudoreg.pseudo.quantities import Quantity, restricted_mean
+from pseudoreg.pseudo.values import pseudo_values
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, State
-
-
-@dataclass(frozen=True)
-class TrialOverview:
-    """What a summary says of the data. No patient's row is here."""
-
-    formula: str | None
-    cov_struct: CovStruct
-    cause: int | None
-    patients: int
-    events: int
-    competing_events: int
-    dropped: int
-    strata: tuple[str, int] | None  # name and count
-    groups: tuple[str, int] | None
-    unit_level_columns: int  # columns of the design that are constant within every unit
-    has_constant: bool
-    unadjusted_strata: list[str]
-    cautions: list[str]
-
-    @property
-    def units(self) -> int:
-        return self.groups[1] if self.groups else self.patients
 
 
 class PseudoRegression:
@@ -67,27 +46,14 @@ class PseudoRegression:
     def build(cls, trial: Trial, horizon: Horizon, options: ModelOptions) -> "PseudoRegression":
         _check_clusters(trial, options.cov_struct)
         trial = trial.at(horizon.taus)
-        outcome, tau = trial.outcome, horizon.taus[-1]
-        events = outcome.events_by(tau)
-        strata, groups = ((g.name, len(g.levels)) if g else None for g in (trial.strata, trial.groups))
-        column_means = trial.exog.mean(axis=0) @ trial.orthogonaliser
-        overview = TrialOverview(
-            formula=trial.formula,
-            cov_struct=options.cov_struct,
-            cause=outcome.cause,
-            patients=len(trial),
-            events=events,
-            competing_events=int(np.count_nonzero(outcome.ended & (outcome.time <= tau))) - events,
-            dropped=trial.dropped,
-            strata=strata,
-            groups=groups,
-            unit_level_columns=_count_unit_level_columns(trial),
-            has_constant=bool(abs(column_means @ column_means - 1) < 1e-8),
-            unadjusted_strata=trial.unadjusted_strata,
-            cautions=trial.cautions_at(tau, trial.factor_groupings()),
-        )
-        pseudo = jackknife(outcome, options.quantity, horizon.taus, trial.strata)
-        return cls(options.quantity, overview, trial.design, horizon, trial, pseudo)
+        tau = horizon.taus[-1]
+        cautions = trial.cautions_at(tau, trial.factor_groupings())
+        with keep_cautions() as about_censoring:
+            pseudo = pseudo_values(trial.sample, trial.regressors, options.quantity, horizon.taus)
+        tests, problem = check_censoring(trial, pseudo.orders, tau, pseudo.censoring_model)
+        overview = TrialOverview.of(trial, tau, options.cov_struct, cautions + about_censoring)
+        overview = replace(overview, censoring_test=list(tests), dependent_censoring=problem)
+        return cls(options.quantity, overview, trial.design, horizon, trial, pseudo.values)
 
     @property
     def options(self) -> ModelOptions:
@@ -129,8 +95,9 @@ class PseudoRegression:
         spline = horizon.basis(horizon.taus) @ self._spline_orthogonaliser
         design = horizon.expand(trial.exog @ trial.orthogonaliser, spline)
         correlated = same_tau if self.overview.cov_struct == "exchangeable" else None
+        weights = None if trial.weights is None else np.repeat(trial.weights, width)
         try:
-            return Equations(self.pseudo.ravel(), design, horizon.link, units, correlated).solve()
+            return Equations(self.pseudo.ravel(), design, horizon.link, units, correlated, weights).solve()
         except NoSolutionError as error:
             at_edge = error.rows.reshape(len(trial), width).max(axis=1)
             link, who = self.link, ""
@@ -205,12 +172,11 @@ def _check_clusters(trial: Trial, cov_struct: CovStruct) -> None:
             f"groups has the single cluster {trial.groups.describe(np.array([0]))}, so no variance can be "
             "estimated. Use a column that tells the clusters apart."
         )
-
-
-def _count_unit_level_columns(trial: Trial) -> int:
-    if trial.groups is None:
-        return trial.exog.shape[1]
-    member = np.empty(len(trial.groups.levels), int)
-    member[trial.groups.codes] = np.arange(len(trial))
-    examples = member[trial.groups.codes]
-    return sum(bool((column == column[examples]).all()) for column in trial.exog.T)
+    if cov_struct == "exchangeable" and trial.groups is not None and trial.weights is not None:
+        cluster_means = np.bincount(trial.groups.codes, trial.weights) / np.bincount(trial.groups.codes)
+        if not np.allclose(trial.weights, cluster_means[trial.groups.codes], rtol=1e-9, atol=0):
+            source = "The weights" if trial.outcome.entry is None else "The weights that stand for delayed entry"
+            raise ValueError(
+                f"{source} differ within clusters, and an exchangeable correlation would then bias the estimates. "
+                "Use cov_struct='independence', whose variance still allows for the clusters."
+            )

@@ -3,11 +3,11 @@
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import read_tau
-from pseudoreg.data.reading import DataOptions, read_arrays, read_formula
+from pseudoreg.data.reading import read_arrays, read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.models.base import PseudoModel
@@ -17,7 +17,7 @@ from pseudoreg.models.horizon import Horizon
 from pseudoreg.models.options import CovStructOption, ModelOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.pseudo.quantities import restricted_mean
-from pseudoreg.support.types import Columns, Data, Missing, Values
+from pseudoreg.support.types import Columns, Data, Matrix, Missing, Values
 
 
 class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
@@ -31,8 +31,12 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
     exog : array_like or DataFrame
         The design matrix. No intercept is added.
     event : array_like
-    tau, link, strata, groups, cov_struct, cause, missing
+    tau, link, strata, groups, cov_struct, weights, cause, missing
         As for `rmst`, with arrays in place of column names.
+    entry : array_like, optional
+        The times of delayed entry.
+    censoring : str or array_like, optional
+        The covariates on which censoring depends: a formula in the columns of `exog`, or a matrix.
 
     Attributes
     ----------
@@ -50,7 +54,7 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
     def __init__(
         self,
         time: Values,
-        exog: Data | ArrayLike,
+        exog: Matrix,
         event: Values,
         *,
         tau: float,
@@ -58,10 +62,14 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         strata: Columns | None = None,
         groups: Columns | None = None,
         cov_struct: CovStructOption = "independence",
+        weights: Values | None = None,
+        entry: Values | None = None,
+        censoring: str | Matrix | None = None,
         cause: int | None = None,
         missing: Missing = "drop",
     ) -> None:
-        trial = read_arrays(time, exog, event, DataOptions(strata=strata, groups=groups, cause=cause, missing=missing))
+        rows = DataOptions(strata=strata, groups=groups, weights=weights, cause=cause, missing=missing)
+        trial = read_arrays(time, exog, event, entry, censoring, rows)
         options = ModelOptions.read(restricted_mean(trial.outcome.cause), link, cov_struct)
         super().__init__(_at_one_tau(trial, tau, options))
 
@@ -76,6 +84,8 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         strata: Columns | None = None,
         groups: Columns | None = None,
         cov_struct: CovStructOption = "independence",
+        weights: str | Values | None = None,
+        censoring: str | None = None,
         cause: int | None = None,
         subset: Values | None = None,
         missing: Missing = "drop",
@@ -87,7 +97,7 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         ----------
         formula : str
             ``"Surv(time, event) ~ terms"``, with patsy's terms. The event is 0/1 or a comparison, such as
-            ``status == 2``. ``Surv`` needs no import.
+            ``status == 2``. ``Surv(entry, time, event)`` is delayed entry. ``Surv`` needs no import.
         data : DataFrame or dict
             pandas or polars. It is never changed.
         tau : float
@@ -100,6 +110,12 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
             Clusters, whose patients may be correlated.
         cov_struct : {"independence", "exchangeable"}
             The working correlation within clusters.
+        weights : str or array_like, optional
+            Sampling or propensity weights. They are not counts of repeated rows: their scale has no effect. A
+            weight of 0 leaves the row out.
+        censoring : str, optional
+            The right side of a formula, such as ``"arm + year"``, for covariates on which censoring depends. The
+            pseudo-values are then augmented by Cox models. `check_censoring` tells whether you need it.
         cause : int, optional
             Model the time *lost* to this cause. The event is then a whole number, with 0 for censored.
         subset : array_like, optional
@@ -114,7 +130,15 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         PseudoRMST
             Call `fit` or `fit_bayes` on it.
         """
-        rows = DataOptions(strata=strata, groups=groups, cause=cause, subset=subset, missing=missing)
+        rows = DataOptions(
+            strata=strata,
+            groups=groups,
+            weights=weights,
+            censoring=censoring,
+            cause=cause,
+            subset=subset,
+            missing=missing,
+        )
         trial = read_formula(formula, data, capture(eval_env), rows)
         options = ModelOptions.read(restricted_mean(trial.outcome.cause), link, cov_struct)
         return cls._from_trial(trial, tau, options)

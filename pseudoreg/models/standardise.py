@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pseudoreg.equations.units import Units, blocks
+from pseudoreg.equations.units import Units
 from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates
 from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.types import Array
 
 _MOST_WEIGHTS = 2000
@@ -23,19 +24,20 @@ def standardise_normal(
     rows: Array,
     taus: Array,
 ) -> NormalEstimates:
-    """The variance is Σ φ_k², with φ_k = (∂δ/∂β)ᵀ B⁻¹ u_k + Σ_(i in k) (μ_i − δ) / m for a mean δ over m patients."""
+    """The variance is Σ φ_k², with φ_k = (∂δ/∂β)ᵀ B⁻¹ u_k + Σ_(i in k) w_i (μ_i − δ) / Σ w, for a weighted mean δ."""
     basis, link = regression.horizon.basis(taus), regression.link
     coefficients = fit.centre.reshape(-1, basis.shape[1]) @ basis.T
+    shares = _shares(regression, rows)
     centres, gradients, roots = [], [], []
     for exog in exogs:
         exog = exog[rows]
         predictors = exog @ coefficients
         means = link.inverse(predictors)
-        mean_derivatives = link.slope(predictors, means).T @ exog / len(rows)
+        mean_derivatives = (link.slope(predictors, means).T * shares) @ exog
         gradients.append((mean_derivatives[:, :, None] * basis[:, None, :]).reshape(len(taus), -1))
-        centres.append(means.mean(axis=0))
+        centres.append(shares @ means)
         departures = np.zeros((regression.overview.patients, len(taus)))
-        departures[rows] = (means - centres[-1]) / len(rows)
+        departures[rows] = (means - centres[-1]) * shares[:, None]
         through_beta = gradients[-1] @ regression.transform @ influence.T
         roots.append(through_beta + regression.patient_units.sum(departures).T)
     return NormalEstimates(np.concatenate(centres), np.vstack(roots), fit.freedom, np.vstack(gradients))
@@ -54,22 +56,30 @@ def standardise_draws(
     units = _weighted_units(regression, rows, rng)
     exogs = [exog[rows] for exog in exogs]
     linear = regression.link.is_linear
-    totals = [units.sum(exog) for exog in exogs] if linear else []
+    shares = _shares(regression, rows)[:, None]
+    sizes = units.sum(shares[:, 0])
+    totals = [units.sum(exog * shares) for exog in exogs] if linear else []
     means = np.empty((len(posterior.draws), len(exogs), len(taus)))
     for block in blocks(len(means), units.count if linear else len(rows)):
         draws = posterior.draws[block]
         coefficients = draws.reshape(len(draws), -1, basis.shape[1]) @ basis.T
         shape = len(draws), units.count
         weights = np.ones(shape) if rng is None else rng.standard_exponential(shape)
-        weights /= (weights @ units.sizes)[:, None]
+        weights /= (weights @ sizes)[:, None]
         for arm, exog in enumerate(exogs):
             if linear:
                 means[block, arm] = np.einsum("sp,spt->st", weights @ totals[arm], coefficients)
                 continue
             for t in range(len(taus)):
                 fitted = regression.link.inverse(exog @ coefficients[..., t].T)
-                means[block, arm, t] = np.einsum("sk,ks->s", weights, units.sum(fitted))
+                means[block, arm, t] = np.einsum("sk,ks->s", weights, units.sum(fitted * shares))
     return DrawnEstimates(means.reshape(len(means), -1), posterior.walkers)
+
+
+def _shares(regression: PseudoRegression, rows: Array) -> Array:
+    """Each of these patients' part of their total weight."""
+    weights = np.ones(len(rows)) if regression.trial.weights is None else regression.trial.weights[rows]
+    return weights / weights.sum()
 
 
 def _weighted_units(regression: PseudoRegression, rows: Array, rng: np.random.Generator | None) -> Units:

@@ -1,17 +1,31 @@
 """Pseudo-values alone, from arrays, for use in another model."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pseudoreg.data.cases import DataOptions
+from pseudoreg.data.censoring_terms import Regressors
+from pseudoreg.data.entry import warn_of_few_at_risk
 from pseudoreg.data.outcome import check_follow_up, lack_of_events, read_taus
-from pseudoreg.data.reading import DataOptions, read_times
+from pseudoreg.data.reading import read_times
+from pseudoreg.data.trial import Sample
 from pseudoreg.exceptions import DataWarning, warn
-from pseudoreg.pseudo.jackknife import jackknife
-from pseudoreg.pseudo.quantities import restricted_mean
-from pseudoreg.support.types import Array, Columns, Times, Values
+from pseudoreg.pseudo.quantities import Quantity, restricted_mean
+from pseudoreg.pseudo.values import pseudo_values
+from pseudoreg.support.types import Array, Columns, Matrix, Times, Values
 
 
 def pseudo_rmst(
-    time: Values, event: Values, tau: Times, *, strata: Columns | None = None, cause: int | None = None
+    time: Values,
+    event: Values,
+    tau: Times,
+    *,
+    strata: Columns | None = None,
+    cause: int | None = None,
+    weights: Values | None = None,
+    entry: Values | None = None,
+    censoring: Matrix | None = None,
 ) -> Array:
     """Jackknife pseudo-values of the restricted mean survival time.
 
@@ -30,18 +44,34 @@ def pseudo_rmst(
         Labels within which the jackknife runs. Use them where censoring differs between groups.
     cause : int, optional
         Give the restricted mean time *lost* to this cause, from the Aalen-Johansen estimate.
+    weights, entry : array_like, optional
+        Weights, or times of delayed entry. The values are then the infinitesimal jackknife, and NaN for a weight
+        of 0. A regression on them must be weighted too, which for `entry` only `rmst` can do.
+    censoring : array_like or DataFrame, optional
+        Covariates on which censoring depends, for augmented pseudo-values. Include those of your regression.
 
     Returns
     -------
     ndarray
         Shape (n,), or (n, k) for a sequence of k values of τ, in the order of `time`.
     """
+    sample, rows = read_times(time, event, entry, censoring, DataOptions(strata=strata, cause=cause, weights=weights))
+    return _values_of(sample, rows, restricted_mean(sample.outcome.cause), tau)
+
+
+def _values_of(sample: Sample, rows: Array, quantity: Quantity, tau: Times) -> Array:
+    """`rows` marks the caller's patients that the sample holds."""
     taus = read_taus(tau)
-    outcome, grouping = read_times(time, event, DataOptions(strata=strata, cause=cause))
-    outcome = outcome.tied_to(taus)
-    check_follow_up(outcome, taus.max(), grouping)
+    outcome = sample.outcome.tied_to(taus)
+    check_follow_up(outcome, taus.max(), sample.strata)
     problem = lack_of_events(outcome, taus.max())
     if problem:
         warn(DataWarning(problem))
-    values = jackknife(outcome, restricted_mean(outcome.cause), taus, grouping)
+    if outcome.entry is not None:
+        warn_of_few_at_risk(outcome, taus.max(), sample.strata)
+    no_regressors = Regressors(np.empty((len(outcome.time), 0)), [])
+    values = pseudo_values(replace(sample, outcome=outcome), no_regressors, quantity, taus).values
+    if not rows.all():
+        kept, values = values, np.full((len(rows), len(taus)), np.nan)
+        values[rows] = kept
     return values if np.ndim(tau) else values[:, 0]

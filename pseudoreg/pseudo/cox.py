@@ -1,56 +1,165 @@
-"""A stratified Cox model with Breslow ties, in whole arrays.
+"""A stratified, weighted Cox model with Breslow ties, in whole arrays.
 
-statsmodels' `PHReg` gives the same answer, but loops over the event times in Python.
+statsmodels' `PHReg` gives the same answer, but has no weights and loops over the event times in Python.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pseudoreg.pseudo.life_table import LifeTable, suffix_sums
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.support.types import Array
 
 _MOST_STEPS = 40
+_SETTLED_STEP, _SETTLED_LIKELIHOOD = 1e-9, 1e-10
+_LARGEST_PREDICTOR = 300  # a covariate that orders the events perfectly would drive exp past overflow
+_UNBOUNDED_STEP = 0.01  # in a linear predictor, once the likelihood has settled
 
 
 @dataclass(frozen=True)
+class RiskSets:
+    """For one kind of event in one stratum. Rows are in order of time, so each risk set is a tail of them."""
+
+    rows: Array  # positions in the trial
+    happened: Array  # the places in `rows` of those events
+    starts: Array  # where each risk set begins
+    times: Array
+    totals: Array  # the weight of the events at each
+    weights: Array | None  # in the order of `rows`
+
+    @classmethod
+    def of_events(cls, order: TimeOrder, happened: Array, weights: Array | None) -> "RiskSets":
+        """Everyone with that time or a later one is at risk."""
+        places = np.flatnonzero(happened)
+        firsts = _firsts_of_ties(order.time[places])
+        return cls._at(order, places, firsts, np.searchsorted(order.time, order.time[places[firsts]]), weights)
+
+    @classmethod
+    def of_censoring(cls, order: TimeOrder, tau: float, weights: Array | None) -> "RiskSets":
+        """An event has left before a censoring at the same time, and no one who is followed to τ is censored."""
+        places = np.flatnonzero(~order.ended & (order.time < tau))
+        firsts = _firsts_of_ties(order.time[places])
+        return cls._at(order, places, firsts, places[firsts], weights)
+
+    @classmethod
+    def _at(cls, order: TimeOrder, places: Array, firsts: Array, starts: Array, weights: Array | None) -> "RiskSets":
+        ordered = None if weights is None else weights[order.rows]
+        totals = np.add.reduceat(np.ones(len(places)) if ordered is None else ordered[places], firsts)
+        return cls(order.rows, places, starts, order.time[starts], totals, ordered)
+
+    def sums(self, values: Array) -> Array:
+        """Over each risk set, along the last axis."""
+        return np.cumsum(np.add.reduceat(values, self.starts, axis=-1)[..., ::-1], axis=-1)[..., ::-1]
+
+    def accumulate(self, steps: Array) -> Array:
+        """For each row, the sum of `steps` over the risk sets that hold it, along the last axis."""
+        running = np.concatenate([np.zeros((*steps.shape[:-1], 1)), np.cumsum(steps, axis=-1)], axis=-1)
+        return np.repeat(running, np.diff(np.r_[0, self.starts, len(self.rows)]), axis=-1)
+
+
+def _firsts_of_ties(times: Array) -> Array:
+    return np.flatnonzero(np.diff(times, prepend=-np.inf))
+
+
 class Stratum:
-    table: LifeTable
-    covariates: Array
-    ended: Array
+    """The model in one stratum at given coefficients. Covariates are an array (columns, rows in order of time)."""
 
-    def risk_sets(self, coefficients: Array) -> tuple[Array, Array, Array]:
-        """Each patient's relative risk; and at each time, its total and the mean covariates that it weights."""
-        risk = np.exp(self.covariates @ coefficients)
-        sums = suffix_sums(self.table.sum_by_time(np.column_stack([risk, risk[:, None] * self.covariates])))
-        return risk, sums[:, 0], sums[:, 1:] / sums[:, :1]
+    def __init__(self, sets: RiskSets, covariates: Array, coefficients: Array) -> None:
+        self.sets, self.covariates, self.coefficients = sets, covariates, coefficients
+        self.risks = np.exp(coefficients @ covariates) if coefficients.any() else np.ones(len(sets.rows))
+        self._weighted_risks = self.risks if sets.weights is None else self.risks * sets.weights
+        self.risk_totals = sets.sums(self._weighted_risks)
+        self.hazards = sets.totals / self.risk_totals  # Breslow's steps
 
-    def derivatives(self, coefficients: Array) -> tuple[float, Array, Array]:
-        """The log partial likelihood Σ_events (xᵀβ − log Σ_at risk exp(xᵀβ)), its gradient and its information."""
-        risk, totals, means = self.risk_sets(coefficients)
-        events, observed = self.table.events, self.ended @ self.covariates
-        expected = risk * np.cumsum(events / totals)[self.table.positions]
-        information = (self.covariates.T * expected) @ self.covariates - (means.T * events) @ means
-        return observed @ coefficients - events @ np.log(totals), observed - events @ means, information
+    @cached_property
+    def means(self) -> Array:
+        """Of the covariates in each risk set, weighted by risk."""
+        return self.sets.sums(self.covariates * self._weighted_risks) / self.risk_totals
+
+    def derivatives(self) -> tuple[float, Array, Array]:
+        """The log partial likelihood Σ_events w (xᵀβ − log Σ_at risk w exp(xᵀβ)), its gradient and its information."""
+        sets, at_events = self.sets, self.covariates[:, self.sets.happened]
+        observed = at_events.sum(axis=1) if sets.weights is None else at_events @ sets.weights[sets.happened]
+        expected = self._weighted_risks * sets.accumulate(self.hazards)
+        information = (self.covariates * expected) @ self.covariates.T - (self.means * sets.totals) @ self.means.T
+        value = observed @ self.coefficients - sets.totals @ np.log(self.risk_totals)
+        return value, observed - self.means @ sets.totals, information
+
+    def score_residuals(self) -> Array:
+        """Each row's part of the gradient, w ∫ (x − x̄) dM, as an array (columns, rows)."""
+        sets = self.sets
+        residuals = sets.accumulate(self.means * self.hazards) - self.covariates * sets.accumulate(self.hazards)
+        residuals *= self.risks
+        own_set = np.searchsorted(sets.starts, sets.happened, side="right") - 1
+        residuals[:, sets.happened] += self.covariates[:, sets.happened] - self.means[:, own_set]
+        return residuals if sets.weights is None else residuals * sets.weights
 
 
-def fit_cox(strata: Sequence[Stratum]) -> tuple[Array, Array] | None:
-    """The coefficients and their covariance, or None if the partial likelihood has no maximum."""
-    coefficients = np.zeros(strata[0].covariates.shape[1])
-    best, step = -np.inf, coefficients
+@dataclass(frozen=True)
+class CoxFit:
+    coefficients: Array
+    information: Array
+    strata: list[Stratum]
+    unbounded: Array  # the columns whose coefficients head for infinity
+
+
+def in_order(covariates: Array, sets: Sequence[RiskSets]) -> list[Array]:
+    """From (patients, columns) to each stratum's (columns, rows in order of time)."""
+    columns = np.ascontiguousarray(covariates.T)
+    return [columns.take(one.rows, axis=1) for one in sets]
+
+
+def total_derivatives(strata: Sequence[Stratum]) -> tuple[float, Array, Array]:
+    value, gradient, information = (
+        np.sum(part, axis=0) for part in zip(*(s.derivatives() for s in strata), strict=True)
+    )
+    return float(value), gradient, information
+
+
+def fit_cox(sets: Sequence[RiskSets], covariates: Array) -> CoxFit:
+    """By Newton's method with step halving. The covariates should be centred, and of about unit size.
+
+    Where the likelihood has no maximum, as for a level without events, the fit stops once it has levelled off.
+    The fitted hazards are then near their limits.
+    """
+    ordered, reach = in_order(covariates, sets), np.abs(covariates).max(axis=0, initial=0)
+    coefficients = step = np.zeros(covariates.shape[1])
+    best, fit = -np.inf, None
     for _ in range(_MOST_STEPS):
-        with np.errstate(all="ignore"):
-            parts = [stratum.derivatives(coefficients + step) for stratum in strata]
-        value, gradient, information = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
-        if not value >= best - 1e-9 * abs(best):
+        if np.abs(covariates @ (coefficients + step)).max() > _LARGEST_PREDICTOR:
             step = step / 2
             continue
-        coefficients, best = coefficients + step, value
-        if np.linalg.eigvalsh(information).min(initial=1) < 1e-8:
-            return None
-        covariance = np.linalg.inv(information)
-        step = covariance @ gradient
-        if np.abs(step).max(initial=0) < 1e-9:
-            return coefficients, covariance
-    return None
+        strata = [Stratum(one, columns, coefficients + step) for one, columns in zip(sets, ordered, strict=True)]
+        value, gradient, information = total_derivatives(strata)
+        if not value >= best - _SETTLED_LIKELIHOOD * abs(best):
+            step = step / 2
+            continue
+        coefficients, gain, best = coefficients + step, value - best, value
+        step = np.linalg.pinv(information, rcond=1e-13, hermitian=True) @ gradient
+        moves = np.abs(step) * reach
+        fit = CoxFit(coefficients, information, strata, moves > max(_UNBOUNDED_STEP, 0.2 * moves.max(initial=0)))
+        if np.abs(step).max(initial=0) < _SETTLED_STEP or gain < _SETTLED_LIKELIHOOD * max(abs(best), 1):
+            break
+    assert fit is not None
+    return fit
+
+
+def standardised(covariates: Array, strata: Grouping | None) -> tuple[Array, Array]:
+    """The columns that add something to the strata and to those before them, centred and scaled; and their numbers."""
+    centred = np.asfortranarray(covariates - covariates.mean(axis=0))
+    within = centred
+    if strata is not None:
+        within = centred.copy(order="F")
+        for values in within.T:
+            values -= (np.bincount(strata.codes, values) / np.bincount(strata.codes))[strata.codes]
+    products, sizes = within.T @ within, np.einsum("ij,ij->j", centred, centred)
+    is_constant = np.ptp(covariates, axis=0) == 0
+    kept = []
+    for column in range(len(products)):
+        if not is_constant[column] and products[column, column] > 1e-10 * sizes[column]:
+            kept.append(column)
+            products = products - np.outer(products[column], products[column]) / products[column, column]
+    return within[:, kept] / np.sqrt(sizes[kept] / len(centred)), np.array(kept, int)

@@ -15,13 +15,18 @@ def suffix_sums(values: Array) -> Array:
     return np.cumsum(values[::-1], axis=0)[::-1]
 
 
-def count_at_risk(time: Array, moments: Array) -> Array:
-    return len(time) - np.searchsorted(np.sort(time), moments * (1 - TOLERANCE))
+def count_at_risk(outcome: Outcome, moments: Array) -> Array:
+    """Patients, unweighted, with entry < t ≤ time. At 0 they are those who are followed from the start."""
+    counts = len(outcome.time) - np.searchsorted(np.sort(outcome.time), moments * (1 - TOLERANCE))
+    if outcome.entry is None:
+        return counts
+    late = np.sort(outcome.entry[outcome.entry > 0])
+    return counts - (len(late) - np.searchsorted(late, moments))
 
 
 @dataclass(frozen=True)
 class LifeTable:
-    """Counts at each distinct observed time."""
+    """Counts at each distinct observed time, with any weights and delayed entry."""
 
     times: Array
     at_risk: Array
@@ -31,9 +36,15 @@ class LifeTable:
 
     @classmethod
     def of(cls, outcome: Outcome) -> "LifeTable":
-        times, positions, leaving = np.unique(outcome.time, return_inverse=True, return_counts=True)
-        events, counted = (np.bincount(positions, flags) for flags in (outcome.ended, outcome.counted))
-        return cls(times, suffix_sums(leaving), events, counted, positions)
+        times, positions = np.unique(outcome.time, return_inverse=True)
+        weights = np.ones(len(positions)) if outcome.weights is None else outcome.weights
+        leaving, events, counted = (np.bincount(positions, weights * f) for f in (True, outcome.ended, outcome.counted))
+        at_risk = suffix_sums(leaving)
+        if outcome.entry is not None:
+            first_at_risk = np.where(outcome.entry > 0, np.searchsorted(times, outcome.entry, side="right"), 0)
+            entered = np.cumsum(np.bincount(first_at_risk, weights, len(times)))
+            at_risk = np.maximum(entered - np.cumsum(leaving) + leaving, leaving)  # the floor is against rounding
+        return cls(times, at_risk, events, counted, positions)
 
     @cached_property
     def survival(self) -> Array:
@@ -49,7 +60,7 @@ class LifeTable:
     def greenwood_terms(self) -> Array:
         """d / (Y (Y − d)), and 0 where the curve reaches zero."""
         left = self.at_risk - self.events
-        return np.where(left > 0, self.events / (self.at_risk * np.maximum(left, 1)), 0)
+        return self.events / (self.at_risk * np.where(left > 1e-9 * self.at_risk, left, np.inf))
 
     def widths(self, tau: float) -> Array:
         """How long each value of a curve lasts before τ. The last is carried forward."""

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pseudoreg.analysis.analysis import Analysis
 from pseudoreg.analysis.request import read_main_tau, read_recipe
+from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.reading import DataOptions
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import collect_warnings, warn
 from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
@@ -57,6 +57,8 @@ def report(
     strata: Columns | None = None,
     groups: Columns | None = None,
     cov_struct: CovStructOption = None,
+    weights: str | Values | None = None,
+    censoring: str | None = None,
     cause: int | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
@@ -95,7 +97,9 @@ def report(
     target = check_writable(path)
     listed = thresholds if isinstance(thresholds, Iterable) else [thresholds]
     limits = [check_number("thresholds", threshold) for threshold in listed]
-    rows = DataOptions(strata=strata, groups=groups, cause=cause, subset=subset, missing=missing)
+    rows = DataOptions(
+        strata=strata, groups=groups, weights=weights, censoring=censoring, cause=cause, subset=subset, missing=missing
+    )
     gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with _ONE_AT_A_TIME, collect_warnings() as raised:
         recipe = read_recipe(formula, data, capture(eval_env), rows, link, cov_struct)

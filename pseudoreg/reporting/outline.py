@@ -55,6 +55,7 @@ def outline(analysis: Analysis, request: Request) -> Iterator[tuple[str, list[Bl
 
     yield "Result", [*prose.effect_sentences(analysis, fits, request.unit_words), *absence]
     yield "Patients", _patients(analysis, details(gee).regression, request)
+    yield "Censoring", [gee.model.check_censoring()]
     yield "Treatment effect", _effects(analysis, fits, request)
     if bayes is not None:
         yield "Posterior probabilities", _probabilities(analysis, bayes, request)
@@ -74,6 +75,9 @@ def _patients(analysis: Analysis, regression: PseudoRegression, request: Request
     if outcome.cause is not None:
         flags["Competing events by τ"] = outcome.ended & ~outcome.counted & by_tau
     flags |= {"Censored before τ": ~outcome.ended & (outcome.time < tau), "At risk at τ": outcome.time >= tau}
+    if outcome.entry is not None:
+        flags["At risk at τ"] &= outcome.entry < tau
+        flags["Entered late"] = outcome.entry > 0
     counts = pd.DataFrame(flags).groupby(arms.codes).sum()
     frame = pd.concat([counts, counts.sum().to_frame().T])
     frame.index = pd.Index([*map(label_text, arms.levels), "All"], name=arms.name)

@@ -9,11 +9,14 @@ import numpy as np
 
 from pseudoreg.analysis.analysis import Analysis
 from pseudoreg.models.bayes_results import BayesGMMResults
+from pseudoreg.models.censoring_check import censoring_row
 from pseudoreg.models.covariance import COV_TYPES
 from pseudoreg.models.description import design_notes
 from pseudoreg.models.effect_priors import effect_weights
 from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.interface import details, posterior_details
+from pseudoreg.models.overview import TrialOverview
+from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.results import AnyResults
 from pseudoreg.output.cautions import by_fit
 from pseudoreg.output.cells import cell_text, default_digits, label_text
@@ -60,9 +63,8 @@ def methods_paragraph(analysis: Analysis, gee: PseudoGEEResults, bayes: BayesGMM
     within = f" within strata of {overview.strata[0]}" if overview.strata else ""
     sentences = [
         f"The estimand was the difference between arms in {estimand} up to τ = {regression.horizon} {unit}.",
-        f"Of {overview.patients + overview.dropped} rows, {overview.patients} were complete and were analysed.",
-        f"Exact jackknife pseudo-values of the area under the {quantity.curve_name} were computed{within} (Andersen, "
-        f"Hansen and Klein, 2004) and regressed with the {regression.link} link, by the formula {overview.formula}.",
+        _rows_sentence(overview),
+        *_pseudo_value_sentences(regression, within),
     ]
     if overview.groups:
         sentences.append(
@@ -79,8 +81,46 @@ def methods_paragraph(analysis: Analysis, gee: PseudoGEEResults, bayes: BayesGMM
     if bayes is not None:
         sentences += _bayesian_methods(analysis, bayes, unit)
     sentences.append("Treatment effects were standardised over the patients' covariates.")
-    sentences.append(f"Censoring was assumed independent of the event times and the covariates{within}.")
+    if overview.censoring is None:
+        what = "Entry and censoring were" if overview.late_entries else "Censoring was"
+        sentences.append(f"{what} assumed independent of the event times and the covariates{within}.")
+    else:
+        sentences.append("Censoring was assumed independent of the event times given those covariates.")
+    if (check := censoring_row(overview)) and check.startswith("p "):
+        sentences.append(f"The score test of a Cox model of censoring gave {check}.")
     return " ".join(sentences + design_notes(regression))
+
+
+def _rows_sentence(overview: TrialOverview) -> str:
+    kept = "complete, had a weight above 0," if overview.zero_weights else "complete"
+    rows = overview.patients + overview.dropped + overview.zero_weights
+    return f"Of {rows} rows, {overview.patients} were {kept} and were analysed."
+
+
+def _pseudo_value_sentences(regression: PseudoRegression, within: str) -> Iterator[str]:
+    overview, quantity = regression.overview, regression.quantity
+    regressed = f"regressed with the {regression.link} link, by the formula {overview.formula}"
+    if overview.censoring is not None:
+        yield (
+            f"Augmented inverse-probability-weighted pseudo-values were computed{within}, from a Cox model of "
+            f"censoring on {overview.censoring} and a Cox model of the event on those terms and the formula's. They "
+            f"were {regressed}."
+        )
+    else:
+        kind = "Infinitesimal" if overview.is_weighted else "Exact"
+        yield (
+            f"{kind} jackknife pseudo-values of the area under the {quantity.curve_name} were computed{within} "
+            f"(Andersen, Hansen and Klein, 2004) and {regressed}."
+        )
+    if overview.late_entries:
+        yield (
+            f"{overview.late_entries[0]} patients entered late, so each patient was weighted by the inverse of the "
+            "estimated chance of being observed (Parner, Andersen and Overgaard, 2023)."
+        )
+    if overview.weights:
+        yield f"Patients were weighted by {overview.weights[0]} throughout."
+    if sized := overview.weights or overview.late_entries:
+        yield f"The weights were taken as known; the effective sample size was {sized[1]:.0f}."
 
 
 def _bayesian_methods(analysis: Analysis, bayes: BayesGMMResults, unit: str) -> list[str]:

@@ -7,8 +7,9 @@ from typing import Literal, TypedDict, Unpack, cast
 import pandas as pd
 
 from pseudoreg.analysis.methods import METHODS, MethodName
+from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture, parse
-from pseudoreg.data.reading import DataOptions, read_formula
+from pseudoreg.data.reading import read_formula
 from pseudoreg.equations.links import Link, LinkOption, read_link
 from pseudoreg.models.curve import rmst_curve
 from pseudoreg.models.interface import Recipe
@@ -39,6 +40,8 @@ class ModelKeywords(TypedDict, total=False):
     strata: Columns | None
     groups: Columns | None
     cov_struct: CovStructOption
+    weights: str | Values | None
+    censoring: str | None
     cause: int | None
     subset: Values | None
     missing: Missing
@@ -125,6 +128,8 @@ class Model:
 
     @property
     def _is_plain(self) -> bool:
+        if parse(self.formula).entry is not None:
+            return False
         return not (self.by or self.contrasts or self.curve or set(self.options) - {"eval_env", "missing"})
 
 

@@ -44,6 +44,8 @@ class Scenario(PicklesWhole):
         From the start of accrual to the analysis, which censors everyone still at risk.
     dropout : SciPy distribution, optional
         The time from entry to loss to follow-up.
+    dropout_log_hazard_ratios : dict, optional
+        Makes censoring depend on covariates: each one's effect on the hazard of `dropout`, or that of the arm ``A``.
     cluster_size : int or SciPy distribution, optional
         Randomise clusters of this size, in the exact ratio of `allocation`. The trial gains a column ``cluster``.
     frailty : float
@@ -61,6 +63,7 @@ class Scenario(PicklesWhole):
     accrual: float = 0.0
     duration: float | None = None
     dropout: SciPyDistribution | None = None
+    dropout_log_hazard_ratios: Mapping[str, float] | None = None
     cluster_size: int | SciPyDistribution | None = None
     frailty: float = 0.0
     name: str = "scenario"
@@ -77,6 +80,12 @@ class Scenario(PicklesWhole):
             for name, value in getattr(self, option).items():
                 self._check_covariate(option, name)
                 check_number(f"{option}[{name!r}]", value)
+        for name, value in (self.dropout_log_hazard_ratios or {}).items():
+            if self.dropout is None:
+                raise ValueError("dropout_log_hazard_ratios acts on the hazard of dropout. Give dropout= too.")
+            if name != "A":
+                self._check_covariate("dropout_log_hazard_ratios", name)
+            check_number(f"dropout_log_hazard_ratios[{name!r}]", value)
         check_number("allocation", self.allocation, 0, 1)
         for option in ("accrual", "frailty"):
             if check_number(option, getattr(self, option)) < 0:
@@ -114,7 +123,11 @@ class Scenario(PicklesWhole):
         hazard = rng.standard_exponential(count) / np.maximum(risk, 1e-100)
         time = np.where(arm, self.experimental._time_at(hazard), self.control._time_at(hazard))
         end = np.full(count, np.inf) if self.duration is None else self.duration - self.accrual * rng.random(count)
-        if self.dropout is not None:
+        if self.dropout is not None and self.dropout_log_hazard_ratios:
+            values = covariates | {"A": arm}
+            dropout_risk = np.exp(sum(slope * values[name] for name, slope in self.dropout_log_hazard_ratios.items()))
+            end = np.minimum(end, quantiles(self.dropout, -np.expm1(-rng.standard_exponential(count) / dropout_risk)))
+        elif self.dropout is not None:
             end = np.minimum(end, _draw(self.dropout, count, rng))
         if np.isinf(np.minimum(time, end)).any():
             raise ValueError("Some patients never have the event and are never censored. Give the trial a duration.")
@@ -161,6 +174,8 @@ class Scenario(PicklesWhole):
 
     def _settings(self) -> dict[str, object]:
         settings = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        if not self.dropout_log_hazard_ratios:  # older checkpoints do not have it
+            del settings["dropout_log_hazard_ratios"]
         arms = {name: vars(settings[name]) for name in ("control", "experimental")}
         return settings | arms | {"covariates": list(self.covariates.items())}  # their order decides the draws
 

@@ -38,6 +38,7 @@ class SciPyDistribution(Protocol):
 Values: TypeAlias = ArrayLike | pd.Series | Iterable[Level]  # one for each patient
 Data: TypeAlias = pd.DataFrame | PolarsFrame | Mapping[str, Values]
 Columns: TypeAlias = str | Sequence[str] | Values | pd.DataFrame  # by name, or the values themselves
+Matrix: TypeAlias = Data | pd.Series | ArrayLike  # a row for each patient
 Times: TypeAlias = float | Sequence[float] | Array
 Hypothesis: TypeAlias = str | Sequence[str] | Mapping[str, float] | ArrayLike | pd.Series | pd.DataFrame
 FilePath: TypeAlias = str | os.PathLike[str]

@@ -35,7 +35,7 @@ FAULTS = [
     ("Surv(time, event) ~ arm + bs(age, df=5000)", None, "limit is 1,000"),
     (FORMULA, lambda d: d.assign(age=np.where(d["X1"] < 0.5, "ND", d["age"])), "'age'.*as text.*'ND'"),
     ("time ~ arm", None, "Surv\\(time, event\\) on the left"),
-    ("Surv(X1, time, event) ~ arm", None, "Delayed entry"),
+    ("Surv(time, time, event, type='interval') ~ arm", None, "Interval censoring is not supported"),
     ("Surv(time, CNSR) ~ arm", lambda d: d.assign(CNSR=1 - d["event"]), "flags censoring.*CNSR == 0"),
     (FORMULA, with_value("age", "."), "'age'.*'\\.'.*na_values"),
     (FORMULA, with_value("time", "n/a"), "'time'.*'n/a'.*na_values"),

@@ -30,7 +30,7 @@ def short(trial):
     return trial
 
 
-@pytest.mark.filterwarnings("ignore::pseudoreg.FollowUpWarning")
+@pytest.mark.filterwarnings("ignore::pseudoreg.FollowUpWarning", "ignore::pseudoreg.CensoringWarning")
 def test_every_table_export_plot_and_file_keeps_it(short):
     model, options = pr.rmst(FORMULA, short, tau=5), {"treatment": "arm", "methods": ["gee", "kaplan_meier"]}
     gee, bayes, file = model.fit(), model.fit_bayes(seed=1), io.BytesIO()

@@ -1,0 +1,58 @@
+"""Reading `treatment ~ covariates`, the formula of a propensity model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.data.arms import MOST_NUMERIC_ARMS
+from pseudoreg.data.cases import DataOptions, complete_cases
+from pseudoreg.data.columns import Rows, encode_levels
+from pseudoreg.data.design import Design, learn_design
+from pseudoreg.data.expressions import Expression
+from pseudoreg.data.factors import learn_factor, reference_level
+from pseudoreg.data.formula import Environment, bind, factors_of, parse_sides
+from pseudoreg.data.frames import as_frame
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.reading import check_labels
+from pseudoreg.support.types import Array, Data
+
+
+@dataclass(frozen=True)
+class Assignment:
+    arms: Grouping  # with the reference first
+    design: Design
+    exog: Array
+    index: pd.Index  # of the user's whole table
+    rows: Array  # the complete ones
+
+
+def read_assignment(formula: str, data: Data, environment: Environment) -> Assignment:
+    if not isinstance(formula, str):
+        raise TypeError(f"formula must be text such as 'arm ~ age + stage', not {type(formula).__name__}.")
+    left, terms = parse_sides(formula)
+    if len(left) != 1 or left[0].startswith("Surv(") or not terms:
+        raise ValueError(
+            f"The formula {formula!r} must have the treatment alone on the left, as in 'arm ~ age + stage'."
+        )
+    frame = as_frame(data)
+    bound = bind(formula, [*left, *factors_of(terms)], frame, environment, left)
+    cases = complete_cases(frame, bound.sources, DataOptions())
+    check_labels(bound, cases.columns)
+    rows = Rows(cases.columns, frame.index[cases.rows])
+    design, values = learn_design(terms, bound.expressions, rows)
+    arms = _read_arms(bound.expressions[left[0]], rows)
+    if arms.name in design.columns:
+        raise ValueError(f"The treatment {arms.name!r} is on both sides of {formula!r}. Remove it from the right.")
+    return Assignment(arms, design, design.matrix(values, len(cases.rows)), frame.index, cases.rows)
+
+
+def _read_arms(expression: Expression, rows: Rows) -> Grouping:
+    factor, values, contrast = learn_factor(expression, rows)
+    name = expression.columns[0]
+    codes, levels = encode_levels(values[:, 0]) if factor.levels is None else (values, factor.levels)
+    if not 2 <= len(levels) <= MOST_NUMERIC_ARMS:
+        raise ValueError(f"The treatment {name!r} takes {len(levels):,} values. Name a column with a few arms.")
+    reference = reference_level(levels, contrast)
+    order = [reference, *(arm for arm in range(len(levels)) if arm != reference)]
+    return Grouping(name, np.argsort(order)[codes], [levels[arm] for arm in order])
