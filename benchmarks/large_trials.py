@@ -23,11 +23,13 @@ def ratios():
         "formula to GEE": lambda: pr.rmst(formula, data, tau=TAU).fit(),
         "smf.ols with HC0": lambda: smf.ols("time ~" + formula.partition("~")[2], data).fit(cov_type="HC0"),
         "formula to posterior": lambda: pr.rmst(formula, data, tau=TAU).fit_bayes(seed=1),
+        "survival by GEE": lambda: pr.survival(formula, data, tau=TAU).fit(),
     }
     pairs = [
         ("pseudo-values", "np.argsort"),
         ("formula to GEE", "smf.ols with HC0"),
         ("formula to posterior", "formula to GEE"),
+        ("survival by GEE", "formula to GEE"),
     ]
     if importlib.util.find_spec("survival"):
         from survival._survival import pseudo as rust

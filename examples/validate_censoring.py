@@ -99,7 +99,7 @@ def main():
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--checkpoint", type=Path, default=Path("checkpoints"))
     options = parser.parse_args()
-    replicates, checkpoints = (10, None) if options.quick else (1000, options.checkpoint)
+    replicates, checkpoints = (10, None) if options.quick else (4000, options.checkpoint)
     frame = pd.DataFrame(row for design in DESIGNS for row in study(design, replicates, checkpoints))
     print(frame.round(3).to_string(index=False))
     if not options.quick:

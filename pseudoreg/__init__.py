@@ -1,6 +1,7 @@
 """Regression on restricted mean survival time, by GEE and by Bayesian GMM."""
 
 from pseudoreg import comparators, datasets, plots, simulation
+from pseudoreg.analysis.all_causes import CompetingRisks, competing_risks
 from pseudoreg.analysis.comparison import compare_methods
 from pseudoreg.analysis.propensity import propensity_weights
 from pseudoreg.analysis.side_by_side import compare
@@ -26,8 +27,9 @@ from pseudoreg.models.loading import load
 from pseudoreg.models.permutation import PermutationTest
 from pseudoreg.models.prediction import Prediction
 from pseudoreg.models.regression import PseudoRMST, rmst
+from pseudoreg.models.survival_model import PseudoSurvival, survival
 from pseudoreg.output.table import Summary, Table
-from pseudoreg.pseudo.arrays import pseudo_rmst
+from pseudoreg.pseudo.arrays import pseudo_rmst, pseudo_survival
 from pseudoreg.reporting.entry import report
 from pseudoreg.support import former_homes
 from pseudoreg.support.version import __version__
@@ -37,6 +39,7 @@ former_homes.register()
 __all__ = [
     "BayesGMMResults",
     "CensoringWarning",
+    "CompetingRisks",
     "ConvergenceWarning",
     "CurveBayesResults",
     "CurveGEEResults",
@@ -54,6 +57,7 @@ __all__ = [
     "PseudoGEEResults",
     "PseudoRMST",
     "PseudoRMSTCurve",
+    "PseudoSurvival",
     "PseudoregWarning",
     "Summary",
     "Table",
@@ -61,15 +65,18 @@ __all__ = [
     "comparators",
     "compare",
     "compare_methods",
+    "competing_risks",
     "datasets",
     "load",
     "plots",
     "propensity_weights",
     "pseudo_rmst",
+    "pseudo_survival",
     "report",
     "rmst",
     "rmst_curve",
     "select_tau",
     "simulation",
+    "survival",
     "tau_sensitivity",
 ]

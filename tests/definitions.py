@@ -19,9 +19,14 @@ def area(time, status, tau, cause=None):
     return total + (survival if cause is None else incidence) * (tau - last)
 
 
-def leave_one_out(time, status, tau, cause=None):
+def height(time, status, tau, cause=None):
+    """Of the same curves at τ. The times are whole numbers or halves."""
+    return 4 * (area(time, status, tau + Fraction(1, 4), cause) - area(time, status, tau, cause))
+
+
+def leave_one_out(time, status, tau, cause=None, estimator=area):
     time, status, n = list(time), list(status), len(time)
-    whole = area(time, status, tau, cause)
+    whole = estimator(time, status, tau, cause)
     last = max(zip(time, status, strict=True), key=lambda row: (row[0], row[1] == 0))
     without = []
     for i in range(n):
@@ -30,7 +35,7 @@ def leave_one_out(time, status, tau, cause=None):
             # Whoever is censored at the very end stands for the mass that is left: it falls at the last event.
             end = max(t for t, _ in rows)
             rows = [last if row == (end, 0) else row for row in rows]
-        without.append(area([t for t, _ in rows], [s for _, s in rows], tau, cause))
+        without.append(estimator([t for t, _ in rows], [s for _, s in rows], tau, cause))
     return np.array([float(n * whole - (n - 1) * part) for part in without])
 
 

@@ -14,11 +14,12 @@ from pseudoreg.exceptions import UndefinedFitError, keep_cautions, prefix_warnin
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.description import design_notes
 from pseudoreg.models.gee_results import PseudoGEEResults
-from pseudoreg.models.interface import Recipe, details
+from pseudoreg.models.interface import OneTauModel, Recipe, details
 from pseudoreg.models.options import BayesOptions, GEEOptions
-from pseudoreg.models.regression import PseudoRMST
 from pseudoreg.output.cautions import as_notes, by_fit, cautions_of
+from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.table import table_cautions
+from pseudoreg.pseudo.quantities import RMST
 from pseudoreg.support.options import check_alpha, check_choice, resolve_seed
 from pseudoreg.support.types import Seed
 
@@ -41,7 +42,7 @@ class Analysis:
         self._notes_on_fits: dict[str, list[str]] = {}  # each with the fits that it is about
         self._cautions_by_fit: dict[str, list[str]] = {}
         # By τ and by whether the covariates are adjusted for.
-        self._models: dict[tuple[float, bool], PseudoRMST] = {}
+        self._models: dict[tuple[float, bool], OneTauModel] = {}
         self._gee_fits: dict[tuple[float, bool], PseudoGEEResults] = {}
         self._bayes_fits: dict[tuple[float, bool], BayesGMMResults] = {}
 
@@ -106,12 +107,13 @@ class Analysis:
         if not kept:
             raise ValueError(f"No method could be fitted. {' '.join(self.notes)}")
         frame = pd.concat(kept, names=list(names))
-        frame.attrs = {}  # each fit's cautions go in the notes, under its name
+        frame.attrs = {"in_time": not self.quantity.is_probability}
+        mark_percent(frame, _COLUMNS if self.quantity.is_probability else [])
         return frame if len(self.arms.levels) > 2 else frame.droplevel(-1)
 
-    def title(self) -> str:
+    def title(self, when: str = "") -> str:
         arms = f" ({self.arms.name}: {comparison_label(self.arms, 1)})" if len(self.arms.levels) == 2 else ""
-        return f"Difference in {self.quantity.name}{arms}"
+        return with_unit(f"Difference in {self.quantity.name}{arms}{when}", self.quantity.unit("difference", None))
 
     def take_notes(self) -> list[str]:
         """The notes gathered for one table."""
@@ -129,7 +131,7 @@ class Analysis:
     def _recipe(self, adjusted: bool) -> Recipe:
         return self.recipe if adjusted or not self.is_adjusted else self.recipe.on(unadjusted(self.trial, self.arms))
 
-    def _model(self, tau: float, adjusted: bool) -> PseudoRMST:
+    def _model(self, tau: float, adjusted: bool) -> OneTauModel:
         if (tau, adjusted) not in self._models:
             self._models[tau, adjusted] = self._recipe(adjusted).at(tau)
         return self._models[tau, adjusted]
@@ -170,6 +172,8 @@ class Analysis:
             return None
         if trial.outcome.cause is not None:
             return "it does not handle competing risks"
+        if self.quantity != RMST():
+            return f"it does not estimate the {self.quantity.name}"
         if trial.groups is not None:
             return "it takes the patients to be independent, not clustered"
         if trial.strata is not None and not _same_division(trial.strata, self.arms):

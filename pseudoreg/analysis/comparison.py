@@ -1,16 +1,17 @@
 """Every method's estimate of one treatment effect."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from pseudoreg.analysis.analysis import Analysis
 from pseudoreg.analysis.methods import METHODS, MethodName
 from pseudoreg.analysis.request import read_main_tau, read_recipe
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
+from pseudoreg.data.outcome import Cause
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import keep_cautions
+from pseudoreg.models.interface import OneTauModel
 from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
-from pseudoreg.models.regression import PseudoRMST
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.support.options import suggests_options
 from pseudoreg.support.types import (
@@ -19,6 +20,7 @@ from pseudoreg.support.types import (
     CovType,
     Data,
     EffectPrior,
+    Level,
     Missing,
     Seed,
     Values,
@@ -28,7 +30,7 @@ from pseudoreg.support.types import (
 
 @suggests_options
 def compare_methods(
-    formula: str | PseudoRMST,
+    formula: str | OneTauModel,
     data: Data | None = None,
     *,
     tau: float | None = None,
@@ -37,13 +39,15 @@ def compare_methods(
     seed: Seed = None,
     alpha: float = 0.05,
     eval_env: EvalEnv = 0,
+    start: float = 0,
     link: LinkOption | None = None,
     strata: Columns | None = None,
     groups: Columns | None = None,
     cov_struct: CovStructOption = None,
     weights: str | Values | None = None,
     censoring: str | None = None,
-    cause: int | None = None,
+    cause: Cause | None = None,
+    censored: Level | Sequence[Level] | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
     cov_type: CovType = "robust",
@@ -60,8 +64,8 @@ def compare_methods(
     Parameters
     ----------
     formula : str or model
-        A model from `rmst` stands for the formula, the data, τ and all of `rmst`'s options.
-    data, tau, eval_env, link, strata, groups, cov_struct, weights, censoring, cause, subset, missing
+        A model from `rmst` or `survival` stands for the formula, the data, τ and all its options.
+    data, tau, eval_env, start, link, strata, groups, cov_struct, weights, censoring, cause, censored, subset, missing
         With a formula, as for `rmst`.
     treatment : str
     methods : list of str, optional
@@ -80,11 +84,18 @@ def compare_methods(
         Pass it to `plots.forest`.
     """
     rows = DataOptions(
-        strata=strata, groups=groups, weights=weights, censoring=censoring, cause=cause, subset=subset, missing=missing
+        strata=strata,
+        groups=groups,
+        weights=weights,
+        censoring=censoring,
+        cause=cause,
+        censored=censored,
+        subset=subset,
+        missing=missing,
     )
     gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with keep_cautions():  # so that a warning which every method meets is raised once
-        recipe = read_recipe(formula, data, capture(eval_env), rows, link, cov_struct)
+        recipe = read_recipe(formula, data, capture(eval_env), rows, start, link, cov_struct)
         analysis = Analysis(recipe, treatment, gee, bayes, seed, alpha)
         return methods_table(analysis, read_main_tau(formula, tau), METHODS if methods is None else methods)
 
@@ -96,7 +107,7 @@ def methods_table(analysis: Analysis, tau: float, methods: MethodName | Iterable
         frames |= {("Adjusted", METHODS[m].name): analysis.effects(m, tau) for m in usable if METHODS[m].adjusts}
     return Table(
         analysis.stack(frames, ["adjustment", "method"]),
-        title=f"{analysis.title()} at τ = {tau:.6g}",
+        title=analysis.title(f" at τ = {tau:.6g}"),
         notes=analysis.take_notes(),
         headers=limit_headers(analysis.alpha) | {"adjustment": "", "method": "Method"},
     )

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,10 @@ from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.outcome import Grouping, read_tau
+from pseudoreg.data.outcome import Cause, Grouping, read_tau
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
+from pseudoreg.models.description import has_percent_coefficients
 from pseudoreg.models.interface import details
 from pseudoreg.models.results import AnyResults, PseudoResults
 from pseudoreg.output import line_plots
@@ -23,11 +25,14 @@ from pseudoreg.output.canvas import Panels, add_caption
 from pseudoreg.output.cautions import as_notes, cautions_of
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.forest_plot import draw_forest
+from pseudoreg.output.percent import as_shown, mark_percent, with_unit
 from pseudoreg.output.survival_plot import StepCurve, draw_survival
 from pseudoreg.output.table import Labels, Table, read_frame_labels, table_cautions
+from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.pseudo.life_table import LifeTable, count_at_risk
-from pseudoreg.pseudo.quantities import Quantity, restricted_mean
-from pseudoreg.support.types import Data, Missing, Values
+from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
+from pseudoreg.support.options import check_choice
+from pseudoreg.support.types import Data, Level, Missing, Values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,9 +44,12 @@ def kaplan_meier(
     *,
     tau: float,
     treatment: str,
+    quantity: Literal["rmst", "survival"] = "rmst",
+    start: float = 0,
     time_unit: str | None = None,
     weights: str | Values | None = None,
-    cause: int | None = None,
+    cause: Cause | None = None,
+    censored: Level | Sequence[Level] | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
     eval_env: EvalEnv = 0,
@@ -49,31 +57,39 @@ def kaplan_meier(
 ) -> Figure:
     """Each arm's Kaplan-Meier curve with its RMST shaded, above the numbers at risk.
 
-    With `cause`, the curves are cumulative incidences and the areas are the time lost. The other arguments
+    With `cause`, the curves are cumulative incidences and the areas are the time lost. With
+    ``quantity="survival"`` the value at τ is marked, and no area is shaded. The other arguments
     are those of `pseudoreg.rmst`; the plot shows the formula's complete cases. With `weights` the curves are
     weighted, and the numbers at risk still count patients.
     """
     tau = read_tau(tau)
     trial = read_formula(
-        formula, data, capture(eval_env), DataOptions(weights=weights, cause=cause, subset=subset, missing=missing)
+        formula,
+        data,
+        capture(eval_env),
+        DataOptions(weights=weights, cause=cause, censored=censored, subset=subset, missing=missing),
     )
     arms = find_arms(trial, treatment)
-    trial = trial.at(np.array([tau]))
+    marked = restricted_mean(trial.outcome.cause, start)
+    if check_choice("quantity", quantity, ("rmst", "survival")) == "survival":
+        marked = probability(trial.outcome.cause)
+    check_start(marked, np.array([tau]))
+    trial = trial.at(np.array([tau]), including_tau=marked.is_probability)
     cautions = as_notes(trial.cautions_at(tau, [arms]))
-    figure = survival_figure(trial, restricted_mean(trial.outcome.cause), arms, tau, time_unit, ax)
+    figure = survival_figure(trial, marked, arms, tau, time_unit, ax)
     return add_caption(figure, ax, cautions)
 
 
 def survival_figure(
     trial: Trial, quantity: Quantity, arms: Grouping, tau: float, time_unit: str | None, ax: Panels = None
 ) -> Figure:
-    curves, decimals = [], max(0, 3 - int(np.log10(tau)))
+    curves, digits = [], ".1%" if quantity.is_probability else f".{max(0, 3 - int(np.log10(tau)))}f"
     for level, rows in zip(arms.levels, arms.members(), strict=True):
         arm = trial.outcome.take(rows)
         table = LifeTable.of(arm)
         curve = StepCurve(
             label=label_text(level),
-            note=f"{quantity.short_name} {quantity.estimate(table, tau):.{decimals}f}",
+            note=f"{quantity.short_name} {quantity.estimate(table, tau):{digits}}",
             times=np.r_[0, table.times],
             heights=quantity.curve(table),
             censored=np.r_[False, np.bincount(table.positions, ~arm.ended) > 0],
@@ -81,7 +97,8 @@ def survival_figure(
         )
         curves.append(curve)
     height = quantity.curve_label if trial.outcome.weights is None else f"{quantity.curve_label}, weighted"
-    return draw_survival(curves, tau, with_unit("Time", time_unit), height, arms.name, ax)
+    shaded_from = None if quantity.is_probability else quantity.start
+    return draw_survival(curves, shaded_from, tau, with_unit("Time", time_unit), height, arms.name, ax)
 
 
 def forest(
@@ -99,30 +116,36 @@ def forest(
     if isinstance(table, PseudoResults):
         coefficients = table.summary_frame()
         shown = [name for name in coefficients.index if name != "Intercept"] or ["Intercept"]
-        table = Table(coefficients.loc[shown], title=coefficient_label(table))
+        in_percent = has_percent_coefficients(details(table).regression)
+        frame = mark_percent(coefficients.loc[shown], ["estimate", "se", "lower", "upper"] if in_percent else [])
+        frame.attrs["in_time"] = not details(table).regression.quantity.is_probability
+        table = Table(frame, title=with_unit(coefficient_label(table), "percentage points" if in_percent else None))
     frame, title = (table.frame, table.title) if isinstance(table, Table) else (table, "")
     cautions = cautions_of(frame) if isinstance(frame, pd.DataFrame) else []
+    frame = as_shown(frame) if isinstance(frame, pd.DataFrame) else frame
     if isinstance(frame, pd.DataFrame) and frame.columns.nlevels == 2:
         frame = frame.stack(level=0, future_stack=True).dropna(how="all")
     frame = _frame_with(frame, ["estimate", "lower", "upper"], "compare_methods() or treatment_effect()")
     renamed = read_frame_labels(labels, frame)
     no_effect = frame.attrs.get("no_effect", 0)
-    label = with_unit(title or "Estimate", None if no_effect else time_unit)
+    label = with_unit(title or "Estimate", _unit_of(frame, time_unit))
     return add_caption(draw_forest(frame, label, no_effect, renamed, ax), ax, cautions)
 
 
 def tau_sensitivity(table: Table, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
     """The table of `pseudoreg.tau_sensitivity`: each method's interval at each τ, with the number at risk."""
     frame = _frame_with(getattr(table, "frame", None), ["tau", "at_risk"], "tau_sensitivity()")
-    figure = line_plots.draw_sensitivity(frame, with_unit(table.title.partition(" (")[0], time_unit), ax)
+    figure = line_plots.draw_sensitivity(
+        as_shown(frame), with_unit(re.sub(r" \(.*\)", "", table.title), _unit_of(frame, time_unit)), ax
+    )
     return add_caption(figure, ax, table_cautions(table))
 
 
 def effect_curve(table: Table, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
     """The table of a curve's `effect_curve`: a panel for each comparison, with its intervals and band."""
     frame = _frame_with(getattr(table, "frame", None), ["tau", "band_lower"], "effect_curve()")
-    height = with_unit(table.title.removesuffix(" over τ"), None if frame.attrs.get("no_effect") else time_unit)
-    figure = line_plots.draw_effect_curve(frame, with_unit("τ", time_unit), height, ax)
+    height = with_unit(table.title.replace(" over τ", ""), _unit_of(frame, time_unit))
+    figure = line_plots.draw_effect_curve(as_shown(frame), with_unit("τ", time_unit), height, ax)
     return add_caption(figure, ax, table_cautions(table))
 
 
@@ -141,7 +164,9 @@ def residuals(
     codes, levels = encode_levels(values)
     numeric = values.dtype.kind in "fiu" and len(levels) > 4
     errors = np.asarray(results.resid).reshape(len(codes), -1)[:, -1]
-    height = with_unit(f"Residual {regression.quantity.name}", time_unit)
+    height = with_unit(
+        f"Residual {regression.quantity.name}", None if regression.quantity.is_probability else time_unit
+    )
     figure = line_plots.draw_residuals(
         values if numeric else codes, None if numeric else levels, errors, name, height, ax
     )
@@ -159,5 +184,7 @@ def _frame_with(frame: object, columns: Sequence[str], source: str) -> pd.DataFr
     return frame
 
 
-def with_unit(label: str, unit: str | None) -> str:
-    return f"{label}, {unit}" if unit else label
+def _unit_of(frame: pd.DataFrame, time_unit: str | None) -> str | None:
+    """A ratio has no unit, and the title of a table of probabilities names its own."""
+    in_time = frame.attrs.get("in_time", not frame.attrs.get("no_effect"))
+    return time_unit if in_time else None

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
-from pseudoreg.analysis.figures import coefficient_label, with_unit
+from pseudoreg.analysis.figures import coefficient_label
 from pseudoreg.comparators.result import PosteriorComparatorResult
 from pseudoreg.data.arms import exog_in_arm, find_arms
 from pseudoreg.data.hypotheses import linear_combinations, refuse_unknown
 from pseudoreg.exceptions import keep_cautions
 from pseudoreg.models.bayes_results import BayesGMMResults
+from pseudoreg.models.description import has_percent_coefficients
 from pseudoreg.models.effects import effect_title
 from pseudoreg.models.estimates import DrawnEstimates, Region
 from pseudoreg.models.interface import details, effects, posterior_details
@@ -21,6 +22,7 @@ from pseudoreg.output import posterior_plots
 from pseudoreg.output.canvas import Panels, add_caption
 from pseudoreg.output.cautions import as_notes, cautions_of
 from pseudoreg.output.cells import label_text, probability_text
+from pseudoreg.output.percent import with_unit
 from pseudoreg.output.posterior_plots import DrawnCurve
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Columns, Hypothesis, Level, Scale
@@ -64,8 +66,10 @@ def posterior(
     region = None if above is None and below is None else Region.read(above, below)
     with keep_cautions() as cautions:
         curves, label = _curves(results, expression, treatment, by, time_unit, scale)
-        if region and scale == "ratio":
-            region.check_for_ratio()
+        if region and isinstance(results, BayesGMMResults) and treatment is not None:
+            region.check_for(scale, details(results).regression.quantity.is_probability)
+    if region and _in_percent(results, treatment, scale):
+        region = region.times(100)
     if not prior:
         curves = [DrawnCurve(curve.label, curve.draws) for curve in curves]
     tail, notes = None, [""] * len(curves)
@@ -128,10 +132,23 @@ def _curves(
     _bayesian(results)
     if (treatment is None and by is not None) or (treatment is not None and expression is not None):
         raise ValueError("Give either an expression, or a treatment (with by=, if you want subgroups).")
+    quantity = details(results).regression.quantity
     if treatment is None:
-        return _coefficient_curves(results, expression), coefficient_label(results)
-    title = effect_title(details(results).regression.quantity, scale)
-    return _effect_curves(results, treatment, by, scale), with_unit(title, unit if scale == "difference" else None)
+        curves, label = _coefficient_curves(results, expression), coefficient_label(results)
+    else:
+        curves, label = _effect_curves(results, treatment, by, scale), effect_title(quantity, scale)
+    if _in_percent(results, treatment, scale):
+        return [curve.times(100) for curve in curves], with_unit(label, quantity.unit("difference", unit))
+    return curves, label if treatment is None else with_unit(label, quantity.unit(scale, unit))
+
+
+def _in_percent(results: Posteriors, treatment: str | None, scale: Scale) -> bool:
+    if not isinstance(results, BayesGMMResults):
+        return False
+    regression = details(results).regression
+    if treatment is None:
+        return has_percent_coefficients(regression)
+    return regression.quantity.is_probability and scale != "ratio"
 
 
 def _coefficient_curves(results: BayesGMMResults, expression: Hypothesis | None) -> list[DrawnCurve]:
@@ -153,7 +170,7 @@ def _effect_curves(results: BayesGMMResults, treatment: str, by: Columns | None,
         prior: Callable[[Array], Array] | None = None
         if scale == regression.link.contrast:  # otherwise the effect is no linear combination of the coefficients
             change = trial.average(exog_in_arm(trial, arms, effect.arm) - exog_in_arm(trial, arms, 0), effect.rows)
-            prior = partial(sketch.density, np.kron(change, horizon.basis(horizon.taus[-1:])[0]))
+            prior = partial(sketch.density, change @ regression.selectors(horizon.taus[-1:])[0])
             if scale == "ratio":
                 prior = partial(_of_exponential, prior)
         assert isinstance(effect.estimates, DrawnEstimates)

@@ -7,24 +7,24 @@ from pseudoreg.data.formula import Environment
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.data.reading import read_formula
 from pseudoreg.equations.links import LinkOption
-from pseudoreg.models.interface import Recipe
+from pseudoreg.models.interface import OneTauModel, Recipe
 from pseudoreg.models.options import CovStructOption, ModelOptions
-from pseudoreg.models.regression import PseudoRMST
 from pseudoreg.pseudo.quantities import restricted_mean
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Data
 
 
 def read_recipe(
-    formula: str | PseudoRMST,
+    formula: str | OneTauModel,
     data: Data | None,
     environment: Environment,
     rows: DataOptions,
+    start: float,
     link: LinkOption | None,
     cov_struct: CovStructOption,
 ) -> Recipe:
-    if isinstance(formula, PseudoRMST):
-        others = {"data": data, "link": link, "cov_struct": cov_struct}
+    if isinstance(formula, OneTauModel):
+        others = {"data": data, "start": start or None, "link": link, "cov_struct": cov_struct}
         given = [name for name, value in others.items() if value is not None]
         given += [option.name for option in fields(rows) if _differs(getattr(rows, option.name), option.default)]
         if given:
@@ -36,15 +36,17 @@ def read_recipe(
     if data is None:
         raise TypeError("A formula needs its data. Pass data, or a model from rmst() in place of both.")
     trial = read_formula(formula, data, environment, rows)
-    quantity = restricted_mean(trial.outcome.cause)
+    quantity = restricted_mean(trial.outcome.cause, start)
     return Recipe(trial, ModelOptions.read(quantity, "identity" if link is None else link, cov_struct))
 
 
-def read_main_tau(formula: str | PseudoRMST, tau: float | None) -> float:
-    if not isinstance(formula, PseudoRMST):
+def read_main_tau(formula: str | OneTauModel, tau: float | None) -> float:
+    if not isinstance(formula, OneTauModel):
         if tau is None:
             raise TypeError("A formula needs tau, the restriction time. Pass tau=, or a model from rmst().")
         return read_tau(tau)
+    if len(getattr(formula, "taus", ())) > 1:
+        raise TypeError("This takes a model at one τ, but that one has several. Build one at the τ that is to lead.")
     if tau is not None and read_tau(tau) != formula.tau:
         raise TypeError(f"The model is for tau={formula.tau:g}, not {tau:g}. Leave out tau, or build another model.")
     return formula.tau

@@ -6,11 +6,12 @@ import pandas as pd
 
 from pseudoreg.exceptions import keep_cautions
 from pseudoreg.models.bayes_results import BayesGMMResults
-from pseudoreg.models.description import design_notes, scale_notes
+from pseudoreg.models.description import design_notes, has_percent_coefficients, scale_notes
 from pseudoreg.models.estimates import effect_columns
 from pseudoreg.models.interface import FitDetails, details
 from pseudoreg.models.results import AnyResults, PseudoResults
 from pseudoreg.output.cautions import as_notes, by_fit
+from pseudoreg.output.percent import mark_percent
 from pseudoreg.output.table import Table, limit_headers
 
 
@@ -49,11 +50,17 @@ def compare(*results: AnyResults, names: Sequence[str] | None = None, alpha: flo
     alike = len({_estimand(fit) for fit in fits}) == 1
     if not alike or len({fit.nobs for fit in results}) > 1:
         notes += [f"{name}: {_estimand(f)}, {f.regression.overview.patients} patients." for name, f in named.items()]
-    notes += dict.fromkeys(note for fit in fits for note in scale_notes(fit.regression) + design_notes(fit.regression))
+    by_name = {name: scale_notes(fit.regression) + design_notes(fit.regression) for name, fit in named.items()}
+    for note in dict.fromkeys(note for own in by_name.values() for note in own):
+        owners = [name for name, own in by_name.items() if note in own]
+        notes.append(note if len(owners) == len(fits) else f"{'; '.join(owners)}: {note}")
     notes += [f"{name}: {text}" for name, fit in named.items() for text in fit.method_notes]
     notes += by_fit({name: fit.cautions for name, fit in named.items()}) + as_notes(cautions)
+    frame = pd.concat(frames, axis=1, keys=list(names), sort=False)
+    frame.attrs["in_time"] = not any(fit.regression.quantity.is_probability for fit in fits)
+    mark_percent(frame, [column for column in frame.columns if has_percent_coefficients(named[column[0]].regression)])
     return Table(
-        pd.concat(frames, axis=1, keys=list(names), sort=False),
+        frame,
         title=f"Coefficients for {_estimand(fits[0])}" if alike else "Coefficients of different estimands",
         notes=notes,
         headers=limit_headers(alpha),

@@ -1,6 +1,6 @@
 """Rules for choosing τ from the data, and how the effect depends on that choice."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
 
@@ -12,13 +12,13 @@ from pseudoreg.analysis.request import read_recipe
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.outcome import Grouping, Outcome, read_taus
+from pseudoreg.data.outcome import Cause, Grouping, Outcome, read_taus
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import keep_cautions
+from pseudoreg.models.interface import OneTauModel
 from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
-from pseudoreg.models.regression import PseudoRMST
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.pseudo.life_table import LifeTable, count_at_risk
@@ -29,6 +29,7 @@ from pseudoreg.support.types import (
     CovType,
     Data,
     EffectPrior,
+    Level,
     Missing,
     Seed,
     Times,
@@ -57,7 +58,8 @@ def select_tau(
     rule: Rule = "follow_up",
     percentile: float | None = None,
     se_limit: float | None = None,
-    cause: int | None = None,
+    cause: Cause | None = None,
+    censored: Level | Sequence[Level] | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
     eval_env: EvalEnv = 0,
@@ -68,7 +70,7 @@ def select_tau(
 
     Parameters
     ----------
-    formula, data, cause, subset, missing, eval_env
+    formula, data, cause, censored, subset, missing, eval_env
         As for `rmst`. The rules see the formula's complete cases; under `cause`, events of every cause.
     treatment : str
     rule : {"follow_up", "percentile", "greenwood"}
@@ -90,13 +92,15 @@ def select_tau(
         setting = check_number("percentile (out of 100)", 90 if percentile is None else percentile, 1, 100)
     else:
         setting = check_number("se_limit (a proportion)", 0.05 if se_limit is None else se_limit, 0, 0.5)
-    trial = read_formula(formula, data, capture(eval_env), DataOptions(cause=cause, subset=subset, missing=missing))
+    trial = read_formula(
+        formula, data, capture(eval_env), DataOptions(cause=cause, censored=censored, subset=subset, missing=missing)
+    )
     return _usable_tau(trial, find_arms(trial, treatment), rule, setting)
 
 
 @suggests_options
 def tau_sensitivity(
-    formula: str | PseudoRMST,
+    formula: str | OneTauModel,
     data: Data | None = None,
     *,
     treatment: str,
@@ -105,13 +109,15 @@ def tau_sensitivity(
     seed: Seed = None,
     alpha: float = 0.05,
     eval_env: EvalEnv = 0,
+    start: float = 0,
     link: LinkOption | None = None,
     strata: Columns | None = None,
     groups: Columns | None = None,
     cov_struct: CovStructOption = None,
     weights: str | Values | None = None,
     censoring: str | None = None,
-    cause: int | None = None,
+    cause: Cause | None = None,
+    censored: Level | Sequence[Level] | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
     cov_type: CovType = "robust",
@@ -137,11 +143,18 @@ def tau_sensitivity(
         Its frame adds ``tau``, ``at_risk`` and a column at risk for each arm. Pass it to `plots.tau_sensitivity`.
     """
     rows = DataOptions(
-        strata=strata, groups=groups, weights=weights, censoring=censoring, cause=cause, subset=subset, missing=missing
+        strata=strata,
+        groups=groups,
+        weights=weights,
+        censoring=censoring,
+        cause=cause,
+        censored=censored,
+        subset=subset,
+        missing=missing,
     )
     gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with keep_cautions():
-        recipe = read_recipe(formula, data, capture(eval_env), rows, link, cov_struct)
+        recipe = read_recipe(formula, data, capture(eval_env), rows, start, link, cov_struct)
         analysis = Analysis(recipe, treatment, gee, bayes, seed, alpha)
         return sensitivity_table(analysis, rule_taus(analysis) if taus is None else given_taus(taus), methods)
 

@@ -1,6 +1,6 @@
 """Which rows are analysed. They are selected and dropped here alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import get_args
 
@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.data import labels
+from pseudoreg.data.causes import EveryCause
 from pseudoreg.data.columns import complete_columns
 from pseudoreg.data.frames import align, get_column, select_rows
-from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.outcome import Cause, Grouping
 from pseudoreg.data.weights import normalised, read_weights, warn_of_extreme_weights
 from pseudoreg.exceptions import MissingDataWarning, warn
 from pseudoreg.support.options import check_choice, listing
-from pseudoreg.support.types import Array, Column, Columns, Missing, Values
+from pseudoreg.support.types import Array, Column, Columns, Level, Missing, Values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +26,8 @@ class DataOptions:
     groups: Columns | None = None
     weights: str | Values | None = None
     censoring: str | None = None
-    cause: int | None = None
+    cause: Cause | EveryCause | None = None
+    censored: Level | Sequence[Level] | None = None
     subset: Values | None = None
     missing: Missing = "drop"
 

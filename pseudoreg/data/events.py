@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from pseudoreg.data.cases import DataOptions
+from pseudoreg.data.causes import MOST_CAUSES, EveryCause, read_causes
 from pseudoreg.data.columns import encode_levels, to_numbers
 from pseudoreg.data.labels import refuse_numbers_as_text
-from pseudoreg.data.outcome import Outcome
+from pseudoreg.data.outcome import Cause, Outcome
 from pseudoreg.data.syntax import quote, usage_of
 from pseudoreg.data.ties import restore_ties
 from pseudoreg.exceptions import DataWarning, warn
 from pseudoreg.support.options import check_count, listing, show
 from pseudoreg.support.types import Array, Column, Level
 
-_MOST_CAUSES = 20
+_Cause: TypeAlias = Cause | EveryCause | None
 _NOT_NEGATED = "(?<!un)(?<!non)(?<!not)(?<!not_)(?<!non_)"
 _CDISC_FLAG = re.compile(f"{_NOT_NEGATED}cnsr(?!_?d[tyae])", re.IGNORECASE)  # not its date, day or description
 _NAMED_FOR_CENSORING = re.compile(f"{_NOT_NEGATED}cens(or|(?![a-z]))")
@@ -37,42 +39,51 @@ class Names(NamedTuple):
 
 
 def read_outcome(
-    time: Column, event: Column, names: Names, cause: int | None, sources: Mapping[str, Column]
+    time: Column, event: Column, names: Names, options: DataOptions, sources: Mapping[str, Column]
 ) -> Outcome:
     """`sources` are the columns from which a formula took the event; none for arrays."""
-    if cause is not None:
-        cause = check_count("cause", cause)
-    times, event = to_numbers(names.time, time), np.asarray(event)
+    cause, times, event = _read_cause(options), to_numbers(names.time, time), np.asarray(event)
     _check_censoring_flags(event, names, cause, sources)
-    if event.dtype.kind in "OUS":
-        if _as_cdisc_flag(names.event, event) is None:
-            refuse_numbers_as_text(names.event, event)
+    is_text = event.dtype.kind in "OUS"
+    if is_text and _as_cdisc_flag(names.event, event) is None:
+        refuse_numbers_as_text(names.event, event)
+    if not is_text:
+        event = event if event.dtype.kind in "bi" else to_numbers(names.event, event)
+        _check_codes(times, event, names, cause, sources)
+    elif cause is None:
         raise _coding_error(event, names, cause, sources)
-    codes = event if event.dtype.kind in "bi" else to_numbers(names.event, event)
-    ended = codes != 0
-    if (codes == ended).all() or (cause is not None and (codes[ended] == cause).all()):
-        _check_indicator(codes, names, cause, sources)
-    else:
-        valid = cause is not None and not ((codes < 0).any() or (codes % 1).any())
-        if not valid or len(np.unique(codes)) > _MOST_CAUSES:
-            _refuse_swapped(times, codes, names)
-        if not valid:
-            raise _coding_error(codes, names, cause, sources)
     if times.min() < 0:
         raise ValueError(
             f"{names.time!r} is negative in {np.count_nonzero(times < 0):,} of the rows (such as "
             f"{times.min():g}). Times run from zero: correct those values or set them to missing."
         )
-    if cause is not None and not (codes == cause).any():
-        computed = " Give the column of codes itself, not a comparison." if codes.dtype.kind == "b" else ""
-        raise ValueError(
-            f"cause={cause} does not occur in {names.event!r}, which holds {listing(_distinct(codes))}. "
-            f"Choose one of its codes other than 0.{computed}"
-        )
-    return Outcome(restore_ties(times), ended, ended if cause is None else codes == cause, cause)
+    if cause is not None:
+        return read_causes(restore_ties(times), event, names.event, cause, options.censored)
+    ended = event != 0
+    return Outcome(restore_ties(times), ended, ended, None)
 
 
-def _check_censoring_flags(event: Array, names: Names, cause: int | None, sources: Mapping[str, Column]) -> None:
+def _read_cause(options: DataOptions) -> _Cause:
+    if options.cause is None and options.censored is not None:
+        raise ValueError("censored= is for competing risks, with cause=. For one kind of event, write a comparison.")
+    if options.cause is None or isinstance(options.cause, str | EveryCause):
+        return options.cause
+    return check_count("cause", options.cause, least=1 if options.censored is None else 0)
+
+
+def _check_codes(times: Array, codes: Array, names: Names, cause: _Cause, sources: Mapping[str, Column]) -> None:
+    ended = codes != 0
+    if (codes == ended).all() or (isinstance(cause, int) and (codes[ended] == cause).all()):
+        _check_indicator(codes, names, cause, sources)
+        return
+    valid = cause is not None and not ((codes < 0).any() or (codes % 1).any())
+    if not valid or len(np.unique(codes)) > MOST_CAUSES:
+        _refuse_swapped(times, codes, names)
+    if not valid:
+        raise _coding_error(codes, names, cause, sources)
+
+
+def _check_censoring_flags(event: Array, names: Names, cause: _Cause, sources: Mapping[str, Column]) -> None:
     """Object to an event that is true where a column named for censoring flags it."""
     if event.dtype.kind not in "fiub":
         return  # it is refused as text
@@ -95,7 +106,7 @@ def _as_cdisc_flag(name: str, values: Column) -> Array | None:
     if not _CDISC_FLAG.search(name):
         return None
     codes, labels = encode_levels(values)
-    if all(isinstance(label, int | float) and 0 <= label <= _MOST_CAUSES for label in labels):
+    if all(isinstance(label, int | float) and 0 <= label <= MOST_CAUSES for label in labels):
         return np.array([label != 0 for label in labels])[codes]
     words = [_FLAG_WORDS.get(str(label).strip().lower()) for label in labels]
     return None if None in words else np.array(words, bool)[codes]
@@ -110,7 +121,7 @@ def _cdisc_advice(names: Names, name: str, values: Column) -> str:
 
 
 def _check_cdisc_flag(
-    event: Array, names: Names, cause: int | None, name: str, values: Column, taken_as_it_is: bool
+    event: Array, names: Names, cause: _Cause, name: str, values: Column, taken_as_it_is: bool
 ) -> None:
     misread = np.count_nonzero(np.logical_and(event, np.asarray(_as_cdisc_flag(name, values))))
     recoded_as_causes = cause is not None and not taken_as_it_is and event.min() >= 0 and event.max() > 1
@@ -135,14 +146,14 @@ def _warn_if_named_for_censoring(name: str, names: Names, event: Array) -> None:
     warn(DataWarning(f"{name!r} is named for censoring, but its {count:,} 1s are taken as events. {remedy}"))
 
 
-def _check_indicator(codes: Array, names: Names, cause: int | None, sources: Mapping[str, Column]) -> None:
+def _check_indicator(codes: Array, names: Names, cause: _Cause, sources: Mapping[str, Column]) -> None:
     """An event with a single code may have lost the censorings, or the competing events, of its source."""
     computed = names.event_code is not None and not usage_of(names.event_code).bare
     if not computed:
         if cause is not None and codes.dtype.kind == "b":
             warn(
                 DataWarning(
-                    f"{names.event!r} is only True or False, so with cause={cause} no event competes. If there are "
+                    f"{names.event!r} is only True or False, so no event competes. If there are "
                     "competing events, give their codes: 0 for censored, and 1, 2 and so on for the causes."
                 )
             )
@@ -158,15 +169,15 @@ def _check_indicator(codes: Array, names: Names, cause: int | None, sources: Map
     if cause is None:
         return
     for name, source in sources.items():
-        if not _CDISC_FLAG.search(name) and 2 < len(found := _distinct(source)) <= _MOST_CAUSES:
+        if not _CDISC_FLAG.search(name) and 2 < len(found := _distinct(source)) <= MOST_CAUSES:
             remedy = f"Write Surv({names.time_code}, {quote(name)}) with cause= the code of interest"
             if 0 not in found:
                 remedy = f"Recode {name!r} as 0 for censored and 1, 2 and so on for the causes, and give it whole"
             warn(
                 DataWarning(
                     f"{names.event} reduces {name!r}, which holds {listing(found)}, to one kind of event. The "
-                    f"competing events are then censored or merged with it, so this is not the time lost to "
-                    f"cause={cause}. {remedy}."
+                    f"competing events are then censored or merged with it, so this is no analysis of competing "
+                    f"risks. {remedy}."
                 )
             )
 
@@ -176,9 +187,9 @@ def _distinct(values: Column) -> list[Level]:
 
 
 def _refuse_swapped(times: Array, codes: Array, names: Names) -> None:
-    if times.max() <= _MOST_CAUSES and not (times % 1).any():
+    if times.max() <= MOST_CAUSES and not (times % 1).any():
         kinds = len(np.unique(codes))
-        if kinds > len(np.unique(times)) and (times.max() <= 2 or kinds > _MOST_CAUSES):
+        if kinds > len(np.unique(times)) and (times.max() <= 2 or kinds > MOST_CAUSES):
             raise ValueError(
                 f"The time and the event look swapped: {names.time!r} holds only {listing(_distinct(times))}, "
                 f"and {names.event!r} holds {listing(_distinct(codes), 3)}. The time comes first, as in "
@@ -186,7 +197,7 @@ def _refuse_swapped(times: Array, codes: Array, names: Names) -> None:
             )
 
 
-def _coding_error(event: Array, names: Names, cause: int | None, sources: Mapping[str, Column]) -> ValueError:
+def _coding_error(event: Array, names: Names, cause: _Cause, sources: Mapping[str, Column]) -> ValueError:
     found = _distinct(event)
     problem = f"{names.event!r} holds {listing(found)}"
     if cause is not None:
@@ -197,7 +208,9 @@ def _coding_error(event: Array, names: Names, cause: int | None, sources: Mappin
     name, values = next(iter(sources.items()), (names.event, event))
     found = _distinct(values)
     options = [names.advice(name, f"== {show(value)}") for value in reversed(found) if value != 0]
-    competing = " For competing risks, pass cause=." if len(found) > 2 and 0 in found else ""
+    competing = (
+        " For competing risks, pass cause=." if len(found) > 2 and (0 in found or isinstance(found[0], str)) else ""
+    )
     if _as_cdisc_flag(name, values) is not None:
         options, competing = [_cdisc_advice(names, name, values)], ""
     return ValueError(f"{problem} Say which value is the event, as in {' or '.join(options[:3])}.{competing}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,13 @@ from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.ties import tie_to
 from pseudoreg.exceptions import FollowUpWarning, warn
 from pseudoreg.support.options import check_number, listing
-from pseudoreg.support.types import Array, Column, Level, Times
+from pseudoreg.support.types import Array, Column, Level, State, Times
+
+Cause: TypeAlias = int | str  # a code, or a label
+
+
+def cause_words(cause: Cause | None) -> str:
+    return cause if isinstance(cause, str) else f"cause {cause}"
 
 
 @dataclass(frozen=True)
@@ -18,13 +25,22 @@ class Outcome:
     time: Array
     ended: Array  # an event of any cause
     counted: Array  # an event of the modelled cause
-    cause: int | None
+    cause: Cause | None
     entry: Array | None = None  # None unless someone enters late
     weights: Array | None = None  # the user's, with a mean of 1; None unless they differ
+    causes: Array | None = None  # with a `cause`, each patient's as a place in `cause_labels`; −1 if censored
+    cause_labels: list[Cause] | None = None
 
     def take(self, rows: Array) -> "Outcome":
-        entry, weights = (None if values is None else values[rows] for values in (self.entry, self.weights))
-        return Outcome(self.time[rows], self.ended[rows], self.counted[rows], self.cause, entry, weights)
+        by_patient = {name: values[rows] for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+        return replace(self, **cast(State, by_patient))
+
+    def for_cause(self, cause: Cause | None) -> "Outcome":
+        """With another cause counted; or, for None, events of every cause."""
+        if cause is None:
+            return replace(self, counted=self.ended, cause=None)
+        assert self.cause_labels is not None
+        return replace(self, counted=np.asarray(self.causes) == self.cause_labels.index(cause), cause=cause)
 
     def tied_to(self, taus: Array) -> "Outcome":
         return replace(self, time=tie_to(self.time, taus))
@@ -110,9 +126,9 @@ def warn_of_short_follow_up(outcome: Outcome, tau: float, grouping: Grouping) ->
         )
 
 
-def lack_of_events(outcome: Outcome, tau: float) -> str | None:
-    """Why there is nothing to estimate by τ, if that is so."""
-    if (outcome.counted & (outcome.time < tau)).any():
+def lack_of_events(outcome: Outcome, tau: float, *, including_tau: bool = False) -> str | None:
+    """Why there is nothing to estimate by τ, if that is so. An event at τ itself changes survival, but no area."""
+    if (outcome.counted & (outcome.time <= tau if including_tau else outcome.time < tau)).any():
         return None
     times = outcome.time[outcome.counted]
     if not len(times):

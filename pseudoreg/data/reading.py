@@ -36,7 +36,7 @@ def read_formula(formula: str, data: Data, environment: Environment, options: Da
         cases = complete_cases(frame, bound.sources | bound_censoring.sources, options)
         check_labels(bound, cases.columns)
         rows = Rows(cases.columns, frame.index[cases.rows])
-        outcome = _formula_outcome(parsed, bound, rows, options.cause)
+        outcome = _formula_outcome(parsed, bound, rows, options)
         design, values = learn_design(parsed.terms, bound.expressions, rows)
         censoring = _learn_censoring(options.censoring, bound_censoring, rows)
         source = Source.of(data, frame, cases.rows, is_subset=options.subset is not None)
@@ -62,7 +62,7 @@ def read_arrays(
         bound_censoring = _bind_censoring(text, frame, capture(-1))
         cases = complete_cases(frame, dict(frame.items()), options)
         rows = Rows(cases.columns, frame.index[cases.rows])
-        outcome = read_outcome(cases.columns[names.time], cases.columns[names.event], names, options.cause, {})
+        outcome = read_outcome(cases.columns[names.time], cases.columns[names.event], names, options, {})
         if entry is not None:
             outcome = with_entry(outcome, cases.columns[_ENTRY], (_ENTRY, names.time), rows.index)
         check_size(dict.fromkeys(covariates, 1), len(cases.rows), {})
@@ -87,17 +87,17 @@ def read_times(
     frame = frame_of({names.time: time, names.event: event} | ({} if entry is None else {_ENTRY: entry}) | own_columns)
     cases = complete_cases(frame, dict(frame.items()), replace(options, missing="raise"))
     rows = Rows(cases.columns, frame.index[cases.rows])
-    outcome = read_outcome(cases.columns[names.time], cases.columns[names.event], names, options.cause, {})
+    outcome = read_outcome(cases.columns[names.time], cases.columns[names.event], names, options, {})
     if entry is not None:
         outcome = with_entry(outcome, cases.columns[_ENTRY], (_ENTRY, names.time), rows.index)
     terms = _learn_censoring(text, _bind_censoring(text, frame, capture(-1)), rows)
     outcome = replace(outcome, weights=cases.weights)
     used = np.zeros(len(frame), bool)
     used[cases.rows] = True
-    return Sample(outcome, cases.strata, _all_weights(outcome, cases.strata, terms), terms), used
+    return Sample(outcome, cases.strata, all_weights(outcome, cases.strata, terms), terms), used
 
 
-def _formula_outcome(parsed: ParsedFormula, bound: BoundFormula, rows: Rows, cause: int | None) -> Outcome:
+def _formula_outcome(parsed: ParsedFormula, bound: BoundFormula, rows: Rows, options: DataOptions) -> Outcome:
     def evaluate(code: str) -> tuple[str, Array]:
         expression = bound.expressions[code]
         return expression.columns[0] if expression.bare else code, np.asarray(expression.learn(rows)).ravel()
@@ -105,7 +105,7 @@ def _formula_outcome(parsed: ParsedFormula, bound: BoundFormula, rows: Rows, cau
     (time_name, times), (event_name, events) = evaluate(parsed.time), evaluate(parsed.event)
     time_code = parsed.time if parsed.entry is None else f"{parsed.entry}, {parsed.time}"
     sources = {name: rows.columns[name] for name in bound.expressions[parsed.event].columns}
-    outcome = read_outcome(times, events, Names(time_name, event_name, time_code, parsed.event), cause, sources)
+    outcome = read_outcome(times, events, Names(time_name, event_name, time_code, parsed.event), options, sources)
     if parsed.entry is None:
         return outcome
     entry_name, entries = evaluate(parsed.entry)
@@ -131,7 +131,8 @@ def _censoring_columns(censoring: str | Matrix | None, taken: Collection[str]) -
     return " + ".join(map(quote, columns)), columns
 
 
-def _all_weights(outcome: Outcome, strata: Grouping | None, censoring: CensoringTerms | None) -> Array | None:
+def all_weights(outcome: Outcome, strata: Grouping | None, censoring: CensoringTerms | None) -> Array | None:
+    """The user's weights times those that stand for delayed entry, with a mean of 1."""
     if outcome.entry is None:
         return outcome.weights
     if censoring is not None:
@@ -169,7 +170,7 @@ def _assemble(
         check_not_start_stop(outcome, repeated_patients(source), cases.groups)
     warn_of_repeated_patients(source, design.columns, cases.groups)
     outcome = replace(outcome, weights=cases.weights)
-    exog, weights = design.matrix(values, len(cases.rows)), _all_weights(outcome, cases.strata, censoring)
+    exog, weights = design.matrix(values, len(cases.rows)), all_weights(outcome, cases.strata, censoring)
     return Trial(
         formula=formula,
         outcome=outcome,

@@ -86,11 +86,11 @@ class Trial:
             return None
         return Grouping(name, is_high.astype(int), [int(x) if x.is_integer() else x for x in (low, high)])
 
-    def at(self, taus: Array) -> "Trial":
+    def at(self, taus: Array, *, including_tau: bool = False) -> "Trial":
         """The trial as analysed at these τ, or an error if it cannot support them."""
         outcome = self.outcome.tied_to(taus)
         outcomes.check_follow_up(outcome, taus.max(), self.strata)
-        problem = outcomes.lack_of_events(outcome, taus.min())
+        problem = outcomes.lack_of_events(outcome, taus.min(), including_tau=including_tau)
         if problem:
             raise ValueError(problem)
         return replace(self, outcome=outcome)

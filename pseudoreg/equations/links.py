@@ -4,22 +4,28 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
+from scipy import special
 from statsmodels.genmod.families import links as statsmodels_links
 
+from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Weighting
 
 LinkOption: TypeAlias = Literal["identity", "log"] | statsmodels_links.Link
+ProbabilityLinkOption: TypeAlias = LinkOption | Literal["logit", "cloglog"]
+_EDGE = 1e-4
 
 
 class Link(ABC):
     name: ClassVar[str]
     in_statsmodels: ClassVar[type]
     is_linear: ClassVar[bool] = False
+    is_decreasing: ClassVar[bool] = False
+    is_for_probabilities: ClassVar[bool] = False  # and for nothing else
     contrast: ClassVar[str]  # of two means: the one that a difference on this scale stands for
     # Off the identity link, the paper's weighting is diffuse with any continuous covariate.
     default_weighting: ClassVar[Weighting] = "fixed"
-    needs: ClassVar[str] = ""  # of the mean, for the fit to exist
+    needs: ClassVar[str] = ""  # of the quantity, named at {}, for the fit to exist
     edge: ClassVar[str] = ""  # where a fitted mean goes when it does not
 
     @abstractmethod
@@ -41,6 +47,13 @@ class Link(ABC):
     @abstractmethod
     def scale_of(self, quantity: str) -> str:
         """The name of g(quantity)."""
+
+    def ratio_name(self, quantity: Quantity) -> str:
+        """What the exponential of a coefficient is."""
+        return self.contrast
+
+    def for_quantity(self, quantity: Quantity) -> "Link":
+        return self
 
     def admits(self, mean: float) -> bool:
         return True
@@ -75,7 +88,7 @@ class Identity(Link):
 
 class Log(Link):
     name, in_statsmodels, contrast = "log", statsmodels_links.Log, "ratio"
-    needs, edge = "a positive mean", "zero"
+    needs, edge = "a positive mean {}", "zero"
 
     def __call__(self, mean: Array) -> Array:
         return np.log(mean)
@@ -92,18 +105,95 @@ class Log(Link):
     def scale_of(self, quantity: str) -> str:
         return f"log {quantity}"
 
+    def ratio_name(self, quantity: Quantity) -> str:
+        return quantity.ratio_name
+
     def admits(self, mean: float) -> bool:
         return mean > 0
 
     def at_edge(self, means: Array) -> Array:
-        return means < 1e-4 * means.max()
+        return means < _EDGE * means.max()
+
+
+class _BetweenZeroAndOne(Link):
+    is_for_probabilities = True
+    needs, edge = "a {} strictly between 0 and 1", "0 or 1"
+
+    def prior_variance(self, maximum: Array) -> Array:
+        return np.array([2.5**2])  # which leaves room for a probability from under 1% to over 99%
+
+    def admits(self, mean: float) -> bool:
+        return 0 < mean < 1
+
+    def at_edge(self, means: Array) -> Array:
+        return (means < _EDGE) | (means > 1 - _EDGE)
+
+
+class Logit(_BetweenZeroAndOne):
+    name, in_statsmodels, contrast = "logit", statsmodels_links.Logit, "odds ratio"
+
+    def __call__(self, mean: Array) -> Array:
+        return special.logit(mean)
+
+    def inverse(self, predictor: Array) -> Array:
+        return special.expit(predictor)
+
+    def slope(self, predictor: Array, mean: Array) -> Array:
+        return mean * (1 - mean)
+
+    def scale_of(self, quantity: str) -> str:
+        return f"log odds of {quantity}"
+
+
+class CLogLog(_BetweenZeroAndOne):
+    """log(−log(1 − F)), for an incidence F."""
+
+    name, in_statsmodels, contrast = "cloglog", statsmodels_links.CLogLog, "subdistribution hazard ratio"
+
+    def __call__(self, mean: Array) -> Array:
+        return np.log(-np.log1p(-mean))
+
+    def inverse(self, predictor: Array) -> Array:
+        return -np.expm1(-_hazard(predictor))
+
+    def slope(self, predictor: Array, mean: Array) -> Array:
+        return _hazard(predictor) * (1 - mean)
+
+    def scale_of(self, quantity: str) -> str:
+        return f"log(−log(1 − {quantity}))"
+
+    def for_quantity(self, quantity: Quantity) -> Link:
+        return SurvivalCLogLog() if quantity.more_is_better else self
+
+
+class SurvivalCLogLog(CLogLog):
+    """log(−log S), the log cumulative hazard. It falls as survival rises."""
+
+    contrast, is_decreasing = "hazard ratio", True
+
+    def __call__(self, mean: Array) -> Array:
+        return np.log(-np.log(mean))
+
+    def inverse(self, predictor: Array) -> Array:
+        return np.exp(-_hazard(predictor))
+
+    def slope(self, predictor: Array, mean: Array) -> Array:
+        return -_hazard(predictor) * mean
+
+    def scale_of(self, quantity: str) -> str:
+        return f"log(−log {quantity})"
+
+
+def _hazard(predictor: Array) -> Array:
+    return np.exp(np.minimum(predictor, 50))  # survival is 0 long before
 
 
 IDENTITY = Identity()
 LOG = Log()
-LINKS: dict[str, Link] = {link.name: link for link in (IDENTITY, LOG)}
+LINKS: dict[str, Link] = {link.name: link for link in (IDENTITY, LOG, Logit(), CLogLog())}
 
 
-def read_link(given: LinkOption) -> Link:
+def read_link(given: ProbabilityLinkOption, quantity: Quantity) -> Link:
+    links = {name: link for name, link in LINKS.items() if quantity.is_probability or not link.is_for_probabilities}
     by_class = {link.in_statsmodels: name for name, link in LINKS.items()}
-    return LINKS[check_choice("link", by_class.get(type(given), given), LINKS)]
+    return links[check_choice("link", by_class.get(type(given), given), links)].for_quantity(quantity)

@@ -31,6 +31,7 @@ from pseudoreg.models.effect_priors import (
 from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.options import GEEOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.models.range_checks import range_cautions
 from pseudoreg.models.storage import Storable
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.censoring_test import ScoreTest
@@ -43,8 +44,6 @@ _Bayes = TypeVar("_Bayes", bound=BayesGMMResults, covariant=True)
 
 
 class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
-    _gee_class: type[_GEE]
-    _bayes_class: type[_Bayes]
     endog: Array | None
     exog: Array | None
 
@@ -59,9 +58,12 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
                 regression.pseudo.ravel(), horizon.expand(regression.trial.exog), hasconst=overview.has_constant
             )
         self.data.xnames, self.data.ynames = list(regression.names), regression.quantity.name
-        self.formula, self.link, self.cause = overview.formula, horizon.link.name, overview.cause
+        self.formula, self.link, self.cause = overview.formula, regression.link.name, overview.cause
         self.nobs = overview.patients
-        self.df_model = size - len(horizon.knots) if overview.has_constant else size
+        intercepts = (
+            int(np.bincount(horizon.owners(len(regression.design.names))).max()) if overview.has_constant else 0
+        )
+        self.df_model = size - intercepts
         self.df_resid = overview.patients - len(regression.design.names)
 
     @classmethod
@@ -91,7 +93,8 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
             remedy = "The standard errors leave that uncertainty out. Merge levels or drop the term."
             cautions.append(InferenceWarning(f"{regression.lack_of_variance} {remedy}"))
         df = Satterthwaite.of(regression.solution, regression.transform) if cov_type == "satterthwaite" else None
-        return self._gee_class(self, params, root, sandwich, df, regression.solution.correlation, self._raise(cautions))
+        results, _ = self._result_classes()
+        return results(self, params, root, sandwich, df, regression.solution.correlation, self._raise(cautions))
 
     def fit_bayes(
         self,
@@ -116,13 +119,13 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
         effect_prior : dict, optional
             A distribution for the effect of a treatment column, such as ``{"arm": scipy.stats.norm(0, 0.2)}``,
             whatever its coding and interactions. It serves each arm against the reference; for a different one
-            in each arm, give a dict by level. It is in the unit of time, or under the log link for the mean log
-            ratio. For a curve, it is the effect at the last τ.
+            in each arm, give a dict by level. It is in the unit of time, or of probability; under another link
+            than the identity, it is for the mean log ratio. With several τ, it is the effect at the last τ.
         weighting : {"auto", "continuous", "fixed", "bias_reduced"}, optional
             ``"continuous"`` is the paper's. ``"fixed"`` holds the weight matrix at the GEE fit, and
             ``"bias_reduced"`` at its HC3 (Mancl-DeRouen) value, with the tails of a t distribution. ``"auto"`` is
             the paper's unless that posterior is diffuse, and then ``"bias_reduced"``; the seed plays no part.
-            The default is ``"auto"``, or ``"fixed"`` for curves and the log link.
+            The default is ``"auto"``, or ``"fixed"`` for several τ and for any link but the identity.
         draws : int, optional
             A fixed number of draws, rounded up if it does not divide among the chains. By default, sampling
             goes on until bulk and tail ESS reach `target_ess` and R-hat is at most 1.01.
@@ -156,7 +159,8 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
         cautions += priors_outside_the_data(regression, given) + effect_priors_in_the_wrong_unit(regression, given)
         cautions += few_clusters_for_posterior(overview, posterior.weighting)
         priors = state_priors(regression, density.prior)
-        return self._bayes_class(self, posterior, priors, regression.solution.correlation, self._raise(cautions))
+        _, results = self._result_classes()
+        return results(self, posterior, priors, regression.solution.correlation, self._raise(cautions))
 
     def check_censoring(self) -> Table:
         """Test whether censoring depends on the formula's terms, which ordinary pseudo-values assume it does not.
@@ -226,12 +230,19 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
             raise ValueError(f"params has shape {values.shape}, but the coefficients are {listing(names)}.")
         return values
 
+    def _result_classes(self) -> tuple[type[_GEE], type[_Bayes]]:
+        raise NotImplementedError
+
     def _raise(self, cautions: list[PseudoregWarning]) -> list[str]:
         """Raise a fit's warnings, and return all that its results must keep."""
-        if self._regression.solution.caution:
-            cautions = [InferenceWarning(self._regression.solution.caution), *cautions]
-        if self._regression.overview.dependent_censoring:
-            cautions = [CensoringWarning(self._regression.overview.dependent_censoring), *cautions]
+        regression, solution = self._regression, self._regression.solution
+        fitted = solution.equations.mean(solution.coefficients)
+        shared = range_cautions(regression.trial, regression.quantity, regression.link, regression.horizon.taus, fitted)
+        if regression.overview.dependent_censoring:
+            shared.append(CensoringWarning(regression.overview.dependent_censoring))
+        if solution.caution:
+            shared.append(InferenceWarning(solution.caution))
+        cautions = shared + cautions
         for caution in cautions:
             warn(caution)
         return [str(caution) for caution in cautions]
@@ -254,14 +265,14 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
 AnyModel: TypeAlias = PseudoModel[PseudoGEEResults, BayesGMMResults]
 
 
-def default_weighting(link: Link, is_curve: bool) -> Weighting:
-    return "fixed" if is_curve else link.default_weighting
+def default_weighting(link: Link, is_stacked: bool) -> Weighting:
+    return "fixed" if is_stacked else link.default_weighting
 
 
 def _read_weighting(regression: PseudoRegression, weighting: Weighting | None) -> tuple[Weighting, str]:
     """The weighting to sample with, and the reason if "auto" is settled already."""
     if weighting is None:
-        weighting = default_weighting(regression.link, regression.horizon.is_curve)
+        weighting = default_weighting(regression.link, regression.horizon.is_stacked)
     check_choice("weighting", weighting, get_args(Weighting))
     switch = switch_for_few_clusters(regression.overview) if weighting == "auto" else ""
     return "bias_reduced" if switch else weighting, switch
@@ -269,7 +280,7 @@ def _read_weighting(regression: PseudoRegression, weighting: Weighting | None) -
 
 def _bayes_model(regression: PseudoRegression, given: Sequence[GivenPrior]) -> BayesModel:
     overview, maxima = regression.overview, regression.quantity.maximum(regression.horizon.taus)
-    if regression.horizon.is_curve:
+    if regression.horizon.is_stacked:
         maxima = np.tile(maxima, overview.patients)
     df = overview.units - overview.unit_level_columns
     return BayesModel(regression.solution, regression.transform, regression.names, maxima, given, df)
@@ -278,4 +289,6 @@ def _bayes_model(regression: PseudoRegression, given: Sequence[GivenPrior]) -> B
 def _coefficient_unit(regression: PseudoRegression) -> str:
     if not regression.link.is_linear:
         return f"that of a log {regression.link.contrast}"
+    if regression.quantity.is_probability:
+        return "that of a probability, in which 0.05 is 5 percentage points"
     return f"that of the times, where τ is {regression.horizon.taus[-1]:.6g}"

@@ -83,9 +83,10 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         """``rhat``, ``ess_bulk``, ``ess_tail`` and ``mcse`` (of the mean) for each coefficient."""
         return pd.DataFrame(self._posterior.diagnostics, self._names, list(diagnostics.COLUMNS), copy=True)
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The columns ``estimate``, ``se``, ``lower``, ``upper``, ``median`` and the diagnostics."""
-        return super().summary_frame(alpha).assign(median=np.median(self._estimates.draws, axis=0), **self.diagnostics)
+        median = np.median(self._shown(self._estimates, exponentiate).draws, axis=0)
+        return super().summary_frame(alpha, exponentiate=exponentiate).assign(median=median, **self.diagnostics)
 
     def prob(self, expression: Hypothesis, *, above: float | None = None, below: float | None = None) -> Probability:
         """The posterior probability that a coefficient, or a linear combination, passes a threshold.
@@ -125,10 +126,10 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
             "Seed": self.seed,
         }
 
-    def _coefficient_frame(self, alpha: float) -> pd.DataFrame:
-        frame = self.summary_frame(alpha)
+    def _coefficient_frame(self, alpha: float, exponentiate: bool) -> pd.DataFrame:
+        frame = self.summary_frame(alpha, exponentiate=exponentiate)
         levels = {f"{100 * level:g}%": level for level in sorted({alpha / 2, 0.25, 0.5, 0.75, 1 - alpha / 2})}
-        quantiles = np.quantile(self._estimates.draws, list(levels.values()), axis=0)
+        quantiles = np.quantile(self._shown(self._estimates, exponentiate).draws, list(levels.values()), axis=0)
         return frame[["estimate", "se"]].assign(**dict(zip(levels, quantiles, strict=True)))
 
     def _further_tables(self) -> list[Table]:
@@ -144,8 +145,10 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
             notes.append("A blank marks a prior too heavy-tailed for an SD. The default's rows hold it at its median.")
         if len(frame) > len(self._names) and not self._regression.link.is_linear:
             notes.append(f"An effect's prior is for the mean log {self._regression.link.contrast}.")
-        if len(frame) > len(self._names) and self._regression.horizon.is_curve:
+        if len(frame) > len(self._names) and self._regression.horizon.is_stacked:
             notes.append("An effect's prior is for the last τ.")
+        if self._regression.quantity.is_probability and self._regression.link.is_linear:
+            notes.append("These are probabilities, as a prior is given: 0.05 is 5 percentage points.")
         headers = {"prior": "Distribution"} | dict(self._headers)
         return Table(frame.rename_axis(None), title="Priors", notes=notes, headers=headers)
 

@@ -1,5 +1,6 @@
 """The restricted mean as a smooth function of τ, fitted at many values at once."""
 
+from collections.abc import Sequence
 from typing import Self, TypeVar
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.design import check_size
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.outcome import follow_up_limits, lack_of_events, read_taus
+from pseudoreg.data.outcome import Cause, follow_up_limits, lack_of_events, read_taus
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
@@ -15,14 +16,14 @@ from pseudoreg.models.base import PseudoModel
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates
 from pseudoreg.models.gee_results import PseudoGEEResults
-from pseudoreg.models.horizon import Horizon
+from pseudoreg.models.horizon import Spline
 from pseudoreg.models.options import CovStructOption, ModelOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.results import PseudoResults
 from pseudoreg.output.table import Table
-from pseudoreg.pseudo.quantities import restricted_mean
+from pseudoreg.pseudo.quantities import Quantity, restricted_mean
 from pseudoreg.support.options import check_count
-from pseudoreg.support.types import Array, Columns, Data, Missing, Scale, Times, Values
+from pseudoreg.support.types import Array, Columns, Data, Level, Missing, Scale, Times, Values
 
 _Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
 DEFAULT_DF = 4
@@ -87,8 +88,6 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
     """
 
     _kind = "curve_model"
-    _gee_class = CurveGEEResults
-    _bayes_class = CurveBayesResults
 
     @classmethod
     def from_formula(
@@ -104,7 +103,8 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
         cov_struct: CovStructOption = "independence",
         weights: str | Values | None = None,
         censoring: str | None = None,
-        cause: int | None = None,
+        cause: Cause | None = None,
+        censored: Level | Sequence[Level] | None = None,
         subset: Values | None = None,
         missing: Missing = "drop",
         eval_env: EvalEnv = 0,
@@ -113,7 +113,7 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
 
         Parameters
         ----------
-        formula, data, link, strata, groups, cov_struct, weights, censoring, cause, subset, missing, eval_env
+        formula, data, link, strata, groups, cov_struct, weights, censoring, cause, censored, subset, missing, eval_env
             As for `rmst`. An exchangeable correlation joins a cluster's patients at the same τ.
         taus : sequence of float, optional
             By default, 18 quantiles of the event times, from the 10th to the 95th percentile.
@@ -131,6 +131,7 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
             weights=weights,
             censoring=censoring,
             cause=cause,
+            censored=censored,
             subset=subset,
             missing=missing,
         )
@@ -141,19 +142,22 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
     @classmethod
     def _from_trial(cls, trial: Trial, taus: Times | None, df: int, options: ModelOptions) -> Self:
         df = check_count("df", df)
-        grid = np.unique(default_taus(_usable_event_times(trial)) if taus is None else read_taus(taus, "taus"))
+        grid = np.unique(default_grid(trial, options.quantity) if taus is None else read_taus(taus, "taus"))
         if len(grid) <= df:
             raise ValueError(
                 f"A spline with df={df} needs at least {df + 1} different values of τ, but there are {len(grid)}. "
                 "Give more taus, or lower df."
             )
         check_size({term.name: (term.stop - term.start) * (df + 1) for term in trial.design.terms}, len(trial), {})
-        horizon = Horizon(grid, np.quantile(grid, np.linspace(0, 1, df + 1)), options.link)
+        horizon = Spline(grid, np.quantile(grid, np.linspace(0, 1, df + 1)), options.link.name)
         return cls._from_regression(PseudoRegression.build(trial, horizon, options))
 
     @property
     def taus(self) -> Array:
         return self._regression.horizon.taus.copy()
+
+    def _result_classes(self) -> tuple[type[CurveGEEResults], type[CurveBayesResults]]:
+        return CurveGEEResults, CurveBayesResults
 
 
 rmst_curve = PseudoRMSTCurve.from_formula
@@ -164,10 +168,11 @@ def default_taus(event_times: Array) -> Array:
     return grid[grid > event_times.min()]
 
 
-def _usable_event_times(trial: Trial) -> Array:
+def default_grid(trial: Trial, quantity: Quantity) -> Array:
     outcome = trial.outcome
     limit = follow_up_limits(outcome, trial.strata).min()
     problem = lack_of_events(outcome, limit)
     if problem:
         raise ValueError(problem)
-    return outcome.time[outcome.counted & (outcome.time <= limit)]
+    grid = default_taus(outcome.time[outcome.counted & (outcome.time <= limit)])
+    return grid[grid > quantity.start]

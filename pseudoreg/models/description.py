@@ -3,6 +3,7 @@
 import re
 
 from pseudoreg.models.censoring_check import censoring_row
+from pseudoreg.models.horizon import CommonSlopes
 from pseudoreg.models.pseudo_regression import PseudoRegression
 
 _ADAM_ARM_NUMBER = re.compile(r"trt(\d\d)?[pa]n", re.IGNORECASE)
@@ -16,6 +17,8 @@ def describe_data(regression: PseudoRegression, correlation: float) -> dict[str,
         rows["Formula"] = overview.formula
     rows["Outcome"] = regression.quantity.long_name
     rows["τ"] = regression.horizon
+    if isinstance(regression.horizon, CommonSlopes):
+        rows["Slopes"] = "the same at every τ"
     rows["Link"] = regression.link
     rows["Patients"] = overview.patients
     rows["Events by τ"] = overview.events
@@ -43,12 +46,25 @@ def describe_data(regression: PseudoRegression, correlation: float) -> dict[str,
     return rows
 
 
-def scale_notes(regression: PseudoRegression) -> list[str]:
+def has_percent_coefficients(regression: PseudoRegression) -> bool:
+    return regression.quantity.is_probability and regression.link.is_linear
+
+
+def scale_notes(regression: PseudoRegression, exponentiated: bool = False) -> list[str]:
     """How to read a coefficient."""
-    notes = []
-    if not regression.link.is_linear:
-        notes.append(f"Coefficients are on the scale of {regression.link.scale_of(regression.quantity.name)}.")
-    return notes + regression.quantity.direction_notes
+    link, quantity, notes = regression.link, regression.quantity, []
+    ratio = link.ratio_name(quantity)
+    if exponentiated:
+        notes.append(f"Each row but an intercept is the {ratio} for one unit of its term.")
+    elif not link.is_linear:
+        notes.append(f"Coefficients are on the scale of {link.scale_of(quantity.name)}.")
+        if quantity.is_probability:
+            notes[-1] += f" The exponential of a slope is the {ratio}."
+    elif has_percent_coefficients(regression):
+        notes.append("Coefficients are shown in percentage points.")
+    if link.is_decreasing:
+        notes.append(f"A {ratio} below 1 means better {quantity.name}.")
+    return notes + quantity.direction_notes
 
 
 def design_notes(regression: PseudoRegression) -> list[str]:

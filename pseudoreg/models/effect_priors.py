@@ -18,16 +18,15 @@ from pseudoreg.support.types import Array, EffectPrior, Level, SciPyDistribution
 
 PriorRow = tuple[str, str, float, float]  # what it is for, its distribution in words, its mean and its SD
 _MOST_ARMS_STATED = 6
-_WIDEST_LOG_RATIO = 10
+_WIDEST_LOG_RATIO, _WIDEST_PROBABILITY = 10.0, 1.5
 
 
 def effect_weights(regression: PseudoRegression, arms: Grouping) -> dict[str, Array]:
     """For each arm, c = the mean over patients of its design row less the reference arm's; for a curve, at its end."""
-    horizon = regression.horizon
-    at_last_tau = horizon.basis(horizon.taus[-1:])[0]
+    (at_last_tau,) = regression.selectors(regression.horizon.taus[-1:])
     means = [regression.trial.average(exog_in_arm(regression.trial, arms, arm)) for arm in range(len(arms.levels))]
     return {
-        f"{arms.name}: {comparison_label(arms, arm)}": np.kron(means[arm] - means[0], at_last_tau)
+        f"{arms.name}: {comparison_label(arms, arm)}": (means[arm] - means[0]) @ at_last_tau
         for arm in range(1, len(means))
     }
 
@@ -95,11 +94,11 @@ def priors_outside_the_data(regression: PseudoRegression, given: Sequence[GivenP
     """Under `arm * age`, the coefficient of arm is its effect at age 0."""
     if not given or is_one_for_all(given) or regression.overview.formula is None:
         return []
-    trial, width = regression.trial, len(regression.horizon.knots)
+    trial = regression.trial
     named = {prior.label for prior in given if not prior.is_effect}
 
     def named_in(term: Term) -> list[str]:
-        return [name for name in regression.names[term.start * width : term.stop * width] if name in named]
+        return [regression.names[j] for j in regression.positions_of(term) if regression.names[j] in named]
 
     cautions: list[PseudoregWarning] = []
     for term in trial.design.terms:
@@ -130,16 +129,20 @@ def priors_outside_the_data(regression: PseudoRegression, given: Sequence[GivenP
 def effect_priors_in_the_wrong_unit(
     regression: PseudoRegression, given: Sequence[GivenPrior]
 ) -> list[PseudoregWarning]:
-    """Off the identity link, a prior in days is so wide that it does nothing."""
+    """A prior in days for a log ratio, or in percentage points for a probability, is so wide that it does nothing."""
     link = regression.link
+    widest, unit = _WIDEST_LOG_RATIO, f"for a log {link.contrast}, where a sceptical SD is about 0.1 to 0.5"
+    if link.is_linear:
+        widest, unit = _WIDEST_PROBABILITY, "for a probability, where 0.05 is 5 percentage points"
+    if link.is_linear and not regression.quantity.is_probability:
+        return []
     return [
         PriorConflictWarning(
-            f"The prior of {prior.label!r}, {prior.distribution.describe()}, is probably in the wrong unit: under the "
-            f"{link} link it is for a log {link.contrast}, and so wide a one has no effect. A sceptical prior there "
-            "has an SD of about 0.1 to 0.5."
+            f"The prior of {prior.label!r}, {prior.distribution.describe()}, is so wide that it has no effect, and is "
+            f"probably in the wrong unit. Under the {link} link it is {unit}."
         )
         for prior in given
-        if prior.is_effect and not link.is_linear and prior.distribution.scale > _WIDEST_LOG_RATIO
+        if prior.is_effect and prior.distribution.scale > widest
     ]
 
 

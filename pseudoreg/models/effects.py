@@ -16,11 +16,13 @@ from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.estimates import DrawnEstimates, Estimates, Region, effect_columns, pvalue_columns
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.subgroups import find_subgroups
+from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Columns, Level, Scale
 
+_EFFECT_COLUMNS = ["estimate", "se", "lower", "upper", "band_lower", "band_upper"]
 # From each arm's design, the rows to average, the values of τ, and whether the patient mix matters.
 Standardiser = Callable[[Sequence[Array], Array, Array, bool], Estimates]
 
@@ -91,6 +93,13 @@ def effects_table(
     frame.attrs["by"] = frame.index.names[0] if frame.index.nlevels > 1 else ""
     quantity = regression.quantity
     headers = limit_headers(alpha) | {"mean": quantity.heading, "mean_reference": "In reference"}
+    unit, in_percent = quantity.unit(scale, None), []
+    if quantity.is_probability:
+        in_percent = ["mean", "mean_reference"] + ([] if scale == "ratio" else _EFFECT_COLUMNS)
+        headers |= {name: f"{headers[name]}, %" for name in ("mean", "mean_reference")}
+        region = region.times(100) if region and scale != "ratio" else region
+    mark_percent(frame, in_percent)
+    frame.attrs["in_time"] = not quantity.is_probability and scale != "ratio"
     headers |= {"prob": f"P({region})", "prob_throughout": "P(at every τ)"}
     if isinstance(effects[0].estimates, DrawnEstimates):
         headers["se"] = "SD"
@@ -101,7 +110,7 @@ def effects_table(
         title, notes = f"{effect_title(quantity, scale)} at τ = {taus[0]:.6g}", []
         if frame.attrs["by"]:
             title += f", by {frame.attrs['by']}"
-    return Table(frame, title=title, headers=headers, notes=notes + quantity.direction_notes)
+    return Table(frame, title=with_unit(title, unit), headers=headers, notes=notes + quantity.direction_notes)
 
 
 def _effect_columns(

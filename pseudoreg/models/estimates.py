@@ -14,7 +14,7 @@ from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.support.options import check_alpha, check_number
-from pseudoreg.support.types import Array
+from pseudoreg.support.types import Array, Scale
 
 _BAND_DRAWS = 50_000
 
@@ -62,15 +62,24 @@ class Region:
             raise ValueError(f"No value is above {above} and below {below}. For a range, above must be the smaller.")
         return region
 
-    def check_for_ratio(self) -> None:
+    def check_for(self, scale: Scale, is_probability: bool) -> None:
+        """Warn of a threshold that the effect cannot pass, or cannot fail to."""
         for name, threshold in (("above", self.above), ("below", self.below)):
-            if threshold is not None and threshold <= 0 and None in (self.above, self.below):
+            if threshold is None:
+                continue
+            asks_nothing = f"so {name}={threshold:g} asks nothing of the data"
+            if scale == "ratio" and threshold <= 0 and None in (self.above, self.below):
                 warn(
                     InferenceWarning(
-                        f"A ratio is always above 0, so {name}={threshold:g} asks nothing of the data. No effect is "
-                        f"a ratio of 1: pass {name}=1."
+                        f"A ratio is always above 0, {asks_nothing}. No effect is a ratio of 1: pass {name}=1."
                     )
                 )
+            if scale != "ratio" and is_probability and abs(threshold) >= 1:
+                remedy = f"For {threshold:g} percentage points, pass {name}={threshold / 100:g}."
+                warn(InferenceWarning(f"A threshold is a proportion, {asks_nothing}. {remedy}"))
+
+    def times(self, factor: float) -> "Region":
+        return Region(*(None if x is None else x * factor for x in (self.above, self.below)))
 
     def contains(self, values: Array) -> Array:
         lowest = -np.inf if self.above is None else self.above

@@ -15,6 +15,7 @@ from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.covariance import COV_TYPES, Sandwich
 from pseudoreg.models.estimates import NormalEstimates
+from pseudoreg.models.horizon import SeparateSlopes
 from pseudoreg.models.permutation import PermutationTest, permutation_test
 from pseudoreg.models.results import PseudoResults
 from pseudoreg.models.standardise import standardise_normal
@@ -77,9 +78,9 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         """Two-sided p-values."""
         return pd.Series(self._estimates.pvalue, self._names)
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The columns ``estimate``, ``se``, ``lower``, ``upper``, ``statistic`` and ``pvalue``."""
-        frame = super().summary_frame(alpha)
+        frame = super().summary_frame(alpha, exponentiate=exponentiate)
         frame.insert(4, "statistic", self._estimates.statistic)
         return frame
 
@@ -137,8 +138,8 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         scalar: bool = True,
     ) -> WaldTestResults:
         """A joint test of each term's coefficients; for a curve, over all τ."""
-        width, identity = len(self._regression.horizon.knots), np.eye(len(self._names))
-        terms = {t.name: identity[t.start * width : t.stop * width] for t in self._regression.design.terms}
+        regression, identity = self._regression, np.eye(len(self._names))
+        terms = {term.name: identity[regression.positions_of(term)] for term in regression.design.terms}
         tests: list[tuple[str, Hypothesis]] = [
             (name, rows) for name, rows in terms.items() if len(rows) > 1 or not skip_single
         ]
@@ -172,7 +173,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
                 "a formula, or give each pair to t_test()."
             )
         factors = {t.name: t for t in design.terms if len(t.factors) == 1 and design.factors[t.name].levels}
-        if self._regression.horizon.is_curve:
+        if isinstance(self._regression.horizon, SeparateSlopes):
             raise ValueError("A curve has a difference at each τ. Use effect_curve().")
         if term_name not in factors:
             hint = suggest(term_name, factors) if factors else "The model has none: C(column) makes one."
@@ -183,7 +184,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
             raise ValueError(f"factor_labels has {len(labels)} labels for the levels {listing(levels)}.")
         check_alpha(alpha)
         coding = np.zeros((len(labels), len(self._names)))
-        coding[:, term.start : term.stop] = term.blocks[0][term_name]
+        coding[:, self._regression.positions_of(term)] = term.blocks[0][term_name]
         pairs = list(combinations(range(len(labels)), 2))
         contrasts = np.array([coding[j] - coding[i] for i, j in pairs])
         names = [f"{labels[j]}-{labels[i]}" for i, j in pairs]

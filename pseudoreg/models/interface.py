@@ -5,11 +5,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from pseudoreg.bayes.posterior import Posterior
 from pseudoreg.data.trial import Trial
 from pseudoreg.models.bayes_results import BayesGMMResults
-from pseudoreg.models.curve import DEFAULT_DF, PseudoRMSTCurve
+from pseudoreg.models.curve import DEFAULT_DF, PseudoRMSTCurve, default_grid
 from pseudoreg.models.effect_priors import PriorRow
 from pseudoreg.models.effects import Effect
 from pseudoreg.models.estimates import Estimates
@@ -17,8 +18,12 @@ from pseudoreg.models.options import ModelOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.regression import PseudoRMST
 from pseudoreg.models.results import AnyResults
+from pseudoreg.models.survival_model import PseudoSurvival
 from pseudoreg.output.table import Table
 from pseudoreg.support.types import Columns, Scale, Times
+
+OneTauModel: TypeAlias = PseudoRMST | PseudoSurvival
+_SURVIVAL_CURVE_STEP = 3  # of the default grid, since each τ has its own slopes
 
 
 @dataclass(frozen=True)
@@ -29,17 +34,26 @@ class Recipe:
     options: ModelOptions
 
     @classmethod
-    def of(cls, model: PseudoRMST) -> "Recipe":
+    def of(cls, model: OneTauModel) -> "Recipe":
         return cls(model._regression.trial, model._regression.options)
 
     def on(self, trial: Trial) -> "Recipe":
         return replace(self, trial=trial)
 
-    def at(self, tau: float) -> PseudoRMST:
+    def at(self, tau: float) -> OneTauModel:
+        if self.options.quantity.is_probability:
+            return self.at_several(tau, common_slopes=True)
         return PseudoRMST._from_trial(self.trial, tau, self.options)
 
-    def curve(self, taus: Times | None = None, df: int = DEFAULT_DF) -> PseudoRMSTCurve:
-        return PseudoRMSTCurve._from_trial(self.trial, taus, df, self.options)
+    def at_several(self, taus: Times, common_slopes: bool) -> PseudoSurvival:
+        return PseudoSurvival._from_trial(self.trial, taus, common_slopes, self.options)
+
+    def curve(self, taus: Times | None = None, df: int = DEFAULT_DF) -> PseudoRMSTCurve | PseudoSurvival:
+        if not self.options.quantity.is_probability:
+            return PseudoRMSTCurve._from_trial(self.trial, taus, df, self.options)
+        if taus is None:
+            taus = default_grid(self.trial, self.options.quantity)[::-_SURVIVAL_CURVE_STEP]
+        return self.at_several(taus, common_slopes=False)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from pseudoreg.data.censoring_terms import Regressors
 from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.trial import Sample
-from pseudoreg.pseudo.quantities import restricted_mean
+from pseudoreg.pseudo.quantities import quantity_to_state, restricted_mean
 from pseudoreg.pseudo.values import pseudo_values
 from pseudoreg.support.types import State
 
@@ -50,3 +50,7 @@ def _model_to_format_2(state: State) -> None:
         trial.update(added)
     state["facts"].update(added)
     state["extras"] = None
+    horizon = state["horizon"]
+    state["link"], state["quantity"] = horizon["link"], quantity_to_state(restricted_mean(state["facts"]["cause"]))
+    is_curve = len(horizon["knots"]) > 1
+    state["horizon"] = {"kind": "Spline", **horizon} if is_curve else {"kind": "Horizon", "taus": horizon["taus"]}

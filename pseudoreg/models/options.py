@@ -5,7 +5,7 @@ from typing import Literal, Self, TypeAlias, get_args
 
 from statsmodels.genmod import cov_struct as structures
 
-from pseudoreg.equations.links import Link, LinkOption, read_link
+from pseudoreg.equations.links import Link, ProbabilityLinkOption, read_link
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.support.options import check_choice, check_flag
 from pseudoreg.support.types import CoefficientPrior, CovType, EffectPrior, Weighting
@@ -21,10 +21,10 @@ class ModelOptions:
     cov_struct: CovStruct
 
     @classmethod
-    def read(cls, quantity: Quantity, link: LinkOption, cov_struct: CovStructOption) -> Self:
+    def read(cls, quantity: Quantity, link: ProbabilityLinkOption, cov_struct: CovStructOption) -> Self:
         names = {structures.Independence: "independence", structures.Exchangeable: "exchangeable"}
         name = "independence" if cov_struct is None else names.get(type(cov_struct), cov_struct)
-        return cls(quantity, read_link(link), check_choice("cov_struct", name, get_args(CovStruct)))
+        return cls(quantity, read_link(link, quantity), check_choice("cov_struct", name, get_args(CovStruct)))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pseudoreg.data.outcome import Cause
 from pseudoreg.data.trial import Trial
 from pseudoreg.data.weights import effective_size
 from pseudoreg.models.options import CovStruct
@@ -15,7 +16,7 @@ class TrialOverview:
 
     formula: str | None
     cov_struct: CovStruct
-    cause: int | None
+    cause: Cause | None
     patients: int
     events: int
     competing_events: int

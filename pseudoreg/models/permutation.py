@@ -63,7 +63,7 @@ def _treated_clusters(regression: PseudoRegression, arms: Grouping) -> Array:
     trial, units = regression.trial, regression.patient_units
     if trial.groups is None:
         raise ValueError("The permutation test reassigns clusters. Name their column with groups=.")
-    if regression.horizon.is_curve:
+    if regression.horizon.is_stacked:
         raise ValueError("The permutation test is for one τ. Fit rmst() at the τ that you mean to test.")
     if trial.censoring is not None:
         raise ValueError(

@@ -42,7 +42,8 @@ class Prediction:
 
     def __setstate__(self, state: State) -> None:
         """A pickle of the first release has the link by name, and no cautions."""
-        vars(self).update({"_cautions": ()} | state | {"_link": LINKS[str(state["_link"])]})
+        link = LINKS[state["_link"]] if isinstance(state["_link"], str) else state["_link"]
+        vars(self).update({"_cautions": ()} | state | {"_link": link})
 
     @cached_property
     def predicted_mean(self) -> Array:

@@ -6,18 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from pseudoreg.data.design import Design
-from pseudoreg.data.rank import orthogonaliser
+from pseudoreg.data.design import Design, Term
 from pseudoreg.data.trial import Trial
+from pseudoreg.equations.links import Link, read_link
 from pseudoreg.equations.solver import Equations, NoSolutionError, Solution
 from pseudoreg.equations.units import Units
 from pseudoreg.exceptions import UndefinedFitError, keep_cautions
 from pseudoreg.models.censoring_check import check_censoring
 from pseudoreg.models.extras import pack_extras, unpack_extras
-from pseudoreg.models.horizon import Horizon
+from pseudoreg.models.horizon import Horizon, horizon_from_state
 from pseudoreg.models.options import CovStruct, ModelOptions
 from pseudoreg.models.overview import TrialOverview
-from pseudoreg.pseudo.quantities import Quantity, restricted_mean
+from pseudoreg.models.range_checks import refuse_empty_cells
+from pseudoreg.pseudo.estimable import check_estimable
+from pseudoreg.pseudo.quantities import Quantity, quantity_from_state, quantity_to_state
 from pseudoreg.pseudo.values import pseudo_values
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, State
@@ -29,6 +31,7 @@ class PseudoRegression:
     def __init__(
         self,
         quantity: Quantity,
+        link: Link,
         overview: TrialOverview,
         design: Design,
         horizon: Horizon,
@@ -36,7 +39,7 @@ class PseudoRegression:
         pseudo: Array | None,
     ) -> None:
         self.overview, self.design, self.horizon = overview, design, horizon
-        self.quantity, self.link = quantity, horizon.link
+        self.quantity, self.link = quantity, link
         self.names = horizon.names(design.names)
         self.has_data = trial is not None
         self._trial, self.pseudo = trial, pseudo
@@ -45,7 +48,8 @@ class PseudoRegression:
     @classmethod
     def build(cls, trial: Trial, horizon: Horizon, options: ModelOptions) -> "PseudoRegression":
         _check_clusters(trial, options.cov_struct)
-        trial = trial.at(horizon.taus)
+        trial = trial.at(horizon.taus, including_tau=options.quantity.is_probability)
+        check_estimable(trial.outcome, options.quantity, horizon.taus)
         tau = horizon.taus[-1]
         cautions = trial.cautions_at(tau, trial.factor_groupings())
         with keep_cautions() as about_censoring:
@@ -53,7 +57,7 @@ class PseudoRegression:
         tests, problem = check_censoring(trial, pseudo.orders, tau, pseudo.censoring_model)
         overview = TrialOverview.of(trial, tau, options.cov_struct, cautions + about_censoring)
         overview = replace(overview, censoring_test=list(tests), dependent_censoring=problem)
-        return cls(options.quantity, overview, trial.design, horizon, trial, pseudo.values)
+        return cls(options.quantity, options.link, overview, trial.design, horizon, trial, pseudo.values)
 
     @property
     def options(self) -> ModelOptions:
@@ -68,14 +72,18 @@ class PseudoRegression:
         return self._trial
 
     @cached_property
-    def _spline_orthogonaliser(self) -> Array:
-        knots = [f"tau[{knot:g}]" for knot in self.horizon.knots]
-        return orthogonaliser(self.horizon.basis(self.horizon.taus), knots) if len(knots) > 1 else np.ones((1, 1))
-
-    @cached_property
     def transform(self) -> Array:
         """From the coordinates of the equations to the user's coefficients."""
-        return np.kron(self.trial.orthogonaliser, self._spline_orthogonaliser)
+        return self.horizon.transform(self.trial)
+
+    def selectors(self, taus: Array) -> Array:
+        """From the coefficients to those of the design's columns at each τ; see `Horizon`."""
+        return self.horizon.selectors(taus, len(self.design.names))
+
+    def positions_of(self, term: Term) -> Array:
+        """Of a term's coefficients."""
+        owners = self.horizon.owners(len(self.design.names))
+        return np.flatnonzero((owners >= term.start) & (owners < term.stop))
 
     @cached_property
     def patient_units(self) -> Units:
@@ -86,26 +94,27 @@ class PseudoRegression:
     def solution(self) -> Solution:
         trial, horizon = self.trial, self.horizon
         assert self.pseudo is not None
+        refuse_empty_cells(trial, self.quantity, self.link, horizon.taus)
         rows, width = self.pseudo.size, len(horizon.taus)
         units = same_tau = self.patient_units
-        if horizon.is_curve:
+        if horizon.is_stacked:
             codes = np.arange(len(trial)) if units.codes is None else units.codes
             units = Units(rows, np.repeat(codes, width))
             same_tau = Units(rows, (codes[:, None] * width + np.arange(width)).ravel())
-        spline = horizon.basis(horizon.taus) @ self._spline_orthogonaliser
-        design = horizon.expand(trial.exog @ trial.orthogonaliser, spline)
+        design = horizon.expand(trial.exog) @ self.transform
         correlated = same_tau if self.overview.cov_struct == "exchangeable" else None
         weights = None if trial.weights is None else np.repeat(trial.weights, width)
         try:
-            return Equations(self.pseudo.ravel(), design, horizon.link, units, correlated, weights).solve()
+            return Equations(self.pseudo.ravel(), design, self.link, units, correlated, weights).solve()
         except NoSolutionError as error:
             at_edge = error.rows.reshape(len(trial), width).max(axis=1)
             link, who = self.link, ""
             if at_edge.any():
                 who = f" The fitted mean of {trial.describe_patients(at_edge)} heads for {link.edge}."
             raise UndefinedFitError(
-                f"The fit with the {link} link did not converge.{who} A {link} link needs {link.needs} "
-                f"{self.quantity.name} everywhere: merge levels, choose a later tau, or use link='identity'."
+                f"The fit with the {link} link did not converge.{who} A {link} link needs "
+                f"{link.needs.format(self.quantity.name)} everywhere: merge levels, choose a later tau, or use "
+                "link='identity'."
             ) from None
 
     @cached_property
@@ -122,9 +131,11 @@ class PseudoRegression:
         touched = np.abs(self.solution.equations.design @ directions).max(axis=1)
         patients = (touched > 1e-5 * touched.max()).reshape(overview.patients, -1).any(axis=1)
         reason = "are all equal, as when no one has an event before tau"
+        if self.quantity.is_probability:
+            reason = "are all equal, as when no one has an event by tau, or everyone has"
         if patients.sum() == 1:
             reason = "are fitted exactly, as a level with one patient is"
-        elif overview.groups or self.horizon.is_curve:
+        elif overview.groups or self.horizon.is_stacked:
             reason += f", or come from too few {unit}"
         return (
             f"The data show no variance for part of {listing(np.array(self.names)[reach > 1e-5 * reach.max()])}: "
@@ -134,7 +145,9 @@ class PseudoRegression:
     def without_data(self) -> "PseudoRegression":
         if self.has_data:
             self.trial.test_row_wise()
-        return PseudoRegression(self.quantity, self.overview, self.design.without_data(), self.horizon, None, None)
+        return PseudoRegression(
+            self.quantity, self.link, self.overview, self.design.without_data(), self.horizon, None, None
+        )
 
     def for_file(self) -> "PseudoRegression":
         """As `save` writes it: without the data's other columns or the caller's functions, which a pickle carries."""
@@ -147,6 +160,8 @@ class PseudoRegression:
             self.trial.test_row_wise()
         return {
             "facts": vars(self.overview),
+            "quantity": quantity_to_state(self.quantity),
+            "link": self.link.name,
             "design": self.design.to_state(),
             "horizon": self.horizon.to_state(),
             "trial": self.trial.to_state() if self.has_data else None,
@@ -160,8 +175,9 @@ class PseudoRegression:
         trial = state["trial"] and Trial.from_state(state["trial"], design)
         if state["extras"]:
             trial = unpack_extras(trial, state["extras"])
-        overview, horizon = TrialOverview(**state["facts"]), Horizon.from_state(state["horizon"])
-        return cls(restricted_mean(overview.cause), overview, design, horizon, trial, state["pseudo"])
+        overview, horizon = TrialOverview(**state["facts"]), horizon_from_state(state["horizon"])
+        quantity = quantity_from_state(state["quantity"])
+        return cls(quantity, read_link(state["link"], quantity), overview, design, horizon, trial, state["pseudo"])
 
 
 def _check_clusters(trial: Trial, cov_struct: CovStruct) -> None:

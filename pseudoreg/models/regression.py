@@ -1,12 +1,13 @@
 """Regression on the restricted mean at one τ."""
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.outcome import read_tau
+from pseudoreg.data.outcome import Cause, read_tau
 from pseudoreg.data.reading import read_arrays, read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
@@ -17,7 +18,7 @@ from pseudoreg.models.horizon import Horizon
 from pseudoreg.models.options import CovStructOption, ModelOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.pseudo.quantities import restricted_mean
-from pseudoreg.support.types import Columns, Data, Matrix, Missing, Values
+from pseudoreg.support.types import Columns, Data, Level, Matrix, Missing, Values
 
 
 class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
@@ -31,7 +32,7 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
     exog : array_like or DataFrame
         The design matrix. No intercept is added.
     event : array_like
-    tau, link, strata, groups, cov_struct, weights, cause, missing
+    tau, start, link, strata, groups, cov_struct, weights, cause, censored, missing
         As for `rmst`, with arrays in place of column names.
     entry : array_like, optional
         The times of delayed entry.
@@ -48,8 +49,6 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
     """
 
     _kind = "model"
-    _gee_class = PseudoGEEResults
-    _bayes_class = BayesGMMResults
 
     def __init__(
         self,
@@ -58,6 +57,7 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         event: Values,
         *,
         tau: float,
+        start: float = 0,
         link: LinkOption = "identity",
         strata: Columns | None = None,
         groups: Columns | None = None,
@@ -65,12 +65,15 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         weights: Values | None = None,
         entry: Values | None = None,
         censoring: str | Matrix | None = None,
-        cause: int | None = None,
+        cause: Cause | None = None,
+        censored: Level | Sequence[Level] | None = None,
         missing: Missing = "drop",
     ) -> None:
-        rows = DataOptions(strata=strata, groups=groups, weights=weights, cause=cause, missing=missing)
+        rows = DataOptions(
+            strata=strata, groups=groups, weights=weights, cause=cause, censored=censored, missing=missing
+        )
         trial = read_arrays(time, exog, event, entry, censoring, rows)
-        options = ModelOptions.read(restricted_mean(trial.outcome.cause), link, cov_struct)
+        options = ModelOptions.read(restricted_mean(trial.outcome.cause, start), link, cov_struct)
         super().__init__(_at_one_tau(trial, tau, options))
 
     @classmethod
@@ -80,13 +83,15 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         data: Data,
         *,
         tau: float,
+        start: float = 0,
         link: LinkOption = "identity",
         strata: Columns | None = None,
         groups: Columns | None = None,
         cov_struct: CovStructOption = "independence",
         weights: str | Values | None = None,
         censoring: str | None = None,
-        cause: int | None = None,
+        cause: Cause | None = None,
+        censored: Level | Sequence[Level] | None = None,
         subset: Values | None = None,
         missing: Missing = "drop",
         eval_env: EvalEnv = 0,
@@ -102,6 +107,9 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
             pandas or polars. It is never changed.
         tau : float
             The restriction time, in the unit of the times. It is part of the estimand, so it has no default.
+        start : float
+            Take the mean time between `start` and τ, as for an effect that is expected to be delayed. It is over
+            all patients, not only those who are alive at `start`.
         link : {"identity", "log"}
             Coefficients are differences in the mean, or log ratios.
         strata : str, list of str or array_like, optional
@@ -116,8 +124,12 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         censoring : str, optional
             The right side of a formula, such as ``"arm + year"``, for covariates on which censoring depends. The
             pseudo-values are then augmented by Cox models. `check_censoring` tells whether you need it.
-        cause : int, optional
-            Model the time *lost* to this cause. The event is then a whole number, with 0 for censored.
+        cause : int or str, optional
+            Model the time *lost* to this cause. The event is then a column of labels, or of whole numbers with 0
+            for censored.
+        censored : optional
+            With `cause`, the label or labels that mean censored. It is not needed for one that plainly does, such
+            as ``"censored"`` or ``"alive"``.
         subset : array_like, optional
             A boolean mask, or index labels.
         missing : {"drop", "raise"}
@@ -136,11 +148,12 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
             weights=weights,
             censoring=censoring,
             cause=cause,
+            censored=censored,
             subset=subset,
             missing=missing,
         )
         trial = read_formula(formula, data, capture(eval_env), rows)
-        options = ModelOptions.read(restricted_mean(trial.outcome.cause), link, cov_struct)
+        options = ModelOptions.read(restricted_mean(trial.outcome.cause, start), link, cov_struct)
         return cls._from_trial(trial, tau, options)
 
     @classmethod
@@ -151,10 +164,13 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
     def tau(self) -> float:
         return float(self._regression.horizon.taus[0])
 
+    def _result_classes(self) -> tuple[type[PseudoGEEResults], type[BayesGMMResults]]:
+        return PseudoGEEResults, BayesGMMResults
+
 
 rmst = PseudoRMST.from_formula
 
 
 def _at_one_tau(trial: Trial, tau: float, options: ModelOptions) -> PseudoRegression:
     taus = np.array([read_tau(tau)])
-    return PseudoRegression.build(trial, Horizon(taus, taus, options.link), options)
+    return PseudoRegression.build(trial, Horizon(taus), options)

@@ -13,14 +13,17 @@ from numpy.typing import ArrayLike
 from statsmodels.base.model import LikelihoodModelResults
 
 from pseudoreg.data.hypotheses import linear_combinations, refuse_unknown
-from pseudoreg.exceptions import NotApplicableError, PseudoregWarning, keep_cautions, warn
-from pseudoreg.models.description import describe_data, design_notes, scale_notes
+from pseudoreg.equations.links import LOG
+from pseudoreg.exceptions import InferenceWarning, NotApplicableError, PseudoregWarning, keep_cautions, warn
+from pseudoreg.models.description import describe_data, design_notes, has_percent_coefficients, scale_notes
 from pseudoreg.models.effects import Effect, effects_table, find_effects
 from pseudoreg.models.estimates import DrawnEstimates, Estimates, NormalEstimates, Region, effect_frame
 from pseudoreg.models.prediction import NewRows, Prediction, new_rows
 from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.models.range_checks import outside_range
 from pseudoreg.models.storage import Storable
 from pseudoreg.output.cautions import as_notes, with_cautions
+from pseudoreg.output.percent import mark_percent
 from pseudoreg.output.table import Summary, Table, add_cautions, facts_table, limit_headers
 from pseudoreg.support.files import write_atomically
 from pseudoreg.support.options import check_alpha, listing
@@ -75,7 +78,7 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
 
     @property
     def fittedvalues(self) -> pd.Series | pd.DataFrame:
-        """Each patient's fitted mean. It may fall outside [0, τ]."""
+        """Each patient's fitted mean. It may fall outside the quantity's range."""
         return self.predict()
 
     @property
@@ -124,8 +127,9 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
         """
         horizon = self._regression.horizon
         matrix, index = new_rows(self._regression, exog, transform)
-        means = Prediction(self._estimates, horizon.expand(matrix), horizon.link, None).predicted_mean
-        if horizon.is_curve:
+        means = Prediction(self._estimates, horizon.expand(matrix), self._regression.link, None).predicted_mean
+        self._check_range(exog, means)
+        if horizon.is_stacked:
             return pd.DataFrame(means.reshape(-1, len(horizon.taus)), index, pd.Index(horizon.taus, name="tau"))
         return means if index is None else pd.Series(means, index)
 
@@ -142,16 +146,19 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
             index = pd.Index([row_labels] if isinstance(row_labels, str) else row_labels)
             if len(index) != len(matrix):
                 raise ValueError(f"row_labels has {len(index):,} labels for {len(matrix):,} rows. Give one for each.")
-        if horizon.is_curve:
+        if horizon.is_stacked:
             patients = (pd.RangeIndex(len(matrix)) if index is None else index).to_flat_index()
             index = pd.MultiIndex.from_product([patients, horizon.taus], names=[None, "tau"])
-        return Prediction(self._estimates, horizon.expand(matrix), horizon.link, index, self._cautions)
+        prediction = Prediction(self._estimates, horizon.expand(matrix), self._regression.link, index, self._cautions)
+        if self._regression.quantity.is_probability:
+            self._check_range(exog, prediction.predicted_mean)
+        return prediction
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The coefficients, with the columns ``estimate``, ``se``, ``lower``, ``upper`` and the fit's own."""
         cautions: list[str]
         with keep_cautions() as cautions:
-            frame = effect_frame(self._estimates, alpha, self._names)
+            frame = effect_frame(self._shown(self._estimates, exponentiate), alpha, self._names)
         return with_cautions(frame, [*self._cautions, *cautions])
 
     def summary(
@@ -161,30 +168,27 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
         title: str | None = None,
         yname: str | None = None,
         xname: Sequence[str] | None = None,
+        exponentiate: bool = False,
     ) -> Summary:
         """The model, the data, the coefficients and any warnings of the fit.
 
-        `yname` replaces the outcome's name, and `xname` those of the coefficients, in their order.
+        `yname` replaces the outcome's name, and `xname` those of the coefficients, in their order. With
+        `exponentiate`, it shows the ratios that the link gives, such as hazard ratios, and not their logarithms.
         """
         if xname is not None and (isinstance(xname, str) or len(xname) != len(self._names)):
             raise ValueError(f"xname must have a name for each of {listing(self._names)}; got {xname!r}.")
         with keep_cautions() as cautions:
-            frame = self._coefficient_frame(alpha)
-        notes = (
-            scale_notes(self._regression)
-            + design_notes(self._regression)
-            + self._method_notes()
-            + as_notes(self._cautions, cautions)
-        )
+            frame = self._coefficient_frame(alpha, exponentiate)
+        notes = design_notes(self._regression) + self._method_notes() + as_notes(self._cautions, cautions)
         described = self._describe() | ({"Outcome": yname} if yname else {})
         title = title or f"Regression of {yname or self._regression.quantity.name} by {self._method}"
-        tables: list[Table] = [Table(frame, notes=notes, headers=self._headings(alpha)), *self._further_tables()]
+        tables: list[Table] = [self._coefficient_table(frame, notes, alpha, exponentiate), *self._further_tables()]
         if xname is not None:
             for table in tables:
                 table.frame = table.frame.rename(dict(zip(self._names, xname, strict=True)))
         return Summary([facts_table(described, title), *tables])
 
-    def contrast(self, expression: Hypothesis, *, alpha: float = 0.05) -> Table:
+    def contrast(self, expression: Hypothesis, *, alpha: float = 0.05, exponentiate: bool = False) -> Table:
         """Linear combinations of the coefficients, on the scale of the link.
 
         Parameters
@@ -194,15 +198,14 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
             or by position.
         alpha : float
             One less the level of the intervals.
+        exponentiate : bool
+            Give the ratio that the link makes of it.
         """
         estimates, labels = self._combine(expression)
         with keep_cautions() as cautions:
-            frame = effect_frame(estimates, alpha, labels)
-        return Table(
-            frame,
-            notes=scale_notes(self._regression) + self._method_notes() + as_notes(self._cautions, cautions),
-            headers=self._headings(alpha),
-        )
+            frame = effect_frame(self._shown(estimates, exponentiate), alpha, labels)
+        notes = self._method_notes() + as_notes(self._cautions, cautions)
+        return self._coefficient_table(frame, notes, alpha, exponentiate)
 
     def treatment_effect(
         self,
@@ -227,11 +230,12 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
         by : str, list of str or Series, optional
             Average within these subgroups. The treatment itself gives the effect in the patients of each arm.
         scale : {"difference", "ratio", "mean"}
-            ``"mean"`` gives each arm's own adjusted RMST (or time lost), with its interval.
+            ``"mean"`` gives each arm's own adjusted mean, with its interval.
         above, below : float, optional
-            For a posterior, add the probability that the effect passes this threshold.
+            For a posterior, add the probability that the effect passes this threshold. A difference in
+            survival is a proportion here, as in the frame, though tables print percentage points.
         tau : float, optional
-            For a curve, where to take the effect. The default is its last τ.
+            For a model of several τ, where to take the effect. The default is its last τ.
         alpha : float
             One less the level of the intervals.
 
@@ -290,6 +294,12 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
         weights, constants, labels = linear_combinations(expression, self._names)
         return self._estimates.combine(weights, constants), labels
 
+    def _check_range(self, exog: NewRows, means: Array) -> None:
+        """The fit has spoken for the trial's own patients already."""
+        by_patient = means.reshape(-1, len(self._regression.horizon.taus))
+        if exog is not None and (problem := outside_range(self._regression.quantity, by_patient)):
+            warn(InferenceWarning(problem))
+
     def _one_tau(self, tau: float | None) -> Array:
         horizon = self._regression.horizon
         return horizon.taus[-1:] if tau is None else horizon.select([tau], "tau")
@@ -311,21 +321,35 @@ class PseudoResults(Storable, LikelihoodModelResults, Generic[_Estimates]):
         cautions: list[str]
         with keep_cautions() as cautions:
             region = self._region(above, below)
-            if region and scale == "ratio":
-                region.check_for_ratio()
+            if region:
+                region.check_for(scale, self._regression.quantity.is_probability)
             effects = self._effects(treatment, by, scale, taus)
             table = effects_table(self._regression, effects, scale, taus, check_alpha(alpha), region, curve)
         table.notes += design_notes(self._regression) + self._method_notes()
         return add_cautions(table, [*self._cautions, *cautions])
 
-    def _headings(self, alpha: float) -> dict[str, str]:
-        return limit_headers(alpha) | dict(self._headers)
+    def _shown(self, estimates: _Estimates, exponentiate: bool) -> _Estimates:
+        if exponentiate and self._regression.link.is_linear:
+            raise ValueError(
+                "exponentiate=True is for a link that gives ratios. Under the identity link, leave it out."
+            )
+        return estimates.through_inverse(LOG) if exponentiate else estimates
+
+    def _coefficient_table(self, frame: pd.DataFrame, notes: list[str], alpha: float, exponentiate: bool) -> Table:
+        regression, headers = self._regression, limit_headers(alpha) | dict(self._headers)
+        frame.attrs["in_time"] = regression.link.is_linear and not regression.quantity.is_probability
+        if exponentiate:
+            ratio = regression.link.ratio_name(regression.quantity)
+            headers["estimate"], frame.attrs["no_effect"] = ratio[0].upper() + ratio[1:], 1
+        elif has_percent_coefficients(regression):
+            mark_percent(frame, [name for name in frame.columns if name not in ("statistic", "pvalue", "df")])
+        return Table(frame, notes=scale_notes(regression, exponentiate) + notes, headers=headers)
 
     def _describe(self) -> dict[str, object]:
         return describe_data(self._regression, self.correlation)
 
-    def _coefficient_frame(self, alpha: float) -> pd.DataFrame:
-        return self.summary_frame(alpha)
+    def _coefficient_frame(self, alpha: float, exponentiate: bool) -> pd.DataFrame:
+        return self.summary_frame(alpha, exponentiate=exponentiate)
 
     def _method_notes(self) -> list[str]:
         return []

@@ -25,8 +25,8 @@ def standardise_normal(
     taus: Array,
 ) -> NormalEstimates:
     """The variance is Σ φ_k², with φ_k = (∂δ/∂β)ᵀ B⁻¹ u_k + Σ_(i in k) w_i (μ_i − δ) / Σ w, for a weighted mean δ."""
-    basis, link = regression.horizon.basis(taus), regression.link
-    coefficients = fit.centre.reshape(-1, basis.shape[1]) @ basis.T
+    selectors, link = regression.selectors(taus), regression.link
+    coefficients = (selectors @ fit.centre).T
     shares = _shares(regression, rows)
     centres, gradients, roots = [], [], []
     for exog in exogs:
@@ -34,7 +34,7 @@ def standardise_normal(
         predictors = exog @ coefficients
         means = link.inverse(predictors)
         mean_derivatives = (link.slope(predictors, means).T * shares) @ exog
-        gradients.append((mean_derivatives[:, :, None] * basis[:, None, :]).reshape(len(taus), -1))
+        gradients.append(np.einsum("tp,tpq->tq", mean_derivatives, selectors))
         centres.append(shares @ means)
         departures = np.zeros((regression.overview.patients, len(taus)))
         departures[rows] = (means - centres[-1]) * shares[:, None]
@@ -52,7 +52,7 @@ def standardise_draws(
     rng: np.random.Generator | None,
 ) -> DrawnEstimates:
     """Each draw averages with its own Bayesian-bootstrap weights on the units; without `rng`, with equal ones."""
-    basis = regression.horizon.basis(taus)
+    selectors = regression.selectors(taus)
     units = _weighted_units(regression, rows, rng)
     exogs = [exog[rows] for exog in exogs]
     linear = regression.link.is_linear
@@ -62,7 +62,7 @@ def standardise_draws(
     means = np.empty((len(posterior.draws), len(exogs), len(taus)))
     for block in blocks(len(means), units.count if linear else len(rows)):
         draws = posterior.draws[block]
-        coefficients = draws.reshape(len(draws), -1, basis.shape[1]) @ basis.T
+        coefficients = (selectors @ draws.T).T  # (draws, columns, τ)
         shape = len(draws), units.count
         weights = np.ones(shape) if rng is None else rng.standard_exponential(shape)
         weights /= (weights @ sizes)[:, None]

@@ -31,5 +31,12 @@ def with_cautions(frame: pd.DataFrame, cautions: Iterable[str]) -> pd.DataFrame:
     return frame
 
 
+def without_cautions(frame: pd.DataFrame) -> pd.DataFrame:
+    """For a frame that joins others, whose cautions then go in the notes under each fit's name."""
+    bare = frame.copy()
+    bare.attrs.pop("cautions", None)
+    return bare
+
+
 def cautions_of(frame: pd.DataFrame) -> list[str]:
     return [Caution(text) for text in frame.attrs.get("cautions", [])]

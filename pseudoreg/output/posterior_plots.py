@@ -24,6 +24,11 @@ class DrawnCurve:
     draws: Array
     prior: Callable[[Array], Array] | None = None
 
+    def times(self, factor: float) -> DrawnCurve:
+        prior = self.prior
+        rescaled = None if prior is None else lambda values: prior(values / factor) / factor
+        return DrawnCurve(self.label, self.draws * factor, rescaled)
+
 
 def draw_densities(
     curves: Sequence[DrawnCurve],

@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pseudoreg.output.canvas import GREY, Panels, add_legend, colour, line_style, literal, name_axes, panels
+from pseudoreg.output.canvas import (
+    GREY,
+    Panels,
+    add_legend,
+    colour,
+    line_style,
+    literal,
+    name_axes,
+    panels,
+    point_style,
+)
 from pseudoreg.support.types import Array
 
 if TYPE_CHECKING:
@@ -28,19 +38,20 @@ class StepCurve:
 
 
 def draw_survival(
-    curves: Sequence[StepCurve], tau: float, x_label: str, y_label: str, title: str, given: Panels
+    curves: Sequence[StepCurve], start: float | None, tau: float, x_label: str, y_label: str, title: str, given: Panels
 ) -> Figure:
+    """The areas from `start` to τ are shaded. Without one, each curve's height at τ is marked."""
     figure, (ax,) = panels(given, size=(6.6, 4.2 + 0.2 * len(curves)))
     entries = []
     for position, curve in enumerate(curves):
         (line,) = ax.step(curve.times, curve.heights, where="post", **line_style(position))
         entries.append((line, f"{curve.label}: {curve.note}"))
-        before = curve.times < tau
-        times, heights = (
-            np.r_[curve.times[before], tau],
-            np.r_[curve.heights[before], curve.heights[before][-1]],
-        )
-        ax.fill_between(times, heights, step="post", color=colour(position), alpha=0.3 / len(curves), linewidth=0)
+        if start is None:
+            ax.plot(tau, curve.heights[curve.times <= tau][-1], **point_style(position))
+        else:
+            times = np.r_[start, curve.times[(curve.times > start) & (curve.times < tau)], tau]
+            heights = curve.heights[np.searchsorted(curve.times, np.r_[times[:-1], times[-2]], side="right") - 1]
+            ax.fill_between(times, heights, step="post", color=colour(position), alpha=0.3 / len(curves), linewidth=0)
         if curve.censored.sum() <= _MOST_CENSORING_MARKS:
             marks = curve.times[curve.censored], curve.heights[curve.censored]
             ax.plot(*marks, "|", color=colour(position), markersize=4, markeredgewidth=0.5)
@@ -68,4 +79,33 @@ def draw_survival(
         write(curve.label, 0, position + 1, -20, ha="right", color=colour(position))
         for tick, count in zip(ticks, curve.at_risk(ticks), strict=True):
             write(str(count), tick, position + 1, ha="center")
+    return figure
+
+
+@dataclass(frozen=True)
+class Stack:
+    title: str
+    times: Array  # from 0
+    incidences: Mapping[str, Array]  # by cause
+
+
+def draw_stacked_incidence(stacks: Sequence[Stack], tau: float, x_label: str, given: Panels) -> Figure:
+    """Solid up to τ, where each band's area is the time lost, and pale after it."""
+    figure, axes = panels(given, len(stacks), (4.0, 3.9), columns=3)
+    end = max(tau, *(stack.times[-1] for stack in stacks))
+    for ax, stack in zip(axes, stacks, strict=True):
+        times = np.union1d(stack.times, [min(tau, stack.times[-1])])
+        floor, entries = np.zeros(len(times)), []
+        for position, (cause, incidence) in enumerate(stack.incidences.items()):
+            heights = 100 * incidence[np.searchsorted(stack.times, times, side="right") - 1]
+            for part, alpha in ((times >= tau, 0.25), (times <= tau, 0.75)):
+                band = ax.fill_between(times[part], floor[part], (floor + heights)[part], step="post", linewidth=0)
+                band.set(color=colour(position), alpha=alpha)
+            lost = heights[times <= tau] @ np.diff(np.r_[times[times <= tau], tau]) / 100
+            entries.append((band, f"{cause}: {heights[times <= tau][-1]:.1f}% by τ, time lost {lost:.4g}"))
+            floor = floor + heights
+        ax.set(xlim=(0, end), ylim=(0, 100))
+        ax.axvline(tau, color=GREY, linewidth=0.9, linestyle=":")
+        name_axes(ax, f"{x_label} (τ = {tau:.6g})", "Cumulative incidence, %", stack.title)
+        add_legend(ax, entries[::-1], loc="upper left")
     return figure

@@ -13,6 +13,7 @@ from pseudoreg.output import formats
 from pseudoreg.output.cautions import Caution, as_notes, cautions_of, with_cautions
 from pseudoreg.output.cells import HEADERS, cell_text, default_digits, is_number, label_text
 from pseudoreg.output.formats import Grid, Number
+from pseudoreg.output.percent import as_shown
 from pseudoreg.support.options import check_count, show, suggest
 
 Labels: TypeAlias = Mapping[str, str] | Mapping[Hashable, str] | None
@@ -49,7 +50,10 @@ class _Exports(ABC):
         return self._write(formats.as_markdown, digits, labels)
 
     def as_csv(self, *, digits: int | None = None, labels: Labels = None) -> str:
-        """CSV, unrounded unless `digits` is given. Text that a spreadsheet would run gets a leading apostrophe."""
+        """CSV, unrounded unless `digits` is given, with probabilities as proportions.
+
+        Text that a spreadsheet would run gets a leading apostrophe.
+        """
         return self._write(formats.as_csv, digits, labels)
 
     def __str__(self) -> str:
@@ -101,7 +105,8 @@ class Table(_Exports):
         return label_text(self.headers.get(name, HEADERS.get(name, name)))
 
     def _grid(self, writer: Callable[[Grid], str], digits: int | None, labels: Mapping[str, str]) -> Grid:
-        frame, exact = self.frame, writer is formats.as_csv
+        exact = writer is formats.as_csv
+        frame = self.frame if exact else as_shown(self.frame)
         if digits is not None:
             digits = check_count("digits", digits, least=0)
         elif not exact:
@@ -123,7 +128,14 @@ class Table(_Exports):
 
         stubs, names = frame.index.nlevels, list(frame.columns.get_level_values(-1))
         keys = frame.index if isinstance(frame.index, pd.MultiIndex) else [(key,) for key in frame.index]
-        groups = [" ".join(map(label_text, key[:-1])) for key in frame.columns] if frame.columns.nlevels > 1 else []
+        groups = (
+            [
+                " ".join(label_text(self.headers.get(name, name) if not exact else name) for name in key[:-1])
+                for key in frame.columns
+            ]
+            if frame.columns.nlevels > 1
+            else []
+        )
         return Grid(
             title=self.title,
             groups=[""] * stubs + [labels.get(group, group) for group in groups] if groups else [],
@@ -166,7 +178,10 @@ class Summary(_Exports, summary.Summary):
             grids[-1] = replace(grids[-1], notes=[*grids[-1].notes, *self.extra_txt.splitlines()])
         if writer is formats.as_csv:
             parts = [writer(replace(grid, notes=[])) for grid in grids]
-            return "\n".join([*parts, formats.csv_rows([[note] for grid in grids for note in grid.notes])])
+            notes = [[note] for grid in grids for note in grid.notes]
+            if any(table.frame.attrs.get("percent") for table in self.tables):
+                notes.append(["In this file they are proportions."])
+            return "\n".join([*parts, formats.csv_rows(notes)])
         return "\n\n".join(map(writer, grids))
 
 

@@ -1,5 +1,6 @@
 """Pseudo-values alone, from arrays, for use in another model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +8,14 @@ import numpy as np
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.censoring_terms import Regressors
 from pseudoreg.data.entry import warn_of_few_at_risk
-from pseudoreg.data.outcome import check_follow_up, lack_of_events, read_taus
+from pseudoreg.data.outcome import Cause, check_follow_up, lack_of_events, read_taus
 from pseudoreg.data.reading import read_times
 from pseudoreg.data.trial import Sample
 from pseudoreg.exceptions import DataWarning, warn
-from pseudoreg.pseudo.quantities import Quantity, restricted_mean
+from pseudoreg.pseudo.estimable import check_start
+from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
 from pseudoreg.pseudo.values import pseudo_values
-from pseudoreg.support.types import Array, Columns, Matrix, Times, Values
+from pseudoreg.support.types import Array, Columns, Level, Matrix, Times, Values
 
 
 def pseudo_rmst(
@@ -22,7 +24,9 @@ def pseudo_rmst(
     tau: Times,
     *,
     strata: Columns | None = None,
-    cause: int | None = None,
+    cause: Cause | None = None,
+    censored: Level | Sequence[Level] | None = None,
+    start: float = 0,
     weights: Values | None = None,
     entry: Values | None = None,
     censoring: Matrix | None = None,
@@ -42,8 +46,10 @@ def pseudo_rmst(
         The restriction time or times.
     strata : array_like, optional
         Labels within which the jackknife runs. Use them where censoring differs between groups.
-    cause : int, optional
+    cause : int or str, optional
         Give the restricted mean time *lost* to this cause, from the Aalen-Johansen estimate.
+    censored, start
+        As for `rmst`.
     weights, entry : array_like, optional
         Weights, or times of delayed entry. The values are then the infinitesimal jackknife, and NaN for a weight
         of 0. A regression on them must be weighted too, which for `entry` only `rmst` can do.
@@ -55,16 +61,41 @@ def pseudo_rmst(
     ndarray
         Shape (n,), or (n, k) for a sequence of k values of τ, in the order of `time`.
     """
-    sample, rows = read_times(time, event, entry, censoring, DataOptions(strata=strata, cause=cause, weights=weights))
-    return _values_of(sample, rows, restricted_mean(sample.outcome.cause), tau)
+    sample, rows = read_times(
+        time, event, entry, censoring, DataOptions(strata=strata, cause=cause, censored=censored, weights=weights)
+    )
+    return _values_of(sample, rows, restricted_mean(sample.outcome.cause, start), tau)
+
+
+def pseudo_survival(
+    time: Values,
+    event: Values,
+    tau: Times,
+    *,
+    strata: Columns | None = None,
+    cause: Cause | None = None,
+    censored: Level | Sequence[Level] | None = None,
+    weights: Values | None = None,
+    entry: Values | None = None,
+    censoring: Matrix | None = None,
+) -> Array:
+    """Jackknife pseudo-values of survival past τ; or, with `cause`, of that cause's cumulative incidence by τ.
+
+    They are exact, and average to the Kaplan-Meier or Aalen-Johansen estimate. The arguments and the result are
+    those of `pseudo_rmst`.
+    """
+    options = DataOptions(strata=strata, cause=cause, censored=censored, weights=weights)
+    sample, rows = read_times(time, event, entry, censoring, options)
+    return _values_of(sample, rows, probability(sample.outcome.cause), tau)
 
 
 def _values_of(sample: Sample, rows: Array, quantity: Quantity, tau: Times) -> Array:
     """`rows` marks the caller's patients that the sample holds."""
     taus = read_taus(tau)
     outcome = sample.outcome.tied_to(taus)
+    check_start(quantity, taus)
     check_follow_up(outcome, taus.max(), sample.strata)
-    problem = lack_of_events(outcome, taus.max())
+    problem = lack_of_events(outcome, taus.max(), including_tau=quantity.is_probability)
     if problem:
         warn(DataWarning(problem))
     if outcome.entry is not None:

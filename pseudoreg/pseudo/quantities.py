@@ -11,17 +11,21 @@ from typing import ClassVar
 
 import numpy as np
 
+from pseudoreg.data.outcome import Cause, cause_words
 from pseudoreg.pseudo.life_table import LifeTable
-from pseudoreg.support.types import Array
+from pseudoreg.support.options import check_number
+from pseudoreg.support.types import Array, Scale, State
 
 
 class Quantity(ABC):
     more_is_better: ClassVar[bool]
+    is_probability: ClassVar[bool]
     heading: ClassVar[str]  # over a column
     short_name: ClassVar[str]  # in a legend
     family: ClassVar[str]  # in a title
-    curve_name: ClassVar[str]  # the estimator of the curve that it comes from
-    curve_caption: ClassVar[str]
+    ratio_name: ClassVar[str]  # of the ratio of two values
+    cause: Cause | None = None
+    start: float = 0
 
     @property
     @abstractmethod
@@ -32,11 +36,6 @@ class Quantity(ABC):
     @abstractmethod
     def long_name(self) -> str: ...
 
-    @property
-    @abstractmethod
-    def curve_label(self) -> str:
-        """The axis of its curve."""
-
     @abstractmethod
     def loss(self, times: Array, tau: float) -> Array:
         """A new array of what a counted event at each of these times costs."""
@@ -46,8 +45,27 @@ class Quantity(ABC):
         """The top of its range at each τ. The bottom is 0."""
 
     @abstractmethod
-    def finding(self, amount: str, direction: str) -> str:
-        """What the patients of one arm did, by `amount` "more" or "less" than those of another."""
+    def unit(self, scale: Scale, time_unit: str | None) -> str | None:
+        """In which a difference, a ratio or a mean is shown."""
+
+    @abstractmethod
+    def period(self, tau: str) -> str:
+        """When it applies, to open a sentence."""
+
+    @abstractmethod
+    def finding(self, amount: str, is_more: bool) -> str:
+        """How the patients of one arm fared, by `amount`, "than those" of another."""
+
+    @abstractmethod
+    def estimand(self, tau: str) -> str:
+        """For a methods paragraph."""
+
+    @abstractmethod
+    def source(self) -> str:
+        """What its pseudo-values are of."""
+
+    @abstractmethod
+    def curve_caption(self) -> str: ...
 
     def from_loss(self, losses: Array, taus: Array) -> Array:
         """Values from losses, which have a column for each τ."""
@@ -63,72 +81,174 @@ class Quantity(ABC):
         return float(self.from_loss(np.array([mean_loss]), np.array([tau]))[0])
 
     @property
+    def curve_name(self) -> str:
+        return "Kaplan-Meier curve" if self.more_is_better else "Aalen-Johansen cumulative incidence"
+
+    @property
+    def curve_label(self) -> str:
+        """The axis of its curve."""
+        return (
+            "Probability of no event" if self.more_is_better else f"Cumulative incidence of {cause_words(self.cause)}"
+        )
+
+    @property
     def direction_notes(self) -> list[str]:
         return [] if self.more_is_better else [f"The outcome is {self.name}: more is worse, not a benefit."]
 
 
 class _RestrictedMean(Quantity):
+    is_probability = False
+
     def loss(self, times: Array, tau: float) -> Array:
-        """(τ − t)₊"""
+        """(τ − max(t, start))₊"""
         lost = tau - times
-        return np.maximum(lost, 0, out=lost)
+        return np.clip(lost, 0, tau - self.start, out=lost)
 
     def maximum(self, taus: Array) -> Array:
-        return taus
+        return taus - self.start
+
+    def unit(self, scale: Scale, time_unit: str | None) -> str | None:
+        return None if scale == "ratio" else time_unit
+
+    def period(self, tau: str) -> str:
+        return f"Between {self.start:g} and {tau}" if self.start else f"Over the first {tau}"
+
+    def estimand(self, tau: str) -> str:
+        abbreviation = "" if self.name in self.long_name else f" ({self.short_name})"
+        return f"{self.long_name}{abbreviation} up to τ = {tau}"
+
+    def source(self) -> str:
+        return f"the area under the {self.curve_name}"
+
+    def curve_caption(self) -> str:
+        curves = "Kaplan-Meier curves" if self.more_is_better else "Cumulative incidence"
+        return f"{curves}. Each shaded area is that arm's {self.short_name}, unadjusted."
+
+    def _from_start(self, name: str) -> str:
+        return f"{name} from time {self.start:g}" if self.start else name
 
 
 @dataclass(frozen=True)
 class RMST(_RestrictedMean):
-    """v = min(T, τ)"""
+    """v = min(T, τ) − min(T, start)"""
 
+    start: float = 0
     more_is_better = True
     heading = short_name = "RMST"
-    family = "restricted mean survival time"
-    curve_name = "Kaplan-Meier curve"
-    curve_caption = "Kaplan-Meier curves. Each shaded area is that arm's RMST, unadjusted."
+    family, ratio_name = "restricted mean survival time", "ratio of RMST"
 
     @property
     def name(self) -> str:
-        return "RMST"
+        return self._from_start("RMST")
 
     @property
     def long_name(self) -> str:
-        return self.family
+        return self._from_start(self.family)
 
-    @property
-    def curve_label(self) -> str:
-        return "Probability of no event"
-
-    def finding(self, amount: str, direction: str) -> str:
-        return f"had on average {amount} {direction} event-free time"
+    def finding(self, amount: str, is_more: bool) -> str:
+        return f"had on average {amount} {'more' if is_more else 'less'} event-free time"
 
 
 @dataclass(frozen=True)
 class TimeLost(_RestrictedMean):
-    """v = (τ − T)₊ for an event of this cause, and 0 otherwise."""
+    """v = (τ − max(T, start))₊ for an event of this cause, and 0 otherwise."""
 
-    cause: int
+    cause: Cause
+    start: float = 0
     more_is_better = False
     heading, short_name = "Time lost", "time lost"
-    family = "restricted mean time lost"
-    curve_name = "Aalen-Johansen cumulative incidence"
-    curve_caption = "Cumulative incidence. Each shaded area is that arm's time lost, unadjusted."
+    family, ratio_name = "restricted mean time lost", "ratio of time lost"
 
     @property
     def name(self) -> str:
-        return f"time lost to cause {self.cause}"
+        return self._from_start(f"time lost to {cause_words(self.cause)}")
 
     @property
     def long_name(self) -> str:
         return f"restricted mean {self.name}"
 
+    def finding(self, amount: str, is_more: bool) -> str:
+        return f"lost on average {amount} {'more' if is_more else 'less'} to {cause_words(self.cause)}"
+
+
+class _Probability(Quantity):
+    is_probability = True
+
+    def loss(self, times: Array, tau: float) -> Array:
+        """1 if t ≤ τ"""
+        return (times <= tau).astype(float)
+
+    def maximum(self, taus: Array) -> Array:
+        return np.ones(len(taus))
+
+    def unit(self, scale: Scale, time_unit: str | None) -> str | None:
+        return {"difference": "percentage points", "mean": "%", "ratio": None}[scale]
+
+    def period(self, tau: str) -> str:
+        return f"At {tau}"
+
+    def finding(self, amount: str, is_more: bool) -> str:
+        return f"had a {self.long_name} {amount} {'higher' if is_more else 'lower'}"
+
+    def estimand(self, tau: str) -> str:
+        return f"the {self.long_name} at τ = {tau}"
+
+    def source(self) -> str:
+        return f"the {self.curve_name} at τ"
+
+    def curve_caption(self) -> str:
+        curves = "Kaplan-Meier curves" if self.more_is_better else "Cumulative incidence"
+        return f"{curves}. Each dot is that arm's {self.short_name} at τ, unadjusted."
+
+
+@dataclass(frozen=True)
+class Survival(_Probability):
+    """v = 1 if T > τ."""
+
+    more_is_better = True
+    heading, short_name = "Survival", "survival"
+    family, ratio_name = "survival", "ratio of survival"
+
     @property
-    def curve_label(self) -> str:
-        return f"Cumulative incidence of cause {self.cause}"
+    def name(self) -> str:
+        return "survival"
 
-    def finding(self, amount: str, direction: str) -> str:
-        return f"lost on average {amount} {direction} to cause {self.cause}"
+    @property
+    def long_name(self) -> str:
+        return "survival probability"
 
 
-def restricted_mean(cause: int | None) -> Quantity:
-    return RMST() if cause is None else TimeLost(cause)
+@dataclass(frozen=True)
+class Incidence(_Probability):
+    """v = 1 if T ≤ τ, from this cause."""
+
+    cause: Cause
+    more_is_better = False
+    heading, short_name = "Incidence", "incidence"
+    family, ratio_name = "cumulative incidence", "risk ratio"
+
+    @property
+    def name(self) -> str:
+        return f"cumulative incidence of {cause_words(self.cause)}"
+
+    @property
+    def long_name(self) -> str:
+        return self.name
+
+
+def restricted_mean(cause: Cause | None, start: float = 0) -> Quantity:
+    if check_number("start", start) < 0:
+        raise ValueError(f"start must be zero or more, not {start}.")
+    return RMST(float(start)) if cause is None else TimeLost(cause, float(start))
+
+
+def probability(cause: Cause | None) -> Quantity:
+    return Survival() if cause is None else Incidence(cause)
+
+
+def quantity_to_state(quantity: Quantity) -> State:
+    return {"is_probability": quantity.is_probability, "cause": quantity.cause, "start": quantity.start}
+
+
+def quantity_from_state(state: State) -> Quantity:
+    return probability(state["cause"]) if state["is_probability"] else restricted_mean(state["cause"], state["start"])

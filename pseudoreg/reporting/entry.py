@@ -8,10 +8,11 @@ from pseudoreg.analysis.analysis import Analysis
 from pseudoreg.analysis.request import read_main_tau, read_recipe
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
+from pseudoreg.data.outcome import Cause
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import collect_warnings, warn
+from pseudoreg.models.interface import OneTauModel
 from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
-from pseudoreg.models.regression import PseudoRMST
 from pseudoreg.reporting.document import Document
 from pseudoreg.reporting.html_writer import as_page
 from pseudoreg.reporting.outline import Request, outline
@@ -25,6 +26,7 @@ from pseudoreg.support.types import (
     Data,
     EffectPrior,
     FilePath,
+    Level,
     Missing,
     Seed,
     Times,
@@ -38,7 +40,7 @@ _ONE_AT_A_TIME = threading.RLock()
 
 @suggests_options
 def report(
-    formula: str | PseudoRMST,
+    formula: str | OneTauModel,
     data: Data | None = None,
     *,
     tau: float | None = None,
@@ -53,13 +55,15 @@ def report(
     title: str | None = None,
     alpha: float = 0.05,
     eval_env: EvalEnv = 0,
+    start: float = 0,
     link: LinkOption | None = None,
     strata: Columns | None = None,
     groups: Columns | None = None,
     cov_struct: CovStructOption = None,
     weights: str | Values | None = None,
     censoring: str | None = None,
-    cause: int | None = None,
+    cause: Cause | None = None,
+    censored: Level | Sequence[Level] | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
     cov_type: CovType = "robust",
@@ -82,6 +86,7 @@ def report(
         Such as ``"days"``, for the sentences and the axes.
     thresholds : sequence of float
         Differences whose posterior probability of being exceeded is reported; under `cause`, of not being reached.
+        For a model of survival they are proportions.
     by : str, optional
         Add the effect within each subgroup of this column.
     taus : sequence of float, optional
@@ -98,11 +103,18 @@ def report(
     listed = thresholds if isinstance(thresholds, Iterable) else [thresholds]
     limits = [check_number("thresholds", threshold) for threshold in listed]
     rows = DataOptions(
-        strata=strata, groups=groups, weights=weights, censoring=censoring, cause=cause, subset=subset, missing=missing
+        strata=strata,
+        groups=groups,
+        weights=weights,
+        censoring=censoring,
+        cause=cause,
+        censored=censored,
+        subset=subset,
+        missing=missing,
     )
     gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with _ONE_AT_A_TIME, collect_warnings() as raised:
-        recipe = read_recipe(formula, data, capture(eval_env), rows, link, cov_struct)
+        recipe = read_recipe(formula, data, capture(eval_env), rows, start, link, cov_struct)
         analysis = Analysis(recipe, treatment, gee, bayes, seed, alpha)
         request = Request(read_main_tau(formula, tau), limits, time_unit, by, taus, curve)
         sections = dict(outline(analysis, request))

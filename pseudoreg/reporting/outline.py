@@ -15,11 +15,12 @@ from pseudoreg.analysis.tau import given_taus, rule_taus, sensitivity_table
 from pseudoreg.exceptions import UndefinedFitError, prefix_warnings
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.curve import CurveBayesResults, CurveGEEResults
+from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.interface import details, posterior_details
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.results import AnyResults
 from pseudoreg.output.canvas import add_caption
-from pseudoreg.output.cautions import Caution, as_notes, by_fit
+from pseudoreg.output.cautions import Caution, as_notes, by_fit, without_cautions
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers, table_cautions
 from pseudoreg.reporting import prose
@@ -85,7 +86,9 @@ def _patients(analysis: Analysis, regression: PseudoRegression, request: Request
     curves = figures.survival_figure(trial, analysis.quantity, arms, tau, request.unit)
     return [
         Table(frame, title="Patients and events by arm", notes=notes),
-        Picture.of(add_caption(curves, None, as_notes(regression.overview.cautions)), analysis.quantity.curve_caption),
+        Picture.of(
+            add_caption(curves, None, as_notes(regression.overview.cautions)), analysis.quantity.curve_caption()
+        ),
     ]
 
 
@@ -101,7 +104,7 @@ def _side_by_side(analysis: Analysis, fits: Sequence[AnyResults], scale: Scale, 
     tables = {details(fit).method: fit.treatment_effect(treatment, by=by, scale=scale, alpha=alpha) for fit in fits}
     frames = {name: t.frame.drop(columns=["mean", "mean_reference"], errors="ignore") for name, t in tables.items()}
     frame, first = pd.concat(frames, axis=1), tables["GEE"]
-    frame.attrs = {}
+    frame.attrs = without_cautions(first.frame).attrs
     notes = _plain_notes(first) + by_fit({name: table_cautions(table) for name, table in tables.items()})
     return Table(frame, title=first.title, notes=notes, headers=limit_headers(alpha))
 
@@ -112,7 +115,8 @@ def _probabilities(analysis: Analysis, bayes: BayesGMMResults, request: Request)
     frames = {}
     for threshold in request.thresholds:
         above, below = _benefit(better, threshold)
-        label = f"{'above' if better else 'below'} {threshold:g} {request.unit_words}"
+        shown = 100 * threshold if analysis.quantity.is_probability else threshold
+        label = f"{'above' if better else 'below'} {shown:g} {analysis.quantity.unit('difference', request.unit_words)}"
         frames[label] = bayes.treatment_effect(treatment, above=above, below=below).frame[["prob", "prob_mcse"]]
     if frames:
         title = f"Posterior probability for the difference in {analysis.quantity.name}"
@@ -152,7 +156,7 @@ def _curves(analysis: Analysis, request: Request) -> list[Block]:
     with prefix_warnings("Curve"):
         model = analysis.recipe.curve()
         for method in (METHODS[key] for key in FITS):
-            fit: CurveGEEResults | CurveBayesResults
+            fit: PseudoGEEResults | BayesGMMResults
             try:
                 if method.is_bayesian:
                     fit = model.fit_bayes(**vars(default_prior), seed=analysis.seed)
@@ -161,6 +165,7 @@ def _curves(analysis: Analysis, request: Request) -> list[Block]:
             except UndefinedFitError as error:
                 blocks.append(f"There is no curve by {method.name}. {error}")
                 continue
+            assert isinstance(fit, CurveGEEResults | CurveBayesResults)
             table = fit.effect_curve(analysis.arms.name, by=request.by, alpha=analysis.alpha)
             name = f"{method.name}, with the default prior" if method.is_bayesian else method.name
             figure = figures.effect_curve(table, time_unit=request.unit)

@@ -20,6 +20,7 @@ from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.results import AnyResults
 from pseudoreg.output.cautions import by_fit
 from pseudoreg.output.cells import cell_text, default_digits, label_text
+from pseudoreg.output.percent import as_shown
 from pseudoreg.output.table import table_cautions
 from pseudoreg.support.version import __version__
 
@@ -30,25 +31,28 @@ def effect_sentences(analysis: Analysis, fits: Sequence[AnyResults], unit: str) 
     """`fits` has the GEE fit, then the posterior if there is one."""
     arms, level = analysis.arms, f"{100 * (1 - analysis.alpha):g}%"
     tables = [fit.treatment_effect(arms.name, alpha=analysis.alpha) for fit in fits]
-    digits = max(0, default_digits(tables[0].frame) - 1)
+    frames, effect_unit = [as_shown(table.frame) for table in tables], analysis.quantity.unit("difference", unit)
+    digits = max(0, default_digits(frames[0]) - 1)
 
     def number(value: float) -> str:
         return cell_text(float(value), "estimate", digits).replace("-", "−")
 
     sentences = []
     for position, arm in enumerate(arms.levels[1:]):
-        classic, *posteriors = (table.frame.iloc[position] for table in tables)
-        direction = "more" if classic["estimate"] >= 0 else "less"
-        finding = analysis.quantity.finding(f"{number(abs(classic['estimate']))} {unit}", direction)
+        classic, *posteriors = (frame.iloc[position] for frame in frames)
+        finding = analysis.quantity.finding(
+            f"{number(abs(classic['estimate']))} {effect_unit}", classic["estimate"] >= 0
+        )
+        period = analysis.quantity.period(f"{details(fits[0]).regression.horizon} {unit}")
         sentence = (
-            f"Over the first {details(fits[0]).regression.horizon} {unit}, patients with {arms.name} = "
+            f"{period}, patients with {arms.name} = "
             f"{label_text(arm)} {finding} than those with {arms.name} = {label_text(arms.levels[0])}"
             f"{_adjustment(analysis)} (GEE difference {number(classic['estimate'])}, {level} confidence interval "
             f"{number(classic['lower'])} to {number(classic['upper'])})."
         )
         for bayesian in posteriors:
             sentence += (
-                f" The Bayesian estimate is {number(bayesian['estimate'])} {unit} ({level} credible interval "
+                f" The Bayesian estimate is {number(bayesian['estimate'])} {effect_unit} ({level} credible interval "
                 f"{number(bayesian['lower'])} to {number(bayesian['upper'])})."
             )
         sentences.append(sentence)
@@ -59,10 +63,10 @@ def effect_sentences(analysis: Analysis, fits: Sequence[AnyResults], unit: str) 
 def methods_paragraph(analysis: Analysis, gee: PseudoGEEResults, bayes: BayesGMMResults | None, unit: str) -> str:
     fit = details(gee)
     regression, overview, quantity = fit.regression, fit.regression.overview, analysis.quantity
-    estimand = quantity.long_name if quantity.name in quantity.long_name else f"{quantity.long_name} ({quantity.name})"
+    estimand = quantity.estimand(f"{regression.horizon} {unit}")
     within = f" within strata of {overview.strata[0]}" if overview.strata else ""
     sentences = [
-        f"The estimand was the difference between arms in {estimand} up to τ = {regression.horizon} {unit}.",
+        f"The estimand was the difference between arms in {estimand}.",
         _rows_sentence(overview),
         *_pseudo_value_sentences(regression, within),
     ]
@@ -109,7 +113,7 @@ def _pseudo_value_sentences(regression: PseudoRegression, within: str) -> Iterat
     else:
         kind = "Infinitesimal" if overview.is_weighted else "Exact"
         yield (
-            f"{kind} jackknife pseudo-values of the area under the {quantity.curve_name} were computed{within} "
+            f"{kind} jackknife pseudo-values of {quantity.source()} were computed{within} "
             f"(Andersen, Hansen and Klein, 2004) and {regressed}."
         )
     if overview.late_entries:
@@ -125,6 +129,8 @@ def _pseudo_value_sentences(regression: PseudoRegression, within: str) -> Iterat
 
 def _bayesian_methods(analysis: Analysis, bayes: BayesGMMResults, unit: str) -> list[str]:
     shown = details(bayes).description
+    if analysis.quantity.is_probability:
+        unit = "as a probability"
     return [
         "The Bayesian fit used the generalised-method-of-moments pseudo-likelihood of Orsini et al. with "
         f"{bayes.weighting} weighting; its prior was: {shown['Prior']}.",

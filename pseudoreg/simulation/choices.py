@@ -1,7 +1,7 @@
 """The models and the methods of a study."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, TypedDict, Unpack, cast
 
 import pandas as pd
@@ -9,13 +9,15 @@ import pandas as pd
 from pseudoreg.analysis.methods import METHODS, MethodName
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture, parse
+from pseudoreg.data.outcome import Cause
 from pseudoreg.data.reading import read_formula
-from pseudoreg.equations.links import Link, LinkOption, read_link
+from pseudoreg.equations.links import Link, ProbabilityLinkOption, read_link
 from pseudoreg.models.curve import rmst_curve
 from pseudoreg.models.interface import Recipe
 from pseudoreg.models.options import CovStructOption, ModelOptions
 from pseudoreg.models.regression import rmst
-from pseudoreg.pseudo.quantities import Quantity, restricted_mean
+from pseudoreg.models.survival_model import survival
+from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
 from pseudoreg.support.distributions import PicklesWhole
 from pseudoreg.support.options import check_choice, check_number, suggest
 from pseudoreg.support.types import (
@@ -23,6 +25,7 @@ from pseudoreg.support.types import (
     Columns,
     CovType,
     EffectPrior,
+    Level,
     Missing,
     State,
     Times,
@@ -34,15 +37,19 @@ _SET_BY_THE_STUDY = {"self", "formula", "data", "tau", "treatment", "seed", "pro
 
 
 class ModelKeywords(TypedDict, total=False):
-    """The options of `rmst` and `rmst_curve` that a study leaves open."""
+    """The options of `rmst`, `rmst_curve` and `survival` that a study leaves open."""
 
-    link: LinkOption
+    quantity: Literal["rmst", "survival"]
+    start: float
+    link: ProbabilityLinkOption
+    common_slopes: bool
     strata: Columns | None
     groups: Columns | None
     cov_struct: CovStructOption
     weights: str | Values | None
     censoring: str | None
-    cause: int | None
+    cause: Cause | None
+    censored: Level | Sequence[Level] | None
     subset: Values | None
     missing: Missing
     eval_env: EvalEnv
@@ -84,7 +91,8 @@ class Model:
         Without ``taus``, it takes its default grid from the events before the study's τ.
     label : str, optional
     **options
-        For `rmst` or `rmst_curve`, such as ``groups="cluster"`` or ``link="log"``.
+        For `rmst` or `rmst_curve`, such as ``groups="cluster"``, ``start=1`` or ``link="log"``. With
+        ``quantity="survival"`` they are for `survival`, and ``taus`` gives it several τ, of which the last is judged.
     """
 
     def __init__(
@@ -103,16 +111,23 @@ class Model:
         parse(self.formula)
         self.by, self.curve, self.label = by, bool(curve), label or terms
         self.contrasts = {name: check_number(name, value) for name, value in (contrasts or {}).items()}
-        _check_options(rmst_curve if curve else rmst, options, "the model")
+        if check_choice("quantity", options.get("quantity", "rmst"), ("rmst", "survival")) == "rmst":
+            _check_options(rmst_curve if curve else rmst, set(options) - {"quantity"}, "the model")
+        elif curve:
+            raise ValueError("curve=True is for the RMST. For survival at several τ, pass taus=.")
+        else:
+            _check_options(survival, set(options) - {"quantity", "taus"}, "the model")
         self.options = options
 
     @property
     def _quantity(self) -> Quantity:
-        return restricted_mean(self.options.get("cause"))
+        if self.options.get("quantity") == "survival":
+            return probability(self.options.get("cause"))
+        return restricted_mean(self.options.get("cause"), self.options.get("start", 0))
 
     @property
     def _link(self) -> Link:
-        return read_link(self.options.get("link", "identity"))
+        return read_link(self.options.get("link", "identity"), self._quantity)
 
     def _recipe(self, data: pd.DataFrame) -> Recipe:
         given = {name: value for name, value in self.options.items() if name in DataOptions.__dataclass_fields__}

@@ -75,6 +75,7 @@ def power(
     *,
     n: int | Iterable[int],
     tau: float,
+    start: float = 0,
     model: str | Model = "A",
     methods: MethodName | Method | Iterable[MethodName | Method] = FITS,
     target: float = 0.8,
@@ -99,7 +100,10 @@ def power(
     Parameters
     ----------
     scenario : Scenario, CustomScenario, function or name
+    start : float
+        For the mean survival between `start` and τ. It is short for that option of the `Model`.
     model : str or Model
+        For survival at τ, pass ``Model("A", quantity="survival")``; `threshold` is then a proportion.
     target : float
         The power to reach.
     alpha : float
@@ -115,6 +119,11 @@ def power(
     scenarios, models = read_scenarios(scenario), read_models("model", model)
     if len(scenarios) > 1 or len(models) > 1 or models[0].by or models[0].contrasts or models[0].curve:
         raise ValueError("power takes one scenario and one model of the overall effect at one τ. Use run_study.")
+    if start:
+        if "start" in models[0].options:
+            raise ValueError("start is given twice, here and in the Model. Keep one.")
+        options = models[0].options | {"start": start}
+        models = [Model(models[0].formula, label=models[0].label, **options)]
     sign = models[0]._benefit
     margin = sign * check_number("threshold", threshold) < 0
     if null is None and isinstance(scenarios[0], Scenario) and not margin:
@@ -170,7 +179,7 @@ def power(
 
 
 def _describe_effect(records: pd.DataFrame, tau: float, quantity: Quantity) -> str:
-    difference = f"{quantity.short_name} at τ = {tau:g}, experimental less control"
+    difference = f"{quantity.name} at τ = {tau:g}, experimental less control"
     if records["truth"].notna().any():
         return f"The true difference in {difference}, is {_figures(records['truth'].max())}."
     mean = _figures(records["estimate"].mean())

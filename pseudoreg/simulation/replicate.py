@@ -16,12 +16,12 @@ from pseudoreg.exceptions import PseudoregWarning, collect_warnings, warn
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.curve import DEFAULT_DF, CurveBayesResults, CurveGEEResults, PseudoRMSTCurve, default_taus
 from pseudoreg.models.gee_results import PseudoGEEResults
-from pseudoreg.models.interface import Recipe, posterior_details
-from pseudoreg.models.regression import PseudoRMST
+from pseudoreg.models.interface import OneTauModel, Recipe, posterior_details
 from pseudoreg.output.cells import label_text
+from pseudoreg.output.table import Table
 from pseudoreg.simulation.choices import Method, Model
 from pseudoreg.simulation.plan import AnyScenario, Plan
-from pseudoreg.simulation.scenarios import Scenario
+from pseudoreg.simulation.scenarios import CustomScenario
 from pseudoreg.support.types import Array, State
 
 Record: TypeAlias = State  # one row of a study's replicates, as a checkpoint stores it
@@ -39,7 +39,7 @@ class _Built:
     def recipe(self) -> Recipe:
         return _repeat(*self._read)
 
-    def regression(self) -> PseudoRMST | PseudoRMSTCurve:
+    def regression(self) -> OneTauModel | PseudoRMSTCurve:
         self.recipe()
         return _repeat(*self._build)
 
@@ -49,9 +49,14 @@ class _Built:
             return self._model._recipe(self._data), raised
 
     @cached_property
-    def _build(self) -> tuple[PseudoRMST | PseudoRMSTCurve, list[PseudoregWarning]]:
+    def _build(self) -> tuple[OneTauModel | PseudoRMSTCurve, list[PseudoregWarning]]:
         recipe, options = self._read[0], self._model.options
         with collect_warnings() as raised:
+            if recipe.options.quantity.is_probability:
+                taus = options.get("taus")
+                return recipe.at_several(
+                    self._tau if taus is None else taus, options.get("common_slopes", True)
+                ), raised
             if not self._model.curve:
                 return recipe.at(self._tau), raised
             times = self._data["time"].to_numpy(float)[self._data["event"].to_numpy() == options.get("cause", 1)]
@@ -71,8 +76,9 @@ def _repeat(value: _Value, raised: Sequence[PseudoregWarning]) -> _Value:
 def run_replicates(plan: Plan, scenario: AnyScenario, n: int, numbers: range) -> list[Record]:
     @cache
     def truth(model: Model, tau: float, *where: tuple[str, float]) -> float:
-        sign = model._benefit if isinstance(scenario, Scenario) else 1  # its one cause takes all the time lost
-        return sign * scenario.true_effect(tau, where=dict(where))
+        if isinstance(scenario, CustomScenario):
+            return scenario.true_effect(tau, where=dict(where))
+        return scenario._true_difference(model._quantity, tau, dict(where))
 
     return [record for number in numbers for record in _run_one(plan, scenario, n, number, truth)]
 
@@ -148,7 +154,11 @@ def _fit(
         above, below = (plan.threshold, None) if model._benefit > 0 else (None, plan.threshold)
     else:
         fit = built.regression().fit(**options)
-    effect = fit.effect_curve if isinstance(fit, CurveGEEResults | CurveBayesResults) else fit.treatment_effect
+    effect: Callable[..., Table] = fit.treatment_effect
+    if model.curve and isinstance(fit, CurveGEEResults | CurveBayesResults):
+        effect = fit.effect_curve
+    own_taus = model.options.get("taus")
+    tau = plan.tau if own_taus is None else float(np.max(own_taus))
     frame = effect("A", by=model.by, above=above, below=below, alpha=plan.alpha).frame
     records = []
     keys = list(frame.index)
@@ -158,7 +168,7 @@ def _fit(
         where = [(model.by, key[0])] if model.by else []
         target = f"effect, {model.by} = {key[0]}" if model.by else "effect"
         if not model.curve:
-            records.append(_judge(target, rows.iloc[0], truth(model, plan.tau, *where)))
+            records.append(_judge(target, rows.iloc[0], truth(model, tau, *where)))
             continue
         true = np.array([truth(model, value, *where) for value in rows["tau"]])
         lower, upper = rows["band_lower"].to_numpy(), rows["band_upper"].to_numpy()

@@ -12,8 +12,10 @@ from scipy import stats
 
 from pseudoreg.data.frames import as_frame, get_column
 from pseudoreg.data.outcome import read_tau
+from pseudoreg.pseudo.estimable import check_start
+from pseudoreg.pseudo.quantities import Quantity, restricted_mean
 from pseudoreg.simulation.hazards import Hazard
-from pseudoreg.simulation.truth import mean_rmst, nodes_of, sum_of
+from pseudoreg.simulation.truth import mean_rmst, mean_survival, nodes_of, sum_of
 from pseudoreg.support.distributions import PicklesWhole, lacks_parameters, quantiles
 from pseudoreg.support.options import check_count, check_number, listing, resolve_seed, show, suggest
 from pseudoreg.support.types import Array, Data, SciPyDistribution, Seed
@@ -134,8 +136,33 @@ class Scenario(PicklesWhole):
         columns = dict(zip(_COLUMNS, (np.minimum(time, end), (time <= end).astype(int), arm.astype(int)), strict=True))
         return pd.DataFrame(columns | covariates | ({} if self.cluster_size is None else {"cluster": units}))
 
-    def true_rmst(self, tau: float, *, arm: int, where: Mapping[str, float] | None = None) -> float:
+    def true_rmst(self, tau: float, *, arm: int, start: float = 0, where: Mapping[str, float] | None = None) -> float:
         """The RMST in arm 0 or 1, over all patients or over those with the covariate values in `where`."""
+        risks, taus = self._log_risks(arm, where), np.array([read_tau(tau)])
+        check_start(restricted_mean(None, start), taus)
+        hazard = self.experimental if arm else self.control
+        return mean_rmst(hazard, *risks, taus[0]) - (mean_rmst(hazard, *risks, start) if start else 0)
+
+    def true_survival(self, tau: float, *, arm: int, where: Mapping[str, float] | None = None) -> float:
+        """The chance of surviving past τ, with the arguments of `true_rmst`."""
+        risks, hazard = self._log_risks(arm, where), self.experimental if arm else self.control
+        return float(mean_survival(hazard, *risks, np.array([read_tau(tau)]))[0])
+
+    def true_effect(self, tau: float, *, start: float = 0, where: Mapping[str, float] | None = None) -> float:
+        """The experimental arm's `true_rmst` less the control arm's."""
+        return self.true_rmst(tau, arm=1, start=start, where=where) - self.true_rmst(
+            tau, arm=0, start=start, where=where
+        )
+
+    def _true_difference(self, quantity: Quantity, tau: float, where: Mapping[str, float]) -> float:
+        if quantity.is_probability:
+            gain = self.true_survival(tau, arm=1, where=where) - self.true_survival(tau, arm=0, where=where)
+        else:
+            gain = self.true_effect(tau, start=quantity.start, where=where)
+        return gain if quantity.more_is_better else -gain  # its one cause takes all that is lost
+
+    def _log_risks(self, arm: int, where: Mapping[str, float] | None) -> tuple[Array, Array]:
+        """The distribution of the patients' log relative hazards, as values and weights."""
         if arm not in (0, 1):
             raise ValueError(f"arm must be 0 (control) or 1 (experimental), not {show(arm)}.")
         nodes = dict(self._nodes)
@@ -143,11 +170,7 @@ class Scenario(PicklesWhole):
             self._check_covariate("where", name)
             nodes[name] = np.array([check_number(name, value)]), np.ones(1)
         terms = [(self._slope(name, arm) * x, w) for name, (x, w) in nodes.items() if self._slope(name, arm)]
-        return mean_rmst(self.experimental if arm else self.control, *sum_of(terms + self._frailty), read_tau(tau))
-
-    def true_effect(self, tau: float, *, where: Mapping[str, float] | None = None) -> float:
-        """The experimental arm's `true_rmst` less the control arm's."""
-        return self.true_rmst(tau, arm=1, where=where) - self.true_rmst(tau, arm=0, where=where)
+        return sum_of(terms + self._frailty)
 
     def null(self) -> "Scenario":
         """The same trial with no treatment effect: both arms are like the control."""
@@ -190,7 +213,7 @@ class CustomScenario:
         returns a table with the columns ``time``, ``event`` and ``A`` (0 or 1), and any others.
     true_effect : callable, optional
         Called as ``true_effect(tau)``, and with ``where={column: value}`` for a subgroup. Without it, a study
-        reports no bias, RMSE or coverage. For a model with ``cause``, it is the difference in time lost.
+        reports no bias, RMSE or coverage. It is the difference in whatever the model estimates.
     name : str, optional
     """
 

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from pseudoreg.analysis.methods import FITS, MethodName
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, keep_cautions, warn
+from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.simulation.checkpoint import Checkpoint
 from pseudoreg.simulation.choices import Method, Model
 from pseudoreg.simulation.parcel import Parcel
@@ -95,6 +97,8 @@ def run_study(
         seed=resolve_seed(store.seed if store and seed is None else seed),
         began_before_auto=store is not None and store.format == 1,
     )
+    for model in plan.models:
+        check_start(model._quantity, np.array([plan.tau]))
     if not plan.pairs():
         raise ValueError(f"There is nothing to run. {' '.join(plan.notes())}")
     for problem in plan.ignored_clusters():

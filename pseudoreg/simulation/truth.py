@@ -44,11 +44,17 @@ def sum_of(terms: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
     return values, weights
 
 
+def mean_survival(hazard: Hazard, log_risks: Array, weights: Array, times: Array) -> Array:
+    """Σ w exp(−Λ(t) exp(log risk)) at each time."""
+    risks = np.exp(np.minimum(log_risks, 300))
+    return np.exp(-np.outer(hazard._cumulative_hazard(times), risks)) @ weights
+
+
 def mean_rmst(hazard: Hazard, log_risks: Array, weights: Array, tau: float) -> float:
     """Gauss-Legendre on each smooth piece, with the nodes drawn towards its start, where the curve is steepest."""
     edges = [0, *(time for time in getattr(hazard, "breaks", ()) if time < tau), tau]
-    unit, risks, area = (_NODES + 1) / 2, np.exp(np.minimum(log_risks, 300)), 0.0
+    unit, area = (_NODES + 1) / 2, 0.0
     for start, stop in pairwise(edges):
-        survival = np.exp(-np.outer(hazard._cumulative_hazard(start + (stop - start) * unit**3), risks)) @ weights
+        survival = mean_survival(hazard, log_risks, weights, start + (stop - start) * unit**3)
         area += (stop - start) * (1.5 * _WEIGHTS * unit**2) @ survival
     return float(area)

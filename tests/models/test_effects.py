@@ -73,6 +73,7 @@ def strongly_modified(n):
 
 @pytest.mark.parametrize(("link", "scale"), [("identity", "difference"), ("log", "ratio"), ("identity", "mean")])
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pseudoreg.CensoringWarning")  # repeated rows inflate its test
 def test_standard_errors_agree_with_a_bootstrap(link, scale):
     data = strongly_modified(400)
 

@@ -21,6 +21,7 @@ MODELS = {
     "rmst": lambda *given, **options: pr.rmst(*given, tau=4, **options),
     "log": lambda *given, **options: pr.rmst(*given, tau=4, link="log", **options),
     "curve": lambda *given, **options: pr.rmst_curve(*given, taus=[2, 4], df=1, **options),
+    "survival": lambda *given, **options: pr.survival(*given, tau=[2, 4], link="cloglog", **options),
 }
 
 

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
-from definitions import area, leave_one_out
+from definitions import area, height, leave_one_out
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -123,3 +123,20 @@ def test_incomplete_rows_are_refused_and_no_event_is_reported():
         pr.pseudo_rmst([1, np.nan, 3], [1, 1, 1], 2)
     with pytest.warns(pr.DataWarning, match="no event before tau=2"):
         assert pr.pseudo_rmst([1, 3, 4], [0, 1, 1], 2).tolist() == [2, 2, 2]
+
+
+@given(patients, st.integers(1, 16))
+def test_survival_and_incidence_are_the_leave_one_out_definition(rows, halves):
+    tau, (time, status) = Fraction(halves, 2), zip(*rows, strict=True)
+    assume(tau < max(time) and any(s == 1 and t <= tau for t, s in rows))
+    for codes, cause in (([int(s > 0) for s in status], None), (status, 1)):
+        values = pr.pseudo_survival(time, codes, float(tau), cause=cause)
+        assert_allclose(values, leave_one_out(time, codes, tau, cause, height), atol=1e-11)
+        assert np.mean(values) == pytest.approx(float(height(time, codes, tau, cause)))
+
+
+@given(patients, st.integers(1, 6))
+def test_a_window_is_the_leave_one_out_definition(rows, start):
+    time, ended = zip(*[(t, int(s > 0)) for t, s in [*rows, (6.5, 1), (8, 0)]], strict=True)
+    expected = leave_one_out(time, ended, 7) - leave_one_out(time, ended, start)
+    assert_allclose(pr.pseudo_rmst(time, ended, 7, start=start), expected, atol=1e-11)

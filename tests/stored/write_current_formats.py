@@ -20,7 +20,8 @@ def main():
     formula = "Surv(time, status) ~ trt * center(age) + bs(karno, knots=knots, degree=1) + np.log(diagtime)"
     splines = "Surv(time, status) ~ trt + cr(karno, df=2, constraints='center') + standardize(age)"
     clustered = pr.rmst(formula, data, tau=200, strata="prior", groups="ward", cov_struct="exchangeable")
-    curve = pr.rmst_curve("Surv(time, status) ~ trt", data, taus=[50, 100, 150], df=1, cause=1)
+    plain = "Surv(time, status) ~ trt"
+    curve = pr.rmst_curve(plain, data, taus=[50, 100, 150], df=1, cause=1)
     fits = {
         "gee": clustered.fit("satterthwaite"),
         "bayes": pr.rmst(splines, data, tau=200, link="log").fit_bayes(
@@ -28,6 +29,8 @@ def main():
         ),
         "curve_gee": curve.fit(),
         "curve_bayes": curve.fit_bayes(draws=1200, seed=1),
+        "hazard_ratio": pr.survival(plain, data, tau=[50, 150], link="cloglog", weights="karno").fit(),
+        "window": pr.rmst(plain, data, tau=200, start=50, censoring="age").fit_bayes(draws=1200, seed=1),
     }
     expected = {}
     for name, fit in fits.items():
