@@ -15,13 +15,29 @@ bayes = model.fit_bayes(seed=1)
 
 print(pr.compare(gee, bayes), bayes.treatment_effect("hormon", above=0.25), sep="\n\n")
 
-path = pr.report(
-    model,
-    treatment="hormon",
-    time_unit="years",
-    thresholds=[0, 0.25, 0.5],
-    title="Hormonal therapy and recurrence-free survival",
-    path="report.html",
-    seed=1,
-)
-print(f"\nThe full report is in {path}.")
+labels = {
+    "endpoint": "recurrence-free survival",
+    "hormon": "Hormonal therapy",
+    "yes": "tamoxifen",
+    "no": "control",
+    "meno": "Menopausal status",
+    "log_nodes": "Positive nodes (log)",
+    "age": "Age, years",
+    "size": "Tumour size, mm",
+    "grade": "Tumour grade",
+}
+for path in ("report.html", "report.docx"):
+    pr.report(
+        model,
+        treatment="hormon",
+        path=path,
+        title="Hormonal therapy and recurrence-free survival",
+        time_unit="years",
+        labels=labels,
+        thresholds=[0, 0.25, 0.5],
+        baseline=["age", "meno", "size", "grade"],
+        subgroups=["meno", "grade"],
+        landmarks=[1, 3, 5],
+        seed=1,
+    )
+print("\nThe full report is in report.html and report.docx.")

@@ -1,10 +1,36 @@
-"""Regression on restricted mean survival time, by GEE and by Bayesian GMM."""
+"""Regression on restricted mean survival time (RMST), by GEE and by Bayesian GMM.
+
+The RMST at τ is the mean time free of the event during the first τ units of time. A difference in it compares two
+arms whether or not their hazards are proportional. Build a model from a formula, as with ``smf.ols``, and fit it
+either way::
+
+    import pseudoreg as pr
+
+    trial = pr.datasets.load_gbsg()
+    model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825)
+    print(model.fit().treatment_effect("hormon"))
+    print(model.fit_bayes(seed=1).treatment_effect("hormon", above=90))
+    pr.report(model, treatment="hormon", time_unit="days", path="report.docx")
+
+Models
+    `rmst`, `survival` (at a fixed time, and hazard ratios), `rmst_curve` (over many τ).
+Analyses of a model
+    `subgroup_effects`, `tau_sensitivity`, `compare_methods`, `competing_risks`, `report`.
+Of fits
+    `compare`, `pool` (multiple imputation), `load`.
+Of the data
+    `baseline_table`, `propensity_weights`, `pseudo_rmst`, `pseudo_survival`.
+Modules
+    `plots`, `simulation` (power and operating characteristics), `comparators`, `datasets`.
+"""
 
 from pseudoreg import comparators, datasets, plots, simulation
 from pseudoreg.analysis.all_causes import CompetingRisks, competing_risks
+from pseudoreg.analysis.baseline import baseline_table
 from pseudoreg.analysis.comparison import compare_methods
 from pseudoreg.analysis.propensity import propensity_weights
 from pseudoreg.analysis.side_by_side import compare
+from pseudoreg.analysis.subgroups import subgroup_effects
 from pseudoreg.analysis.tau import select_tau, tau_sensitivity
 from pseudoreg.exceptions import (
     CensoringWarning,
@@ -25,6 +51,7 @@ from pseudoreg.models.estimates import Probability
 from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.loading import load
 from pseudoreg.models.permutation import PermutationTest
+from pseudoreg.models.pooling import PooledBayesResults, PooledGEEResults, pool
 from pseudoreg.models.prediction import Prediction
 from pseudoreg.models.regression import PseudoRMST, rmst
 from pseudoreg.models.survival_model import PseudoSurvival, survival
@@ -51,6 +78,8 @@ __all__ = [
     "MissingDataWarning",
     "NotApplicableError",
     "PermutationTest",
+    "PooledBayesResults",
+    "PooledGEEResults",
     "Prediction",
     "PriorConflictWarning",
     "Probability",
@@ -62,6 +91,7 @@ __all__ = [
     "Summary",
     "Table",
     "__version__",
+    "baseline_table",
     "comparators",
     "compare",
     "compare_methods",
@@ -69,6 +99,7 @@ __all__ = [
     "datasets",
     "load",
     "plots",
+    "pool",
     "propensity_weights",
     "pseudo_rmst",
     "pseudo_survival",
@@ -77,6 +108,7 @@ __all__ = [
     "rmst_curve",
     "select_tau",
     "simulation",
+    "subgroup_effects",
     "survival",
     "tau_sensitivity",
 ]

@@ -63,7 +63,8 @@ def test_no_folder_reads_a_private_attribute_of_another():
                 (defined if isinstance(node.ctx, ast.Store) else read).add((folder, node.attr))
                 if folder in ("analysis", "reporting"):
                     assert ast.unparse(node.value) == "self", f"{path.name} reads {ast.unparse(node)}"
-    assert read - defined == set()
+    of_python_docx = {("output", name) for name in ("_p", "_r", "_tc", "_tr", "_inline", "_remove_rFonts")}
+    assert read - defined == of_python_docx
 
 
 def test_no_module_or_import_is_marked_private():

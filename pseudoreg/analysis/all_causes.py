@@ -80,7 +80,11 @@ def competing_risks(
     trial = read_recipe(formula, data, capture(eval_env), rows, 0, None, None).trial
     if trial.outcome.cause_labels is None:
         raise ValueError("This model has one kind of event. Build it with cause=, or pass a formula and the data.")
-    taus, arms = np.array([read_main_tau(formula, tau)]), find_arms(trial, treatment)
+    return every_cause(trial, find_arms(trial, treatment), read_main_tau(formula, tau), alpha)
+
+
+def every_cause(trial: Trial, arms: Grouping, tau: float, alpha: float) -> CompetingRisks:
+    taus = np.array([tau])
     trial = replace(trial, outcome=trial.outcome.for_cause(None)).at(taus, including_tau=True)
     with keep_cautions() as cautions:
         cautions_of_data = trial.cautions_at(taus[0], [arms])
@@ -118,7 +122,7 @@ class CompetingRisks(Table):
         }
         title = f"Cumulative incidence and time lost by cause, at τ = {tau:.6g}"
         super().__init__(frame, title=title, notes=[*notes, *cautions], headers=headers)
-        self._tau, self._stacks = tau, _stacks(trial, arms)
+        self._tau, self._stacks = tau, stacks_by_arm(trial, arms)
 
     def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
         """A panel for each arm, with the incidences stacked. Each band's area up to τ is the time lost to its cause."""
@@ -159,7 +163,7 @@ def _with_limits(means: Array, errors: Array, quantity: Quantity, alpha: float) 
     return pd.DataFrame(np.column_stack([means, errors, limits]), columns=_COLUMNS)
 
 
-def _stacks(trial: Trial, arms: Grouping) -> list[Stack]:
+def stacks_by_arm(trial: Trial, arms: Grouping) -> list[Stack]:
     stacks, causes = [], trial.outcome.cause_labels or []
     for level, rows in zip(arms.levels, arms.members(), strict=True):
         tables = [LifeTable.of(trial.outcome.for_cause(cause).take(rows)) for cause in causes]

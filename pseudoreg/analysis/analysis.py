@@ -173,7 +173,7 @@ class Analysis:
         if trial.outcome.cause is not None:
             return "it does not handle competing risks"
         if self.quantity != RMST():
-            return f"it does not estimate the {self.quantity.name}"
+            return f"that comparator is not built for the {self.quantity.name}"
         if trial.groups is not None:
             return "it takes the patients to be independent, not clustered"
         if trial.strata is not None and not _same_division(trial.strata, self.arms):

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from pseudoreg.analysis.curves import ArmCurve
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Cause, Grouping, read_tau
 from pseudoreg.data.reading import read_formula
-from pseudoreg.data.trial import Trial
 from pseudoreg.models.description import has_percent_coefficients
 from pseudoreg.models.interface import details
 from pseudoreg.models.results import AnyResults, PseudoResults
@@ -26,13 +26,14 @@ from pseudoreg.output.cautions import as_notes, cautions_of
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.forest_plot import draw_forest
 from pseudoreg.output.percent import as_shown, mark_percent, with_unit
+from pseudoreg.output.subgroup_plot import draw_subgroups
 from pseudoreg.output.survival_plot import StepCurve, draw_survival
 from pseudoreg.output.table import Labels, Table, read_frame_labels, table_cautions
 from pseudoreg.pseudo.estimable import check_start
-from pseudoreg.pseudo.life_table import LifeTable, count_at_risk
+from pseudoreg.pseudo.life_table import count_at_risk
 from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
-from pseudoreg.support.options import check_choice
-from pseudoreg.support.types import Data, Level, Missing, Values
+from pseudoreg.support.options import check_alpha, check_choice
+from pseudoreg.support.types import Columns, Data, Level, Missing, Values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,6 +48,10 @@ def kaplan_meier(
     quantity: Literal["rmst", "survival"] = "rmst",
     start: float = 0,
     time_unit: str | None = None,
+    bands: bool = False,
+    shade: Literal["area", "difference"] = "area",
+    alpha: float = 0.05,
+    groups: Columns | None = None,
     weights: str | Values | None = None,
     cause: Cause | None = None,
     censored: Level | Sequence[Level] | None = None,
@@ -58,16 +63,17 @@ def kaplan_meier(
     """Each arm's Kaplan-Meier curve with its RMST shaded, above the numbers at risk.
 
     With `cause`, the curves are cumulative incidences and the areas are the time lost. With
-    ``quantity="survival"`` the value at τ is marked, and no area is shaded. The other arguments
-    are those of `pseudoreg.rmst`; the plot shows the formula's complete cases. With `weights` the curves are
-    weighted, and the numbers at risk still count patients.
+    ``quantity="survival"`` the value at τ is marked, and no area is shaded. `bands` adds pointwise
+    confidence bands, and ``shade="difference"`` hatches the area between each arm and the reference. The other
+    arguments are those of `pseudoreg.rmst`; the plot shows the formula's complete cases. With `weights` the curves
+    are weighted, and the numbers at risk still count patients.
     """
     tau = read_tau(tau)
     trial = read_formula(
         formula,
         data,
         capture(eval_env),
-        DataOptions(weights=weights, cause=cause, censored=censored, subset=subset, missing=missing),
+        DataOptions(groups=groups, weights=weights, cause=cause, censored=censored, subset=subset, missing=missing),
     )
     arms = find_arms(trial, treatment)
     marked = restricted_mean(trial.outcome.cause, start)
@@ -76,29 +82,44 @@ def kaplan_meier(
     check_start(marked, np.array([tau]))
     trial = trial.at(np.array([tau]), including_tau=marked.is_probability)
     cautions = as_notes(trial.cautions_at(tau, [arms]))
-    figure = survival_figure(trial, marked, arms, tau, time_unit, ax)
+    between = check_choice("shade", shade, ("area", "difference")) == "difference"
+    curves = ArmCurve.by_arm(trial, arms, check_alpha(alpha))
+    figure = survival_figure(curves, marked, arms, tau, time_unit, ax, bands=bands, between=between)
     return add_caption(figure, ax, cautions)
 
 
 def survival_figure(
-    trial: Trial, quantity: Quantity, arms: Grouping, tau: float, time_unit: str | None, ax: Panels = None
+    curves: Sequence[ArmCurve],
+    quantity: Quantity,
+    arms: Grouping,
+    tau: float,
+    time_unit: str | None,
+    ax: Panels = None,
+    *,
+    bands: bool,
+    between: bool,
+    height: str | None = None,
+    digits: int | None = None,
 ) -> Figure:
-    curves, digits = [], ".1%" if quantity.is_probability else f".{max(0, 3 - int(np.log10(tau)))}f"
-    for level, rows in zip(arms.levels, arms.members(), strict=True):
-        arm = trial.outcome.take(rows)
-        table = LifeTable.of(arm)
-        curve = StepCurve(
+    digits = max(0, 3 - int(np.log10(tau))) if digits is None else digits
+    steps, form = [], ".1%" if quantity.is_probability else f".{digits}f"
+    for level, curve in zip(arms.levels, curves, strict=True):
+        table, band = curve.table, None
+        if bands:
+            band = np.vstack([[np.nan, np.nan], 1 - curve.band if quantity.more_is_better else curve.band])
+        step = StepCurve(
             label=label_text(level),
-            note=f"{quantity.short_name} {quantity.estimate(table, tau):{digits}}",
+            note=f"{quantity.short_name} {quantity.estimate(table, tau):{form}}",
             times=np.r_[0, table.times],
             heights=quantity.curve(table),
-            censored=np.r_[False, np.bincount(table.positions, ~arm.ended) > 0],
-            at_risk=partial(count_at_risk, arm),
+            censored=np.r_[False, np.bincount(table.positions, ~curve.outcome.ended) > 0],
+            at_risk=partial(count_at_risk, curve.outcome),
+            band=band,
         )
-        curves.append(curve)
-    height = quantity.curve_label if trial.outcome.weights is None else f"{quantity.curve_label}, weighted"
+        steps.append(step)
+    height = with_unit(height or quantity.curve_label, None if curves[0].outcome.weights is None else "weighted")
     shaded_from = None if quantity.is_probability else quantity.start
-    return draw_survival(curves, shaded_from, tau, with_unit("Time", time_unit), height, arms.name, ax)
+    return draw_survival(steps, shaded_from, tau, with_unit("Time", time_unit), height, arms.name, ax, between=between)
 
 
 def forest(
@@ -109,7 +130,8 @@ def forest(
     Parameters
     ----------
     table : Table, DataFrame or results
-        From `compare_methods`, `treatment_effect`, `contrast` or `compare`; or a fit, for its coefficients.
+        From `subgroup_effects`, `compare_methods`, `treatment_effect`, `contrast` or `compare`; or a fit, for its
+        coefficients. A margin of non-inferiority is drawn as a line.
     labels : dict, optional
         New text for row labels.
     """
@@ -129,6 +151,9 @@ def forest(
     renamed = read_frame_labels(labels, frame)
     no_effect = frame.attrs.get("no_effect", 0)
     label = with_unit(title or "Estimate", _unit_of(frame, time_unit))
+    if "subgroups" in frame.attrs:
+        label = with_unit(title.partition(" (")[0] or "Estimate", _unit_of(frame, time_unit))
+        return add_caption(draw_subgroups(frame, label, renamed, ax), ax, cautions)
     return add_caption(draw_forest(frame, label, no_effect, renamed, ax), ax, cautions)
 
 

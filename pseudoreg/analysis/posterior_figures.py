@@ -15,7 +15,7 @@ from pseudoreg.data.hypotheses import linear_combinations, refuse_unknown
 from pseudoreg.exceptions import keep_cautions
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.description import has_percent_coefficients
-from pseudoreg.models.effects import effect_title
+from pseudoreg.models.effect_table import effect_title
 from pseudoreg.models.estimates import DrawnEstimates, Region
 from pseudoreg.models.interface import details, effects, posterior_details
 from pseudoreg.output import posterior_plots
@@ -65,7 +65,7 @@ def posterior(
     """
     region = None if above is None and below is None else Region.read(above, below)
     with keep_cautions() as cautions:
-        curves, label = _curves(results, expression, treatment, by, time_unit, scale)
+        curves, label = drawn_curves(results, expression, treatment, by, time_unit, scale)
         if region and isinstance(results, BayesGMMResults) and treatment is not None:
             region.check_for(scale, details(results).regression.quantity.is_probability)
     if region and _in_percent(results, treatment, scale):
@@ -99,7 +99,7 @@ def exceedance(
     if not isinstance(below, bool):
         raise TypeError(f"below is True or False here, not {below!r}: the plot covers every threshold.")
     with keep_cautions() as cautions:
-        curves, label = _curves(results, expression, treatment, by, time_unit)
+        curves, label = drawn_curves(results, expression, treatment, by, time_unit)
     figure = posterior_plots.draw_exceedance(curves, below, label[0].lower() + label[1:], ax)
     return add_caption(figure, ax, as_notes(_cautions(results), cautions))
 
@@ -114,7 +114,7 @@ def trace(results: BayesGMMResults, names: str | Sequence[str] | None = None, *,
     return add_caption(posterior_plots.draw_traces(chains, titles, ax), ax, as_notes(_cautions(results)))
 
 
-def _curves(
+def drawn_curves(
     results: Posteriors,
     expression: Hypothesis | None,
     treatment: str | None,

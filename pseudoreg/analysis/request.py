@@ -40,6 +40,13 @@ def read_recipe(
     return Recipe(trial, ModelOptions.read(quantity, "identity" if link is None else link, cov_struct))
 
 
+def read_model(model: OneTauModel) -> tuple[Recipe, float]:
+    if not isinstance(model, OneTauModel):
+        remedy = "Pass results.model." if hasattr(model, "model") else "Build one with rmst() or survival()."
+        raise TypeError(f"This takes a model at one τ, not a {type(model).__name__}. {remedy}")
+    return Recipe.of(model), read_main_tau(model, None)
+
+
 def read_main_tau(formula: str | OneTauModel, tau: float | None) -> float:
     if not isinstance(formula, OneTauModel):
         if tau is None:

@@ -12,7 +12,7 @@ from pseudoreg.analysis.request import read_recipe
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.outcome import Cause, Grouping, Outcome, read_taus
+from pseudoreg.data.outcome import Cause, Grouping, Outcome, follow_up_limits, read_taus
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
@@ -44,6 +44,7 @@ _PAPER_RULES: dict[str, tuple[Rule, float]] = {
     "SE ≤ 7.5%": ("greenwood", 0.075),
     "Follow-up": ("follow_up", 0),
 }
+_SAME_TAU, _FEWEST_AT_RISK = 1e-6, 10
 _LEGEND = (
     "Rules: the 90th percentile of the observed times; the last time at which the standard error of survival is "
     "within the limit in every arm; the least of the arms' longest follow-up."
@@ -173,6 +174,32 @@ def rule_taus(analysis: Analysis) -> dict[str, float]:
         except ValueError as error:
             analysis.notes.append(f"The rule {label} is left out. {error}")
     return chosen
+
+
+def informative_taus(analysis: Analysis, main: float, choices: Mapping[str, float]) -> dict[str, float]:
+    """The main τ, and those of the others that are new. A rule's must also have patients left to inform it."""
+    kept = {"Main analysis": main}
+    for label, tau in choices.items():
+        twin = next((name for name, other in kept.items() if abs(tau - other) <= _SAME_TAU * other), None)
+        if label in _PAPER_RULES and (reason := f"that of {twin}" if twin else _why_uninformative(analysis, tau)):
+            analysis.notes.append(f"The rule {label} is left out: τ = {tau:.6g} is {reason}.")
+        elif not twin:
+            kept[label] = tau
+    return kept
+
+
+def _why_uninformative(analysis: Analysis, tau: float) -> str | None:
+    outcome = analysis.trial.outcome
+    if tau <= analysis.quantity.start:
+        return "not after the start"
+    for rows in analysis.arms.members():
+        left = int(count_at_risk(outcome.take(rows), np.array(tau)))
+        if left < min(_FEWEST_AT_RISK, len(rows) / 10):
+            return f"so late that an arm has only {left} at risk"
+    for grouping in analysis.trial.factor_groupings():
+        if (short := follow_up_limits(outcome, grouping) < tau).any():
+            return f"past the end of follow-up for {grouping.describe(np.flatnonzero(short))}"
+    return None
 
 
 def sensitivity_table(

@@ -1,6 +1,7 @@
 """What a comparator returns."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,13 @@ import pandas as pd
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.arms import comparison_label
 from pseudoreg.data.outcome import lack_of_events
+from pseudoreg.equations.links import LOG
 from pseudoreg.exceptions import InferenceWarning, keep_cautions, warn
 from pseudoreg.models.estimates import DrawnEstimates, Estimates, Probability, Region, effect_columns, effect_frame
 from pseudoreg.output.cautions import as_notes, with_cautions
+from pseudoreg.output.cells import interval_text
 from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array
 
 
@@ -50,26 +54,47 @@ class ComparatorResult:
         """Each arm's RMST, the reference first, with ``estimate``, ``se``, ``lower`` and ``upper`` (95%)."""
         return with_cautions(pd.DataFrame(effect_columns(self._means, 0.05), self._arms), self._cautions)
 
-    def conf_int(self, alpha: float = 0.05) -> Array:
-        """The lower and the upper limit of the difference."""
-        return self._difference.limits(alpha)[0]
+    @property
+    def ratio(self) -> float:
+        """The other arm's RMST over the reference's."""
+        return float(self._effect("ratio").value[0])
 
-    def summary(self, *, alpha: float = 0.05) -> Table:
-        """Each arm's RMST and their difference."""
+    def conf_int(self, alpha: float = 0.05, *, scale: Literal["difference", "ratio"] = "difference") -> Array:
+        """The lower and the upper limit of the difference, or of the ratio."""
+        return self._effect(scale).limits(alpha)[0]
+
+    def summary(self, *, alpha: float = 0.05, scale: Literal["difference", "ratio"] = "difference") -> Table:
+        """Each arm's RMST and their difference, with their ratio in a note; or with their ratio as the last row."""
         with keep_cautions() as cautions:
             arms = pd.DataFrame(effect_columns(self._means, alpha), self._arms)
-            difference = effect_frame(self._difference, alpha, [self._label])
+            difference = effect_frame(
+                self._effect(scale), alpha, [self._label + (", ratio" if scale == "ratio" else "")]
+            )
+            notes = []
+            if scale != "ratio" and self._means.is_positive():
+                lower, upper = self.conf_int(alpha, scale="ratio")
+                notes.append(f"Ratio: {interval_text(self.ratio, lower, upper, 3)}.")
         frame = pd.concat([arms, difference]).rename_axis(self._arms.name)
         note = f"{self.nobs} patients{self._weighting}; {self._dropped} incomplete rows dropped."
         return Table(
             frame,
             title=f"{self.method}: RMST at τ = {self.tau:.6g}",
-            notes=[note, *as_notes(self._cautions, cautions)],
+            notes=[note, *notes, *as_notes(self._cautions, cautions)],
             headers=limit_headers(alpha),
         )
 
     def __repr__(self) -> str:
         return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def _effect(self, scale: Literal["difference", "ratio"]) -> Estimates:
+        if check_choice("scale", scale, ("difference", "ratio")) == "difference":
+            return self._difference
+        if not self._means.is_positive():
+            raise ValueError("A ratio needs a positive RMST in both arms. Use the difference.")
+        return self._means.log().combine(np.array([[-1.0, 1.0]])).through_inverse(LOG)
 
 
 class PosteriorComparatorResult(ComparatorResult):

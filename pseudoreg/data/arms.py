@@ -14,7 +14,7 @@ from pseudoreg.data.source import Source
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
 from pseudoreg.support.options import listing, show, suggest
-from pseudoreg.support.types import Array, Column
+from pseudoreg.support.types import Array, Column, Level
 
 MOST_NUMERIC_ARMS = 12
 
@@ -42,7 +42,21 @@ def find_arms(trial: Trial, treatment: str) -> Grouping:
             f"The treatment {treatment!r} has only one level, {show(levels[0])}. Use data with two or more arms."
         )
     order = _design_order(trial, treatment, np.unique(codes, return_index=True)[1])
-    return Grouping(treatment, np.argsort(order)[codes], [levels[position] for position in order])
+    arms = Grouping(treatment, np.argsort(order)[codes], [levels[position] for position in order])
+    return with_reference(arms, trial.references.get(treatment))
+
+
+def with_reference(arms: Grouping, reference: Level | None) -> Grouping:
+    """The same arms with this one first."""
+    if reference is None:
+        return arms
+    if reference not in arms.levels:
+        raise ValueError(
+            f"reference={show(reference)} is not a level of {arms.name!r}. {suggest(reference, arms.levels)}"
+        )
+    first = arms.levels.index(reference)
+    order = [first, *(arm for arm in range(len(arms.levels)) if arm != first)]
+    return Grouping(arms.name, np.argsort(order)[arms.codes], [arms.levels[arm] for arm in order])
 
 
 def find_two_arms(trial: Trial, treatment: str, method: str) -> Grouping:
@@ -56,8 +70,9 @@ def find_two_arms(trial: Trial, treatment: str, method: str) -> Grouping:
     return arms
 
 
-def comparison_label(arms: Grouping, arm: int) -> str:
-    return " vs ".join(f"{x:g}" if isinstance(x, float) else str(x) for x in (arms.levels[arm], arms.levels[0]))
+def comparison_label(arms: Grouping, arm: int, reference: int = 0) -> str:
+    pair = arms.levels[arm], arms.levels[reference]
+    return " vs ".join(f"{level:g}" if isinstance(level, float) else str(level) for level in pair)
 
 
 def treatment_modifiers(trial: Trial, treatment: str) -> list[str]:

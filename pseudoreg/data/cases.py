@@ -41,7 +41,7 @@ class Cases:
     weights: Array | None
     weights_name: str | None
     rows: Array  # their positions in the user's table
-    dropped: int  # for missing values
+    incomplete: Array  # the positions of those dropped for missing values
     zero_weights: int
 
 
@@ -64,7 +64,7 @@ def complete_cases(frame: pd.DataFrame, sources: Mapping[str, Values], options: 
     }
     columns, complete, gaps = complete_columns(raw)
     _report_gaps(complete, {name: count for (_, name), count in gaps.items()}, options.missing)
-    rows = np.flatnonzero(complete) if chosen is None else chosen[complete]
+    rows, incomplete = (np.flatnonzero(mask) if chosen is None else chosen[mask] for mask in (complete, ~complete))
 
     weights_name, weights, zero_weights = next(iter(roles["weights"]), None), None, 0
     if weights_name is not None:
@@ -81,8 +81,7 @@ def complete_cases(frame: pd.DataFrame, sources: Mapping[str, Values], options: 
         if name not in sources:
             labels.warn_of_doubtful_labels(name, values)
     strata, groups = (Grouping.of(by_role[role]) if by_role[role] else None for role in ("strata", "groups"))
-    dropped = int(np.count_nonzero(~complete))
-    return Cases(by_role[""], by_role["strata"], strata, groups, weights, weights_name, rows, dropped, zero_weights)
+    return Cases(by_role[""], by_role["strata"], strata, groups, weights, weights_name, rows, incomplete, zero_weights)
 
 
 def _report_gaps(complete: Array, gaps: Mapping[str, int], missing: Missing) -> None:

@@ -71,6 +71,11 @@ class Grouping:
             levels = [f"{levels[pair // width]}, {part.levels[pair % width]}" for pair in pairs]
         return cls(", ".join(part.name for part in parts), codes, levels)
 
+    def take(self, rows: Array) -> "Grouping":
+        """Among these patients, without the levels that none of them has."""
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Grouping(self.name, codes, [self.levels[level] for level in used])
+
     def members(self) -> list[Array]:
         ends = np.cumsum(np.bincount(self.codes))
         return np.split(np.argsort(self.codes, kind="stable"), ends[:-1])

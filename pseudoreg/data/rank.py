@@ -51,3 +51,16 @@ def _likely_cause(column: Array, name: str) -> str:
     if name.startswith(("cr(", "cc(")):
         return "Give the spline constraints='center'."
     return "Remove one of them, or centre a variable before taking its powers."
+
+
+def independent_columns(matrix: Array) -> Array:
+    """The numbers of those that add something to the ones before them."""
+    upper = triangular_factor(matrix)
+    basis, kept = np.empty((len(upper), 0)), []
+    for number, column in enumerate(upper.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)  # twice, against rounding
+        if np.linalg.norm(rest) > 1e-9 * np.linalg.norm(column):
+            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+            kept.append(number)
+    return np.array(kept, int)

@@ -39,7 +39,7 @@ def read_formula(formula: str, data: Data, environment: Environment, options: Da
         outcome = _formula_outcome(parsed, bound, rows, options)
         design, values = learn_design(parsed.terms, bound.expressions, rows)
         censoring = _learn_censoring(options.censoring, bound_censoring, rows)
-        source = Source.of(data, frame, cases.rows, is_subset=options.subset is not None)
+        source = Source.of(data, frame, cases.rows, cases.incomplete, is_subset=options.subset is not None)
         trial = _assemble(formula, source, cases, outcome, design, values, censoring)
     return replace(trial, cautions=cautions)
 
@@ -71,7 +71,7 @@ def read_arrays(
             code: to_numbers(name, cases.columns[name])[:, None]
             for code, name in zip(design.factors, design.names, strict=True)
         }
-        source = Source.of(None, frame[[names.time, names.event]], cases.rows)
+        source = Source.of(None, frame[[names.time, names.event]], cases.rows, cases.incomplete)
         trial = _assemble(None, source, cases, outcome, design, values, _learn_censoring(text, bound_censoring, rows))
     return replace(trial, cautions=cautions)
 
@@ -182,7 +182,7 @@ def _assemble(
         strata=cases.strata,
         groups=cases.groups,
         index=source.frame.index[cases.rows],
-        dropped=cases.dropped,
+        dropped=len(cases.incomplete),
         unadjusted_strata=_unadjusted_strata(cases, design),
         cautions=[],
         source=source,

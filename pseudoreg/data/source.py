@@ -18,12 +18,13 @@ class Source:
     rows: Array  # the positions that the analysis uses
     is_pandas: bool
     is_subset: bool = False
+    incomplete: Array | None = None  # the positions that were dropped for missing values
 
     @classmethod
-    def of(cls, data: object, frame: pd.DataFrame, rows: Array, is_subset: bool = False) -> "Source":
+    def of(cls, data: object, frame: pd.DataFrame, rows: Array, incomplete: Array, is_subset: bool = False) -> "Source":
         """`frame` is `data` as a DataFrame. Later edits of either must not reach us."""
         is_pandas = data is frame
-        return cls(frame.copy(deep=not (is_pandas and _COPY_ON_WRITE)), rows, is_pandas, is_subset)
+        return cls(frame.copy(deep=not (is_pandas and _COPY_ON_WRITE)), rows, is_pandas, is_subset, incomplete)
 
     def subset_advice(self, name: str, levels: Sequence[object]) -> str:
         """A subset= that picks these levels, in the data's own values: bytes, say, or SAS's near-zero."""

@@ -1,7 +1,7 @@
 """The complete cases of a trial, checked and coded: what every method starts from."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.source import Source
 from pseudoreg.exceptions import keep_cautions
 from pseudoreg.support.options import listing
-from pseudoreg.support.types import Array, Column, Columns, State, Values
+from pseudoreg.support.types import Array, Column, Columns, Level, State, Values
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Trial:
     weights_name: str | None = None
     zero_weights: int = 0  # rows left out for that reason
     censoring: CensoringTerms | None = None
+    references: dict[str, Level] = field(default_factory=dict)  # by treatment, where it is not the design's own
 
     def __len__(self) -> int:
         return len(self.exog)
@@ -116,14 +117,27 @@ class Trial:
 
     def subgroups(self, by: Columns) -> list[Grouping]:
         """The patients divided by each of one or more columns, whether or not the formula uses them."""
-        items = by if isinstance(by, list | tuple) and len(by) != len(self) else [by]
-        return [Grouping.of({name: values}) for name, values in dict(map(self.column, items)).items()]
+        return [Grouping.of({name: values}) for name, values in dict(map(self.column, self.listed(by))).items()]
+
+    def listed(self, columns: Columns) -> list[str | Values]:
+        """A list as long as the trial is one column's values."""
+        return list(columns) if isinstance(columns, list | tuple) and len(columns) != len(self) else [columns]
 
     def column(self, item: str | Values) -> tuple[str, Column]:
         """The name and the patients' values of a column, given by name or as the values themselves."""
+        name, values, present = self.column_with_gaps(item)
+        if not present.all():
+            raise ValueError(
+                f"{name!r} is missing for {np.count_nonzero(~present):,} of the patients in the fit. Give them a label "
+                "of their own, or leave them out with subset=."
+            )
+        return name, values
+
+    def column_with_gaps(self, item: str | Values) -> tuple[str, Column, Array]:
+        """As `column`, for the patients who have a value; and a mask of those."""
         name = item if isinstance(item, str) else str(getattr(item, "name", None) or "values")
         if isinstance(item, str) and item in self.columns:
-            return name, self.columns[name]
+            return name, self.columns[name], np.ones(len(self), bool)
         source = self.source or Source(pd.DataFrame(index=self.index), np.arange(len(self)), is_pandas=True)
         frame, rows = source.frame, source.rows
         if isinstance(item, str) and self.source is None:
@@ -132,14 +146,9 @@ class Trial:
                 "Pass the column itself, as a Series."
             )
         values = get_column(frame, item) if isinstance(item, str) else item
-        columns, _, gaps = complete_columns({name: align(name, values, frame.index, rows)})
-        if gaps:
-            raise ValueError(
-                f"{name!r} is missing for {gaps[name]:,} of the patients in the fit. Give them a label of their "
-                "own, or leave them out with subset=."
-            )
+        columns, present, _ = complete_columns({name: align(name, values, frame.index, rows)})
         warn_of_doubtful_labels(name, columns[name])
-        return name, columns[name]
+        return name, columns[name], present
 
     def test_row_wise(self) -> None:
         for factor in self.design.factors.values():

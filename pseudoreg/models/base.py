@@ -22,6 +22,7 @@ from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.cautions import few_clusters_for_gee, few_clusters_for_posterior, switch_for_few_clusters
 from pseudoreg.models.censoring_check import censoring_table, check_censoring
 from pseudoreg.models.covariance import Sandwich
+from pseudoreg.models.description import describe_data
 from pseudoreg.models.effect_priors import (
     add_effect_priors,
     effect_priors_in_the_wrong_unit,
@@ -33,7 +34,7 @@ from pseudoreg.models.options import GEEOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.range_checks import range_cautions
 from pseudoreg.models.storage import Storable
-from pseudoreg.output.table import Table
+from pseudoreg.output.table import Table, add_cautions, facts_table
 from pseudoreg.pseudo.censoring_test import ScoreTest
 from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.support.options import check_choice, listing
@@ -66,13 +67,25 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
         self.df_model = size - intercepts
         self.df_resid = overview.patients - len(regression.design.names)
 
+    def __repr__(self) -> str:
+        return self._overview().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._overview().as_html()
+
+    def _overview(self) -> Table:
+        table = facts_table(describe_data(self._regression, None), f"{type(self).__name__}: call fit() or fit_bayes()")
+        return add_cautions(table, self._regression.overview.cautions)
+
     @classmethod
     def _from_regression(cls, regression: PseudoRegression) -> Self:
         model = cls.__new__(cls)
         PseudoModel.__init__(model, regression)
         return model
 
-    def fit(self, cov_type: CovType = "robust", use_t: bool | None = None) -> _GEE:
+    def fit(
+        self, cov_type: CovType = "robust", use_t: bool | None = None, *, start_params: ArrayLike | None = None
+    ) -> _GEE:
         """Solve the generalised estimating equations.
 
         Parameters
@@ -84,6 +97,8 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
             freedom for each coefficient, contrast and effect (Bell and McCaffrey).
         use_t : bool, optional
             Whether intervals and tests use the t distribution. By default, only with the last three.
+        start_params : optional
+            Ignored: the solver finds its own start. statsmodels' ``MICE`` passes it.
         """
         regression = self._regression
         sandwich = Sandwich.read(regression, GEEOptions(cov_type, use_t))

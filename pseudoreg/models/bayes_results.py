@@ -158,9 +158,6 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
             notes.append(f"The prior was: {self._posterior.prior}.")
         return notes
 
-    def _region(self, above: float | None, below: float | None) -> Region | None:
-        return None if above is None and below is None else Region.read(above, below)
-
     def _standardise(self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool) -> DrawnEstimates:
         rng = np.random.default_rng([self.seed, 1]) if mix_matters else None
         return standardise_draws(self._regression, self._estimates, exogs, rows, taus, rng)

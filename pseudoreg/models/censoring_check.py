@@ -9,7 +9,7 @@ from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
 from pseudoreg.models.overview import TrialOverview
 from pseudoreg.output.cautions import as_notes
-from pseudoreg.output.cells import probability_text
+from pseudoreg.output.cells import p_equals
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.censoring_test import ScoreTest, score_tests
 from pseudoreg.pseudo.cox import CoxFit, RiskSets
@@ -46,8 +46,7 @@ def censoring_row(overview: TrialOverview) -> str | None:
     overall = ScoreTest(*overview.censoring_test[-1])
     if not overall.df:
         return "nothing to test"
-    pvalue = probability_text(overall.pvalue, certain=True)
-    return f"p {'< 0.001' if pvalue.startswith('<') else f'= {pvalue}'} for independence of the covariates"
+    return f"{p_equals(overall.pvalue)} for independence of the covariates"
 
 
 def censoring_table(overview: TrialOverview, tests: Sequence[ScoreTest]) -> Table:

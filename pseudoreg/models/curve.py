@@ -1,7 +1,7 @@
 """The restricted mean as a smooth function of τ, fitted at many values at once."""
 
 from collections.abc import Sequence
-from typing import Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.results import PseudoResults
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.quantities import Quantity, restricted_mean
-from pseudoreg.support.options import check_count
+from pseudoreg.support.options import as_function, check_count
 from pseudoreg.support.types import Array, Columns, Data, Level, Missing, Scale, Times, Values
 
 _Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
@@ -161,6 +161,8 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
 
 
 rmst_curve = PseudoRMSTCurve.from_formula
+if not TYPE_CHECKING:  # editors read the options from the line above
+    rmst_curve = as_function(rmst_curve, "rmst_curve")
 
 
 def default_taus(event_times: Array) -> Array:

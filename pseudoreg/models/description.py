@@ -9,7 +9,7 @@ from pseudoreg.models.pseudo_regression import PseudoRegression
 _ADAM_ARM_NUMBER = re.compile(r"trt(\d\d)?[pa]n", re.IGNORECASE)
 
 
-def describe_data(regression: PseudoRegression, correlation: float) -> dict[str, object]:
+def describe_data(regression: PseudoRegression, correlation: float | None) -> dict[str, object]:
     """The first rows of a summary."""
     overview = regression.overview
     rows: dict[str, object] = {}
@@ -41,7 +41,7 @@ def describe_data(regression: PseudoRegression, correlation: float) -> dict[str,
         rows["Strata"] = "{} ({})".format(*overview.strata)
     if overview.groups:
         rows["Clusters"] = "{} ({})".format(*overview.groups)
-        is_exchangeable = overview.cov_struct == "exchangeable"
+        is_exchangeable = overview.cov_struct == "exchangeable" and correlation is not None
         rows["Working correlation"] = f"exchangeable ({correlation:.3g})" if is_exchangeable else overview.cov_struct
     return rows
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,10 @@ class Region:
             raise ValueError(f"No value is above {above} and below {below}. For a range, above must be the smaller.")
         return region
 
+    @classmethod
+    def better_than(cls, threshold: float, more_is_better: bool) -> "Region":
+        return cls(threshold, None) if more_is_better else cls(None, threshold)
+
     def check_for(self, scale: Scale, is_probability: bool) -> None:
         """Warn of a threshold that the effect cannot pass, or cannot fail to."""
         for name, threshold in (("above", self.above), ("below", self.below)):
@@ -98,7 +103,7 @@ class NormalEstimates:
 
     centre: Array
     root: Array
-    freedom: float | Satterthwaite | None = None  # None for the normal distribution
+    freedom: float | Array | Satterthwaite | None = None  # for all, or for each; None for the normal distribution
     gradient: Array | None = None  # in the coefficients, on which Satterthwaite's degrees of freedom depend
     link: Link = IDENTITY
 
@@ -149,7 +154,7 @@ class NormalEstimates:
 
     def limits(self, alpha: float) -> Array:
         tail = check_alpha(alpha) / 2
-        return self._around(stats.norm.isf(tail) if self.df is None else stats.t.isf(tail, self.df))
+        return self.around(stats.norm.isf(tail) if self.df is None else stats.t.isf(tail, self.df))
 
     def band(self, alpha: float) -> Array:
         """Limits that hold for all the quantities at once, from the simulated largest |z|."""
@@ -161,9 +166,10 @@ class NormalEstimates:
         largest = np.abs(draws).max(axis=0)
         if self.df is not None:
             largest *= np.sqrt(self.df.min() / rng.chisquare(self.df.min(), _BAND_DRAWS))
-        return _enclosing(self._around(np.quantile(largest, 1 - alpha)), self.limits(alpha))
+        return _enclosing(self.around(np.quantile(largest, 1 - alpha)), self.limits(alpha))
 
-    def _around(self, multiple: float | Array) -> Array:
+    def around(self, multiple: float | Array) -> Array:
+        """Limits at this many standard errors."""
         limits = self.centre[:, None] + np.outer(self._spread * multiple, [-1, 1])
         return np.sort(self.link.inverse(limits), axis=1)  # a link may be decreasing
 
@@ -216,6 +222,20 @@ class DrawnEstimates:
 Estimates = NormalEstimates | DrawnEstimates
 
 
+def joined(parts: Sequence[Estimates]) -> Estimates:
+    """Quantities from one fit, together."""
+    first = parts[0]
+    if isinstance(first, DrawnEstimates):
+        return replace(first, draws=np.hstack([part.draws for part in cast(Sequence[DrawnEstimates], parts)]))
+    normal = cast(Sequence[NormalEstimates], parts)
+    centre, root = np.concatenate([part.centre for part in normal]), np.vstack([part.root for part in normal])
+    if isinstance(first.freedom, Satterthwaite):
+        gradient = np.vstack([np.asarray(part.gradient) for part in normal])
+        return replace(first, centre=centre, root=root, gradient=gradient)
+    df = None if first.df is None else np.concatenate([np.asarray(part.df) for part in normal])
+    return NormalEstimates(centre, root, df, link=first.link)
+
+
 def effect_columns(estimates: Estimates, alpha: float) -> dict[str, Array]:
     lower, upper = estimates.limits(alpha).T
     return {"estimate": estimates.value, "se": estimates.se, "lower": lower, "upper": upper}
@@ -230,7 +250,7 @@ def pvalue_columns(estimates: Estimates) -> dict[str, Array]:
     """The p-value where there is one, with the degrees of freedom where each quantity has its own."""
     if not isinstance(estimates, NormalEstimates):
         return {}
-    if isinstance(estimates.freedom, Satterthwaite):
+    if isinstance(estimates.freedom, Satterthwaite | np.ndarray):
         return {"pvalue": estimates.pvalue, "df": np.asarray(estimates.df)}
     return {"pvalue": estimates.pvalue}
 

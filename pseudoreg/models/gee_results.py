@@ -16,6 +16,7 @@ from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.covariance import COV_TYPES, Sandwich
 from pseudoreg.models.estimates import NormalEstimates
 from pseudoreg.models.horizon import SeparateSlopes
+from pseudoreg.models.joint_test import hotelling, wald_statistic
 from pseudoreg.models.permutation import PermutationTest, permutation_test
 from pseudoreg.models.results import PseudoResults
 from pseudoreg.models.standardise import standardise_normal
@@ -115,14 +116,11 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         if invcov is not None:
             statistic = departure.centre @ invcov @ departure.centre
         else:
-            # Scaled first, or coefficients in very different units would look like a loss of rank.
-            scale = np.where(departure.se > 0, departure.se, np.inf)
-            solved, _, found, _ = np.linalg.lstsq(departure.root / scale[:, None], departure.centre / scale, rcond=1e-7)
-            statistic, rank = solved @ solved, int(found)
+            statistic, rank = wald_statistic(departure)
             if rank == 0:
                 raise ValueError("The data show no variance for this hypothesis, so it cannot be tested.")
-            if rank < len(scale):
-                warn(InferenceWarning(f"Only {rank} of these {len(scale)} hypotheses can be told apart and tested."))
+            if rank < (count := len(departure.centre)):
+                warn(InferenceWarning(f"Only {rank} of these {count} hypotheses can be told apart and tested."))
         df = int(df_constraints or rank)
         statistic = float(statistic) if scalar else np.full((1, 1), statistic)
         if self.use_t if check_flag("use_f", use_f) is None else use_f:
@@ -214,6 +212,11 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         """
         return permutation_test(self._regression, treatment, permutations, seed)
 
+    @property
+    def _results(self) -> "PseudoGEEResults":
+        """statsmodels' MICE looks here for the results inside a wrapper."""
+        return self
+
     def remove_data(self) -> None:
         """Drop every patient's row and label. Other results of the same model keep theirs."""
         super().remove_data()
@@ -225,12 +228,10 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         """What multiplies the F statistic, and its denominator's degrees of freedom."""
         if self._satterthwaite is None or departure.gradient is None:
             return 1, self.df_resid_inference
-        wishart_df = self._satterthwaite.joint(departure.gradient)
-        df = wishart_df - rank + 1  # from Hotelling's T² to F
-        if df <= 0:
+        shrinkage, df = hotelling(self._satterthwaite.joint(departure.gradient), rank)
+        if np.isnan(df):
             warn(InferenceWarning(f"The data leave no degrees of freedom to test these {rank} hypotheses jointly."))
-            return np.nan, np.nan
-        return df / wishart_df, df
+        return shrinkage, df
 
     def _departure(self, hypothesis: Hypothesis, cov_p: ArrayLike | None) -> tuple[NormalEstimates, Array]:
         if isinstance(hypothesis, Mapping):  # in statsmodels' tests, each named coefficient with its value
@@ -246,10 +247,6 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         if self._satterthwaite:
             intervals = "t, with Satterthwaite's degrees of freedom"
         return super()._describe() | {"Variance": COV_TYPES[self.cov_type], "Intervals": intervals}
-
-    def _region(self, above: float | None, below: float | None) -> None:
-        if above is not None or below is not None:
-            raise ValueError("above= and below= ask for a posterior probability. Use the results of fit_bayes().")
 
     def _standardise(self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool) -> NormalEstimates:
         influence = self._sandwich.influence(self._regression)

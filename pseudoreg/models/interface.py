@@ -10,6 +10,7 @@ from typing import TypeAlias
 from pseudoreg.bayes.posterior import Posterior
 from pseudoreg.data.trial import Trial
 from pseudoreg.models.bayes_results import BayesGMMResults
+from pseudoreg.models.comparisons import AGAINST_REFERENCE
 from pseudoreg.models.curve import DEFAULT_DF, PseudoRMSTCurve, default_grid
 from pseudoreg.models.effect_priors import PriorRow
 from pseudoreg.models.effects import Effect
@@ -20,7 +21,7 @@ from pseudoreg.models.regression import PseudoRMST
 from pseudoreg.models.results import AnyResults
 from pseudoreg.models.survival_model import PseudoSurvival
 from pseudoreg.output.table import Table
-from pseudoreg.support.types import Columns, Scale, Times
+from pseudoreg.support.types import Columns, Level, Scale, Times
 
 OneTauModel: TypeAlias = PseudoRMST | PseudoSurvival
 _SURVIVAL_CURVE_STEP = 3  # of the default grid, since each τ has its own slopes
@@ -39,6 +40,10 @@ class Recipe:
 
     def on(self, trial: Trial) -> "Recipe":
         return replace(self, trial=trial)
+
+    def against(self, treatment: str, reference: Level | None) -> "Recipe":
+        """With another reference arm for every effect, and so for any prior on one."""
+        return self if reference is None else self.on(replace(self.trial, references={treatment: reference}))
 
     def at(self, tau: float) -> OneTauModel:
         if self.options.quantity.is_probability:
@@ -90,4 +95,4 @@ def posterior_details(results: BayesGMMResults) -> PosteriorDetails:
 
 def effects(results: AnyResults, treatment: str, by: Columns | None, scale: Scale) -> list[Effect]:
     """What `treatment_effect` tabulates, with each effect's whole uncertainty."""
-    return results._effects(treatment, by, scale, results._one_tau(None))
+    return results._effects(treatment, by, scale, results._one_tau(None), AGAINST_REFERENCE)

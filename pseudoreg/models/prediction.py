@@ -12,11 +12,13 @@ from pseudoreg.equations.links import LINKS, Link
 from pseudoreg.models.estimates import Estimates
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.output.cautions import with_cautions
+from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.support.blocks import blocks
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, Data, State
 
 NewRows: TypeAlias = Data | pd.Series | ArrayLike | None
+_PREVIEW_ROWS = 10
 
 
 class Prediction:
@@ -44,6 +46,19 @@ class Prediction:
         """A pickle of the first release has the link by name, and no cautions."""
         link = LINKS[state["_link"]] if isinstance(state["_link"], str) else state["_link"]
         vars(self).update({"_cautions": ()} | state | {"_link": link})
+
+    def __repr__(self) -> str:
+        return self._preview().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._preview().as_html()
+
+    def _preview(self) -> Table:
+        labels = None if self.row_labels is None else self.row_labels[:_PREVIEW_ROWS]
+        head = Prediction(self._coefficients, self._matrix[:_PREVIEW_ROWS], self._link, labels, self._cautions)
+        frame = head.summary_frame().set_axis(["estimate", "se", "lower", "upper"], axis=1)
+        notes = [f"{len(frame)} of {len(self._matrix):,} rows; summary_frame() has them all."]
+        return Table(frame, title="Predicted means", notes=notes, headers=limit_headers(0.05))
 
     @cached_property
     def predicted_mean(self) -> Array:

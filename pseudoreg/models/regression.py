@@ -1,7 +1,7 @@
 """Regression on the restricted mean at one τ."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from pseudoreg.models.horizon import Horizon
 from pseudoreg.models.options import CovStructOption, ModelOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.pseudo.quantities import restricted_mean
+from pseudoreg.support.options import as_function
 from pseudoreg.support.types import Columns, Data, Level, Matrix, Missing, Values
 
 
@@ -96,7 +97,16 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         missing: Missing = "drop",
         eval_env: EvalEnv = 0,
     ) -> Self:
-        """Build an RMST regression from a formula.
+        """Build a regression on the restricted mean survival time (RMST) from a formula.
+
+        The RMST is the mean time free of the event up to `tau`, so a coefficient is time gained or lost. Each
+        patient's censored time is replaced by a jackknife pseudo-value, and those are regressed on the terms::
+
+            model = pr.rmst("Surv(years, died) ~ arm + age", data, tau=5)
+            print(model.fit().summary())  # by GEE
+            print(model.fit_bayes(seed=1).treatment_effect("arm", above=0.25))
+
+        Only `formula`, `data` and `tau` are needed.
 
         Parameters
         ----------
@@ -169,6 +179,8 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
 
 
 rmst = PseudoRMST.from_formula
+if not TYPE_CHECKING:  # editors read the options from the line above
+    rmst = as_function(rmst, "rmst")
 
 
 def _at_one_tau(trial: Trial, tau: float, options: ModelOptions) -> PseudoRegression:

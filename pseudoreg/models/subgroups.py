@@ -20,17 +20,20 @@ def find_subgroups(
         return [({}, np.arange(len(trial)))]
     factors = trial.subgroups(by)
     subgroups = Grouping.crossing(factors)
-    if len(subgroups.levels) > max(20, len(trial) // 10):
-        raise ValueError(
-            f"by={subgroups.name!r} has {len(subgroups.levels):,} different values. Group them first, as in "
-            f"by=pd.qcut(data[{factors[0].name!r}], 3)."
-        )
+    refuse_many_levels(subgroups.name, factors[0].name, len(subgroups.levels), len(trial))
     if scale != "mean":
         for factor in factors:
             if factor.name != arms.name:
                 _warn_without_interaction(regression, arms.name, factor, scale)
     name = f"{arms.name} received" if subgroups.name == arms.name else subgroups.name
     return [({name: level}, rows) for level, rows in zip(subgroups.levels, subgroups.members(), strict=True)]
+
+
+def refuse_many_levels(name: str, column: str, levels: int, patients: int) -> None:
+    if levels > max(20, patients // 10):
+        raise ValueError(
+            f"by={name!r} has {levels:,} different values. Group them first, as in by=pd.qcut(data[{column!r}], 3)."
+        )
 
 
 def _warn_without_interaction(regression: PseudoRegression, treatment: str, factor: Grouping, scale: Scale) -> None:

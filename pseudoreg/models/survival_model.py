@@ -1,7 +1,7 @@
 """Regression on survival or on a cumulative incidence, at one τ or at several."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.quantities import probability
-from pseudoreg.support.options import check_flag
+from pseudoreg.support.options import as_function, check_flag
 from pseudoreg.support.types import Array, Columns, CovType, Data, Level, Matrix, Missing, Times, Values
 
 
@@ -182,6 +182,8 @@ class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
 
 
 survival = PseudoSurvival.from_formula
+if not TYPE_CHECKING:  # editors read the options from the line above
+    survival = as_function(survival, "survival")
 
 
 def _horizon(trial: Trial, tau: Times, common_slopes: bool) -> Horizon:

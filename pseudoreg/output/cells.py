@@ -8,6 +8,7 @@ from typing import TypeGuard
 import numpy as np
 import pandas as pd
 
+DASH = "–"  # for what cannot be estimated
 HEADERS: dict[Hashable, str] = {
     "estimate": "Estimate",
     "se": "SE",
@@ -16,6 +17,9 @@ HEADERS: dict[Hashable, str] = {
     "band_lower": "Band lower",
     "band_upper": "Band upper",
     "pvalue": "p-value",
+    "p_margin": "One-sided p",
+    "p_interaction": "p for interaction",
+    "verdict": "Verdict",
     "prob_mcse": "MCSE of P",
     "rhat": "R-hat",
     "ess_bulk": "Bulk ESS",
@@ -23,7 +27,8 @@ HEADERS: dict[Hashable, str] = {
     "mcse": "MCSE",
     "tau": "τ",
 }
-_PROBABILITIES = ("pvalue", "prob", "prob_throughout")
+_PVALUES = ("pvalue", "p_margin", "p_interaction")
+_PROBABILITIES = (*_PVALUES, "prob", "prob_throughout", "prob_interaction")
 _DECIMALS: dict[Hashable, int] = {
     "statistic": 2,
     "df": 1,
@@ -31,6 +36,8 @@ _DECIMALS: dict[Hashable, int] = {
     "ess_bulk": 0,
     "ess_tail": 0,
     "prob_mcse": 4,
+    "smd": 2,
+    "smd_weighted": 2,
     "coverage": 1,
     "coverage_mcse": 1,
 }
@@ -38,7 +45,7 @@ _DECIMALS: dict[Hashable, int] = {
 
 def default_digits(frame: pd.DataFrame) -> int:
     """Decimals that show the smallest standard error to two figures, and the largest to three."""
-    errors = frame.loc[:, frame.columns.get_level_values(-1) == "se"].to_numpy(float).ravel()
+    errors = frame.loc[:, frame.columns.get_level_values(-1) == "se"].select_dtypes("number").to_numpy(float).ravel()
     errors = errors[np.isfinite(errors) & (errors > 0)]
     if not len(errors):
         return 3
@@ -62,7 +69,7 @@ def cell_text(value: object, column: Hashable, digits: int | None) -> str:
     if digits is None:
         return repr(float(value))
     if column in _PROBABILITIES:
-        return probability_text(value, certain=column == "pvalue")
+        return probability_text(value, certain=column in _PVALUES)
     if column in ("tau", "mcse"):
         return label_text(value) if column == "tau" else f"{value:.2g}"
     decimals = _DECIMALS.get(column, digits)
@@ -75,3 +82,19 @@ def probability_text(value: float, certain: bool = False) -> str:
     if value < 0.001:
         return "<0.001"
     return ">0.999" if value > 0.999 and not certain else f"{value:.3f}"
+
+
+def p_equals(pvalue: float) -> str:
+    text = probability_text(pvalue, certain=True)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def number_text(value: float, digits: int) -> str:
+    """With a true minus sign, for a sentence or a journal's table."""
+    return DASH if np.isnan(value) else cell_text(float(value), "estimate", digits).replace("-", "−")
+
+
+def interval_text(estimate: float, lower: float, upper: float, digits: int) -> str:
+    if np.isnan(lower) and np.isnan(upper):
+        return number_text(estimate, digits)
+    return f"{number_text(estimate, digits)} ({number_text(lower, digits)} to {number_text(upper, digits)})"

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pseudoreg.output.canvas import GREY, Panels, literal, name_axes, panels, point_style
-from pseudoreg.output.cells import cell_text, default_digits, label_text
+from pseudoreg.output.canvas import GREY, Panels, colour, literal, name_axes, panels, point_style
+from pseudoreg.output.cells import default_digits, interval_text, label_text
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -29,19 +30,19 @@ def draw_forest(
             rows.append((heading, None))
         rows.append((texts[-1], row))
         last_heading = heading
-    figure, (ax,) = panels(given, size=(7.2, 1.1 + 0.28 * len(rows)))
-    digits, beside = default_digits(frame), ax.get_yaxis_transform()
+    figure, (ax,) = panels(given, size=(7.2, 1.3 + 0.28 * len(rows)))
+    digits, beside = frame.attrs.get("digits", default_digits(frame)), ax.get_yaxis_transform()
     for height, (_, row) in enumerate(rows):
         if row is None:
             continue
-        style = point_style(0)
-        ax.plot([row["lower"], row["upper"]], [height, height], color=style["color"], linewidth=1.6)
-        ax.plot(row["estimate"], height, **style)
-        estimate, lower, upper = (cell_text(float(row[name]), name, digits) for name in ("estimate", "lower", "upper"))
-        text = f"{estimate} ({lower} to {upper})".replace("-", "−")
+        draw_interval(ax, row, height)
+        text = interval_text(row["estimate"], row["lower"], row["upper"], digits)
         ax.annotate(text, (1, height), (8, 0), beside, "offset points", va="center", fontsize=9)
-    if no_effect is not None:
-        ax.axvline(no_effect, color=GREY, linewidth=0.9, linestyle="--")
+    mark_axis(ax, x_label, no_effect, [labels.get(name, name) for name in frame.attrs.get("favours") or []])
+    if (margin := frame.attrs.get("margin")) is not None:
+        ax.axvline(margin, color=colour(1), linewidth=1.2, linestyle=":")
+        text, place = f"Margin, {margin:g}".replace("-", "−"), ax.get_xaxis_transform()
+        ax.annotate(text, (margin, 1), (0, 3), place, "offset points", ha="center", fontsize=9, color=colour(1))
     ax.set_yticks(range(len(rows)), [textwrap.fill(text, 45) for text, _ in rows], fontsize=9)
     for tick, (_, row) in zip(ax.get_yticklabels(), rows, strict=True):
         tick.set_fontweight("bold" if row is None else "normal")
@@ -49,5 +50,26 @@ def draw_forest(
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    name_axes(ax, x_label)
     return figure
+
+
+def draw_interval(ax: Axes, row: pd.Series, height: float) -> None:
+    style = point_style(0)
+    ax.plot([row["lower"], row["upper"]], [height, height], color=style["color"], linewidth=1.6)
+    ax.plot(row["estimate"], height, **style)
+
+
+def mark_axis(ax: Axes, x_label: str, no_effect: float | None, favours: Sequence[str]) -> None:
+    """`favours` names who is better off to the left of no effect, and who to the right."""
+    name_axes(ax, x_label)
+    if no_effect is None:
+        return
+    ax.axvline(no_effect, color=GREY, linewidth=0.9, linestyle="--")
+    if not favours:
+        return
+    texts = {"right": f"← Favours {favours[0]}  ", "left": f"  Favours {favours[1]} →"}
+    for side, text in texts.items():
+        note = ax.annotate(text, (no_effect, 0), (0, -21), ax.get_xaxis_transform(), "offset points", ha=side)
+        note.set(va="top", fontsize=8.5, color=GREY)
+        literal([note])
+    ax.xaxis.labelpad = 18

@@ -49,11 +49,11 @@ class Grid:
 
 def as_text(grid: Grid) -> str:
     header = [list(grid.header)] if any(grid.header) else []
-    rows = [[_one_line(cell) for cell in row] for row in [*header, *grid.sparse_rows()]]
+    rows = [[one_line(cell) for cell in row] for row in [*header, *grid.sparse_rows()]]
     widths = [max((_width(row[column]) for row in rows), default=0) for column in range(len(grid.header))]
     groups = []
     for text, start, stop in grid.spans():
-        text = _one_line(text)
+        text = one_line(text)
         room = sum(widths[start:stop]) + 2 * (stop - start - 1)
         widths[stop - 1] += max(0, _width(text) - room)
         groups.append(f" {text} ".center(room, "-") if 0 < len(text) < room - 2 else text.rjust(room))
@@ -82,6 +82,8 @@ def as_html(grid: Grid) -> str:
         return f'<{tag}{attributes} style="{css}">{html.escape(text)}</{tag}>'
 
     aligns = ["right" if right else "left" for right in grid.numeric]
+    # A number with its interval stays on one line.
+    styles = ["white-space:nowrap;" if right else "" for right in grid.numeric]
     rule, heavy = "border-bottom:1px solid #555;", "1.5px solid #222"
     lines = [f'<table class="pseudoreg" style="border-collapse:collapse;border-top:{heavy};border-bottom:{heavy}">']
     if grid.title:
@@ -94,7 +96,7 @@ def as_html(grid: Grid) -> str:
         lines += ["<thead>", *(f"<tr>{''.join(row)}</tr>" for row in (groups, header) if row), "</thead>"]
     lines.append("<tbody>")
     for row in grid.sparse_rows():
-        lines.append(f"<tr>{''.join(cell('td', text, align) for text, align in zip(row, aligns, strict=True))}</tr>")
+        lines.append(f"<tr>{''.join(cell('td', *parts) for parts in zip(row, aligns, styles, strict=True))}</tr>")
     lines += ["</tbody>", "</table>"]
     lines += [f'<p class="note" style="font-size:85%;margin:3px 0">{html.escape(note)}</p>' for note in grid.notes]
     return "\n".join(lines)
@@ -183,7 +185,7 @@ _LATEX = {
 def _latex(text: str) -> str:
     if isinstance(text, Number) and text.startswith("-"):
         return "$-$" + text[1:]
-    return re.sub(r"-(?=-)", "-{}", "".join(map(_latex_character, _one_line(text))))
+    return re.sub(r"-(?=-)", "-{}", "".join(map(_latex_character, one_line(text))))
 
 
 def _latex_character(character: str) -> str:
@@ -196,12 +198,12 @@ def _latex_character(character: str) -> str:
 
 
 def _markdown(text: str) -> str:
-    escaped = re.sub(r"([\\`*_\[\]|$~^#])", r"\\\1", _one_line(text))
+    escaped = re.sub(r"([\\`*_\[\]|$~^#])", r"\\\1", one_line(text))
     return html.escape(escaped, quote=False)
 
 
-def _one_line(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]+", " ", text)
+def one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029\ufffe\uffff]+", " ", text)
 
 
 def _width(text: str) -> int:

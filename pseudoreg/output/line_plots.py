@@ -55,7 +55,7 @@ def draw_sensitivity(frame: pd.DataFrame, y_label: str, given: Panels) -> Figure
     """Each choice of τ has its own place on the axis, since rules often land close together."""
     figure, (ax,) = panels(given, size=(7.2, 4.2))
     choices = frame.sort_values("tau", kind="stable").groupby(level=0, sort=False)[["tau", "at_risk"]].first()
-    parts, entries = list(_series(frame, list(range(1, frame.index.nlevels)))), []
+    parts, entries = list(_series(frame, list(range(1, frame.index.nlevels)), with_names=False)), []
     for position, (label, rows) in enumerate(parts):
         places = choices.index.get_indexer(rows.index.get_level_values(0)) + 0.6 * ((position + 0.5) / len(parts) - 0.5)
         ax.vlines(places, rows["lower"], rows["upper"], color=colour(position), linewidth=1.6)
@@ -76,7 +76,7 @@ def draw_sensitivity(frame: pd.DataFrame, y_label: str, given: Panels) -> Figure
 def draw_power(frame: pd.DataFrame, target: float, given: Panels) -> Figure:
     figure, (ax,) = panels(given)
     entries: list[LegendEntry] = []
-    for position, (label, rows) in enumerate(_series(frame, [0])):
+    for position, (label, rows) in enumerate(_series(frame, [0], with_names=False)):
         sizes = rows.index.get_level_values("n").to_numpy()
         sizes = sizes + 0.008 * position * np.ptp(sizes)  # or one method would hide another
         for column, name in (("power", "power"), ("type_i_error", "type I error")):
@@ -132,10 +132,10 @@ def draw_residuals(
     return figure
 
 
-def _series(frame: pd.DataFrame, levels: list[int]) -> Iterator[tuple[str, pd.DataFrame]]:
+def _series(frame: pd.DataFrame, levels: list[int], with_names: bool = True) -> Iterator[tuple[str, pd.DataFrame]]:
     for key, rows in frame.groupby(level=levels if len(levels) > 1 else levels[0], sort=False):
         named = zip((frame.index.names[level] for level in levels), key if len(levels) > 1 else [key], strict=True)
-        texts = [label_text(value) if name == "method" else f"{name}: {label_text(value)}" for name, value in named]
+        texts = [f"{name}: {label_text(value)}" if with_names else label_text(value) for name, value in named]
         yield ", ".join(texts), rows
 
 

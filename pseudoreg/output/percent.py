@@ -17,6 +17,8 @@ def as_shown(frame: pd.DataFrame) -> pd.DataFrame:
     for name in frame.columns:
         if name in marked or (isinstance(name, tuple) and name[-1] in marked):
             shown[name] = 100 * frame[name]
+    if "estimate" in marked and frame.attrs.get("margin") is not None:
+        shown.attrs["margin"] = 100 * frame.attrs["margin"]
     shown.attrs.pop("percent", None)
     return shown
 

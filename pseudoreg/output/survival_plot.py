@@ -22,9 +22,11 @@ from pseudoreg.output.canvas import (
 from pseudoreg.support.types import Array
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_CENSORING_MARKS = 1000
+_MOST_STEPS = 2000  # in a shaded outline; more cannot be seen
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,27 @@ class StepCurve:
     heights: Array
     censored: Array  # a mask over the times
     at_risk: Callable[[Array], Array]
+    band: Array | None = None  # (times, 2)
+
+    def at(self, moments: Array) -> Array:
+        return self.heights[np.searchsorted(self.times, moments, side="right") - 1]
 
 
 def draw_survival(
-    curves: Sequence[StepCurve], start: float | None, tau: float, x_label: str, y_label: str, title: str, given: Panels
+    curves: Sequence[StepCurve],
+    start: float | None,
+    tau: float,
+    x_label: str,
+    y_label: str,
+    title: str,
+    given: Panels,
+    *,
+    between: bool = False,
 ) -> Figure:
-    """The areas from `start` to τ are shaded. Without one, each curve's height at τ is marked."""
+    """The areas from `start` to τ are shaded: under each curve, or `between` it and the first.
+
+    Without a start, each curve's height at τ is marked.
+    """
     figure, (ax,) = panels(given, size=(6.6, 4.2 + 0.2 * len(curves)))
     entries = []
     for position, curve in enumerate(curves):
@@ -48,10 +65,14 @@ def draw_survival(
         entries.append((line, f"{curve.label}: {curve.note}"))
         if start is None:
             ax.plot(tau, curve.heights[curve.times <= tau][-1], **point_style(position))
-        else:
-            times = np.r_[start, curve.times[(curve.times > start) & (curve.times < tau)], tau]
-            heights = curve.heights[np.searchsorted(curve.times, np.r_[times[:-1], times[-2]], side="right") - 1]
-            ax.fill_between(times, heights, step="post", color=colour(position), alpha=0.3 / len(curves), linewidth=0)
+        elif not between or position:
+            _shade(ax, curve, curves[0] if between else None, start, tau, colour(position), 0.3 / len(curves))
+        if curve.band is not None:
+            shown = slice(None, None, 1 + len(curve.times) // _MOST_STEPS)
+            band = ax.fill_between(
+                curve.times[shown], curve.band[shown, 0], curve.band[shown, 1], step="post", linewidth=0
+            )
+            band.set(color=colour(position), alpha=0.13)
         if curve.censored.sum() <= _MOST_CENSORING_MARKS:
             marks = curve.times[curve.censored], curve.heights[curve.censored]
             ax.plot(*marks, "|", color=colour(position), markersize=4, markeredgewidth=0.5)
@@ -80,6 +101,22 @@ def draw_survival(
         for tick, count in zip(ticks, curve.at_risk(ticks), strict=True):
             write(str(count), tick, position + 1, ha="center")
     return figure
+
+
+def _shade(
+    ax: Axes, curve: StepCurve, floor: StepCurve | None, start: float, tau: float, shade: str, alpha: float
+) -> None:
+    steps = curve.times if floor is None else np.union1d(curve.times, floor.times)
+    steps = steps[(steps > start) & (steps < tau)]
+    times = np.r_[start, steps[:: 1 + len(steps) // _MOST_STEPS], tau]
+    lasting = np.r_[times[:-1], times[-2]]  # a step at τ adds no area
+    area = ax.fill_between(
+        times, curve.at(lasting), 0 if floor is None else floor.at(lasting), step="post", linewidth=0
+    )
+    if floor is None:
+        area.set(color=shade, alpha=alpha)
+    else:  # hatched, to tell it from the bands
+        area.set(facecolor="none", edgecolor=shade, hatch="||||", alpha=0.8)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NoReturn, TypeAlias
 
 import pandas as pd
@@ -11,10 +12,12 @@ from statsmodels.iolib import summary
 from pseudoreg.exceptions import NotApplicableError
 from pseudoreg.output import formats
 from pseudoreg.output.cautions import Caution, as_notes, cautions_of, with_cautions
-from pseudoreg.output.cells import HEADERS, cell_text, default_digits, is_number, label_text
+from pseudoreg.output.cells import DASH, HEADERS, cell_text, default_digits, is_number, label_text
 from pseudoreg.output.formats import Grid, Number
 from pseudoreg.output.percent import as_shown
+from pseudoreg.support.files import check_writable, write_atomically
 from pseudoreg.support.options import check_count, show, suggest
+from pseudoreg.support.types import FilePath
 
 Labels: TypeAlias = Mapping[str, str] | Mapping[Hashable, str] | None
 _OWN_TABLES = "{} cannot be used in this summary. Add a table by summary.tables.append(pr.Table(frame))."
@@ -22,7 +25,11 @@ _OWN_TABLES = "{} cannot be used in this summary. Add a table by summary.tables.
 
 class _Exports(ABC):
     @abstractmethod
-    def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str: ...
+    def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
+        """`exact` is for CSV: the frame's own names and values."""
+
+    def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str:
+        return "\n\n".join(map(writer, self._grids(writer is formats.as_csv, digits, labels)))
 
     def as_text(self, *, digits: int | None = None, labels: Labels = None) -> str:
         """Plain text.
@@ -56,6 +63,17 @@ class _Exports(ABC):
         """
         return self._write(formats.as_csv, digits, labels)
 
+    def to_docx(self, path: FilePath, *, digits: int | None = None, labels: Labels = None) -> Path:
+        """Write a Word file with a native table, and return its path. The options are those of `as_text`."""
+        from pseudoreg.output.word import WordFile
+
+        target, grids = check_writable(path), self._grids(False, digits, labels)
+        file = WordFile(grids)
+        for grid in grids:
+            file.add_table(grid)
+        write_atomically(target, file.content())
+        return target
+
     def __str__(self) -> str:
         return self.as_text()
 
@@ -67,7 +85,7 @@ class _Exports(ABC):
 
 
 class Table(_Exports):
-    """A data frame that exports itself as text, HTML, LaTeX, Markdown or CSV.
+    """A data frame that exports itself as text, HTML, LaTeX, Markdown, CSV or Word.
 
     Parameters
     ----------
@@ -91,8 +109,8 @@ class Table(_Exports):
         self.headers: dict[Hashable, str] = dict(headers.items()) if headers else {}
         add_cautions(self, [])
 
-    def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str:
-        return writer(self._grid(writer, digits, read_labels(labels, self._labels())))
+    def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
+        return [self._grid(exact, digits, read_labels(labels, self._labels()))]
 
     def _labels(self) -> list[str]:
         """Every text that `labels` may replace."""
@@ -104,8 +122,7 @@ class Table(_Exports):
     def _heading(self, name: Hashable) -> str:
         return label_text(self.headers.get(name, HEADERS.get(name, name)))
 
-    def _grid(self, writer: Callable[[Grid], str], digits: int | None, labels: Mapping[str, str]) -> Grid:
-        exact = writer is formats.as_csv
+    def _grid(self, exact: bool, digits: int | None, labels: Mapping[str, str]) -> Grid:
         frame = self.frame if exact else as_shown(self.frame)
         if digits is not None:
             digits = check_count("digits", digits, least=0)
@@ -136,16 +153,17 @@ class Table(_Exports):
             if frame.columns.nlevels > 1
             else []
         )
+        cells = [list(map(cell, values, names)) for values in frame.astype(object).to_numpy()]
+        if not exact:
+            _mark_gaps_and_repeats(cells, frame)
         return Grid(
             title=self.title,
             groups=[""] * stubs + [labels.get(group, group) for group in groups] if groups else [],
             header=[heading(name) for name in [*frame.index.names, *names]],
-            rows=[
-                [*map(stub, key), *map(cell, values, names)]
-                for key, values in zip(keys, frame.astype(object).to_numpy(), strict=True)
-            ],
+            rows=[[*map(stub, key), *row] for key, row in zip(keys, cells, strict=True)],
             stubs=stubs,
-            numeric=[False] * stubs + [dtype.kind in "fiu" for dtype in frame.dtypes],
+            numeric=[False] * stubs
+            + [dtype.kind in "fiu" or name in frame.attrs.get("figures", []) for name, dtype in frame.dtypes.items()],
             notes=[*self.notes, *(caution for caution in table_cautions(self) if caution not in self.notes)],
         )
 
@@ -168,21 +186,40 @@ class Summary(_Exports, summary.Summary):
     def _repr_latex_(self) -> None:
         return None  # notebooks cannot typeset a table float
 
-    def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str:
+    def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
         for table in self.tables:
             if not isinstance(table, Table):
                 raise TypeError(_OWN_TABLES.format(f"A {type(table).__name__}"))
         renamed = read_labels(labels, [label for table in self.tables for label in table._labels()])
-        grids = [table._grid(writer, digits, renamed) for table in self.tables]
+        grids = [table._grid(exact, digits, renamed) for table in self.tables]
         if self.extra_txt:
             grids[-1] = replace(grids[-1], notes=[*grids[-1].notes, *self.extra_txt.splitlines()])
-        if writer is formats.as_csv:
-            parts = [writer(replace(grid, notes=[])) for grid in grids]
-            notes = [[note] for grid in grids for note in grid.notes]
-            if any(table.frame.attrs.get("percent") for table in self.tables):
-                notes.append(["In this file they are proportions."])
-            return "\n".join([*parts, formats.csv_rows(notes)])
-        return "\n\n".join(map(writer, grids))
+        return grids
+
+    def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str:
+        if writer is not formats.as_csv:
+            return super()._write(writer, digits, labels)
+        grids = self._grids(True, digits, labels)
+        notes = [[note] for grid in grids for note in grid.notes]
+        if any(table.frame.attrs.get("percent") for table in self.tables):
+            notes.append(["In this file they are proportions."])
+        return "\n".join([*(writer(replace(grid, notes=[])) for grid in grids), formats.csv_rows(notes)])
+
+
+def _mark_gaps_and_repeats(cells: list[list[str]], frame: pd.DataFrame) -> None:
+    """The frame's attrs name the columns whose gaps get a dash, and those shown once for each outer row label."""
+    for column, name in enumerate(frame.columns):
+        shown = set()
+        for outer, row in zip(frame.index.get_level_values(0), cells, strict=True):
+            if name in frame.attrs.get("dashed", []):
+                row[column] = row[column] or DASH
+            if name in frame.attrs.get("once", []) and row[column]:
+                row[column] = "" if outer in shown else row[column]
+                shown.add(outer)
+
+
+def grid_of(table: Table) -> Grid:
+    return table._grids(False, None, None)[0]
 
 
 def table_cautions(table: Table) -> list[str]:

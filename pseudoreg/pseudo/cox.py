@@ -83,18 +83,25 @@ class Stratum:
         """The log partial likelihood Σ_events w (xᵀβ − log Σ_at risk w exp(xᵀβ)), its gradient and its information."""
         sets, at_events = self.sets, self.covariates[:, self.sets.happened]
         observed = at_events.sum(axis=1) if sets.weights is None else at_events @ sets.weights[sets.happened]
-        expected = self._weighted_risks * sets.accumulate(self.hazards)
-        information = (self.covariates * expected) @ self.covariates.T - (self.means * sets.totals) @ self.means.T
         value = observed @ self.coefficients - sets.totals @ np.log(self.risk_totals)
-        return value, observed - self.means @ sets.totals, information
+        return value, observed - self.means @ sets.totals, self.information()
 
-    def score_residuals(self) -> Array:
-        """Each row's part of the gradient, w ∫ (x − x̄) dM, as an array (columns, rows)."""
+    def information(self, multipliers: Array | float = 1) -> Array:
+        """The sum over events of the covariates' variance in the risk set, each time's by its multiplier."""
+        expected = self._weighted_risks * self.sets.accumulate(multipliers * self.hazards)
+        of_means = (self.means * (multipliers * self.sets.totals)) @ self.means.T
+        return (self.covariates * expected) @ self.covariates.T - of_means
+
+    def score_residuals(self, multipliers: Array | None = None) -> Array:
+        """Each row's part of the gradient, w ∫ g(t) (x − x̄) dM, as an array (columns, rows). By default g is 1."""
         sets = self.sets
-        residuals = sets.accumulate(self.means * self.hazards) - self.covariates * sets.accumulate(self.hazards)
+        multipliers = np.ones(len(sets.times)) if multipliers is None else multipliers
+        hazards = multipliers * self.hazards
+        residuals = sets.accumulate(self.means * hazards) - self.covariates * sets.accumulate(hazards)
         residuals *= self.risks
         own_set = np.searchsorted(sets.starts, sets.happened, side="right") - 1
-        residuals[:, sets.happened] += self.covariates[:, sets.happened] - self.means[:, own_set]
+        at_events = self.covariates[:, sets.happened] - self.means[:, own_set]
+        residuals[:, sets.happened] += multipliers[own_set] * at_events
         return residuals if sets.weights is None else residuals * sets.weights
 
 

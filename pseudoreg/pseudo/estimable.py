@@ -31,12 +31,13 @@ def empty_cells(
     """Each cell whose own estimate is at an end of the quantity's range, in words; and whether that end is 0."""
     for grouping in cells:
         events = np.bincount(grouping.codes, outcome.counted & (outcome.time <= taus.max()), len(grouping.levels))
-        if (events == 0).any():
-            where = grouping.describe(np.flatnonzero(events == 0))
+        occupied = np.bincount(grouping.codes, minlength=len(grouping.levels)) > 0
+        if (eventless := occupied & (events == 0)).any():
+            where = grouping.describe(np.flatnonzero(eventless))
             yield f"There is no event by tau={taus.max():g} for {where}", not quantity.more_is_better
         if quantity.is_probability and quantity.more_is_better:
             anyone_left = np.bincount(grouping.codes, outcome.time > taus.min(), len(grouping.levels)) > 0
-            ended = ~anyone_left & np.isinf(follow_up_limits(outcome, grouping))
+            ended = occupied & ~anyone_left & np.isinf(follow_up_limits(outcome, grouping))
             if ended.any():
                 yield f"No one is left at tau={taus.min():g} for {grouping.describe(np.flatnonzero(ended))}", True
 

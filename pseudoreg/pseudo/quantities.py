@@ -24,6 +24,7 @@ class Quantity(ABC):
     short_name: ClassVar[str]  # in a legend
     family: ClassVar[str]  # in a title
     ratio_name: ClassVar[str]  # of the ratio of two values
+    preposition: ClassVar[str]  # before τ
     cause: Cause | None = None
     start: float = 0
 
@@ -81,6 +82,11 @@ class Quantity(ABC):
         return float(self.from_loss(np.array([mean_loss]), np.array([tau]))[0])
 
     @property
+    def benefit(self) -> int:
+        """The sign of a difference for the better."""
+        return 1 if self.more_is_better else -1
+
+    @property
     def curve_name(self) -> str:
         return "Kaplan-Meier curve" if self.more_is_better else "Aalen-Johansen cumulative incidence"
 
@@ -97,7 +103,7 @@ class Quantity(ABC):
 
 
 class _RestrictedMean(Quantity):
-    is_probability = False
+    is_probability, preposition = False, "up to"
 
     def loss(self, times: Array, tau: float) -> Array:
         """(τ − max(t, start))₊"""
@@ -121,8 +127,7 @@ class _RestrictedMean(Quantity):
         return f"the area under the {self.curve_name}"
 
     def curve_caption(self) -> str:
-        curves = "Kaplan-Meier curves" if self.more_is_better else "Cumulative incidence"
-        return f"{curves}. Each shaded area is that arm's {self.short_name}, unadjusted."
+        return f"The hatched area between two curves is their unadjusted difference in {self.short_name}."
 
     def _from_start(self, name: str) -> str:
         return f"{name} from time {self.start:g}" if self.start else name
@@ -172,7 +177,7 @@ class TimeLost(_RestrictedMean):
 
 
 class _Probability(Quantity):
-    is_probability = True
+    is_probability, preposition = True, "at"
 
     def loss(self, times: Array, tau: float) -> Array:
         """1 if t ≤ τ"""
@@ -197,8 +202,7 @@ class _Probability(Quantity):
         return f"the {self.curve_name} at τ"
 
     def curve_caption(self) -> str:
-        curves = "Kaplan-Meier curves" if self.more_is_better else "Cumulative incidence"
-        return f"{curves}. Each dot is that arm's {self.short_name} at τ, unadjusted."
+        return f"Each dot is that arm's {self.short_name} at τ, unadjusted."
 
 
 @dataclass(frozen=True)

@@ -4,23 +4,38 @@ import threading
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from pseudoreg.analysis.analysis import Analysis
+from pseudoreg.analysis.baseline import MOST_COUNTED_LEVELS
 from pseudoreg.analysis.request import read_main_tau, read_recipe
+from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.outcome import Cause
+from pseudoreg.data.labels import is_temporal
+from pseudoreg.data.outcome import Cause, read_taus
+from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
-from pseudoreg.exceptions import collect_warnings, warn
+from pseudoreg.exceptions import PseudoregWarning, collect_warnings, warn
+from pseudoreg.models.comparisons import Comparisons
 from pseudoreg.models.interface import OneTauModel
 from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
 from pseudoreg.reporting.document import Document
 from pseudoreg.reporting.html_writer import as_page
-from pseudoreg.reporting.outline import Request, outline
+from pseudoreg.reporting.labels import Labels, ReportLabels
+from pseudoreg.reporting.material import Material, Request
+from pseudoreg.reporting.outline import BAYESIAN, Sections, outline, read_sections
 from pseudoreg.reporting.prose import versions
+from pseudoreg.reporting.word_writer import as_word
+from pseudoreg.reporting.words import Words
 from pseudoreg.support.files import check_writable, write_atomically
 from pseudoreg.support.options import check_number, suggests_options
 from pseudoreg.support.types import (
+    Adjustment,
+    Array,
     CoefficientPrior,
+    Column,
     Columns,
     CovType,
     Data,
@@ -28,6 +43,7 @@ from pseudoreg.support.types import (
     FilePath,
     Level,
     Missing,
+    Pairs,
     Seed,
     Times,
     Values,
@@ -36,6 +52,7 @@ from pseudoreg.support.types import (
 
 # matplotlib is not safe in threads, and it and pandas change the warning filters for moments at a time.
 _ONE_AT_A_TIME = threading.RLock()
+_MOST_LEVELS = 100
 
 
 @suggests_options
@@ -52,6 +69,15 @@ def report(
     by: Columns | None = None,
     taus: Times | None = None,
     curve: bool = False,
+    labels: ReportLabels = None,
+    sections: Sections = None,
+    reference: Level | None = None,
+    pairs: Pairs = "reference",
+    adjust: Adjustment | None = None,
+    margin: float | None = None,
+    subgroups: Columns | None = None,
+    baseline: Columns | None = None,
+    landmarks: Times | None = None,
     title: str | None = None,
     alpha: float = 0.05,
     eval_env: EvalEnv = 0,
@@ -73,7 +99,7 @@ def report(
     weighting: Weighting | None = None,
     draws: int | None = None,
 ) -> Path:
-    """Analyse a trial and write one self-contained HTML file, which prints well and pastes into Word.
+    """Analyse a trial and write it up, as a Word file or as one self-contained HTML file.
 
     Parameters
     ----------
@@ -81,25 +107,41 @@ def report(
         As for `compare_methods`, like the options that are not listed here: a model may stand for the first
         three. With more than two arms, only GEE and the Bayesian GMM are compared.
     path : path
-        The file to write. It is replaced only once the whole report is ready.
+        The file to write, ending in ``.docx`` or ``.html``. It is replaced only once the whole report is ready.
     time_unit : str, optional
         Such as ``"days"``, for the sentences and the axes.
     thresholds : sequence of float
         Differences whose posterior probability of being exceeded is reported; under `cause`, of not being reached.
         For a model of survival they are proportions.
     by : str, optional
-        Add the effect within each subgroup of this column.
+        Add the main model's effect within each subgroup of this column. `subgroups` fits a model for each factor.
     taus : sequence of float, optional
         For the sensitivity analysis, in place of the paper's rules.
     curve : bool
         Add the effect over τ, from `rmst_curve` with its default grid and the default prior.
+    labels : dict, optional
+        The reader's words. A key is a column, a level, a cause, ``(column, level)`` or ``"endpoint"``. A column may
+        instead map to a dict of its levels.
+    sections : list of str or "frequentist", optional
+        Any of ``"result"``, ``"patients"``, ``"baseline"``, ``"survival"``, ``"effects"``, ``"subgroups"``,
+        ``"posterior"``, ``"comparison"``, ``"tau"``, ``"curve"``, ``"censoring"``, ``"diagnostics"`` and
+        ``"methods"``; by default all but the curve. Without ``"posterior"`` and ``"diagnostics"`` no posterior is
+        sampled or shown, and ``"frequentist"`` is short for that.
+    reference, pairs, adjust, margin
+        As for `treatment_effect`. The margin is a difference.
+    subgroups : list of str, optional
+        The factors for `subgroup_effects`.
+    baseline : list of str, optional
+        The columns for `baseline_table`. By default, the model's covariates and the subgroups.
+    landmarks : sequence of float, optional
+        The times at which to give each arm's survival or incidence. By default, τ.
     title : str, optional
 
     Returns
     -------
     Path
     """
-    target = check_writable(path)
+    target, chosen = check_writable(path), read_sections(sections, curve)
     listed = thresholds if isinstance(thresholds, Iterable) else [thresholds]
     limits = [check_number("thresholds", threshold) for threshold in listed]
     rows = DataOptions(
@@ -115,16 +157,57 @@ def report(
     gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with _ONE_AT_A_TIME, collect_warnings() as raised:
         recipe = read_recipe(formula, data, capture(eval_env), rows, start, link, cov_struct)
-        analysis = Analysis(recipe, treatment, gee, bayes, seed, alpha)
-        request = Request(read_main_tau(formula, tau), limits, time_unit, by, taus, curve)
-        sections = dict(outline(analysis, request))
+        recipe, main_tau = recipe.against(treatment, reference), read_main_tau(formula, tau)
+        trial, arms = recipe.trial, find_arms(recipe.trial, treatment)
+        covariates = {name: (trial.columns[name], np.ones(len(trial), bool)) for name in trial.columns}
+        factors, described = _read_columns(trial, subgroups), _read_columns(trial, baseline)
+        used = _read_columns(trial, by) | described | factors | covariates
+        if baseline is None:
+            described = {name: column for name, column in (factors | covariates).items() if _can_describe(column[0])}
+        request = Request(
+            tau=main_tau,
+            sections=chosen,
+            thresholds=limits,
+            unit=time_unit,
+            by=by,
+            taus=taus,
+            comparisons=Comparisons(None, pairs, adjust, margin),
+            subgroups=subgroups,
+            baseline={name: column for name, column in described.items() if name != treatment},
+            landmarks=np.unique(read_taus(main_tau if landmarks is None else landmarks, "landmarks")),
+            is_bayesian=any(name in BAYESIAN for name in chosen),
+        )
+        shown = {name: _levels(values) for name, (values, _) in used.items()}
+        names = Labels.read(labels, trial, treatment, shown)
+        words = Words(names, trial.design, arms, shown)
+        analysis = Analysis(names.with_causes(recipe), treatment, gee, bayes, seed, alpha)
+        material = Material(analysis, request, words)
+        written = outline(material)
         distinct = {str(warning): warning for warning in raised}
-        warnings = [(type(warning).__name__, text) for text, warning in distinct.items()]
-        if not isinstance(formula, str):  # these were raised when the model was built
-            warnings = [("Warning", text) for text in recipe.trial.cautions] + warnings
-        title = title or f"{analysis.quantity.family.capitalize()} by {treatment}"
-        content = as_page(Document(title, sections, warnings, versions(analysis.seed)))
+        # A model's own were raised when it was built.
+        warnings = list(dict.fromkeys(map(words.text, [*trial.cautions, *distinct])))
+        title = title or f"{analysis.quantity.family.capitalize()} by {words.arms.name}"
+        write = as_word if target.suffix.lower() == ".docx" else as_page
+        content = write(Document(title, written, warnings, versions(material.bayes)))
     write_atomically(target, content)
+    if target.suffix.lower() not in (".docx", ".html", ".htm"):
+        warn(PseudoregWarning(f"{target.name!r} was written as HTML. End the name in .html, or in .docx for Word."))
     for warning in distinct.values():
         warn(warning)
     return target
+
+
+def _read_columns(trial: Trial, columns: Columns | None) -> dict[str, tuple[Column, Array]]:
+    found = map(trial.column_with_gaps, [] if columns is None else trial.listed(columns))
+    return {name: (values, present) for name, values, present in found}
+
+
+def _levels(values: Column) -> list[Level]:
+    """A measurement has none."""
+    distinct = pd.unique(values)
+    return pd.Index(distinct).tolist() if len(distinct) <= _MOST_LEVELS else []
+
+
+def _can_describe(values: Column) -> bool:
+    """Dates, and factors with very many levels, are in the baseline table only if they are asked for."""
+    return values.dtype.kind in "fiub" or (not is_temporal(values) and 0 < len(_levels(values)) <= MOST_COUNTED_LEVELS)

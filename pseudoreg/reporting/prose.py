@@ -1,75 +1,98 @@
 """The report's sentences."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from importlib import metadata
 from platform import python_version
 
 import numpy as np
+import pandas as pd
 
 from pseudoreg.analysis.analysis import Analysis
+from pseudoreg.data.censoring_terms import parse_censoring
+from pseudoreg.data.outcome import Grouping
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.censoring_check import censoring_row
 from pseudoreg.models.covariance import COV_TYPES
 from pseudoreg.models.description import design_notes
 from pseudoreg.models.effect_priors import effect_weights
-from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.interface import details, posterior_details
 from pseudoreg.models.overview import TrialOverview
 from pseudoreg.models.pseudo_regression import PseudoRegression
-from pseudoreg.models.results import AnyResults
-from pseudoreg.output.cautions import by_fit
-from pseudoreg.output.cells import cell_text, default_digits, label_text
+from pseudoreg.output.cells import cell_text, number_text, p_equals
 from pseudoreg.output.percent import as_shown
-from pseudoreg.output.table import table_cautions
+from pseudoreg.reporting.document import Block
+from pseudoreg.reporting.material import Material
+from pseudoreg.reporting.words import Words
 from pseudoreg.support.version import __version__
 
+_ADJUSTMENTS = {"max_t": "the distribution of the largest statistic", "holm": "Holm's method"}
 _LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "arviz-stats", "matplotlib")
 
 
-def effect_sentences(analysis: Analysis, fits: Sequence[AnyResults], unit: str) -> list[str]:
-    """`fits` has the GEE fit, then the posterior if there is one."""
-    arms, level = analysis.arms, f"{100 * (1 - analysis.alpha):g}%"
-    tables = [fit.treatment_effect(arms.name, alpha=analysis.alpha) for fit in fits]
-    frames, effect_unit = [as_shown(table.frame) for table in tables], analysis.quantity.unit("difference", unit)
-    digits = max(0, default_digits(frames[0]) - 1)
+def result(material: Material) -> list[Block]:
+    arms, quantity, frames = material.words.arms, material.quantity, [t.frame for t in material.differences.values()]
+    unit = quantity.unit("difference", material.request.unit or "time units")
+    period = quantity.period(material.time(material.request.tau))
+    joint = "simultaneous " if material.request.comparisons.adjust == "max_t" else ""
+    adjusted = f", after adjustment for {_covariates(material)}" if material.analysis.is_adjusted else ""
 
     def number(value: float) -> str:
-        return cell_text(float(value), "estimate", digits).replace("-", "−")
+        return number_text(value, material.digits)
 
-    sentences = []
-    for position, arm in enumerate(arms.levels[1:]):
-        classic, *posteriors = (frame.iloc[position] for frame in frames)
-        finding = analysis.quantity.finding(
-            f"{number(abs(classic['estimate']))} {effect_unit}", classic["estimate"] >= 0
-        )
-        period = analysis.quantity.period(f"{details(fits[0]).regression.horizon} {unit}")
+    sentences: list[Block] = []
+    if material.words.labels.endpoint:
+        sentences.append(f"The endpoint was {material.words.labels.endpoint}.")
+    for position, (arm, other) in enumerate(material.request.comparisons.of(len(arms.levels))):
+        classic, *posteriors = (as_shown(frame).iloc[position] for frame in frames)
+        finding = quantity.finding(f"{number(abs(classic['estimate']))} {unit}", classic["estimate"] >= 0)
         sentence = (
-            f"{period}, patients with {arms.name} = "
-            f"{label_text(arm)} {finding} than those with {arms.name} = {label_text(arms.levels[0])}"
-            f"{_adjustment(analysis)} (GEE difference {number(classic['estimate'])}, {level} confidence interval "
-            f"{number(classic['lower'])} to {number(classic['upper'])})."
+            f"{period}, patients {_in_arm(arms, arm)} {finding} than those {_in_arm(arms, other)}"
+            f"{adjusted} (GEE difference {number(classic['estimate'])}, {joint}{material.level} "
+            f"confidence interval {number(classic['lower'])} to {number(classic['upper'])}, "
+            f"{p_equals(classic['pvalue'])}).{_verdict(material, classic)}"
         )
         for bayesian in posteriors:
             sentence += (
-                f" The Bayesian estimate is {number(bayesian['estimate'])} {effect_unit} ({level} credible interval "
-                f"{number(bayesian['lower'])} to {number(bayesian['upper'])})."
+                f" The Bayesian estimate is {number(bayesian['estimate'])} {unit} ({joint}{material.level} credible "
+                f"interval {number(bayesian['lower'])} to {number(bayesian['upper'])})."
             )
         sentences.append(sentence)
-    cautions = {details(fit).method: table_cautions(table) for fit, table in zip(fits, tables, strict=True)}
-    return sentences + details(fits[-1]).method_notes + by_fit(cautions)
+    notes = material.notes(details(material.fits[-1]).method_notes) + material.cautions(material.differences)
+    return [*sentences, *notes, *material.absence]
 
 
-def methods_paragraph(analysis: Analysis, gee: PseudoGEEResults, bayes: BayesGMMResults | None, unit: str) -> str:
+def _in_arm(arms: Grouping, arm: int) -> str:
+    """A label such as "yes" or "1" means nothing without its column."""
+    label = str(arms.levels[arm])
+    if all(re.fullmatch(r"yes|no|true|false|[yn]|[-\d.]+", str(level), re.IGNORECASE) for level in arms.levels):
+        return f"with {arms.name} = {label}"
+    return f"in the {label} group"
+
+
+def _verdict(material: Material, row: pd.Series) -> str:
+    margin = material.request.comparisons.margin
+    if margin is None:
+        return ""
+    claim = "Non-inferiority" if margin * material.quantity.benefit < 0 else "Superiority"
+    outcome = "was not shown" if row["verdict"] == "not shown" else "was shown"
+    return f" {claim} at the margin of {material.amount(margin)} {outcome} (one-sided {p_equals(row['p_margin'])})."
+
+
+def adjustment_note(material: Material) -> str:
+    return f"Adjusted for {_covariates(material)}." if material.analysis.is_adjusted else "Not adjusted for covariates."
+
+
+def methods(material: Material) -> list[Block]:
+    analysis, gee, bayes, words = material.analysis, material.gee, material.bayes, material.words
     fit = details(gee)
     regression, overview, quantity = fit.regression, fit.regression.overview, analysis.quantity
-    estimand = quantity.estimand(f"{regression.horizon} {unit}")
+    estimand = quantity.estimand(material.time(material.request.tau))
+    if words.labels.endpoint:
+        estimand += f", for {words.labels.endpoint}"
     within = f" within strata of {overview.strata[0]}" if overview.strata else ""
-    sentences = [
-        f"The estimand was the difference between arms in {estimand}.",
-        _rows_sentence(overview),
-        *_pseudo_value_sentences(regression, within),
-    ]
+    sentences = [_rows_sentence(overview), *_pseudo_value_sentences(regression, words, within)]
     if overview.groups:
         sentences.append(
             f"The {overview.groups[1]} clusters of {overview.groups[0]} were the independent units, with the working "
@@ -83,7 +106,7 @@ def methods_paragraph(analysis: Analysis, gee: PseudoGEEResults, bayes: BayesGMM
         f"{intervals}."
     )
     if bayes is not None:
-        sentences += _bayesian_methods(analysis, bayes, unit)
+        sentences += _bayesian_methods(analysis, bayes, material.request.unit or "time units")
     sentences.append("Treatment effects were standardised over the patients' covariates.")
     if overview.censoring is None:
         what = "Entry and censoring were" if overview.late_entries else "Censoring was"
@@ -92,7 +115,10 @@ def methods_paragraph(analysis: Analysis, gee: PseudoGEEResults, bayes: BayesGMM
         sentences.append("Censoring was assumed independent of the event times given those covariates.")
     if (check := censoring_row(overview)) and check.startswith("p "):
         sentences.append(f"The score test of a Cox model of censoring gave {check}.")
-    return " ".join(sentences + design_notes(regression))
+    if adjust := material.request.comparisons.adjust:
+        sentences.append(f"The comparisons between arms were adjusted for multiplicity by {_ADJUSTMENTS[adjust]}.")
+    opening = f"The estimand was the difference between arms in {estimand}."
+    return [" ".join([opening, *material.notes(sentences + design_notes(regression))])]
 
 
 def _rows_sentence(overview: TrialOverview) -> str:
@@ -101,14 +127,16 @@ def _rows_sentence(overview: TrialOverview) -> str:
     return f"Of {rows} rows, {overview.patients} were {kept} and were analysed."
 
 
-def _pseudo_value_sentences(regression: PseudoRegression, within: str) -> Iterator[str]:
+def _pseudo_value_sentences(regression: PseudoRegression, words: Words, within: str) -> Iterator[str]:
     overview, quantity = regression.overview, regression.quantity
-    regressed = f"regressed with the {regression.link} link, by the formula {overview.formula}"
+    terms = [words.terms[term.name] for term in regression.design.terms if term.factors]
+    regressed = f"regressed on {_in_a_list(terms)} with the {regression.link} link"
     if overview.censoring is not None:
+        of_censoring = [" × ".join(map(words.factor, term)) for term in parse_censoring(overview.censoring) if term]
         yield (
             f"Augmented inverse-probability-weighted pseudo-values were computed{within}, from a Cox model of "
-            f"censoring on {overview.censoring} and a Cox model of the event on those terms and the formula's. They "
-            f"were {regressed}."
+            f"censoring on {_in_a_list(of_censoring)} and a Cox model of the event on those terms and the "
+            f"regression's. They were {regressed}."
         )
     else:
         kind = "Infinitesimal" if overview.is_weighted else "Exact"
@@ -156,13 +184,17 @@ def _effect_priors(analysis: Analysis, bayes: BayesGMMResults, unit: str) -> Ite
             yield f"The prior of the effect ({label}) had mean {mean_text} and SD {sd_text} {unit}."
 
 
-def versions(seed: int) -> str:
+def versions(bayes: BayesGMMResults | None) -> str:
     libraries = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
-    return f"pseudoreg {__version__}, Python {python_version()}, {libraries}. Seed {seed}."
+    settings = "" if bayes is None else f" Seed {bayes.seed}. The posterior had weighting={bayes.weighting!r}."
+    return f"pseudoreg {__version__}, Python {python_version()}, {libraries}.{settings}"
 
 
-def _adjustment(analysis: Analysis) -> str:
-    others = [name for name in analysis.trial.columns if name != analysis.arms.name]
-    if len(others) > 1:
-        return f", after adjustment for {', '.join(others[:-1])} and {others[-1]}"
-    return f", after adjustment for {others[0]}" if others else ""
+def _covariates(material: Material) -> str:
+    return _in_a_list(
+        [material.words.labels.column(name) for name in material.trial.columns if name != material.treatment]
+    )
+
+
+def _in_a_list(items: Sequence[str]) -> str:
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items) or "nothing"

@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import ParamSpec, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.support.types import Seed
@@ -20,6 +21,8 @@ _Result = TypeVar("_Result")
 
 def show(value: object) -> str:
     """A value as the user would type it."""
+    if isinstance(value, pd.Interval):
+        return str(value)
     return repr(value.item() if isinstance(value, np.generic) else value)
 
 
@@ -49,7 +52,7 @@ def suggest(name: object, known: Collection[object]) -> str:
 
 def check_choice(option: str, value: object, choices: Collection[_Choice]) -> _Choice:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{option}={show(value)} is not known. Choose from {listing(choices, 12)}.")
+        raise ValueError(f"{option}={show(value)} is not known. Choose from {listing(choices, 20)}.")
     return cast(_Choice, value)
 
 
@@ -65,6 +68,17 @@ def suggests_options(function: Callable[_Arguments, _Result]) -> Callable[_Argum
         return function(*arguments, **options)
 
     return checked
+
+
+def as_function(method: Callable[_Arguments, _Result], name: str) -> Callable[_Arguments, _Result]:
+    """A class method under a name of its own, which `help` and error messages then use."""
+
+    @wraps(method)
+    def function(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        return method(*arguments, **options)
+
+    function.__name__ = function.__qualname__ = name
+    return suggests_options(function)
 
 
 def check_count(option: str, value: object, least: int = 1) -> int:

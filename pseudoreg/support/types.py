@@ -49,5 +49,7 @@ EffectPrior: TypeAlias = Mapping[str, SciPyDistribution | Mapping[Any, SciPyDist
 
 Missing: TypeAlias = Literal["drop", "raise", "none"]
 Scale: TypeAlias = Literal["difference", "ratio", "mean"]
+Pairs: TypeAlias = Literal["reference", "all"]
+Adjustment: TypeAlias = Literal["max_t", "holm"]
 Weighting: TypeAlias = Literal["auto", "continuous", "fixed", "bias_reduced"]
 CovType: TypeAlias = Literal["robust", "HC0", "HC1", "HC2", "HC3", "bias_reduced", "fay_graubard", "satterthwaite"]

@@ -1,0 +1,180 @@
+"""The patients' characteristics by arm: a paper's first table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pseudoreg.data.cases import DataOptions, complete_cases
+from pseudoreg.data.columns import complete_columns, encode_levels, to_numbers
+from pseudoreg.data.frames import as_frame, get_column
+from pseudoreg.data.labels import is_temporal, warn_of_doubtful_labels
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.exceptions import keep_cautions
+from pseudoreg.output.cautions import as_notes
+from pseudoreg.output.cells import DASH, label_text, number_text
+from pseudoreg.output.table import Table
+from pseudoreg.support.options import listing, suggests_options
+from pseudoreg.support.types import Array, Column, Data, Level, Values
+
+MEAN, MEDIAN, MISSING = "Mean (SD)", "Median (quartiles)", "Missing"
+_MOST_CODES, MOST_COUNTED_LEVELS = 5, 30
+
+
+class _Row(NamedTuple):
+    variable: str
+    statistic: Level  # its name, or a level of the variable
+    values: Array  # of the patients who have one; for a level, 0 or 1
+    present: Array
+    is_count: bool
+
+
+@suggests_options
+def baseline_table(
+    data: Data,
+    columns: str | Sequence[str],
+    *,
+    treatment: str,
+    weights: str | Values | None = None,
+    median: str | Sequence[str] | None = None,
+) -> Table:
+    """Describe each column by arm, with its missing values and its standardised mean difference.
+
+    Parameters
+    ----------
+    data : DataFrame or dict
+    columns : list of str
+        Text, categories and whole numbers with up to five values are counted. Other numbers are averaged.
+    treatment : str
+    weights : str or array_like, optional
+        Add the same figures under these weights, as from `propensity_weights`.
+    median : list of str, optional
+        The columns that get a median and quartiles in place of a mean and SD. By default, those whose skewness
+        is beyond ±1.
+
+    Returns
+    -------
+    Table
+        Its frame has a column of text for each arm, and the numbers ``smd`` and ``smd_weighted``.
+    """
+    frame, names = as_frame(data), _listed(columns)
+    medians = None if median is None else _listed(median)
+    if unknown := [name for name in medians or [] if name not in names]:
+        raise ValueError(f"median names {listing(unknown)}, which is not in columns. Add it there, or leave it out.")
+    with keep_cautions() as cautions:
+        cases = complete_cases(frame, {treatment: get_column(frame, treatment)}, DataOptions(weights=weights))
+        arms, variables = Grouping.of(cases.columns), {}
+        if not 2 <= len(arms.levels) <= MOST_COUNTED_LEVELS:
+            raise ValueError(f"{treatment!r} has the values {listing(arms.levels)}. Name a column of two or more arms.")
+        for name in names:
+            plain, present, _ = complete_columns({name: get_column(frame, name).iloc[cases.rows]})
+            warn_of_doubtful_labels(name, plain[name])
+            variables[name] = plain[name], present
+    given = np.ones(len(cases.rows)) if weights is not None and cases.weights is None else cases.weights
+    table = describe_arms(variables, arms, given, medians)
+    return Table(table.frame, title=table.title, notes=table.notes + as_notes(cautions), headers=table.headers)
+
+
+def describe_arms(
+    variables: Mapping[str, tuple[Column, Array]], arms: Grouping, weights: Array | None, medians: Sequence[str] | None
+) -> Table:
+    """Each variable comes with a mask of the patients who have it."""
+    labels, patients = [label_text(level) for level in arms.levels], len(arms.codes)
+    weightings = {"": np.ones(patients)} | ({} if weights is None else {", weighted": weights})
+    keys: list[tuple[str, Level]] = [("Patients", "")]
+    records: list[Mapping[str, str | float]] = [dict(zip(labels, map(str, np.bincount(arms.codes)), strict=True))]
+    for name, (values, present) in variables.items():
+        for row in _rows(name, values, present, medians):
+            keys.append((name, row.statistic))
+            records.append(_describe(row, arms, labels, weightings))
+        if not present.all():
+            keys.append((name, MISSING))
+            lacking = np.bincount(arms.codes[~present], minlength=len(labels))
+            records.append(dict(zip(labels, map(str, lacking), strict=True)))
+    texts = [label + suffix for suffix in weightings for label in labels]
+    order = [*labels, "smd"] + ([] if weights is None else [*texts[len(labels) :], "smd_weighted"])
+    frame = pd.DataFrame(records, pd.MultiIndex.from_tuples(keys, names=["variable", "statistic"]), order)
+    frame[texts] = frame[texts].astype(object).where(frame[texts].notna(), "")
+    frame.attrs["figures"] = texts
+    difference = f"{labels[1]} less {labels[0]}" if len(labels) == 2 else "the largest between two arms"
+    notes = [
+        "Counts are n (%) of the patients with a value.",
+        f"SMD: standardised mean difference ({difference}), in units of the root mean of the two arms' variances.",
+    ]
+    if weights is not None:
+        notes.append("The weighted SMD keeps the unweighted variances, so that the two can be compared.")
+    headers = {"variable": "", "statistic": "", "smd": "SMD", "smd_weighted": "SMD, weighted"} | {t: t for t in texts}
+    return Table(frame, title=f"Baseline characteristics by {arms.name}", notes=notes, headers=headers)
+
+
+def _rows(name: str, values: Column, present: Array, medians: Sequence[str] | None) -> Iterator[_Row]:
+    if not present.any():
+        return
+    codes, levels = encode_levels(values)
+    if values.dtype.kind in "fiu" or is_temporal(values):
+        numbers = to_numbers(name, values)
+        if len(levels) > _MOST_CODES or (numbers % 1).any() or name in (medians or []):
+            is_skewed = len(levels) > 1 and abs(stats.skew(numbers)) > 1
+            wants_median = is_skewed if medians is None else name in medians
+            yield _Row(name, MEDIAN if wants_median else MEAN, numbers, present, is_count=False)
+            return
+    if len(levels) > MOST_COUNTED_LEVELS:
+        raise ValueError(
+            f"{name!r} has {len(levels):,} different labels, such as {listing(levels[:3])}. Leave it out, merge "
+            "them, or convert it to numbers."
+        )
+    for code, level in enumerate(levels):
+        yield _Row(name, level, (codes == code).astype(float), present, is_count=True)
+
+
+def _describe(
+    row: _Row, arms: Grouping, labels: Sequence[str], weightings: Mapping[str, Array]
+) -> dict[str, str | float]:
+    members = [arms.codes[row.present] == arm for arm in range(len(labels))]
+    # Three figures of the spread, but no more decimals than one beyond whole numbers.
+    digits = max(0, 2 - int(np.floor(np.log10(row.values.std() or 1))))
+    digits = digits if (row.values % 1).any() else min(digits, 1)
+    record: dict[str, str | float] = {}
+    for suffix, weights in weightings.items():
+        parts = [(row.values[rows], weights[row.present][rows]) for rows in members]
+        for label, (values, own) in zip(labels, parts, strict=True):
+            record[label + suffix] = _cell(row, values, own, digits, is_weighted=bool(suffix)) if len(values) else DASH
+        record["smd_weighted" if suffix else "smd"] = _standardised_difference(parts, row.is_count)
+    return record
+
+
+def _cell(row: _Row, values: Array, weights: Array, digits: int, is_weighted: bool) -> str:
+    mean = np.average(values, weights=weights)
+    if row.is_count:
+        return f"{100 * mean:.1f}%" if is_weighted else f"{values.sum():.0f} ({100 * mean:.1f}%)"
+    if row.statistic == MEAN:
+        spread = np.sqrt(np.cov(values, aweights=weights)) if len(values) > 1 else np.nan
+        return f"{number_text(mean, digits)} ({number_text(float(spread), digits)})"
+    if np.ptp(weights) > 0:
+        quartiles = np.quantile(values, [0.5, 0.25, 0.75], weights=weights, method="inverted_cdf")
+    else:
+        quartiles = np.quantile(values, [0.5, 0.25, 0.75])
+    return "{} ({} to {})".format(*(number_text(value, digits) for value in quartiles))
+
+
+def _standardised_difference(parts: Sequence[tuple[Array, Array]], is_count: bool) -> float:
+    """`parts` has each arm's values and weights."""
+    if min(len(values) for values, _ in parts) < 2:
+        return np.nan
+    means = [np.average(values, weights=weights) for values, weights in parts]
+    variances = [values.var(ddof=0 if is_count else 1) for values, _ in parts]
+    differences = []
+    for first, second in combinations(range(len(parts)), 2):
+        change, spread = means[second] - means[first], np.sqrt((variances[first] + variances[second]) / 2)
+        if spread > 0:
+            differences.append(change / spread)
+        else:  # each arm has one value throughout
+            differences.append(0 if np.isclose(change, 0) else np.inf * change)
+    return float(differences[0] if len(parts) == 2 else np.abs(differences).max())
+
+
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

@@ -1,0 +1,79 @@
+"""A trial's model with one more factor and its interaction with the treatment, on some of the patients."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pseudoreg.data.columns import encode_levels
+from pseudoreg.data.design import Design, Term, check_size
+from pseudoreg.data.expressions import Expression
+from pseudoreg.data.factors import Factor
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.rank import independent_columns, orthogonaliser
+from pseudoreg.data.reading import all_weights
+from pseudoreg.data.syntax import quote
+from pseudoreg.data.trial import Trial
+from pseudoreg.data.weights import normalised
+from pseudoreg.support.types import Array, Column
+
+
+@dataclass(frozen=True)
+class _PrunedDesign(Design):
+    """Some columns of another design."""
+
+    whole: Design
+    kept: Array
+
+    @classmethod
+    def of(cls, whole: Design, kept: Array) -> "_PrunedDesign":
+        spans = [np.searchsorted(kept, [term.start, term.stop]).tolist() for term in whole.terms]
+        terms = [replace(term, start=a, stop=b) for term, (a, b) in zip(whole.terms, spans, strict=True)]
+        return cls([whole.names[column] for column in kept], whole.factors, terms, whole, kept)
+
+    def matrix(self, values: Mapping[str, Array], rows: int) -> Array:
+        return self.whole.matrix(values, rows)[:, self.kept]
+
+
+def with_interaction(trial: Trial, arms: Grouping, name: str, values: Column, rows: Array) -> Trial:
+    """`values` are those of the patients in `rows`, and become the column `name`.
+
+    An indicator of each arm at each level is added, and then whatever repeats an earlier column is dropped. So it
+    does not matter whether or how the formula has the factor already.
+    """
+    trial.test_row_wise()
+    codes, levels = encode_levels(values)
+    arm_code, code = f"{arms.name} (arms)", f"{name} (levels)"
+    factors = trial.design.factors | {
+        arm_code: Factor(Expression(quote(arms.name), [arms.name], {}), arms.levels),
+        code: Factor(Expression(quote(name), [name], {}), levels),
+    }
+    names = [f"{arms.name}[{arm}]:{name}[{level}]" for level in levels for arm in arms.levels]
+    start, codings = len(trial.design.names), {arm_code: np.eye(len(arms.levels)), code: np.eye(len(levels))}
+    cells = Term(f"C({quote(arms.name)}):C({quote(name)})", list(codings), start, start + len(names), [dict(codings)])
+    whole = Design([*trial.design.names, *names], factors, [*trial.design.terms, cells])
+    coded = {key: part[rows] for key, part in trial.values.items()} | {arm_code: arms.codes[rows], code: codes}
+    design = _PrunedDesign.of(whole, independent_columns(whole.matrix(coded, len(rows))))
+    check_size({cells.name: len(design.names)}, len(rows), {})
+
+    outcome = trial.outcome.take(rows)
+    if outcome.weights is not None:
+        outcome = replace(outcome, weights=normalised(outcome.weights))
+    strata = trial.strata.take(rows) if trial.strata else None
+    censoring = replace(trial.censoring, matrix=trial.censoring.matrix[rows]) if trial.censoring else None
+    exog, weights = design.matrix(coded, len(rows)), all_weights(outcome, strata, censoring)
+    return replace(
+        trial,
+        outcome=outcome,
+        design=design,
+        columns={key: column[rows] for key, column in trial.columns.items()} | {name: values},
+        values=coded,
+        exog=exog,
+        orthogonaliser=orthogonaliser(exog, design.names, weights),
+        strata=strata,
+        groups=trial.groups.take(rows) if trial.groups else None,
+        index=trial.index[rows],
+        source=None,
+        weights=weights,
+        censoring=censoring,
+    )

@@ -1,0 +1,115 @@
+"""The reader's names for columns, levels, causes and the endpoint, as the user gives them."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import pandas as pd
+
+from pseudoreg.data.formula import parse
+from pseudoreg.data.outcome import Cause
+from pseudoreg.data.syntax import usage_of
+from pseudoreg.data.trial import Trial
+from pseudoreg.models.interface import Recipe
+from pseudoreg.output.cells import label_text
+from pseudoreg.pseudo.quantities import quantity_from_state, quantity_to_state
+from pseudoreg.support.options import listing, show, suggest
+from pseudoreg.support.types import Level
+
+ReportLabels: TypeAlias = Mapping[str, str | Mapping[str, str] | Mapping[int, str]] | Mapping[Hashable, object] | None
+_ENDPOINT = "endpoint"
+
+
+@dataclass
+class Labels:
+    columns: dict[str, str] = field(default_factory=dict)
+    levels: dict[tuple[str, Level], str] = field(default_factory=dict)
+    causes: dict[Level, str] = field(default_factory=dict)
+    endpoint: str | None = None
+
+    @classmethod
+    def read(cls, given: ReportLabels, trial: Trial, treatment: str, shown: Mapping[str, list[Level]]) -> "Labels":
+        """`shown` has the levels of each column that the report will show."""
+        if given is not None and not isinstance(given, Mapping):
+            raise TypeError(f"labels must be a dict from a column or a level to its name, not {type(given).__name__}.")
+        labels, parsed = cls(), parse(trial.formula)
+        outcome = [name for code in (parsed.time, parsed.event) for name in usage_of(code).values]
+        columns = [*shown, *outcome, *([] if trial.source is None else trial.source.frame.columns)]
+        for key, text in (given or {}).items():
+            if isinstance(key, tuple) and len(key) == 2:
+                key, text = key[0], {key[1]: text}
+            if key in columns and isinstance(text, Mapping):
+                if key in outcome and trial.outcome.cause_labels:
+                    labels.causes |= {cause: str(name) for cause, name in text.items()}
+                labels.add_levels(str(key), text, shown)
+            elif key in columns:
+                labels.columns[str(key)] = str(text)
+            elif key == _ENDPOINT:
+                labels.endpoint = str(text)
+            elif key in (trial.outcome.cause_labels or []) and key not in shown[treatment]:
+                labels.causes[key] = str(text)
+            else:
+                for column in _owners(key, trial, treatment, shown, columns):
+                    labels.levels[column, key] = str(text)
+        named = [labels.columns[name] for name in outcome[::-1] if name in labels.columns and name not in shown]
+        labels.endpoint = labels.endpoint or next(iter(named), None)
+        return labels
+
+    def column(self, name: str) -> str:
+        return self.columns.get(name, name)
+
+    def level(self, column: str, value: Level) -> str:
+        if (column, value) in self.levels:
+            return self.levels[column, value]
+        return _range_text(value) if isinstance(value, pd.Interval) else label_text(value)
+
+    def with_causes(self, recipe: Recipe) -> Recipe:
+        """A cause's label is used for nothing but words, so it can be replaced at the source."""
+        outcome = recipe.trial.outcome
+        if not self.causes or outcome.cause is None:
+            return recipe
+        known = outcome.cause_labels or [outcome.cause]
+        names: list[Cause] = [self.causes.get(cause, cause) for cause in known]
+        if len(set(names)) < len(names):
+            raise ValueError(f"labels gives two causes the same name: {listing(names)}. Give each its own.")
+        cause = names[known.index(outcome.cause)]
+        outcome = replace(outcome, cause=cause, cause_labels=outcome.cause_labels and names)
+        quantity = quantity_from_state(quantity_to_state(recipe.options.quantity) | {"cause": cause})
+        return Recipe(replace(recipe.trial, outcome=outcome), replace(recipe.options, quantity=quantity))
+
+    def add_levels(self, column: str, names: Mapping[Level, object], shown: Mapping[str, list[Level]]) -> None:
+        """A dictionary may well have more levels than these patients do, but one with none of theirs is a slip."""
+        if column in shown and not any(level in shown[column] for level in names):
+            raise ValueError(
+                f"labels names {listing(names)} under {column!r}, whose levels are {listing(shown[column])}. Use those."
+            )
+        self.levels |= {(column, level): str(name) for level, name in names.items()}
+
+
+def _owners(
+    level: Level, trial: Trial, treatment: str, shown: Mapping[str, list[Level]], columns: list[str]
+) -> list[str]:
+    """The columns that a level is meant for, if it is given without one."""
+    if level in shown[treatment]:
+        return [treatment]
+    owners = [name for name, levels in shown.items() if level in levels]
+    if len(owners) > 1:
+        raise ValueError(
+            f"labels names {show(level)}, a level of each of {listing(owners)}. Say which, by the key "
+            f"({owners[0]!r}, {show(level)})."
+        )
+    if not owners and not (trial.source and isinstance(level, str) and trial.source.frame.isin([level]).any(axis=None)):
+        texts = [text for levels in shown.values() for text in levels if isinstance(text, str)]
+        known = dict.fromkeys([*columns, *texts, _ENDPOINT])
+        raise ValueError(f"labels names {show(level)}, which is no column, level or cause. {suggest(level, known)}")
+    return owners
+
+
+def _range_text(interval: pd.Interval) -> str:
+    low, high = (label_text(end).replace("-", "−") for end in (interval.left, interval.right))
+    if interval.left == -math.inf:
+        return f"{'up to' if interval.closed_right else 'under'} {high}"
+    if interval.right == math.inf:
+        return f"{low} or more" if interval.closed_left else f"over {low}"
+    return f"{'' if interval.closed_left else 'over '}{low} to {'' if interval.closed_right else 'under '}{high}"

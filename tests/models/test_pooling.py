@@ -1,0 +1,83 @@
+"""Multiple imputation."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.imputation import mice
+
+import pseudoreg as pr
+from pseudoreg.models.estimates import NormalEstimates
+from pseudoreg.models.imputation import rubins_rules
+
+FORMULA = "Surv(time, event) ~ A * Z1"
+
+
+@pytest.fixture
+def imputed(trial):
+    rng = np.random.default_rng(0)
+    return [trial.assign(Z1=trial["Z1"].where(trial.index % 3 > 0, rng.normal(size=200))) for _ in range(4)]
+
+
+def test_a_worked_example():
+    """W = 2 and B = 7/3, so T = 46/9 and λ = 14/23. R's mitools gives the same estimate and variance."""
+    pooled = rubins_rules([NormalEstimates(np.array([q]), np.sqrt([[u]])) for q, u in [(1, 1), (2, 2), (4, 3)]], 20)
+    assert_allclose([pooled.value, pooled.se**2], [[7 / 3], [46 / 9]])
+    assert_allclose(pooled.df, 1 / (14**2 / (2 * 23**2) + 23**2 / (20 * 9 * 21)))
+
+
+@pytest.mark.parametrize(
+    ("table", "scale"),
+    [
+        (lambda fit: fit.summary_frame(), lambda x: x),
+        (lambda fit: fit.contrast("A + A:Z1").frame, lambda x: x),
+        (lambda fit: fit.treatment_effect("A", scale="mean").frame, lambda x: x),
+        (lambda fit: fit.treatment_effect("A", scale="ratio").frame, np.log),
+    ],
+)
+def test_every_table_follows_rubins_rules(imputed, table, scale):
+    fits = [pr.rmst(FORMULA, data, tau=4).fit() for data in imputed]
+    frames, found = [table(fit) for fit in fits], table(pr.pool(fits))
+    estimates = np.array([scale(frame["estimate"]) for frame in frames])
+    within = np.mean(
+        [((scale(f["upper"]) - scale(f["estimate"])) / stats.norm.isf(0.025)) ** 2 for f in frames], axis=0
+    )
+    between = 1.25 * estimates.var(axis=0, ddof=1)
+    share = between / (within + between)
+    df = 1 / (share**2 / 3 + 199 / (196 * 197 * (1 - share)))
+    assert_allclose(scale(found["upper"]), estimates.mean(axis=0) + stats.t.isf(0.025, df) * np.sqrt(within + between))
+
+
+def test_posteriors_are_mixed_in_equal_parts(imputed):
+    models = [pr.rmst(FORMULA, data, tau=4) for data in imputed[:2]]
+    fits = [model.fit_bayes(seed=k, weighting="fixed", draws=6400 * (1 + 2 * k)) for k, model in enumerate(models)]
+    pooled, threshold = pr.pool(fits), fits[0].params["Z1"]
+    expected = np.mean([fit.prob("Z1", above=threshold).value for fit in fits])
+    assert pooled.prob("Z1", above=threshold).value == pytest.approx(expected, abs=0.02)
+    assert "2 imputations" in str(pooled.summary())
+    assert "prob" in pooled.treatment_effect("A", above=0).frame
+
+
+@pytest.mark.parametrize("change", [{"tau": 3}, {"link": "log"}, {"strata": "A"}, {"start": 1}, {"cause": 1}])
+def test_different_models_are_refused(imputed, change):
+    fits = [pr.rmst(FORMULA, data, **{"tau": 4} | own).fit() for data, own in zip(imputed, [{}, change], strict=False)]
+    with pytest.raises(ValueError, match="different models"):
+        pr.pool(fits)
+
+
+def test_a_caution_of_one_imputation_travels(imputed):
+    weights = np.where(np.arange(200) == 0, 60, 1)
+    with pytest.warns(pr.InferenceWarning, match="extreme"):
+        fits = [pr.rmst(FORMULA, data, tau=4, weights=weights**k).fit() for k, data in enumerate(imputed[:2])]
+    assert "In 1 of 2 imputations: The weights" in str(pr.pool(fits).treatment_effect("A"))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")  # statsmodels' own
+def test_statsmodels_mice_agrees_with_pool(trial):
+    data = trial[["time", "event", "A", "Z1"]].assign(Z1=trial["Z1"].where(trial.index % 4 > 0))
+    imputer = mice.MICE(FORMULA, pr.PseudoRMST, mice.MICEData(data), n_skip=0, init_kwds={"tau": 4})
+    theirs = imputer.fit(n_burnin=1, n_imputations=3)
+    ours = pr.pool(imputer.results_list)
+    assert_allclose([theirs.params, theirs.bse], [ours.params, ours.bse])
+    assert "PseudoRMST" in str(theirs.summary())

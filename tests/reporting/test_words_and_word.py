@@ -1,0 +1,107 @@
+"""The reader's words, the choice of sections, and Word files."""
+
+import html
+import pydoc
+import re
+from unittest import mock
+
+import docx
+import numpy as np
+import pandas as pd
+import pytest
+
+import pseudoreg as pr
+
+AWKWARD = "<b>&amp; {x} $y$ \x07"
+
+
+def text_of(path):
+    if path.suffix == ".docx":
+        return "\n".join("".join(p.xpath(".//w:t/text()")) for p in docx.Document(path).element.xpath("//w:p"))
+    return html.unescape(re.sub(r"<style>.*</style>|<[^>]*>", "", path.read_text("utf-8"), flags=re.DOTALL))
+
+
+def test_a_table_is_native_in_word_and_its_labels_stay_text(trial, tmp_path):
+    fit = pr.rmst("Surv(time, event) ~ arm", trial, tau=4).fit()
+    path = pr.compare(fit).to_docx(tmp_path / "t.docx", digits=2, labels={"arm[T.new]": AWKWARD})
+    (table,) = docx.Document(path).tables
+    assert [cell.text for cell in table.rows[3].cells[:2]] == [
+        AWKWARD.replace("\x07", " "),
+        f"{fit.params.iloc[1]:.2f}",
+    ]
+    assert len(docx.Document(fit.summary().to_docx(tmp_path / "s.docx")).tables) == 2
+
+
+@pytest.mark.slow
+def test_both_formats_say_the_same_in_the_readers_words(trial, tmp_path):
+    trial["band"] = pd.cut(trial["age"], [0, 60, np.inf])
+    trial.loc[[0, 1], "Z1"] = np.nan
+    formula = "Surv(time, event) ~ C(site, Treatment('west')) + C(Z2) + band + np.exp(Z1 / 9)"
+    labels = {
+        "site": "Centre",
+        "north": AWKWARD[:-2],
+        ("Z2", 1): "marked",
+        "Z1": "Risk",
+        "event": "relapse-free survival",
+    }
+    with pytest.warns(pr.MissingDataWarning):
+        model = pr.rmst(formula, trial, tau=10 / 3)
+    options = {"labels": labels, "margin": -0.5, "subgroups": ["Z2", "band"], "landmarks": [1, 2], "seed": 1}
+    paths = [pr.report(model, treatment="site", path=tmp_path / name, **options) for name in ("r.html", "r.docx")]
+    page, word = map(text_of, paths)
+    captions = [re.findall(r"^(?:Table|Figure) \d+\. .*", text, re.MULTILINE) for text in (page, word)]
+    assert captions[0] == captions[1]
+    tables = [caption.split(".")[0] for caption in captions[0] if caption.startswith("Table")]
+    assert tables == [f"Table {k + 1}" for k in range(len(docx.Document(paths[1]).tables))]
+    for text in (page, word):
+        assert not re.search(r"C\(|\[T\.|Interval|np\.|tau|3\.3333|\bsite\b|north|Z1", text)
+        for words in (f"{AWKWARD[:-2]} vs west", "Z2: marked vs 0", "over 60", "Non-inferiority", "Log-rank", "Median"):
+            assert words in text
+        assert text.count("Dropped 2 of 200 rows for missing values in Risk") >= len(captions[0]) - 1
+    patients = docx.Document(paths[1]).tables[0]
+    assert [row.cells[1].text for row in patients.rows][-1] == "2"
+
+
+def test_a_frequentist_report_samples_nothing(trial, tmp_path):
+    model = pr.rmst("Surv(time, event) ~ arm", trial, tau=4)
+    with mock.patch("emcee.EnsembleSampler", side_effect=AssertionError):
+        path = pr.report(model, treatment="arm", path=tmp_path / "r.html", sections=["result", "effects", "methods"])
+    assert re.findall("<h2>(.*)</h2>", path.read_text("utf-8")) == [
+        "Result",
+        "Treatment effect",
+        "Methods",
+        "Versions and seed",
+    ]
+    assert not re.search("Bayes|osterior|credible", text_of(path))
+
+
+def test_the_tau_section_has_no_repeats_and_no_empty_tail(gbsg, tmp_path):
+    model = pr.rmst("Surv(rfstime, status) ~ hormon", gbsg, tau=np.percentile(gbsg["rfstime"], 90))
+    text = text_of(pr.report(model, treatment="hormon", path=tmp_path / "r.html", sections="tau"))
+    assert "90th percentile is left out: τ = 2014 is that of Main analysis" in text
+    assert "Follow-up is left out: τ = 2563 is so late that an arm has only 1 at risk" in text
+
+
+def test_slips_in_the_options(trial, tmp_path):
+    def write(name="r.html", **options):
+        model = pr.rmst("Surv(time, event) ~ arm + Z2 + I(A * Z2)", trial, tau=4)
+        return pr.report(model, treatment="arm", path=tmp_path / name, **{"sections": "result"} | options)
+
+    with pytest.raises(ValueError, match="'amr'.*'arm'"):
+        write(labels={"amr": "Arm"})
+    with pytest.raises(ValueError, match=r"by the key \('Z2', 1\)"):
+        write(labels={1: "yes"})
+    with pytest.raises(ValueError, match="sections='tua'.*'tau'"):
+        write(sections=["tua"])
+    assert not list(tmp_path.iterdir())
+    with pytest.warns(pr.PseudoregWarning, match="written as HTML"):
+        assert write("r.pdf").read_text("utf-8").startswith("<!DOCTYPE")
+
+
+def test_a_notebook_and_help_show_something_useful(trial):
+    model = pr.rmst("Surv(time, event) ~ arm", trial.replace({"arm": {"new": "z<b>"}}), tau=4)
+    fit = model.fit()
+    assert "Events by τ" in model._repr_html_()
+    assert "z&lt;b&gt;" in fit._repr_html_()
+    assert "10 of 200 rows" in fit.get_prediction()._repr_html_()
+    assert "rmst(formula" in pydoc.render_doc(pr.rmst, renderer=pydoc.plaintext)
