@@ -16,22 +16,27 @@ Models
     `rmst`, `survival` (at a fixed time, and hazard ratios), `rmst_curve` (over many τ).
 Analyses of a model
     `subgroup_effects`, `tau_sensitivity`, `compare_methods`, `competing_risks`, `report`.
+Borrowing from an earlier trial
+    `borrowed_prior`, `prior_sensitivity`, `tipping_point`.
 Of fits
     `compare`, `pool` (multiple imputation), `load`.
 Of the data
     `baseline_table`, `propensity_weights`, `pseudo_rmst`, `pseudo_survival`.
 Modules
-    `plots`, `simulation` (power and operating characteristics), `comparators`, `datasets`.
+    `plots`, `simulation` (sample size, power and operating characteristics), `comparators`, `datasets`.
 """
 
 from pseudoreg import comparators, datasets, plots, simulation
 from pseudoreg.analysis.all_causes import CompetingRisks, competing_risks
 from pseudoreg.analysis.baseline import baseline_table
+from pseudoreg.analysis.borrowing import borrowed_prior
 from pseudoreg.analysis.comparison import compare_methods
+from pseudoreg.analysis.priors import prior_sensitivity
 from pseudoreg.analysis.propensity import propensity_weights
 from pseudoreg.analysis.side_by_side import compare
 from pseudoreg.analysis.subgroups import subgroup_effects
 from pseudoreg.analysis.tau import select_tau, tau_sensitivity
+from pseudoreg.analysis.tipping import TippingPoint, tipping_point
 from pseudoreg.exceptions import (
     CensoringWarning,
     ConvergenceWarning,
@@ -90,8 +95,10 @@ __all__ = [
     "PseudoregWarning",
     "Summary",
     "Table",
+    "TippingPoint",
     "__version__",
     "baseline_table",
+    "borrowed_prior",
     "comparators",
     "compare",
     "compare_methods",
@@ -100,6 +107,7 @@ __all__ = [
     "load",
     "plots",
     "pool",
+    "prior_sensitivity",
     "propensity_weights",
     "pseudo_rmst",
     "pseudo_survival",
@@ -111,4 +119,5 @@ __all__ = [
     "subgroup_effects",
     "survival",
     "tau_sensitivity",
+    "tipping_point",
 ]

@@ -42,6 +42,8 @@ class DiffusePosteriorWarning(InferenceWarning):
 class PriorConflictWarning(InferenceWarning):
     """A prior is at odds with the data, or seems to be in another unit."""
 
+    is_plain_conflict = False  # and no sign of a slip
+
 
 class CensoringWarning(InferenceWarning):
     """Censoring depends on the covariates, which the pseudo-values in use assume that it does not."""

@@ -1,7 +1,7 @@
 """The treatment effect within each level of several factors, each from a model of its own."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.interaction import with_interaction
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.exceptions import keep_cautions, prefix_warnings
-from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates
+from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates, Region
 from pseudoreg.models.interface import OneTauModel, Recipe, details
 from pseudoreg.models.joint_test import joint_test
 from pseudoreg.models.options import BayesOptions, GEEOptions
@@ -75,9 +75,8 @@ def subgroup_effects(
     is_bayesian = check_choice("method", method, ("gee", "gmm")) == "gmm"
     check_choice("scale", scale, ("difference", "ratio"))
     recipe, tau = read_model(model)
-    if is_bayesian and above is None and below is None:
-        no_effect = float(scale == "ratio")
-        above, below = (no_effect, None) if recipe.options.quantity.more_is_better else (None, no_effect)
+    if is_bayesian:
+        above, below = astuple(Region.or_benefit(above, below, scale, recipe.options.quantity.more_is_better))
     options = BayesOptions(weighting=weighting, draws=draws) if is_bayesian else GEEOptions(cov_type, use_t)
     recipe = recipe.against(treatment, reference)
     return Subgroups(recipe, tau, treatment, options, alpha, scale, above, below, resolve_seed(seed)).table(by)

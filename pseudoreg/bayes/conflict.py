@@ -10,8 +10,8 @@ from pseudoreg.bayes.priors import GivenPrior, is_one_for_all
 from pseudoreg.exceptions import PriorConflictWarning
 from pseudoreg.support.types import Array
 
-_CONFLICT_LEVEL = 0.005
-_WRONG_UNIT_RATIO = 20  # of the standard error to the prior's SD
+CONFLICT_LEVEL = 0.005
+WRONG_UNIT_RATIO = 20  # of the standard error to the prior's SD
 _MOST_NAMED = 3
 _NORMAL_GRID = np.linspace(-6, 6, 601)
 _NORMAL_WEIGHTS = np.exp(-0.5 * _NORMAL_GRID**2) / np.exp(-0.5 * _NORMAL_GRID**2).sum()
@@ -31,16 +31,16 @@ class _Check:
 
     @property
     def conflicts(self) -> bool:
-        return conflict_probability(self.prior.distribution, self.estimate, self.se) < _CONFLICT_LEVEL
+        return conflict_probability(self.prior.distribution, self.estimate, self.se) < CONFLICT_LEVEL
 
     @property
     def too_narrow(self) -> bool:
-        return self.prior.distribution.reach < self.se / _WRONG_UNIT_RATIO
+        return self.prior.distribution.informative_part[1] < self.se / WRONG_UNIT_RATIO
 
     @property
     def far_off(self) -> bool:
         distribution = self.prior.distribution
-        return abs(self.estimate - distribution.location) > _WRONG_UNIT_RATIO * np.hypot(distribution.reach, self.se)
+        return abs(self.estimate - distribution.location) > WRONG_UNIT_RATIO * np.hypot(distribution.reach, self.se)
 
     def __str__(self) -> str:
         return (
@@ -61,11 +61,12 @@ def conflict_warning(given: Sequence[GivenPrior], params: Array, root: Array, un
     causes = []
     if any(check.too_narrow for check in failed):
         causes.append(
-            f"A prior SD under 1/{_WRONG_UNIT_RATIO} of the standard error is probably in the wrong unit: its unit "
+            f"A prior SD under 1/{WRONG_UNIT_RATIO} of the standard error is probably in the wrong unit: its unit "
             f"must be {unit}."
         )
     elif any(check.far_off for check in failed):
         causes.append(f"So large a gap suggests the wrong unit: the prior's must be {unit}.")
+    is_about_unit = bool(causes)
     if is_one_for_all(given):
         causes.append(
             "A single prior acts on every coefficient, the intercept included, and one that is held in the wrong "
@@ -76,7 +77,9 @@ def conflict_warning(given: Sequence[GivenPrior], params: Array, root: Array, un
             f"Check the prior's sign and its unit, which must be {unit}. If it is as you meant, the data "
             "contradict it: report the fit with the default prior too."
         )
-    return PriorConflictWarning(f"The prior is at odds with the data: {findings}. {' '.join(causes)}")
+    warning = PriorConflictWarning(f"The prior is at odds with the data: {findings}. {' '.join(causes)}")
+    warning.is_plain_conflict = not is_about_unit
+    return warning
 
 
 def _figures(value: float, count: int) -> str:

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
+from pseudoreg.bayes.borrowing import BorrowedPrior
 from pseudoreg.support.distributions import is_discrete, lacks_parameters, quantiles
 from pseudoreg.support.types import Array, SciPyDistribution
 
@@ -22,6 +23,7 @@ class Distribution:
         if not (hasattr(given, "support") and hasattr(given, "logpdf")):
             raise TypeError(f"{role} must be a continuous, univariate SciPy distribution, {example}; got {given!r}.")
         self.given, self._logpdf = given, given.logpdf
+        self.borrowed = given if isinstance(given, BorrowedPrior) else None
         self._normal: tuple[float, float] | None = None
         if np.size(given.support()) != 2:
             raise ValueError(f"{role} has several sets of parameters. Give one, or a dict with a prior by name.")
@@ -76,6 +78,21 @@ class Distribution:
         lower, upper = np.quantile(self.quantiles, [0.025, 0.975])
         return float(upper - lower) / (2 * special.ndtri(0.975))
 
+    @property
+    def informative_part(self) -> tuple[float, float]:
+        """Its location and reach; for a borrowed prior, those of the earlier estimate, whose unit is in question."""
+        if self.borrowed and self.borrowed.weight:
+            return self.borrowed.estimate, self.borrowed.spread
+        return self.location, self.reach
+
+    @property
+    def information(self) -> float:
+        """E[−(log density)″], by summing the falls in the slope, so that a kink such as a Laplace's counts."""
+        grid = np.unique(quantiles(self.given, special.ndtr(np.linspace(-5.5, 5.5, 2001))))
+        heights = self.logpdf(grid)
+        grid, heights = grid[np.isfinite(heights)], heights[np.isfinite(heights)]
+        return float(-np.diff(np.diff(heights) / np.diff(grid)) @ np.exp(heights[1:-1]))
+
     @cached_property
     def peaks(self) -> list[tuple[float, float]]:
         """Location and scale of each stretch with far more density than a normal of the same spread."""
@@ -93,6 +110,8 @@ class Distribution:
 
     def describe(self) -> str:
         given = self.given
+        if self.borrowed:
+            return repr(given)
         if hasattr(given, "dist") and hasattr(given, "args") and hasattr(given, "kwds"):
             arguments = [
                 *map(_short, given.args),

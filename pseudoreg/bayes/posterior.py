@@ -1,7 +1,7 @@
 """From solved estimating equations to posterior draws, with the warnings that they deserve."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -83,6 +83,8 @@ class Posterior:
     weighting: Weighting
     seed: int
     switch: str  # why "auto" did not keep the paper's weighting; empty if there was no switch
+    # For each borrowed prior, by its label: its weight before, and after with a Monte Carlo error.
+    borrowed: dict[str, tuple[float, float, float]] = field(default_factory=dict)
 
     def to_state(self) -> State:
         return vars(self) | {"prior_sketch": vars(self.prior_sketch)}
@@ -150,8 +152,17 @@ def sample_posterior(
         weighting=density.weighting,
         seed=options.seed,
         switch=switch,
+        borrowed=dict(_borrowed_weights(model.given, run.chains)),
     )
     return posterior, density, [warning for warning in (unsettled, diffuse) if warning is not None]
+
+
+def _borrowed_weights(given: Sequence[GivenPrior], chains: Array) -> Iterator[tuple[str, tuple[float, float, float]]]:
+    for prior in given:
+        if borrowed := prior.distribution.borrowed:
+            by_chain = borrowed.borrowed_share(chains @ prior.weights).mean(axis=1)
+            error = by_chain.std(ddof=1) / np.sqrt(len(by_chain))
+            yield prior.label, (borrowed.weight, float(by_chain.mean()), float(error))
 
 
 def _choose_and_tune(

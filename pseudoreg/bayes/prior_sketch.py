@@ -16,6 +16,10 @@ class PriorSketch:
     given_weights: Array  # (given priors, coefficients)
     curves: list[Array]  # for each given prior, a grid and the density on it
 
+    def spread(self, weights: Array) -> float:
+        """The SD of `weights @ β`, where the user gave no prior."""
+        return float(np.linalg.norm(weights @ self.root))
+
     def density(self, weights: Array, values: Array) -> Array:
         """The prior density of `weights @ β`."""
         for given, (grid, height) in zip(self.given_weights, self.curves, strict=True):
@@ -24,6 +28,6 @@ class PriorSketch:
                 return np.interp(values / multiple, grid, height, left=np.nan, right=np.nan) / abs(multiple)
         centres = weights @ self.means
         smoothing = np.subtract(*np.quantile(centres, [0.75, 0.25])) / 4
-        spread = max(float(np.linalg.norm(weights @ self.root)), smoothing)
+        spread = max(self.spread(weights), smoothing)
         standard = (values[:, None] - centres) / spread
         return np.exp(-0.5 * standard**2).mean(axis=1) / (spread * np.sqrt(2 * np.pi))

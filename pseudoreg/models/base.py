@@ -25,12 +25,12 @@ from pseudoreg.models.covariance import Sandwich
 from pseudoreg.models.description import describe_data
 from pseudoreg.models.effect_priors import (
     add_effect_priors,
-    effect_priors_in_the_wrong_unit,
     priors_outside_the_data,
     state_priors,
 )
 from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.options import GEEOptions
+from pseudoreg.models.prior_units import unit_cautions
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.range_checks import range_cautions
 from pseudoreg.models.storage import Storable
@@ -166,12 +166,13 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
         options = SamplerOptions.read(draws, target_ess, max_draws, seed, progress)
         weighting, switch = _read_weighting(regression, weighting)
         self._require_variance()
+        wrong_units = unit_cautions(given, regression.quantity, regression.link, regression.horizon.taus[-1])
 
         posterior, density, cautions = sample_posterior(_bayes_model(regression, given), weighting, options)
         posterior = replace(posterior, switch=switch or posterior.switch)
         if conflict := conflict_warning(given, density.offset, density.slopes, _coefficient_unit(regression)):
             cautions.append(conflict)
-        cautions += priors_outside_the_data(regression, given) + effect_priors_in_the_wrong_unit(regression, given)
+        cautions += priors_outside_the_data(regression, given) + wrong_units
         cautions += few_clusters_for_posterior(overview, posterior.weighting)
         priors = state_priors(regression, density.prior)
         _, results = self._result_classes()

@@ -83,6 +83,11 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         """``rhat``, ``ess_bulk``, ``ess_tail`` and ``mcse`` (of the mean) for each coefficient."""
         return pd.DataFrame(self._posterior.diagnostics, self._names, list(diagnostics.COLUMNS), copy=True)
 
+    @property
+    def borrowed_weight(self) -> pd.Series:
+        """For each effect with a `borrowed_prior`, the posterior weight of the borrowed part."""
+        return pd.Series({label: after for label, (_, after, _) in self._posterior.borrowed.items()}, dtype=float)
+
     def summary_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The columns ``estimate``, ``se``, ``lower``, ``upper``, ``median`` and the diagnostics."""
         median = np.median(self._shown(self._estimates, exponentiate).draws, axis=0)
@@ -156,6 +161,12 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         notes = [self._posterior.switch] if self._posterior.switch else []
         if len(self._posterior.prior_sketch.given_weights):
             notes.append(f"The prior was: {self._posterior.prior}.")
+        for label, (before, after, error) in self._posterior.borrowed.items():
+            if 0 < before < 1:
+                notes.append(
+                    f"For {label}, the borrowed part's weight went from {before:g} to {after:.3f} in the posterior "
+                    f"(Monte Carlo SE {error:.3f})."
+                )
         return notes
 
     def _standardise(self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool) -> DrawnEstimates:

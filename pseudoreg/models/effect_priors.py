@@ -11,14 +11,13 @@ from pseudoreg.data.design import Term
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
-from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning, PseudoregWarning
+from pseudoreg.exceptions import InferenceWarning, PseudoregWarning
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.support.options import listing, show, suggest
 from pseudoreg.support.types import Array, EffectPrior, Level, SciPyDistribution
 
 PriorRow = tuple[str, str, float, float]  # what it is for, its distribution in words, its mean and its SD
 _MOST_ARMS_STATED = 6
-_WIDEST_LOG_RATIO, _WIDEST_PROBABILITY = 10.0, 1.5
 
 
 def effect_weights(regression: PseudoRegression, arms: Grouping) -> dict[str, Array]:
@@ -124,26 +123,6 @@ def priors_outside_the_data(regression: PseudoRegression, given: Sequence[GivenP
                 )
             )
     return cautions
-
-
-def effect_priors_in_the_wrong_unit(
-    regression: PseudoRegression, given: Sequence[GivenPrior]
-) -> list[PseudoregWarning]:
-    """A prior in days for a log ratio, or in percentage points for a probability, is so wide that it does nothing."""
-    link = regression.link
-    widest, unit = _WIDEST_LOG_RATIO, f"for a log {link.contrast}, where a sceptical SD is about 0.1 to 0.5"
-    if link.is_linear:
-        widest, unit = _WIDEST_PROBABILITY, "for a probability, where 0.05 is 5 percentage points"
-    if link.is_linear and not regression.quantity.is_probability:
-        return []
-    return [
-        PriorConflictWarning(
-            f"The prior of {prior.label!r}, {prior.distribution.describe()}, is so wide that it has no effect, and is "
-            f"probably in the wrong unit. Under the {link} link it is {unit}."
-        )
-        for prior in given
-        if prior.is_effect and prior.distribution.scale > widest
-    ]
 
 
 def _zero_is_outside(trial: Trial, code: str) -> bool:

@@ -67,6 +67,13 @@ class Region:
     def better_than(cls, threshold: float, more_is_better: bool) -> "Region":
         return cls(threshold, None) if more_is_better else cls(None, threshold)
 
+    @classmethod
+    def or_benefit(cls, above: float | None, below: float | None, scale: Scale, more_is_better: bool) -> "Region":
+        """Without a threshold, any benefit at all."""
+        if above is None and below is None:
+            return cls.better_than(float(scale == "ratio"), more_is_better)
+        return cls.read(above, below)
+
     def check_for(self, scale: Scale, is_probability: bool) -> None:
         """Warn of a threshold that the effect cannot pass, or cannot fail to."""
         for name, threshold in (("above", self.above), ("below", self.below)):

@@ -194,6 +194,11 @@ class Inference(Generic[_Estimates]):
     def _coefficient_table(self, frame: pd.DataFrame, notes: list[str], alpha: float, exponentiate: bool) -> Table:
         regression, headers = self._regression, limit_headers(alpha) | dict(self._headers)
         frame.attrs["in_time"] = regression.link.is_linear and not regression.quantity.is_probability
+        frame.attrs["estimand"] = [
+            regression.quantity.name,
+            float(regression.horizon.taus[-1]),
+            regression.link.contrast,
+        ]
         if exponentiate:
             ratio = regression.link.ratio_name(regression.quantity)
             headers["estimate"], frame.attrs["no_effect"] = ratio[0].upper() + ratio[1:], 1

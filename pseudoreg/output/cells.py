@@ -27,7 +27,7 @@ HEADERS: dict[Hashable, str] = {
     "mcse": "MCSE",
     "tau": "τ",
 }
-_PVALUES = ("pvalue", "p_margin", "p_interaction")
+_PVALUES = ("pvalue", "p_margin", "p_interaction", "p_conflict")
 _PROBABILITIES = (*_PVALUES, "prob", "prob_throughout", "prob_interaction")
 _DECIMALS: dict[Hashable, int] = {
     "statistic": 2,
@@ -36,6 +36,9 @@ _DECIMALS: dict[Hashable, int] = {
     "ess_bulk": 0,
     "ess_tail": 0,
     "prob_mcse": 4,
+    "saving": 1,
+    "worth": 1,
+    "borrowed_weight": 3,
     "smd": 2,
     "smd_weighted": 2,
     "coverage": 1,

@@ -71,7 +71,14 @@ def as_text(grid: Grid) -> str:
     ]
     lines += [line(rows[0]), "-" * total] if header else []
     lines += [*map(line, rows[len(header) :]), "=" * total]
-    return "\n".join(lines + [part for note in grid.notes for part in textwrap.wrap(note, max(total, 78))])
+    return "\n".join(lines + [part for note in grid.notes for part in _wrap(note, max(total, 78))])
+
+
+def _wrap(note: str, width: int) -> list[str]:
+    """An option such as censoring='arm + year' stays on one line, so that it can be pasted."""
+    joined = re.sub(r"\w+=(['\"]).*?\1", lambda option: option[0].replace(" ", "\0"), note)
+    lines = textwrap.wrap(joined, width, break_long_words=False, break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in lines]
 
 
 def as_html(grid: Grid) -> str:

@@ -1,4 +1,4 @@
-"""Estimates along an axis: τ, the sample size, or a covariate."""
+"""Estimates along an axis: τ, or a covariate."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import pandas as pd
 
 from pseudoreg.output.canvas import (
     GREY,
-    LegendEntry,
     Panels,
     add_legend,
     colour,
@@ -32,7 +31,7 @@ _MOST_POINTS = 5000
 
 def draw_effect_curve(frame: pd.DataFrame, x_label: str, y_label: str, given: Panels) -> Figure:
     """A panel for each comparison and subgroup."""
-    parts = list(_series(frame, list(range(frame.index.nlevels))))
+    parts = list(series(frame, list(range(frame.index.nlevels))))
     figure, axes = panels(given, len(parts), (6.4, 4.0) if len(parts) == 1 else (4.2, 3.4), columns=2)
     for ax, (label, rows) in zip(axes, parts, strict=True):
         rows = rows.sort_values("tau")
@@ -55,7 +54,7 @@ def draw_sensitivity(frame: pd.DataFrame, y_label: str, given: Panels) -> Figure
     """Each choice of τ has its own place on the axis, since rules often land close together."""
     figure, (ax,) = panels(given, size=(7.2, 4.2))
     choices = frame.sort_values("tau", kind="stable").groupby(level=0, sort=False)[["tau", "at_risk"]].first()
-    parts, entries = list(_series(frame, list(range(1, frame.index.nlevels)), with_names=False)), []
+    parts, entries = list(series(frame, list(range(1, frame.index.nlevels)), with_names=False)), []
     for position, (label, rows) in enumerate(parts):
         places = choices.index.get_indexer(rows.index.get_level_values(0)) + 0.6 * ((position + 0.5) / len(parts) - 0.5)
         ax.vlines(places, rows["lower"], rows["upper"], color=colour(position), linewidth=1.6)
@@ -70,26 +69,6 @@ def draw_sensitivity(frame: pd.DataFrame, y_label: str, given: Panels) -> Figure
     _mark_no_effect(ax, frame)
     name_axes(ax, y=y_label)
     add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=2 if frame.index.nlevels > 2 else 3)
-    return figure
-
-
-def draw_power(frame: pd.DataFrame, target: float, given: Panels) -> Figure:
-    figure, (ax,) = panels(given)
-    entries: list[LegendEntry] = []
-    for position, (label, rows) in enumerate(_series(frame, [0], with_names=False)):
-        sizes = rows.index.get_level_values("n").to_numpy()
-        sizes = sizes + 0.008 * position * np.ptp(sizes)  # or one method would hide another
-        for column, name in (("power", "power"), ("type_i_error", "type I error")):
-            if rows[column].notna().any():
-                intervals = ax.errorbar(sizes, rows[column], 1.96 * rows[f"{column}_mcse"], **point_style(position))
-                intervals.lines[0].set(linestyle=line_style(position)["linestyle"])
-                if column == "type_i_error":
-                    intervals.lines[0].set(markerfacecolor="white", linewidth=0.8)
-                entries.append((intervals, f"{label}: {name}"))
-    entries.append((ax.axhline(target, color=GREY, linewidth=0.9, linestyle=":"), f"Target, {target:g}"))
-    ax.set_ylim(0, 1.02)
-    name_axes(ax, "Sample size", "Probability of success")
-    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     return figure
 
 
@@ -132,7 +111,7 @@ def draw_residuals(
     return figure
 
 
-def _series(frame: pd.DataFrame, levels: list[int], with_names: bool = True) -> Iterator[tuple[str, pd.DataFrame]]:
+def series(frame: pd.DataFrame, levels: list[int], with_names: bool = True) -> Iterator[tuple[str, pd.DataFrame]]:
     for key, rows in frame.groupby(level=levels if len(levels) > 1 else levels[0], sort=False):
         named = zip((frame.index.names[level] for level in levels), key if len(levels) > 1 else [key], strict=True)
         texts = [f"{name}: {label_text(value)}" if with_names else label_text(value) for name, value in named]

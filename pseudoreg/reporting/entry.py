@@ -9,6 +9,7 @@ import pandas as pd
 
 from pseudoreg.analysis.analysis import Analysis
 from pseudoreg.analysis.baseline import MOST_COUNTED_LEVELS
+from pseudoreg.analysis.priors import NamedPriors
 from pseudoreg.analysis.request import read_main_tau, read_recipe
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
@@ -78,6 +79,7 @@ def report(
     subgroups: Columns | None = None,
     baseline: Columns | None = None,
     landmarks: Times | None = None,
+    priors: NamedPriors | None = None,
     title: str | None = None,
     alpha: float = 0.05,
     eval_env: EvalEnv = 0,
@@ -124,9 +126,9 @@ def report(
         instead map to a dict of its levels.
     sections : list of str or "frequentist", optional
         Any of ``"result"``, ``"patients"``, ``"baseline"``, ``"survival"``, ``"effects"``, ``"subgroups"``,
-        ``"posterior"``, ``"comparison"``, ``"tau"``, ``"curve"``, ``"censoring"``, ``"diagnostics"`` and
-        ``"methods"``; by default all but the curve. Without ``"posterior"`` and ``"diagnostics"`` no posterior is
-        sampled or shown, and ``"frequentist"`` is short for that.
+        ``"posterior"``, ``"priors"``, ``"comparison"``, ``"tau"``, ``"curve"``, ``"censoring"``, ``"diagnostics"``
+        and ``"methods"``; by default all but the curve. Without the three that need one, no posterior is sampled or
+        shown, and ``"frequentist"`` is short for that.
     reference, pairs, adjust, margin
         As for `treatment_effect`. The margin is a difference.
     subgroups : list of str, optional
@@ -135,6 +137,8 @@ def report(
         The columns for `baseline_table`. By default, the model's covariates and the subgroups.
     landmarks : sequence of float, optional
         The times at which to give each arm's survival or incidence. By default, τ.
+    priors : dict, optional
+        Named priors on the effect, for `prior_sensitivity` at the first threshold.
     title : str, optional
 
     Returns
@@ -175,6 +179,7 @@ def report(
             subgroups=subgroups,
             baseline={name: column for name, column in described.items() if name != treatment},
             landmarks=np.unique(read_taus(main_tau if landmarks is None else landmarks, "landmarks")),
+            priors=priors,
             is_bayesian=any(name in BAYESIAN for name in chosen),
         )
         shown = {name: _levels(values) for name, (values, _) in used.items()}

@@ -8,6 +8,7 @@ from functools import cached_property
 import pandas as pd
 
 from pseudoreg.analysis.analysis import Analysis
+from pseudoreg.analysis.priors import NamedPriors
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.comparisons import Comparisons
@@ -35,6 +36,7 @@ class Request:
     subgroups: Columns | None
     baseline: Mapping[str, tuple[Column, Array]]  # each column, with a mask of the patients who have it
     landmarks: Array
+    priors: NamedPriors | None
     is_bayesian: bool
 
 

@@ -17,6 +17,7 @@ Section: TypeAlias = Literal[
     "effects",
     "subgroups",
     "posterior",
+    "priors",
     "comparison",
     "tau",
     "curve",
@@ -34,6 +35,7 @@ _OUTLINE: dict[Section, tuple[str, Callable[[Material], list[Block]]]] = {
     "effects": ("Treatment effect", effects.effects),
     "subgroups": ("Subgroups", effects.subgroups),
     "posterior": ("Posterior probabilities", posterior.posterior),
+    "priors": ("Sensitivity to the prior", posterior.priors),
     "comparison": ("Comparison of methods", sensitivity.comparison),
     "tau": ("Sensitivity to τ", sensitivity.tau),
     "curve": ("Effect over τ", sensitivity.curve),
@@ -41,7 +43,7 @@ _OUTLINE: dict[Section, tuple[str, Callable[[Material], list[Block]]]] = {
     "diagnostics": ("Diagnostics", posterior.diagnostics),
     "methods": ("Methods", prose.methods),
 }
-BAYESIAN: tuple[Section, ...] = ("posterior", "diagnostics")
+BAYESIAN: tuple[Section, ...] = ("posterior", "priors", "diagnostics")
 
 
 def read_sections(sections: Sections, curve: bool) -> list[Section]:

@@ -5,6 +5,7 @@ from pseudoreg.simulation.hazards import PiecewiseExponential, Weibull
 from pseudoreg.simulation.paper import scenario
 from pseudoreg.simulation.power_table import PowerResults, power
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario
+from pseudoreg.simulation.size import SampleSize, sample_size
 from pseudoreg.simulation.study import run_study
 from pseudoreg.simulation.summary import StudyResults
 
@@ -14,10 +15,12 @@ __all__ = [
     "Model",
     "PiecewiseExponential",
     "PowerResults",
+    "SampleSize",
     "Scenario",
     "StudyResults",
     "Weibull",
     "power",
     "run_study",
+    "sample_size",
     "scenario",
 ]

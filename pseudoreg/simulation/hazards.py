@@ -26,6 +26,10 @@ class Weibull:
     def _time_at(self, hazard: Array) -> Array:
         return self.scale * hazard ** (1 / self.shape)
 
+    def _times(self, ratio: float) -> "Weibull":
+        """With the hazard multiplied throughout."""
+        return Weibull(shape=self.shape, scale=self.scale / ratio ** (1 / self.shape))
+
 
 @dataclass(frozen=True, kw_only=True)
 class PiecewiseExponential:
@@ -54,6 +58,9 @@ class PiecewiseExponential:
         piece = np.searchsorted(reached, hazard, side="right") - 1
         with np.errstate(divide="ignore"):
             return starts[piece] + (hazard - reached[piece]) / np.array(self.rates)[piece]
+
+    def _times(self, ratio: float) -> "PiecewiseExponential":
+        return PiecewiseExponential(rates=[ratio * rate for rate in self.rates], breaks=self.breaks)
 
 
 Hazard = Weibull | PiecewiseExponential

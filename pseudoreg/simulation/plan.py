@@ -94,6 +94,18 @@ def read_scenarios(given: ScenarioOption | Iterable[ScenarioOption]) -> list[Any
     return _distinct("scenarios", [read(item) for item in items], "name")
 
 
+def read_design(caller: str, scenario: ScenarioOption, model: str | Model, start: float) -> tuple[AnyScenario, Model]:
+    """One scenario, and one model of the overall effect."""
+    scenarios, (one, *others) = read_scenarios(scenario), read_models("model", model)
+    if len(scenarios) > 1 or others or one.by or one.contrasts or one.curve:
+        raise ValueError(f"{caller} takes one scenario and one model of the overall effect at one τ. Use run_study.")
+    if start:
+        if "start" in one.options:
+            raise ValueError("start is given twice, here and in the Model. Keep one.")
+        one = Model(one.formula, label=one.label, **(one.options | {"start": start}))
+    return scenarios[0], one
+
+
 def read_models(option: str, given: str | Model | Iterable[str | Model]) -> list[Model]:
     items: list[str | Model] = as_list(option, given)
     models = [item if isinstance(item, Model) else Model(item) for item in items]

@@ -136,7 +136,7 @@ def _compare(
 
 def _comparator_row(plan: Plan, result: ComparatorResult) -> dict[str, float]:
     reference, other = result.arms.index
-    _check_direction([f"{label_text(other)} vs {label_text(reference)}"])
+    check_direction([f"{label_text(other)} vs {label_text(reference)}"])
     lower, upper = result.conf_int(plan.alpha)
     row = {"estimate": result.estimate, "se": result.se, "lower": lower, "upper": upper}
     if isinstance(result, PosteriorComparatorResult):
@@ -162,7 +162,7 @@ def _fit(
     frame = effect("A", by=model.by, above=above, below=below, alpha=plan.alpha).frame
     records = []
     keys = list(frame.index)
-    _check_direction([key[-1] if model.by else key for key in keys])
+    check_direction([key[-1] if model.by else key for key in keys])
     for key in dict.fromkeys(keys):
         rows = frame.iloc[keys.index(key) :][: keys.count(key)]
         where = [(model.by, key[0])] if model.by else []
@@ -181,7 +181,7 @@ def _fit(
     return records
 
 
-def _check_direction(comparisons: list[str]) -> None:
+def check_direction(comparisons: list[str]) -> None:
     if not set(comparisons) <= {"1 vs 0", "True vs False"}:
         raise ValueError(
             f"The model estimates {comparisons[0]}, but a study judges 1 vs 0. Keep A = 0 as the reference."

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pseudoreg.analysis import figures
 from pseudoreg.analysis.posterior_figures import drawn_curves
+from pseudoreg.analysis.priors import sensitivity_to_priors
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.estimates import Region
 from pseudoreg.models.interface import details, posterior_details
 from pseudoreg.output import posterior_plots
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.cells import probability_text
-from pseudoreg.output.table import Table
+from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.reporting.document import Block, Picture
 from pseudoreg.reporting.material import Material, journal_table
 
@@ -47,6 +49,27 @@ def posterior(material: Material) -> list[Block]:
         *blocks,
         Picture.of(density, f"Posterior density of the {what}.", cautions),
         Picture.of(exceedance, f"Posterior probability, for each threshold, that the {what}, is {side} it.", cautions),
+    ]
+
+
+def priors(material: Material) -> list[Block]:
+    analysis, request = material.analysis, material.request
+    if request.priors is None or material.bayes is None:
+        return []
+    region = Region.better_than(next(iter(request.thresholds), 0), material.quantity.more_is_better)
+    options = replace(analysis.bayes_options, prior=None, effect_prior=None)
+    model = analysis.recipe.at(request.tau)
+    table = sensitivity_to_priors(
+        model, material.treatment, request.priors, region, "difference", analysis.alpha, options, analysis.seed
+    )
+    frame, heading = material.relabelled(table.frame), material.interval_heading(material.heading("Difference"), True)
+    shown = frame.drop(columns=["estimate", "se", "lower", "upper", "prob_mcse"])
+    shown.insert(0, heading, material.intervals(frame))
+    caption = f"Posterior of the difference in {material.subject} under each prior, {material.versus}"
+    figure = figures.forest(Table(frame, title=material.axis))
+    return [
+        journal_table(shown, caption, material.notes(table.notes), table.headers),
+        Picture.of(figure, f"{caption}, with {material.level} intervals.", material.notes(table_cautions(table))),
     ]
 
 
