@@ -1,16 +1,13 @@
-import sys
-from pathlib import Path
+import re
 
 import pseudoreg
-
-sys.path.insert(0, str(Path(__file__).parent / "_ext"))
 
 project = "pseudoreg"
 author = "The pseudoreg developers"
 copyright = "2026, the pseudoreg developers"
 release = pseudoreg.__version__
 
-extensions = ["sphinx.ext.autodoc", "numpydoc", "run_directive"]
+extensions = ["sphinx.ext.autodoc", "numpydoc"]
 exclude_patterns = ["_build"]
 default_role = "code"
 autodoc_typehints = "none"
@@ -26,3 +23,12 @@ html_theme_options = {
     "body_max_width": None,
 }
 html_show_sourcelink = False
+
+
+def link_pages(app, page, source):
+    """The pages link to each other's files, as a git host needs."""
+    source[0] = re.sub(r"`([^`<]+) <(\w+)\.rst>`__", r":doc:`\1 <\2>`", source[0])
+
+
+def setup(app):
+    app.connect("source-read", link_pages)

@@ -14,21 +14,24 @@ from scipy import sparse
 from pseudoreg.equations.sandwiches import influence
 from pseudoreg.equations.solver import Solution
 from pseudoreg.support.blocks import blocks
+from pseudoreg.support.shortlist import MOST_EXACT_ROWS, shortlist
 from pseudoreg.support.types import Array, Weighting
 
 _Form = Callable[[Array], Array]  # from a batch of points to UᵀC⁻¹U
 _LEVERAGE_POWERS = {"fixed": 0.5, "bias_reduced": 1}  # C as in HC2, and as in HC3
 _LARGEST_PREDICTOR = 150  # so that exp(η)⁴ does not overflow
 _SINGULAR_PIVOT = 1e-13
+_MANY_COEFFICIENTS, _NEGLIGIBLE_LEVERAGE = 20, 1 / 400
 
 
 class PseudoLikelihood:
     """A function of z, where the equations' coefficients are `solution.coefficients + root @ z`.
 
-    With `df`, the kernel is a multivariate t's, which allows for C being estimated from few units.
+    With `df`, the kernel is a multivariate t's, which allows for C being estimated from few units. Unless it must be
+    `exact`, a large trial may take a short cut that is accurate wherever the posterior has mass.
     """
 
-    def __init__(self, solution: Solution, weighting: Weighting, df: int | None = None) -> None:
+    def __init__(self, solution: Solution, weighting: Weighting, df: int | None = None, exact: bool = False) -> None:
         meat, self._df = solution.meat, df
         if weighting != "continuous":
             scores = influence(solution, _LEVERAGE_POWERS[weighting]) @ solution.bread_root.T
@@ -38,9 +41,13 @@ class PseudoLikelihood:
         self.root = solution.inverse_root @ meat_root
         equations, size = solution.equations, len(meat)
         self._form: _Form
+        self.levels_off = weighting == "continuous"  # far from the fit
         rows = 0  # that an evaluation passes over
-        if equations.link.is_linear:
-            self._form = _tensor_form(solution, meat_root) if weighting == "continuous" else _squared_length
+        if equations.link.is_linear and weighting == "continuous":
+            self.levels_off = exact or _squares_matter(solution)
+            self._form = _tensor_form(solution, meat_root, with_squares=self.levels_off)
+        elif equations.link.is_linear:
+            self._form = _squared_length
         elif weighting != "continuous":
             self._form, rows = _fixed_form(solution, self.root, meat_root)
         elif equations.units.codes is None and equations.weights is None:
@@ -84,18 +91,25 @@ def _quadratic_forms(packed: Array, vectors: Array) -> Array:
     return _squared_length(factor[:, size])
 
 
-def _tensor_form(solution: Solution, meat_root: Array) -> _Form:
+def _squares_matter(solution: Solution) -> bool:
+    """C's terms in d² are of the order of the largest leverage, and with many coefficients are nearly all the cost."""
+    if len(solution.coefficients) < _MANY_COEFFICIENTS or solution.equations.units.codes is not None:
+        return True
+    return bool(_squared_length((solution.jacobian @ solution.inverse_root).T).max() > _NEGLIGIBLE_LEVERAGE)
+
+
+def _tensor_form(solution: Solution, meat_root: Array, with_squares: bool) -> _Form:
     """Identity link: u_k = a_k − B_k d, so C is quadratic in d and one pass over the rows tabulates it."""
     size = len(meat_root)
     first, second = _pairs(size)
-    moments = _centred_moments(solution)
+    moments = _centred_moments(solution, size + len(first) if with_squares else size)
     # place[a, i] locates, among the moments, what multiplies (1, −d)[a] in component i of a score.
     place = np.empty((size + 1, size), int)
     place[0] = np.arange(size)
     place[1 + first, second] = place[1 + second, first] = size + np.arange(len(first))
-    left, right = _pairs(size + 1)
+    left, right = (indices if with_squares else indices[: size + 1] for indices in _pairs(size + 1))
     tensor = moments[place[left][:, first], place[right][:, second]]
-    tensor += moments[place[right][:, first], place[left][:, second]]
+    tensor += moments[place[left][:, second], place[right][:, first]]
     tensor[left == right] /= 2
 
     def form(points: Array) -> Array:
@@ -106,24 +120,25 @@ def _tensor_form(solution: Solution, meat_root: Array) -> _Form:
     return form
 
 
-def _centred_moments(solution: Solution) -> Array:
-    """The cross-products over units of (a_k, packed B_k), about their means, where ΣB_k is the identity."""
+def _centred_moments(solution: Solution, count: int) -> Array:
+    """The first `count` rows of the units' centred cross-products of (a_k, packed B_k), where ΣB_k is the identity."""
     units, size = solution.equations.units, len(solution.coefficients)
     first, second = _pairs(size)
     width = size + len(first)
     means = np.r_[np.zeros(size), first == second] / units.count
-    moments = np.zeros((width, width))
+    moments = np.zeros((count, width))
     if units.codes is None:
         for block in blocks(units.count, width, budget=max(2**16, 1024 * width)):
             rows = solution.inverse_root.T @ solution.jacobian[block].T
-            features = np.vstack([rows * solution.residuals[block], rows[first] * rows[second]]) - means[:, None]
-            moments += features @ features.T
+            features = np.vstack([rows * solution.residuals[block], *(rows[j] * rows[j:] for j in range(size))])
+            features -= means[:, None]
+            moments += features[:count] @ features.T
         return moments
     for _, members in units.stacks(size, 2 * size**2):
         stack = solution.jacobian[members] @ solution.inverse_root
         scores = (stack.mT @ solution.residuals[members][..., None])[..., 0]
         features = np.hstack([scores, (stack.mT @ stack)[:, first, second]]) - means
-        moments += features.T @ features
+        moments += features.T[:count] @ features
     return moments
 
 
@@ -158,9 +173,17 @@ def _fixed_form(solution: Solution, root: Array, meat_root: Array) -> tuple[_For
     instruments = np.linalg.solve(meat_root, instruments.T)
     codes, distinct = _distinct_rows(equations.design)
     pooled = np.array([np.bincount(codes, instrument) for instrument in instruments])
+    origin, unlisted = np.zeros((len(root), 1)), np.zeros((len(root), len(root)))
+    if len(distinct) > MOST_EXACT_ROWS:
+        # U is nearly linear in a large trial. Its slope stays exact, and a shortlist gives what bends it.
+        moves, slopes = distinct @ root, _mean_function(solution, root, distinct)(origin)[1]
+        rows, counts = shortlist(np.linalg.norm(pooled, axis=0) * np.abs(slopes[:, 0]) * _squared_length(moves.T))
+        whole_slope = pooled @ (slopes * moves)
+        pooled, distinct = pooled[:, rows] * counts, distinct[rows]
+        unlisted = whole_slope - pooled @ (slopes * moves)[rows]
     means = _mean_function(solution, root, distinct)
-    at_fit = pooled @ means(np.zeros((len(root), 1)))[0]
-    return lambda points: _squared_length(at_fit - pooled @ means(points)[0]), len(distinct)
+    at_fit = pooled @ means(origin)[0]
+    return lambda points: _squared_length(at_fit - pooled @ means(points)[0] - unlisted @ points), len(distinct)
 
 
 def _pooled_form(solution: Solution, root: Array) -> tuple[_Form, int]:

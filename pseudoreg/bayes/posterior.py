@@ -107,7 +107,7 @@ class Density:
         centre = np.linalg.solve(root, mean - solution.coefficients)
         self.prior = Prior(self.offset, self.slopes, centre, factor @ root, model.given)
         self.target = Target(self.prior, likelihood)
-        directions = weak_directions(solution, root, self.slopes) if weighting == "continuous" else self.slopes[:0]
+        directions = weak_directions(solution, root, self.slopes) if likelihood.levels_off else self.slopes[:0]
         self._start = first_proposal(self.prior, directions)
         # What a posterior's spread is held against: the plain sandwich, or the corrected one with t intervals.
         from_orthonormal = transform @ solution.inverse_root

@@ -21,6 +21,9 @@ DRAWS = 10_000
 _GAMMA_SHAPE = _GAMMA_RATE = 0.01
 _TINY = 1e-250
 _EVENT, _CENSORING, _GRID = range(3)  # in their order at a tie
+_MOST_EXACT = 1000  # patients in an arm
+_FEWEST_TO_MERGE, _STRETCHES = 200, 100
+_NEGLIGIBLE_MASS = 1e-5  # of the base measure, against the patients at risk
 
 
 def zhang_yin(
@@ -79,7 +82,39 @@ def draw_rmst(outcome: Outcome, tau: float, mass: float, count: int, rng: np.ran
     order = np.lexsort((kinds, times))
     edges, kinds = np.r_[0, times[order]], kinds[order]
     at_risk = len(early) - np.cumsum(kinds != _GRID) + (kinds != _GRID)
-    events, widths = np.flatnonzero(kinds == _EVENT), np.diff(edges)
+    merged = np.count_nonzero(at_risk > max(_FEWEST_TO_MERGE, mass / _NEGLIGIBLE_MASS))
+    if len(early) <= _MOST_EXACT or merged < _STRETCHES:
+        return _draw_cells(edges, kinds, at_risk, mass, rates, rng)
+    is_event = kinds[:merged] == _EVENT
+    areas, heights = _draw_stretches(np.diff(edges[: merged + 1]), is_event / (at_risk[:merged] - 1), count, rng)
+    return areas + heights * _draw_cells(edges[merged:], kinds[merged:], at_risk[merged:], mass, rates, rng)
+
+
+def _draw_stretches(widths: Array, jumps: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The area and the last height of a curve whose log falls by an exponential, of mean `jumps`, after each width.
+
+    While many are at risk, a stretch's falls are drawn as one gamma with their mean and variance. Each part of its
+    area then moves by its share of that variance.
+    """
+    areas, fallen = np.zeros(count), np.zeros(count)
+    for own_widths, own in zip(np.array_split(widths, _STRETCHES), np.array_split(jumps, _STRETCHES), strict=True):
+        mean, variance = own.sum(), own @ own
+        parts = own_widths * np.exp(own - np.cumsum(own))
+        if not variance:
+            areas += parts.sum() * np.exp(-fallen)
+            continue
+        fall = rng.gamma(mean**2 / variance, variance / mean, count)
+        share = parts @ (np.cumsum(own**2) - own**2) / max(parts.sum() * variance, _TINY)
+        areas += parts.sum() * np.exp(-fallen - share * (fall - mean))
+        fallen += fall
+    return areas, np.exp(-fallen)
+
+
+def _draw_cells(
+    edges: Array, kinds: Array, at_risk: Array, mass: float, rates: Array, rng: np.random.Generator
+) -> Array:
+    """The area under a curve that starts at 1, for each of the base measure's rates."""
+    events, widths, count = np.flatnonzero(kinds == _EVENT), np.diff(edges), len(rates)
     areas = np.empty(count)
     for block in blocks(count, len(edges), budget=2**14):
         base = mass * np.exp(np.outer(edges, -rates[block]))

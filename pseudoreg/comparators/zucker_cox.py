@@ -1,6 +1,7 @@
 """Zucker's (1998) estimator: a Cox model stratified by arm, averaged over the patients and integrated."""
 
 import numpy as np
+from scipy import sparse
 
 from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
@@ -16,6 +17,7 @@ from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, Data, Missing, Values
 
 NAME = "Zucker"
+_MOST_EXACT, _LOG_RISK_STEP = 2000, 0.01
 
 
 def zucker(
@@ -89,13 +91,30 @@ def _integrate(stratum: Stratum, covariates: Array, tau: float) -> tuple[Array, 
     widths, jumps = np.diff(edges), stratum.hazards[steps]
     hazard = np.cumsum(jumps)
 
-    log_risks, kinds, counts = np.unique(covariates @ stratum.coefficients, return_inverse=True, return_counts=True)
-    risks, shares = np.exp(log_risks), counts / len(covariates)
+    log_risks, to_patients = _risk_nodes(covariates @ stratum.coefficients)
+    risks, shares = np.exp(log_risks), to_patients.mean(axis=0)
     areas, exposures, mean_rates = np.empty(len(risks)), np.empty(len(risks)), np.zeros(len(widths))
     for block in blocks(len(risks), len(widths)):
         survival = np.exp(np.outer(risks[block], -hazard))
         areas[block], exposures[block] = survival @ widths, survival @ (widths * hazard)
         mean_rates += (shares * risks)[block] @ survival
     remaining = suffix_sums(widths * mean_rates)
-    slope = (remaining * jumps) @ stratum.means.T[steps] - (risks * exposures)[kinds] @ covariates / len(covariates)
-    return edges[0] + areas[kinds], float(np.square(remaining) @ (jumps / stratum.risk_totals[steps])), slope
+    through_risks = to_patients @ (risks * exposures) @ covariates / len(covariates)
+    slope = (remaining * jumps) @ stratum.means.T[steps] - through_risks
+    return edges[0] + to_patients @ areas, float(np.square(remaining) @ (jumps / stratum.risk_totals[steps])), slope
+
+
+def _risk_nodes(log_risks: Array) -> tuple[Array, sparse.csr_array]:
+    """The log risks at which to integrate, and the matrix that takes values there to each patient's.
+
+    They are the patients' own; or, in a large trial, a fine grid with linear interpolation.
+    """
+    nodes, own = np.unique(log_risks, return_inverse=True)
+    patients = np.arange(len(log_risks))
+    if len(nodes) <= _MOST_EXACT:
+        return nodes, sparse.csr_array((np.ones(len(own)), (patients, own)))
+    below, fractions = np.divmod(log_risks / _LOG_RISK_STEP, 1)
+    steps, neighbours = np.unique(np.r_[below, below + 1], return_inverse=True)
+    return steps * _LOG_RISK_STEP, sparse.csr_array(
+        (np.r_[1 - fractions, fractions], (np.tile(patients, 2), neighbours))
+    )

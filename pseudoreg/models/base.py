@@ -223,7 +223,7 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
     def _likelihood(self) -> PseudoLikelihood:
         check_size(len(self._regression.names))
         self._require_variance()
-        return PseudoLikelihood(self._regression.solution, "continuous")
+        return PseudoLikelihood(self._regression.solution, "continuous", exact=True)
 
     @cached_property
     def _to_standard(self) -> Array:

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pseudoreg.equations.links import Link
 from pseudoreg.equations.units import Units
 from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.support.blocks import blocks
+from pseudoreg.support.shortlist import MOST_EXACT_ROWS, shortlist
 from pseudoreg.support.types import Array
 
 _MOST_WEIGHTS = 2000
@@ -52,28 +54,50 @@ def standardise_draws(
     rng: np.random.Generator | None,
 ) -> DrawnEstimates:
     """Each draw averages with its own Bayesian-bootstrap weights on the units; without `rng`, with equal ones."""
-    selectors = regression.selectors(taus)
-    units = _weighted_units(regression, rows, rng)
-    exogs = [exog[rows] for exog in exogs]
-    linear = regression.link.is_linear
-    shares = _shares(regression, rows)[:, None]
-    sizes = units.sum(shares[:, 0])
-    totals = [units.sum(exog * shares) for exog in exogs] if linear else []
-    means = np.empty((len(posterior.draws), len(exogs), len(taus)))
-    for block in blocks(len(means), units.count if linear else len(rows)):
-        draws = posterior.draws[block]
-        coefficients = (selectors @ draws.T).T  # (draws, columns, τ)
-        shape = len(draws), units.count
+    units, shares = _weighted_units(regression, rows, rng), _shares(regression, rows)
+    at_taus = [posterior.draws @ selector.T for selector in regression.selectors(taus)]
+    averages = [_Average(regression.link, exog[rows], draws, shares, units) for exog in exogs for draws in at_taus]
+    sizes, means = units.sum(shares), np.empty((len(posterior.draws), len(averages)))
+    for block in blocks(len(means), max(units.count, averages[0].rows_visited)):
+        shape = block.stop - block.start, units.count
         weights = np.ones(shape) if rng is None else rng.standard_exponential(shape)
         weights /= (weights @ sizes)[:, None]
-        for arm, exog in enumerate(exogs):
-            if linear:
-                means[block, arm] = np.einsum("sp,spt->st", weights @ totals[arm], coefficients)
-                continue
-            for t in range(len(taus)):
-                fitted = regression.link.inverse(exog @ coefficients[..., t].T)
-                means[block, arm, t] = np.einsum("sk,ks->s", weights, units.sum(fitted * shares))
-    return DrawnEstimates(means.reshape(len(means), -1), posterior.walkers)
+        means[block] = np.column_stack([average(block, weights) for average in averages])
+    return DrawnEstimates(means, posterior.walkers)
+
+
+class _Average:
+    """One arm's mean at one τ, for any block of draws with their weights on the units.
+
+    Under the identity link the mean is linear in β, so each unit's totals suffice. In a large trial it is nearly so
+    under any link: the tangent at the posterior mean is averaged exactly, and what bends it over a shortlist.
+    """
+
+    def __init__(self, link: Link, exog: Array, draws: Array, shares: Array, units: Units) -> None:
+        self._link, self._exog, self._draws, self._shares, self._units = link, exog, draws, shares, units
+        self._visits_all = not link.is_linear and len(exog) <= MOST_EXACT_ROWS
+        self.rows_visited = len(exog)
+        if self._visits_all:
+            return
+        predictors = exog @ draws.mean(axis=0)
+        means = link.inverse(predictors)
+        slopes = link.slope(predictors, means)
+        tangents = np.column_stack([means - slopes * predictors, slopes[:, None] * exog])  # for (1, β)
+        self._totals = units.sum(tangents * shares[:, None])
+        rows, counts = np.zeros(0, int), np.zeros(0)
+        if not link.is_linear:
+            variances = np.einsum("ij,ij->i", exog @ np.atleast_2d(np.cov(draws.T)), exog)
+            rows, counts = shortlist(shares * np.abs(slopes) * variances)
+        self._exog, self._shares, self.rows_visited = exog[rows], shares[rows] * counts, len(rows)
+        self._listed_tangent = self._shares @ tangents[rows]
+
+    def __call__(self, block: slice, weights: Array) -> Array:
+        draws = self._draws[block]
+        fitted = self._link.inverse(self._exog @ draws.T)
+        if self._visits_all:
+            return np.einsum("sk,ks->s", weights, self._units.sum(fitted * self._shares[:, None]))
+        tangents = weights @ self._totals - self._listed_tangent
+        return tangents[:, 0] + np.einsum("sp,sp->s", tangents[:, 1:], draws) + self._shares @ fitted
 
 
 def _shares(regression: PseudoRegression, rows: Array) -> Array:

@@ -1,0 +1,163 @@
+"""The manual's tables of measured results, from the files in results/."""
+
+import inspect
+from pathlib import Path
+
+import pandas as pd
+
+import pseudoreg as pr
+
+RESULTS = Path(__file__).resolve().parent / "results"
+SECONDS, RATIO, MEGABYTES = ("Seconds", "{:.3f}"), ("Ratio", "{:.2f}"), ("Allocated, MB", "{:,.0f}")
+PERFORMANCE = {
+    "bias": ("Bias", "{:.3f}"),
+    "ase": ("ASE", "{:.3f}"),
+    "ese": ("ESE", "{:.3f}"),
+    "coverage": ("Coverage, %", "{:.1f}"),
+}
+
+
+def read(name):
+    return pd.read_csv(RESULTS / f"{name}.csv", dtype={"scenario": str})
+
+
+def table(name, index, **formats):
+    """Each format is a heading and a pattern."""
+    frame = read(name).set_index(index).rename_axis([level.replace("_", " ") for level in index])
+    columns = {
+        heading: frame[column].map(pattern.format).where(frame[column].notna(), "")
+        for column, (heading, pattern) in formats.items()
+    }
+    return pr.Table(pd.DataFrame(columns))
+
+
+def public_names():
+    modules = {"": pr, "plots.": pr.plots, "simulation.": pr.simulation, "comparators.": pr.comparators}
+    members = {prefix + name: getattr(module, name) for prefix, module in modules.items() for name in module.__all__}
+    summaries = {
+        f"``{name}``": inspect.getdoc(member).splitlines()[0].replace("``", "`").replace("`", "``")
+        for name, member in members.items()
+        if inspect.isfunction(member)
+    }
+    return pr.Table(pd.Series(summaries, name="What it gives").rename_axis("Function").to_frame())
+
+
+def sampler_speed():
+    return table(
+        "sampler_speed",
+        ["n", "coefficients", "link"],
+        diffuse=("Diffuse", "{}"),
+        seconds=("Seconds", "{:.2f}"),
+        ess_per_second=("ESS/s", "{:,.0f}"),
+        times_emcee=("Times emcee's default move", "{:.0f}"),
+        stan_ess_per_second=("Stan's ESS/s", "{:.3g}"),
+        stan_rhat=("Stan's R-hat", "{:.2f}"),
+        times_stan=("Times Stan", "{:,.0f}"),
+    )
+
+
+def many_coefficients():
+    counts = {"switched": ("Switched weighting", "{}"), "warned": ("Warned", "{}")}
+    largest = ("Largest ratio", "{:.1f}")
+    return table("many_coefficients", ["coefficients"], seconds=SECONDS, ratio=RATIO, largest_ratio=largest, **counts)
+
+
+def large_ratios():
+    return table(
+        "large_ratios", ["task", "against"], seconds=SECONDS, its_seconds=("Its seconds", "{:.3f}"), ratio=RATIO
+    )
+
+
+def slow_paths():
+    return table("slow_paths", ["against", "task"], seconds=SECONDS, ratio=("Ratio", "{:.1f}"))
+
+
+def against_commit():
+    return table("against_commit", ["against", "task"], times_as_fast=("Times as fast", "{:.1f}"))
+
+
+def short_cuts():
+    return table("short_cuts", ["short_cut"], error=("Largest error, in SE", "{:.4f}"))
+
+
+def censoring_costs():
+    return table("censoring_costs", ["n", "fit"], seconds=SECONDS, ratio=RATIO, allocated_mb=MEGABYTES)
+
+
+def grid_error():
+    errors = read("grid_error").groupby("n")["error"].max()
+    return pr.Table(errors.map("{:.4f}".format).to_frame("Largest change in a coefficient, in SE"))
+
+
+def scaling():
+    process = ("Process, MB", "{:,.0f}")
+    return table("scaling", ["task", "n", "coefficients"], seconds=SECONDS, allocated_mb=MEGABYTES, process_mb=process)
+
+
+def coverage_and_width(name, rows, columns):
+    frame = read(name)
+    frame["cell"] = [f"{c:.1f} ({w:.2f})" for c, w in zip(frame["coverage"], frame["width"], strict=True)]
+    frame["cell"] += [f", {count} diffuse" if count else "" for count in frame["diffuse"]]
+    return frame.pivot_table("cell", rows, columns, aggfunc="first", sort=False)
+
+
+def clusters():
+    frame = coverage_and_width("clusters", "method", "n").rename(columns="{} clusters".format)
+    return pr.Table(frame, title="Coverage in per cent, with a Monte Carlo error of 0.7 (mean width in years)")
+
+
+def curves():
+    parts = [coverage_and_width(name, ["scenario", "n"], "method") for name in ("curves", "adjusted_curves")]
+    return pr.Table(
+        pd.concat(parts), title="Coverage in per cent, with a Monte Carlo error of 0.7 (mean width in years)"
+    )
+
+
+def small_trials():
+    rows = read("small_trials").set_index(["method", "n", "scenario", "adjusted_for", "target"]).sort_index()
+    rows["width"] /= rows.loc["HC3 with t", "width"].reindex(rows.index.droplevel("method")).to_numpy()
+    groups = rows.groupby(["n", "method"])
+    frame = groups["coverage"].agg(["min", "mean", "max"]).map("{:.1f}".format)
+    frame.columns = ["Least coverage", "Mean", "Most"]
+    frame["Largest relative width"] = groups["width"].max().map("{:.2f}".format)
+    return pr.Table(frame)
+
+
+def beside_the_paper(rows, title):
+    rows = rows.set_index(["scenario", "n", "method", "adjusted_for", "target"])
+    columns = {
+        heading: [f"{pattern} ({pattern})".format(*pair) for pair in rows[[name, f"paper_{name}"]].to_numpy()]
+        for name, (heading, pattern) in PERFORMANCE.items()
+    }
+    return pr.Table(pd.DataFrame(columns, rows.index), title=title, headers={"adjusted_for": "adjusted for"})
+
+
+def rows_that_differ():
+    rows = read("reproduction")
+    others = rows[rows["misses"].notna()]
+    title = f"{len(rows) - len(others)} of {len(rows)} rows agree. These do not; the paper's figures are in brackets."
+    return beside_the_paper(others, title)
+
+
+def inflated_rows():
+    rows = read("reproduction").query("paper_ase > 1.2 * paper_ese")
+    return beside_the_paper(rows, "The inflated rows, which come from the flat tails")
+
+
+def survival():
+    return table("survival", ["estimand", "method"], **PERFORMANCE)
+
+
+def censoring():
+    return table("censoring", ["design", "term", "model", "method"], **PERFORMANCE, warned=("Warned, %", "{:.1f}"))
+
+
+def sample_size():
+    return table(
+        "sample_size", ["scenario", "model"], n=("n", "{}"), power=("Power", "{:.3f}"), mcse=("Its SE", "{:.3f}")
+    )
+
+
+def hard_posteriors():
+    frame = pd.read_csv(RESULTS / "hard_posteriors.csv", index_col=0)
+    return pr.Table(frame.rename(columns=lambda name: name.replace("_", " ").replace("ess", "ESS")))
