@@ -15,7 +15,7 @@ from pseudoreg.data.labels import is_temporal, warn_of_doubtful_labels
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.exceptions import keep_cautions
 from pseudoreg.output.cautions import as_notes
-from pseudoreg.output.cells import DASH, label_text, number_text
+from pseudoreg.output.cells import DASH, label_text, number_text, row_label
 from pseudoreg.output.table import Table
 from pseudoreg.support.options import listing, suggests_options
 from pseudoreg.support.types import Array, Column, Data, Level, Values
@@ -127,7 +127,7 @@ def _rows(name: str, values: Column, present: Array, medians: Sequence[str] | No
             "them, or convert it to numbers."
         )
     for code, level in enumerate(levels):
-        yield _Row(name, level, (codes == code).astype(float), present, is_count=True)
+        yield _Row(name, row_label(level), (codes == code).astype(float), present, is_count=True)
 
 
 def _describe(

@@ -63,7 +63,11 @@ def borrowed_prior(
 
 def _read_earlier(earlier: Earlier) -> tuple[float, float, Estimand | None]:
     if isinstance(earlier, ComparatorResult):
-        return earlier.estimate, earlier.se, Estimand(RMST().name, earlier.tau, "difference")
+        return (
+            earlier.estimate,
+            earlier.se,
+            Estimand(RMST().name, earlier.tau, "difference", earlier.summary().frame.index[-1]),
+        )
     if isinstance(earlier, Table):
         return _read_table(earlier)
     if not isinstance(earlier, tuple | list | np.ndarray) or len(earlier) != 2:

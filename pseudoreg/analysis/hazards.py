@@ -28,12 +28,12 @@ class HazardRatios:
 
 
 def needs_robust_variance(trial: Trial) -> bool:
-    return trial.weights is not None or trial.groups is not None
+    return trial.outcome.weights is not None or trial.groups is not None
 
 
 def log_rank(trial: Trial, arms: Grouping) -> ScoreTest:
-    """With weights or clusters, it is the robust score test of the Cox model."""
-    if needs_robust_variance(trial):
+    """With weights, clusters or delayed entry, it is the score test of the Cox model."""
+    if needs_robust_variance(trial) or trial.outcome.entry is not None:
         indicators = _indicators(arms)
         return score_tests([_risk_sets(trial)], Regressors(indicators, [arms.name] * len(indicators.T)), trial.groups)[
             0
@@ -87,7 +87,8 @@ def _by_unit(trial: Trial, model: Stratum, residuals: Array) -> Array:
 
 def _risk_sets(trial: Trial) -> RiskSets:
     (order,) = TimeOrder.by_stratum(trial.outcome, np.inf, None)
-    return RiskSets.of_events(order, order.counted, trial.weights)
+    sets, entry = RiskSets.of_events(order, order.counted, trial.outcome.weights), trial.outcome.entry
+    return sets if entry is None else sets.entered_at(np.where(entry > 0, entry, -1))  # an event at 0 is at risk
 
 
 def _indicators(arms: Grouping) -> Array:

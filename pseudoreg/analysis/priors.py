@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pseudoreg.analysis.request import read_model
+from pseudoreg.analysis.request import against_reference, read_model
 from pseudoreg.bayes.conflict import CONFLICT_LEVEL, conflict_probability
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.bayes.posterior import TARGET_ESS
@@ -37,6 +37,7 @@ def prior_sensitivity(
     priors: NamedPriors,
     above: float | None = None,
     below: float | None = None,
+    reference: Level | None = None,
     scale: Literal["difference", "ratio"] = "difference",
     alpha: float = 0.05,
     weighting: Weighting | None = None,
@@ -53,8 +54,8 @@ def prior_sensitivity(
         From a name to a distribution, as `effect_prior` takes it for this treatment.
     above, below : float, optional
         The threshold. By default it is no effect, on the side of benefit.
-    scale, alpha
-        As for `treatment_effect`.
+    reference, scale, alpha
+        As for `treatment_effect`. A prior is for an arm's effect against that reference.
     weighting, draws, seed
         As for `fit_bayes`. Every row has the weighting that runs under the default prior.
 
@@ -65,6 +66,7 @@ def prior_sensitivity(
         of this trial; ``p_conflict``, the tail probability of the GEE estimate under the prior; and, if a prior is
         borrowed, its ``borrowed_weight`` in the posterior.
     """
+    model = against_reference(model, treatment, reference)
     recipe, _ = read_model(model)
     check_choice("scale", scale, ("difference", "ratio"))
     region = Region.or_benefit(above, below, scale, recipe.options.quantity.more_is_better)

@@ -7,11 +7,13 @@ from pseudoreg.data.formula import Environment
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.data.reading import read_formula
 from pseudoreg.equations.links import LinkOption
+from pseudoreg.exceptions import collect_warnings
 from pseudoreg.models.interface import OneTauModel, Recipe
 from pseudoreg.models.options import CovStructOption, ModelOptions
+from pseudoreg.models.pooling import PooledBayesResults, PooledGEEResults
 from pseudoreg.pseudo.quantities import restricted_mean
 from pseudoreg.support.options import listing
-from pseudoreg.support.types import Data
+from pseudoreg.support.types import Data, Level
 
 
 def read_recipe(
@@ -30,6 +32,11 @@ def read_recipe(
         if given:
             raise TypeError(f"The model holds its data and options already. Leave out {listing(given)}.")
         return Recipe.of(formula)
+    if isinstance(formula, PooledGEEResults | PooledBayesResults):
+        raise TypeError(
+            "This takes one data set, not pooled results. Export their tables instead, as in "
+            "pooled.treatment_effect('arm').to_docx('effect.docx')."
+        )
     if hasattr(formula, "model") or hasattr(formula, "fit"):
         remedy = "Pass results.model." if hasattr(formula, "model") else "Build one at a single τ, with rmst()."
         raise TypeError(f"This takes a formula or a model at one τ, not a {type(formula).__name__}. {remedy}")
@@ -45,6 +52,12 @@ def read_model(model: OneTauModel) -> tuple[Recipe, float]:
         remedy = "Pass results.model." if hasattr(model, "model") else "Build one with rmst() or survival()."
         raise TypeError(f"This takes a model at one τ, not a {type(model).__name__}. {remedy}")
     return Recipe.of(model), read_main_tau(model, None)
+
+
+def against_reference(model: OneTauModel, treatment: str, reference: Level | None) -> OneTauModel:
+    recipe, tau = read_model(model)
+    with collect_warnings():  # they were raised when the model was first built
+        return model if reference is None else recipe.against(treatment, reference).at(tau)
 
 
 def read_main_tau(formula: str | OneTauModel, tau: float | None) -> float:

@@ -20,7 +20,7 @@ from pseudoreg.models.options import BayesOptions, GEEOptions
 from pseudoreg.models.results import AnyResults
 from pseudoreg.models.subgroups import refuse_many_levels
 from pseudoreg.output.cautions import as_notes, by_fit
-from pseudoreg.output.cells import label_text
+from pseudoreg.output.cells import label_text, row_label
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.support.options import check_choice, resolve_seed, suggests_options
 from pseudoreg.support.types import Array, Column, Columns, CovType, Level, Scale, Seed, Values, Weighting
@@ -148,7 +148,8 @@ class Subgroups:
                 )
             if not present.any():
                 raise ValueError(f"{name!r} is missing for every patient in the fit. Leave it out of by.")
-            refuse_many_levels(name, name, len(encode_levels(values)[1]), len(self.trial))
+            is_number = values.dtype.kind in "fiu"
+            refuse_many_levels(name, name, len(encode_levels(values)[1]), 0 if is_number else len(self.trial))
             factors[name] = values, present
         return factors
 
@@ -175,7 +176,7 @@ class Subgroups:
                 self.notes.append(f"No estimate for {name!r}. {error}")
         blank = next(iter(frames.values()), pd.DataFrame(index=comparisons)).filter(["p_interaction"])
         return {
-            (name, level): frames.get(level, blank).assign(**self._counts(codes == code))
+            (name, row_label(level)): frames.get(level, blank).assign(**self._counts(codes == code))
             for code, level in enumerate(factor.levels)
         }
 

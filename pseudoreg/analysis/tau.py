@@ -1,6 +1,7 @@
 """Rules for choosing τ from the data, and how the effect depends on that choice."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import contextlib
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
 
@@ -12,11 +13,11 @@ from pseudoreg.analysis.request import read_recipe
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.outcome import Cause, Grouping, Outcome, follow_up_limits, read_taus
+from pseudoreg.data.outcome import Cause, Grouping, Outcome, read_taus
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
-from pseudoreg.exceptions import keep_cautions
+from pseudoreg.exceptions import PseudoregWarning, collect_warnings, keep_cautions
 from pseudoreg.models.interface import OneTauModel
 from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
 from pseudoreg.output.cells import label_text
@@ -177,18 +178,20 @@ def rule_taus(analysis: Analysis) -> dict[str, float]:
 
 
 def informative_taus(analysis: Analysis, main: float, choices: Mapping[str, float]) -> dict[str, float]:
-    """The main τ, and those of the others that are new. A rule's must also have patients left to inform it."""
-    kept = {"Main analysis": main}
+    """The main τ, and those of the others that are new. A rule's must also be as sound as the main one."""
+    kept, known = {"Main analysis": main}, _warnings_at(analysis, main)
     for label, tau in choices.items():
         twin = next((name for name, other in kept.items() if abs(tau - other) <= _SAME_TAU * other), None)
-        if label in _PAPER_RULES and (reason := f"that of {twin}" if twin else _why_uninformative(analysis, tau)):
+        if label in _PAPER_RULES and (
+            reason := f"that of {twin}" if twin else _why_uninformative(analysis, tau, known)
+        ):
             analysis.notes.append(f"The rule {label} is left out: τ = {tau:.6g} is {reason}.")
         elif not twin:
             kept[label] = tau
     return kept
 
 
-def _why_uninformative(analysis: Analysis, tau: float) -> str | None:
+def _why_uninformative(analysis: Analysis, tau: float, known: Collection[type]) -> str | None:
     outcome = analysis.trial.outcome
     if tau <= analysis.quantity.start:
         return "not after the start"
@@ -196,10 +199,15 @@ def _why_uninformative(analysis: Analysis, tau: float) -> str | None:
         left = int(count_at_risk(outcome.take(rows), np.array(tau)))
         if left < min(_FEWEST_AT_RISK, len(rows) / 10):
             return f"so late that an arm has only {left} at risk"
-    for grouping in analysis.trial.factor_groupings():
-        if (short := follow_up_limits(outcome, grouping) < tau).any():
-            return f"past the end of follow-up for {grouping.describe(np.flatnonzero(short))}"
+    if new := [str(warning) for kind, warning in _warnings_at(analysis, tau).items() if kind not in known]:
+        return f"less sound than the main one. {new[0].partition('. ')[0].removesuffix('.')}"
     return None
+
+
+def _warnings_at(analysis: Analysis, tau: float) -> dict[type, PseudoregWarning]:
+    with collect_warnings() as raised, contextlib.suppress(ValueError):  # the table itself notes a failure
+        analysis.recipe.at(tau).fit(**vars(analysis.gee_options))
+    return {type(warning): warning for warning in raised}
 
 
 def sensitivity_table(

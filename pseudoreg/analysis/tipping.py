@@ -11,7 +11,7 @@ import pandas as pd
 
 from pseudoreg.analysis.borrowing import Earlier, borrowed_prior
 from pseudoreg.analysis.priors import fit_despite_conflict
-from pseudoreg.analysis.request import read_model
+from pseudoreg.analysis.request import against_reference, read_model
 from pseudoreg.bayes.two_priors import PriorRun, TwoRuns
 from pseudoreg.data.arms import find_arms
 from pseudoreg.exceptions import keep_cautions
@@ -93,6 +93,7 @@ def tipping_point(
     probability: float = 0.975,
     between_sd: float = 0,
     arm: Level | None = None,
+    reference: Level | None = None,
     scale: Literal["difference", "ratio"] = "difference",
     alpha: float = 0.05,
     weighting: Weighting | None = None,
@@ -113,8 +114,8 @@ def tipping_point(
         The conclusion holds where the effect passes the threshold with at least this probability.
     arm : optional
         With three or more arms, the one whose effect the earlier trial is about.
-    scale, alpha
-        As for `treatment_effect`.
+    reference, scale, alpha
+        As for `treatment_effect`. A prior is for an arm's effect against that reference.
     weighting, draws, seed
         As for `fit_bayes`. Both runs have the weighting of the vague prior's, and by default 30,000 effective draws.
 
@@ -123,6 +124,7 @@ def tipping_point(
     TippingPoint
         A `Table` with a `weight` and a `plot`.
     """
+    model = against_reference(model, treatment, reference)
     recipe, _ = read_model(model)
     check_choice("scale", scale, ("difference", "ratio"))
     target, seed = check_number("probability", probability, 0, 1), resolve_seed(seed)
@@ -131,8 +133,8 @@ def tipping_point(
     arm = arms.levels[1] if arm is None and len(arms.levels) == 2 else arm
     if arm not in arms.levels[1:]:
         raise ValueError(
-            f"Say which arm the earlier trial is about, as in arm={show(arms.levels[1])}. Those that are compared "
-            f"with the reference are {listing(arms.levels[1:])}."
+            f"Name the arm that the earlier trial is about with arm=, and the control with reference=. The arms are "
+            f"{listing(arms.levels)}, and the reference is now {show(arms.levels[0])}."
         )
     position, options = arms.levels.index(arm) - 1, BayesOptions(weighting=weighting, draws=draws)
     runs, samples, notes, cautions = [], [], [], []

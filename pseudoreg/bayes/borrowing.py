@@ -16,6 +16,7 @@ class Estimand(NamedTuple):
     quantity: str
     tau: float
     contrast: str
+    comparison: str = ""  # such as "new vs control", where it is known
 
 
 class BorrowedPrior(stats.rv_continuous):

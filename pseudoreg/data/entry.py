@@ -115,9 +115,10 @@ def warn_of_few_at_risk(outcome: Outcome, tau: float, strata: Grouping | None) -
             where = "" if strata is None else f" for {strata.describe(np.array([level]))}"
             warn(
                 FollowUpWarning(
-                    f"Fewer than {enough} patients are at risk{where} until time {reached:g}, and the first enters at "
-                    f"{part.entry.min():g}. Early events are then unseen or weigh heavily, and intervals are too "
-                    "narrow. Start the clock later, with the patients who are alive then."
+                    f"Fewer than {enough} patients are at risk{where} before time {reached:g}. Early events are then "
+                    "unseen or weigh heavily, and intervals are too narrow. Move the origin there or later: keep the "
+                    "patients who leave after it, and subtract it from the times, from tau and from the entries, with "
+                    "0 for those who had entered."
                 )
             )
             return

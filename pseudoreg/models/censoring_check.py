@@ -7,6 +7,7 @@ import pandas as pd
 
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
+from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.overview import TrialOverview
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.cells import p_equals
@@ -37,6 +38,23 @@ def check_censoring(
     wanted = [test.term if trial.formula else quote(test.term) for test in untaken]
     mended = " + ".join([trial.censoring.text, *wanted] if trial.censoring else wanted)
     return tests, f"{problem} To allow for that, build the model with censoring={mended!r}."
+
+
+def check_entry(trial: Trial) -> None:
+    """Warn if the times of entry depend on the formula's terms, which the weights for delayed entry assume not."""
+    if trial.outcome.entry is None:
+        return
+    members = trial.strata.members() if trial.strata else [np.arange(len(trial))]
+    sets = [RiskSets.of_entries(trial.outcome, rows) for rows in members]
+    *by_term, overall = score_tests(sets, trial.regressors, trial.groups)
+    if overall.pvalue < _WARNING_LEVEL:
+        named = [test.term for test in by_term if test.pvalue < _NAMING_LEVEL] or [test.term for test in by_term]
+        warn(
+            InferenceWarning(
+                f"The time of entry depends on {listing(named)} (p = {max(overall.pvalue, 1e-300):.1g}), which can "
+                "bias the estimates badly. Allow for that by adding it to strata=, grouping any continuous covariate."
+            )
+        )
 
 
 def censoring_row(overview: TrialOverview) -> str | None:

@@ -42,7 +42,12 @@ def effects_table(
     if comparisons.adjust or comparisons.margin is not None:
         frame = frame.assign(**comparisons.columns(joined([e.estimates for e in effects]), scale, quantity, alpha))
     frame.attrs["no_effect"] = NO_EFFECT[scale]  # these are for the plots
-    frame.attrs["estimand"] = [quantity.name, float(taus[-1]), scale]  # for a prior that is borrowed from it
+    frame.attrs["estimand"] = [
+        quantity.name,
+        float(taus[-1]),
+        scale,
+        str(frame.index.get_level_values(-1)[0]),
+    ]  # for a prior that is borrowed from it
     frame.attrs["margin"] = comparisons.margin
     frame.attrs["favours"] = None if scale == "mean" else _favours(effects, quantity)
     frame.attrs["by"] = frame.index.names[0] if frame.index.nlevels > 1 else ""

@@ -28,7 +28,9 @@ def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, t
         distribution, borrowed = prior.distribution, prior.distribution.borrowed
         subject = f"The prior of {prior.label!r}, {distribution.describe()},"
         if borrowed and borrowed.estimand:
-            problems += _check_estimand(subject, borrowed.estimand, Estimand(quantity.name, tau, link.contrast))
+            problems += _check_estimand(
+                subject, borrowed.estimand, Estimand(quantity.name, tau, link.contrast, prior.label)
+            )
         location, spread = distribution.informative_part
         is_too_wide = spread > largest and borrowed.weight > 0 if borrowed else distribution.scale > widest
         if is_too_wide or abs(location) > largest:
@@ -44,6 +46,12 @@ def _check_estimand(subject: str, earlier: Estimand, now: Estimand) -> list[str]
         raise ValueError(
             f"{subject} is borrowed from a {earlier.contrast}, but this model's effect_prior is for a {now.contrast}. "
             "Fit the earlier trial with the same link, and pass its contrast() for the treatment."
+        )
+    arm, _, reference = earlier.comparison.partition(" vs ")
+    if now.comparison.endswith(f" vs {arm}") or (reference and f": {reference} vs " in now.comparison):
+        raise ValueError(
+            f"{subject} is borrowed from the effect {earlier.comparison}, which runs the other way. Give both the "
+            "same reference arm: by reference=, or by writing C(column, Treatment('control')) in the formula."
         )
     if earlier.quantity != now.quantity or abs(earlier.tau / now.tau - 1) > _SAME_TAU:
         return [

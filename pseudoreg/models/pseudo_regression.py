@@ -12,7 +12,7 @@ from pseudoreg.equations.links import Link, read_link
 from pseudoreg.equations.solver import Equations, NoSolutionError, Solution
 from pseudoreg.equations.units import Units
 from pseudoreg.exceptions import UndefinedFitError, keep_cautions
-from pseudoreg.models.censoring_check import check_censoring
+from pseudoreg.models.censoring_check import check_censoring, check_entry
 from pseudoreg.models.extras import pack_extras, unpack_extras
 from pseudoreg.models.horizon import Horizon, horizon_from_state
 from pseudoreg.models.options import CovStruct, ModelOptions
@@ -54,6 +54,7 @@ class PseudoRegression:
         cautions = trial.cautions_at(tau, trial.factor_groupings())
         with keep_cautions() as about_censoring:
             pseudo = pseudo_values(trial.sample, trial.regressors, options.quantity, horizon.taus)
+            check_entry(trial)
         tests, problem = check_censoring(trial, pseudo.orders, tau, pseudo.censoring_model)
         overview = TrialOverview.of(trial, tau, options.cov_struct, cautions + about_censoring)
         overview = replace(overview, censoring_test=list(tests), dependent_censoring=problem)

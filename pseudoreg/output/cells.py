@@ -63,6 +63,11 @@ def label_text(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float | np.floating) else str(value)
 
 
+def row_label(level: Hashable) -> Hashable:
+    """An index would merge True with another factor's 1, so it goes as text."""
+    return str(level) if isinstance(level, bool) else level
+
+
 def cell_text(value: object, column: Hashable, digits: int | None) -> str:
     """`digits=None` leaves numbers unrounded."""
     if pd.api.types.is_scalar(value) and pd.isna(value):

@@ -4,12 +4,12 @@ statsmodels' `PHReg` gives the same answer, but has no weights and loops over th
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.support.types import Array
 
@@ -29,6 +29,7 @@ class RiskSets:
     times: Array
     totals: Array  # the weight of the events at each
     weights: Array | None  # in the order of `rows`
+    missed: Array | None = None  # with delayed entry, how many risk sets come before each row's
 
     @classmethod
     def of_events(cls, order: TimeOrder, happened: Array, weights: Array | None) -> "RiskSets":
@@ -45,19 +46,37 @@ class RiskSets:
         return cls._at(order, places, firsts, places[firsts], weights)
 
     @classmethod
+    def of_entries(cls, outcome: Outcome, rows: Array) -> "RiskSets":
+        """Time runs backwards, so that a late entry at l is an event among those with entry ≤ l < time."""
+        assert outcome.entry is not None
+        rows = rows[np.argsort(-outcome.entry[rows])]
+        is_late = outcome.entry[rows] > 0
+        order = TimeOrder(rows, -outcome.entry[rows], is_late, is_late)
+        return cls.of_events(order, is_late, outcome.weights).entered_at(-outcome.time)
+
+    @classmethod
     def _at(cls, order: TimeOrder, places: Array, firsts: Array, starts: Array, weights: Array | None) -> "RiskSets":
         ordered = None if weights is None else weights[order.rows]
         totals = np.add.reduceat(np.ones(len(places)) if ordered is None else ordered[places], firsts)
         return cls(order.rows, places, starts, order.time[starts], totals, ordered)
 
+    def entered_at(self, entry: Array) -> "RiskSets":
+        """With each of the trial's patients at risk only after their entry."""
+        return replace(self, missed=np.searchsorted(self.times, entry[self.rows], side="right"))
+
     def sums(self, values: Array) -> Array:
         """Over each risk set, along the last axis."""
-        return np.cumsum(np.add.reduceat(values, self.starts, axis=-1)[..., ::-1], axis=-1)[..., ::-1]
+        parts = np.add.reduceat(values, self.starts, axis=-1)
+        if self.missed is not None and parts.size:  # going back in time, each row leaves at its entry
+            leaving = [np.bincount(self.missed, row, len(self.times) + 1)[1:] for row in np.atleast_2d(values)]
+            parts = parts - np.reshape(leaving, parts.shape)
+        return np.cumsum(parts[..., ::-1], axis=-1)[..., ::-1]
 
     def accumulate(self, steps: Array) -> Array:
         """For each row, the sum of `steps` over the risk sets that hold it, along the last axis."""
         running = np.concatenate([np.zeros((*steps.shape[:-1], 1)), np.cumsum(steps, axis=-1)], axis=-1)
-        return np.repeat(running, np.diff(np.r_[0, self.starts, len(self.rows)]), axis=-1)
+        totals = np.repeat(running, np.diff(np.r_[0, self.starts, len(self.rows)]), axis=-1)
+        return totals if self.missed is None else totals - running[..., self.missed]
 
 
 def _firsts_of_ties(times: Array) -> Array:

@@ -138,7 +138,7 @@ def report(
     landmarks : sequence of float, optional
         The times at which to give each arm's survival or incidence. By default, τ.
     priors : dict, optional
-        Named priors on the effect, for `prior_sensitivity` at the first threshold.
+        Named priors on the effect, for `prior_sensitivity` at the margin, or else at the first threshold.
     title : str, optional
 
     Returns

@@ -60,8 +60,9 @@ class Labels:
         return self.columns.get(name, name)
 
     def level(self, column: str, value: Level) -> str:
-        if (column, value) in self.levels:
-            return self.levels[column, value]
+        for key in (value, {"True": True, "False": False}.get(str(value), value)):
+            if (column, key) in self.levels:
+                return self.levels[column, key]
         return _range_text(value) if isinstance(value, pd.Interval) else label_text(value)
 
     def with_causes(self, recipe: Recipe) -> Recipe:

@@ -27,7 +27,7 @@ _VALUE = rf"{_QUOTED}|[(\[][-\w.]+, [-\w.]+[)\]]|-?\d+(?:\.\d+)?|True|False"
 
 class Words:
     def __init__(self, labels: Labels, design: Design, arms: Grouping, shown: Mapping[str, list[Level]]) -> None:
-        self.labels, self._design = labels, design
+        self.labels, self._design, self._shown = labels, design, shown
         self.arms = Grouping(labels.column(arms.name), arms.codes, [labels.level(arms.name, x) for x in arms.levels])
         pairs = permutations(range(len(arms.levels)), 2)
         self.comparisons = {comparison_label(arms, *pair): comparison_label(self.arms, *pair) for pair in pairs}
@@ -91,6 +91,9 @@ class Words:
     def _part(self, code: str, suffix: str | None) -> str:
         name, factor = self.factor(code), self._design.factors[code]
         if suffix is None:
+            column = factor.expression.columns[0]
+            if factor.expression.bare and set(self._shown.get(column, [])) == {0, 1}:
+                return f"{name}: {self.labels.level(column, 1)} vs {self.labels.level(column, 0)}"
             return name
         if factor.levels is None:
             return f"{name} {int(suffix) + 1}" if suffix.isdigit() else f"{name} {suffix}"

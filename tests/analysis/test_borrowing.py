@@ -130,3 +130,11 @@ def test_a_prior_in_the_wrong_unit_is_warned_of_even_among_others(gbsg, days_per
     priors = {"earlier": pr.borrowed_prior(earlier, weight=0.5, vague_sd=900)}
     with pytest.warns(pr.PriorConflictWarning, match="wrong unit"):
         assert "wrong unit" in " ".join(pr.prior_sensitivity(model, "hormon", priors=priors, **FIXED).notes)
+
+
+def test_an_effect_is_never_borrowed_the_wrong_way_round(model):
+    priors = {"twin": pr.borrowed_prior(model.fit().treatment_effect("hormon", reference="yes"))}
+    with pytest.raises(ValueError, match="no vs yes, which runs the other way"):
+        pr.prior_sensitivity(model, "hormon", priors=priors, **FIXED)
+    frame = pr.prior_sensitivity(model, "hormon", priors=priors, reference="yes", **FIXED).frame
+    assert_allclose(frame["estimate"], -model.fit().params.iloc[1], atol=0.1 * frame["se"].max())

@@ -53,3 +53,11 @@ def test_errors_with_weights_and_delayed_entry(veteran):
     assert_allclose(
         [1 - found.value, found.se], [[0.3032228764, 0.0675527963], [0.0611374818, 0.0185494735]], rtol=1e-6
     )
+
+
+@pytest.mark.filterwarnings("ignore::pseudoreg.PseudoregWarning")
+def test_cox_with_delayed_entry_uses_the_risk_sets(veteran):
+    trial, arms = trial_and_arms("Surv(time // 4, time, status) ~ trt + karno", veteran, "trt")
+    fit = hazards.hazard_ratios(trial, arms, adjusted=True)
+    found = [*fit.estimates.centre, *(fit.estimates.se / fit.estimates.value), hazards.log_rank(trial, arms).statistic]
+    assert_allclose([*found, fit.proportional], [0.04379192, 0.1855074, 0.00809161, 0.8040617], rtol=1e-5)

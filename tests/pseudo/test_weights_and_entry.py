@@ -182,3 +182,14 @@ def test_start_stop_rows_are_not_delayed_entry(trial):
             pr.rmst(formula, data, tau=4, **options)
     with pytest.warns(pr.DataWarning, match="Start-stop rows"):
         pr.rmst(formula, split, tau=4)
+
+
+def test_entry_that_depends_on_the_arm_is_warned_of_until_it_is_a_stratum():
+    rng = np.random.default_rng(0)
+    arm, time = rng.integers(2, size=3000), rng.exponential(5, 3000)
+    entry = rng.uniform(0, 0.5 + 3 * arm) * (rng.random(3000) > 0.3)
+    data = pd.DataFrame({"A": arm, "entry": entry, "time": time, "event": 1}).query("time > entry")
+    with pytest.warns(pr.InferenceWarning, match="time of entry depends on 'A'.*strata="):
+        fit = pr.rmst("Surv(entry, time, event) ~ A", data, tau=5).fit()
+    assert "time of entry" in str(fit.treatment_effect("A"))
+    assert abs(pr.rmst("Surv(entry, time, event) ~ A", data, tau=5, strata="A").fit().tvalues["A"]) < 4.5

@@ -56,7 +56,8 @@ def priors(material: Material) -> list[Block]:
     analysis, request = material.analysis, material.request
     if request.priors is None or material.bayes is None:
         return []
-    region = Region.better_than(next(iter(request.thresholds), 0), material.quantity.more_is_better)
+    region = request.comparisons.region(material.quantity)
+    region = region or Region.better_than(next(iter(request.thresholds), 0), material.quantity.more_is_better)
     options = replace(analysis.bayes_options, prior=None, effect_prior=None)
     model = analysis.recipe.at(request.tau)
     table = sensitivity_to_priors(

@@ -122,8 +122,6 @@ def _hazard_ratios(material: Material) -> Block:
     ]
     if len(fits) > 1:
         notes.append("The adjusted model has the main model's terms, less any interaction with the treatment.")
-    if trial.outcome.entry is not None:
-        notes.append("Delayed entry is allowed for by the same weights as in the main analysis.")
     frame, headers = pd.concat(frames, names=["Model", named.name]), {"p_interaction": "p for proportional hazards"}
     return journal_table(frame, f"{what}{material.of_endpoint}, {material.versus}", notes + _notes(material), headers)
 
