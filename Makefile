@@ -12,7 +12,7 @@ test: $(VENV)/.with-test
 	$(BIN)/python -m pytest
 
 quick: $(VENV)/.with-test
-	$(BIN)/python -m pytest -m "not slow"
+	$(BIN)/python -m pytest -m "not slow" --hypothesis-profile quick
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ import multiprocessing
 import resource
 import sys
 import tracemalloc
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -91,6 +92,7 @@ def measure(task, n, coefficients):
 
 
 def main():
+    warnings.filterwarnings("ignore", "The fitted survival is outside")  # only its cost matters here
     cases = [("both fits", n, 4) for n in (100_000, 1_000_000, 10_000_000)]
     cases += [("both fits", 100_000, 60), ("clusters", 500_000, 4)]
     cases += [(name, 50_000, 4) for name in ("kaplan_meier", "zucker", "tian", "zhang_yin")]

@@ -3,6 +3,7 @@
 import ast
 import re
 from configparser import ConfigParser
+from functools import cache
 from pathlib import Path
 
 import pseudoreg
@@ -25,7 +26,12 @@ LAYERS = [
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 
 
+@cache
 def imports():
+    return list(find_imports())
+
+
+def find_imports():
     for path in ROOT.rglob("*.py"):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING")]

@@ -1,5 +1,6 @@
 """The check of independent censoring, as a model runs, words and tabulates it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +19,7 @@ from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.support.options import listing
 
 _WARNING_LEVEL, _NAMING_LEVEL = 0.001, 0.01
+_MOST_ENTRIES_TESTED = 200_000  # with more, the test would cost as much as the fit
 
 
 def check_censoring(
@@ -45,7 +47,8 @@ def check_entry(trial: Trial) -> None:
     if trial.outcome.entry is None:
         return
     members = trial.strata.members() if trial.strata else [np.arange(len(trial))]
-    sets = [RiskSets.of_entries(trial.outcome, rows) for rows in members]
+    step = math.ceil(len(trial) / _MOST_ENTRIES_TESTED)
+    sets = [RiskSets.of_entries(trial.outcome, rows[::step]) for rows in members]
     *by_term, overall = score_tests(sets, trial.regressors, trial.groups)
     if overall.pvalue < _WARNING_LEVEL:
         named = [test.term for test in by_term if test.pvalue < _NAMING_LEVEL] or [test.term for test in by_term]

@@ -136,8 +136,8 @@ class Words:
 
 
 def time_text(time: float, downwards: bool = False) -> str:
-    """A time that someone chose, such as 1826.25, in full; any other to four figures."""
-    if round(time, 2) == time or time <= 0:
+    """Whole quarters, such as 1826.25, in full; any other time to four figures."""
+    if time % 0.25 == 0:
         return f"{time:.15g}"
     step = 10.0 ** min(0, math.floor(math.log10(time)) - 3)
     return f"{(math.floor if downwards else round)(time / step) * step:.12g}"

@@ -29,6 +29,7 @@ def test_the_table_is_aalen_johansen_in_each_arm(data, weights):
     assert_allclose(totals, [[1, 3000]] * 2)
 
 
+@pytest.mark.slow
 def test_the_plot_states_the_tables_figures(data):
     table = pr.competing_risks(FORMULA, data, tau=3000, treatment="trt")
     death = table.frame.loc[("death", "placebo")].xs("estimate", level=1)

@@ -10,6 +10,7 @@ FORMULA = "Surv(time, event) ~ arm + Z1"
 MAIN = {"tau": 5, "treatment": "arm", "seed": 1}
 
 
+@pytest.mark.slow
 def test_every_method_sees_the_same_complete_cases(trial):
     trial.loc[:19, "Z1"] = np.nan
     with pytest.warns(pr.MissingDataWarning) as caught:
@@ -32,6 +33,7 @@ def test_every_method_sees_the_same_complete_cases(trial):
         ({"link": "log", "weighting": "fixed"}, "identity link only", "Tian"),
     ],
 )
+@pytest.mark.slow
 def test_a_method_that_cannot_honour_an_option_is_left_out(trial, options, reason, absent):
     table = pr.compare_methods(FORMULA, trial, **MAIN, **options)
     assert absent not in table.frame.index.get_level_values("method")
@@ -40,6 +42,7 @@ def test_a_method_that_cannot_honour_an_option_is_left_out(trial, options, reaso
     assert_allclose(table.frame.loc["Adjusted", "GEE"], model.fit().treatment_effect("arm").frame.iloc[0, :4])
 
 
+@pytest.mark.slow
 def test_interactions_priors_and_three_arms(trial):
     prior = {"arm[T.new]": stats.norm(0, 0.01), "Z2": stats.norm(0, 5)}
     with pytest.warns(pr.PriorConflictWarning):
@@ -91,6 +94,7 @@ def test_compare(trial):
         pr.compare(gee.model)
 
 
+@pytest.mark.slow
 def test_a_model_stands_for_the_formula_and_its_options(trial):
     options = {"link": "log", "strata": "Z2", "groups": np.arange(200) // 2, "cov_struct": "exchangeable"}
     model = pr.rmst(FORMULA, trial, tau=4, subset=trial["age"] > 42, **options)

@@ -33,6 +33,7 @@ def conjugate(model, earlier, weight, above):
 
 @settings(max_examples=15)
 @given(st.floats(-3, 3), st.floats(0.05, 2), st.floats(0.01, 0.99))
+@pytest.mark.slow
 def test_the_prior_is_scipys_mixture_and_survives_a_pickle(estimate, se, weight):
     prior = pickle.loads(pickle.dumps(pr.borrowed_prior((estimate, se), weight=weight, vague_sd=5, between_sd=0.3)))
     parts = [stats.Normal(mu=estimate, sigma=np.hypot(se, 0.3)), stats.Normal(mu=0, sigma=5)]
@@ -71,12 +72,14 @@ def test_the_tipping_point(model, earlier, above, is_gained):
 
 
 @pytest.mark.parametrize(("above", "weight", "words"), [(0, 0, "at every weight"), (200, None, "at no weight")])
+@pytest.mark.slow
 def test_a_conclusion_that_never_turns(model, above, weight, words):
     table = pr.tipping_point(model, "hormon", earlier=(170, 45), vague_sd=900, above=above, draws=4000, **FIXED)
     assert (table.weight, table.turns_at) == (weight, None)
     assert f"never turns: it holds {words}" in table.notes[0]
 
 
+@pytest.mark.slow
 def test_worth_and_conflict_in_closed_form(model):
     priors = {"normal": stats.norm(-100, 30), "laplace": stats.laplace(0, 50), "t": stats.t(3, 0, 60)}
     table = pr.prior_sensitivity(model, "hormon", priors=priors, **FIXED)
@@ -125,6 +128,7 @@ def test_slips_in_a_borrowed_prior(gbsg, model):
 
 
 @pytest.mark.parametrize(("days_per_unit", "earlier"), [(1, (0.3, 0.12)), (365, (110, 45))])
+@pytest.mark.slow
 def test_a_prior_in_the_wrong_unit_is_warned_of_even_among_others(gbsg, days_per_unit, earlier):
     model = pr.rmst(FORMULA, gbsg.assign(rfstime=gbsg["rfstime"] / days_per_unit), tau=1825 / days_per_unit)
     priors = {"earlier": pr.borrowed_prior(earlier, weight=0.5, vague_sd=900)}
@@ -132,6 +136,7 @@ def test_a_prior_in_the_wrong_unit_is_warned_of_even_among_others(gbsg, days_per
         assert "wrong unit" in " ".join(pr.prior_sensitivity(model, "hormon", priors=priors, **FIXED).notes)
 
 
+@pytest.mark.slow
 def test_an_effect_is_never_borrowed_the_wrong_way_round(model):
     priors = {"twin": pr.borrowed_prior(model.fit().treatment_effect("hormon", reference="yes"))}
     with pytest.raises(ValueError, match="no vs yes, which runs the other way"):

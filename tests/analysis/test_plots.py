@@ -56,6 +56,7 @@ def test_the_survival_plot_shows_the_data(veteran):
     assert counts == [str(n) for n in (veteran["time"] >= 200).groupby(veteran["trt"], observed=True).sum()]
 
 
+@pytest.mark.slow
 def test_the_densities_are_the_posteriors_and_the_priors(trial):
     model = pr.rmst(FORMULA, trial, tau=5)
     bayes, (_, covariance) = model.fit_bayes(seed=1), default_prior(model)

@@ -12,6 +12,7 @@ COLUMNS = ["estimate", "se", "lower", "upper"]
 
 @pytest.mark.parametrize("terms", ["arm + Z1", "arm + site + Z1", "arm * site + Z1"])
 @pytest.mark.parametrize("options", [{}, {"link": "log", "strata": "arm"}, {"weights": "age", "censoring": "Z2"}])
+@pytest.mark.slow
 def test_each_factor_is_the_model_with_its_interaction(trial, terms, options):
     model = pr.rmst(f"Surv(time, event) ~ {terms}", trial, tau=3, **options)
     frame = pr.subgroup_effects(model, "arm", by=["site", "Z2"]).frame
@@ -46,6 +47,7 @@ def test_the_plot_favours_the_better_side(trial, cause, left):
     assert {f"← Favours {left}", "Overall", "Centre", f"{table.frame['p_interaction'].iloc[-1]:.3f}"} <= set(texts)
 
 
+@pytest.mark.slow
 def test_posterior_subgroups_agree_with_gee(trial):
     model = pr.survival("Surv(time, event) ~ arm", trial, tau=3, link="cloglog")
     classic = pr.subgroup_effects(model, "arm", by="Z2").frame

@@ -13,6 +13,7 @@ import pseudoreg as pr
 TEXTBOOK = "Surv(rfstime, status) ~ hormon + age + meno + size + grade + nodes + pgr + er"
 
 
+@pytest.mark.slow
 def test_it_keeps_the_papers_posterior_where_that_is_sound(gbsg):
     model = pr.rmst("Surv(rfstime, status) ~ hormon + meno + nodes", gbsg, tau=1825)
     fit = model.fit_bayes(seed=1)
@@ -21,6 +22,7 @@ def test_it_keeps_the_papers_posterior_where_that_is_sound(gbsg):
     pd.testing.assert_frame_equal(fit.draws, model.fit_bayes(weighting="continuous", seed=1).draws)
 
 
+@pytest.mark.slow
 def test_a_textbook_model_gets_the_t_kernel_with_hc3(gbsg):
     model = pr.rmst(TEXTBOOK, gbsg, tau=1825)
     fit, gee = model.fit_bayes(seed=1), model.fit("HC3")
@@ -50,6 +52,7 @@ def test_a_switch_is_a_sentence_wherever_the_fit_is_shown(veteran, tmp_path):
     assert "None were raised" in page
 
 
+@pytest.mark.slow
 def test_the_seed_does_not_choose_near_the_limit(pbc):
     model = pr.rmst("Surv(time, status == 2) ~ trt + age + bili", pbc[:312], tau=3650)
     assert len({model.fit_bayes(seed=seed, draws=2000).weighting for seed in range(8)}) == 1
@@ -61,6 +64,7 @@ def test_the_verdict_takes_the_prior_into_account(gbsg):
     assert model.fit_bayes(prior={"pgr": stats.norm(0.5, 0.15)}, seed=1).weighting == "continuous"
 
 
+@pytest.mark.slow
 def test_twenty_coefficients_in_two_hundred_patients(trial):
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 16))).add_prefix("W")
     model = pr.rmst(f"Surv(time, event) ~ A + Z1 + Z2 + {' + '.join(noise)}", trial.join(noise), tau=5)

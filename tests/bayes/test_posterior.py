@@ -26,6 +26,7 @@ def test_the_default_prior(trial, terms, link):
     assert_posterior(model.fit_bayes(weighting="continuous", seed=1), *expected)
 
 
+@pytest.mark.slow
 def test_the_papers_prior(trial):
     model, prior = pr.rmst(FORMULA, trial, tau=5), stats.norm(0, 10**0.5)
     assert_posterior(model.fit_bayes(prior=prior, seed=1), *by_importance(model, lambda b: prior.logpdf(b).sum(axis=1)))
@@ -99,6 +100,7 @@ def test_the_flat_tails_are_found_and_reported(trial):
     assert "diffuse" in str(fit.summary())
 
 
+@pytest.mark.slow
 def test_units_origin_reference_and_row_order_do_not_matter(trial):
     base = pr.rmst("Surv(time, event) ~ arm + age", trial, tau=5).fit_bayes(seed=1, target_ess=40_000)
     changed = trial.assign(time=trial["time"] * 365, age=trial["age"] / 10 + 2000).sample(frac=1, random_state=0)

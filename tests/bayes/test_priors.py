@@ -61,6 +61,7 @@ def test_an_effect_prior_in_any_coding_against_importance_sampling(trial, terms,
     assert_allclose(stated["estimate"], [*prior_mean, 0, scale], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_without_interactions_it_is_the_prior_on_the_coefficient(trial):
     model, prior = pr.rmst("Surv(time, event) ~ arm + age", trial, tau=5), stats.t(4, 0, 0.3)
     reference = model.fit_bayes(prior={"arm[T.new]": prior}, seed=2, target_ess=40_000)
@@ -76,6 +77,7 @@ def test_in_a_curve_it_is_for_the_last_tau(trial):
     assert row["estimate"] == pytest.approx(estimate * row["se"] ** 2 / se**2, abs=0.1 * row["se"])
 
 
+@pytest.mark.slow
 def test_the_plot_draws_it(trial):
     prior = stats.t(3, 0.1, 0.4)
     fit = pr.rmst("Surv(time, event) ~ arm * age", trial, tau=5).fit_bayes(effect_prior={"arm": prior}, seed=1)
@@ -123,6 +125,7 @@ def test_bad_effect_priors(trial, terms, options, message):
         model.fit_bayes(**options)
 
 
+@pytest.mark.slow
 def test_a_prior_that_acts_outside_the_data_points_to_effect_prior(trial):
     prior = {"arm[T.new]": stats.norm(0, 1)}
     with pytest.warns(pr.InferenceWarning, match="age is 0, outside the data \\(40 to 79\\).*effect_prior=\\{'arm'"):
@@ -173,11 +176,13 @@ def test_a_prior_at_odds_with_the_data_is_named(gbsg, options, message):
         stats.Mixture([stats.Normal(mu=0, sigma=0.1), stats.Normal(mu=0, sigma=300)], weights=[0.7, 0.3]),
     ],
 )
+@pytest.mark.slow
 def test_sceptical_priors_stay_quiet(gbsg, prior):
     model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", gbsg, tau=1825)
     assert "odds" not in str(model.fit_bayes(effect_prior={"hormon": prior}, seed=1).summary())
 
 
+@pytest.mark.slow
 def test_a_spline_or_a_prior_on_the_interaction_does_not_hide_the_pointer(trial):
     prior = {"A": stats.norm(0, 5)}
     for terms, more in (("A * bs(age, df=3)", {}), ("A * age", {"A:age": stats.norm(0, 5)})):
@@ -185,6 +190,7 @@ def test_a_spline_or_a_prior_on_the_interaction_does_not_hide_the_pointer(trial)
             pr.rmst(f"Surv(time, event) ~ {terms}", trial, tau=5).fit_bayes(prior=prior | more, seed=1)
 
 
+@pytest.mark.slow
 def test_an_effect_prior_in_days_under_the_log_link(gbsg):
     model = pr.rmst("Surv(rfstime, status) ~ hormon", gbsg, tau=1825, link="log")
     with pytest.warns(pr.PriorConflictWarning, match="for a log ratio"):

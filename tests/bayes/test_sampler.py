@@ -35,6 +35,7 @@ def assert_marginals(draws, cdf):
 
 
 @pytest.mark.parametrize("size", [1, 3, 12])
+@pytest.mark.slow
 def test_a_correlated_normal(size):
     covariance = 0.6 ** abs(np.subtract.outer(range(size), range(size)))
     density = stats.multivariate_normal(np.full(size, 0.5), covariance)
@@ -43,11 +44,13 @@ def test_a_correlated_normal(size):
     assert_allclose(np.atleast_2d(np.cov(draws.T)), covariance, atol=0.07)
 
 
+@pytest.mark.slow
 def test_heavy_tails():
     draws = draw(lambda z: stats.multivariate_t(np.zeros(5), df=3).logpdf(z.T), 5)
     assert_marginals(draws, stats.t(3).cdf)
 
 
+@pytest.mark.slow
 def test_skew_and_a_boundary():
     assert_marginals(draw(lambda z: stats.gamma(2).logpdf(z).sum(axis=0), 4), stats.gamma(2).cdf)
 
@@ -63,6 +66,7 @@ def test_a_narrow_peak_on_a_wide_plateau():
     assert (np.linalg.norm(draws, axis=1) > 6).mean() == pytest.approx(0.1, abs=0.015)
 
 
+@pytest.mark.slow
 def test_local_moves_keep_the_target_under_a_poor_proposal():
     rng = np.random.default_rng(1)
     target = target_of(lambda z: -0.5 * np.square(z).sum(axis=0))

@@ -38,6 +38,7 @@ def adtte(trial):
 
 
 @pytest.mark.parametrize("entry", ENTRY_POINTS)
+@pytest.mark.slow
 def test_several_endpoints_and_repeated_patients(adtte, entry):
     run = ENTRY_POINTS[entry]
     with pytest.warns(pr.DataWarning, match="2 endpoints, PARAMCD = 'OS', 'PFS'"):
@@ -77,6 +78,7 @@ def test_columns_that_repeat_for_good_reason(trial, adtte):
     ],
     ids=["pandas", "SAS", "float32", "intervals", "dict", "polars"],
 )
+@pytest.mark.slow
 def test_a_suggested_subset_works_on_the_data_at_hand(adtte, convert):
     adtte["three"] = adtte["age"] % 3 * 1.0
 
@@ -214,6 +216,7 @@ def test_a_position_counts_the_declared_levels(trial, contrast):
 
 @pytest.mark.parametrize("noise", [1e-15, 1e-9])
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e6])
+@pytest.mark.slow
 def test_times_that_differ_by_rounding_are_tied(trial, noise, unit):
     ended = trial["time"] <= 4
     exact = trial.assign(time=np.ceil(trial["time"]).clip(upper=4) * unit, event=trial["event"] * ended)

@@ -206,6 +206,7 @@ def test_short_follow_up_in_one_arm(trial, column):
         pr.rmst(FORMULA, trial, tau=5, strata="arm")
 
 
+@pytest.mark.slow
 def test_size_limits_are_checked_before_allocation():
     rng = np.random.default_rng(0)
     n = 200_000

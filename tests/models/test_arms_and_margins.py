@@ -41,6 +41,7 @@ def test_the_global_test_is_that_of_the_term(trial, cov_type):
 
 
 @pytest.mark.parametrize("df", [None, 12])
+@pytest.mark.slow
 def test_the_largest_statistic_is_tukeys_for_equal_arms(df):
     pairs = np.array([np.eye(4)[j] - np.eye(4)[i] for i in range(4) for j in range(i)])
     largest, tukey = LargestStatistic(NormalEstimates(np.zeros(6), pairs, df)), stats.studentized_range(4, df or np.inf)
@@ -50,11 +51,13 @@ def test_the_largest_statistic_is_tukeys_for_equal_arms(df):
 
 @settings(max_examples=20)
 @given(st.integers(1, 5), st.floats(0.5, 4))
+@pytest.mark.slow
 def test_the_largest_of_independent_statistics_is_sidaks(count, size):
     tails = LargestStatistic(NormalEstimates(np.zeros(count), np.eye(count))).tails(np.full(count, size))
     assert_allclose(tails, 1 - (1 - 2 * stats.norm.sf(size)) ** count, rtol=0.03)
 
 
+@pytest.mark.slow
 def test_holm_by_hand(fit):
     plain, holm = (fit.treatment_effect("site", pairs="all", adjust=adjust).frame for adjust in (None, "holm"))
     ranked = plain["pvalue"].sort_values()

@@ -33,6 +33,7 @@ def test_it_stops_at_the_target_and_warns_at_the_cap(model):
     assert not capped.converged
 
 
+@pytest.mark.slow
 def test_summaries_are_those_of_the_draws(model):
     fit = model.fit_bayes(seed=1)
     total = fit.draws["A"] + fit.draws["A:Z2"]
@@ -55,6 +56,7 @@ def test_the_monte_carlo_error_of_a_probability_is_its_spread_over_seeds(model):
     )
 
 
+@pytest.mark.slow
 def test_to_arviz_keeps_chains_and_draws(model):
     fit = model.fit_bayes(seed=1, draws=3000)
     posterior = fit.to_arviz().posterior

@@ -31,6 +31,7 @@ def short(trial):
 
 
 @pytest.mark.filterwarnings("ignore::pseudoreg.FollowUpWarning", "ignore::pseudoreg.CensoringWarning")
+@pytest.mark.slow
 def test_every_table_export_plot_and_file_keeps_it(short):
     model, options = pr.rmst(FORMULA, short, tau=5), {"treatment": "arm", "methods": ["gee", "kaplan_meier"]}
     gee, bayes, file = model.fit(), model.fit_bayes(seed=1), io.BytesIO()

@@ -53,6 +53,7 @@ def test_corrections_are_their_definitions(clustered):
     )
 
 
+@pytest.mark.slow
 def test_the_bias_reduced_posterior_is_the_t_interval_under_a_flat_prior(clustered):
     model = pr.rmst(FORMULA, clustered, tau=2, groups="cluster", subset=clustered["cluster"] < 12)
     gee = model.fit("bias_reduced")
@@ -80,6 +81,7 @@ def test_clusters_of_one_give_the_ordinary_fit(trial, cov_struct):
     assert_posterior(single.fit_bayes(seed=1), reference.params, reference.bse.to_numpy(), reference.conf_int())
 
 
+@pytest.mark.slow
 def test_doubling_each_patient_within_a_cluster_adds_no_information(trial):
     trial["event"] = 1  # so that the pseudo-values do not depend on n
     once = pr.rmst("Surv(time, event) ~ A * Z1", trial, tau=5)
@@ -101,6 +103,7 @@ def test_few_clusters_warn_and_name_the_better_choice(clustered):
 
 
 @pytest.mark.filterwarnings("ignore::pseudoreg.FewClustersWarning")
+@pytest.mark.slow
 def test_the_permutation_test_against_enumeration(clustered):
     data = clustered[clustered["cluster"] < 12]
     fit = pr.rmst("Surv(time, event) ~ A + Z1", data, tau=2, groups="cluster").fit()

@@ -12,6 +12,7 @@ FORMULA = "Surv(rfstime, status) ~ hormon + meno"
 
 
 @pytest.mark.parametrize("link", ["identity", "log"])
+@pytest.mark.slow
 def test_a_saturated_curve_is_the_single_fits(gbsg, link):
     taus = [400, 900, 1400, 1900]
     fit = pr.rmst_curve(FORMULA, gbsg, taus=taus, df=3, link=link).fit()
@@ -26,6 +27,7 @@ def test_a_saturated_curve_is_the_single_fits(gbsg, link):
 
 
 @pytest.mark.parametrize("link", ["identity", "log"])
+@pytest.mark.slow
 def test_the_default_curve_is_the_single_fits_up_to_smoothing(gbsg, link):
     curve = pr.rmst_curve(FORMULA, gbsg, link=link).fit().effect_curve("hormon").frame
     assert len(curve) == 18
@@ -51,6 +53,7 @@ def test_the_band_has_its_joint_probability(gbsg):
     )
 
 
+@pytest.mark.slow
 def test_the_posterior_of_a_curve(gbsg):
     model = pr.rmst_curve("Surv(rfstime, status) ~ hormon * meno", gbsg, taus=[400, 1150, 1900], df=2)
     bayes = model.fit_bayes(seed=1)
@@ -82,6 +85,7 @@ def test_time_lost_mirrors_the_rmst_and_says_what_it_is(pbc):
         assert "RMST" not in str(table)
 
 
+@pytest.mark.slow
 def test_every_option_combines_with_the_others(clustered):
     data = clustered.assign(cause=clustered["event"] * (1 + (clustered["X1"] > 1)))
     options = {"cause": 1, "link": "log", "strata": "Z2", "groups": "cluster", "cov_struct": "exchangeable"}

@@ -93,6 +93,7 @@ def test_standard_errors_agree_with_a_bootstrap(link, scale):
 
 
 @pytest.mark.parametrize(("n", "link"), [(400, "identity"), (400, "log"), (5000, "identity")])
+@pytest.mark.slow
 def test_the_posterior_includes_the_patient_mix(n, link):
     model = pr.rmst("Surv(time, event) ~ A * Z", strongly_modified(n), tau=4, link=link)
     gee, bayes = model.fit(), model.fit_bayes(weighting="fixed", seed=1)

@@ -48,6 +48,7 @@ def test_every_table_follows_rubins_rules(imputed, table, scale):
     assert_allclose(scale(found["upper"]), estimates.mean(axis=0) + stats.t.isf(0.025, df) * np.sqrt(within + between))
 
 
+@pytest.mark.slow
 def test_posteriors_are_mixed_in_equal_parts(imputed):
     models = [pr.rmst(FORMULA, data, tau=4) for data in imputed[:2]]
     fits = [model.fit_bayes(seed=k, weighting="fixed", draws=6400 * (1 + 2 * k)) for k, model in enumerate(models)]

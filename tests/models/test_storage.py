@@ -144,6 +144,7 @@ def test_later_formats_and_broken_files_are_refused(trial):
 
 
 @pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.slow
 def test_every_format_still_opens(veteran, version):
     folder = Path(__file__).parents[1] / "stored" / f"results-{version}"
     answers = json.loads((folder / "expected.json").read_text())

@@ -121,6 +121,7 @@ def test_a_window_is_the_difference_of_two_restricted_means(trial):
         pr.rmst(FORMULA, trial, tau=4, start=4)
 
 
+@pytest.mark.slow
 def test_power_judges_the_window_and_survival():
     design = pr.simulation.scenario("3")
     settings = {"n": 100, "tau": 4, "methods": "gee", "replicates": 3, "seed": 1, "n_jobs": 1}

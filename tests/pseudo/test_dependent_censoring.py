@@ -17,6 +17,7 @@ def dependent(n, seed=1):
 
 @pytest.mark.parametrize("cause", [None, 1])
 @pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.slow
 def test_augmented_values_are_the_formula_as_written(trial, cause, weighted):
     data = trial.assign(
         time=np.ceil(4 * trial["time"]) / 4, w=1 + weighted * (trial["age"] % 3)

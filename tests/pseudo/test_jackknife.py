@@ -82,6 +82,7 @@ def test_without_censoring_it_is_the_restricted_time_even_in_a_large_trial():
     assert_allclose(pr.pseudo_rmst(time, np.ones(len(time)), 2), np.minimum(time, 2), atol=1e-14)
 
 
+@pytest.mark.slow
 def test_a_large_censored_trial_matches_extended_precision():
     rng = np.random.default_rng(0)
     time, event = np.sort(rng.exponential(size=200_000)), rng.random(200_000) < 0.7

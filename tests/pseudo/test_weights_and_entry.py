@@ -68,6 +68,7 @@ def test_curves_agree_with_r(late):
 
 
 @pytest.mark.parametrize("left", ["time", "entry, time"])
+@pytest.mark.slow
 def test_the_weighted_curves_variance_is_the_sum_of_squared_derivatives(weighted, left):
     data = weighted.assign(entry=(weighted["time"] / 2 * (weighted["age"] % 3 == 0)) * ("entry" in left))
     found = pr.comparators.kaplan_meier(f"Surv({left}, event) ~ A", data, tau=4, treatment="A", weights="w").arms
@@ -92,6 +93,7 @@ def test_the_fit_is_weighted_least_squares_and_the_effect_a_weighted_mean(weight
 
 
 @pytest.mark.parametrize(("terms", "link"), [("A + Z1", "identity"), ("A", "log")])
+@pytest.mark.slow
 def test_the_weighted_posterior_is_the_formula_as_written(weighted, terms, link):
     model = pr.rmst(f"Surv(time, event) ~ {terms}", weighted, tau=4, weights="w", link=link)
     fit, exog, w = model.fit(), model.exog, weighted["w"].to_numpy() / weighted["w"].mean()
@@ -164,7 +166,7 @@ def test_faults_of_entry(trial):
         build(trial.assign(entry=-1))
     with pytest.raises(ValueError, match="No one is at risk between 1.9.* and the next entry at 2.1"):
         build(trial.assign(entry=2.1 * (trial["time"] > 2.1))[~trial["time"].between(2, 2.1)])
-    with pytest.warns(pr.FollowUpWarning, match="Fewer than 10 patients are at risk until time 0.5"):
+    with pytest.warns(pr.FollowUpWarning, match="Fewer than 10 patients are at risk before time 0.5"):
         build(trial.assign(entry=0.5)[trial["time"] > 0.5])
     with pytest.raises(ValueError, match="does not handle delayed entry"):
         pr.comparators.tian("Surv(time / 2 * Z2, time, event) ~ A", trial, tau=4, treatment="A")

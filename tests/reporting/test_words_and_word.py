@@ -21,6 +21,7 @@ def text_of(path):
     return html.unescape(re.sub(r"<style>.*</style>|<[^>]*>", "", path.read_text("utf-8"), flags=re.DOTALL))
 
 
+@pytest.mark.slow
 def test_a_table_is_native_in_word_and_its_labels_stay_text(trial, tmp_path):
     fit = pr.rmst("Surv(time, event) ~ arm", trial, tau=4).fit()
     path = pr.compare(fit).to_docx(tmp_path / "t.docx", digits=2, labels={"arm[T.new]": AWKWARD})

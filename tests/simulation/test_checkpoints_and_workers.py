@@ -80,6 +80,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path):
         ({"scenarios": replace(scenario("3"), dropout=stats.uniform(0, 12))}, "scenarios"),
     ],
 )
+@pytest.mark.slow
 def test_a_checkpoint_of_other_settings_is_refused(tmp_path, change, name):
     options = {
         "scenarios": "3",
@@ -155,6 +156,7 @@ def test_new_style_distributions_reach_the_workers_whole():
 
 
 @pytest.mark.exact
+@pytest.mark.slow
 def test_a_scenario_that_changes_on_the_way_is_run_here():
     class Forgetful:
         stretch = 2

@@ -57,6 +57,7 @@ def test_bayesian_success_uses_the_threshold():
     assert results.least_n == {"gmm": None}
 
 
+@pytest.mark.slow
 def test_power_says_what_it_is_power_for():
     arms = {"control": PiecewiseExponential(rates=[0.2]), "experimental": PiecewiseExponential(rates=[0.4])}
     harmful, options = Scenario(**arms, duration=6), {"n": 300, "methods": "gee", "replicates": 10, "seed": 1}

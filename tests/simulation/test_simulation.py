@@ -34,6 +34,7 @@ def test_a_piecewise_exponential_worked_by_hand():
     assert design.true_rmst(3, arm=1) == pytest.approx(2 * (1 - np.exp(-0.5)) + 2 * np.exp(-0.5))
 
 
+@pytest.mark.slow
 def test_samples_follow_their_scenario():
     design = Scenario(
         control=PiecewiseExponential(rates=[0.1, 0.4, 0.2], breaks=[1, 2]),
@@ -56,6 +57,7 @@ def test_samples_follow_their_scenario():
     assert 1 - scenario("3").sample(100_000, seed=1)["event"].mean() == pytest.approx(0.3, abs=0.006)
 
 
+@pytest.mark.slow
 def test_the_figures_are_those_of_the_users_own_calls():
     trials = []
 
@@ -87,6 +89,7 @@ def test_the_figures_are_those_of_the_users_own_calls():
     assert_allclose(row[list(expected)], list(expected.values()))
 
 
+@pytest.mark.slow
 def test_failures_are_recorded_with_their_reason():
     def flaky(n, rng):
         if rng.random() < 0.3:
@@ -109,6 +112,7 @@ def test_subgroups_contrasts_curves_and_notes():
     assert "zucker is left out for curve" in " ".join(study.notes)
 
 
+@pytest.mark.slow
 def test_a_study_does_not_hide_a_wrong_analysis():
     options = {"n": 12, "tau": 3, "methods": "gee", "replicates": 2, "seed": 1}
     design = replace(scenario("1"), cluster_size=20)
@@ -160,6 +164,7 @@ def test_discrete_covariates_of_every_kind(make, values, masses):
     assert sorted(set(design.sample(500, seed=1)["x"])) == values
 
 
+@pytest.mark.slow
 def test_a_model_is_built_once_for_all_its_methods():
     def count(methods):
         calls = []

@@ -91,6 +91,7 @@ def test_drift_and_assurance_follow_the_normal_theory():
     assert len(results.plot_drift().axes) == 1
 
 
+@pytest.mark.slow
 def test_a_prior_gets_a_drift_table_unasked_and_a_wrong_unit_is_warned_of():
     settings = {"n": 60, "tau": 3, "methods": sim.Method("gmm", draws=500), "replicates": 2, "seed": 1, "n_jobs": 1}
     results = sim.power(MEDIANS, effect_prior=stats.norm(0.2, 0.2), **settings)

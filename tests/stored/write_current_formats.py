@@ -30,7 +30,9 @@ def main():
         "curve_gee": curve.fit(),
         "curve_bayes": curve.fit_bayes(draws=1200, seed=1),
         "hazard_ratio": pr.survival(plain, data, tau=[50, 150], link="cloglog", weights="karno").fit(),
-        "window": pr.rmst(plain, data, tau=200, start=50, censoring="age").fit_bayes(draws=1200, seed=1),
+        "window": pr.rmst(plain, data, tau=200, start=50, censoring="age").fit_bayes(
+            effect_prior={"trt": pr.borrowed_prior((0, 20), weight=0.5, vague_sd=100)}, draws=1200, seed=1
+        ),
     }
     expected = {}
     for name, fit in fits.items():
