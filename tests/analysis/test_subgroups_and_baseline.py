@@ -35,7 +35,7 @@ def test_a_gap_or_a_small_level_touches_only_its_own_factor(trial):
     wards = table.frame.loc["ward"]
     assert_allclose(wards.drop("tiny")[COLUMNS], fit.treatment_effect("arm", by="ward").frame[COLUMNS])
     assert wards.loc["tiny", COLUMNS].isna().all()
-    assert table.frame.loc["age"].filter(like="patients").sum(axis=None) == 200
+    assert table.frame.loc["age"].filter(like="patients").to_numpy().sum() == 200
     for text in ("–", "No estimate for ward = 'tiny'", "'ward' is missing for 20", "(0, 60]"):
         assert text in str(table)
 
