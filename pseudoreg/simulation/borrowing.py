@@ -61,9 +61,12 @@ class OtherEffects:
             values = []
         if assurance:
             notes.append(f"Assurance is the chance of a success for benefit, if the effect ~ {assurance.describe()}.")
-            beyond = np.mean((assurance.quantiles < dial.lowest) | (assurance.quantiles > dial.highest))
-            if beyond:
-                notes.append(f"{beyond:.0%} of that is beyond any possible effect, and is held at the edge.")
+            low, high = dial.usable
+            if beyond := np.mean((assurance.quantiles < low) | (assurance.quantiles > high)):
+                notes.append(
+                    f"{beyond:.1%} of that is impossible in this scenario, or nearly so, and is held between {low:.3g} "
+                    f"and {high:.3g}."
+                )
         return cls(
             {value: dial.at(value) for value in sorted(values)},
             dial.drawn_from(assurance) if assurance else None,

@@ -12,6 +12,7 @@ from pseudoreg.simulation.scenarios import CustomScenario, Scenario
 from pseudoreg.support.types import Array
 
 _LOG_RATIOS = np.linspace(-6, 6, 49)
+_USABLE_SHARE = 0.85  # of the largest possible effect; nearer to that, an arm may have no event to analyse
 
 
 class EffectDial:
@@ -24,6 +25,8 @@ class EffectDial:
         self._scenario, self._quantity, self._tau = scenario, quantity, tau
         self._effects = np.array([self._effect(log_ratio) for log_ratio in _LOG_RATIOS])
         self.lowest, self.highest = self._effects.min(), self._effects.max()
+        own = self._effect(0)
+        self.usable = min(own, _USABLE_SHARE * self.lowest), max(own, _USABLE_SHARE * self.highest)
 
     def at(self, effect: float) -> Scenario:
         if not self.lowest < effect < self.highest:
@@ -35,10 +38,10 @@ class EffectDial:
         return replace(_moved(self._scenario, log_ratio), name=f"{self._scenario.name}, effect {effect:.10g}")
 
     def drawn_from(self, distribution: Distribution) -> CustomScenario:
-        """Each trial has an effect of its own. One beyond the possible is held at the edge."""
+        """Each trial has an effect of its own. One beyond the `usable` is held at its edge."""
         effects, firsts = np.unique(self._effects, return_index=True)
         inverse = interpolate.PchipInterpolator(effects, _LOG_RATIOS[firsts])
-        log_ratios = inverse(np.clip(distribution.quantiles, self.lowest, self.highest))
+        log_ratios = inverse(np.clip(distribution.quantiles, *self.usable))
         return CustomScenario(_RandomEffect(self._scenario, log_ratios), name=f"{self._scenario.name}, assurance")
 
     def _effect(self, log_ratio: float) -> float:
