@@ -73,7 +73,7 @@ def slow_paths():
 
 
 def against_commit():
-    return table("against_commit", ["against", "task"], times_as_fast=("Times as fast", "{:.1f}"))
+    return table("against_commit", ["against", "task"], times_as_fast=("Times as fast", "{:.2f}"))
 
 
 def short_cuts():

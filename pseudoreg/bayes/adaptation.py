@@ -67,11 +67,11 @@ class ImportanceSample:
         weights[~np.isfinite(log_weights)] = 0
         return weights / weights.sum()
 
-    def efficiency(self, proposal: Mixture | None = None) -> float:
-        """Effective points per point, 1 / (N Σ w²): of this sample, or as it predicts for another proposal."""
+    def efficiency(self, log_density: Array | None = None) -> float:
+        """Effective points per point, 1 / (N Σ w²): of this sample, or of a proposal with this density at them."""
         squares = self.weights() ** 2
-        if proposal is not None:
-            squares *= np.exp(np.minimum(self.log_proposal - proposal.logpdf(self.points), _LARGEST_LOG_RATIO))
+        if log_density is not None:
+            squares *= np.exp(np.minimum(self.log_proposal - log_density, _LARGEST_LOG_RATIO))
         return float(1 / (len(squares) * squares.sum()))
 
 
@@ -141,9 +141,10 @@ def _tune_to_one_mode(sample: ImportanceSample, start: Mixture) -> Tuning | None
     points, weights = _truncated(sample, 1)
     core = core.refit(points, weights).refit(points, weights)
     fitted = Mixture.blend([(0.9, core), (0.1, core.widened(1.3, df=5))])  # a little of a heavier tail
-    tuning = Tuning(fitted, start, _ONE_MODE_DEFENSIVE_SHARE, sample)
-    efficiency = sample.efficiency(tuning.proposal)
-    return replace(tuning, efficiency=efficiency) if efficiency > _ONE_MODE_EFFICIENCY else None
+    share = _ONE_MODE_DEFENSIVE_SHARE
+    log_density = np.logaddexp(np.log(1 - share) + fitted.logpdf(sample.points), np.log(share) + sample.log_proposal)
+    efficiency = sample.efficiency(log_density)
+    return Tuning(fitted, start, share, sample, efficiency) if efficiency > _ONE_MODE_EFFICIENCY else None
 
 
 def _truncated(sample: ImportanceSample, power: float) -> tuple[Array, Array]:

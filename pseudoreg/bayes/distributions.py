@@ -72,7 +72,7 @@ class Distribution:
             mean, spread = (float(x) if np.isfinite(x) else np.nan for x in (self.given.mean(), deviation()))
         return mean, spread
 
-    @property
+    @cached_property
     def reach(self) -> float:
         """The SD of a normal with the same 95% range. Unlike `scale`, it sees the slab under a spike."""
         lower, upper = np.quantile(self.quantiles, [0.025, 0.975])

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
-from pseudoreg.support.blocks import blocks
+from pseudoreg.support.blocks import CACHED_NUMBERS, blocks
 from pseudoreg.support.types import Array
 
 
@@ -79,7 +80,7 @@ class Mixture:
 
     def logpdf(self, points: Array) -> Array:
         density = np.empty(points.shape[1])
-        for part in blocks(len(density), self.means.size, budget=2**17):
+        for part in blocks(len(density), self.means.size, budget=CACHED_NUMBERS):
             terms, top = self._relative_terms(self.standardise(points[:, part])[1])
             density[part] = top + np.log(terms.sum(axis=0))
         return density
@@ -87,14 +88,14 @@ class Mixture:
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Independent points, grouped by component."""
         # Not rng.multinomial: between two equal weights, rounding decides which of its branches it takes.
-        uniforms = np.sort(rng.random(count))
-        counts = np.diff(np.r_[0, np.searchsorted(uniforms, np.cumsum(self.weights[:-1])), count])
+        components = np.searchsorted(np.cumsum(self.weights[:-1]), rng.random(count), side="right")
+        counts = np.bincount(components, minlength=len(self.weights))
         dfs = np.repeat(self.dfs, counts)
-        points = rng.standard_normal((self.size, count)) * np.sqrt(dfs / rng.chisquare(dfs))
-        for mean, root, part in zip(
-            self.means, self.roots, np.split(points, np.cumsum(counts)[:-1], axis=1), strict=True
-        ):
-            part[:] = root @ part + mean[:, None]
+        points = rng.standard_normal((self.size, count))
+        points *= np.sqrt(dfs / rng.chisquare(dfs))
+        for root, (start, stop) in zip(self.roots, pairwise([0, *np.cumsum(counts).tolist()]), strict=True):
+            points[:, start:stop] = root @ points[:, start:stop]
+        points += np.repeat(self.means.T, counts, axis=1)
         return points
 
     def local_move(

@@ -137,7 +137,7 @@ def sample_posterior(
             rng=np.random.default_rng(options.seed),
             bar=bar,
         )
-    draws = run.chains.reshape(-1, len(model.names))
+    draws = pool_chains(run.chains)
     passed = weighting == "auto" and not switch
     limit = diffuseness.MISSED_RATIO if passed else diffuseness.DIFFUSE_RATIO
     ratios = diffuseness.ratios_of_draws(draws, density.errors)
@@ -155,6 +155,11 @@ def sample_posterior(
         borrowed=dict(_borrowed_weights(model.given, run.chains)),
     )
     return posterior, density, [warning for warning in (unsettled, diffuse) if warning is not None]
+
+
+def pool_chains(chains: Array) -> Array:
+    """(draws, coefficients), with each column in one stretch of memory, where its summaries are much quicker."""
+    return np.asfortranarray(chains.reshape(-1, chains.shape[2]))
 
 
 def _borrowed_weights(given: Sequence[GivenPrior], chains: Array) -> Iterator[tuple[str, tuple[float, float, float]]]:

@@ -47,14 +47,13 @@ def sample(
     count = _count_walkers(wanted, exact=draws is not None)
     steps = math.ceil(wanted / count) if draws else wanted // count
 
-    def extend(chains: Array, more: int) -> Array:
-        bar.total = bar.n + more * count
-        return np.concatenate([chains, walkers.run(more, bar.update) @ slopes.T + offset], axis=1)
+    def run(steps: int) -> Array:
+        bar.total = bar.n + steps * count
+        return walkers.run(steps, bar.update) @ slopes.T + offset
 
     for attempt in range(_RESTARTS + 1):
         walkers = Walkers(target, tuning, count, *_effort(tuning, attempt), rng)
-        walkers.run(_BURN_IN, lambda _: None)
-        chains = extend(np.empty((count, 0, len(offset))), steps)
+        chains = run(_BURN_IN + steps)[:, _BURN_IN:]
         diagnostics = diagnose(chains)
         if _shortfall(diagnostics, wanted / _POOR_RUN, 1 + _POOR_RUN / steps) <= 1 or attempt == _RESTARTS:
             break
@@ -64,9 +63,9 @@ def sample(
         more = min(math.ceil(done * (min(shortfall, _MOST_GROWTH) * _GROWTH_MARGIN - 1)), max_draws // count - done)
         if more <= 0 or shortfall * done * count > 2 * max_draws:  # the cap is here, or is sure to come first
             break
-        chains = extend(chains, more)
+        chains = np.concatenate([chains, run(more)], axis=1)
         diagnostics = diagnose(chains)
-    return Run(chains, diagnostics)
+    return Run(np.ascontiguousarray(chains), diagnostics)
 
 
 def _count_walkers(draws: int, exact: bool) -> int:

@@ -1,6 +1,8 @@
 """Independent Metropolis-Hastings chains, run by emcee with a frozen proposal. No other file knows emcee."""
 
+import math
 from collections.abc import Callable
+from itertools import islice
 
 import emcee
 import numpy as np
@@ -34,10 +36,9 @@ class Walkers:
         self._state = emcee.State(
             sample.points[:, starts].T.copy(),
             log_prob=(sample.log_prior + sample.log_likelihood)[starts],
-            random_state=np.random.RandomState(rng.integers(2**32)).get_state(),
         )
         self._move.log_weights = sample.log_weights()[starts]
-        self._sampler = emcee.EnsembleSampler(
+        self._sampler = _Sampler(
             count, len(sample.points), lambda coords: target(coords.T), moves=self._move, vectorize=True
         )
         self.count = count
@@ -62,6 +63,11 @@ class Walkers:
         return draws
 
 
+class _Sampler(emcee.EnsembleSampler):
+    # emcee copies its generator's state after every step, which costs more than the step. Our move has its own.
+    random_state = None
+
+
 class _MixtureMove(emcee.moves.Move):
     """Both kinds of move are reversible for the proposal, so both accept on the ratio of importance weights.
 
@@ -84,26 +90,26 @@ class _MixtureMove(emcee.moves.Move):
         self.log_weights = np.empty(walkers)
 
     def prepare(self, steps: int) -> None:
-        shape = (steps, self.independent_moves, self._walkers)
-        sample = ImportanceSample.draw(self._target, self._proposal, int(np.prod(shape)), self._rng)
+        shape = (steps * self.independent_moves, self._walkers)
+        sample = ImportanceSample.draw(self._target, self._proposal, math.prod(shape), self._rng)
         log_weights = sample.log_weights()
         if log_weights.max() > self._largest_log_weight:
             self.worst_sample, self._largest_log_weight = sample, log_weights.max()
         order = self._rng.permutation(len(log_weights)).reshape(shape)
-        self._coords, self._log_probs = sample.points.T, sample.log_prior + sample.log_likelihood
+        coords, log_probs = sample.points.T[order], (sample.log_prior + sample.log_likelihood)[order]
         weights = log_weights[order]
         # Accept if log u < log w(new) − log w(old). As −log u is exponential, that is a threshold for log w(old).
-        self._steps = zip(order, weights, weights + self._rng.standard_exponential(shape), strict=True)
+        thresholds = weights + self._rng.standard_exponential(shape)
+        self._candidates = zip(coords, log_probs, weights, thresholds, strict=True)
 
     def propose(self, model: emcee.model.Model, state: emcee.State) -> tuple[emcee.State, Array]:
-        chosen = np.full(self._walkers, -1)
-        for candidates, weights, thresholds in zip(*next(self._steps), strict=True):
+        moved = np.zeros(self._walkers, bool)
+        for coords, log_probs, weights, thresholds in islice(self._candidates, self.independent_moves):
             accepted = thresholds > self.log_weights
+            np.copyto(state.coords, coords, where=accepted[:, None])
+            np.copyto(state.log_prob, log_probs, where=accepted)
             np.copyto(self.log_weights, weights, where=accepted)
-            np.copyto(chosen, candidates, where=accepted)
-        moved = chosen >= 0
-        np.copyto(state.coords, self._coords[chosen], where=moved[:, None])
-        np.copyto(state.log_prob, self._log_probs[chosen], where=moved)
+            moved |= accepted
         if self._local_moves:
             moved |= self._move_locally(state)
         return state, moved

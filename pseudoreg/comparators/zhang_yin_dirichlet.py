@@ -11,7 +11,7 @@ from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Outcome
 from pseudoreg.models.estimates import DrawnEstimates
 from pseudoreg.pseudo.life_table import LifeTable
-from pseudoreg.support.blocks import blocks
+from pseudoreg.support.blocks import CACHED_NUMBERS, blocks
 from pseudoreg.support.options import check_count, check_number, resolve_seed
 from pseudoreg.support.types import Array, Data, Missing, Seed, Values
 
@@ -20,6 +20,7 @@ CONCENTRATION = 0.001
 DRAWS = 10_000
 _GAMMA_SHAPE = _GAMMA_RATE = 0.01
 _TINY = 1e-250
+_NEGLIGIBLE_EXPONENT = 50
 _EVENT, _CENSORING, _GRID = range(3)  # in their order at a tie
 _MOST_EXACT = 1000  # patients in an arm
 _FEWEST_TO_MERGE, _STRETCHES = 200, 100
@@ -116,33 +117,34 @@ def _draw_cells(
     """The area under a curve that starts at 1, for each of the base measure's rates."""
     events, widths, count = np.flatnonzero(kinds == _EVENT), np.diff(edges), len(rates)
     areas = np.empty(count)
-    for block in blocks(count, len(edges), budget=2**14):
+    for block in blocks(count, len(edges), budget=CACHED_NUMBERS):
         base = mass * np.exp(np.outer(edges, -rates[block]))
-        ahead = base[1:] + at_risk[:, None]
-        drift = _beta_hazards(ahead, base[:-1] - base[1:], rng)
-        hazard = drift.copy()
-        outliving = np.maximum(base[1:][events] + (at_risk[events, None] - 1), _TINY)
-        hazard[events] += rng.standard_exponential(outliving.shape) / outliving
-        exponent = -drift  # the curve's height in a cell: on entry, less half of the fall within it
-        moving = drift > 0
-        exponent[moving] = np.log1p(np.expm1(exponent[moving]) / 2)
-        exponent[1:] -= np.cumsum(hazard[:-1], axis=0)
-        areas[block] = widths @ np.exp(exponent)
+        (cells, draws), drifts = _draw_drifts(base, at_risk, rng)
+        outliving = np.maximum(base[events + 1] + (at_risk[events, None] - 1), _TINY)
+        falls = np.zeros(base.shape)  # of the curve's logarithm, by each edge
+        falls[events + 1] = rng.standard_exponential(outliving.shape) / outliving
+        falls[cells + 1, draws] += drifts
+        heights = np.exp(-np.cumsum(falls[:-1], axis=0))
+        heights[cells, draws] *= (1 + np.exp(-drifts)) / 2  # midway between a cell's two ends
+        areas[block] = widths @ heights
     return areas
 
 
-def _beta_hazards(first: Array, second: Array, rng: np.random.Generator) -> Array:
-    """−log of Beta(first, second) draws. `second` is usually so small that nearly all of them are 0 to rounding."""
-    exponentials = rng.standard_exponential(first.shape)
-    # A draw is negligible unless E / second is small, or `first` is as tiny as `second`.
-    live = np.nonzero((exponentials < 50 * second) | ((first < 1) & (second > _TINY)))
-    first, second = np.maximum(first[live], _TINY), second[live]
-    # A Gamma(a) is a Gamma(a + 1) times exp(−E / a).
-    log_second = np.log(rng.standard_gamma(second + 1)) - exponentials[live] / second
-    log_first = np.log(rng.standard_gamma(first + 1)) - rng.standard_exponential(len(first)) / first
-    hazards = np.zeros(exponentials.shape)
-    hazards[live] = np.logaddexp(0, log_second - log_first)
-    return hazards
+def _draw_drifts(base: Array, at_risk: Array, rng: np.random.Generator) -> tuple[tuple[Array, Array], Array]:
+    """−log Beta(the mass ahead of a cell, the base measure within it), at the few places where it is not 0 to rounding.
+
+    A Gamma(a) is a Gamma(a + 1) times (1 − U)^(1 / a). So a cell's own is negligible unless U / a is small, or the mass
+    ahead is as tiny, which it can be once no one is at risk.
+    """
+    within = base[:-1] - base[1:]
+    uniforms = rng.random(within.shape)
+    matters = uniforms < _NEGLIGIBLE_EXPONENT * within
+    matters[at_risk == 0] = within[at_risk == 0] > _TINY
+    cells, draws = np.divmod(np.flatnonzero(matters), base.shape[1])
+    within, ahead = within[cells, draws], np.maximum(base[cells + 1, draws] + at_risk[cells], _TINY)
+    log_within = np.log(rng.standard_gamma(within + 1)) + np.log1p(-uniforms[cells, draws]) / within
+    log_ahead = np.log(rng.standard_gamma(ahead + 1)) - rng.standard_exponential(len(ahead)) / ahead
+    return (cells, draws), np.logaddexp(0, log_within - log_ahead)
 
 
 def _draw_rates(outcome: Outcome, table: LifeTable, mass: float, count: int, rng: np.random.Generator) -> Array:

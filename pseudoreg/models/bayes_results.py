@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.bayes import diagnostics
-from pseudoreg.bayes.posterior import Posterior
+from pseudoreg.bayes.posterior import Posterior, pool_chains
 from pseudoreg.models.effect_priors import PriorRow
 from pseudoreg.models.estimates import DrawnEstimates, Probability, Region
 from pseudoreg.models.results import PseudoResults, not_applicable
@@ -63,8 +63,7 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         correlation: float,
         cautions: Sequence[str],
     ) -> None:
-        walkers, _, size = posterior.chains.shape
-        draws = posterior.chains.reshape(-1, size)
+        walkers, draws = len(posterior.chains), pool_chains(posterior.chains)
         super().__init__(model, DrawnEstimates(draws, walkers), np.atleast_2d(np.cov(draws.T)), cautions)
         self._posterior, self._priors = posterior, list(priors)
         self.correlation = correlation

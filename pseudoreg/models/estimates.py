@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from pseudoreg.bayes.diagnostics import proportion_error
 from pseudoreg.equations.links import IDENTITY, Link
@@ -139,7 +139,7 @@ class NormalEstimates:
     @property
     def pvalue(self) -> Array:
         size = np.abs(self.statistic)
-        return 2 * (stats.norm.sf(size) if self.df is None else stats.t.sf(size, self.df))
+        return 2 * (special.ndtr(-size) if self.df is None else stats.t.sf(size, self.df))
 
     @property
     def _spread(self) -> Array:
@@ -161,7 +161,7 @@ class NormalEstimates:
 
     def limits(self, alpha: float) -> Array:
         tail = check_alpha(alpha) / 2
-        return self.around(stats.norm.isf(tail) if self.df is None else stats.t.isf(tail, self.df))
+        return self.around(-special.ndtri(tail) if self.df is None else stats.t.isf(tail, self.df))
 
     def band(self, alpha: float) -> Array:
         """Limits that hold for all the quantities at once, from the simulated largest |z|."""

@@ -28,7 +28,7 @@ from pseudoreg.reporting.words import Words
 from pseudoreg.support.version import __version__
 
 _ADJUSTMENTS = {"max_t": "the distribution of the largest statistic", "holm": "Holm's method"}
-_LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "arviz-stats", "matplotlib")
+_LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "matplotlib")
 
 
 def result(material: Material) -> list[Block]:

@@ -130,13 +130,17 @@ def _compare(
     options = {**method.options, "seed": seed} if info.is_bayesian else {**method.options}
     if _READING_OPTIONS & set(options):  # the method picks its own rows, so it cannot share the model's
         options = {"eval_env": -1, **model.options, **options}
-        return cast(ComparatorResult, info.function(model.formula, data, tau=tau, treatment="A", **options))
-    return info.comparator(TwoArms.of(info.name, built.recipe().trial, tau, "A"), **options)
+        result = cast(ComparatorResult, info.function(model.formula, data, tau=tau, treatment="A", **options))
+        reference, other = result.arms.index
+    else:
+        two_arms = TwoArms.of(info.name, built.recipe().trial, tau, "A")
+        result = info.comparator(two_arms, **options)
+        reference, other = two_arms.arms.levels
+    check_direction([f"{label_text(other)} vs {label_text(reference)}"])
+    return result
 
 
 def _comparator_row(plan: Plan, result: ComparatorResult) -> dict[str, float]:
-    reference, other = result.arms.index
-    check_direction([f"{label_text(other)} vs {label_text(reference)}"])
     lower, upper = result.conf_int(plan.alpha)
     row = {"estimate": result.estimate, "se": result.se, "lower": lower, "upper": upper}
     if isinstance(result, PosteriorComparatorResult):
@@ -161,24 +165,29 @@ def _fit(
     tau = plan.tau if own_taus is None else float(np.max(own_taus))
     frame = effect("A", by=model.by, above=above, below=below, alpha=plan.alpha).frame
     records = []
-    keys = list(frame.index)
+    keys, table = frame.index.tolist(), _rows_of(frame)
     check_direction([key[-1] if model.by else key for key in keys])
     for key in dict.fromkeys(keys):
-        rows = frame.iloc[keys.index(key) :][: keys.count(key)]
+        rows = [row for own, row in zip(keys, table, strict=True) if own == key]
         where = [(model.by, key[0])] if model.by else []
         target = f"effect, {model.by} = {key[0]}" if model.by else "effect"
         if not model.curve:
-            records.append(_judge(target, rows.iloc[0], truth(model, tau, *where)))
+            records.append(_judge(target, rows[0], truth(model, tau, *where)))
             continue
-        true = np.array([truth(model, value, *where) for value in rows["tau"]])
-        lower, upper = rows["band_lower"].to_numpy(), rows["band_upper"].to_numpy()
+        true = np.array([truth(model, row["tau"], *where) for row in rows])
+        lower, upper = np.transpose([(row["band_lower"], row["band_upper"]) for row in rows])
         band = {"width": float((upper - lower).mean()), "covered": _covers(lower, upper, true)}
-        records.append(_judge(target, rows.iloc[-1], true[-1]) | band)
+        records.append(_judge(target, rows[-1], true[-1]) | band)
     for expression, value in model.contrasts.items():
-        records.append(_judge(expression, fit.contrast(expression, alpha=plan.alpha).frame.iloc[0], value))
+        records.append(_judge(expression, _rows_of(fit.contrast(expression, alpha=plan.alpha).frame)[0], value))
     if isinstance(fit, BayesGMMResults):
         return [record | {"switched": bool(posterior_details(fit).posterior.switch)} for record in records]
     return records
+
+
+def _rows_of(frame: pd.DataFrame) -> list[dict[str, float]]:
+    columns = frame.columns.tolist()
+    return [dict(zip(columns, row, strict=True)) for row in frame.to_numpy().tolist()]
 
 
 def check_direction(comparisons: list[str]) -> None:
@@ -188,7 +197,7 @@ def check_direction(comparisons: list[str]) -> None:
         )
 
 
-def _judge(target: str, row: Mapping[str, float] | pd.Series, truth: float) -> Record:
+def _judge(target: str, row: Mapping[str, float], truth: float) -> Record:
     values = {name: float(row[name]) for name in ("estimate", "se", "lower", "upper", "prob") if name in row}
     if not np.isfinite(list(values.values())).all():
         raise ValueError(f"The result is not finite: {values}.")

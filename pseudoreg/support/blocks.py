@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 BLOCK_NUMBERS = 2**19  # how many floats a working array may hold
+CACHED_NUMBERS = 2**16  # and how many, if it is to stay in the processor's cache through many passes
 
 
 def blocks(count: int, numbers_each: int, budget: int = BLOCK_NUMBERS) -> Iterator[slice]:

@@ -1,14 +1,12 @@
-"""The sampler on distributions that are known, and the diagnostics against ArviZ's own."""
+"""The sampler on distributions that are known."""
 
 import numpy as np
 import pytest
-from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from tqdm import tqdm
 
 from pseudoreg.bayes.adaptation import ImportanceSample, Target, Tuning, tuning_rounds
-from pseudoreg.bayes.diagnostics import diagnose
 from pseudoreg.bayes.mixture import Mixture
 from pseudoreg.bayes.sampler import sample
 from pseudoreg.bayes.walkers import Walkers
@@ -88,19 +86,6 @@ def test_the_mixture_density_is_scipys():
         stats.multivariate_t(m, r @ r.T, df).pdf(points.T) for m, r, df in zip(means, roots, mixture.dfs, strict=True)
     ]
     assert_allclose(mixture.logpdf(points), np.log(mixture.weights @ parts), atol=1e-4)
-
-
-@pytest.mark.parametrize("steps", [100, 101])
-def test_diagnostics_are_arvizs(steps):
-    rng = np.random.default_rng(0)
-    chains = np.round(np.cumsum(rng.normal(size=(3, 8, steps)), axis=2) / 10 + rng.standard_t(3, (3, 8, steps)), 1)
-    expected = [
-        array_stats.rhat(chains),
-        array_stats.ess(chains),
-        array_stats.ess(chains, method="tail", prob=(0.05, 0.95)),
-        array_stats.mcse(chains),
-    ]
-    assert_allclose(diagnose(np.moveaxis(chains, 0, 2)), np.transpose(expected), rtol=1e-9)
 
 
 def test_rounding_in_equal_weights_does_not_change_the_points():

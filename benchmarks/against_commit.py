@@ -1,0 +1,87 @@
+"""This code against an earlier commit's. The two take turns, so that a slow spell of the machine falls on both."""
+
+import argparse
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from common import TAU, record, timed, trial
+from scipy import stats
+
+import pseudoreg as pr
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def effective_draws_a_second(turn):
+    formula, data = trial(200)
+    options = {"prior": stats.norm(0, 10**0.5), "weighting": "continuous", "seed": turn}
+    seconds, diagnostics = timed(lambda: pr.rmst(formula, data, tau=TAU).fit_bayes(**options).diagnostics)
+    return diagnostics["ess_bulk"].min() / seconds
+
+
+def wide_fits_a_second(turn):
+    formula, data = trial(100_000, 60)
+    return 1 / timed(lambda: pr.rmst(formula, data, tau=TAU).fit_bayes(seed=turn, progress=False))[0]
+
+
+def studies_a_second(turn):
+    """Every cell of the paper's study, with 10 replicates."""
+    from reproduce_paper import PAPER_METHODS, SCENARIOS, models_of
+
+    options = {"n": [50, 100, 200, 500], "tau": TAU, "methods": PAPER_METHODS, "replicates": 10, "seed": turn}
+    options |= {"n_jobs": 1, "progress": False}
+    return 1 / timed(lambda: [pr.simulation.run_study(s, models=models_of(s), **options) for s in SCENARIOS])[0]
+
+
+TASKS = {  # each with its number of turns
+    "Effective draws a second, n = 200": (effective_draws_a_second, 200),
+    "60 coefficients, n = 100,000": (wide_fits_a_second, 3),
+    "The paper's study": (studies_a_second, 3),
+}
+
+
+def serve():
+    """Run each task that is named on standard input, with whichever pseudoreg is first on the path."""
+    warnings.simplefilter("ignore", pr.PseudoregWarning)
+    effective_draws_a_second(0)  # imports are not timed
+    for line in sys.stdin:
+        turn, name = line.strip().split(" ", 1)
+        print(TASKS[name][0](int(turn)), flush=True)
+
+
+def start_worker(package_folder):
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(package_folder), str(ROOT / "examples")])}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, __file__, "--serve"], env=environment, text=True, **pipes)
+
+
+def rate(worker, name, turn):
+    print(turn, name, file=worker.stdin, flush=True)
+    return float(worker.stdout.readline())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    commit = parser.parse_args().commit
+    archive = subprocess.check_output(["git", "archive", commit, "pseudoreg"], cwd=ROOT)
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        with start_worker(ROOT) as new, start_worker(folder) as old:
+            for name, (_, turns) in TASKS.items():
+                ratios = [rate(new, name, turn) / rate(old, name, turn) for turn in range(turns)]
+                rows.append({"task": name, "against": commit, "times_as_fast": np.median(ratios)})
+    record("against_commit", rows)
+
+
+if __name__ == "__main__":
+    serve() if sys.argv[1:] == ["--serve"] else main()
