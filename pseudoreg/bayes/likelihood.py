@@ -13,7 +13,7 @@ from scipy import sparse
 
 from pseudoreg.equations.sandwiches import influence
 from pseudoreg.equations.solver import Solution
-from pseudoreg.support.blocks import blocks
+from pseudoreg.support.blocks import BLOCK_NUMBERS, CACHED_NUMBERS, blocks
 from pseudoreg.support.shortlist import MOST_EXACT_ROWS, shortlist
 from pseudoreg.support.types import Array, Weighting
 
@@ -21,6 +21,7 @@ _Form = Callable[[Array], Array]  # from a batch of points to UᵀC⁻¹U
 _LEVERAGE_POWERS = {"fixed": 0.5, "bias_reduced": 1}  # C as in HC2, and as in HC3
 _LARGEST_PREDICTOR = 150  # so that exp(η)⁴ does not overflow
 _SINGULAR_PIVOT = 1e-13
+_BATCH = 512  # of rows or points; with many coefficients, smaller batches spend their time in Python
 _MANY_COEFFICIENTS, _NEGLIGIBLE_LEVERAGE = 20, 1 / 400
 
 
@@ -55,11 +56,12 @@ class PseudoLikelihood:
         else:
             self._form, rows = _unit_form(solution, self.root), len(equations.response) + equations.units.count * size
         self._numbers_each = 2 * size**2 + 4 * rows
+        self._budget = max(BLOCK_NUMBERS, _BATCH * 2 * size**2)
 
     def __call__(self, points: Array) -> Array:
+        batches = blocks(points.shape[1], self._numbers_each, self._budget)
         with np.errstate(all="ignore"):
-            parts = [self._form(points[:, block]) for block in blocks(points.shape[1], self._numbers_each)]
-        form = np.concatenate(parts)
+            form = np.concatenate([self._form(points[:, batch]) for batch in batches])
         if self._df is not None:
             form = (self._df + len(points)) * np.log1p(form / self._df)
         return np.where(form >= 0, -0.5 * form, -np.inf)  # NaN fails the comparison too
@@ -128,10 +130,14 @@ def _centred_moments(solution: Solution, count: int) -> Array:
     means = np.r_[np.zeros(size), first == second] / units.count
     moments = np.zeros((count, width))
     if units.codes is None:
-        for block in blocks(units.count, width, budget=max(2**16, 1024 * width)):
+        starts = size + np.flatnonzero(first == second)  # of each row of the packed B_k, at its diagonal
+        for block in blocks(units.count, width, budget=max(CACHED_NUMBERS, _BATCH * width)):
             rows = solution.inverse_root.T @ solution.jacobian[block].T
-            features = np.vstack([rows * solution.residuals[block], *(rows[j] * rows[j:] for j in range(size))])
-            features -= means[:, None]
+            features = np.empty((width, rows.shape[1]))
+            features[:size] = rows * solution.residuals[block]
+            for j, start in enumerate(starts):
+                np.multiply(rows[j], rows[j:], out=features[start : start + size - j])
+            features[starts] -= means[starts, None]
             moments += features[:count] @ features.T
         return moments
     for _, members in units.stacks(size, 2 * size**2):
