@@ -19,38 +19,40 @@ import pseudoreg as pr
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def effective_draws_a_second(turn):
+def seconds_for_each_effective_draw(turn):
     formula, data = trial(200)
     options = {"prior": stats.norm(0, 10**0.5), "weighting": "continuous", "seed": turn}
     seconds, diagnostics = timed(lambda: pr.rmst(formula, data, tau=TAU).fit_bayes(**options).diagnostics)
-    return diagnostics["ess_bulk"].min() / seconds
+    return seconds / diagnostics["ess_bulk"].min()
 
 
-def wide_fits_a_second(turn):
+def seconds_of_wide_fit(turn):
     formula, data = trial(100_000, 60)
-    return 1 / timed(lambda: pr.rmst(formula, data, tau=TAU).fit_bayes(seed=turn, progress=False))[0]
+    return timed(lambda: pr.rmst(formula, data, tau=TAU).fit_bayes(seed=turn, progress=False))[0]
 
 
-def studies_a_second(turn):
-    """Every cell of the paper's study, with 10 replicates."""
+def seconds_of_study(turn):
+    """One of the paper's scenarios, with all its sizes, models and methods, and 10 replicates."""
     from reproduce_paper import PAPER_METHODS, SCENARIOS, models_of
 
-    options = {"n": [50, 100, 200, 500], "tau": TAU, "methods": PAPER_METHODS, "replicates": 10, "seed": turn}
-    options |= {"n_jobs": 1, "progress": False}
-    return 1 / timed(lambda: [pr.simulation.run_study(s, models=models_of(s), **options) for s in SCENARIOS])[0]
+    name = SCENARIOS[turn % len(SCENARIOS)]
+    options = {"n": [50, 100, 200, 500], "tau": TAU, "models": models_of(name), "methods": PAPER_METHODS}
+    return timed(lambda: pr.simulation.run_study(name, replicates=10, seed=turn, n_jobs=1, progress=False, **options))[
+        0
+    ]
 
 
 TASKS = {  # each with its number of turns
-    "Effective draws a second, n = 200": (effective_draws_a_second, 200),
-    "60 coefficients, n = 100,000": (wide_fits_a_second, 3),
-    "The paper's study": (studies_a_second, 3),
+    "Effective draws a second, n = 200": (seconds_for_each_effective_draw, 200),
+    "60 coefficients, n = 100,000": (seconds_of_wide_fit, 3),
+    "The paper's study": (seconds_of_study, 28),
 }
 
 
 def serve():
     """Run each task that is named on standard input, with whichever pseudoreg is first on the path."""
     warnings.simplefilter("ignore", pr.PseudoregWarning)
-    effective_draws_a_second(0)  # imports are not timed
+    seconds_for_each_effective_draw(0)  # imports are not timed
     for line in sys.stdin:
         turn, name = line.strip().split(" ", 1)
         print(TASKS[name][0](int(turn)), flush=True)
@@ -62,7 +64,7 @@ def start_worker(package_folder):
     return subprocess.Popen([sys.executable, __file__, "--serve"], env=environment, text=True, **pipes)
 
 
-def rate(worker, name, turn):
+def seconds_in(worker, name, turn):
     print(turn, name, file=worker.stdin, flush=True)
     return float(worker.stdout.readline())
 
@@ -78,8 +80,8 @@ def main():
             files.extractall(folder, filter="data")
         with start_worker(ROOT) as new, start_worker(folder) as old:
             for name, (_, turns) in TASKS.items():
-                ratios = [rate(new, name, turn) / rate(old, name, turn) for turn in range(turns)]
-                rows.append({"task": name, "against": commit, "times_as_fast": np.median(ratios)})
+                now, then = np.sum([[seconds_in(w, name, turn) for w in (new, old)] for turn in range(turns)], axis=0)
+                rows.append({"task": name, "against": commit, "times_as_fast": then / now})
     record("against_commit", rows)
 
 
