@@ -21,6 +21,7 @@ from pseudoreg.support.options import listing, suggests_options
 from pseudoreg.support.types import Array, Column, Data, Level, Values
 
 MEAN, MEDIAN, MISSING = "Mean (SD)", "Median (quartiles)", "Missing"
+_HEADERS = {"variable": "", "statistic": "", "smd": "SMD", "smd_weighted": "SMD, weighted"}
 _MOST_CODES, MOST_COUNTED_LEVELS = 5, 30
 
 
@@ -82,7 +83,9 @@ def describe_arms(
     variables: Mapping[str, tuple[Column, Array]], arms: Grouping, weights: Array | None, medians: Sequence[str] | None
 ) -> Table:
     """Each variable comes with a mask of the patients who have it."""
-    labels, patients = [label_text(level) for level in arms.levels], len(arms.codes)
+    # A space keeps an arm apart from one of the table's own columns of the same name.
+    labels = [f"{text} " if text in _HEADERS else text for text in map(label_text, arms.levels)]
+    patients = len(arms.codes)
     weightings = {"": np.ones(patients)} | ({} if weights is None else {", weighted": weights})
     keys: list[tuple[str, Level]] = [("Patients", "")]
     records: list[Mapping[str, str | float]] = [dict(zip(labels, map(str, np.bincount(arms.codes)), strict=True))]
@@ -99,14 +102,16 @@ def describe_arms(
     frame = pd.DataFrame(records, pd.MultiIndex.from_tuples(keys, names=["variable", "statistic"]), order)
     frame[texts] = frame[texts].astype(object).where(frame[texts].notna(), "")
     frame.attrs["figures"] = texts
-    difference = f"{labels[1]} less {labels[0]}" if len(labels) == 2 else "the largest between two arms"
+    difference = (
+        f"{labels[1].rstrip()} less {labels[0].rstrip()}" if len(labels) == 2 else "the largest between two arms"
+    )
     notes = [
         "Counts are n (%) of the patients with a value.",
         f"SMD: standardised mean difference ({difference}), in units of the root mean of the two arms' variances.",
     ]
     if weights is not None:
         notes.append("The weighted SMD keeps the unweighted variances, so that the two can be compared.")
-    headers = {"variable": "", "statistic": "", "smd": "SMD", "smd_weighted": "SMD, weighted"} | {t: t for t in texts}
+    headers = _HEADERS | {text: text.rstrip() for text in texts}
     return Table(frame, title=f"Baseline characteristics by {arms.name}", notes=notes, headers=headers)
 
 

@@ -55,6 +55,14 @@ def default_digits(frame: pd.DataFrame) -> int:
     return max(0, 1 - math.floor(math.log10(errors.min())), 2 - math.floor(math.log10(errors.max())))
 
 
+def digits_of_means(frame: pd.DataFrame) -> dict[Hashable, int]:
+    """Beside a ratio, the arms' means get about the decimals that their difference would."""
+    if frame.attrs.get("no_effect") != 1 or not {"se", "mean_reference"} <= set(frame.columns):
+        return {}
+    digits = default_digits(pd.DataFrame({"se": frame["se"] * frame["mean_reference"]}))
+    return {"mean": digits, "mean_reference": digits}
+
+
 def is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool)
 

@@ -12,7 +12,7 @@ from statsmodels.iolib import summary
 from pseudoreg.exceptions import NotApplicableError
 from pseudoreg.output import formats
 from pseudoreg.output.cautions import Caution, as_notes, cautions_of, with_cautions
-from pseudoreg.output.cells import DASH, HEADERS, cell_text, default_digits, is_number, label_text
+from pseudoreg.output.cells import DASH, HEADERS, cell_text, default_digits, digits_of_means, is_number, label_text
 from pseudoreg.output.formats import Grid, Number
 from pseudoreg.output.percent import as_shown
 from pseudoreg.support.files import check_writable, write_atomically
@@ -124,10 +124,11 @@ class Table(_Exports):
 
     def _grid(self, exact: bool, digits: int | None, labels: Mapping[str, str]) -> Grid:
         frame = self.frame if exact else as_shown(self.frame)
+        own_digits = {}
         if digits is not None:
             digits = check_count("digits", digits, least=0)
         elif not exact:
-            digits = default_digits(frame)
+            digits, own_digits = default_digits(frame), digits_of_means(frame)
 
         def heading(name: Hashable) -> str:
             shown = label_text(name) if exact else self._heading(name)
@@ -140,7 +141,7 @@ class Table(_Exports):
             return Number(value if exact else text)
 
         def cell(value: object, column: Hashable) -> str:
-            text = cell_text(value, column, digits)
+            text = cell_text(value, column, own_digits.get(column, digits))
             return Number(text) if is_number(value) else text
 
         stubs, names = frame.index.nlevels, list(frame.columns.get_level_values(-1))

@@ -89,3 +89,11 @@ def test_overlap_weights_balance_the_means_exactly(gbsg):
     frame = pr.baseline_table(gbsg, ["age", "grade", "pgr"], treatment="hormon", weights=weights).frame
     assert_allclose(frame.loc[["age", "grade"], "smd_weighted"], 0, atol=1e-7)
     assert frame.loc["pgr"].index.tolist() == ["Median (quartiles)"]
+
+
+@pytest.mark.parametrize("name", ["smd", "smd_weighted", "variable"])
+def test_an_arm_may_have_the_name_of_a_column_of_the_baseline_table(name):
+    data = {"arm": ["a", "a", name, name], "age": [1.5, 2.5, 3.5, 4.5], "w": [1, 2, 1, 2]}
+    table = pr.baseline_table(data, "age", treatment="arm", weights="w")
+    assert table.frame["smd"].iloc[1] == pytest.approx(2 / 0.5**0.5)
+    assert table.as_text().splitlines()[2].split()[:3] == ["a", name, "SMD"]

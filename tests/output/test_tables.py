@@ -67,3 +67,10 @@ def test_digits_and_labels_in_every_format(trial, export):
 def test_default_rounding_never_hides_a_small_coefficient(gbsg):
     fit = pr.rmst("Surv(rfstime, status) ~ hormon + age", gbsg, tau=1825, link="log").fit()
     assert f" {fit.bse['age']:.2g} " in str(fit.summary())
+
+
+def test_the_means_beside_a_ratio_are_rounded_as_beside_a_difference(gbsg):
+    fit = pr.rmst("Surv(rfstime, status) ~ hormon", gbsg, tau=1825).fit()
+    ratio, difference = (fit.treatment_effect("hormon", scale=scale) for scale in ("ratio", "difference"))
+    assert ratio.as_text().splitlines()[4].split()[-2:] == difference.as_text().splitlines()[4].split()[-2:]
+    assert f"{ratio.frame['mean'].iloc[0]:.3f}" in ratio.as_text(digits=3)
