@@ -50,7 +50,7 @@ def sampler_speed():
         seconds=("Seconds", "{:.2f}"),
         ess_per_second=("ESS/s", "{:,.0f}"),
         times_emcee=("Times emcee's default move", "{:.0f}"),
-        stan_ess_per_second=("Stan's ESS/s", "{:.3g}"),
+        stan_ess_per_second=("Stan's ESS/s", "{:,.4g}"),
         stan_rhat=("Stan's R-hat", "{:.2f}"),
         times_stan=("Times Stan", "{:,.0f}"),
     )
