@@ -20,6 +20,7 @@ from pseudoreg.models.effect_priors import add_effect_priors, effect_weights
 from pseudoreg.models.estimates import Region
 from pseudoreg.models.interface import OneTauModel, details, posterior_details
 from pseudoreg.models.options import BayesOptions
+from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.output.cautions import as_notes, by_fit, without_cautions
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.support.options import check_choice, resolve_seed, suggests_options
@@ -129,12 +130,25 @@ def sensitivity_to_priors(
         f"Conflict: the two-sided tail probability of the GEE estimate under the prior. Below {CONFLICT_LEVEL:g} they "
         "are at odds.",
     ]
-    if not regression.link.is_linear:
-        notes.append(f"The priors are for the mean log {regression.link.contrast}.")
+    notes += prior_scale_notes(regression, scale)
     notes += regression.quantity.direction_notes + design_notes(regression) + details(default).method_notes
     headers = table.headers | {"worth": "Worth", "p_conflict": "Conflict", "borrowed_weight": "Borrowed weight"}
     title = table.title + (f" ({next(iter(weights))})" if len(weights) == 1 else "")
     return Table(frame, title=title, notes=notes + by_fit(cautions), headers=headers)
+
+
+def prior_scale_notes(regression: PseudoRegression, scale: Literal["difference", "ratio"]) -> list[str]:
+    """The link decides what a prior is for, whatever the table shows."""
+    if not regression.link.is_linear:
+        return [f"The priors are for the mean log {regression.link.contrast}."]
+    if scale == "ratio":
+        return [
+            f"The priors are for the difference in {regression.quantity.name}, not for the ratio. For a prior on the "
+            "log ratio, build the model with link='log'."
+        ]
+    if regression.quantity.is_probability:
+        return ["The priors are for a difference in probability: 0.05 is 5 percentage points."]
+    return []
 
 
 def fit_despite_conflict(

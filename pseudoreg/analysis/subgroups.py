@@ -1,6 +1,7 @@
 """The treatment effect within each level of several factors, each from a model of its own."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import astuple, dataclass, field
 from typing import Literal
 
@@ -12,7 +13,7 @@ from pseudoreg.data.arms import exog_in_arm, find_arms
 from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.interaction import with_interaction
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.exceptions import keep_cautions, prefix_warnings
+from pseudoreg.exceptions import CensoringWarning, collect_warnings, keep_cautions, prefix_warnings, warn
 from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates, Region
 from pseudoreg.models.interface import OneTauModel, Recipe, details
 from pseudoreg.models.joint_test import joint_test
@@ -181,10 +182,12 @@ class Subgroups:
         }
 
     def _fit_factor(self, name: str, values: Column, rows: Array) -> dict[Level, pd.DataFrame]:
-        # A grouped Series keeps the name of the covariate that it was made from.
-        is_new = name in self.trial.columns and not np.array_equal(self.trial.columns[name][rows], values)
-        column = f"{name} group" if is_new else name
-        with prefix_warnings(f"Subgroups of {name!r}"), keep_cautions() as cautions:
+        column, is_in_data = self._column_for(name, values, rows)
+        with (
+            prefix_warnings(f"Subgroups of {name!r}"),
+            keep_cautions() as cautions,
+            nullcontext() if is_in_data else _advising_to_add(column),
+        ):
             fit = self._fit(self.recipe.on(with_interaction(self.trial, self.arms, column, values, rows)))
             effects = self._effects(fit, column).frame
         self.cautions[f"subgroups of {name!r}"] = as_notes(cautions)
@@ -192,6 +195,17 @@ class Subgroups:
         effects = effects.assign(**_interaction(fit, self.treatment, column))
         size, levels = len(self.arms.levels) - 1, encode_levels(values)[1]
         return {level: effects.iloc[k * size : (k + 1) * size].droplevel(0) for k, level in enumerate(levels)}
+
+    def _column_for(self, name: str, values: Column, rows: Array) -> tuple[str, bool]:
+        """The factor's name in the model, and whether the user's data have it under that name."""
+        source = self.trial.source
+        if name not in self.trial.columns and (source is None or name not in source.frame.columns):
+            return name, False
+        with collect_warnings():
+            _, own, present = self.trial.column_with_gaps(name)
+        if present[rows].all() and np.array_equal(own[np.cumsum(present)[rows] - 1], values):
+            return name, True
+        return f"{name} group", False  # a grouped Series keeps the name of the column that it was made from
 
     def _fit(self, recipe: Recipe) -> AnyResults:
         model = recipe.at(self.tau)
@@ -230,6 +244,17 @@ class Subgroups:
         if not (link := self.recipe.options.link).is_linear:
             notes.append(f"Interactions are judged on the scale of the {link} link.")
         return notes
+
+
+@contextmanager
+def _advising_to_add(column: str) -> Iterator[None]:
+    """The remedy for dependent censoring names the factor, so it needs the factor in the data."""
+    with collect_warnings() as raised:
+        yield
+    for warning in raised:
+        if isinstance(warning, CensoringWarning):
+            warning = CensoringWarning(f"{warning} First add the subgroups to the data, as the column {column!r}.")
+        warn(warning)
 
 
 def _interaction(fit: AnyResults, treatment: str, column: str) -> dict[str, float | Array]:

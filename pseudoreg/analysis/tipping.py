@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.analysis.borrowing import Earlier, borrowed_prior
-from pseudoreg.analysis.priors import fit_despite_conflict
+from pseudoreg.analysis.priors import fit_despite_conflict, prior_scale_notes
 from pseudoreg.analysis.request import against_reference, read_model
 from pseudoreg.bayes.two_priors import PriorRun, TwoRuns
 from pseudoreg.data.arms import find_arms
@@ -159,7 +159,8 @@ def tipping_point(
             notes += ["At full weight, the earlier trial is at odds with these data."] if conflicts and number else []
             cautions += [text for text in table_cautions(table) if text not in conflicts]
     both = TwoRuns(*runs)
-    notes.insert(0, f"For {label}, the prior is weight × {borrowed!r} + (1 − weight) × {vague!r}.")
+    mixture = f"For {label}, the prior is weight × {borrowed!r} + (1 − weight) × {vague!r}."
+    notes = [mixture, *prior_scale_notes(fitted.regression, scale), *notes]
     notes += fitted.regression.quantity.direction_notes + design_notes(fitted.regression) + as_notes(cautions)
     return TippingPoint(_mixtures(samples[0], samples[1], both.shares(_WEIGHTS), alpha), both, target, table, notes)
 

@@ -139,6 +139,12 @@ class Prior:
         undefined = (heavy_part > 1e-16 * variance) & (default_variance < 1e-16 * heavy_part)
         return np.where(undefined, np.nan, mean), np.where(undefined, np.nan, np.sqrt(variance))
 
+    def decides(self, weights: Array) -> Array:
+        """Whether the given priors leave the default no part in each row of `weights @ β`."""
+        rows = weights @ self.slopes
+        described = np.linalg.qr(self._given_slopes.T)[0]
+        return np.linalg.norm(rows - rows @ described @ described.T, axis=1) < 1e-8 * np.linalg.norm(rows, axis=1)
+
     def sketch(self, draws: Array) -> PriorSketch:
         constant, loadings, root = self._as_linear_map()
         shuffle = np.random.default_rng(0)

@@ -25,6 +25,7 @@ from pseudoreg.models.covariance import Sandwich
 from pseudoreg.models.description import describe_data
 from pseudoreg.models.effect_priors import (
     add_effect_priors,
+    priors_of_other_arms,
     priors_outside_the_data,
     state_priors,
 )
@@ -173,6 +174,7 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
         if conflict := conflict_warning(given, density.offset, density.slopes, _coefficient_unit(regression)):
             cautions.append(conflict)
         cautions += priors_outside_the_data(regression, given) + wrong_units
+        cautions += priors_of_other_arms(regression, given, effect_prior)
         cautions += few_clusters_for_posterior(overview, posterior.weighting)
         priors = state_priors(regression, density.prior)
         _, results = self._result_classes()

@@ -70,6 +70,12 @@ def scale_notes(regression: PseudoRegression, exponentiated: bool = False) -> li
 def design_notes(regression: PseudoRegression) -> list[str]:
     """What a reader might take the model to do, and it does not."""
     notes = []
+    if isinstance(regression.horizon, CommonSlopes):
+        effect = regression.link.ratio_name(regression.quantity)
+        notes.append(
+            f"Each {effect} is taken to be the same at τ = {regression.horizon}, which check_common_slopes() tests. "
+            "For each τ's own, build the model with common_slopes=False."
+        )
     if outside := regression.overview.unadjusted_strata:
         notes.append(
             f"The strata ({', '.join(outside)}) only let censoring differ between them. They are not adjusted "

@@ -1,6 +1,7 @@
 """Priors on treatment effects, which are linear combinations of the coefficients; and the table of all priors."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import permutations
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pseudoreg.data.design import Term
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
-from pseudoreg.exceptions import InferenceWarning, PseudoregWarning
+from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning, PseudoregWarning
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.support.options import listing, show, suggest
 from pseudoreg.support.types import Array, EffectPrior, Level, SciPyDistribution
@@ -89,6 +90,28 @@ def _require_independent(regression: PseudoRegression, priors: Sequence[GivenPri
     )
 
 
+def priors_of_other_arms(
+    regression: PseudoRegression, given: Sequence[GivenPrior], effect_prior: EffectPrior | None
+) -> list[PseudoregWarning]:
+    """A prior that is borrowed from one comparison of these very arms, and put on another."""
+    cautions: list[PseudoregWarning] = []
+    for treatment in effect_prior or {}:
+        arms = find_arms(regression.trial, treatment)
+        comparisons = {comparison_label(arms, *pair) for pair in permutations(range(len(arms.levels)), 2)}
+        for prior in given:
+            borrowed, own = prior.distribution.borrowed, prior.label.removeprefix(f"{arms.name}: ")
+            earlier = borrowed.estimand.comparison if borrowed and borrowed.estimand else own
+            if own != earlier and {own, earlier} <= comparisons:
+                cautions.append(
+                    PriorConflictWarning(
+                        f"The prior of {prior.label!r} is borrowed from another comparison, {earlier}. Give it in a "
+                        "dict for that arm alone, and give both trials the same reference arm, as by writing "
+                        "C(column, Treatment('control')). If it is meant, borrow from the pair (estimate, se)."
+                    )
+                )
+    return cautions
+
+
 def priors_outside_the_data(regression: PseudoRegression, given: Sequence[GivenPrior]) -> list[PseudoregWarning]:
     """Under `arm * age`, the coefficient of arm is its effect at age 0."""
     if not given or is_one_for_all(given) or regression.overview.formula is None:
@@ -147,13 +170,12 @@ def state_priors(regression: PseudoRegression, prior: Prior) -> list[PriorRow]:
     for arms in _arms_without_own_coefficients(regression):
         rows |= effect_weights(regression, arms)
     words = {given.label: given.distribution.describe() for given in prior.given}
-    otherwise = "default, given the others" if prior.given else "default, normal"
-    if len(prior.given) == len(regression.names):
-        otherwise = "follows from the others"
-    means, deviations = prior.moments(np.array(list(rows.values())))
+    weights = np.array(list(rows.values()))
+    means, deviations = prior.moments(weights)
+    default = "default, given the others" if prior.given else "default, normal"
     return [
-        (label, words.get(label, otherwise), float(mean), float(deviation))
-        for label, mean, deviation in zip(rows, means, deviations, strict=True)
+        (label, words.get(label, "follows from the others" if follows else default), float(mean), float(deviation))
+        for label, follows, mean, deviation in zip(rows, prior.decides(weights), means, deviations, strict=True)
     ]
 
 
@@ -161,7 +183,7 @@ def _arms_without_own_coefficients(regression: PseudoRegression) -> list[Groupin
     trial, found = regression.trial, []
     for column in trial.columns if regression.overview.formula else []:
         terms = trial.design.terms_using(column)
-        if len(terms) == 1 and _is_coded_against_a_reference(terms[0]):
+        if len(terms) == 1 and _is_coded_against_a_reference(terms[0]) and column not in trial.references:
             continue
         if column not in (_arm_column(trial, code) for code in trial.design.factors_using(column)):
             continue

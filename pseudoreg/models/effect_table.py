@@ -8,6 +8,7 @@ import pandas as pd
 from pseudoreg.models.comparisons import NO_EFFECT, Comparisons
 from pseudoreg.models.effects import Effect
 from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates, Region, effect_columns, joined, pvalue_columns
+from pseudoreg.models.horizon import CommonSlopes
 from pseudoreg.models.joint_test import joint_test
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.output.cells import label_text, p_equals
@@ -71,6 +72,8 @@ def effects_table(
             title += f", by {frame.attrs['by']}"
         elif scale != "mean" and len(effects[0].arms.levels) > 2 and not is_bayesian:
             notes.append(_add_global_test(frame, effects))
+    if isinstance(regression.horizon, CommonSlopes):
+        title += ", with common slopes"
     margin = comparisons.margin or 0
     shown = f"{100 * margin:g} {unit}" if quantity.is_probability and unit else f"{margin:g}"
     notes += comparisons.notes(len(frame), is_bayesian, quantity, shown, alpha)

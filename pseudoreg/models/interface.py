@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from pseudoreg.bayes.posterior import Posterior
+from pseudoreg.data.arms import find_arms
 from pseudoreg.data.trial import Trial
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.comparisons import AGAINST_REFERENCE
@@ -43,7 +44,9 @@ class Recipe:
 
     def against(self, treatment: str, reference: Level | None) -> "Recipe":
         """With another reference arm for every effect, and so for any prior on one."""
-        return self if reference is None else self.on(replace(self.trial, references={treatment: reference}))
+        if reference is None or reference == find_arms(self.trial, treatment).levels[0]:
+            return self
+        return self.on(replace(self.trial, references={treatment: reference}))
 
     def at(self, tau: float) -> OneTauModel:
         if self.options.quantity.is_probability:

@@ -31,7 +31,7 @@ from pseudoreg.reporting.prose import versions
 from pseudoreg.reporting.word_writer import as_word
 from pseudoreg.reporting.words import Words
 from pseudoreg.support.files import check_writable, write_atomically
-from pseudoreg.support.options import check_number, suggests_options
+from pseudoreg.support.options import check_number, listing, suggests_options
 from pseudoreg.support.types import (
     Adjustment,
     Array,
@@ -163,6 +163,11 @@ def report(
         recipe = read_recipe(formula, data, capture(eval_env), rows, start, link, cov_struct)
         recipe, main_tau = recipe.against(treatment, reference), read_main_tau(formula, tau)
         trial, arms = recipe.trial, find_arms(recipe.trial, treatment)
+        if recipe.options.quantity.is_probability and any(abs(limit) >= 1 for limit in limits):
+            raise ValueError(
+                f"thresholds has {listing(limits)}, but a threshold is a proportion. For percentage points, pass "
+                f"thresholds={[limit / 100 for limit in limits]}."
+            )
         covariates = {name: (trial.columns[name], np.ones(len(trial), bool)) for name in trial.columns}
         factors, described = _read_columns(trial, subgroups), _read_columns(trial, baseline)
         used = _read_columns(trial, by) | described | factors | covariates

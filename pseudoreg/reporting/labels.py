@@ -43,12 +43,17 @@ class Labels:
                 if key in outcome and trial.outcome.cause_labels:
                     labels.causes |= {cause: str(name) for cause, name in text.items()}
                 labels.add_levels(str(key), text, shown)
+            elif key in (trial.outcome.cause_labels or []) and key not in [*shown, *outcome]:
+                if key in shown[treatment]:
+                    raise ValueError(
+                        f"labels names {show(key)}, which is both a cause and a level of {treatment!r}. Say which, by "
+                        f"the key ({outcome[-1]!r}, {show(key)}) or ({treatment!r}, {show(key)})."
+                    )
+                labels.causes[key] = str(text)
             elif key in columns:
                 labels.columns[str(key)] = str(text)
             elif key == _ENDPOINT:
                 labels.endpoint = str(text)
-            elif key in (trial.outcome.cause_labels or []) and key not in shown[treatment]:
-                labels.causes[key] = str(text)
             else:
                 for column in _owners(key, trial, treatment, shown, columns):
                     labels.levels[column, key] = str(text)

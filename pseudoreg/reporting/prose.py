@@ -35,8 +35,12 @@ def result(material: Material) -> list[Block]:
     arms, quantity, frames = material.words.arms, material.quantity, [t.frame for t in material.differences.values()]
     unit = quantity.unit("difference", material.request.unit or "time units")
     period = quantity.period(material.time(material.request.tau))
-    joint = "simultaneous " if material.request.comparisons.adjust == "max_t" else ""
-    adjusted = f", after adjustment for {_covariates(material)}" if material.analysis.is_adjusted else ""
+    joint, steps = simultaneous(material), []
+    if weights := _weights(material):
+        steps.append(f"weighting by {weights}")
+    if material.analysis.is_adjusted:
+        steps.append(f"adjustment for {_covariates(material)}")
+    adjusted = f", after {' and '.join(steps)}" if steps else ""
 
     def number(value: float) -> str:
         return number_text(value, material.digits)
@@ -80,8 +84,15 @@ def _verdict(material: Material, row: pd.Series) -> str:
     return f" {claim} at the margin of {material.amount(margin)} {outcome} (one-sided {p_equals(row['p_margin'])})."
 
 
+def simultaneous(material: Material) -> str:
+    return "simultaneous " if material.request.comparisons.adjust == "max_t" else ""
+
+
 def adjustment_note(material: Material) -> str:
-    return f"Adjusted for {_covariates(material)}." if material.analysis.is_adjusted else "Not adjusted for covariates."
+    weights = _weights(material)
+    if material.analysis.is_adjusted:
+        return f"Adjusted for {_covariates(material)}" + (f", and weighted by {weights}." if weights else ".")
+    return f"Weighted by {weights}, with no other adjustment." if weights else "Not adjusted for covariates."
 
 
 def methods(material: Material) -> list[Block]:
@@ -194,6 +205,11 @@ def _covariates(material: Material) -> str:
     return _in_a_list(
         [material.words.labels.column(name) for name in material.trial.columns if name != material.treatment]
     )
+
+
+def _weights(material: Material) -> str | None:
+    name = material.trial.weights_name
+    return name and material.words.labels.column(name)
 
 
 def _in_a_list(items: Sequence[str]) -> str:

@@ -175,7 +175,8 @@ def power(
     edge, chosen, prior = threshold if margin else 0.0, read_methods(methods), read_effect_prior(effect_prior)
     sizes = [check_count("n", size, 2) for size in as_list("n", n)]
     spread = None if assurance is None else Distribution(assurance, "assurance")
-    with keep_cautions() as about_priors:
+    with keep_cautions() as about_units:
+        _warn_if_beyond_range(threshold, judged._quantity, read_tau(tau))
         if prior:
             chosen = with_prior(chosen, prior)
             warn_of_units(prior, "A", judged, judged._link, read_tau(tau))
@@ -220,7 +221,7 @@ def power(
         notes.append("A failed fit counts as no success.")
     if prior:
         notes.append(f"The Bayesian GMM's prior on the effect is {prior.describe()}.")
-    notes += [*others.notes, *study.notes[1:], *as_notes(about_priors, cautions)]
+    notes += [*others.notes, *study.notes[1:], *as_notes(about_units, cautions)]
     drift, title = others.drift_table(records, judged, edge), f"Power at {describe_tau(own, tau)}"
     results = PowerResults(frame, target, study, title, notes, true_effect, drift=drift, centre=others.centre)
     if drift:
@@ -256,6 +257,21 @@ def _describe_effect(records: pd.DataFrame, tau: float, quantity: Quantity) -> s
         return f"The true difference in {difference}, is {_figures(records['truth'].max())}."
     mean = _figures(records["estimate"].mean())
     return f"The scenario gives no true difference in {difference}. The mean estimate is {mean}."
+
+
+def _warn_if_beyond_range(threshold: float, quantity: Quantity, tau: float) -> None:
+    maximum = quantity.maximum(np.array([tau]))[0]
+    if abs(threshold) < maximum:
+        return
+    remedy = "Give it in the unit of the times."
+    if quantity.is_probability:
+        remedy = f"For percentage points, pass threshold={threshold / 100:g}."
+    warn(
+        InferenceWarning(
+            f"threshold={threshold:g} is beyond any difference in {quantity.name}, which is under {maximum:g}, so it "
+            f"asks nothing of the data. {remedy}"
+        )
+    )
 
 
 def _warn_if_harmful(records: pd.DataFrame, sign: int) -> None:

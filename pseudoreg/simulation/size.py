@@ -123,6 +123,8 @@ def sample_size(
     if not is_known:
         notes.append(f"The scenario gives no true effect, so it is estimated, with a standard error of {error:.2g}.")
     given = {"model": model, "start": start, "alpha": alpha, "threshold": margin, "target": power}
+    if margin * quantity.benefit > 0:  # `power` holds only a posterior to a threshold on the side of benefit
+        given |= {"methods": "gmm", "probability": 1 - alpha / 2}
     notes.append(f"Confirm it by simulation: {_confirmation(scenario, n, tau, given)}")
     return SampleSize(row | figures, f"Sample size for power {power:g} at τ = {tau:g}", notes + as_notes(cautions))
 
@@ -201,8 +203,8 @@ def _warn_of_approximation(recipe: Recipe, n: int, units: int, tau: float, bias:
 
 
 def _confirmation(scenario: ScenarioOption, n: int, tau: float, options: dict[str, str | float | Model]) -> str:
-    defaults = {"model": "A", "start": 0, "alpha": 0.05, "threshold": 0, "target": 0.8}
-    changed = {name: value for name, value in options.items() if value != defaults[name]}
+    defaults = {"model": "A", "start": 0, "alpha": 0.05, "threshold": 0, "target": 0.8, "probability": 0.975}
+    changed = {name: value for name, value in options.items() if value != defaults.get(name)}
     arguments = [repr(scenario) if isinstance(scenario, str | int) else "scenario", f"n={n}", f"tau={tau:.10g}"]
     arguments += [f"{name}={'model' if isinstance(value, Model) else repr(value)}" for name, value in changed.items()]
     return f"pr.simulation.power({', '.join(arguments)})"

@@ -143,3 +143,24 @@ def test_an_effect_is_never_borrowed_the_wrong_way_round(model):
         pr.prior_sensitivity(model, "hormon", priors=priors, **FIXED)
     frame = pr.prior_sensitivity(model, "hormon", priors=priors, reference="yes", **FIXED).frame
     assert_allclose(frame["estimate"], -model.fit().params.iloc[1], atol=0.1 * frame["se"].max())
+
+
+@pytest.mark.slow
+def test_a_table_of_ratios_says_that_its_priors_are_for_the_difference(model):
+    options = {"scale": "ratio", "draws": 2000, **FIXED}
+    sensitivity = pr.prior_sensitivity(model, "hormon", priors={"sceptical": stats.norm(0, 100)}, **options)
+    tipping = pr.tipping_point(model, "hormon", earlier=(150, 60), vague_sd=900, **options)
+    for table in (sensitivity, tipping):
+        assert any("for the difference in RMST, not for the ratio" in note for note in table.notes)
+
+
+@pytest.mark.slow
+def test_a_table_borrowed_for_another_pair_of_the_same_arms_is_warned_of(gbsg):
+    gbsg["arm"] = np.array(["a", "b", "c"])[gbsg.index % 3]
+    formula = "Surv(rfstime, status) ~ arm"
+    prior = pr.borrowed_prior(pr.rmst(formula, gbsg.query("arm != 'b'"), tau=1825).fit().treatment_effect("arm"))
+    model = pr.rmst(formula, gbsg, tau=1825)
+    assert "Warning" not in str(model.fit_bayes(effect_prior={"arm": {"c": prior}}, **FIXED).summary())
+    with pytest.warns(pr.PriorConflictWarning, match="'arm: b vs a' is borrowed from another comparison, c vs a"):
+        fit = model.fit_bayes(effect_prior={"arm": prior}, **FIXED)
+    assert any("another comparison" in note for note in fit.treatment_effect("arm").notes)

@@ -1,5 +1,7 @@
 """The table of subgroups against models written out by hand, and the baseline table against fractions."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,3 +99,16 @@ def test_an_arm_may_have_the_name_of_a_column_of_the_baseline_table(name):
     table = pr.baseline_table(data, "age", treatment="arm", weights="w")
     assert table.frame["smd"].iloc[1] == pytest.approx(2 / 0.5**0.5)
     assert table.as_text().splitlines()[2].split()[:3] == ["a", name, "SMD"]
+
+
+@pytest.mark.parametrize("terms", ["arm", "arm + age"])
+def test_the_advice_on_censoring_works_for_a_grouped_series(trial, terms):
+    lost = (trial["age"] > 60) & (trial.index % 3 > 0)
+    trial.loc[lost, ["time", "event"]] = np.transpose([trial["time"][lost].clip(upper=1) / 2, np.zeros(lost.sum())])
+    formula, older = f"Surv(time, event) ~ {terms}", pd.cut(trial["age"], [0, 60, 100])
+    with pytest.warns(pr.CensoringWarning) as raised:
+        pr.subgroup_effects(pr.rmst(formula, trial, tau=2), "arm", by=older)
+    censoring, column = re.search(r'censoring="(.*)"\. First add .* \'(.*)\'', str(raised[-1].message)).groups()
+    assert column == "age group"
+    mended = pr.rmst(formula, trial.assign(**{column: older}), tau=2, censoring=censoring)
+    assert pr.subgroup_effects(mended, "arm", by=older).frame["estimate"].notna().all()

@@ -176,3 +176,14 @@ def test_nothing_calls_a_probability_a_time(trial, tmp_path, options):
     page = re.sub(r'src="data:[^"]*"', "", path.read_text("utf-8"))
     assert "percentage points" in page
     assert not re.search("RMST|restricted mean|time lost|[0-9] years (longer|shorter|more|less)", page, re.IGNORECASE)
+
+
+def test_an_effect_from_common_slopes_says_so(trial):
+    def effect(**options):
+        return pr.survival("Surv(time, event) ~ arm", trial, **options).fit().treatment_effect("arm", tau=1)
+
+    common, own = effect(tau=[1, 3]), effect(tau=[1, 3], common_slopes=False)
+    assert "with common slopes" in common.title
+    assert any("common_slopes=False" in note for note in common.notes)
+    assert "slopes" not in own.as_text()
+    assert_allclose(own.frame["estimate"], effect(tau=1).frame["estimate"])

@@ -9,6 +9,7 @@ import docx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import pseudoreg as pr
 
@@ -106,3 +107,52 @@ def test_a_notebook_and_help_show_something_useful(trial):
     assert "z&lt;b&gt;" in fit._repr_html_()
     assert "10 of 200 rows" in fit.get_prediction()._repr_html_()
     assert "rmst(formula" in pydoc.render_doc(pr.rmst, renderer=pydoc.plaintext)
+
+
+def report_text(model, folder, **options):
+    return text_of(pr.report(model, path=folder / "r.html", seed=1, **options))
+
+
+def test_a_label_that_fits_both_a_cause_and_an_arm_must_say_which(trial, tmp_path):
+    trial["status"] = trial["event"] * (1 + trial.index % 2)
+    model = pr.survival("Surv(time, status) ~ A", trial, tau=3, cause=1)
+    options = {"treatment": "A", "sections": ["result"]}
+    with pytest.raises(ValueError, match=r"by the key \('status', 1\) or \('A', 1\)"):
+        report_text(model, tmp_path, labels={1: "relapse"}, **options)
+    text = report_text(model, tmp_path, labels={("status", 1): "relapse", ("A", 1): "drug"}, **options)
+    assert "in the drug group" in text
+    assert "incidence of relapse" in text
+
+
+def test_an_unused_column_does_not_take_the_label_of_a_cause(trial, tmp_path):
+    trial["status"] = np.array(["censored", "death", "other"])[trial["event"] * (1 + trial.index % 2)]
+    model = pr.rmst("Surv(time, status) ~ arm", trial.assign(death=0), tau=3, cause="death")
+    assert "early death" in report_text(
+        model, tmp_path, treatment="arm", sections=["result"], labels={"death": "early death"}
+    )
+
+
+def test_the_main_result_says_that_it_is_weighted(trial, tmp_path):
+    model = pr.rmst("Surv(time, event) ~ arm", trial, tau=3, weights="age")
+    text = report_text(model, tmp_path, treatment="arm", sections=["result", "effects"], labels={"age": "Age"})
+    assert "after weighting by Age" in text
+    assert text.count("Weighted by Age") == 3
+    assert "Not adjusted" not in text
+
+
+def test_a_threshold_in_per_cent_gets_advice_in_the_reports_own_option(trial, tmp_path):
+    with pytest.raises(ValueError, match=r"pass thresholds=\[0.05\]"):
+        report_text(pr.survival("Surv(time, event) ~ arm", trial, tau=3), tmp_path, treatment="arm", thresholds=[5])
+
+
+@pytest.mark.slow
+def test_the_verdict_stands_with_its_prior_and_every_arms_prior_is_stated(trial, tmp_path):
+    trial["arm"] = np.array(["a", "b", "c"])[trial.index % 3]
+    model = pr.rmst("Surv(time, event) ~ arm", trial, tau=3)
+    options = {"reference": "c", "margin": -0.3, "adjust": "max_t", "effect_prior": {"arm": {"a": stats.norm(0, 0.5)}}}
+    text = report_text(model, tmp_path, treatment="arm", sections=["effects", "posterior", "methods"], **options)
+    verdicts = text[text.index("Table 2") : text.index("Figure 1")]
+    for words in ("simultaneous 95% credible", "max-t", "a vs c ~ norm(0, 0.5)"):
+        assert words in verdicts
+    assert re.search(r"arm: c vs a\s*follows from the others", text)
+    assert re.findall(r"The prior of the effect \((.*?)\)", text) == ["a vs c", "b vs c"]

@@ -100,3 +100,21 @@ def test_a_prior_gets_a_drift_table_unasked_and_a_wrong_unit_is_warned_of():
         sim.power(MEDIANS, effect_prior=stats.norm(70, 30), effects=[], **settings)
     with pytest.raises(ValueError, match="effects has 70.*unit"):
         sim.power(MEDIANS, effects=[70], **settings)
+
+
+@pytest.mark.parametrize(("quantity", "remedy"), [("survival", "threshold=-0.1"), ("rmst", "unit of the times")])
+def test_power_warns_of_a_margin_that_no_effect_could_miss(quantity, remedy):
+    options = {"model": sim.Model("A", quantity=quantity), "methods": "gee", "replicates": 2, "n_jobs": 1}
+    with pytest.warns(pr.InferenceWarning, match=remedy):
+        table = sim.power(MEDIANS, n=100, tau=3, threshold=-10, seed=1, **options)
+    assert any(remedy in note for note in table.notes)
+
+
+@pytest.mark.slow
+def test_the_confirming_call_tests_a_margin_of_superiority():
+    scenario = replace(MEDIANS, experimental=sim.Weibull(shape=1, scale=12))
+    with pytest.warns(pr.InferenceWarning, match="side of benefit"):
+        size = sim.sample_size(scenario, tau=3, margin=0.2)
+    call = next(note for note in size.notes if note.startswith("Confirm")).partition(": ")[2]
+    table = eval(f"{call[:-1]}, replicates=100, seed=1, n_jobs=1)", {"pr": pr, "scenario": scenario})
+    assert table.frame["power"].iloc[0] == pytest.approx(0.8, abs=4 * (0.8 * 0.2 / 100) ** 0.5)

@@ -98,12 +98,18 @@ def _side_by_side(material: Material, tables: Mapping[str, Table], scale: Scale,
         if "pvalue" in table.frame:
             columns[name, "pvalue"] = table.frame["pvalue"].tolist()
     frame = pd.DataFrame(columns, material.relabelled(tables["GEE"].frame).index)
-    notes = [prose.adjustment_note(material), *([_ABBREVIATIONS] if len(tables) > 1 else [])]
-    # The margin has a table of its own, and the note on the GEE fit's limits covers the posterior's.
-    elsewhere = ("The margin", "The limits hold") + (() if scale == "difference" else ("Global test",))
-    plain = [note for table in tables.values() for note in table.notes if not isinstance(note, Caution)]
-    notes += material.notes(note for note in plain if not note.startswith(elsewhere))
+    notes = _table_notes(material, tables, with_global_test=scale == "difference")
+    if len(tables) > 1:
+        notes.insert(1, _ABBREVIATIONS)
     return journal_table(frame, caption, notes + material.cautions(tables))
+
+
+def _table_notes(material: Material, tables: Mapping[str, Table], with_global_test: bool) -> list[str]:
+    """What the figures depend on: the covariates, the weights, any multiplicity and any prior."""
+    # The margin has a table of its own, and the note on the GEE fit's limits covers the posterior's.
+    elsewhere = ("The margin", "The limits hold") + (() if with_global_test else ("Global test",))
+    plain = [note for table in tables.values() for note in table.notes if not isinstance(note, Caution)]
+    return [prose.adjustment_note(material), *material.notes(note for note in plain if not note.startswith(elsewhere))]
 
 
 def _against_margin(material: Material, margin: float) -> list[Block]:
@@ -113,7 +119,9 @@ def _against_margin(material: Material, margin: float) -> list[Block]:
     caption = f"Difference in {material.subject}, {material.versus}, against the margin of {material.amount(margin)}"
     notes = [f"GEE's verdict needs a one-sided p below {material.analysis.alpha / 2:g}."]
     if material.bayes is not None:
-        notes.append(f"The posterior's needs its whole {material.level} credible interval to lie {side} the margin.")
+        interval = f"{prose.simultaneous(material)}{material.level} credible interval"
+        notes.append(f"The posterior's needs its whole {interval} to lie {side} the margin.")
+    notes += _table_notes(material, material.differences, with_global_test=False)
     cautions, stacked = material.cautions(material.differences), pd.concat(frames)
     stacked.attrs = frames["GEE"].attrs
     return [
