@@ -19,7 +19,8 @@ from pseudoreg.data.reading import all_weights
 from pseudoreg.data.trial import Sample, Trial
 from pseudoreg.equations.links import read_link
 from pseudoreg.equations.units import Units
-from pseudoreg.exceptions import keep_cautions
+from pseudoreg.exceptions import keep_cautions, warn
+from pseudoreg.models.cautions import few_clusters_for_curves
 from pseudoreg.models.estimates import NormalEstimates
 from pseudoreg.models.interface import OneTauModel
 from pseudoreg.output.canvas import Panels, add_caption
@@ -89,6 +90,8 @@ def every_cause(trial: Trial, arms: Grouping, tau: float, alpha: float) -> Compe
     with keep_cautions() as cautions:
         cautions_of_data = trial.cautions_at(taus[0], [arms])
         frame = _by_cause_and_arm(trial, arms, taus, alpha)
+        for warning in few_clusters_for_curves(trial.groups):
+            warn(warning)
     return CompetingRisks(frame, trial, arms, taus[0], alpha, as_notes(cautions_of_data, cautions))
 
 

@@ -13,6 +13,8 @@ from pseudoreg.data.columns import complete_columns, encode_levels, to_numbers
 from pseudoreg.data.frames import as_frame, get_column
 from pseudoreg.data.labels import is_temporal, warn_of_doubtful_labels
 from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.repeats import warn_of_stacked_endpoints
+from pseudoreg.data.source import Source
 from pseudoreg.exceptions import keep_cautions
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.cells import DASH, label_text, number_text, row_label
@@ -70,6 +72,7 @@ def baseline_table(
         arms, variables = Grouping.of(cases.columns), {}
         if not 2 <= len(arms.levels) <= MOST_COUNTED_LEVELS:
             raise ValueError(f"{treatment!r} has the values {listing(arms.levels)}. Name a column of two or more arms.")
+        warn_of_stacked_endpoints(Source(frame.drop(columns=treatment, errors="ignore"), cases.rows, is_pandas=True))
         for name in names:
             plain, present, _ = complete_columns({name: get_column(frame, name).iloc[cases.rows]})
             warn_of_doubtful_labels(name, plain[name])

@@ -17,6 +17,8 @@ from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Cause, Grouping, read_tau
 from pseudoreg.data.reading import read_formula
+from pseudoreg.exceptions import warn
+from pseudoreg.models.cautions import few_clusters_for_curves
 from pseudoreg.models.description import has_percent_coefficients
 from pseudoreg.models.interface import details
 from pseudoreg.models.results import AnyResults, PseudoResults
@@ -81,7 +83,10 @@ def kaplan_meier(
         marked = probability(trial.outcome.cause)
     check_start(marked, np.array([tau]))
     trial = trial.at(np.array([tau]), including_tau=marked.is_probability)
-    cautions = as_notes(trial.cautions_at(tau, [arms]))
+    of_bands = few_clusters_for_curves(trial.groups) if bands else []
+    for warning in of_bands:
+        warn(warning)
+    cautions = as_notes(trial.cautions_at(tau, [arms]), map(str, of_bands))
     between = check_choice("shade", shade, ("area", "difference")) == "difference"
     curves = ArmCurve.by_arm(trial, arms, check_alpha(alpha))
     figure = survival_figure(curves, marked, arms, tau, time_unit, ax, bands=bands, between=between)

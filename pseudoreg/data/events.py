@@ -21,6 +21,7 @@ _Cause: TypeAlias = Cause | EveryCause | None
 _NOT_NEGATED = "(?<!un)(?<!non)(?<!not)(?<!not_)(?<!non_)"
 _CDISC_FLAG = re.compile(f"{_NOT_NEGATED}cnsr(?!_?d[tyae])", re.IGNORECASE)  # not its date, day or description
 _NAMED_FOR_CENSORING = re.compile(f"{_NOT_NEGATED}cens(or|(?![a-z]))")
+_SAYS_CENSORED = re.compile(f"{_NOT_NEGATED}censored")
 _FLAG_WORDS = dict.fromkeys(["0", "n", "no", "false"], 0) | dict.fromkeys(["1", "2", "3", "y", "yes", "true"], 1)
 
 
@@ -97,8 +98,29 @@ def _check_censoring_flags(event: Array, names: Names, cause: _Cause, sources: M
         flag = _as_cdisc_flag(name, values)
         if flag is not None:
             _check_cdisc_flag(event, names, cause, name, values, taken_as_it_is)
+        elif (flag := _as_plain_flag(name, values)) is not None:
+            if np.array_equal(event, flag):
+                unflagged = np.asarray(values)[~flag].tolist()[:1] or [False]
+                warn(
+                    DataWarning(
+                        f"{name!r} is named for censoring, but the {flag.sum():,} patients that it flags are taken as "
+                        f"events. Use {names.advice(name, f'== {show(unflagged[0])}')}; or, if it does flag the "
+                        "events, rename it."
+                    )
+                )
         elif taken_as_it_is:
             _warn_if_named_for_censoring(name, names, event)
+
+
+def _as_plain_flag(name: str, values: Column) -> Array | None:
+    """A column such as is_censored, of yes and no or of True and False. Unlike 0 and 1, those have one reading."""
+    if not _SAYS_CENSORED.search(name.lower()) or values.dtype.kind in "fiu":
+        return None
+    codes, labels = encode_levels(values)
+    words = [str(label).strip().lower() for label in labels]
+    if not all(word in _FLAG_WORDS and word.isalpha() for word in words):
+        return None
+    return np.array([_FLAG_WORDS[word] for word in words], bool)[codes]
 
 
 def _as_cdisc_flag(name: str, values: Column) -> Array | None:

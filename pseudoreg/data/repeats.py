@@ -17,9 +17,10 @@ from pseudoreg.support.types import Array
 _NUMBERED = "(id|ident|identifier|no|nr|num|number|code|key)"
 _PATIENT = re.compile(
     f"id|mrn|(u|unique)?(subj|subject|patient|participant|person){_NUMBERED}?n?|id(subject|patient|pat|no|num|nr)"
-    f"|(pat|pt|person|individual|record|case|sub){_NUMBERED}|pid|rand(id|no|num)"
+    f"|(pat|pt|person|individual|record|case|sub){_NUMBERED}|pid|uid|rand(id|no|num)"
 )
 _SITE = re.compile(f"(site|study|trial|centre|center|inst|hospital){_NUMBERED}?")
+_UNIQUE = "usubjid"  # CDISC's is unique over sites and studies, which its SUBJID need not be
 _ENDPOINT = re.compile("paramcd|param|paramn")
 
 
@@ -31,9 +32,22 @@ def warn_of_repeated_patients(source: Source, modelled: Collection[str], groups:
             if _warn_of_endpoints(source, name, values, groups):
                 return
     identifiers = list(_columns_like(source, _PATIENT))
-    # CDISC's USUBJID is unique over sites and studies, which its SUBJID need not be.
-    for name, values in [pair for pair in identifiers if pair[0].lower() == "usubjid"] or identifiers:
+    for name, values in [pair for pair in identifiers if pair[0].lower() == _UNIQUE] or identifiers:
         if _warn_of_identifier(source, name, values, groups):
+            return
+
+
+def warn_of_stacked_endpoints(source: Source) -> None:
+    """For a description of the rows, which has no subset= of its own."""
+    for name, values in _columns_like(source, _ENDPOINT):
+        levels = encode_levels(to_plain(values[~is_missing(values)]))[1]
+        if len(levels) > 1:
+            warn(
+                DataWarning(
+                    f"The rows hold {len(levels)} endpoints, {name} = {listing(levels)}, so a patient counts once for "
+                    "each. Keep the rows of one."
+                )
+            )
             return
 
 
@@ -41,8 +55,7 @@ def repeated_patients(source: Source) -> Grouping | None:
     """The patients, if a column that is named as their identifier repeats."""
     for name, values in _columns_like(source, _PATIENT):
         codes, labels = pd.factorize(values, use_na_sentinel=False)
-        sites = [pd.factorize(column)[0] for _, column in _columns_like(source, _SITE)]
-        if len(labels) > 2 and (_repeats(codes, *sites) & ~is_missing(values)).any():
+        if len(labels) > 2 and (_repeats(codes, *_sites(source, name)) & ~is_missing(values)).any():
             return Grouping(name, codes, list(labels))
     return None
 
@@ -85,8 +98,7 @@ def _warn_of_identifier(source: Source, name: str, values: pd.Series, groups: Gr
         return False
     if groups is not None and (_repeats(codes) == _repeats(codes, groups.codes[known])).all():
         return False  # each patient's rows lie in one cluster
-    sites = [pd.factorize(column)[0][known] for _, column in _columns_like(source, _SITE)]
-    repeated = _repeats(codes, *sites)  # numbering may start again at each site
+    repeated = _repeats(codes, *(site[known] for site in _sites(source, name)))
     if not repeated.any():
         return False
     problem = f"{name!r} repeats in {repeated.sum():,} of the {len(values):,} rows"
@@ -99,6 +111,13 @@ def _warn_of_identifier(source: Source, name: str, values: pd.Series, groups: Gr
     example = show(labels[codes[repeated][0]])
     warn(DataWarning(f"{problem} (such as {example}){rest}"), anonymous=problem + rest)
     return True
+
+
+def _sites(source: Source, identifier: str) -> list[Array]:
+    """The codes of the sites and studies, in each of which this identifier's numbering may start again."""
+    if identifier.lower() == _UNIQUE:
+        return []
+    return [pd.factorize(column)[0] for _, column in _columns_like(source, _SITE)]
 
 
 def _repeats(*codes: Array) -> Array:

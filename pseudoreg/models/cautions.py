@@ -1,5 +1,6 @@
 """When there are too few clusters for an analysis. The limits come from `examples/validate_designs.py`."""
 
+from pseudoreg.data.outcome import Grouping
 from pseudoreg.exceptions import FewClustersWarning, PseudoregWarning
 from pseudoreg.models.covariance import Sandwich
 from pseudoreg.models.overview import TrialOverview
@@ -18,6 +19,18 @@ def few_clusters_for_posterior(overview: TrialOverview, weighting: Weighting) ->
     fault = "narrow" if weighting == "fixed" else "wide"
     advice = f"the intervals of weighting={weighting!r} are too {fault}. Use fit_bayes(weighting='bias_reduced')."
     return _few_clusters(overview, "corrected" if weighting == "bias_reduced" else weighting, advice)
+
+
+def few_clusters_for_curves(groups: Grouping | None) -> list[PseudoregWarning]:
+    """For each arm's own curve, whose variance has no correction."""
+    if groups is None or len(groups.levels) >= _LEAST_CLUSTERS["uncorrected"]:
+        return []
+    return [
+        FewClustersWarning(
+            f"With only {len(groups.levels)} clusters, these intervals are too narrow. For corrected ones, fit the "
+            "model of survival() or rmst() with fit(cov_type='bias_reduced')."
+        )
+    ]
 
 
 def switch_for_few_clusters(overview: TrialOverview) -> str:

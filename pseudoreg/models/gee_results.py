@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults, t_test_multi
+from statsmodels.stats.contrast import MultiCompResult, t_test_multi
 
 from pseudoreg.data.hypotheses import linear_combinations
 from pseudoreg.equations.satterthwaite import Satterthwaite
@@ -16,6 +16,7 @@ from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.covariance import COV_TYPES, Sandwich
 from pseudoreg.models.estimates import NormalEstimates
 from pseudoreg.models.horizon import SeparateSlopes
+from pseudoreg.models.hypothesis_results import ContrastResults, WaldTestResults
 from pseudoreg.models.joint_test import hotelling, wald_statistic
 from pseudoreg.models.permutation import PermutationTest, permutation_test
 from pseudoreg.models.results import PseudoResults
@@ -98,8 +99,8 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
             "df_denom": departure.df if self._satterthwaite else self.df_resid_inference,
         }
         if self.use_t if check_flag("use_t", use_t) is None else use_t:
-            return ContrastResults(t=departure.statistic, **shared)
-        return ContrastResults(statistic=departure.statistic, distribution="norm", **shared)
+            return ContrastResults(t=departure.statistic, **shared)._noting(self._cautions)
+        return ContrastResults(statistic=departure.statistic, distribution="norm", **shared)._noting(self._cautions)
 
     def wald_test(
         self,
@@ -125,8 +126,10 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         statistic = float(statistic) if scalar else np.full((1, 1), statistic)
         if self.use_t if check_flag("use_f", use_f) is None else use_f:
             shrinkage, df_denom = self._f_distribution(departure, rank)
-            return ContrastResults(F=shrinkage * statistic / df, df_denom=df_denom, df_num=df)
-        return ContrastResults(chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,))
+            return ContrastResults(F=shrinkage * statistic / df, df_denom=df_denom, df_num=df)._noting(self._cautions)
+        return ContrastResults(
+            chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
+        )._noting(self._cautions)
 
     def wald_test_terms(
         self,

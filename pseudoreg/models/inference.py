@@ -41,7 +41,7 @@ class Inference(Generic[_Estimates]):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence limits, or equal-tailed credible limits, in the columns 0 and 1."""
-        return pd.DataFrame(self._estimates.limits(alpha), self._names)
+        return with_cautions(pd.DataFrame(self._estimates.limits(alpha), self._names), self._cautions)
 
     def summary_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The coefficients, with the columns ``estimate``, ``se``, ``lower``, ``upper`` and the fit's own."""
@@ -93,7 +93,7 @@ class Inference(Generic[_Estimates]):
         estimates, labels = self._combine(expression)
         with keep_cautions() as cautions:
             frame = effect_frame(self._shown(estimates, exponentiate), alpha, labels)
-        notes = self._method_notes() + as_notes(self._cautions, cautions)
+        notes = design_notes(self._regression) + self._method_notes() + as_notes(self._cautions, cautions)
         return self._coefficient_table(frame, notes, alpha, exponentiate)
 
     def treatment_effect(

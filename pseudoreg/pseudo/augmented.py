@@ -89,9 +89,12 @@ class _Cells:
     losses: Array  # (cells, τ): the mean loss of an event there
     later: Array  # the share of a cell's events that come after a censoring in it
     censoring: Array  # the baseline cumulative hazard of censoring at each cell's start, and at the last end
+    final_losses: Array  # Q at the last end, for each τ
 
     @classmethod
-    def of(cls, censoring: Stratum, events: Sequence[Stratum], quantity: Quantity, taus: Array) -> "_Cells":
+    def of(
+        cls, order: TimeOrder, censoring: Stratum, events: Sequence[Stratum], quantity: Quantity, taus: Array
+    ) -> "_Cells":
         kinds = [censoring.sets.times, np.sort(np.concatenate([model.sets.times for model in events]))]
         if sum(map(len, kinds)) > _MOST_EXACT:
             kinds = [times[:: 1 + len(times) // _CUTS] for times in kinds] + [np.linspace(0, taus.max(), _CUTS)]
@@ -109,13 +112,25 @@ class _Cells:
         own_ends = ends[np.searchsorted(ends, times)]
         ahead = sum(_cumulative(m, own_ends, "right") - _cumulative(m, times, "right") for m in events)
         later = mean_by_cell(censoring, np.asarray(ahead)) / np.maximum(sum(hazards), np.finfo(float).tiny)
-        return cls(ends, hazards, losses, later, np.r_[0, _cumulative(censoring, ends, "right")])
+        at_starts = np.r_[0, _cumulative(censoring, ends, "right")]
+        return cls(ends, hazards, losses, later, at_starts, _final_losses(order, quantity, taus))
+
+
+def _final_losses(order: TimeOrder, quantity: Quantity, taus: Array) -> Array:
+    """Those who survive to τ lose nothing. But if everyone's follow-up ends sooner, in an event, no one does survive.
+
+    A Cox curve never quite reaches 0, so what is left of it falls at that last event, as Kaplan-Meier's does.
+    """
+    last = order.time == order.time[-1]
+    if len(order.late) or not order.ended[last].all():
+        return np.zeros(len(taus))
+    return np.array([np.mean(quantity.loss(order.time[last], tau) * order.counted[last]) for tau in taus])
 
 
 def _stratum_losses(
     order: TimeOrder, times: Array, censoring: Stratum, events: Sequence[Stratum], quantity: Quantity, taus: Array
 ) -> Array:
-    cells = _Cells.of(censoring, events, quantity, taus)
+    cells = _Cells.of(order, censoring, events, quantity, taus)
     own_cell = np.searchsorted(cells.ends, times)
     inverse_g = np.exp(censoring.risks * _cumulative(censoring, times, "left"))  # 1 / G(V−)
     censored, values = np.zeros(len(times), bool), np.zeros((len(taus), len(times)))
@@ -135,9 +150,9 @@ def _augmentation(
 ) -> Array:
     """All of y but a known loss's own term, with its sign turned, for patients in order of time.
 
-    It works back from τ, where Q is 0: at a cell's start, Q is the loss within it plus what its survivors expect.
+    It works back from τ: at a cell's start, Q is the loss within it plus what its survivors expect.
     """
-    expected = np.zeros((cells.losses.shape[1], len(own_cell)))  # Q at the end of the cell in hand
+    expected = np.outer(cells.final_losses, np.ones(len(own_cell)))  # Q at the end of the cell in hand
     total = np.zeros(expected.shape)
     firsts = np.searchsorted(own_cell, np.arange(len(cells.ends) + 1))
     # 1/G is needed only while a patient is at risk. Later it can overflow, under administrative censoring.

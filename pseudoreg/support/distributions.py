@@ -22,12 +22,18 @@ def quantiles(distribution: SciPyDistribution, levels: Array) -> Array:
 
 
 def masses(distribution: SciPyDistribution, values: Array) -> Array:
-    """The probability of each value. The newer continuous distributions have a pmf too, which is zero."""
+    """The probability of each value."""
     return np.asarray(distribution.pmf(values)) if hasattr(distribution, "pmf") else np.zeros(np.shape(values))
 
 
 def is_discrete(distribution: SciPyDistribution) -> bool:
-    return hasattr(distribution, "pmf") and bool(masses(distribution, quantiles(distribution, np.array(0.5))) > 0)
+    """The newer distributions all have both a pmf and a pdf. A truncated or transformed one's pmf never returns."""
+    if not hasattr(distribution, "pmf"):
+        return False
+    median = quantiles(distribution, np.array(0.5))
+    if hasattr(distribution, "pdf") and np.isfinite(distribution.pdf(median)):
+        return False
+    return bool(masses(distribution, median) > 0)
 
 
 def dumps(value: object) -> bytes:

@@ -289,3 +289,27 @@ def test_a_censoring_day_is_no_flag(trial):
 def test_a_recoding_that_keeps_one_cause(pbc):
     with pytest.warns(pr.DataWarning, match="to one kind of event"):
         pr.rmst("Surv(time, status * (status == 2)) ~ age", pbc, tau=3000, cause=2)
+
+
+@pytest.mark.parametrize("site", [{"STUDYID": "extension"}, {"SITEID": 2}])
+def test_usubjid_does_not_start_again_in_another_study(trial, site):
+    once = trial.assign(USUBJID=trial.index.map("U{}".format), STUDYID="parent", SITEID=1)
+    with pytest.warns(pr.DataWarning, match="'USUBJID' repeats in 200"):
+        pr.rmst("Surv(time, event) ~ A", pd.concat([once, once.assign(**site)]), tau=3)
+
+
+def test_the_baseline_table_warns_of_stacked_endpoints(trial):
+    stacked = pd.concat([trial.assign(PARAMCD=code) for code in ("OS", "PFS")])
+    with pytest.warns(pr.DataWarning, match="2 endpoints"):
+        assert "2 endpoints" in pr.baseline_table(stacked, "age", treatment="arm").notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("values", "event"), [(["yes", "no"], "== 'yes'"), ([True, False], "== True"), ([True, False], "")]
+)
+def test_a_plain_flag_of_censoring_is_not_taken_for_the_event(trial, values, event):
+    trial["is_censored"] = np.array(values)[trial["event"]]
+    with pytest.warns(pr.DataWarning, match="named for censoring") as raised:
+        pr.rmst(f"Surv(time, is_censored {event}) ~ A", trial, tau=3)
+    advice = re.search(r"Use (Surv\(.*\));", str(raised[0].message))[1]
+    assert_allclose(pr.rmst(f"{advice} ~ A", trial, tau=3).endog, pr.rmst("Surv(time, event) ~ A", trial, tau=3).endog)

@@ -145,3 +145,23 @@ def test_reports_in_threads_leave_warnings_working(trial, tmp_path):
 def test_a_file_with_the_old_wrong_pseudo_values_says_so():
     fit = pr.load(Path(__file__).parents[1] / "stored" / "results-1" / "past_last_event.pickle")
     assert "Fit the model again" in words(str(fit.summary()))
+
+
+def test_hypothesis_tests_and_limits_carry_the_fits_cautions(trial):
+    with pytest.warns(pr.FewClustersWarning):
+        fit = pr.rmst("Surv(time, event) ~ A", trial, tau=3, groups=trial.index % 8).fit()
+    for test in (fit.t_test("A"), fit.wald_test("A"), fit.wald_test_terms()):
+        assert "Warning: With only 8 clusters" in str(test)
+    for frame in (fit.t_test("A").summary_frame(), fit.conf_int()):
+        assert "8 clusters" in frame.attrs["cautions"][0]
+
+
+@pytest.mark.slow
+def test_each_arms_own_curve_warns_of_few_clusters(trial):
+    trial["status"] = trial["event"] * (1 + trial.index % 2)
+    options = {"tau": 3, "treatment": "arm", "groups": trial.index % 8}
+    with pytest.warns(pr.FewClustersWarning):
+        assert "8 clusters" in pr.competing_risks("Surv(time, status) ~ arm", trial, **options).notes[-1]
+    with pytest.warns(pr.FewClustersWarning):
+        pr.plots.kaplan_meier("Surv(time, event) ~ arm", trial, bands=True, **options)
+    pr.plots.kaplan_meier("Surv(time, event) ~ arm", trial, **options)  # without bands, nothing is wrong

@@ -157,3 +157,21 @@ def test_bad_terms(trial, censoring, message):
 def test_its_columns_decide_the_complete_cases_too(trial):
     with pytest.warns(pr.MissingDataWarning, match="'Z1' \\(1\\)"):
         assert pr.rmst("Surv(time, event) ~ A", trial.assign(Z1=trial["Z1"].shift()), tau=4, censoring="Z1").nobs == 199
+
+
+@pytest.mark.filterwarnings("ignore::pseudoreg.PseudoregWarning")  # the last patients' weights are large
+@pytest.mark.parametrize("strata", [None, "A"])
+def test_nothing_changes_once_everyone_has_had_an_event(trial, strata):
+    trial.loc[trial["time"] == trial["time"].max(), "time"] -= (
+        np.arange((trial["time"] == trial["time"].max()).sum()) / 99
+    )
+    trial.loc[trial.groupby("A")["time"].idxmax(), "event"] = 1
+    trial["status"], end = trial["event"] * (1 + trial.index % 2), trial["time"].max()
+
+    def values(tau, event="event", **options):
+        return pr.rmst(f"Surv(time, {event}) ~ A", trial, tau=tau, censoring="Z1", strata=strata, **options).endog
+
+    assert_allclose(values(100 * end), values(end), atol=1e-8)
+    # Each further year is lost to one cause or the other.
+    more = [values(end + 2, "status", cause=k) - values(end + 1, "status", cause=k) for k in (1, 2)]
+    assert sum(more).mean() == pytest.approx(1, abs=0.01)

@@ -178,3 +178,17 @@ def test_a_model_is_built_once_for_all_its_methods():
         return len(calls)
 
     assert count(["gee", Method("gee", label="HC3", cov_type="HC3"), "zucker", "tian"]) == count("gee")
+
+
+@pytest.mark.parametrize(
+    ("newer", "older"),
+    [(stats.truncate(stats.Normal(), -1, 2), stats.truncnorm(-1, 2)), (stats.abs(stats.Normal()), stats.halfnorm())],
+)
+def test_a_truncated_or_transformed_distribution_serves_as_its_older_twin_does(trial, newer, older):
+    def true_effect(distribution):
+        return replace(scenario("1"), covariates={"z": distribution}, log_hazard_ratios={"z": 0.5}).true_effect(3)
+
+    assert true_effect(newer) == pytest.approx(true_effect(older), rel=1e-6)
+    model = pr.rmst("Surv(time, event) ~ A", trial, tau=3)
+    fits = [model.fit_bayes(prior={"A": prior}, seed=1) for prior in (newer, older)]
+    assert fits[0].params["A"] == pytest.approx(fits[1].params["A"], abs=6 * fits[0].diagnostics.loc["A", "mcse"])

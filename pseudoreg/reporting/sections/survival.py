@@ -13,7 +13,9 @@ from pseudoreg.analysis.figures import survival_figure
 from pseudoreg.data.arms import comparison_label
 from pseudoreg.data.outcome import cause_words
 from pseudoreg.exceptions import UndefinedFitError, collect_warnings
+from pseudoreg.models.cautions import few_clusters_for_curves
 from pseudoreg.models.estimates import NormalEstimates, effect_frame
+from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.cells import DASH, interval_text, p_equals
 from pseudoreg.output.percent import with_unit
 from pseudoreg.output.survival_plot import draw_stacked_incidence
@@ -154,4 +156,5 @@ def _notes(material: Material) -> list[str]:
         notes.append(f"Estimates, but not counts, are weighted by {trial.weights_name}.")
     if trial.censoring is not None:
         notes.append("The main analysis's model of censoring is not used here.")
+    notes += as_notes(map(str, few_clusters_for_curves(trial.groups)))
     return material.notes(notes) + material.cautions()
