@@ -128,7 +128,7 @@ def _against_margin(material: Material, margin: float) -> list[Block]:
         journal_table(pd.concat(tests, axis=1), caption, notes + cautions, {"prob": f"P({side} the margin)"}),
         Picture.of(
             figures.forest(Table(stacked, title=material.axis)),
-            f"{caption}, with {material.level} intervals.",
+            f"{caption}, with {prose.simultaneous(material)}{material.level} intervals.",
             cautions,
         ),
     ]
