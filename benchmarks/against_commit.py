@@ -37,9 +37,8 @@ def seconds_of_study(turn):
 
     name = SCENARIOS[turn % len(SCENARIOS)]
     options = {"n": [50, 100, 200, 500], "tau": TAU, "models": models_of(name), "methods": PAPER_METHODS}
-    return timed(lambda: pr.simulation.run_study(name, replicates=10, seed=turn, n_jobs=1, progress=False, **options))[
-        0
-    ]
+    options |= {"replicates": 10, "seed": turn, "n_jobs": 1, "progress": False}
+    return timed(lambda: pr.simulation.run_study(name, **options))[0]
 
 
 TASKS = {  # each with its number of turns

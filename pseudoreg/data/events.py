@@ -99,15 +99,7 @@ def _check_censoring_flags(event: Array, names: Names, cause: _Cause, sources: M
         if flag is not None:
             _check_cdisc_flag(event, names, cause, name, values, taken_as_it_is)
         elif (flag := _as_plain_flag(name, values)) is not None:
-            if np.array_equal(event, flag):
-                unflagged = np.asarray(values)[~flag].tolist()[:1] or [False]
-                warn(
-                    DataWarning(
-                        f"{name!r} is named for censoring, but the {flag.sum():,} patients that it flags are taken as "
-                        f"events. Use {names.advice(name, f'== {show(unflagged[0])}')}; or, if it does flag the "
-                        "events, rename it."
-                    )
-                )
+            _check_plain_flag(event, names, name, values, flag)
         elif taken_as_it_is:
             _warn_if_named_for_censoring(name, names, event)
 
@@ -121,6 +113,15 @@ def _as_plain_flag(name: str, values: Column) -> Array | None:
     if not all(word in _FLAG_WORDS and word.isalpha() for word in words):
         return None
     return np.array([_FLAG_WORDS[word] for word in words], bool)[codes]
+
+
+def _check_plain_flag(event: Array, names: Names, name: str, values: Column, flag: Array) -> None:
+    if not np.array_equal(event, flag):
+        return
+    unflagged = np.asarray(values)[~flag].tolist()[:1] or [False]
+    problem = f"{name!r} is named for censoring, but the {flag.sum():,} patients that it flags are taken as events."
+    advice = names.advice(name, f"== {show(unflagged[0])}")
+    warn(DataWarning(f"{problem} Use {advice}; or, if it does flag the events, rename it."))
 
 
 def _as_cdisc_flag(name: str, values: Column) -> Array | None:

@@ -12,25 +12,24 @@ _LEAST_CLUSTERS = {"uncorrected": 51, "fixed": 50, "continuous": 20, "corrected"
 def few_clusters_for_gee(overview: TrialOverview, sandwich: Sandwich) -> list[PseudoregWarning]:
     corrected = sandwich.df is not None and sandwich.cov_type not in ("robust", "HC0", "HC1")
     advice = "these intervals are too narrow. Use fit(cov_type='bias_reduced')."
-    return _few_clusters(overview, "corrected" if corrected else "uncorrected", advice)
+    inference = "corrected" if corrected else "uncorrected"
+    return _few_clusters(overview.units, inference, advice) if overview.groups else []
 
 
 def few_clusters_for_posterior(overview: TrialOverview, weighting: Weighting) -> list[PseudoregWarning]:
     fault = "narrow" if weighting == "fixed" else "wide"
     advice = f"the intervals of weighting={weighting!r} are too {fault}. Use fit_bayes(weighting='bias_reduced')."
-    return _few_clusters(overview, "corrected" if weighting == "bias_reduced" else weighting, advice)
+    inference = "corrected" if weighting == "bias_reduced" else weighting
+    return _few_clusters(overview.units, inference, advice) if overview.groups else []
 
 
 def few_clusters_for_curves(groups: Grouping | None) -> list[PseudoregWarning]:
     """For each arm's own curve, whose variance has no correction."""
-    if groups is None or len(groups.levels) >= _LEAST_CLUSTERS["uncorrected"]:
-        return []
-    return [
-        FewClustersWarning(
-            f"With only {len(groups.levels)} clusters, these intervals are too narrow. For corrected ones, fit the "
-            "model of survival() or rmst() with fit(cov_type='bias_reduced')."
-        )
-    ]
+    advice = (
+        "these intervals are too narrow. For corrected ones, fit the model of survival() or rmst() with "
+        "fit(cov_type='bias_reduced')."
+    )
+    return _few_clusters(len(groups.levels), "uncorrected", advice) if groups else []
 
 
 def switch_for_few_clusters(overview: TrialOverview) -> str:
@@ -43,9 +42,9 @@ def switch_for_few_clusters(overview: TrialOverview) -> str:
     )
 
 
-def _few_clusters(overview: TrialOverview, inference: str, advice: str) -> list[PseudoregWarning]:
-    if not overview.groups or overview.units >= _LEAST_CLUSTERS[inference]:
+def _few_clusters(count: int, inference: str, advice: str) -> list[PseudoregWarning]:
+    if count >= _LEAST_CLUSTERS[inference]:
         return []
     if inference == "corrected":
         advice = "even corrected intervals are unreliable. Test the treatment with fit().permutation_test()."
-    return [FewClustersWarning(f"With only {overview.units} clusters, {advice}")]
+    return [FewClustersWarning(f"With only {count} clusters, {advice}")]

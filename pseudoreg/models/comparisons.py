@@ -44,12 +44,8 @@ class Comparisons:
         if scale == "ratio" and self.margin <= 0:
             example = 0.9 if quantity.more_is_better else 1.1
             raise ValueError(f"margin={self.margin:g} is not a ratio. Give the ratio at the edge, such as {example}.")
-        if scale != "ratio" and abs(self.margin) >= maximum:
-            remedy = f"For percentage points, pass margin={self.margin / 100:g}." if quantity.is_probability else ""
-            raise ValueError(
-                f"margin={self.margin:g} is beyond any difference in {quantity.name}, which is under {maximum:g}. "
-                + (remedy or "Give it in the unit of the times.")
-            )
+        if scale != "ratio" and (problem := beyond_range("margin", self.margin, quantity, maximum)):
+            raise ValueError(problem)
         if quantity.benefit * (self.margin - (scale == "ratio")) > 0:
             mirrored = 1 / self.margin if scale == "ratio" else -self.margin
             warn(
@@ -105,3 +101,14 @@ class Comparisons:
 
 
 AGAINST_REFERENCE = Comparisons()
+
+
+def beyond_range(option: str, value: float, quantity: Quantity, maximum: float, consequence: str = "") -> str | None:
+    """What is wrong with a margin or a threshold that no difference can reach, if this is one."""
+    if abs(value) < maximum:
+        return None
+    remedy = "Give it in the unit of the times."
+    if quantity.is_probability:
+        remedy = f"For percentage points, pass {option}={value / 100:g}."
+    problem = f"{option}={value:g} is beyond any difference in {quantity.name}, which is under {maximum:g}"
+    return f"{problem}{consequence}. {remedy}"

@@ -99,8 +99,8 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
             "df_denom": departure.df if self._satterthwaite else self.df_resid_inference,
         }
         if self.use_t if check_flag("use_t", use_t) is None else use_t:
-            return ContrastResults(t=departure.statistic, **shared)._noting(self._cautions)
-        return ContrastResults(statistic=departure.statistic, distribution="norm", **shared)._noting(self._cautions)
+            return ContrastResults(self._cautions, t=departure.statistic, **shared)
+        return ContrastResults(self._cautions, statistic=departure.statistic, distribution="norm", **shared)
 
     def wald_test(
         self,
@@ -126,10 +126,10 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         statistic = float(statistic) if scalar else np.full((1, 1), statistic)
         if self.use_t if check_flag("use_f", use_f) is None else use_f:
             shrinkage, df_denom = self._f_distribution(departure, rank)
-            return ContrastResults(F=shrinkage * statistic / df, df_denom=df_denom, df_num=df)._noting(self._cautions)
+            return ContrastResults(self._cautions, F=shrinkage * statistic / df, df_denom=df_denom, df_num=df)
         return ContrastResults(
-            chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
-        )._noting(self._cautions)
+            self._cautions, chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
+        )
 
     def wald_test_terms(
         self,

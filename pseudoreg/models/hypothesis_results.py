@@ -1,7 +1,6 @@
 """statsmodels' results of hypothesis tests, with the fit's cautions printed under them."""
 
 from collections.abc import Sequence
-from typing import Self
 
 import pandas as pd
 from statsmodels.stats import contrast
@@ -10,11 +9,9 @@ from pseudoreg.output.cautions import as_notes, cautions_of, with_cautions
 
 
 class ContrastResults(contrast.ContrastResults):
-    _cautions: Sequence[str] = ()
-
-    def _noting(self, cautions: Sequence[str]) -> Self:
+    def __init__(self, cautions: Sequence[str], **figures: object) -> None:
+        super().__init__(**figures)
         self._cautions = cautions
-        return self
 
     def summary_frame(self, xname: Sequence[str] | None = None, alpha: float = 0.05) -> pd.DataFrame:
         return with_cautions(super().summary_frame(xname, alpha), self._cautions)

@@ -15,6 +15,7 @@ from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.equations.links import IDENTITY
 from pseudoreg.exceptions import InferenceWarning, keep_cautions, warn
+from pseudoreg.models.comparisons import beyond_range
 from pseudoreg.output.canvas import Panels, add_caption
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.chance_plots import draw_drift, draw_power
@@ -261,17 +262,8 @@ def _describe_effect(records: pd.DataFrame, tau: float, quantity: Quantity) -> s
 
 def _warn_if_beyond_range(threshold: float, quantity: Quantity, tau: float) -> None:
     maximum = quantity.maximum(np.array([tau]))[0]
-    if abs(threshold) < maximum:
-        return
-    remedy = "Give it in the unit of the times."
-    if quantity.is_probability:
-        remedy = f"For percentage points, pass threshold={threshold / 100:g}."
-    warn(
-        InferenceWarning(
-            f"threshold={threshold:g} is beyond any difference in {quantity.name}, which is under {maximum:g}, so it "
-            f"asks nothing of the data. {remedy}"
-        )
-    )
+    if problem := beyond_range("threshold", threshold, quantity, maximum, ", so it asks nothing of the data"):
+        warn(InferenceWarning(problem))
 
 
 def _warn_if_harmful(records: pd.DataFrame, sign: int) -> None:

@@ -165,7 +165,7 @@ def _fit(
     tau = plan.tau if own_taus is None else float(np.max(own_taus))
     frame = effect("A", by=model.by, above=above, below=below, alpha=plan.alpha).frame
     records = []
-    keys, table = frame.index.tolist(), _rows_of(frame)
+    keys, table = frame.index.tolist(), frame.to_dict("records")
     check_direction([key[-1] if model.by else key for key in keys])
     for key in dict.fromkeys(keys):
         rows = [row for own, row in zip(keys, table, strict=True) if own == key]
@@ -179,15 +179,11 @@ def _fit(
         band = {"width": float((upper - lower).mean()), "covered": _covers(lower, upper, true)}
         records.append(_judge(target, rows[-1], true[-1]) | band)
     for expression, value in model.contrasts.items():
-        records.append(_judge(expression, _rows_of(fit.contrast(expression, alpha=plan.alpha).frame)[0], value))
+        row = fit.contrast(expression, alpha=plan.alpha).frame.to_dict("records")[0]
+        records.append(_judge(expression, row, value))
     if isinstance(fit, BayesGMMResults):
         return [record | {"switched": bool(posterior_details(fit).posterior.switch)} for record in records]
     return records
-
-
-def _rows_of(frame: pd.DataFrame) -> list[dict[str, float]]:
-    columns = frame.columns.tolist()
-    return [dict(zip(columns, row, strict=True)) for row in frame.to_numpy().tolist()]
 
 
 def check_direction(comparisons: list[str]) -> None:
