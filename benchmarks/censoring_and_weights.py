@@ -1,4 +1,4 @@
-"""What weights, delayed entry, the model of censoring and its check cost, each against the plain GEE fit.
+"""What weights, a link, delayed entry, the model of censoring and its check cost, each against the plain GEE fit.
 
 It also measures the error of the grid on which large trials' augmented pseudo-values are computed.
 """
@@ -40,6 +40,8 @@ def costs(n, rounds):
         "plain": lambda: fit(data),
         "plain, without the check": lambda: without_check(data),
         "weights": lambda: fit(data, weights="weight"),
+        "propensity": lambda: fit(data, treatment="A", propensity="Z1 + Z2"),
+        "log link, with its effect": lambda: fit(data, link="log").treatment_effect("A"),
         "entry": lambda: fit(data, "entry, time, event"),
         "censoring": lambda: fit(data, censoring="A + Z1"),
     }
@@ -56,7 +58,7 @@ def grid_error(n, seed):
     """The largest change in a coefficient, in standard errors, against every distinct time as a cell."""
     data = trial(n, seed)
     on_grid = fit(data, censoring="A + Z1")
-    with mock.patch.object(augmented, "_MOST_EXACT", n):
+    with mock.patch.object(augmented, "_CUTS", n):
         exact = fit(data, censoring="A + Z1")
     return {"n": n, "seed": seed, "error": (abs(on_grid.params - exact.params) / exact.bse).max()}
 

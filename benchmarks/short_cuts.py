@@ -13,7 +13,7 @@ from scipy import stats
 import pseudoreg as pr
 from pseudoreg.bayes import likelihood
 from pseudoreg.comparators import zhang_yin_dirichlet, zucker_cox
-from pseudoreg.models import standardise
+from pseudoreg.models import standardised_draws
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
 NEVER = 10**9
@@ -73,7 +73,7 @@ def posterior(model, weighting, seed):
 def effect(model, seed):
     fit = model.fit_bayes(draws=2000, seed=seed, progress=False)
     found = fit.treatment_effect("A").frame
-    with mock.patch.object(standardise, "MOST_EXACT_ROWS", NEVER):
+    with mock.patch.object(standardised_draws, "MOST_EXACT_ROWS", NEVER):
         return largest_change(found, fit.treatment_effect("A").frame)
 
 

@@ -152,6 +152,31 @@ def censoring():
     return table("censoring", ["design", "term", "model", "method"], **PERFORMANCE, warned=("Warned, %", "{:.1f}"))
 
 
+def coverage():
+    return table("coverage", ["design", "method"], truth=("True value", "{:.3f}"), **PERFORMANCE)
+
+
+def options():
+    fitted = read("options").query("not refused")
+    sets = {"Every combination": fitted}
+    sets |= {f"With {name}": fitted[fitted[name].fillna(False).astype(bool)] for name in fitted.columns[2:8]}
+    sets["With a link"] = fitted.query("link != 'identity'")
+    rows = {
+        name: [
+            f"{len(rows):,}",
+            f"{rows['ratio'].mean():.3f}",
+            f"{rows['ratio'].std():.3f}",
+            f"{rows.query('not warned')['error'].mean():.2f}",
+            f"{rows.query('not warned')['error'].std():.2f}",
+            f"{rows['posterior_spread'].mean():.3f}",
+            str(rows["faults"].notna().sum()),
+        ]
+        for name, rows in sets.items()
+    }
+    headings = ["Count", "SE ratio, mean", "SD", "Error in SE, mean", "SD ", "Posterior SD over SE", "Out of limits"]
+    return pr.Table(pd.DataFrame.from_dict(rows, "index", columns=headings))
+
+
 def sample_size():
     return table(
         "sample_size", ["scenario", "model"], n=("n", "{}"), power=("Power", "{:.3f}"), mcse=("Its SE", "{:.3f}")

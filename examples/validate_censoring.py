@@ -1,4 +1,4 @@
-"""Measure bias and coverage under dependent censoring, confounding and delayed entry, in trials of 500 patients.
+"""Measure bias and coverage under censoring that depends on covariates, in trials of 500 patients.
 
     python examples/validate_censoring.py            # rewrites docs/results
     python examples/validate_censoring.py --quick    # a few replicates; prints only
@@ -12,9 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-import pseudoreg as pr
 from pseudoreg.simulation import CustomScenario, Method, Model, run_study
 
 RESULTS = Path(__file__).resolve().parent.parent / "docs" / "results"
@@ -24,7 +22,7 @@ TAU, PATIENTS = 5, 500
 def population(design, n, rng):
     """Patients with their true event times."""
     risk, year = rng.normal(size=n), rng.integers(6, size=n)
-    arm = rng.random(n) < (special.expit(0.8 * risk) if design == "confounding" else 0.5)
+    arm = rng.random(n) < 0.5
     time = 5 * (rng.exponential(size=n) * np.exp(0.4 * arm - 0.7 * risk)) ** 0.8
     if design == "low risk":  # log-normal, so that the hazards are not proportional
         time = np.exp(1.2 + 0.3 * arm - 0.6 * risk + 0.8 * rng.normal(size=n))
@@ -34,47 +32,35 @@ def population(design, n, rng):
 
 
 def observed(design, n, rng):
-    if design == "delayed entry":  # a fifth enter at 0, and those who die before their entry are never seen
-        data = population(design, 3 * n, rng)
-        data["entry"] = rng.uniform(0, 3, 3 * n) * (rng.random(3 * n) > 0.2)
-        data = data[data["true_time"] > data["entry"]].head(n)
-        end = data["entry"] + rng.exponential(10, n)
-    else:
-        data = population(design, n, rng)
-        log_rate = {"arm and risk": 0.8 * data["A"] + 0.7 * data["risk"], "low risk": -0.8 * data["risk"]}
-        end = rng.exponential(size=n) / (0.12 * np.exp(log_rate.get(design, 0)))
-        if design == "year":  # six years of entry, and the study ends two years later
-            end = np.minimum(3 * end, 8 - data["year"] - rng.random(n))
-    data = data.assign(time=np.minimum(data["true_time"], end), event=(data["true_time"] <= end).astype(int))
-    if design == "confounding":
-        data["weight"] = pr.propensity_weights("A ~ risk", data)
-    return data
+    data = population(design, n, rng)
+    log_rate = {"arm and risk": 0.8 * data["A"] + 0.7 * data["risk"], "low risk": -0.8 * data["risk"]}
+    end = rng.exponential(size=n) / (0.12 * np.exp(log_rate.get(design, 0)))
+    if design == "year":  # six years of entry, and the study ends two years later
+        end = np.minimum(3 * end, 8 - data["year"] - rng.random(n))
+    return data.assign(time=np.minimum(data["true_time"], end), event=(data["true_time"] <= end).astype(int))
 
 
 def truth(design, columns):
-    data = population("independent" if design == "confounding" else design, 4_000_000, np.random.default_rng(0))
+    data = population(design, 4_000_000, np.random.default_rng(0))
     matrix = np.column_stack([np.ones(len(data)), data[columns]])
     return dict(zip(columns, np.linalg.lstsq(matrix, np.minimum(data["true_time"], TAU))[0][1:].tolist(), strict=True))
 
 
-# The terms of the regression, the one that is judged, and the model that mends the ordinary one.
+# The terms of the regression, the one that is judged, and the options of the augmented model.
 DESIGNS = {
     "independent": ("A + risk", "A", {"censoring": "A + risk"}),
     "arm and risk": ("A + risk", "A", {"censoring": "A + risk"}),
     "low risk": ("A + risk", "risk", {"censoring": "A + risk"}),
     "year": ("A + year", "year", {"censoring": "year"}),
-    "confounding": ("A", "A", {"weights": "weight"}),
-    "delayed entry": ("A", "A", {}),
 }
 
 
 def study(design, replicates, checkpoints):
     terms, judged, options = DESIGNS[design]
     contrast = {judged: truth(design, terms.split(" + "))[judged]}
-    left = "Surv(entry, time, event)" if design == "delayed entry" else "Surv(time, event)"
     runs = {
         "ordinary": (Model(terms, contrasts=contrast), ["gee"]),
-        "mended": (Model(f"{left} ~ {terms}", contrasts=contrast, **options), ["gee", Method("gmm", draws=3000)]),
+        "augmented": (Model(terms, contrasts=contrast, **options), ["gee", Method("gmm", draws=3000)]),
     }
     for name, (model, methods) in runs.items():
         results = run_study(
@@ -99,7 +85,7 @@ def main():
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--checkpoint", type=Path, default=Path("checkpoints"))
     options = parser.parse_args()
-    replicates, checkpoints = (10, None) if options.quick else (4000, options.checkpoint)
+    replicates, checkpoints = (10, None) if options.quick else (2000, options.checkpoint)
     frame = pd.DataFrame(row for design in DESIGNS for row in study(design, replicates, checkpoints))
     print(frame.round(3).to_string(index=False))
     if not options.quick:

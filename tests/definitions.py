@@ -140,19 +140,20 @@ def augmented_values(time, status, value, tau, cause, for_censoring, for_event, 
         if kind.any():
             own, steps = cox_steps(time, kind, for_event, lambda moment: time >= moment, weights)
             hazard[:, np.searchsorted(moments, own)] = steps
-    survival = np.exp(-np.c_[np.zeros(len(time)), hazards.sum(axis=0).cumsum(axis=1)])
-    masses = -np.diff(survival) * hazards / hazards.sum(axis=0)
-    contributions = masses[0] * value(moments, True) + masses[1] * value(moments, False)
+    chances = hazards / np.maximum(hazards.sum(axis=0), 1)
 
     def expected(i, s):
-        ahead = contributions[i, moments > s].sum() + survival[i, -1] * value(np.inf, False)
-        return ahead / survival[i, np.count_nonzero(moments <= s)]
+        counted, other = chances[:, i, moments > s]
+        survival, later = np.r_[1, np.cumprod(1 - counted - other)], moments[moments > s]
+        return survival[:-1] @ (counted * value(later, True) + other * value(later, False)) + survival[-1] * value(
+            np.inf, False
+        )
 
     times, steps = cox_steps(time, censored, for_censoring, lambda s: (time > s) | ((time == s) & censored), weights)
     values = []
     for i in range(len(time)):
         before = times < min(time[i], tau)
-        inverse = np.exp(np.r_[0, steps[i, before].cumsum()])
+        inverse = 1 / np.r_[1, np.cumprod(1 - steps[i, before])]
         own = expected(i, time[i]) if censored[i] else value(time[i] if ended[i] else np.inf, counted[i])
         values.append(own * inverse[-1] - np.diff(inverse) @ [expected(i, s) for s in times[before]])
     return np.array(values)

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pseudoreg.analysis.request import read_main_tau, read_recipe
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.causes import EveryCause
@@ -21,15 +20,19 @@ from pseudoreg.equations.links import read_link
 from pseudoreg.equations.units import Units
 from pseudoreg.exceptions import keep_cautions, warn
 from pseudoreg.models.cautions import few_clusters_for_curves
+from pseudoreg.models.description import weight_notes
 from pseudoreg.models.estimates import NormalEstimates
 from pseudoreg.models.interface import OneTauModel
+from pseudoreg.models.request import read_main_tau, read_recipe
 from pseudoreg.output.canvas import Panels, add_caption
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.survival_plot import Stack, draw_stacked_incidence
 from pseudoreg.output.table import Table, limit_headers, table_cautions
+from pseudoreg.pseudo.cox_terms import cox_terms
 from pseudoreg.pseudo.life_table import LifeTable
+from pseudoreg.pseudo.nuisance import with_entry_term, with_propensity_term
 from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
 from pseudoreg.pseudo.values import pseudo_values
 from pseudoreg.support.options import suggests_options
@@ -48,7 +51,7 @@ def competing_risks(
     data: Data | None = None,
     *,
     tau: float | None = None,
-    treatment: str,
+    treatment: str | None = None,
     alpha: float = 0.05,
     censored: Level | Sequence[Level] | None = None,
     weights: str | Values | None = None,
@@ -66,7 +69,8 @@ def competing_risks(
         model that was built with ``cause``, which stands for the data, τ and its options.
     data, tau, censored, weights, groups, subset, missing, eval_env
         With a formula, as for `rmst`.
-    treatment : str
+    treatment : str, optional
+        By default, the model's.
     alpha : float
 
     Returns
@@ -114,8 +118,9 @@ class CompetingRisks(Table):
             f"The rows for {_EVENT_FREE.lower()} give the chance of being free of every cause at τ, and the mean time "
             "that is spent so.",
         ]
-        if trial.weights_name:
-            notes.append(f"All but the counts are weighted by {trial.weights_name}.")
+        if trial.weighted_by:
+            notes.append(f"All but the counts are weighted by {trial.weighted_by}.")
+        notes += weight_notes(trial)
         if trial.censoring:
             notes.append(f"The table, but not its plot, uses the model of censoring ({trial.censoring.text}).")
         headers = limit_headers(alpha) | {
@@ -144,9 +149,11 @@ def _by_cause_and_arm(trial: Trial, arms: Grouping, taus: Array, alpha: float) -
         outcome, parts = trial.outcome.for_cause(cause), {}
         for name, quantity in (("incidence", probability(cause)), ("time_lost", restricted_mean(cause))):
             sample = Sample(outcome, strata, weights, trial.censoring)
-            values = pseudo_values(sample, trial.regressors, quantity, taus).values
+            values, _, cox_models = pseudo_values(sample, trial.regressors, quantity, taus)
             means = values[:, 0] @ shares
-            errors = np.linalg.norm(units.sum((values - means) * shares), axis=0)
+            influence = (values - means) * shares + (cox_terms(cox_models, shares[:, None]) if cox_models else 0)
+            influence = with_propensity_term(trial, with_entry_term(outcome, strata, influence))
+            errors = np.linalg.norm(units.sum(influence), axis=0)
             parts[name] = _with_limits(means, errors, quantity, alpha)
         frame = pd.concat(parts, axis=1).set_axis(pd.Index(arms.levels, name=arms.name))
         counts = np.bincount(arms.codes, outcome.counted & (outcome.time <= taus[0])).astype(int)

@@ -7,19 +7,17 @@ import pandas as pd
 
 from pseudoreg.analysis.methods import METHODS, MethodName
 from pseudoreg.bayes.priors import read_prior
-from pseudoreg.comparators.two_arms import TwoArms
+from pseudoreg.comparators.two_arms import TwoArms, why_not
 from pseudoreg.data.arms import comparison_label, find_arms, find_two_arms, unadjusted
-from pseudoreg.data.outcome import Grouping
 from pseudoreg.exceptions import UndefinedFitError, keep_cautions, prefix_warnings
 from pseudoreg.models.bayes_results import BayesGMMResults
-from pseudoreg.models.description import design_notes
+from pseudoreg.models.description import design_notes, link_notes, weight_notes
 from pseudoreg.models.gee_results import PseudoGEEResults
 from pseudoreg.models.interface import OneTauModel, Recipe, details
 from pseudoreg.models.options import BayesOptions, GEEOptions
 from pseudoreg.output.cautions import as_notes, by_fit, cautions_of
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.table import table_cautions
-from pseudoreg.pseudo.quantities import RMST
 from pseudoreg.support.options import check_alpha, check_choice, resolve_seed
 from pseudoreg.support.types import Seed
 
@@ -30,14 +28,14 @@ class Analysis:
     """It builds each model and makes each fit once. Notes gather in it until a table takes them."""
 
     def __init__(
-        self, recipe: Recipe, treatment: str, gee: GEEOptions, bayes: BayesOptions, seed: Seed, alpha: float
+        self, recipe: Recipe, treatment: str | None, gee: GEEOptions, bayes: BayesOptions, seed: Seed, alpha: float
     ) -> None:
         self.recipe, self.gee_options, self.bayes_options = recipe, gee, bayes
         self.trial, self.quantity, self.link = recipe.trial, recipe.options.quantity, recipe.options.link
         with keep_cautions() as self._call_cautions:
             self.seed, self.alpha = resolve_seed(seed), check_alpha(alpha)
         self.arms = find_arms(self.trial, treatment)
-        self.is_adjusted = list(self.trial.columns) != [treatment]
+        self.is_adjusted = list(self.trial.columns) != [self.arms.name]
         self.notes: list[str] = []
         self._notes_on_fits: dict[str, list[str]] = {}  # each with the fits that it is about
         self._cautions_by_fit: dict[str, list[str]] = {}
@@ -96,7 +94,7 @@ class Analysis:
         label, fitted = self._label(method, tau, adjusted), details(fit)
         for note in fitted.method_notes:
             self._notes_on_fits.setdefault(note, []).append(label)
-        self.notes += design_notes(fitted.regression)
+        self.notes += link_notes(fitted.regression) + design_notes(fitted.regression)
         table = fit.treatment_effect(self.arms.name, alpha=self.alpha)
         self._cautions_by_fit[label] = table_cautions(table)
         return table.frame[_COLUMNS]
@@ -120,7 +118,8 @@ class Analysis:
         notes = [f"All rows use the same {len(self.trial)} patients; Bayesian rows give the posterior mean and SD."]
         notes += self.quantity.direction_notes
         if self.trial.outcome.weights is not None:
-            notes.append(f"Every row, adjusted or not, is weighted by {self.trial.weights_name}.")
+            notes.append(f"Every row, adjusted or not, is weighted by {self.trial.weighted_by}.")
+        self.notes += weight_notes(self.trial)
         notes += dict.fromkeys(self.notes)
         notes += [f"{'; '.join(labels)}: {note}" for note, labels in self._notes_on_fits.items()]
         shared = as_notes(self.trial.cautions, self._call_cautions)
@@ -167,25 +166,10 @@ class Analysis:
         return f"{name}, τ = {tau:.6g}"
 
     def _why_not(self, method: MethodName) -> str | None:
-        trial, info = self.trial, METHODS[method]
+        info = METHODS[method]
         if info.comparator is None:
             return None
-        if trial.outcome.cause is not None:
-            return "it does not handle competing risks"
-        if self.quantity != RMST():
-            return f"that comparator is not built for the {self.quantity.name}"
-        if trial.groups is not None:
-            return "it takes the patients to be independent, not clustered"
-        if trial.strata is not None and not _same_division(trial.strata, self.arms):
-            return f"it cannot let censoring depend on the strata ({trial.strata.name})"
-        if trial.censoring is not None:
-            return f"it cannot use the model of censoring ({trial.censoring.text})"
-        if trial.weights is not None and not info.takes_weights:
-            return "it does not take weights" if trial.outcome.entry is None else "it does not handle delayed entry"
-        if info.has_link and not self.link.is_linear:
+        reason = why_not(self.recipe, self.arms, info.takes_weights)
+        if reason is None and info.has_link and not self.link.is_linear:
             return "it is fitted with the identity link only"
-        return None
-
-
-def _same_division(first: Grouping, second: Grouping) -> bool:
-    return len(Grouping.crossing([first, second]).levels) == len(first.levels) == len(second.levels)
+        return reason

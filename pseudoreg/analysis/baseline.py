@@ -2,25 +2,30 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions, complete_cases
 from pseudoreg.data.columns import complete_columns, encode_levels, to_numbers
 from pseudoreg.data.frames import as_frame, get_column
 from pseudoreg.data.labels import is_temporal, warn_of_doubtful_labels
 from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.propensity import read_origin
 from pseudoreg.data.repeats import warn_of_stacked_endpoints
 from pseudoreg.data.source import Source
+from pseudoreg.data.trial import Trial
 from pseudoreg.exceptions import keep_cautions
+from pseudoreg.models.base import AnyModel
+from pseudoreg.models.request import read_trial
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.cells import DASH, label_text, number_text, row_label
 from pseudoreg.output.table import Table
 from pseudoreg.support.options import listing, suggests_options
-from pseudoreg.support.types import Array, Column, Data, Level, Values
+from pseudoreg.support.types import Array, Column, Columns, Data, Level, Values
 
 MEAN, MEDIAN, MISSING = "Mean (SD)", "Median (quartiles)", "Missing"
 _HEADERS = {"variable": "", "statistic": "", "smd": "SMD", "smd_weighted": "SMD, weighted"}
@@ -35,12 +40,19 @@ class _Row(NamedTuple):
     is_count: bool
 
 
+class _Patients(NamedTuple):
+    variables: dict[str, tuple[Column, Array]]  # each with a mask of the patients who have it
+    arms: Grouping
+    weights: Array | None
+    notes: list[str]
+
+
 @suggests_options
 def baseline_table(
-    data: Data,
-    columns: str | Sequence[str],
+    data: Data | AnyModel,
+    columns: Columns | None = None,
     *,
-    treatment: str,
+    treatment: str | None = None,
     weights: str | Values | None = None,
     median: str | Sequence[str] | None = None,
 ) -> Table:
@@ -48,9 +60,11 @@ def baseline_table(
 
     Parameters
     ----------
-    data : DataFrame or dict
+    data : DataFrame, dict or model
+        A model gives the patients that it analyses, with its treatment, its reference and its weights.
     columns : list of str
         Text, categories and whole numbers with up to five values are counted. Other numbers are averaged.
+        For a model, the default is the columns of its formula and of its propensity model.
     treatment : str
     weights : str or array_like, optional
         Add the same figures under these weights, as from `propensity_weights`.
@@ -63,23 +77,59 @@ def baseline_table(
     Table
         Its frame has a column of text for each arm, and the numbers ``smd`` and ``smd_weighted``.
     """
-    frame, names = as_frame(data), _listed(columns)
-    medians = None if median is None else _listed(median)
-    if unknown := [name for name in medians or [] if name not in names]:
-        raise ValueError(f"median names {listing(unknown)}, which is not in columns. Add it there, or leave it out.")
     with keep_cautions() as cautions:
-        cases = complete_cases(frame, {treatment: get_column(frame, treatment)}, DataOptions(weights=weights))
-        arms, variables = Grouping.of(cases.columns), {}
-        if not 2 <= len(arms.levels) <= MOST_COUNTED_LEVELS:
-            raise ValueError(f"{treatment!r} has the values {listing(arms.levels)}. Name a column of two or more arms.")
-        warn_of_stacked_endpoints(Source(frame.drop(columns=treatment, errors="ignore"), cases.rows, is_pandas=True))
-        for name in names:
-            plain, present, _ = complete_columns({name: get_column(frame, name).iloc[cases.rows]})
-            warn_of_doubtful_labels(name, plain[name])
-            variables[name] = plain[name], present
+        if hasattr(data, "fit") or hasattr(data, "summary"):
+            patients = _of_model(read_trial(cast(AnyModel, data)), columns, treatment, weights)
+        else:
+            patients = _of_frame(as_frame(data), columns, treatment, weights)
+    medians = None if median is None else _listed(median)
+    if unknown := [name for name in medians or [] if name not in patients.variables]:
+        raise ValueError(f"median names {listing(unknown)}, which is not in columns. Add it there, or leave it out.")
+    table = describe_arms(patients.variables, patients.arms, patients.weights, medians)
+    notes = table.notes + patients.notes + as_notes(cautions)
+    return Table(table.frame, title=table.title, notes=notes, headers=table.headers)
+
+
+def _of_model(trial: Trial, columns: Columns | None, treatment: str | None, weights: object) -> _Patients:
+    if weights is not None:
+        raise TypeError("The model holds its weights already. Leave out weights=.")
+    arms, everyone = find_arms(trial, treatment), np.ones(len(trial), bool)
+    variables = {name: (values, everyone) for name, values in trial.covariates.items() if name != arms.name}
+    if columns is not None:
+        variables = {name: (v, present) for name, v, present in map(trial.column_with_gaps, trial.listed(columns))}
+    if not variables:
+        raise ValueError("The model has no covariates. Name the columns to describe, as in columns=['age'].")
+    notes = [] if trial.population is None else [f"The weighted arms stand for {trial.population}."]
+    return _Patients(variables, arms, balancing_weights(trial), notes + as_notes(trial.cautions))
+
+
+def _of_frame(
+    frame: pd.DataFrame, columns: Columns | None, treatment: str | None, weights: str | Values | None
+) -> _Patients:
+    if columns is None or treatment is None:
+        raise TypeError("With a table of data, name the columns to describe and the treatment=. Or pass a model.")
+    cases = complete_cases(frame, {treatment: get_column(frame, treatment)}, DataOptions(weights=weights))
+    arms, variables = Grouping.of(cases.columns), {}
+    if not 2 <= len(arms.levels) <= MOST_COUNTED_LEVELS:
+        raise ValueError(f"{treatment!r} has the values {listing(arms.levels)}. Name a column of two or more arms.")
+    warn_of_stacked_endpoints(Source(frame.drop(columns=treatment, errors="ignore"), cases.rows, is_pandas=True))
+    for name in _listed(cast(Sequence[str], columns)):
+        plain, present, _ = complete_columns({name: get_column(frame, name).iloc[cases.rows]})
+        warn_of_doubtful_labels(name, plain[name])
+        variables[name] = plain[name], present
     given = np.ones(len(cases.rows)) if weights is not None and cases.weights is None else cases.weights
-    table = describe_arms(variables, arms, given, medians)
-    return Table(table.frame, title=table.title, notes=table.notes + as_notes(cautions), headers=table.headers)
+    _, population = read_origin(weights)
+    return _Patients(
+        variables, arms, given, [] if population is None else [f"The weighted arms stand for {population}."]
+    )
+
+
+def balancing_weights(trial: Trial) -> Array | None:
+    """Propensity weights balance the arms together with those of delayed entry, with which they were fitted."""
+    if trial.weighted_by is None:
+        return None
+    weights = trial.weights if trial.propensity else trial.outcome.weights
+    return np.ones(len(trial)) if weights is None else weights
 
 
 def describe_arms(

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 
 from pseudoreg.analysis.analysis import Analysis
 from pseudoreg.analysis.methods import METHODS, MethodName
-from pseudoreg.analysis.request import read_main_tau, read_recipe
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Cause
@@ -12,6 +11,7 @@ from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import keep_cautions
 from pseudoreg.models.interface import OneTauModel
 from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
+from pseudoreg.models.request import read_main_tau, read_recipe
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.support.options import suggests_options
 from pseudoreg.support.types import (
@@ -34,7 +34,7 @@ def compare_methods(
     data: Data | None = None,
     *,
     tau: float | None = None,
-    treatment: str,
+    treatment: str | None = None,
     methods: MethodName | Iterable[MethodName] | None = None,
     seed: Seed = None,
     alpha: float = 0.05,
@@ -67,7 +67,8 @@ def compare_methods(
         A model from `rmst` or `survival` stands for the formula, the data, τ and all its options.
     data, tau, eval_env, start, link, strata, groups, cov_struct, weights, censoring, cause, censored, subset, missing
         With a formula, as for `rmst`.
-    treatment : str
+    treatment : str, optional
+        By default, the model's.
     methods : list of str, optional
         Any of ``"kaplan_meier"``, ``"zucker"``, ``"tian"``, ``"zhang_yin"``, ``"gee"`` and ``"gmm"``. By
         default all; the first four need two arms.

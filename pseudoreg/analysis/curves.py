@@ -11,6 +11,7 @@ from pseudoreg.equations.units import Units
 from pseudoreg.models.estimates import NormalEstimates
 from pseudoreg.pseudo.curve_errors import incidence_band, incidence_limits, influences
 from pseudoreg.pseudo.life_table import LifeTable
+from pseudoreg.pseudo.nuisance import with_propensity_term
 from pseudoreg.support.types import Array
 
 
@@ -35,8 +36,7 @@ class ArmCurve:
     @cached_property
     def band(self) -> Array:
         """Of the incidence, after each of the table's times."""
-        clusters = self.trial.groups.codes[self.rows] if self.trial.groups else None
-        return incidence_band(self.outcome, self.table, clusters, self.alpha)
+        return incidence_band(self.table, lambda places: np.linalg.norm(self._root(places), axis=1), self.alpha)
 
     def median(self) -> tuple[float, float, float]:
         """With its limits: where the curve and its band reach a half (Brookmeyer and Crowley). NaN if never."""
@@ -47,15 +47,20 @@ class ArmCurve:
     def incidence_at(self, moments: Array) -> NormalEstimates:
         """NaN past the end of follow-up. The root has a column for each unit, so that arms can be compared."""
         places = np.searchsorted(self.table.times, moments, side="right") - 1
-        parts = np.zeros((len(self.trial), len(moments)))
-        parts[self.rows] = influences(self.outcome, self.table, np.maximum(places, 0)) * (places >= 0)
-        root = Units(len(self.trial), self.trial.groups.codes if self.trial.groups else None).sum(parts).T
+        root = self._root(np.maximum(places, 0)) * (places >= 0)[:, None]
         heights = np.r_[0, self.table.incidence][places + 1]
         return NormalEstimates(np.where(moments <= follow_up_limits(self.outcome)[0], heights, np.nan), root)
 
     def limits_at(self, moments: Array) -> Array:
         estimates = self.incidence_at(moments)
         return incidence_limits(estimates.value, estimates.se, self.alpha)
+
+    def _root(self, places: Array) -> Array:
+        """Each unit's influence on the incidence at some rows of the table, as (places, units)."""
+        parts = np.zeros((len(self.trial), len(places)))
+        parts[self.rows] = influences(self.outcome, self.table, places)
+        units = Units(len(self.trial), self.trial.groups.codes if self.trial.groups else None)
+        return units.sum(with_propensity_term(self.trial, parts)).T
 
 
 def _time_of_half(times: Array, heights: Array) -> float:

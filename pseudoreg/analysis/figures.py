@@ -15,12 +15,12 @@ from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.outcome import Cause, Grouping, read_tau
-from pseudoreg.data.reading import read_formula
+from pseudoreg.data.outcome import Cause, Grouping
 from pseudoreg.exceptions import warn
 from pseudoreg.models.cautions import few_clusters_for_curves
 from pseudoreg.models.description import has_percent_coefficients
-from pseudoreg.models.interface import details
+from pseudoreg.models.interface import OneTauModel, details
+from pseudoreg.models.request import read_main_tau, read_recipe
 from pseudoreg.models.results import AnyResults, PseudoResults
 from pseudoreg.output import line_plots
 from pseudoreg.output.canvas import Panels, add_caption
@@ -42,12 +42,12 @@ if TYPE_CHECKING:
 
 
 def kaplan_meier(
-    formula: str,
-    data: Data,
+    formula: str | OneTauModel,
+    data: Data | None = None,
     *,
-    tau: float,
-    treatment: str,
-    quantity: Literal["rmst", "survival"] = "rmst",
+    tau: float | None = None,
+    treatment: str | None = None,
+    quantity: Literal["rmst", "survival"] | None = None,
     start: float = 0,
     time_unit: str | None = None,
     bands: bool = False,
@@ -64,23 +64,22 @@ def kaplan_meier(
 ) -> Figure:
     """Each arm's Kaplan-Meier curve with its RMST shaded, above the numbers at risk.
 
+    A model stands for the formula, the data, τ, the treatment, the quantity and the weights. Its curves are not
+    adjusted for covariates, nor by its model of censoring.
+
     With `cause`, the curves are cumulative incidences and the areas are the time lost. With
     ``quantity="survival"`` the value at τ is marked, and no area is shaded. `bands` adds pointwise
     confidence bands, and ``shade="difference"`` hatches the area between each arm and the reference. The other
     arguments are those of `pseudoreg.rmst`; the plot shows the formula's complete cases. With `weights` the curves
     are weighted, and the numbers at risk still count patients.
     """
-    tau = read_tau(tau)
-    trial = read_formula(
-        formula,
-        data,
-        capture(eval_env),
-        DataOptions(groups=groups, weights=weights, cause=cause, censored=censored, subset=subset, missing=missing),
-    )
+    rows = DataOptions(groups=groups, weights=weights, cause=cause, censored=censored, subset=subset, missing=missing)
+    recipe, tau = read_recipe(formula, data, capture(eval_env), rows, start, None, None), read_main_tau(formula, tau)
+    trial, marked = recipe.trial, recipe.options.quantity
     arms = find_arms(trial, treatment)
-    marked = restricted_mean(trial.outcome.cause, start)
-    if check_choice("quantity", quantity, ("rmst", "survival")) == "survival":
-        marked = probability(trial.outcome.cause)
+    if quantity is not None:
+        is_survival = check_choice("quantity", quantity, ("rmst", "survival")) == "survival"
+        marked = probability(marked.cause) if is_survival else restricted_mean(marked.cause, marked.start)
     check_start(marked, np.array([tau]))
     trial = trial.at(np.array([tau]), including_tau=marked.is_probability)
     of_bands = few_clusters_for_curves(trial.groups) if bands else []
@@ -90,7 +89,10 @@ def kaplan_meier(
     between = check_choice("shade", shade, ("area", "difference")) == "difference"
     curves = ArmCurve.by_arm(trial, arms, check_alpha(alpha))
     figure = survival_figure(curves, marked, arms, tau, time_unit, ax, bands=bands, between=between)
-    return add_caption(figure, ax, cautions)
+    notes = [] if trial.population is None else [f"The weighted curves stand for {trial.population}."]
+    if trial.censoring is not None:
+        notes.append("The model of censoring is not used here.")
+    return add_caption(figure, ax, notes + cautions)
 
 
 def survival_figure(

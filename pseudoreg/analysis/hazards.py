@@ -7,16 +7,16 @@ from scipy import stats
 from statsmodels.duration.survfunc import survdiff
 
 from pseudoreg.data.arms import exog_without
-from pseudoreg.data.censoring_terms import Regressors
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LOG
 from pseudoreg.equations.units import Units
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.models.estimates import NormalEstimates
-from pseudoreg.pseudo.censoring_test import ScoreTest, score_tests
-from pseudoreg.pseudo.cox import RiskSets, Stratum, fit_cox
+from pseudoreg.pseudo.censoring_test import ScoreTest
+from pseudoreg.pseudo.cox import RiskSets, Stratum, fit_cox, in_order
 from pseudoreg.pseudo.life_table import LifeTable
+from pseudoreg.pseudo.nuisance import with_propensity_term
 from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.support.types import Array
 
@@ -28,16 +28,20 @@ class HazardRatios:
 
 
 def needs_robust_variance(trial: Trial) -> bool:
-    return trial.outcome.weights is not None or trial.groups is not None
+    return trial.outcome.weights is not None or trial.groups is not None or trial.propensity is not None
 
 
 def log_rank(trial: Trial, arms: Grouping) -> ScoreTest:
     """With weights, clusters or delayed entry, it is the score test of the Cox model."""
     if needs_robust_variance(trial) or trial.outcome.entry is not None:
-        indicators = _indicators(arms)
-        return score_tests([_risk_sets(trial)], Regressors(indicators, [arms.name] * len(indicators.T)), trial.groups)[
-            0
-        ]
+        sets, count = _risk_sets(trial), len(arms.levels) - 1
+        model = Stratum(sets, in_order(_indicators(arms), [sets])[0], np.zeros(count))
+        _, score, variance = model.derivatives()
+        if needs_robust_variance(trial):
+            by_unit = _by_unit(trial, model, model.score_residuals())
+            variance = by_unit @ by_unit.T
+        rank = int(np.linalg.matrix_rank(variance, 1e-9 * max(sets.totals.sum(), 1), hermitian=True))
+        return ScoreTest(arms.name, float(score @ np.linalg.pinv(variance, 1e-12, hermitian=True) @ score), rank)
     try:
         statistic, _ = survdiff(trial.outcome.time, trial.outcome.counted.astype(int), arms.codes)
     except np.linalg.LinAlgError:  # an arm has no one at risk at any event
@@ -81,8 +85,8 @@ def _test_of_proportion(trial: Trial, model: Stratum, variance: Array, count: in
 
 
 def _by_unit(trial: Trial, model: Stratum, residuals: Array) -> Array:
-    clusters = trial.groups.codes[model.sets.rows] if trial.groups else None
-    return Units(len(trial), clusters).sum(residuals.T).T
+    parts = with_propensity_term(trial, residuals.T[np.argsort(model.sets.rows)])
+    return Units(len(trial), trial.groups.codes if trial.groups else None).sum(parts).T
 
 
 def _risk_sets(trial: Trial) -> RiskSets:

@@ -52,7 +52,8 @@ def posterior(
     ----------
     results : BayesGMMResults, or the result of `comparators.zhang_yin`
     expression : str or list of str, optional
-        Coefficients or linear combinations. By default, every coefficient.
+        Coefficients or linear combinations. By default, the effect of the model's treatment; or, if it has none,
+        every coefficient.
     treatment, by : str, optional
         Show the standardised effect instead.
     scale : {"difference", "ratio"}
@@ -64,6 +65,7 @@ def posterior(
         One for each panel.
     """
     region = None if above is None and below is None else Region.read(above, below)
+    treatment = _treatment_shown(results, expression, treatment)
     with keep_cautions() as cautions:
         curves, label = drawn_curves(results, expression, treatment, by, time_unit, scale)
         if region and isinstance(results, BayesGMMResults) and treatment is not None:
@@ -92,8 +94,9 @@ def exceedance(
 ) -> Figure:
     """The posterior probability of exceeding each threshold, or with ``below=True`` of falling short of it.
 
-    The other arguments are those of `posterior`. Name an `expression` or a `treatment`.
+    The other arguments are those of `posterior`. Unless the model has a treatment, name that or an `expression`.
     """
+    treatment = _treatment_shown(results, expression, treatment)
     if isinstance(results, BayesGMMResults) and expression is None and treatment is None:
         raise ValueError("Say what to plot: a coefficient, as in exceedance(results, 'arm'), or treatment='arm'.")
     if not isinstance(below, bool):
@@ -140,6 +143,13 @@ def drawn_curves(
     if _in_percent(results, treatment, scale):
         return [curve.times(100) for curve in curves], with_unit(label, quantity.unit("difference", unit))
     return curves, label if treatment is None else with_unit(label, quantity.unit(scale, unit))
+
+
+def _treatment_shown(results: Posteriors, expression: Hypothesis | None, treatment: str | None) -> str | None:
+    if treatment is None and expression is None and isinstance(results, BayesGMMResults):
+        own = details(results).regression.overview.treatment
+        return own[0] if own else None
+    return treatment
 
 
 def _in_percent(results: Posteriors, treatment: str | None, scale: Scale) -> bool:

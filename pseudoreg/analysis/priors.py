@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pseudoreg.analysis.request import against_reference, read_model
 from pseudoreg.bayes.conflict import CONFLICT_LEVEL, conflict_probability
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.bayes.posterior import TARGET_ESS
 from pseudoreg.data.arms import find_arms
 from pseudoreg.exceptions import PriorConflictWarning, collect_warnings, keep_cautions, warn
 from pseudoreg.models.bayes_results import BayesGMMResults
-from pseudoreg.models.description import design_notes
+from pseudoreg.models.description import design_notes, link_notes
 from pseudoreg.models.effect_priors import add_effect_priors, effect_weights
 from pseudoreg.models.estimates import Region
 from pseudoreg.models.interface import OneTauModel, details, posterior_details
 from pseudoreg.models.options import BayesOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.models.request import against_reference, read_model
 from pseudoreg.output.cautions import as_notes, by_fit, without_cautions
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.support.options import check_choice, resolve_seed, suggests_options
@@ -33,7 +33,7 @@ DEFAULT = "Default"
 @suggests_options
 def prior_sensitivity(
     model: OneTauModel,
-    treatment: str,
+    treatment: str | None = None,
     *,
     priors: NamedPriors,
     above: float | None = None,
@@ -50,7 +50,8 @@ def prior_sensitivity(
     Parameters
     ----------
     model : PseudoRMST or PseudoSurvival
-    treatment : str
+    treatment : str, optional
+        By default, the model's.
     priors : dict
         From a name to a distribution, as `effect_prior` takes it for this treatment.
     above, below : float, optional
@@ -69,6 +70,7 @@ def prior_sensitivity(
     """
     model = against_reference(model, treatment, reference)
     recipe, _ = read_model(model)
+    treatment = find_arms(recipe.trial, treatment).name
     check_choice("scale", scale, ("difference", "ratio"))
     region = Region.or_benefit(above, below, scale, recipe.options.quantity.more_is_better)
     options = BayesOptions(weighting=weighting, draws=draws)
@@ -131,7 +133,12 @@ def sensitivity_to_priors(
         "are at odds.",
     ]
     notes += prior_scale_notes(regression, scale)
-    notes += regression.quantity.direction_notes + design_notes(regression) + details(default).method_notes
+    notes += (
+        link_notes(regression)
+        + regression.quantity.direction_notes
+        + design_notes(regression)
+        + details(default).method_notes
+    )
     headers = table.headers | {"worth": "Worth", "p_conflict": "Conflict", "borrowed_weight": "Borrowed weight"}
     title = table.title + (f" ({next(iter(weights))})" if len(weights) == 1 else "")
     return Table(frame, title=title, notes=notes + by_fit(cautions), headers=headers)

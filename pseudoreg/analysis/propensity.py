@@ -1,27 +1,20 @@
 """Weights that balance the covariates between the arms of an observational study."""
 
-import re
-from contextlib import suppress
-from typing import Literal, TypeAlias, get_args
-
 import numpy as np
 import pandas as pd
-from statsmodels.discrete.discrete_model import MNLogit
 
 from pseudoreg.data.assignment import Assignment, read_assignment
 from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.outcome import Grouping
-from pseudoreg.data.rank import orthogonaliser
-from pseudoreg.data.weights import effective_size
-from pseudoreg.exceptions import DataWarning, InferenceWarning, warn
-from pseudoreg.support.options import check_choice, listing, show, suggest
-from pseudoreg.support.types import Array, Data, Level
-
-Population: TypeAlias = Literal["all", "treated", "overlap"]
-_STEPS = (35, 12, 6, 3)  # under separation Newton's method may overflow, and is then stopped earlier
-_POOR_CHANCE, _POOR_SHARE = 0.05, 0.05  # an arm's propensity against its share of the patients; and for how many
-_POOR_SIZE = 0.25  # an arm's effective sample size against its patients
-_LIKE_A_CONTROL = re.compile("placebo|control|standard|usual|obs|no|none|untreated|unexposed|sham|soc", re.IGNORECASE)
+from pseudoreg.data.propensity import (
+    WEIGHTS_NAME,
+    check_target,
+    mark_origin,
+    population_words,
+    warn_if_treated_by_alphabet,
+)
+from pseudoreg.pseudo.propensity import fit_weights
+from pseudoreg.support.options import listing, show, suggest
+from pseudoreg.support.types import Data, Level, Population
 
 
 def propensity_weights(
@@ -46,61 +39,30 @@ def propensity_weights(
     Returns
     -------
     Series
-        On the index of the data, with NaN for an incomplete row. Pass it to `rmst` as ``weights``.
+        On the index of the data, with NaN for an incomplete row. As ``weights`` of a model they are taken as known;
+        ``propensity=`` on the model fits the same weights, and allows for that in the intervals.
 
     Warns
     -----
     InferenceWarning
         If the arms overlap poorly, or a term separates them.
     """
-    check_choice("target", target, get_args(Population))
     assignment = read_assignment(formula, data, capture(eval_env))
-    arms = assignment.arms
-    if target == "overlap" and len(arms.levels) > 2:
-        raise ValueError(f"target='overlap' is for two arms, but {arms.name!r} has {listing(arms.levels)}. Use 'all'.")
+    arms, terms = assignment.arms, assignment.design.term_of_each_column
+    check_target(target, arms)
     if treated is not None and target != "treated":
         raise ValueError(f"treated={show(treated)} has no effect under target={target!r}. Pass target='treated'.")
-    chances, separated = _fit_chances(assignment)
-    own = chances[np.arange(len(chances)), arms.codes]
-    needed = np.ones(len(arms.levels), bool)  # the arms that must stand for patients outside them
-    if target == "treated":
-        arm = _treated_arm(arms, treated)
-        weights, needed[arm] = chances[:, arm] / own, False
-    else:
-        weights = 1 / own if target == "all" else 1 - own
-    if target != "overlap" and not separated:
-        _warn_of_poor_overlap(arms, chances, weights, needed)
+    arm = _treated_arm(assignment, treated) if target == "treated" else 1
     values = np.full(len(assignment.index), np.nan)
-    values[assignment.rows] = weights
-    return pd.Series(values, assignment.index, name="propensity weights")
+    values[assignment.rows], _ = fit_weights(assignment.exog, terms, arms, target, arm, None)
+    covariates = [term.name for term in assignment.design.terms if term.factors]
+    return mark_origin(
+        pd.Series(values, assignment.index, name=WEIGHTS_NAME), covariates, population_words(target, arms, arm)
+    )
 
 
-def _fit_chances(assignment: Assignment) -> tuple[Array, bool]:
-    """Each patient's chance of each arm, and whether the arms are separated."""
-    exog, arms = assignment.exog, assignment.arms
-    transform = orthogonaliser(exog, assignment.design.names)
-    model = MNLogit(arms.codes, exog @ transform)
-    for steps in _STEPS:
-        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            fit = model.fit(maxiter=steps, disp=False, warn_convergence=False)
-            chances = fit.predict()
-            if np.isfinite(chances).all():
-                break
-    separated = steps != _STEPS[0] or not fit.mle_retvals["converged"] or chances.min() < 1e-12
-    if separated:
-        sizes = np.abs(transform @ fit.params).max(axis=1) * np.ptp(exog, axis=0)
-        terms = np.array(assignment.design.term_of_each_column)[sizes > 0.3 * sizes.max()]
-        warn(
-            InferenceWarning(
-                f"The arms of {arms.name!r} are separated by {listing(dict.fromkeys(terms))}: some patients could "
-                "only have been in one of them, so no weights can balance them. Leave those patients out, or "
-                "merge levels."
-            )
-        )
-    return chances, separated
-
-
-def _treated_arm(arms: Grouping, treated: Level | None) -> int:
+def _treated_arm(assignment: Assignment, treated: Level | None) -> int:
+    arms = assignment.arms
     if treated is not None:
         if treated not in arms.levels:
             raise ValueError(f"treated={show(treated)} is not an arm of {arms.name!r}. {suggest(treated, arms.levels)}")
@@ -109,26 +71,6 @@ def _treated_arm(arms: Grouping, treated: Level | None) -> int:
         raise ValueError(
             f"{arms.name!r} has the arms {listing(arms.levels)}. Say which is the treated one, by treated=."
         )
-    if _LIKE_A_CONTROL.fullmatch(str(arms.levels[1]).strip()):
-        warn(
-            DataWarning(
-                f"The treated arm is taken to be {show(arms.levels[1])}, since {show(arms.levels[0])} comes first and "
-                f"is the reference. If it is the other, pass treated={show(arms.levels[0])}."
-            )
-        )
+    remedy = f"Say so by treated={show(arms.levels[1])}; or, if it is the other, pass treated={show(arms.levels[0])}."
+    warn_if_treated_by_alphabet(arms, assignment.is_ordered, remedy)
     return 1
-
-
-def _warn_of_poor_overlap(arms: Grouping, chances: Array, weights: Array, needed: Array) -> None:
-    for arm, rows in enumerate(arms.members()):
-        unlike = np.mean(chances[:, arm] < _POOR_CHANCE * len(rows) / len(chances))
-        size = effective_size(weights[rows])
-        if needed[arm] and (unlike > _POOR_SHARE or size < _POOR_SIZE * len(rows)):
-            warn(
-                InferenceWarning(
-                    f"The arms overlap poorly: {100 * unlike:.0f}% of the patients had next to no chance of "
-                    f"{arms.describe(np.array([arm]))}, whose {len(rows):,} patients count as {size:.0f}. "
-                    "Leave out the patients without counterparts, or for two arms pass target='overlap'."
-                )
-            )
-            return

@@ -8,16 +8,16 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from pseudoreg.analysis.request import read_model
-from pseudoreg.data.arms import exog_in_arm, find_arms
+from pseudoreg.data.arms import find_arms
 from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.interaction import with_interaction
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.exceptions import CensoringWarning, collect_warnings, keep_cautions, prefix_warnings, warn
-from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates, Region
-from pseudoreg.models.interface import OneTauModel, Recipe, details
+from pseudoreg.models.estimates import NormalEstimates, Region, joined
+from pseudoreg.models.interface import OneTauModel, Recipe, details, effects
 from pseudoreg.models.joint_test import joint_test
 from pseudoreg.models.options import BayesOptions, GEEOptions
+from pseudoreg.models.request import read_model
 from pseudoreg.models.results import AnyResults
 from pseudoreg.models.subgroups import refuse_many_levels
 from pseudoreg.output.cautions import as_notes, by_fit
@@ -33,7 +33,7 @@ _FEWEST_PATIENTS = 5  # in an arm; with fewer, a sandwich's interval is far too 
 @suggests_options
 def subgroup_effects(
     model: OneTauModel,
-    treatment: str,
+    treatment: str | None = None,
     *,
     by: Columns,
     method: Literal["gee", "gmm"] = "gee",
@@ -57,7 +57,8 @@ def subgroup_effects(
     Parameters
     ----------
     model : PseudoRMST or PseudoSurvival
-    treatment : str
+    treatment : str, optional
+        By default, the model's.
     by : str, Series or a list of them
         The factors, which need not be in the formula. Group a continuous one first, as by ``pd.cut``.
     method : {"gee", "gmm"}
@@ -79,7 +80,7 @@ def subgroup_effects(
     if is_bayesian:
         above, below = astuple(Region.or_benefit(above, below, scale, recipe.options.quantity.more_is_better))
     options = BayesOptions(weighting=weighting, draws=draws) if is_bayesian else GEEOptions(cov_type, use_t)
-    recipe = recipe.against(treatment, reference)
+    recipe, treatment = recipe.against(treatment, reference), find_arms(recipe.trial, treatment).name
     return Subgroups(recipe, tau, treatment, options, alpha, scale, above, below, resolve_seed(seed)).table(by)
 
 
@@ -189,12 +190,12 @@ class Subgroups:
             nullcontext() if is_in_data else _advising_to_add(column),
         ):
             fit = self._fit(self.recipe.on(with_interaction(self.trial, self.arms, column, values, rows)))
-            effects = self._effects(fit, column).frame
+            frame = self._effects(fit, column).frame
         self.cautions[f"subgroups of {name!r}"] = as_notes(cautions)
         self.notes += [f"Subgroups of {name!r}: {note}" for note in details(fit).method_notes]
-        effects = effects.assign(**_interaction(fit, self.treatment, column))
+        frame = frame.assign(**self._interaction(fit, column))
         size, levels = len(self.arms.levels) - 1, encode_levels(values)[1]
-        return {level: effects.iloc[k * size : (k + 1) * size].droplevel(0) for k, level in enumerate(levels)}
+        return {level: frame.iloc[k * size : (k + 1) * size].droplevel(0) for k, level in enumerate(levels)}
 
     def _column_for(self, name: str, values: Column, rows: Array) -> tuple[str, bool]:
         """The factor's name in the model, and whether the user's data have it under that name."""
@@ -217,6 +218,23 @@ class Subgroups:
         return fit.treatment_effect(
             self.treatment, by=by, scale=self.scale, above=self.above, below=self.below, alpha=self.alpha
         )
+
+    def _interaction(self, fit: AnyResults, column: str) -> dict[str, float | Array]:
+        """From each level's effects less the first level's; for ratios, from their logarithms."""
+        with collect_warnings():  # the table's own fit has raised them
+            # The plain sandwich rejects up to three times too often in small subgroups.
+            if isinstance(self.options, GEEOptions) and self.options.cov_type != "satterthwaite":
+                fit = fit.model.fit("HC3", use_t=True)
+            estimates = joined([effect.estimates for effect in effects(fit, self.treatment, column, self.scale)])
+        compared = len(self.arms.levels) - 1
+        levels = len(estimates.value) // compared
+        if levels == 1:
+            return {}
+        changes = np.kron(np.eye(levels)[1:] - np.eye(levels)[0], np.eye(compared))
+        if isinstance(estimates, NormalEstimates):
+            return {"p_interaction": joint_test(estimates.combine(changes)).pvalue}
+        is_larger = estimates.combine(changes).draws > 0
+        return {"prob_interaction": np.r_[np.full(compared, np.nan), is_larger.mean(axis=0)]}
 
     def _counts(self, chosen: Array) -> dict[str, int]:
         counts = {}
@@ -241,9 +259,8 @@ class Subgroups:
         notes = ["Each factor in turn is added to the model with its interaction. Events are those by τ."]
         if isinstance(self.options, GEEOptions):
             notes.append("No interval or p-value is adjusted for the number of subgroups.")
-        if not (link := self.recipe.options.link).is_linear:
-            notes.append(f"Interactions are judged on the scale of the {link} link.")
-        return notes
+        how = "" if isinstance(self.options, BayesOptions) else ", by F tests with a small-sample variance"
+        return [*notes, f"Interactions are judged on the scale shown, that of the {self.scale}s{how}."]
 
 
 @contextmanager
@@ -255,20 +272,3 @@ def _advising_to_add(column: str) -> Iterator[None]:
         if isinstance(warning, CensoringWarning):
             warning = CensoringWarning(f"{warning} First add the subgroups to the data, as the column {column!r}.")
         warn(warning)
-
-
-def _interaction(fit: AnyResults, treatment: str, column: str) -> dict[str, float | Array]:
-    """From each level's effects less the first level's, on the scale of the link."""
-    fitted = details(fit)
-    trial = fitted.regression.trial
-    arms, levels = find_arms(trial, treatment), trial.subgroups(column)[0].members()
-    reference, *others = (exog_in_arm(trial, arms, arm) for arm in range(len(arms.levels)))
-    effects = np.array([[trial.average(exog - reference, rows) for exog in others] for rows in levels])
-    if len(levels) == 1:
-        return {}
-    changes = fitted.estimates.combine(np.vstack(effects[1:] - effects[0]))
-    if isinstance(changes, NormalEstimates):
-        return {"p_interaction": joint_test(changes).pvalue}
-    assert isinstance(changes, DrawnEstimates)
-    is_larger = changes.draws < 0 if fitted.regression.link.is_decreasing else changes.draws > 0
-    return {"prob_interaction": np.r_[np.full(len(others), np.nan), is_larger.mean(axis=0)]}

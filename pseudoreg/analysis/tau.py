@@ -9,17 +9,16 @@ import numpy as np
 
 from pseudoreg.analysis.analysis import Analysis
 from pseudoreg.analysis.methods import FITS, METHODS, MethodName
-from pseudoreg.analysis.request import read_recipe
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Cause, Grouping, Outcome, read_taus
-from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import PseudoregWarning, collect_warnings, keep_cautions
 from pseudoreg.models.interface import OneTauModel
 from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
+from pseudoreg.models.request import read_recipe
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.pseudo.life_table import LifeTable, count_at_risk
@@ -53,10 +52,10 @@ _LEGEND = (
 
 
 def select_tau(
-    formula: str,
-    data: Data,
+    formula: str | OneTauModel,
+    data: Data | None = None,
     *,
-    treatment: str,
+    treatment: str | None = None,
     rule: Rule = "follow_up",
     percentile: float | None = None,
     se_limit: float | None = None,
@@ -73,8 +72,10 @@ def select_tau(
     Parameters
     ----------
     formula, data, cause, censored, subset, missing, eval_env
-        As for `rmst`. The rules see the formula's complete cases; under `cause`, events of every cause.
-    treatment : str
+        As for `rmst`; or a model in place of them all. The rules see the complete cases; under `cause`, events of
+        every cause.
+    treatment : str, optional
+        By default, the model's.
     rule : {"follow_up", "percentile", "greenwood"}
         The least of the arms' longest observed times; a percentile of the observed times; or the last
         observed time at which the Greenwood standard error of survival is within a limit in every arm.
@@ -94,9 +95,8 @@ def select_tau(
         setting = check_number("percentile (out of 100)", 90 if percentile is None else percentile, 1, 100)
     else:
         setting = check_number("se_limit (a proportion)", 0.05 if se_limit is None else se_limit, 0, 0.5)
-    trial = read_formula(
-        formula, data, capture(eval_env), DataOptions(cause=cause, censored=censored, subset=subset, missing=missing)
-    )
+    rows = DataOptions(cause=cause, censored=censored, subset=subset, missing=missing)
+    trial = read_recipe(formula, data, capture(eval_env), rows, 0, None, None).trial
     return _usable_tau(trial, find_arms(trial, treatment), rule, setting)
 
 
@@ -105,7 +105,7 @@ def tau_sensitivity(
     formula: str | OneTauModel,
     data: Data | None = None,
     *,
-    treatment: str,
+    treatment: str | None = None,
     taus: Times | None = None,
     methods: MethodName | Iterable[MethodName] = FITS,
     seed: Seed = None,

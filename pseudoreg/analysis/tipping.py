@@ -11,7 +11,6 @@ import pandas as pd
 
 from pseudoreg.analysis.borrowing import Earlier, borrowed_prior
 from pseudoreg.analysis.priors import fit_despite_conflict, prior_scale_notes
-from pseudoreg.analysis.request import against_reference, read_model
 from pseudoreg.bayes.two_priors import PriorRun, TwoRuns
 from pseudoreg.data.arms import find_arms
 from pseudoreg.exceptions import keep_cautions
@@ -20,6 +19,7 @@ from pseudoreg.models.effect_priors import effect_weights
 from pseudoreg.models.estimates import DrawnEstimates, Region
 from pseudoreg.models.interface import OneTauModel, details, effects, posterior_details
 from pseudoreg.models.options import BayesOptions
+from pseudoreg.models.request import against_reference, read_model
 from pseudoreg.output.canvas import Panels, add_caption
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.chance_plots import draw_tipping_point
@@ -84,7 +84,7 @@ class TippingPoint(Table):
 @suggests_options
 def tipping_point(
     model: OneTauModel,
-    treatment: str,
+    treatment: str | None = None,
     *,
     earlier: Earlier,
     vague_sd: float,
@@ -105,7 +105,8 @@ def tipping_point(
     Parameters
     ----------
     model : PseudoRMST or PseudoSurvival
-    treatment : str
+    treatment : str, optional
+        By default, the model's.
     earlier, vague_sd, between_sd
         As for `borrowed_prior`.
     above, below : float, optional
@@ -130,6 +131,7 @@ def tipping_point(
     target, seed = check_number("probability", probability, 0, 1), resolve_seed(seed)
     region = Region.or_benefit(above, below, scale, recipe.options.quantity.more_is_better)
     arms = find_arms(recipe.trial, treatment)
+    treatment = arms.name
     arm = arms.levels[1] if arm is None and len(arms.levels) == 2 else arm
     if arm not in arms.levels[1:]:
         raise ValueError(

@@ -26,8 +26,8 @@ def diagnose(chains: Array) -> Array:
 
 
 def proportion_error(hits: Array) -> float:
-    """The Monte Carlo error of the mean of booleans (chains, steps). Where all agree, that of one in all."""
-    if hits.all() or not hits.any():
+    """The Monte Carlo error of the mean of booleans or shares (chains, steps). Where all agree, that of one in all."""
+    if hits.min() == hits.max():
         return 1 / hits.size
     return float(hits.std(ddof=1) / math.sqrt(_Chains(_split(hits.T)).ess()))
 

@@ -79,6 +79,11 @@ class Distribution:
         return float(upper - lower) / (2 * special.ndtri(0.975))
 
     @property
+    def is_lopsided(self) -> bool:
+        """Whether it would be another prior with its sign turned."""
+        return bool(np.abs(self.cdf(self.quantiles) + self.cdf(-self.quantiles) - 1).max() > 0.005)
+
+    @property
     def informative_part(self) -> tuple[float, float]:
         """Its location and reach; for a borrowed prior, those of the earlier estimate, whose unit is in question."""
         if self.borrowed and self.borrowed.weight:

@@ -1,7 +1,8 @@
 """The GMM log pseudo-likelihood −½ UᵀC⁻¹U, for many points at once.
 
 U = Σ u_k(β) is the total score, and C = Σ u_k u_kᵀ − U Uᵀ / K its variance over the K units: at β in the paper's
-continuous weighting, and at the GEE fit in the others. Each `_form` below is one way to compute UᵀC⁻¹U quickly.
+continuous weighting, and at the GEE fit in the others. Any nuisance terms join the scores, held at the fit.
+Each `_form` below is one way to compute UᵀC⁻¹U quickly.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from pseudoreg.support.shortlist import MOST_EXACT_ROWS, shortlist
 from pseudoreg.support.types import Array, Weighting
 
 _Form = Callable[[Array], Array]  # from a batch of points to UᵀC⁻¹U
-_LEVERAGE_POWERS = {"fixed": 0.5, "bias_reduced": 1}  # C as in HC2, and as in HC3
+LEVERAGE_POWERS: dict[Weighting, float] = {"continuous": 0, "fixed": 0.5, "bias_reduced": 1}  # C as in HC0, HC2, HC3
 _LARGEST_PREDICTOR = 150  # so that exp(η)⁴ does not overflow
 _SINGULAR_PIVOT = 1e-13
 _BATCH = 512  # of rows or points; with many coefficients, smaller batches spend their time in Python
@@ -35,7 +36,7 @@ class PseudoLikelihood:
     def __init__(self, solution: Solution, weighting: Weighting, df: int | None = None, exact: bool = False) -> None:
         meat, self._df = solution.meat, df
         if weighting != "continuous":
-            scores = influence(solution, _LEVERAGE_POWERS[weighting]) @ solution.bread_root.T
+            scores = influence(solution, LEVERAGE_POWERS[weighting]) @ solution.bread_root.T
             meat = scores.T @ scores
         variances, vectors = np.linalg.eigh(meat)
         meat_root = (vectors * np.sqrt(variances)) @ vectors.T
@@ -51,7 +52,7 @@ class PseudoLikelihood:
             self._form = _squared_length
         elif weighting != "continuous":
             self._form, rows = _fixed_form(solution, self.root, meat_root)
-        elif equations.units.codes is None and equations.weights is None:
+        elif equations.units.codes is None and equations.weights is None and solution.nuisance is None:
             self._form, rows = _pooled_form(solution, self.root)
         else:
             self._form, rows = _unit_form(solution, self.root), len(equations.response) + equations.units.count * size
@@ -135,14 +136,18 @@ def _centred_moments(solution: Solution, count: int) -> Array:
             rows = solution.inverse_root.T @ solution.jacobian[block].T
             features = np.empty((width, rows.shape[1]))
             features[:size] = rows * solution.residuals[block]
+            if solution.nuisance is not None:
+                features[:size] += (solution.nuisance[block] @ solution.inverse_root).T
             for j, start in enumerate(starts):
                 np.multiply(rows[j], rows[j:], out=features[start : start + size - j])
             features[starts] -= means[starts, None]
             moments += features[:count] @ features.T
         return moments
-    for _, members in units.stacks(size, 2 * size**2):
+    for numbers, members in units.stacks(size, 2 * size**2):
         stack = solution.jacobian[members] @ solution.inverse_root
         scores = (stack.mT @ solution.residuals[members][..., None])[..., 0]
+        if solution.nuisance is not None:
+            scores += solution.nuisance[numbers] @ solution.inverse_root
         features = np.hstack([scores, (stack.mT @ stack)[:, first, second]]) - means
         moments += features.T[:count] @ features
     return moments
@@ -175,7 +180,7 @@ def _distinct_rows(design: Array) -> tuple[Array, Array]:
 def _fixed_form(solution: Solution, root: Array, meat_root: Array) -> tuple[_Form, int]:
     """U = D̂ᵀR⁻¹(y − μ), with D held at the fit like C. Left free, it would shrink U to 0 with μ: a false mode."""
     equations = solution.equations
-    instruments = equations.whiten(solution.jacobian, solution.correlation) @ solution.inverse_root
+    instruments = solution.instruments @ solution.inverse_root
     instruments = np.linalg.solve(meat_root, instruments.T)
     codes, distinct = _distinct_rows(equations.design)
     pooled = np.array([np.bincount(codes, instrument) for instrument in instruments])
@@ -236,7 +241,7 @@ def _unit_form(solution: Solution, root: Array) -> _Form:
         mean, slope = means(points)
         residuals = equations.whiten(equations.response[:, None] - mean, solution.correlation)
         terms = slope * equations.whiten(residuals, solution.correlation)
-        scores = np.ascontiguousarray((to_scores @ terms).T).reshape(-1, units.count, size)
+        scores = solution.with_nuisance(np.ascontiguousarray((to_scores @ terms).T).reshape(-1, units.count, size))
         uncentred = _quadratic_forms((scores.mT @ scores)[:, first, second].T, (np.ones(units.count) @ scores).T)
         for failed in _failures(uncentred, scores[0].size):
             uncentred[failed] = _projections(scores[failed], np.ones((len(failed), units.count)))

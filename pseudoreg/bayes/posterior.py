@@ -85,6 +85,7 @@ class Posterior:
     switch: str  # why "auto" did not keep the paper's weighting; empty if there was no switch
     # For each borrowed prior, by its label: its weight before, and after with a Monte Carlo error.
     borrowed: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+    lopsided: list[str] = field(default_factory=list)  # the labels of the effects whose prior favours one side
 
     def to_state(self) -> State:
         return vars(self) | {"prior_sketch": vars(self.prior_sketch)}
@@ -153,6 +154,7 @@ def sample_posterior(
         seed=options.seed,
         switch=switch,
         borrowed=dict(_borrowed_weights(model.given, run.chains)),
+        lopsided=[prior.label for prior in model.given if prior.is_effect and prior.distribution.is_lopsided],
     )
     return posterior, density, [warning for warning in (unsettled, diffuse) if warning is not None]
 

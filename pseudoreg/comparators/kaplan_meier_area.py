@@ -8,19 +8,22 @@ from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.entry import entry_weights
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Outcome
+from pseudoreg.data.rank import triangular_factor
 from pseudoreg.models.estimates import NormalEstimates
+from pseudoreg.models.interface import OneTauModel
 from pseudoreg.pseudo.life_table import LifeTable, suffix_sums
+from pseudoreg.pseudo.nuisance import with_propensity_term
 from pseudoreg.support.types import Array, Data, Missing, Values
 
 NAME = "Kaplan-Meier"
 
 
 def kaplan_meier(
-    formula: str,
-    data: Data,
+    formula: str | OneTauModel,
+    data: Data | None = None,
     *,
-    tau: float,
-    treatment: str,
+    tau: float | None = None,
+    treatment: str | None = None,
     weights: str | Values | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
@@ -28,14 +31,16 @@ def kaplan_meier(
 ) -> ComparatorResult:
     """The unadjusted difference between the areas under two Kaplan-Meier curves, with Greenwood's variance.
 
-    It takes delayed entry and weights. With weights, which it takes as known, the variance is the robust one.
+    It takes delayed entry and weights. With weights the variance is the robust one, which allows for a model's
+    ``propensity``.
 
     Parameters
     ----------
     formula, data, tau, weights, subset, missing, eval_env
         As for `pseudoreg.rmst`. The formula's covariates decide only which cases are complete.
-    treatment : str
-        A column of the formula with two levels.
+        A model stands for all of these.
+    treatment : str, optional
+        A column of the formula with two levels. By default, the model's.
     """
     return estimate(
         TwoArms.read(
@@ -46,6 +51,7 @@ def kaplan_meier(
             tau,
             treatment,
             DataOptions(weights=weights, subset=subset, missing=missing),
+            takes_weights=True,
         )
     )
 
@@ -54,16 +60,18 @@ def estimate(data: TwoArms) -> ComparatorResult:
     """The variance of an area is Σ A_k² d_k / (Y_k (Y_k − d_k)), where A_k is the area from t_k to τ."""
     if data.trial.outcome.entry is not None:
         entry_weights(data.trial.outcome, data.arms)  # for its refusal of a gap in either arm
-    areas, variances = [], []
-    for outcome in data.outcomes():
+    trial, areas, variances, parts = data.trial, [], [], np.zeros((len(data.trial), 2))
+    for arm, rows in enumerate(data.arms.members()):
+        outcome = trial.outcome.take(rows)
         table = LifeTable.of(outcome)
         remaining = suffix_sums(table.survival * table.widths(data.tau))
         areas.append(min(table.times[0], data.tau) + remaining[0])
-        if outcome.weights is None:
-            variances.append(np.square(remaining) @ table.greenwood_terms)
-        else:
-            variances.append(np.square(outcome.weights * _derivatives(outcome, table, remaining)).sum())
-    return ComparatorResult(data, NormalEstimates(np.array(areas), np.diag(np.sqrt(variances))))
+        variances.append(np.square(remaining) @ table.greenwood_terms)
+        parts[rows, arm] = _derivatives(outcome, table, remaining) * (1 if outcome.weights is None else outcome.weights)
+    root = np.diag(np.sqrt(variances))
+    if trial.outcome.weights is not None or trial.propensity is not None:
+        root = triangular_factor(with_propensity_term(trial, parts)).T
+    return ComparatorResult(data, NormalEstimates(np.array(areas), root))
 
 
 def _derivatives(outcome: Outcome, table: LifeTable, remaining: Array) -> Array:

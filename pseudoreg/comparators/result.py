@@ -11,6 +11,7 @@ from pseudoreg.data.arms import comparison_label
 from pseudoreg.data.outcome import lack_of_events
 from pseudoreg.equations.links import LOG
 from pseudoreg.exceptions import InferenceWarning, keep_cautions, warn
+from pseudoreg.models.description import weight_notes
 from pseudoreg.models.estimates import DrawnEstimates, Estimates, Probability, Region, effect_columns, effect_frame
 from pseudoreg.output.cautions import as_notes, with_cautions
 from pseudoreg.output.cells import interval_text
@@ -30,15 +31,17 @@ class ComparatorResult:
     nobs : int
     """
 
-    _cautions: Sequence[str] = ()  # these two are for a pickle that is older than they are
+    _cautions: Sequence[str] = ()  # these three are for a pickle that is older than they are
+    _weight_notes: Sequence[str] = ()
     _weighting = ""
 
     def __init__(self, data: TwoArms, means: Estimates) -> None:
         self._means, self._difference = means, means.combine(np.array([[-1.0, 1.0]]))
         self._arms = pd.Index(data.arms.levels, name=data.arms.name)
         self._label, self._dropped = comparison_label(data.arms, 1), data.trial.dropped
-        if data.trial.weights_name:
-            self._weighting = f", weighted by {data.trial.weights_name}"
+        if data.trial.weighted_by:
+            self._weighting = f", weighted by {data.trial.weighted_by}"
+        self._weight_notes = weight_notes(data.trial)
         self.method, self.tau, self.nobs = data.method, data.tau, len(data.trial)
         self.estimate, self.se = float(self._difference.value[0]), float(self._difference.se[0])
         eventless = [arm for arm, o in enumerate(data.outcomes()) if lack_of_events(o, data.tau)]
@@ -79,7 +82,7 @@ class ComparatorResult:
         return Table(
             frame,
             title=f"{self.method}: RMST at τ = {self.tau:.6g}",
-            notes=[note, *notes, *as_notes(self._cautions, cautions)],
+            notes=[note, *notes, *self._weight_notes, *as_notes(self._cautions, cautions)],
             headers=limit_headers(alpha),
         )
 

@@ -12,6 +12,7 @@ from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Outcome, check_follow_up
 from pseudoreg.data.rank import orthogonaliser
 from pseudoreg.models.estimates import NormalEstimates
+from pseudoreg.models.interface import OneTauModel
 from pseudoreg.pseudo.life_table import LifeTable, suffix_sums
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Data, Missing, Values
@@ -20,11 +21,11 @@ NAME = "Tian"
 
 
 def tian(
-    formula: str,
-    data: Data,
+    formula: str | OneTauModel,
+    data: Data | None = None,
     *,
-    tau: float,
-    treatment: str,
+    tau: float | None = None,
+    treatment: str | None = None,
     ties: Literal["events_first", "survRM2"] = "events_first",
     subset: Values | None = None,
     missing: Missing = "drop",
@@ -38,8 +39,9 @@ def tian(
     ----------
     formula, data, tau, subset, missing, eval_env
         As for `pseudoreg.rmst`. Both arms must be followed to τ.
-    treatment : str
-        A column of the formula with two levels.
+        A model stands for all of these.
+    treatment : str, optional
+        A column of the formula with two levels. By default, the model's.
     ties : {"events_first", "survRM2"}
         By default an event comes before a censoring at the same time, so that without covariates the estimate
         is Kaplan-Meier's. ``"survRM2"`` matches that R package, and is biased where the two tie.

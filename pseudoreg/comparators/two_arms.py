@@ -1,4 +1,4 @@
-"""The checked input of every comparator."""
+"""The checked input of every comparator, and what each can honour of a model's options."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,10 @@ from pseudoreg.data.arms import find_two_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import Environment
 from pseudoreg.data.outcome import Grouping, Outcome, read_tau
-from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
+from pseudoreg.models.interface import OneTauModel, Recipe
+from pseudoreg.models.request import read_main_tau, read_recipe
+from pseudoreg.pseudo.quantities import RMST
 from pseudoreg.support.types import Data
 
 
@@ -25,17 +27,23 @@ class TwoArms:
     def read(
         cls,
         method: str,
-        formula: str,
-        data: Data,
+        formula: str | OneTauModel,
+        data: Data | None,
         environment: Environment,
-        tau: float,
-        treatment: str,
+        tau: float | None,
+        treatment: str | None,
         options: DataOptions,
+        *,
+        takes_weights: bool = False,
     ) -> "TwoArms":
-        return cls.of(method, read_formula(formula, data, environment, options), tau, treatment)
+        recipe = read_recipe(formula, data, environment, options, 0, None, None)
+        arms = cls.of(method, recipe.trial, read_main_tau(formula, tau), treatment)
+        if not isinstance(formula, str) and (reason := why_not(recipe, arms.arms, takes_weights)):
+            raise ValueError(f"{method} cannot be used with this model: {reason}. Use the model's own fit().")
+        return arms
 
     @classmethod
-    def of(cls, method: str, trial: Trial, tau: float, treatment: str) -> "TwoArms":
+    def of(cls, method: str, trial: Trial, tau: float, treatment: str | None) -> "TwoArms":
         tau, arms = read_tau(tau), find_two_arms(trial, treatment, method)
         trial = trial.at(np.array([tau]))
         return cls(method, trial, arms, tau, trial.cautions_at(tau, [arms]))
@@ -46,3 +54,25 @@ class TwoArms:
 
     def outcomes(self) -> list[Outcome]:
         return [self.trial.outcome.take(rows) for rows in self.arms.members()]
+
+
+def why_not(recipe: Recipe, arms: Grouping, takes_weights: bool) -> str | None:
+    """The option of a model that a comparator cannot honour, if there is one."""
+    trial, quantity = recipe.trial, recipe.options.quantity
+    if trial.outcome.cause is not None:
+        return "it does not handle competing risks"
+    if quantity != RMST():
+        return f"that comparator is not built for the {quantity.name}"
+    if trial.groups is not None:
+        return "it takes the patients to be independent, not clustered"
+    if trial.strata is not None and not _same_division(trial.strata, arms):
+        return f"it cannot let censoring depend on the strata ({trial.strata.name})"
+    if trial.censoring is not None:
+        return f"it cannot use the model of censoring ({trial.censoring.text})"
+    if (trial.weights is not None or trial.propensity is not None) and not takes_weights:
+        return "it does not take weights" if trial.outcome.entry is None else "it does not handle delayed entry"
+    return None
+
+
+def _same_division(first: Grouping, second: Grouping) -> bool:
+    return len(Grouping.crossing([first, second]).levels) == len(first.levels) == len(second.levels)

@@ -10,6 +10,7 @@ from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Outcome
 from pseudoreg.models.estimates import DrawnEstimates
+from pseudoreg.models.interface import OneTauModel
 from pseudoreg.pseudo.life_table import LifeTable
 from pseudoreg.support.blocks import CACHED_NUMBERS, blocks
 from pseudoreg.support.options import check_count, check_number, resolve_seed
@@ -28,11 +29,11 @@ _NEGLIGIBLE_MASS = 1e-5  # of the base measure, against the patients at risk
 
 
 def zhang_yin(
-    formula: str,
-    data: Data,
+    formula: str | OneTauModel,
+    data: Data | None = None,
     *,
-    tau: float,
-    treatment: str,
+    tau: float | None = None,
+    treatment: str | None = None,
     concentration: float = CONCENTRATION,
     draws: int = DRAWS,
     seed: Seed = None,
@@ -48,8 +49,9 @@ def zhang_yin(
     ----------
     formula, data, tau, subset, missing, eval_env
         As for `pseudoreg.rmst`. The formula's covariates decide only which cases are complete.
-    treatment : str
-        A column of the formula with two levels.
+        A model stands for all of these.
+    treatment : str, optional
+        A column of the formula with two levels. By default, the model's.
     concentration : float
         M, the weight of the exponential, in patients. Orsini et al. do not state theirs; the default is our
         choice, small enough to match their tables.

@@ -9,6 +9,7 @@ from pseudoreg.data.arms import exog_without, treatment_modifiers
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.models.estimates import NormalEstimates
+from pseudoreg.models.interface import OneTauModel
 from pseudoreg.pseudo.cox import RiskSets, Stratum, fit_cox
 from pseudoreg.pseudo.life_table import suffix_sums
 from pseudoreg.pseudo.time_order import TimeOrder
@@ -21,11 +22,11 @@ _MOST_EXACT, _LOG_RISK_STEP = 2000, 0.01
 
 
 def zucker(
-    formula: str,
-    data: Data,
+    formula: str | OneTauModel,
+    data: Data | None = None,
     *,
-    tau: float,
-    treatment: str,
+    tau: float | None = None,
+    treatment: str | None = None,
     subset: Values | None = None,
     missing: Missing = "drop",
     eval_env: EvalEnv = 0,
@@ -39,8 +40,9 @@ def zucker(
     ----------
     formula, data, tau, subset, missing, eval_env
         As for `pseudoreg.rmst`. The treatment may not be in an interaction.
-    treatment : str
-        A column of the formula with two levels.
+        A model stands for all of these.
+    treatment : str, optional
+        A column of the formula with two levels. By default, the model's.
     """
     return estimate(
         TwoArms.read(

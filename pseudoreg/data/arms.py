@@ -19,12 +19,18 @@ from pseudoreg.support.types import Array, Column, Level
 MOST_NUMERIC_ARMS = 12
 
 
-def find_arms(trial: Trial, treatment: str) -> Grouping:
-    """The values of the treatment column, with the design's reference first."""
+def find_arms(trial: Trial, treatment: str | None) -> Grouping:
+    """The values of the treatment column, by default the model's own, with the reference first."""
     if trial.formula is None:
         raise ValueError(
             "A model built from arrays does not know which columns depend on the treatment. Build it from a "
             "formula, or use contrast()."
+        )
+    treatment = trial.treatment if treatment is None else treatment
+    if treatment is None:
+        raise TypeError(
+            "Name the arms' column with treatment=, here or once for all when you build the model. The formula has "
+            f"{listing(trial.columns) or 'no column on its right'}."
         )
     if not isinstance(treatment, str):
         raise TypeError(f"treatment must be the name of a column, not {type(treatment).__name__}.")
@@ -59,13 +65,13 @@ def with_reference(arms: Grouping, reference: Level | None) -> Grouping:
     return Grouping(arms.name, np.argsort(order)[arms.codes], [arms.levels[arm] for arm in order])
 
 
-def find_two_arms(trial: Trial, treatment: str, method: str) -> Grouping:
+def find_two_arms(trial: Trial, treatment: str | None, method: str) -> Grouping:
     arms = find_arms(trial, treatment)
     if len(arms.levels) != 2:
         source = trial.source or Source(pd.DataFrame(trial.columns), np.arange(len(trial)), is_pandas=True)
         raise ValueError(
-            f"{method} needs two arms, but {treatment!r} has {len(arms.levels)} levels: {listing(arms.levels)}. "
-            f"Choose two, as in {source.subset_advice(treatment, arms.levels[:2])}."
+            f"{method} needs two arms, but {arms.name!r} has {len(arms.levels)} levels: {listing(arms.levels)}. "
+            f"Choose two, as in {source.subset_advice(arms.name, arms.levels[:2])}."
         )
     return arms
 

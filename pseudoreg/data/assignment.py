@@ -25,6 +25,7 @@ class Assignment:
     exog: Array
     index: pd.Index  # of the user's whole table
     rows: Array  # the complete ones
+    is_ordered: bool  # whether the user chose the reference, and not the alphabet
 
 
 def read_assignment(formula: str, data: Data, environment: Environment) -> Assignment:
@@ -44,7 +45,8 @@ def read_assignment(formula: str, data: Data, environment: Environment) -> Assig
     arms = _read_arms(bound.expressions[left[0]], rows)
     if arms.name in design.columns:
         raise ValueError(f"The treatment {arms.name!r} is on both sides of {formula!r}. Remove it from the right.")
-    return Assignment(arms, design, design.matrix(values, len(cases.rows)), frame.index, cases.rows)
+    is_ordered = isinstance(cases.columns[arms.name], pd.Categorical) or "Treatment(" in left[0] or "levels=" in left[0]
+    return Assignment(arms, design, design.matrix(values, len(cases.rows)), frame.index, cases.rows, is_ordered)
 
 
 def _read_arms(expression: Expression, rows: Rows) -> Grouping:

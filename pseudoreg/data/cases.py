@@ -15,13 +15,17 @@ from pseudoreg.data.outcome import Cause, Grouping
 from pseudoreg.data.weights import normalised, read_weights, warn_of_extreme_weights
 from pseudoreg.exceptions import MissingDataWarning, warn
 from pseudoreg.support.options import check_choice, listing
-from pseudoreg.support.types import Array, Column, Columns, Level, Missing, Values
+from pseudoreg.support.types import Array, Column, Columns, Level, Missing, Population, Values
 
 
 @dataclass(frozen=True, kw_only=True)
 class DataOptions:
     """Which rows to use, and the columns beside the formula's. `rmst` describes each."""
 
+    treatment: str | None = None
+    reference: Level | None = None
+    propensity: str | None = None
+    target: Population = "all"
     strata: Columns | None = None
     groups: Columns | None = None
     weights: str | Values | None = None

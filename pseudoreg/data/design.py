@@ -9,12 +9,12 @@ import patsy
 
 from pseudoreg.data.columns import Rows, complete_columns
 from pseudoreg.data.expressions import Expression
-from pseudoreg.data.factors import Factor, learn_factor, reference_level
+from pseudoreg.data.factors import Factor, learn_factor, reference_level, with_first_level
 from pseudoreg.data.frames import as_frame, get_column
 from pseudoreg.data.labels import refuse_numbers_as_text
 from pseudoreg.data.syntax import usage_of
 from pseudoreg.support.options import listing
-from pseudoreg.support.types import Array, Data, State
+from pseudoreg.support.types import Array, Data, Level, State
 
 MOST_COLUMNS = 1000
 
@@ -108,12 +108,19 @@ def learn_design(
     terms: Sequence[Sequence[str]],
     expressions: Mapping[str, Expression],
     rows: Rows,
+    reference: tuple[str, Level] | None = None,
 ) -> tuple[Design, dict[str, Array]]:
-    """The design of the terms, and each factor's values. Its size is checked before anything is allocated."""
+    """The design of the terms, and each factor's values. Its size is checked before anything is allocated.
+
+    `reference` is a column with the level that its factors must have first.
+    """
     factors, values, contrasts = {}, {}, {}
     for code in dict.fromkeys(code for term in terms for code in term):
         check_size({code: usage_of(code).spline_df}, len(rows.index), {})
-        factors[code], values[code], contrasts[code] = learn_factor(expressions[code], rows)
+        learnt = learn_factor(expressions[code], rows)
+        if reference and expressions[code].columns == [reference[0]]:
+            learnt = with_first_level(*learnt, rows.columns[reference[0]], reference[1])
+        factors[code], values[code], contrasts[code] = learnt
     widths = {code: len(f.levels) - 1 if f.levels else values[code].shape[1] for code, f in factors.items()}
     least = {":".join(term): math.prod(widths[code] for code in term) for term in terms}
     check_size(least, len(rows.index), factors)

@@ -108,17 +108,32 @@ def warn_of_few_at_risk(outcome: Outcome, tau: float, strata: Grouping | None) -
     """While few are at risk, one event moves the whole curve; and before the first entry, none can be seen."""
     parts = [outcome] if strata is None else map(outcome.take, strata.members())
     for level, part in enumerate(parts):
-        assert part.entry is not None
         enough = min(_FEW_AT_RISK, (len(part.time) + 1) // 2)
-        reached = np.partition(part.entry, enough - 1)[enough - 1]
-        if reached > _EARLY * tau or (reached > 0 and (part.ended & (part.time <= reached)).any()):
+        if reached := _end_of_few_at_risk(part, tau, enough):
             where = "" if strata is None else f" for {strata.describe(np.array([level]))}"
             warn(
                 FollowUpWarning(
-                    f"Fewer than {enough} patients are at risk{where} before time {reached:g}. Early events are then "
-                    "unseen or weigh heavily, and intervals are too narrow. Move the origin there or later: keep the "
-                    "patients who leave after it, and subtract it from the times, from tau and from the entries, with "
-                    "0 for those who had entered."
+                    f"Fewer than {enough} patients are at risk{where} before time {reached:g}, for some or all of the "
+                    "time. Events are then unseen or weigh heavily, and intervals are too narrow. Move the origin "
+                    "there or later: keep the patients who leave after it, and subtract it from the times, from tau "
+                    "and from the entries, with 0 for those who had entered."
                 )
             )
             return
+
+
+def _end_of_few_at_risk(outcome: Outcome, tau: float, enough: int) -> float:
+    """When the last stretch ends in which too few are at risk while many are still to enter; 0 if none matters."""
+    assert outcome.entry is not None
+    entries, times = np.sort(outcome.entry), np.sort(outcome.time)
+    moments = np.unique(np.r_[0, entries, times])
+    at_risk = np.searchsorted(entries, moments, side="right") - np.searchsorted(times, moments, side="right")
+    to_come = np.maximum.accumulate(at_risk[::-1])[::-1]
+    # From each moment to the next. A risk set that dwindles at the end of follow-up is no fault of the entries.
+    is_thin = ((at_risk < enough) & (at_risk < to_come) & (to_come >= min(2 * enough, at_risk.max())))[:-1]
+    early = is_thin & (moments[:-1] < tau)
+    event_times = outcome.time[outcome.ended & (outcome.time > 0)]
+    if np.diff(moments)[early].sum() <= _EARLY * tau and not early[np.searchsorted(moments, event_times) - 1].any():
+        return 0
+    last = np.flatnonzero(early)[-1]
+    return float(moments[last + np.argmin(np.r_[is_thin[last:], False])])

@@ -1,5 +1,6 @@
 """A factor of the formula: numeric columns, or levels with their codes."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -82,6 +83,33 @@ def learn_factor(expression: Expression, rows: Rows) -> tuple[Factor, Array, Con
             "formula, or use data with at least two levels."
         )
     return Factor(expression, levels), codes, _by_label(contrast, declared, levels, expression)
+
+
+def with_first_level(
+    factor: Factor, values: Array, contrast: Contrast, column: Column, reference: Level
+) -> tuple[Factor, Array, Contrast]:
+    """A factor of one column, coded against the level that it has where that column is `reference`."""
+    codes, found = encode_levels(column)
+    if reference not in found:  # `find_arms` has the words for that
+        return factor, values, contrast
+    levels, example = factor.levels, np.argmax(codes == found.index(reference))
+    if levels is None:
+        # A slope compares the higher of two numbers with the lower, so only the other way round needs a factor.
+        if not factor.expression.bare or len(found) != 2 or reference == found[0]:
+            return factor, values, contrast
+        values, levels = codes, [int(x) if isinstance(x, float) and x.is_integer() else x for x in found]
+    first = int(values[example])
+    if isinstance(contrast, patsy.Treatment) and contrast.reference is not None:
+        with suppress(patsy.PatsyError):  # `learn_design` has the words for that
+            if (coded := reference_level(levels, contrast)) != first:
+                raise ValueError(
+                    f"reference={show(reference)}, but {factor.expression.code} makes {show(levels[coded])} the "
+                    "reference. State it once: leave the contrast out of the formula."
+                )
+    elif contrast is None or contrast is patsy.Treatment or isinstance(contrast, patsy.Treatment):
+        order = [first, *(code for code in range(len(levels)) if code != first)]
+        return Factor(factor.expression, [levels[code] for code in order]), np.argsort(order)[values], contrast
+    return factor, values, contrast
 
 
 def _by_label(contrast: Contrast, declared: list[Level], used: list[Level], expression: Expression) -> Contrast:

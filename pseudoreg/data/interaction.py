@@ -56,24 +56,35 @@ def with_interaction(trial: Trial, arms: Grouping, name: str, values: Column, ro
     design = _PrunedDesign.of(whole, independent_columns(whole.matrix(coded, len(rows))))
     check_size({cells.name: len(design.names)}, len(rows), {})
 
-    outcome = trial.outcome.take(rows)
-    if outcome.weights is not None:
+    exog, trial = design.matrix(coded, len(rows)), trial if len(rows) == len(trial) else _among(trial, rows)
+    return replace(
+        trial,
+        design=design,
+        columns=trial.columns | {name: values},
+        values=coded,
+        exog=exog,
+        orthogonaliser=orthogonaliser(exog, design.names, trial.weights),
+        source=None,
+    )
+
+
+def _among(trial: Trial, rows: Array) -> Trial:
+    """All but the design, for these patients. Their weights of entry and of propensity are found anew."""
+    outcome, propensity = trial.outcome.take(rows), trial.propensity and trial.propensity.take(rows)
+    if propensity:
+        outcome = replace(outcome, weights=propensity.known_weights)
+    elif outcome.weights is not None:
         outcome = replace(outcome, weights=normalised(outcome.weights))
-    strata = trial.strata.take(rows) if trial.strata else None
-    censoring = replace(trial.censoring, matrix=trial.censoring.matrix[rows]) if trial.censoring else None
-    exog, weights = design.matrix(coded, len(rows)), all_weights(outcome, strata, censoring)
+    strata, censoring = trial.strata and trial.strata.take(rows), trial.censoring and trial.censoring.take(rows)
     return replace(
         trial,
         outcome=outcome,
-        design=design,
-        columns={key: column[rows] for key, column in trial.columns.items()} | {name: values},
-        values=coded,
-        exog=exog,
-        orthogonaliser=orthogonaliser(exog, design.names, weights),
+        columns={key: column[rows] for key, column in trial.columns.items()},
         strata=strata,
-        groups=trial.groups.take(rows) if trial.groups else None,
+        groups=trial.groups and trial.groups.take(rows),
         index=trial.index[rows],
-        source=None,
-        weights=weights,
+        weights=all_weights(outcome, strata, censoring),
         censoring=censoring,
+        propensity=propensity,
+        confounders=trial.confounders and trial.confounders.take(rows),
     )

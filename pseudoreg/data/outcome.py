@@ -27,7 +27,7 @@ class Outcome:
     counted: Array  # an event of the modelled cause
     cause: Cause | None
     entry: Array | None = None  # None unless someone enters late
-    weights: Array | None = None  # the user's, with a mean of 1; None unless they differ
+    weights: Array | None = None  # the user's, times any propensity weights, with a mean of 1; None if equal
     causes: Array | None = None  # with a `cause`, each patient's as a place in `cause_labels`; −1 if censored
     cause_labels: list[Cause] | None = None
 

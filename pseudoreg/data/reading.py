@@ -1,6 +1,7 @@
 """The entry points for data, a formula with a table or arrays, each of which gives a checked trial."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,20 +9,22 @@ import pandas as pd
 
 from pseudoreg.data import labels
 from pseudoreg.data.cases import Cases, DataOptions, complete_cases
-from pseudoreg.data.censoring_terms import CensoringTerms, parse_censoring
-from pseudoreg.data.columns import Rows, to_numbers
+from pseudoreg.data.columns import Rows, complete_columns, to_numbers
+from pseudoreg.data.covariates import Covariates, parse_right_side
 from pseudoreg.data.design import Design, check_size, design_of_columns, learn_design
 from pseudoreg.data.entry import check_not_start_stop, entry_weights, with_entry
 from pseudoreg.data.events import Names, read_outcome
 from pseudoreg.data.formula import BoundFormula, Environment, ParsedFormula, bind, capture, factors_of, parse
-from pseudoreg.data.frames import as_frame, frame_of, get_column
+from pseudoreg.data.frames import align, as_frame, frame_of, get_column
 from pseudoreg.data.outcome import Grouping, Outcome
+from pseudoreg.data.propensity import check_confounders, read_origin
 from pseudoreg.data.rank import orthogonaliser
 from pseudoreg.data.repeats import repeated_patients, warn_of_repeated_patients
 from pseudoreg.data.source import Source
 from pseudoreg.data.syntax import quote, usage_of
+from pseudoreg.data.treatment import check_options, with_treatment
 from pseudoreg.data.trial import Sample, Trial
-from pseudoreg.exceptions import keep_cautions
+from pseudoreg.exceptions import InferenceWarning, collect_warnings, keep_cautions, warn
 from pseudoreg.support.types import Array, Column, Data, Matrix, Values
 
 _ENTRY = "the entry"
@@ -30,17 +33,25 @@ _ENTRY = "the entry"
 def read_formula(formula: str, data: Data, environment: Environment, options: DataOptions) -> Trial:
     parsed, frame = parse(formula), as_frame(data)
     left = [code for code in (parsed.entry, parsed.time, parsed.event) if code is not None]
+    check_options(options)
     with keep_cautions() as cautions:
         bound = bind(formula, parsed.codes, frame, environment, left)
-        bound_censoring = _bind_censoring(options.censoring, frame, environment)
-        cases = complete_cases(frame, bound.sources | bound_censoring.sources, options)
+        bound_censoring = _bind_right_side("censoring", options.censoring, frame, environment)
+        bound_propensity = _bind_right_side("propensity", options.propensity, frame, environment)
+        cases = complete_cases(frame, bound.sources | bound_censoring.sources | bound_propensity.sources, options)
         check_labels(bound, cases.columns)
         rows = Rows(cases.columns, frame.index[cases.rows])
         outcome = _formula_outcome(parsed, bound, rows, options)
-        design, values = learn_design(parsed.terms, bound.expressions, rows)
-        censoring = _learn_censoring(options.censoring, bound_censoring, rows)
+        reference = None if options.reference is None else (str(options.treatment), options.reference)
+        design, values = learn_design(parsed.terms, bound.expressions, rows, reference)
+        censoring = _learn_right_side("censoring", options.censoring, bound_censoring, rows)
         source = Source.of(data, frame, cases.rows, cases.incomplete, is_subset=options.subset is not None)
-        trial = _assemble(formula, source, cases, outcome, design, values, censoring)
+        trial = with_treatment(_assemble(formula, source, cases, outcome, design, values, censoring), options)
+        if confounders := _learn_right_side("propensity", options.propensity, bound_propensity, rows):
+            outcome_columns = [name for code in left for name in bound.expressions[code].columns]
+            check_confounders(confounders, str(options.treatment), outcome_columns)
+            trial = replace(trial, confounders=confounders)
+        trial = _with_origin_of_weights(trial, options.weights, environment)
     return replace(trial, cautions=cautions)
 
 
@@ -59,7 +70,7 @@ def read_arrays(
     text, own_columns = _censoring_columns(censoring, covariates)
     frame = frame_of(outcome_columns | covariates | own_columns)
     with keep_cautions() as cautions:
-        bound_censoring = _bind_censoring(text, frame, capture(-1))
+        bound_censoring = _bind_right_side("censoring", text, frame, capture(-1))
         cases = complete_cases(frame, dict(frame.items()), options)
         rows = Rows(cases.columns, frame.index[cases.rows])
         outcome = read_outcome(cases.columns[names.time], cases.columns[names.event], names, options, {})
@@ -72,7 +83,9 @@ def read_arrays(
             for code, name in zip(design.factors, design.names, strict=True)
         }
         source = Source.of(None, frame[[names.time, names.event]], cases.rows, cases.incomplete)
-        trial = _assemble(None, source, cases, outcome, design, values, _learn_censoring(text, bound_censoring, rows))
+        trial = _assemble(
+            None, source, cases, outcome, design, values, _learn_right_side("censoring", text, bound_censoring, rows)
+        )
     return replace(trial, cautions=cautions)
 
 
@@ -90,7 +103,7 @@ def read_times(
     outcome = read_outcome(cases.columns[names.time], cases.columns[names.event], names, options, {})
     if entry is not None:
         outcome = with_entry(outcome, cases.columns[_ENTRY], (_ENTRY, names.time), rows.index)
-    terms = _learn_censoring(text, _bind_censoring(text, frame, capture(-1)), rows)
+    terms = _learn_right_side("censoring", text, _bind_right_side("censoring", text, frame, capture(-1)), rows)
     outcome = replace(outcome, weights=cases.weights)
     used = np.zeros(len(frame), bool)
     used[cases.rows] = True
@@ -112,15 +125,48 @@ def _formula_outcome(parsed: ParsedFormula, bound: BoundFormula, rows: Rows, opt
     return with_entry(outcome, entries, (entry_name, time_name), rows.index)
 
 
-def _bind_censoring(text: str | None, frame: pd.DataFrame, environment: Environment) -> BoundFormula:
-    return bind(text or "", [] if text is None else factors_of(parse_censoring(text)), frame, environment)
+def _bind_right_side(option: str, text: str | None, frame: pd.DataFrame, environment: Environment) -> BoundFormula:
+    return bind(text or "", [] if text is None else factors_of(parse_right_side(option, text)), frame, environment)
 
 
-def _learn_censoring(text: str | None, bound: BoundFormula, rows: Rows) -> CensoringTerms | None:
+def _learn_right_side(option: str, text: str | None, bound: BoundFormula, rows: Rows) -> Covariates | None:
     if text is None:
         return None
     check_labels(bound, {name: rows.columns[name] for name in bound.sources})
-    return CensoringTerms.learn(text, parse_censoring(text), bound, rows)
+    return Covariates.learn(text, parse_right_side(option, text), bound, rows)
+
+
+def _with_origin_of_weights(trial: Trial, weights: object, environment: Environment) -> Trial:
+    """Weights from `propensity_weights` name their terms. Those that these data have join the checks."""
+    terms, population = read_origin(weights)
+    if population is None:
+        return trial
+    if trial.propensity is not None:
+        raise ValueError("weights= has propensity weights already, and propensity= would fit more. Leave out weights=.")
+    if trial.outcome.entry is not None:
+        warn(
+            InferenceWarning(
+                "These propensity weights were fitted to the patients who lived until their entry, who are not the "
+                "population that entered late, so the effect is biased. In place of weights=, name the treatment= and "
+                f"pass propensity={' + '.join(terms)!r}."
+            )
+        )
+    usable = [term for term in terms if _learn_if_possible(term, trial, environment)]
+    confounders = _learn_if_possible(" + ".join(usable), trial, environment)
+    return replace(trial, confounders=confounders, population=population)
+
+
+def _learn_if_possible(text: str, trial: Trial, environment: Environment) -> Covariates | None:
+    """None where the data lack a column or a value, since the rows of the analysis are settled."""
+    assert trial.source is not None
+    frame, rows = trial.source.frame, trial.source.rows
+    with collect_warnings(), suppress(ValueError, TypeError):
+        bound = _bind_right_side("propensity", text, frame, environment)
+        raw = {name: align(name, values, frame.index, rows) for name, values in bound.sources.items()}
+        columns, complete, _ = complete_columns(raw)
+        if complete.all():
+            return _learn_right_side("propensity", text, bound, Rows(columns, trial.index))
+    return None
 
 
 def _censoring_columns(censoring: str | Matrix | None, taken: Collection[str]) -> tuple[str | None, dict[str, Values]]:
@@ -131,7 +177,7 @@ def _censoring_columns(censoring: str | Matrix | None, taken: Collection[str]) -
     return " + ".join(map(quote, columns)), columns
 
 
-def all_weights(outcome: Outcome, strata: Grouping | None, censoring: CensoringTerms | None) -> Array | None:
+def all_weights(outcome: Outcome, strata: Grouping | None, censoring: Covariates | None) -> Array | None:
     """The user's weights times those that stand for delayed entry, with a mean of 1."""
     if outcome.entry is None:
         return outcome.weights
@@ -164,7 +210,7 @@ def _assemble(
     outcome: Outcome,
     design: Design,
     values: dict[str, Array],
-    censoring: CensoringTerms | None,
+    censoring: Covariates | None,
 ) -> Trial:
     if outcome.entry is not None:
         check_not_start_stop(outcome, repeated_patients(source), cases.groups)

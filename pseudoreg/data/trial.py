@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.data import outcome as outcomes
-from pseudoreg.data.censoring_terms import CensoringTerms, Regressors
 from pseudoreg.data.columns import Rows, complete_columns
+from pseudoreg.data.covariates import Covariates, Regressors
 from pseudoreg.data.design import Design
 from pseudoreg.data.entry import warn_of_few_at_risk
 from pseudoreg.data.frames import align, get_column
 from pseudoreg.data.labels import warn_of_doubtful_labels
 from pseudoreg.data.outcome import Grouping, Outcome
+from pseudoreg.data.propensity import WEIGHTS_NAME, Propensity
 from pseudoreg.data.source import Source
 from pseudoreg.exceptions import keep_cautions
 from pseudoreg.support.options import listing
@@ -27,7 +28,7 @@ class Sample:
     outcome: Outcome
     strata: Grouping | None
     weights: Array | None
-    censoring: CensoringTerms | None
+    censoring: Covariates | None
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,16 @@ class Trial:
     unadjusted_strata: list[str]
     cautions: list[str]  # the warnings about these data, which every result keeps
     source: Source | None  # never in a saved file
-    weights: Array | None = None  # those of every average over patients: the user's, times those of delayed entry
+    weights: Array | None = None  # those of every average over patients: the outcome's, times those of delayed entry
     weights_name: str | None = None
     zero_weights: int = 0  # rows left out for that reason
-    censoring: CensoringTerms | None = None
-    references: dict[str, Level] = field(default_factory=dict)  # by treatment, where it is not the design's own
+    censoring: Covariates | None = None
+    references: dict[str, Level] = field(default_factory=dict)  # by treatment, where one was named
+    treatment: str | None = None
+    propensity: Propensity | None = None
+    # The terms behind propensity weights, whether those are fitted here or were given; and whom the weights stand for.
+    confounders: Covariates | None = None
+    population: str | None = None
 
     def __len__(self) -> int:
         return len(self.exog)
@@ -61,7 +67,25 @@ class Trial:
 
     @property
     def regressors(self) -> Regressors:
-        return Regressors(self.exog, self.design.term_of_each_column)
+        """The formula's columns, and those of a propensity model that is fitted here."""
+        own = Regressors(self.exog, self.design.term_of_each_column)
+        return own.with_terms_of(self.confounders if self.propensity else None)
+
+    @property
+    def covariates(self) -> dict[str, Column]:
+        """The variables of the propensity model and of the formula, the treatment among them."""
+        return (self.confounders.columns if self.confounders else {}) | self.columns
+
+    @property
+    def propensity_terms(self) -> str | None:
+        """Of a model that is fitted here."""
+        return self.confounders.text if self.propensity and self.confounders else None
+
+    @property
+    def weighted_by(self) -> str | None:
+        if self.propensity is None:
+            return self.weights_name
+        return WEIGHTS_NAME if self.weights_name is None else f"{self.weights_name} and {WEIGHTS_NAME}"
 
     def average(self, values: Array, rows: Array | slice = slice(None)) -> Array:
         """The weighted mean over these patients of `values`, which has a row for every patient."""
@@ -136,8 +160,8 @@ class Trial:
     def column_with_gaps(self, item: str | Values) -> tuple[str, Column, Array]:
         """As `column`, for the patients who have a value; and a mask of those."""
         name = item if isinstance(item, str) else str(getattr(item, "name", None) or "values")
-        if isinstance(item, str) and item in self.columns:
-            return name, self.columns[name], np.ones(len(self), bool)
+        if isinstance(item, str) and item in self.covariates:
+            return name, self.covariates[name], np.ones(len(self), bool)
         source = self.source or Source(pd.DataFrame(index=self.index), np.arange(len(self)), is_pandas=True)
         frame, rows = source.frame, source.rows
         if isinstance(item, str) and self.source is None:
@@ -155,13 +179,16 @@ class Trial:
             factor.test_row_wise(Rows(self.columns, self.index))
 
     def to_state(self) -> State:
-        parts = {name: getattr(self, name) for name in ("outcome", "strata", "groups", "censoring")}
+        parts = {name: getattr(self, name) for name in ("outcome", "strata", "groups", "censoring", "confounders")}
         state = vars(self) | {name: None if part is None else vars(part) for name, part in parts.items()}
+        state["propensity"] = self.propensity and self.propensity.to_state()
         return {key: value for key, value in state.items() if key not in ("design", "source")}
 
     @classmethod
     def from_state(cls, state: State, design: Design) -> "Trial":
-        trial = cls(**state, design=design, source=None)
-        strata, groups = (state[name] and Grouping(**state[name]) for name in ("strata", "groups"))
-        censoring = CensoringTerms(**state["censoring"]) if state.get("censoring") else None
-        return replace(trial, outcome=Outcome(**state["outcome"]), strata=strata, groups=groups, censoring=censoring)
+        kinds = {"outcome": Outcome, "strata": Grouping, "groups": Grouping}
+        kinds |= {"censoring": Covariates, "confounders": Covariates}
+        parts: State = {name: kind(**state[name]) for name, kind in kinds.items() if state.get(name)}
+        if state.get("propensity"):
+            parts["propensity"] = Propensity.from_state(state["propensity"])
+        return cls(**(state | parts), design=design, source=None)

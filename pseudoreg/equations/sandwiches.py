@@ -15,7 +15,7 @@ def influence(solution: Solution, leverage_power: float = 0) -> Array:
     if leverage_power:
         residuals = inflate(solution, residuals[:, None], leverage_power)[:, 0]
     scores = solution.equations.units.sum(solution.jacobian * residuals[:, None])
-    return scores @ solution.inverse_bread
+    return solution.with_nuisance(scores) @ solution.inverse_bread
 
 
 def fay_graubard_influence(solution: Solution, transform: Array) -> Array:
@@ -27,7 +27,8 @@ def fay_graubard_influence(solution: Solution, transform: Array) -> Array:
     derivative = solution.jacobian @ np.linalg.inv(transform)
     leverage = units.sum(derivative * (solution.jacobian @ inverse_bread @ transform.T))
     scores = units.sum(derivative * solution.residuals[:, None])
-    return scores / np.sqrt(1 - np.minimum(_FAY_GRAUBARD_BOUND, leverage)) @ transform @ inverse_bread
+    scores /= np.sqrt(1 - np.minimum(_FAY_GRAUBARD_BOUND, leverage))
+    return solution.with_nuisance(scores @ transform) @ inverse_bread
 
 
 def inflate(solution: Solution, values: Array, power: float) -> Array:

@@ -62,7 +62,7 @@ class Equations:
         if not self.link.admits(float(level)):
             raise NoSolutionError(np.ones(len(self.response), bool))
         start = self.average(self.design) * self.link(level)
-        solution = self._iterate(start, 0.0)
+        solution = self.solve_from(start, 0.0)
         if self.correlated is None:
             return solution
         independent, sizes = solution, self.correlated.sizes
@@ -72,14 +72,14 @@ class Equations:
                 return solution
             if min(1 - correlation, 1 + (sizes.max() - 1) * correlation) < _LEAST_EIGENVALUE:
                 break
-            solution = self._iterate(solution.coefficients, correlation)
+            solution = self.solve_from(solution.coefficients, correlation)
         caution = (
             f"The exchangeable correlation did not settle at a value that clusters of up to {sizes.max()} can have "
             f"(it reached {correlation:.3g}), so it is set to 0, as with cov_struct='independence'."
         )
         return replace(independent, caution=caution)
 
-    def _iterate(self, coefficients: Array, correlation: float) -> "Solution":
+    def solve_from(self, coefficients: Array, correlation: float) -> "Solution":
         """Gauss-Newton, β ← β + B⁻¹ Σ u_k, with step halving. For the identity link one step is exact."""
         for _ in range(_MOST_STEPS):
             here = Solution(self, coefficients, correlation)
@@ -115,6 +115,7 @@ class Solution:
     coefficients: Array
     correlation: float
     caution: str | None = None
+    nuisance: Array | None = None  # (units, coefficients): what the models fitted on the way add to each score
 
     @cached_property
     def residuals(self) -> Array:
@@ -146,10 +147,18 @@ class Solution:
         """B⁻¹"""
         return self.inverse_root @ self.inverse_root.T
 
+    @property
+    def instruments(self) -> Array:
+        """W R⁻¹ D: what multiplies each row's residual in the equations."""
+        return self.equations.whiten(self.jacobian, self.correlation)
+
+    def with_nuisance(self, scores: Array) -> Array:
+        return scores if self.nuisance is None else scores + self.nuisance
+
     @cached_property
     def meat(self) -> Array:
         """Σ u_k u_kᵀ, in coordinates where B is the identity."""
-        scores = self.equations.units.sum(self.jacobian * self.residuals[:, None])
+        scores = self.with_nuisance(self.equations.units.sum(self.jacobian * self.residuals[:, None]))
         return self.inverse_root.T @ (scores.T @ scores) @ self.inverse_root
 
     def directions_without_variance(self) -> Array:

@@ -132,10 +132,11 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
             One distribution for every coefficient, or a dict of them by name; the coefficients not named keep
             the default, which is weak and does not depend on units or coding. The paper's prior, for times in
             years, is ``scipy.stats.norm(0, 10**0.5)``.
-        effect_prior : dict, optional
-            A distribution for the effect of a treatment column, such as ``{"arm": scipy.stats.norm(0, 0.2)}``,
-            whatever its coding and interactions. It serves each arm against the reference; for a different one
-            in each arm, give a dict by level. It is in the unit of time, or of probability; under another link
+        effect_prior : SciPy distribution or dict, optional
+            For the effect of the model's treatment; or by column, as in ``{"arm": scipy.stats.norm(0, 0.2)}``. It
+            holds whatever the coding and interactions. It serves each arm against the reference; for a different
+            one in each arm, give the column a dict by level.
+            It is in the unit of time, or of probability; under another link
             than the identity, it is for the mean log ratio. With several τ, it is the effect at the last τ.
         weighting : {"auto", "continuous", "fixed", "bias_reduced"}, optional
             ``"continuous"`` is the paper's. ``"fixed"`` holds the weight matrix at the GEE fit, and
@@ -187,7 +188,8 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
         -------
         Table
             The score test of a Cox model of censoring, with ``statistic``, ``df`` and ``pvalue``: a row for each
-            term on its own, and a last row, ``Overall``. It says nothing of covariates outside the formula.
+            term on its own, and a last row, ``Overall``. It covers the formula's terms and the propensity
+            model's, and says nothing of other covariates.
         """
         regression, stored = self._regression, self._regression.overview.censoring_test
         if stored is not None:

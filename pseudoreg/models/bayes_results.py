@@ -2,19 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pseudoreg.bayes import diagnostics
+from pseudoreg.bayes.likelihood import LEVERAGE_POWERS
 from pseudoreg.bayes.posterior import Posterior, pool_chains
-from pseudoreg.models.effect_priors import PriorRow
+from pseudoreg.equations import sandwiches
+from pseudoreg.models.comparisons import Comparisons
+from pseudoreg.models.effect_priors import PriorRow, warn_of_reversed_prior
+from pseudoreg.models.effects import Effect
 from pseudoreg.models.estimates import DrawnEstimates, Probability, Region
 from pseudoreg.models.results import PseudoResults, not_applicable
-from pseudoreg.models.standardise import standardise_draws
+from pseudoreg.models.standardise import Standardisation
+from pseudoreg.models.standardised_draws import standardised_draws
 from pseudoreg.output.table import Table
-from pseudoreg.support.types import Array, Hypothesis, State
+from pseudoreg.support.types import Array, Columns, Hypothesis, Scale, State
 
 if TYPE_CHECKING:
     from arviz import InferenceData
@@ -168,9 +174,16 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
                 )
         return notes
 
-    def _standardise(self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool) -> DrawnEstimates:
-        rng = np.random.default_rng([self.seed, 1]) if mix_matters else None
-        return standardise_draws(self._regression, self._estimates, exogs, rows, taus, rng)
+    def _effects(
+        self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
+    ) -> list[Effect]:
+        effects = super()._effects(treatment, by, scale, taus, comparisons)
+        warn_of_reversed_prior(self._regression, self._posterior.lopsided, effects[0].arms)
+        return effects
+
+    def _standardise(self, wanted: Standardisation, mix_matters: bool) -> DrawnEstimates:
+        influence = partial(sandwiches.influence, leverage_power=LEVERAGE_POWERS[self.weighting])
+        return standardised_draws(wanted, self._estimates, influence, self.seed, mix_matters)
 
     def _to_state(self) -> State:
         return {

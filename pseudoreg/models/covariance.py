@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pseudoreg.equations import sandwiches
+from pseudoreg.equations.solver import Solution
 from pseudoreg.models.options import GEEOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.support.types import Array, CovType
@@ -50,9 +51,9 @@ class Sandwich:
             )
         return cls(cov_type, df if use_t or (use_t is None and cov_type in _FOR_CLUSTERS) else None)
 
-    def influence(self, regression: PseudoRegression) -> Array:
+    def influence(self, regression: PseudoRegression, solution: Solution) -> Array:
         """Each unit's influence on the equations' coefficients. The variance is the sum of their outer products."""
-        solution, overview = regression.solution, regression.overview
+        overview = regression.overview
         if self.cov_type == "fay_graubard":
             return sandwiches.fay_graubard_influence(solution, regression.transform)
         influence = sandwiches.influence(solution, _LEVERAGE_POWERS.get(self.cov_type, 0))
@@ -63,7 +64,7 @@ class Sandwich:
 
     def estimate(self, regression: PseudoRegression) -> tuple[Array, Array]:
         """β, and a square root of its variance."""
-        influence, transform = self.influence(regression), regression.transform
+        influence, transform = self.influence(regression, regression.solution), regression.transform
         variances, vectors = np.linalg.eigh(influence.T @ influence)
         params = transform @ regression.solution.coefficients
         root = transform @ vectors * np.sqrt(np.maximum(variances, 0))

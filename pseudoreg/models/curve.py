@@ -23,7 +23,7 @@ from pseudoreg.models.results import PseudoResults
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.quantities import Quantity, restricted_mean
 from pseudoreg.support.options import as_function, check_count
-from pseudoreg.support.types import Array, Columns, Data, Level, Missing, Scale, Times, Values
+from pseudoreg.support.types import Array, Columns, Data, Level, Missing, Population, Scale, Times, Values
 
 _Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
 DEFAULT_DF = 4
@@ -33,7 +33,7 @@ _EVENT_QUANTILES = np.linspace(0.1, 0.95, 18)
 class _CurveResults(PseudoResults[_Estimates]):
     def effect_curve(
         self,
-        treatment: str,
+        treatment: str | None = None,
         *,
         taus: Times | None = None,
         by: Columns | None = None,
@@ -97,11 +97,15 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
         *,
         taus: Times | None = None,
         df: int = DEFAULT_DF,
+        treatment: str | None = None,
+        reference: Level | None = None,
         link: LinkOption = "identity",
         strata: Columns | None = None,
         groups: Columns | None = None,
         cov_struct: CovStructOption = "independence",
         weights: str | Values | None = None,
+        propensity: str | None = None,
+        target: Population = "all",
         censoring: str | None = None,
         cause: Cause | None = None,
         censored: Level | Sequence[Level] | None = None,
@@ -115,6 +119,8 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
         ----------
         formula, data, link, strata, groups, cov_struct, weights, censoring, cause, censored, subset, missing, eval_env
             As for `rmst`. An exchangeable correlation joins a cluster's patients at the same τ.
+        treatment, reference, propensity, target
+            As for `rmst`.
         taus : sequence of float, optional
             By default, 18 quantiles of the event times, from the 10th to the 95th percentile.
         df : int
@@ -126,6 +132,10 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
             The results of its `fit` and `fit_bayes` have `effect_curve`.
         """
         rows = DataOptions(
+            treatment=treatment,
+            reference=reference,
+            propensity=propensity,
+            target=target,
             strata=strata,
             groups=groups,
             weights=weights,

@@ -2,11 +2,16 @@
 
 import re
 
+import numpy as np
+
+from pseudoreg.data.trial import Trial
 from pseudoreg.models.censoring_check import censoring_row
 from pseudoreg.models.horizon import CommonSlopes
+from pseudoreg.models.overview import TrialOverview
 from pseudoreg.models.pseudo_regression import PseudoRegression
 
 _ADAM_ARM_NUMBER = re.compile(r"trt(\d\d)?[pa]n", re.IGNORECASE)
+POINTER_TO_PROPENSITY = " To allow for the fitting of propensity weights, build the model with propensity=."
 
 
 def describe_data(regression: PseudoRegression, correlation: float | None) -> dict[str, object]:
@@ -20,6 +25,8 @@ def describe_data(regression: PseudoRegression, correlation: float | None) -> di
     if isinstance(regression.horizon, CommonSlopes):
         rows["Slopes"] = "the same at every τ"
     rows["Link"] = regression.link
+    if overview.treatment:
+        rows["Treatment"] = "{} (reference {})".format(*overview.treatment)
     rows["Patients"] = overview.patients
     rows["Events by τ"] = overview.events
     if overview.cause is not None:
@@ -27,6 +34,10 @@ def describe_data(regression: PseudoRegression, correlation: float | None) -> di
     rows["Dropped rows"] = overview.dropped
     if overview.weights:
         rows["Weights"] = overview.weights[0]
+    if overview.propensity_terms is not None:
+        rows["Propensity model"] = overview.propensity_terms
+    if overview.population is not None:
+        rows["Population"] = overview.population
     if overview.zero_weights:
         rows["Rows of weight 0"] = overview.zero_weights
     if overview.late_entries:
@@ -67,9 +78,39 @@ def scale_notes(regression: PseudoRegression, exponentiated: bool = False) -> li
     return notes + quantity.direction_notes
 
 
+def link_notes(regression: PseudoRegression) -> list[str]:
+    """How far standardised means rest on the model."""
+    link = regression.link
+    if link.is_linear:
+        return []
+    if regression.horizon.is_stacked:
+        return [f"With several τ the means are the model's own, so they hold only if its {link} link does."]
+    if np.abs(regression.residual_fit.coefficients).max() < 1e-8 * np.abs(regression.solution.equations.response).max():
+        return []
+    return [
+        f"The means are corrected by the residuals, so that they do not rest on the {link} link. A {link.contrast} of "
+        "them need not equal the exponential of a coefficient."
+    ]
+
+
+def weight_notes(weighted: Trial | TrialOverview) -> list[str]:
+    """Whom the weights stand for, and whether the intervals allow for their fitting."""
+    known, propensity, population, notes = weighted.weights_name, weighted.propensity_terms, weighted.population, []
+    if propensity is not None:
+        notes.append(
+            f"The arms are weighted to stand for {population}, by a propensity model on {propensity}. The intervals "
+            "allow for its fitting."
+        )
+    elif population is not None:
+        notes.append(f"The arms are weighted to stand for {population}.")
+    if known is not None:
+        notes.append(f"The weights {known!r} are taken as known.{'' if propensity else POINTER_TO_PROPENSITY}")
+    return notes
+
+
 def design_notes(regression: PseudoRegression) -> list[str]:
-    """What a reader might take the model to do, and it does not."""
-    notes = []
+    """What the figures rest on, and what a reader might take the model to do and it does not."""
+    notes = weight_notes(regression.overview)
     if isinstance(regression.horizon, CommonSlopes):
         effect = regression.link.ratio_name(regression.quantity)
         notes.append(

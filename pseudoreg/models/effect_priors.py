@@ -1,6 +1,7 @@
 """Priors on treatment effects, which are linear combinations of the coefficients; and the table of all priors."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -12,10 +13,10 @@ from pseudoreg.data.design import Term
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
-from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning, PseudoregWarning
+from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning, PseudoregWarning, warn
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.support.options import listing, show, suggest
-from pseudoreg.support.types import Array, EffectPrior, Level, SciPyDistribution
+from pseudoreg.support.types import Array, EffectPrior, EffectPriors, Level, SciPyDistribution
 
 PriorRow = tuple[str, str, float, float]  # what it is for, its distribution in words, its mean and its SD
 _MOST_ARMS_STATED = 6
@@ -25,25 +26,15 @@ def effect_weights(regression: PseudoRegression, arms: Grouping) -> dict[str, Ar
     """For each arm, c = the mean over patients of its design row less the reference arm's; for a curve, at its end."""
     (at_last_tau,) = regression.selectors(regression.horizon.taus[-1:])
     means = [regression.trial.average(exog_in_arm(regression.trial, arms, arm)) for arm in range(len(arms.levels))]
-    return {
-        f"{arms.name}: {comparison_label(arms, arm)}": (means[arm] - means[0]) @ at_last_tau
-        for arm in range(1, len(means))
-    }
+    return {_effect_label(arms, arm): (means[arm] - means[0]) @ at_last_tau for arm in range(1, len(means))}
 
 
 def add_effect_priors(
     regression: PseudoRegression, given: Sequence[GivenPrior], effect_prior: EffectPrior | None
 ) -> list[GivenPrior]:
     """The priors on coefficients, followed by those on effects."""
-    if effect_prior is None:
-        return list(given)
-    if not isinstance(effect_prior, Mapping):
-        raise TypeError(
-            "effect_prior must map the treatment column to a distribution, as in "
-            f"effect_prior={{'arm': scipy.stats.norm(0, 1)}}; got {type(effect_prior).__name__}."
-        )
     priors = list(given)
-    for treatment, wanted in effect_prior.items():
+    for treatment, wanted in by_treatment(regression, effect_prior).items():
         arms = find_arms(regression.trial, treatment)
         distributions = _by_arm(arms, wanted)
         for level, (label, weights) in zip(arms.levels[1:], effect_weights(regression, arms).items(), strict=True):
@@ -51,6 +42,38 @@ def add_effect_priors(
                 priors.append(GivenPrior(label, weights, distributions[level], is_effect=True))
                 _require_independent(regression, priors, treatment)
     return priors
+
+
+def by_treatment(regression: PseudoRegression, effect_prior: EffectPrior | None) -> EffectPriors:
+    """A distribution alone is for the model's own treatment."""
+    if effect_prior is None or isinstance(effect_prior, Mapping):
+        return effect_prior or {}
+    if regression.overview.treatment is None:
+        raise TypeError(
+            "effect_prior must map the treatment column to a distribution, as in "
+            f"effect_prior={{'arm': scipy.stats.norm(0, 1)}}; got {type(effect_prior).__name__}. Or build the model "
+            "with treatment=."
+        )
+    return {regression.overview.treatment[0]: effect_prior}
+
+
+def warn_of_reversed_prior(regression: PseudoRegression, lopsided: Sequence[str], shown: Grouping) -> None:
+    """`shown` has the arms as a table compares them, which may not be as the priors did."""
+    arms = find_arms(regression.trial, shown.name)
+    labels = [label for arm in range(1, len(arms.levels)) if (label := _effect_label(arms, arm)) in lopsided]
+    if labels and shown.levels[0] != arms.levels[0]:
+        reference = show(shown.levels[0])
+        warn(
+            PriorConflictWarning(
+                f"The prior was put on {listing(labels)} and favours one side, but these effects are against "
+                f"{reference}. If it was meant for them, it runs backwards: build the model with "
+                f"treatment={arms.name!r}, reference={reference}, and fit it again."
+            )
+        )
+
+
+def _effect_label(arms: Grouping, arm: int) -> str:
+    return f"{arms.name}: {comparison_label(arms, arm)}"
 
 
 def _by_arm(
@@ -95,7 +118,7 @@ def priors_of_other_arms(
 ) -> list[PseudoregWarning]:
     """A prior that is borrowed from one comparison of these very arms, and put on another."""
     cautions: list[PseudoregWarning] = []
-    for treatment in effect_prior or {}:
+    for treatment in by_treatment(regression, effect_prior):
         arms = find_arms(regression.trial, treatment)
         comparisons = {comparison_label(arms, *pair) for pair in permutations(range(len(arms.levels)), 2)}
         for prior in given:
@@ -105,8 +128,8 @@ def priors_of_other_arms(
                 cautions.append(
                     PriorConflictWarning(
                         f"The prior of {prior.label!r} is borrowed from another comparison, {earlier}. Give it in a "
-                        "dict for that arm alone, and give both trials the same reference arm, as by writing "
-                        "C(column, Treatment('control')). If it is meant, borrow from the pair (estimate, se)."
+                        "dict for that arm alone, and give both trials the same reference arm, by the model's "
+                        "reference=. If it is meant, borrow from the pair (estimate, se)."
                     )
                 )
     return cautions
@@ -183,7 +206,7 @@ def _arms_without_own_coefficients(regression: PseudoRegression) -> list[Groupin
     trial, found = regression.trial, []
     for column in trial.columns if regression.overview.formula else []:
         terms = trial.design.terms_using(column)
-        if len(terms) == 1 and _is_coded_against_a_reference(terms[0]) and column not in trial.references:
+        if len(terms) == 1 and _is_coded_against_a_reference(terms[0]) and _codes_its_reference(trial, column):
             continue
         if column not in (_arm_column(trial, code) for code in trial.design.factors_using(column)):
             continue
@@ -195,6 +218,12 @@ def _arms_without_own_coefficients(regression: PseudoRegression) -> list[Groupin
         if len(arms.levels) <= _MOST_ARMS_STATED:
             found.append(arms)
     return found
+
+
+def _codes_its_reference(trial: Trial, column: str) -> bool:
+    if column not in trial.references:
+        return True
+    return bool(find_arms(replace(trial, references={}), column).levels[0] == trial.references[column])
 
 
 def _is_coded_against_a_reference(term: Term) -> bool:

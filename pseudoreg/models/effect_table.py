@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.models.comparisons import NO_EFFECT, Comparisons
+from pseudoreg.models.description import link_notes
 from pseudoreg.models.effects import Effect
 from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates, Region, effect_columns, joined, pvalue_columns
 from pseudoreg.models.horizon import CommonSlopes
@@ -77,7 +78,12 @@ def effects_table(
     margin = comparisons.margin or 0
     shown = f"{100 * margin:g} {unit}" if quantity.is_probability and unit else f"{margin:g}"
     notes += comparisons.notes(len(frame), is_bayesian, quantity, shown, alpha)
-    return Table(frame, title=with_unit(title, unit), headers=headers, notes=notes + quantity.direction_notes)
+    return Table(
+        frame,
+        title=with_unit(title, unit),
+        headers=headers,
+        notes=notes + link_notes(regression) + quantity.direction_notes,
+    )
 
 
 def _effect_columns(

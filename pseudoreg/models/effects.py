@@ -10,17 +10,20 @@ from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms, is_fit
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
+from pseudoreg.equations import sandwiches
 from pseudoreg.equations.links import LOG
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.comparisons import Comparisons
 from pseudoreg.models.estimates import Estimates
 from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.models.standardise import Standardisation, residual_influence
 from pseudoreg.models.subgroups import find_subgroups
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Columns, Level, Scale
 
-# From each arm's design, the rows to average, the values of τ, and whether the patient mix matters.
-Standardiser = Callable[[Sequence[Array], Array, Array, bool], Estimates]
+Standardiser = Callable[[Standardisation, bool], Estimates]  # the flag says whether the patient mix matters
+
+_BEYOND_CHANCE, _MATERIAL = 3.3, 0.5  # in a correction's own standard errors, and in the effect's
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Effect:
 def find_effects(
     regression: PseudoRegression,
     standardise: Standardiser,
-    treatment: str,
+    treatment: str | None,
     by: Columns | None,
     scale: Scale,
     taus: Array,
@@ -54,9 +57,13 @@ def find_effects(
     same_for_all = all(np.ptp(exog - exogs[0], axis=0).max() == 0 for exog in exogs[1:])
     mix_matters = not (same_for_all and scale == "difference" and regression.link.is_linear)
     # Row t of picks[arm] takes that arm's mean at the t-th τ from among all the means.
-    picks = np.split(np.eye(len(exogs) * len(taus)), len(exogs))
-    for subgroup, rows in find_subgroups(regression, arms, by, scale):
-        means = standardise(exogs, rows, taus, mix_matters)
+    picks = np.eye(len(exogs) * len(taus)).reshape(len(exogs), len(taus), -1)
+    subgroups, width = find_subgroups(regression, arms, by, scale), len(exogs) * len(taus)
+    every_mean = standardise(Standardisation(regression, exogs, [rows for _, rows in subgroups], taus), mix_matters)
+    for number, (subgroup, rows) in enumerate(subgroups):
+        means = every_mean.take(slice(number * width, (number + 1) * width))
+        if regression.horizon.is_stacked and not regression.link.is_linear:
+            _warn_if_link_biases(regression, exogs, rows, taus, means.combine(np.vstack(picks[1:] - picks[0])).se)
         if scale == "ratio" and not means.is_positive():
             raise ValueError(
                 f"A ratio needs a positive mean {regression.quantity.name} in every arm, but the fit allows zero or "
@@ -70,8 +77,28 @@ def find_effects(
                 estimates = (
                     means.log().combine(weights).through_inverse(LOG) if scale == "ratio" else means.combine(weights)
                 )
-            key = subgroup | {treatment: label}
+            key = subgroup | {arms.name: label}
             yield Effect(key, arms, arm, other, rows, estimates, picks[arm] @ means.value, picks[other] @ means.value)
+
+
+def _warn_if_link_biases(
+    regression: PseudoRegression, exogs: Sequence[Array], rows: Array, taus: Array, errors: Array
+) -> None:
+    """A fit at several τ keeps the model's own means. `errors` are those of each arm's difference at each τ."""
+    reference, *others = (regression.trial.average(exog, rows) for exog in exogs)
+    changes = np.vstack([(means - reference) @ regression.selectors(taus) for means in others]) @ regression.transform
+    sizes = np.abs(changes @ regression.residual_fit.coefficients)
+    if not (sizes > _MATERIAL * errors).any():
+        return
+    own_errors = np.linalg.norm(residual_influence(regression, sandwiches.influence) @ changes.T, axis=0)
+    if (sizes > np.maximum(_MATERIAL * errors, _BEYOND_CHANCE * own_errors)).any():
+        warn(
+            InferenceWarning(
+                f"The residuals show that the model with the {regression.link} link is wrong, and that it biases these "
+                "effects by half a standard error or more. Build the model at one τ, where that is corrected, or with "
+                "link='identity'."
+            )
+        )
 
 
 def _warn_of_coding(trial: Trial, arms: Grouping, exogs: Sequence[Array]) -> None:

@@ -149,6 +149,10 @@ class NormalEstimates:
         gradient = None if self.gradient is None else weights @ self.gradient
         return replace(self, centre=weights @ self.centre - constants, root=weights @ self.root, gradient=gradient)
 
+    def take(self, chosen: slice) -> "NormalEstimates":
+        gradient = None if self.gradient is None else self.gradient[chosen]
+        return replace(self, centre=self.centre[chosen], root=self.root[chosen], gradient=gradient)
+
     def log(self) -> "NormalEstimates":
         gradient = None if self.gradient is None else self.gradient / self.centre[:, None]
         return replace(self, centre=np.log(self.centre), root=self.root / self.centre[:, None], gradient=gradient)
@@ -187,6 +191,7 @@ class DrawnEstimates:
 
     draws: Array
     walkers: int | None = None
+    imputations: int = 1  # each has that many walkers, and their draws follow one another
 
     @property
     def value(self) -> Array:
@@ -198,6 +203,9 @@ class DrawnEstimates:
 
     def combine(self, weights: Array, constants: Array | float = 0) -> "DrawnEstimates":
         return replace(self, draws=self.draws @ weights.T - constants)
+
+    def take(self, chosen: slice) -> "DrawnEstimates":
+        return replace(self, draws=self.draws[:, chosen])
 
     def log(self) -> "DrawnEstimates":
         return replace(self, draws=np.log(self.draws))
@@ -223,7 +231,9 @@ class DrawnEstimates:
         value = float(hits.mean())
         if self.walkers is None:
             return Probability(value, max(float(np.sqrt(value * (1 - value) / len(hits))), 1 / len(hits)))
-        return Probability(value, proportion_error(hits.reshape(self.walkers, -1)))
+        # Fits with one seed err together, draw by draw. So the error is that of their mean at each draw.
+        shares = hits.reshape(self.imputations, self.walkers, -1).mean(axis=0)
+        return Probability(value, proportion_error(shares))
 
 
 Estimates = NormalEstimates | DrawnEstimates
@@ -239,8 +249,16 @@ def joined(parts: Sequence[Estimates]) -> Estimates:
     if isinstance(first.freedom, Satterthwaite):
         gradient = np.vstack([np.asarray(part.gradient) for part in normal])
         return replace(first, centre=centre, root=root, gradient=gradient)
-    df = None if first.df is None else np.concatenate([np.asarray(part.df) for part in normal])
-    return NormalEstimates(centre, root, df, link=first.link)
+    if isinstance(first.freedom, np.ndarray):
+        return NormalEstimates(centre, root, np.concatenate([np.asarray(part.df) for part in normal]), link=first.link)
+    return NormalEstimates(centre, root, first.freedom, link=first.link)
+
+
+def symmetric_root(variance: Array) -> Array:
+    """A square root that, unlike the eigenvectors, does not turn on rounding. The quantities may differ in scale."""
+    scales = np.sqrt(np.maximum(np.diag(variance), 1e-300))
+    values, vectors = np.linalg.eigh(variance / np.outer(scales, scales))
+    return scales[:, None] * (vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0))) @ vectors.T
 
 
 def effect_columns(estimates: Estimates, alpha: float) -> dict[str, Array]:

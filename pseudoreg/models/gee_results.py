@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -20,7 +21,7 @@ from pseudoreg.models.hypothesis_results import ContrastResults, WaldTestResults
 from pseudoreg.models.joint_test import hotelling, wald_statistic
 from pseudoreg.models.permutation import PermutationTest, permutation_test
 from pseudoreg.models.results import PseudoResults
-from pseudoreg.models.standardise import standardise_normal
+from pseudoreg.models.standardise import Standardisation
 from pseudoreg.output.cautions import with_cautions
 from pseudoreg.support.options import check_alpha, check_flag, listing, suggest
 from pseudoreg.support.types import Array, Hypothesis, Seed, State
@@ -198,7 +199,9 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
             term_encoding_matrix=term.blocks[0][term_name],
         )
 
-    def permutation_test(self, treatment: str, *, permutations: int = 9999, seed: Seed = None) -> PermutationTest:
+    def permutation_test(
+        self, treatment: str | None = None, *, permutations: int = 9999, seed: Seed = None
+    ) -> PermutationTest:
         """Test a treatment that was randomised by cluster, by reassigning the clusters.
 
         The model is refitted without the treatment, and the statistic is the difference between the two arms'
@@ -207,8 +210,8 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
 
         Parameters
         ----------
-        treatment : str
-            A column with two levels, constant within each cluster.
+        treatment : str, optional
+            A column with two levels, constant within each cluster. By default, the model's.
         permutations : int
             How many assignments to draw. If there are no more than this in all, every one is used.
         seed : int, optional
@@ -251,9 +254,8 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
             intervals = "t, with Satterthwaite's degrees of freedom"
         return super()._describe() | {"Variance": COV_TYPES[self.cov_type], "Intervals": intervals}
 
-    def _standardise(self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool) -> NormalEstimates:
-        influence = self._sandwich.influence(self._regression)
-        return standardise_normal(self._regression, self._estimates, influence, exogs, rows, taus)
+    def _standardise(self, wanted: Standardisation, mix_matters: bool) -> NormalEstimates:
+        return wanted.normal(self._estimates, partial(self._sandwich.influence, self._regression))
 
     def _to_state(self) -> State:
         return {

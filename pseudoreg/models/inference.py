@@ -98,7 +98,7 @@ class Inference(Generic[_Estimates]):
 
     def treatment_effect(
         self,
-        treatment: str,
+        treatment: str | None = None,
         *,
         by: Columns | None = None,
         scale: Scale = "difference",
@@ -114,12 +114,14 @@ class Inference(Generic[_Estimates]):
         """The standardised effect of each arm against the reference.
 
         Every patient's mean is predicted under each arm and then averaged, so the effect is right under
-        interactions and the log link. Its uncertainty includes that of the patient mix.
+        interactions and any link. Under a link other than the identity, a fit at one τ adds the linear regression
+        of its residuals, so that a wrong model does not bias a randomised comparison. The uncertainty includes
+        that of the patient mix.
 
         Parameters
         ----------
-        treatment : str
-            A column on the right side of the formula.
+        treatment : str, optional
+            A column on the right side of the formula. By default, the model's.
         by : str, list of str or Series, optional
             Average within these subgroups. The treatment itself gives the effect in the patients of each arm.
         scale : {"difference", "ratio", "mean"}
@@ -132,7 +134,7 @@ class Inference(Generic[_Estimates]):
         alpha : float
             One less the level of the intervals.
         reference : optional
-            The arm that the others are set against. By default, the design's reference level.
+            The arm that the others are set against. By default, the model's reference.
         pairs : {"reference", "all"}
             ``"all"`` sets each later arm against the first, then against the second, and so on.
         adjust : {"max_t", "holm"}, optional
@@ -162,7 +164,7 @@ class Inference(Generic[_Estimates]):
 
     def _effects_table(
         self,
-        treatment: str,
+        treatment: str | None,
         by: Columns | None,
         scale: Scale,
         taus: Array,
@@ -226,7 +228,7 @@ class Inference(Generic[_Estimates]):
         raise NotImplementedError
 
     def _effects(
-        self, treatment: str, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
+        self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
     ) -> list[Effect]:
         raise NotImplementedError
 

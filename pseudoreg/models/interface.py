@@ -42,11 +42,12 @@ class Recipe:
     def on(self, trial: Trial) -> "Recipe":
         return replace(self, trial=trial)
 
-    def against(self, treatment: str, reference: Level | None) -> "Recipe":
+    def against(self, treatment: str | None, reference: Level | None) -> "Recipe":
         """With another reference arm for every effect, and so for any prior on one."""
-        if reference is None or reference == find_arms(self.trial, treatment).levels[0]:
+        arms = find_arms(self.trial, treatment)
+        if reference is None or reference == arms.levels[0]:
             return self
-        return self.on(replace(self.trial, references={treatment: reference}))
+        return self.on(replace(self.trial, references=self.trial.references | {arms.name: reference}))
 
     def at(self, tau: float) -> OneTauModel:
         if self.options.quantity.is_probability:
@@ -96,6 +97,6 @@ def posterior_details(results: BayesGMMResults) -> PosteriorDetails:
     return PosteriorDetails(results._posterior, results._priors, results._prior_table)
 
 
-def effects(results: AnyResults, treatment: str, by: Columns | None, scale: Scale) -> list[Effect]:
+def effects(results: AnyResults, treatment: str | None, by: Columns | None, scale: Scale) -> list[Effect]:
     """What `treatment_effect` tabulates, with each effect's whole uncertainty."""
     return results._effects(treatment, by, scale, results._one_tau(None), AGAINST_REFERENCE)

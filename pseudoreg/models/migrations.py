@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pseudoreg.data.censoring_terms import Regressors
+from pseudoreg.data.covariates import Regressors
 from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.trial import Sample
 from pseudoreg.pseudo.quantities import quantity_to_state, restricted_mean
@@ -13,7 +13,28 @@ from pseudoreg.support.types import State
 def migrate(kind: str, state: State, version: int) -> State:
     if version < 2:
         _to_format_2(kind, state)
+    if version < 3:
+        _to_format_3(kind, state)
     return state
+
+
+def _to_format_3(kind: str, state: State) -> None:
+    if kind.endswith("model"):
+        facts = state["facts"]
+        facts["weights_name"] = facts["weights"][0] if facts.get("weights") else None
+        if facts.get("late_entries") or facts.get("censoring") is not None:
+            what = "the weights of delayed entry" if facts.get("late_entries") else "the Cox models of censoring="
+            facts["cautions"] = [
+                *facts["cautions"],
+                f"These results were saved by a version that took {what} as known, so their intervals may be too "
+                "narrow. Fit the model again.",
+            ]
+    if kind.endswith("bayes"):
+        state["posterior"]["lopsided"] = [
+            label
+            for label, words, mean, deviation in state["priors"]
+            if not words.startswith(("default", "follows")) and not abs(mean) < 0.01 * deviation
+        ]
 
 
 def _to_format_2(kind: str, state: State) -> None:

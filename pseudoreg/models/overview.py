@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pseudoreg.data.arms import find_arms
 from pseudoreg.data.outcome import Cause
 from pseudoreg.data.trial import Trial
 from pseudoreg.data.weights import effective_size
 from pseudoreg.models.options import CovStruct
+from pseudoreg.support.options import show
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class TrialOverview:
     censoring: str | None = None  # the terms of its model
     censoring_test: list[tuple[str, float, int]] | None = None  # each `ScoreTest`; None in a file of format 1
     dependent_censoring: str | None = None  # the warning, if there is one
+    treatment: tuple[str, str] | None = None  # its column and its reference arm, if the model names them
+    propensity_terms: str | None = None
+    weights_name: str | None = None  # of the user's own
+    population: str | None = None  # whom propensity weights stand for
 
     @classmethod
     def of(cls, trial: Trial, tau: float, cov_struct: CovStruct, cautions: list[str]) -> "TrialOverview":
@@ -54,10 +60,14 @@ class TrialOverview:
             has_constant=bool(abs(column_means @ column_means - 1) < 1e-8),
             unadjusted_strata=trial.unadjusted_strata,
             cautions=cautions,
-            weights=None if trial.weights_name is None else (trial.weights_name, size),
+            weights=None if trial.weighted_by is None else (trial.weighted_by, size),
             zero_weights=trial.zero_weights,
             late_entries=None if outcome.entry is None else (int(np.count_nonzero(outcome.entry)), size),
             censoring=trial.censoring.text if trial.censoring else None,
+            treatment=(trial.treatment, show(find_arms(trial, None).levels[0])) if trial.treatment else None,
+            propensity_terms=trial.propensity_terms,
+            weights_name=trial.weights_name,
+            population=trial.population,
         )
 
     @property

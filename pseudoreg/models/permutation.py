@@ -38,10 +38,12 @@ class PermutationTest:
     exact: bool
 
 
-def permutation_test(regression: PseudoRegression, treatment: str, permutations: int, seed: Seed) -> PermutationTest:
+def permutation_test(
+    regression: PseudoRegression, treatment: str | None, permutations: int, seed: Seed
+) -> PermutationTest:
     permutations, rng = check_count("permutations", permutations), np.random.default_rng(resolve_seed(seed))
-    treated = _treated_clusters(regression, find_two_arms(regression.trial, treatment, "The permutation test"))
-    totals = _null_totals(regression, treatment)
+    arms = find_two_arms(regression.trial, treatment, "The permutation test")
+    treated, totals = _treated_clusters(regression, arms), _null_totals(regression, arms.name)
 
     def statistic(in_arm: Array) -> Array:
         others = totals.sum(axis=0) - in_arm
@@ -69,6 +71,11 @@ def _treated_clusters(regression: PseudoRegression, arms: Grouping) -> Array:
         raise ValueError(
             "With censoring=, the pseudo-values depend on the assignment through the Cox models. Fit without it for "
             "this test, or use the test in treatment_effect()."
+        )
+    if trial.propensity is not None:
+        raise ValueError(
+            "The permutation test is for clusters that were randomised, and propensity= says that these were not. Use "
+            "the test in treatment_effect()."
         )
     shares = units.sum(arms.codes) / units.sizes
     mixed = np.flatnonzero(shares % 1)

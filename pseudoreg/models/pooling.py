@@ -67,7 +67,7 @@ class _Pooled(Inference[_Estimates]):
         return self._pool([estimates for estimates, _ in combined]), combined[0][1]
 
     def _effects(
-        self, treatment: str, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
+        self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
     ) -> list[Effect]:
         by_fit = [fit._effects(treatment, by, scale, taus, comparisons) for fit in self._fits]
         if any([effect.key for effect in own] != [effect.key for effect in by_fit[0]] for own in by_fit):

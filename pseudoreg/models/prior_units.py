@@ -51,7 +51,7 @@ def _check_estimand(subject: str, earlier: Estimand, now: Estimand) -> list[str]
     if now.comparison.endswith(f" vs {arm}") or (reference and f": {reference} vs " in now.comparison):
         raise ValueError(
             f"{subject} is borrowed from the effect {earlier.comparison}, which runs the other way. Give both the "
-            "same reference arm: by reference=, or by writing C(column, Treatment('control')) in the formula."
+            "same reference arm, by the model's treatment= and reference=."
         )
     if earlier.quantity != now.quantity or abs(earlier.tau / now.tau - 1) > _SAME_TAU:
         return [

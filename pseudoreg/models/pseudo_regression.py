@@ -8,17 +8,21 @@ import numpy as np
 
 from pseudoreg.data.design import Design, Term
 from pseudoreg.data.trial import Trial
-from pseudoreg.equations.links import Link, read_link
+from pseudoreg.equations.links import IDENTITY, Link, read_link
 from pseudoreg.equations.solver import Equations, NoSolutionError, Solution
 from pseudoreg.equations.units import Units
-from pseudoreg.exceptions import UndefinedFitError, keep_cautions
+from pseudoreg.exceptions import UndefinedFitError, collect_warnings, keep_cautions
 from pseudoreg.models.censoring_check import check_censoring, check_entry
 from pseudoreg.models.extras import pack_extras, unpack_extras
 from pseudoreg.models.horizon import Horizon, horizon_from_state
 from pseudoreg.models.options import CovStruct, ModelOptions
 from pseudoreg.models.overview import TrialOverview
 from pseudoreg.models.range_checks import refuse_empty_cells
+from pseudoreg.pseudo.augmented import CoxModels
+from pseudoreg.pseudo.cox_terms import cox_terms
 from pseudoreg.pseudo.estimable import check_estimable
+from pseudoreg.pseudo.nuisance import has_fitted_weights, with_weight_terms
+from pseudoreg.pseudo.propensity import with_propensity_weights
 from pseudoreg.pseudo.quantities import Quantity, quantity_from_state, quantity_to_state
 from pseudoreg.pseudo.values import pseudo_values
 from pseudoreg.support.options import listing
@@ -44,9 +48,11 @@ class PseudoRegression:
         self.has_data = trial is not None
         self._trial, self.pseudo = trial, pseudo
         self._is_for_file = False
+        self._cox_models: CoxModels | None = None
 
     @classmethod
     def build(cls, trial: Trial, horizon: Horizon, options: ModelOptions) -> "PseudoRegression":
+        trial = with_propensity_weights(trial)
         _check_clusters(trial, options.cov_struct)
         trial = trial.at(horizon.taus, including_tau=options.quantity.is_probability)
         check_estimable(trial.outcome, options.quantity, horizon.taus)
@@ -55,10 +61,14 @@ class PseudoRegression:
         with keep_cautions() as about_censoring:
             pseudo = pseudo_values(trial.sample, trial.regressors, options.quantity, horizon.taus)
             check_entry(trial)
-        tests, problem = check_censoring(trial, pseudo.orders, tau, pseudo.censoring_model)
+        tests, problem = check_censoring(
+            trial, pseudo.orders, tau, pseudo.cox_models.censoring if pseudo.cox_models else None
+        )
         overview = TrialOverview.of(trial, tau, options.cov_struct, cautions + about_censoring)
         overview = replace(overview, censoring_test=list(tests), dependent_censoring=problem)
-        return cls(options.quantity, options.link, overview, trial.design, horizon, trial, pseudo.values)
+        regression = cls(options.quantity, options.link, overview, trial.design, horizon, trial, pseudo.values)
+        regression._cox_models = pseudo.cox_models
+        return regression
 
     @property
     def options(self) -> ModelOptions:
@@ -106,7 +116,7 @@ class PseudoRegression:
         correlated = same_tau if self.overview.cov_struct == "exchangeable" else None
         weights = None if trial.weights is None else np.repeat(trial.weights, width)
         try:
-            return Equations(self.pseudo.ravel(), design, self.link, units, correlated, weights).solve()
+            solution = Equations(self.pseudo.ravel(), design, self.link, units, correlated, weights).solve()
         except NoSolutionError as error:
             at_edge = error.rows.reshape(len(trial), width).max(axis=1)
             link, who = self.link, ""
@@ -117,6 +127,30 @@ class PseudoRegression:
                 f"{link.needs.format(self.quantity.name)} everywhere: merge levels, choose a later tau, or use "
                 "link='identity'."
             ) from None
+        return self._with_nuisance(solution)
+
+    @cached_property
+    def residual_fit(self) -> Solution:
+        """The linear regression of the residuals on the design. Its coefficients γ are 0 under the identity link."""
+        solution, equations = self.solution, self.solution.equations
+        linear = replace(equations, response=equations.response - equations.mean(solution.coefficients), link=IDENTITY)
+        return self._with_nuisance(linear.solve_from(np.zeros(len(self.names)), solution.correlation))
+
+    def _with_nuisance(self, solution: Solution) -> Solution:
+        trial, equations = self.trial, solution.equations
+        if trial.censoring is None and not has_fitted_weights(trial):
+            return solution
+        instruments = solution.instruments.reshape(len(trial), len(self.horizon.taus), -1)
+        residuals = (equations.response - equations.mean(solution.coefficients)).reshape(len(trial), -1)
+        scores = total = np.einsum("itp,it->ip", instruments, residuals)
+        if trial.censoring is not None:
+            if self._cox_models is None:  # a saved file has the pseudo-values alone
+                with collect_warnings():
+                    pseudo = pseudo_values(trial.sample, trial.regressors, self.quantity, self.horizon.taus)
+                self._cox_models = pseudo.cox_models
+            assert self._cox_models is not None
+            total = scores + cox_terms(self._cox_models, instruments)
+        return replace(solution, nuisance=self.patient_units.sum(with_weight_terms(trial, total) - scores))
 
     @cached_property
     def lack_of_variance(self) -> str | None:

@@ -19,7 +19,7 @@ from pseudoreg.models.options import CovStructOption, ModelOptions
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.pseudo.quantities import restricted_mean
 from pseudoreg.support.options import as_function
-from pseudoreg.support.types import Columns, Data, Level, Matrix, Missing, Values
+from pseudoreg.support.types import Columns, Data, Level, Matrix, Missing, Population, Values
 
 
 class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
@@ -84,12 +84,16 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         data: Data,
         *,
         tau: float,
+        treatment: str | None = None,
+        reference: Level | None = None,
         start: float = 0,
         link: LinkOption = "identity",
         strata: Columns | None = None,
         groups: Columns | None = None,
         cov_struct: CovStructOption = "independence",
         weights: str | Values | None = None,
+        propensity: str | None = None,
+        target: Population = "all",
         censoring: str | None = None,
         cause: Cause | None = None,
         censored: Level | Sequence[Level] | None = None,
@@ -102,9 +106,9 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         The RMST is the mean time free of the event up to `tau`, so a coefficient is time gained or lost. Each
         patient's censored time is replaced by a jackknife pseudo-value, and those are regressed on the terms::
 
-            model = pr.rmst("Surv(years, died) ~ arm + age", data, tau=5)
+            model = pr.rmst("Surv(years, died) ~ arm + age", data, tau=5, treatment="arm", reference="Placebo")
             print(model.fit().summary())  # by GEE
-            print(model.fit_bayes(seed=1).treatment_effect("arm", above=0.25))
+            print(model.fit_bayes(seed=1).treatment_effect(above=0.25))
 
         Only `formula`, `data` and `tau` are needed.
 
@@ -117,6 +121,11 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
             pandas or polars. It is never changed.
         tau : float
             The restriction time, in the unit of the times. It is part of the estimand, so it has no default.
+        treatment : str, optional
+            The column of the arms. Nothing that is given the model or its results then needs it again.
+        reference : optional
+            The control arm. It becomes the first level of the coding, so coefficients, priors and every comparison
+            follow it. By default it is the first category, or the first in sorted order.
         start : float
             Take the mean time between `start` and τ, as for an effect that is expected to be delayed. It is over
             all patients, not only those who are alive at `start`.
@@ -129,8 +138,14 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         cov_struct : {"independence", "exchangeable"}
             The working correlation within clusters.
         weights : str or array_like, optional
-            Sampling or propensity weights. They are not counts of repeated rows: their scale has no effect. A
-            weight of 0 leaves the row out.
+            Known weights, such as those of a survey. They are not counts of repeated rows: their scale has no effect.
+            A weight of 0 leaves the row out.
+        propensity : str, optional
+            The right side of a formula, such as ``"age + stage"``, for what the treatment depends on. Inverse
+            propensity weights are fitted to the rows analysed, and both fits allow for that.
+        target : {"all", "treated", "overlap"}
+            Whom those weights stand for: everyone; the arm that is not the reference; or the patients who could
+            have had either. The last two need two arms.
         censoring : str, optional
             The right side of a formula, such as ``"arm + year"``, for covariates on which censoring depends. The
             pseudo-values are then augmented by Cox models. `check_censoring` tells whether you need it.
@@ -153,6 +168,10 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
             Call `fit` or `fit_bayes` on it.
         """
         rows = DataOptions(
+            treatment=treatment,
+            reference=reference,
+            propensity=propensity,
+            target=target,
             strata=strata,
             groups=groups,
             weights=weights,

@@ -22,6 +22,7 @@ from pseudoreg.models.inference import Inference
 from pseudoreg.models.prediction import NewRows, Prediction, new_rows
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.range_checks import outside_range
+from pseudoreg.models.standardise import Standardisation
 from pseudoreg.models.storage import Storable
 from pseudoreg.support.files import write_atomically
 from pseudoreg.support.options import listing
@@ -191,14 +192,14 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
             warn(InferenceWarning(problem))
 
     def _effects(
-        self, treatment: str, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
+        self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
     ) -> list[Effect]:
         return list(find_effects(self._regression, self._standardise, treatment, by, scale, taus, comparisons))
 
     def _describe(self) -> dict[str, object]:
         return describe_data(self._regression, self.correlation)
 
-    def _standardise(self, exogs: Sequence[Array], rows: Array, taus: Array, mix_matters: bool) -> Estimates:
+    def _standardise(self, wanted: Standardisation, mix_matters: bool) -> Estimates:
         raise NotImplementedError
 
 

@@ -1,117 +1,137 @@
-"""Each arm's mean over the patients, had they all been in that arm, with its uncertainty.
+"""Each arm's mean over the patients, had they all been in that arm, with its influence on the units.
 
-The quantities are ordered by arm, then by τ.
+Under a link other than the identity, a wrong model would bias that mean even in a randomised trial. So at one τ it is
+the mean of μ(x) + xᵀγ, where γ is the linear regression of the residuals on the design.
+
+The quantities are ordered by subgroup, then by arm, then by τ.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from pseudoreg.equations.links import Link
-from pseudoreg.equations.units import Units
-from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates
+from pseudoreg.equations.solver import Solution
+from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.models.estimates import NormalEstimates, symmetric_root
 from pseudoreg.models.pseudo_regression import PseudoRegression
-from pseudoreg.support.blocks import blocks
-from pseudoreg.support.shortlist import MOST_EXACT_ROWS, shortlist
+from pseudoreg.pseudo.nuisance import has_fitted_weights, with_weight_terms
 from pseudoreg.support.types import Array
 
-_MOST_WEIGHTS = 2000
+Influence = Callable[[Solution], Array]  # each unit's, on a solution's coefficients, under one kind of sandwich
+
+_FEW_SUBGROUPS = 8
 
 
-def standardise_normal(
-    regression: PseudoRegression,
-    fit: NormalEstimates,
-    influence: Array,
-    exogs: Sequence[Array],
-    rows: Array,
-    taus: Array,
-) -> NormalEstimates:
-    """The variance is Σ φ_k², with φ_k = (∂δ/∂β)ᵀ B⁻¹ u_k + Σ_(i in k) w_i (μ_i − δ) / Σ w, for a weighted mean δ."""
-    selectors, link = regression.selectors(taus), regression.link
-    coefficients = (selectors @ fit.centre).T
-    shares = _shares(regression, rows)
-    centres, gradients, roots = [], [], []
-    for exog in exogs:
-        exog = exog[rows]
-        predictors = exog @ coefficients
-        means = link.inverse(predictors)
-        mean_derivatives = (link.slope(predictors, means).T * shares) @ exog
-        gradients.append(np.einsum("tp,tpq->tq", mean_derivatives, selectors))
-        centres.append(shares @ means)
-        departures = np.zeros((regression.overview.patients, len(taus)))
-        departures[rows] = (means - centres[-1]) * shares[:, None]
-        through_beta = gradients[-1] @ regression.transform @ influence.T
-        roots.append(through_beta + regression.patient_units.sum(departures).T)
-    return NormalEstimates(np.concatenate(centres), np.vstack(roots), fit.freedom, np.vstack(gradients))
+class ArmMeans(NamedTuple):
+    """At the GEE fit. The derivatives are in the equations' coefficients."""
+
+    of_model: Array
+    corrections: Array  # x̄ᵀγ
+    gradients: Array  # of the model's means in β
+    design_means: Array  # x̄, which is the corrections' gradient in γ
+    departures: list[Array]  # for each subgroup, (its patients, its quantities): w_i (μ_i − mean) / Σ w
 
 
-def standardise_draws(
-    regression: PseudoRegression,
-    posterior: DrawnEstimates,
-    exogs: Sequence[Array],
-    rows: Array,
-    taus: Array,
-    rng: np.random.Generator | None,
-) -> DrawnEstimates:
-    """Each draw averages with its own Bayesian-bootstrap weights on the units; without `rng`, with equal ones."""
-    units, shares = _weighted_units(regression, rows, rng), _shares(regression, rows)
-    at_taus = [posterior.draws @ selector.T for selector in regression.selectors(taus)]
-    averages = [_Average(regression.link, exog[rows], draws, shares, units) for exog in exogs for draws in at_taus]
-    sizes, means = units.sum(shares), np.empty((len(posterior.draws), len(averages)))
-    for block in blocks(len(means), max(units.count, averages[0].rows_visited)):
-        shape = block.stop - block.start, units.count
-        weights = np.ones(shape) if rng is None else rng.standard_exponential(shape)
-        weights /= (weights @ sizes)[:, None]
-        means[block] = np.column_stack([average(block, weights) for average in averages])
-    return DrawnEstimates(means, posterior.walkers)
+@dataclass(frozen=True)
+class Standardisation:
+    regression: PseudoRegression
+    exogs: Sequence[Array]  # the design with everyone in each arm
+    subgroups: Sequence[Array]  # the rows of each
+    taus: Array
+
+    @property
+    def is_corrected(self) -> bool:
+        return not (self.regression.link.is_linear or self.regression.horizon.is_stacked)
+
+    @cached_property
+    def means(self) -> ArmMeans:
+        parts = [self._within(rows) for rows in self.subgroups]
+        of_model, corrections, gradients, design_means, departures = zip(*parts, strict=True)
+        return ArmMeans(
+            np.concatenate(of_model),
+            np.concatenate(corrections),
+            np.vstack(gradients),
+            np.vstack(design_means),
+            [own for part in departures for own in part],
+        )
+
+    def shares(self, rows: Array) -> Array:
+        """Each of these patients' part of their total weight."""
+        weights = self.regression.trial.weights
+        return np.full(len(rows), 1 / len(rows)) if weights is None else weights[rows] / weights[rows].sum()
+
+    def normal(self, fit: NormalEstimates, influence: Influence) -> NormalEstimates:
+        means, size = self.means, len(fit.centre)
+        gradient = np.linalg.solve(self.regression.transform.T, means.gradients.T).T
+        return NormalEstimates(means.of_model + means.corrections, self.root(influence)[size:], fit.freedom, gradient)
+
+    def root(self, influence: Influence) -> Array:
+        """A square root of the joint variance of the equations' coefficients and, after them, the means.
+
+        A mean's influence is φ_k = (∂δ/∂β)ᵀ ψ_k + x̄ᵀ (the influence on γ) + Σ_(i in k) w_i (μ_i − δ) / Σ w.
+        """
+        means, shared = self.means, influence(self.regression.solution)
+        size = shared.shape[1]
+        loadings = np.vstack([np.eye(size), means.gradients])
+        if self.is_corrected:
+            shared = np.hstack([shared, residual_influence(self.regression, influence)])
+            loadings = np.hstack([loadings, np.vstack([np.zeros((size, size)), means.design_means])])
+        if len(self.subgroups) > _FEW_SUBGROUPS and not has_fitted_weights(self.regression.trial):
+            return self._compact_root(loadings, shared)
+        departures = np.zeros((self.regression.overview.patients, len(means.of_model)))
+        for rows, own, columns in zip(
+            self.subgroups, means.departures, np.split(departures, len(self.subgroups), axis=1), strict=True
+        ):
+            columns[rows] = own
+        root = loadings @ shared.T
+        root[size:] += self.regression.patient_units.sum(with_weight_terms(self.regression.trial, departures)).T
+        return root
+
+    def _compact_root(self, loadings: Array, shared: Array) -> Array:
+        """The same variance from sums over each subgroup's own patients, so that the cost is not levels × patients."""
+        departures = sparse.csr_array(sparse.block_diag(self.means.departures))
+        patients = np.concatenate(self.subgroups)
+        own = sparse.csr_array(self.regression.patient_units.sum(departures[np.argsort(patients)]))
+        size = len(loadings) - own.shape[1]
+        variance, cross = loadings @ (shared.T @ shared) @ loadings.T, (own.T @ shared) @ loadings.T
+        variance[size:] += cross
+        variance[:, size:] += cross.T
+        variance[size:, size:] += (own.T @ own).toarray()
+        return symmetric_root(variance)
+
+    def _within(self, rows: Array) -> ArmMeans:
+        regression, link, shares = self.regression, self.regression.link, self.shares(rows)
+        selectors = regression.selectors(self.taus) @ regression.transform
+        exogs, coefficients = [exog[rows] for exog in self.exogs], (selectors @ regression.solution.coefficients).T
+        fitted, gradients = [], []
+        for exog in exogs:
+            predictors = exog @ coefficients
+            fitted.append(link.inverse(predictors))
+            gradients.append(np.einsum("tp,tpq->tq", (link.slope(predictors, fitted[-1]).T * shares) @ exog, selectors))
+        values = np.hstack(fitted)
+        of_model, design_means = shares @ values, np.vstack([(shares @ exog) @ selectors for exog in exogs])
+        corrections = design_means @ regression.residual_fit.coefficients if self.is_corrected else 0 * of_model
+        if self.is_corrected and all(map(link.admits, of_model + corrections)):
+            values += np.column_stack([exog @ (selectors[0] @ regression.residual_fit.coefficients) for exog in exogs])
+        elif self.is_corrected:
+            corrections, design_means = 0 * corrections, 0 * design_means
+            warn(
+                InferenceWarning(
+                    f"A standardised {regression.quantity.name} is the model's own, since its correction by the "
+                    f"residuals would take it to {link.edge} or beyond. It is biased if the model is wrong: compare "
+                    "it with the fit under link='identity'."
+                )
+            )
+        values -= of_model + corrections
+        return ArmMeans(of_model, corrections, np.vstack(gradients), design_means, [values * shares[:, None]])
 
 
-class _Average:
-    """One arm's mean at one τ, for any block of draws with their weights on the units.
-
-    Under the identity link the mean is linear in β, so each unit's totals suffice. In a large trial it is nearly so
-    under any link: the tangent at the posterior mean is averaged exactly, and what bends it over a shortlist.
-    """
-
-    def __init__(self, link: Link, exog: Array, draws: Array, shares: Array, units: Units) -> None:
-        self._link, self._exog, self._draws, self._shares, self._units = link, exog, draws, shares, units
-        self._visits_all = not link.is_linear and len(exog) <= MOST_EXACT_ROWS
-        self.rows_visited = len(exog)
-        if self._visits_all:
-            return
-        predictors = exog @ draws.mean(axis=0)
-        means = link.inverse(predictors)
-        slopes = link.slope(predictors, means)
-        tangents = np.column_stack([means - slopes * predictors, slopes[:, None] * exog])  # for (1, β)
-        self._totals = units.sum(tangents * shares[:, None])
-        rows, counts = np.zeros(0, int), np.zeros(0)
-        if not link.is_linear:
-            variances = np.einsum("ij,ij->i", exog @ np.atleast_2d(np.cov(draws.T)), exog)
-            rows, counts = shortlist(shares * np.abs(slopes) * variances)
-        self._exog, self._shares, self.rows_visited = exog[rows], shares[rows] * counts, len(rows)
-        self._listed_tangent = self._shares @ tangents[rows]
-
-    def __call__(self, block: slice, weights: Array) -> Array:
-        draws = self._draws[block]
-        fitted = self._link.inverse(self._exog @ draws.T)
-        if self._visits_all:
-            return np.einsum("sk,ks->s", weights, self._units.sum(fitted * self._shares[:, None]))
-        tangents = weights @ self._totals - self._listed_tangent
-        return tangents[:, 0] + np.einsum("sp,sp->s", tangents[:, 1:], draws) + self._shares @ fitted
-
-
-def _shares(regression: PseudoRegression, rows: Array) -> Array:
-    """Each of these patients' part of their total weight."""
-    weights = np.ones(len(rows)) if regression.trial.weights is None else regression.trial.weights[rows]
-    return weights / weights.sum()
-
-
-def _weighted_units(regression: PseudoRegression, rows: Array, rng: np.random.Generator | None) -> Units:
-    """Beyond a few thousand units, random sets of them share a weight, which leaves the variance unbiased."""
-    if rng is None:
-        return Units(len(rows), np.zeros(len(rows), int))
-    clusters = regression.patient_units.codes
-    codes = np.arange(len(rows)) if clusters is None else np.unique(clusters[rows], return_inverse=True)[1]
-    if codes.max() >= _MOST_WEIGHTS:
-        codes = rng.permutation(codes.max() + 1)[codes] % _MOST_WEIGHTS
-    return Units(len(rows), codes)
+def residual_influence(regression: PseudoRegression, influence: Influence) -> Array:
+    """Each unit's on γ: through its own residuals, and through everyone's by way of β."""
+    solution, residual_fit = regression.solution, regression.residual_fit
+    through_beta = residual_fit.inverse_bread @ residual_fit.jacobian.T @ solution.jacobian
+    return influence(residual_fit) - influence(solution) @ through_beta.T

@@ -12,7 +12,7 @@ from pseudoreg.models.migrations import migrate
 from pseudoreg.support.types import State
 from pseudoreg.support.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 _TAG = "__kind__"
 
 

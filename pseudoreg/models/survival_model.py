@@ -25,7 +25,7 @@ from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.quantities import probability
 from pseudoreg.support.options import as_function, check_flag
-from pseudoreg.support.types import Array, Columns, CovType, Data, Level, Matrix, Missing, Times, Values
+from pseudoreg.support.types import Array, Columns, CovType, Data, Level, Matrix, Missing, Population, Times, Values
 
 
 class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
@@ -76,12 +76,16 @@ class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         data: Data,
         *,
         tau: Times,
+        treatment: str | None = None,
+        reference: Level | None = None,
         link: ProbabilityLinkOption = "identity",
         common_slopes: bool = True,
         strata: Columns | None = None,
         groups: Columns | None = None,
         cov_struct: CovStructOption = "independence",
         weights: str | Values | None = None,
+        propensity: str | None = None,
+        target: Population = "all",
         censoring: str | None = None,
         cause: Cause | None = None,
         censored: Level | Sequence[Level] | None = None,
@@ -94,6 +98,8 @@ class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         Parameters
         ----------
         formula, data, strata, groups, cov_struct, weights, censoring, cause, censored, subset, missing, eval_env
+            As for `rmst`.
+        treatment, reference, propensity, target
             As for `rmst`.
         tau : float or sequence of float
             With several, each has an intercept, and the results also have `effect_curve`.
@@ -110,6 +116,10 @@ class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
             Call `fit` or `fit_bayes` on it.
         """
         rows = DataOptions(
+            treatment=treatment,
+            reference=reference,
+            propensity=propensity,
+            target=target,
             strata=strata,
             groups=groups,
             weights=weights,

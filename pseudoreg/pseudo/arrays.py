@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.censoring_terms import Regressors
+from pseudoreg.data.covariates import Regressors
 from pseudoreg.data.entry import warn_of_few_at_risk
 from pseudoreg.data.outcome import Cause, check_follow_up, lack_of_events, read_taus
 from pseudoreg.data.reading import read_times

@@ -64,6 +64,11 @@ class RiskSets:
         """With each of the trial's patients at risk only after their entry."""
         return replace(self, missed=np.searchsorted(self.times, entry[self.rows], side="right"))
 
+    @property
+    def own_sets(self) -> Array:
+        """The risk set of each event."""
+        return np.searchsorted(self.starts, self.happened, side="right") - 1
+
     def sums(self, values: Array) -> Array:
         """Over each risk set, along the last axis."""
         parts = np.add.reduceat(values, self.starts, axis=-1)
@@ -98,6 +103,12 @@ class Stratum:
         """Of the covariates in each risk set, weighted by risk."""
         return self.sets.sums(self.covariates * self._weighted_risks) / self.risk_totals
 
+    @cached_property
+    def crude_hazards(self) -> Array:
+        """The share of each risk set that has the event."""
+        weights = np.ones(len(self.risks)) if self.sets.weights is None else self.sets.weights
+        return self.sets.totals / self.sets.sums(weights)
+
     def derivatives(self) -> tuple[float, Array, Array]:
         """The log partial likelihood Σ_events w (xᵀβ − log Σ_at risk w exp(xᵀβ)), its gradient and its information."""
         sets, at_events = self.sets, self.covariates[:, self.sets.happened]
@@ -111,6 +122,13 @@ class Stratum:
         of_means = (self.means * (multipliers * self.sets.totals)) @ self.means.T
         return (self.covariates * expected) @ self.covariates.T - of_means
 
+    def martingale_integrals(self, heights: Array) -> Array:
+        """Each row's w ∫ g(t) dM, as an array (functions, rows), for functions g at the risk sets' times."""
+        sets = self.sets
+        integrals = -self.risks * sets.accumulate(heights * self.hazards)
+        integrals[:, sets.happened] += heights[:, sets.own_sets]
+        return integrals if sets.weights is None else integrals * sets.weights
+
     def score_residuals(self, multipliers: Array | None = None) -> Array:
         """Each row's part of the gradient, w ∫ g(t) (x − x̄) dM, as an array (columns, rows). By default g is 1."""
         sets = self.sets
@@ -118,7 +136,7 @@ class Stratum:
         hazards = multipliers * self.hazards
         residuals = sets.accumulate(self.means * hazards) - self.covariates * sets.accumulate(hazards)
         residuals *= self.risks
-        own_set = np.searchsorted(sets.starts, sets.happened, side="right") - 1
+        own_set = sets.own_sets
         at_events = self.covariates[:, sets.happened] - self.means[:, own_set]
         residuals[:, sets.happened] += multipliers[own_set] * at_events
         return residuals if sets.weights is None else residuals * sets.weights

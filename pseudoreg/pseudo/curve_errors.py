@@ -1,5 +1,7 @@
 """Standard errors and limits of a Kaplan-Meier or Aalen-Johansen curve, with any weights, entry and clusters."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import stats
 
@@ -37,21 +39,14 @@ def influences(outcome: Outcome, table: LifeTable, places: Array) -> Array:
     return parts if outcome.weights is None else parts * outcome.weights[:, None]
 
 
-def standard_errors(parts: Array, clusters: Array | None) -> Array:
-    if clusters is not None:
-        parts = np.column_stack([np.bincount(clusters, column) for column in parts.T])
-    return np.sqrt(np.einsum("ij,ij->j", parts, parts))
-
-
-def incidence_band(outcome: Outcome, table: LifeTable, clusters: Array | None, alpha: float) -> Array:
+def incidence_band(table: LifeTable, errors_at: Callable[[Array], Array], alpha: float) -> Array:
     """Pointwise limits of the incidence after each of the table's times, as (times, 2)."""
     steps = np.flatnonzero(table.counted)
     if not len(steps):
         return np.full((len(table.times), 2), np.nan)
-    count = min(len(steps), max(_FEWEST_TIMES, _BUDGET // len(outcome.time)))
+    count = min(len(steps), max(_FEWEST_TIMES, _BUDGET // len(table.positions)))
     places = steps[np.linspace(0, len(steps) - 1, count).round().astype(int)]
-    errors = standard_errors(influences(outcome, table, places), clusters)
-    variances = np.interp(table.incidence, table.incidence[places], errors**2)
+    variances = np.interp(table.incidence, table.incidence[places], errors_at(places) ** 2)
     return incidence_limits(table.incidence, np.sqrt(variances), alpha)
 
 

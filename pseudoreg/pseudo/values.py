@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pseudoreg.data.censoring_terms import Regressors
+from pseudoreg.data.covariates import Regressors
 from pseudoreg.data.trial import Sample
-from pseudoreg.pseudo.augmented import augmented
-from pseudoreg.pseudo.cox import CoxFit
+from pseudoreg.pseudo.augmented import CoxModels
+from pseudoreg.pseudo.follow_up import warn_of_extreme_censoring_weights, warn_of_unfollowed
 from pseudoreg.pseudo.jackknife import jackknife
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.pseudo.time_order import TimeOrder
@@ -18,14 +18,17 @@ from pseudoreg.support.types import Array
 class PseudoValues(NamedTuple):
     values: Array  # (patients, τ)
     orders: list[TimeOrder]
-    censoring_model: CoxFit | None
+    cox_models: CoxModels | None
 
 
 def pseudo_values(sample: Sample, regressors: Regressors, quantity: Quantity, taus: Array) -> PseudoValues:
     orders = TimeOrder.by_stratum(sample.outcome, taus.max(), sample.strata)
     if sample.censoring is not None:
-        losses, model = augmented(sample, orders, regressors, quantity, taus)
-        return PseudoValues(quantity.from_loss(losses, taus), orders, model)
+        models = CoxModels.fit(sample, orders, regressors, quantity, taus)
+        losses, weights = models.losses()
+        warn_of_extreme_censoring_weights(weights)
+        warn_of_unfollowed(sample, models)
+        return PseudoValues(quantity.from_loss(losses, taus), orders, models)
     losses = np.zeros((len(sample.outcome.time), len(taus)))
     for order in orders:
         if not len(order.time):

@@ -10,7 +10,6 @@ import pandas as pd
 from pseudoreg.analysis.analysis import Analysis
 from pseudoreg.analysis.baseline import MOST_COUNTED_LEVELS
 from pseudoreg.analysis.priors import NamedPriors
-from pseudoreg.analysis.request import read_main_tau, read_recipe
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import EvalEnv, capture
@@ -22,6 +21,7 @@ from pseudoreg.exceptions import PseudoregWarning, collect_warnings, warn
 from pseudoreg.models.comparisons import Comparisons
 from pseudoreg.models.interface import OneTauModel
 from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
+from pseudoreg.models.request import read_main_tau, read_recipe
 from pseudoreg.reporting.document import Document
 from pseudoreg.reporting.html_writer import as_page
 from pseudoreg.reporting.labels import Labels, ReportLabels
@@ -62,7 +62,7 @@ def report(
     data: Data | None = None,
     *,
     tau: float | None = None,
-    treatment: str,
+    treatment: str | None = None,
     path: FilePath,
     seed: Seed = None,
     time_unit: str | None = None,
@@ -163,12 +163,13 @@ def report(
         recipe = read_recipe(formula, data, capture(eval_env), rows, start, link, cov_struct)
         recipe, main_tau = recipe.against(treatment, reference), read_main_tau(formula, tau)
         trial, arms = recipe.trial, find_arms(recipe.trial, treatment)
+        treatment = arms.name
         if recipe.options.quantity.is_probability and any(abs(limit) >= 1 for limit in limits):
             raise ValueError(
                 f"thresholds has {listing(limits)}, but a threshold is a proportion. For percentage points, pass "
                 f"thresholds={[limit / 100 for limit in limits]}."
             )
-        covariates = {name: (trial.columns[name], np.ones(len(trial), bool)) for name in trial.columns}
+        covariates = {name: (values, np.ones(len(trial), bool)) for name, values in trial.covariates.items()}
         factors, described = _read_columns(trial, subgroups), _read_columns(trial, baseline)
         used = _read_columns(trial, by) | described | factors | covariates
         if baseline is None:

@@ -144,6 +144,10 @@ class Material:
     def notes(self, notes: Iterable[str]) -> list[str]:
         return list(dict.fromkeys(map(self.words.text, notes)))
 
+    def population(self) -> list[str]:
+        whom = self.trial.population
+        return [] if whom is None else self.notes([f"The weighted arms stand for {whom}."])
+
     def cautions(self, tables: Mapping[str, Table] | None = None) -> list[str]:
         """Those of these fits' tables; or by default, those about the data."""
         if tables is None:

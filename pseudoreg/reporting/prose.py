@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.analysis.analysis import Analysis
-from pseudoreg.data.censoring_terms import parse_censoring
+from pseudoreg.data.covariates import parse_right_side
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.censoring_check import censoring_row
 from pseudoreg.models.covariance import COV_TYPES
-from pseudoreg.models.description import design_notes
+from pseudoreg.models.description import design_notes, link_notes
 from pseudoreg.models.effect_priors import effect_weights
 from pseudoreg.models.interface import details, posterior_details
 from pseudoreg.models.overview import TrialOverview
@@ -129,7 +129,7 @@ def methods(material: Material) -> list[Block]:
     if adjust := material.request.comparisons.adjust:
         sentences.append(f"The comparisons between arms were adjusted for multiplicity by {_ADJUSTMENTS[adjust]}.")
     opening = f"The estimand was the difference between arms in {estimand}."
-    return [" ".join([opening, *material.notes(sentences + design_notes(regression))])]
+    return [" ".join([opening, *material.notes(sentences + link_notes(regression) + design_notes(regression))])]
 
 
 def _rows_sentence(overview: TrialOverview) -> str:
@@ -143,11 +143,13 @@ def _pseudo_value_sentences(regression: PseudoRegression, words: Words, within: 
     terms = [words.terms[term.name] for term in regression.design.terms if term.factors]
     regressed = f"regressed on {_in_a_list(terms)} with the {regression.link} link"
     if overview.censoring is not None:
-        of_censoring = [" × ".join(map(words.factor, term)) for term in parse_censoring(overview.censoring) if term]
+        of_censoring = [
+            " × ".join(map(words.factor, term)) for term in parse_right_side("censoring", overview.censoring) if term
+        ]
         yield (
             f"Augmented inverse-probability-weighted pseudo-values were computed{within}, from a Cox model of "
             f"censoring on {_in_a_list(of_censoring)} and a Cox model of the event on those terms and the "
-            f"regression's. They were {regressed}."
+            f"regression's. They were {regressed}. The variances allow for the fitting of the Cox models."
         )
     else:
         kind = "Infinitesimal" if overview.is_weighted else "Exact"
@@ -158,12 +160,13 @@ def _pseudo_value_sentences(regression: PseudoRegression, words: Words, within: 
     if overview.late_entries:
         yield (
             f"{overview.late_entries[0]} patients entered late, so each patient was weighted by the inverse of the "
-            "estimated chance of being observed (Parner, Andersen and Overgaard, 2023)."
+            "estimated chance of being observed (Parner, Andersen and Overgaard, 2023). The variances allow for that "
+            "estimation."
         )
     if overview.weights:
         yield f"Patients were weighted by {overview.weights[0]} throughout."
     if sized := overview.weights or overview.late_entries:
-        yield f"The weights were taken as known; the effective sample size was {sized[1]:.0f}."
+        yield f"The effective sample size was {sized[1]:.0f}."
 
 
 def _bayesian_methods(analysis: Analysis, bayes: BayesGMMResults, unit: str) -> list[str]:
@@ -208,7 +211,7 @@ def _covariates(material: Material) -> str:
 
 
 def _weights(material: Material) -> str | None:
-    name = material.trial.weights_name
+    name = material.trial.weighted_by
     return name and material.words.labels.column(name)
 
 

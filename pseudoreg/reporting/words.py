@@ -9,6 +9,7 @@ from itertools import permutations
 from pseudoreg.data.arms import comparison_label
 from pseudoreg.data.design import Design
 from pseudoreg.data.outcome import Grouping
+from pseudoreg.models.description import POINTER_TO_PROPENSITY
 from pseudoreg.output.cautions import Caution
 from pseudoreg.reporting.labels import Labels
 from pseudoreg.support.options import show
@@ -17,6 +18,7 @@ from pseudoreg.support.types import Level
 _TRANSPARENT = ("C", "I", "cut", "qcut", "Categorical")  # functions whose result is named as their argument is
 _IN_WORDS = {"center": "centred", "standardize": "standardised", "scale": "standardised"}
 _FOR_OUTSIDERS = {
+    POINTER_TO_PROPENSITY: "",
     "bias_reduced weighting": "bias-reduced weighting",
     "the paper's continuous weighting": "the continuous weighting of Orsini et al.",
 }

@@ -10,7 +10,7 @@ from pseudoreg.support.options import listing
 from pseudoreg.support.types import FilePath, State
 from pseudoreg.support.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 
 
 class Checkpoint:

@@ -27,13 +27,14 @@ from pseudoreg.support.types import (
     EffectPrior,
     Level,
     Missing,
+    Population,
     State,
     Times,
     Values,
     Weighting,
 )
 
-_SET_BY_THE_STUDY = {"self", "formula", "data", "tau", "treatment", "seed", "progress"}
+_SET_BY_THE_STUDY = {"self", "formula", "data", "tau", "treatment", "reference", "seed", "progress"}
 
 
 class ModelKeywords(TypedDict, total=False):
@@ -47,6 +48,8 @@ class ModelKeywords(TypedDict, total=False):
     groups: Columns | None
     cov_struct: CovStructOption
     weights: str | Values | None
+    propensity: str | None
+    target: Population
     censoring: str | None
     cause: Cause | None
     censored: Level | Sequence[Level] | None
@@ -132,7 +135,8 @@ class Model:
     def _recipe(self, data: pd.DataFrame) -> Recipe:
         given = {name: value for name, value in self.options.items() if name in DataOptions.__dataclass_fields__}
         environment = capture(self.options.get("eval_env", -1))
-        trial = read_formula(self.formula, data, environment, DataOptions(**cast(State, given)))
+        treatment = None if given.get("propensity") is None else "A"
+        trial = read_formula(self.formula, data, environment, DataOptions(treatment=treatment, **cast(State, given)))
         link = self.options.get("link", "identity")
         return Recipe(trial, ModelOptions.read(self._quantity, link, self.options.get("cov_struct")))
 
@@ -140,6 +144,14 @@ class Model:
     def _benefit(self) -> int:
         """The sign of a good effect."""
         return 1 if self._quantity.more_is_better else -1
+
+    @property
+    def _changed_in_format_3(self) -> bool:
+        """Whether its estimates or intervals were corrected then."""
+        formula = parse(self.formula)
+        is_adjusted = sum(map(bool, formula.terms)) > 1
+        is_corrected = is_adjusted and not self._link.is_linear and not self.curve and "taus" not in self.options
+        return is_corrected or formula.entry is not None or self.options.get("censoring") is not None
 
     @property
     def _is_plain(self) -> bool:

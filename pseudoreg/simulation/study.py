@@ -18,7 +18,7 @@ from pseudoreg.simulation.parcel import Parcel
 from pseudoreg.simulation.plan import Plan, ScenarioOption, as_list, read_methods, read_models, read_scenarios
 from pseudoreg.simulation.replicate import Record, run_replicates
 from pseudoreg.simulation.summary import StudyResults, tabulate
-from pseudoreg.support.options import check_alpha, check_count, check_number, resolve_seed
+from pseudoreg.support.options import check_alpha, check_count, check_number, listing, resolve_seed
 from pseudoreg.support.progress import progress_bar
 from pseudoreg.support.types import FilePath, Seed
 
@@ -105,6 +105,15 @@ def run_study(
         warn(InferenceWarning(problem))
     if store:
         store.claim(plan.settings())
+    if store and store.format < 3 and (changed := [model.label for model in plan.models if model._changed_in_format_3]):
+        with keep_cautions() as of_checkpoint:
+            warn(
+                InferenceWarning(
+                    f"The checkpoint's replicates of {listing(changed)} are from a version that did not correct an "
+                    "effect under a link, nor a variance under delayed entry or censoring=. Name a new folder."
+                )
+            )
+        cautions += of_checkpoint
     batches = [
         _Batch(position, size, range(start, min(start + _BATCH, replicates)))
         for position in range(len(plan.scenarios))

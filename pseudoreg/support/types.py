@@ -45,10 +45,12 @@ FilePath: TypeAlias = str | os.PathLike[str]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 CoefficientPrior: TypeAlias = SciPyDistribution | Mapping[str, SciPyDistribution]
-EffectPrior: TypeAlias = Mapping[str, SciPyDistribution | Mapping[Any, SciPyDistribution]]
+EffectPriors: TypeAlias = Mapping[str, SciPyDistribution | Mapping[Any, SciPyDistribution]]  # by treatment
+EffectPrior: TypeAlias = SciPyDistribution | EffectPriors
 
 Missing: TypeAlias = Literal["drop", "raise", "none"]
 Scale: TypeAlias = Literal["difference", "ratio", "mean"]
+Population: TypeAlias = Literal["all", "treated", "overlap"]
 Pairs: TypeAlias = Literal["reference", "all"]
 Adjustment: TypeAlias = Literal["max_t", "holm"]
 Weighting: TypeAlias = Literal["auto", "continuous", "fixed", "bias_reduced"]

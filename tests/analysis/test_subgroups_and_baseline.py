@@ -21,9 +21,9 @@ def test_each_factor_is_the_model_with_its_interaction(trial, terms, options):
     assert_allclose(frame.iloc[0][COLUMNS], model.fit().treatment_effect("arm").frame.iloc[0][COLUMNS])
     fit = pr.rmst("Surv(time, event) ~ arm * site + Z1", trial, tau=3, **options).fit()
     assert_allclose(frame.loc["site"][COLUMNS], fit.treatment_effect("arm", by="site").frame[COLUMNS], rtol=1e-6)
-    assert_allclose(
-        frame.loc["site"]["p_interaction"], fit.wald_test_terms().table.loc["arm:site", "pvalue"], rtol=1e-6
-    )
+    if "link" not in options:  # otherwise the coefficients are not on the scale that is shown
+        tests = fit.model.fit("HC3", use_t=True).wald_test_terms().table
+        assert_allclose(frame.loc["site"]["p_interaction"], tests.loc["arm:site", "pvalue"], rtol=1e-6)
     north = trial.query("site == 'north' and arm == 'new'")
     counts = frame.loc[("site", "north"), ["events_new", "patients_new"]]
     assert counts.tolist() == [north.query("time <= 3")["event"].sum(), len(north)]

@@ -72,7 +72,7 @@ def test_effects_and_predictions_have_their_contrasts_degrees_of_freedom(trial):
     overall = fit.contrast({"A": 1, "A:Z2": trial["Z2"].mean()}).frame
     assert_allclose(fit.treatment_effect("A").frame["df"], overall["df"])
     assert_allclose(fit.get_prediction().conf_int()[:3], fit.contrast(fit.model.exog[:3]).frame[["lower", "upper"]])
-    logged = pr.rmst("Surv(time, event) ~ A + Z1", trial, tau=5, link="log").fit("satterthwaite")
+    logged = pr.rmst("Surv(time, event) ~ A", trial, tau=5, link="log").fit("satterthwaite")
     ratio = logged.treatment_effect("A", scale="ratio").frame.iloc[0]
     assert_allclose(np.log(ratio[["lower", "upper"]]), logged.conf_int().loc["A"])
 

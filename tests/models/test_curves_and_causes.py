@@ -19,8 +19,13 @@ def test_a_saturated_curve_is_the_single_fits(gbsg, link):
     curve = fit.effect_curve("hormon").frame
     for position, tau in enumerate(taus):
         single = pr.rmst(FORMULA, gbsg, tau=tau, link=link).fit()
-        assert_allclose(curve.iloc[position, 1:5], single.treatment_effect("hormon").frame.iloc[0, :4])
-        assert_allclose(fit.treatment_effect("hormon", tau=tau).frame, single.treatment_effect("hormon").frame)
+        at_tau, arms = fit.treatment_effect("hormon", tau=tau), [gbsg.assign(hormon=arm) for arm in ("no", "yes")]
+        assert_allclose(curve.iloc[position, 1:5], at_tau.frame.iloc[0, :4])
+        assert_allclose(at_tau.frame.iloc[0][["mean_reference", "mean"]], [single.predict(arm).mean() for arm in arms])
+        if link == "identity":
+            assert_allclose(at_tau.frame, single.treatment_effect("hormon").frame)
+        else:
+            assert "the means are the model's own" in " ".join(at_tau.notes)
         assert fit.params[f"hormon[T.yes]:tau[{tau}]"] == pytest.approx(single.params["hormon[T.yes]"])
         assert_allclose(fit.predict(gbsg[:3])[tau], single.predict(gbsg[:3]))
         assert_allclose(fit.resid[tau], single.resid, atol=1e-6)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -38,9 +39,11 @@ def test_subgroup_effects_are_the_papers_contrasts(trial):
     assert fit.treatment_effect("A", by="Z2", above=0.3).frame["prob"].iloc[0] == fit.prob("A", above=0.3).value
 
 
-def test_it_is_the_mean_of_predictions_under_the_log_link(trial):
+def test_under_the_log_link_it_is_the_mean_of_predictions_and_fitted_residuals(trial):
     fit = pr.rmst("Surv(time, event) ~ arm * Z1 + age", trial, tau=5, link="log").fit()
-    control, new = (fit.predict(trial.assign(arm=arm)) for arm in ("control", "new"))
+    of_residuals = smf.ols("resid ~ arm * Z1 + age", trial.assign(resid=fit.resid)).fit()
+    arms = [trial.assign(arm=arm) for arm in ("control", "new")]
+    control, new = (fit.predict(arm) + of_residuals.predict(arm) for arm in arms)
     row = fit.treatment_effect("arm").frame.iloc[0]
     assert_allclose(row[["estimate", "mean", "mean_reference"]], [(new - control).mean(), new.mean(), control.mean()])
     assert_allclose(fit.treatment_effect("arm", scale="mean").frame["estimate"], [control.mean(), new.mean()])

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import pseudoreg as pr
 from pseudoreg.bayes import likelihood
 from pseudoreg.comparators import zucker_cox
-from pseudoreg.models import standardise
+from pseudoreg.models import standardised_draws
 from pseudoreg.support.shortlist import shortlist
 
 FORMULA, NEVER = "Surv(time, event) ~ A + Z1 + Z2", 10**9
@@ -61,7 +61,7 @@ def test_the_posterior_and_its_effect_under_a_link(large, build, link):
     found = figures()
     with (
         mock.patch.object(likelihood, "MOST_EXACT_ROWS", NEVER),
-        mock.patch.object(standardise, "MOST_EXACT_ROWS", NEVER),
+        mock.patch.object(standardised_draws, "MOST_EXACT_ROWS", NEVER),
     ):
         exact = figures()
     assert_allclose(found[0], exact[0], rtol=0.02)

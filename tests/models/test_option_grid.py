@@ -6,6 +6,7 @@ from itertools import product
 
 import pytest
 from numpy.testing import assert_allclose
+from option_grid import Case, judge
 
 import pseudoreg as pr
 
@@ -57,6 +58,28 @@ def test_the_whole_grid(data, kind):
         assert 0.85 < bayesian["se"] / classic["se"] < 1.5, options
         assert_allclose(loaded.model.fit("HC2").treatment_effect("A").frame.iloc[0], classic)
         assert str(loaded.model.check_censoring()) == str(model.check_censoring())
+
+
+# Between them these have every quantity, link and option, and each pair of models that are fitted on the way.
+SAMPLE = [
+    Case("rmst", "log", clusters="exchangeable", weights=True),
+    Case("rmst", "identity", strata=True, entry=True),
+    Case("window", "identity", propensity="treated", weights=True),
+    Case("time lost", "log", propensity="three arms", clusters="independence"),
+    Case("survival", "cloglog", propensity="all", entry=True, weights=True),
+    Case("incidence", "logit", propensity="overlap", censoring=True),
+    Case("curve", "identity", strata=True, censoring=True),
+    Case("common slopes", "cloglog"),
+    Case("rmst", "identity", entry=True, censoring=True),
+    Case("rmst", "identity", clusters="exchangeable", propensity="all"),
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", SAMPLE, ids=str)
+def test_the_standard_error_and_the_estimate_of_the_whole_analysis(case):
+    figures = judge(case, seed=1)
+    assert figures["faults"] == "", figures
 
 
 def test_what_cannot_be_honoured_is_refused(data):

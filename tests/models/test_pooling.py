@@ -82,3 +82,19 @@ def test_statsmodels_mice_agrees_with_pool(trial):
     ours = pr.pool(imputer.results_list)
     assert_allclose([theirs.params, theirs.bse], [ours.params, ours.bse])
     assert "PseudoRMST" in str(theirs.summary())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", [0, 1], ids=["one seed", "a seed each"])
+def test_the_monte_carlo_error_is_the_spread_over_seeds(trial, step):
+    rng, runs = np.random.default_rng(3), 30
+    sets = [trial.assign(Z1=np.r_[rng.normal(size=5), trial["Z1"][5:]]) for _ in range(6)]
+    models = [pr.rmst("Surv(time, event) ~ A + Z1", data, tau=5) for data in sets]
+    chances = [
+        pr.pool(model.fit_bayes(seed=10 * run + step * k, draws=2000) for k, model in enumerate(models)).prob(
+            "A", above=models[0].fit().params["A"]
+        )
+        for run in range(runs)
+    ]
+    ratio = np.std([chance.value for chance in chances], ddof=1) / np.mean([chance.mcse for chance in chances])
+    assert abs(ratio - 1) < 4 / np.sqrt(2 * runs)

@@ -53,7 +53,7 @@ def test_the_file_names_one_function_and_otherwise_built_in_values(trial):
     for fit in both(trial):
         operations = [operation.name for operation, _, _ in pickletools.genops(pickle.dumps(fit, protocol=4))]
         assert operations.count("STACK_GLOBAL") == operations.count("REDUCE") == 1
-        assert fit.__reduce__()[1][0]["format"] == 2
+        assert fit.__reduce__()[1][0]["format"] == 3
 
 
 def test_remove_data_leaves_no_row_or_label(trial):
@@ -143,7 +143,7 @@ def test_later_formats_and_broken_files_are_refused(trial):
         pr.load(io.BytesIO(pickle.dumps(both(trial)[0])[:500]))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.slow
 def test_every_format_still_opens(veteran, version):
     folder = Path(__file__).parents[1] / "stored" / f"results-{version}"
@@ -152,7 +152,10 @@ def test_every_format_still_opens(veteran, version):
         fit = pr.load(folder / f"{name}.pickle")
         assert_allclose(fit.summary_frame()[["estimate", "se", "lower", "upper"]], expected["coefficients"])
         assert_allclose(fit.predict(veteran[:3]), expected["predictions"])
-        effect = fit.treatment_effect("trt").frame.iloc[0]
+        effect = fit.treatment_effect("trt").frame.iloc[0].copy()
+        if version < 3 and name == "bayes":  # under the log link, that effect had not been corrected by the residuals
+            standard, test = (fit.predict(veteran.assign(trt=arm)).mean() for arm in ("standard", "test"))
+            effect["estimate"] = test - standard
         assert effect["estimate"] == pytest.approx(
             expected["effect"], abs=0.02 * effect["se"] * ("bayes" in name) + 1e-8
         )
@@ -201,3 +204,12 @@ def test_other_pickles_of_the_first_release_still_open():
     assert len(design.sample(9)) == 9
     assert (model.label, method.name, float(chance)) == ("A", "gee", 0.1)
     assert tian.summary().frame["estimate"].iloc[-1] == tian.estimate
+
+
+def test_an_old_file_says_what_has_been_corrected_since():
+    stored = Path(__file__).parents[1] / "stored"
+    assert "took the Cox models of censoring= as known" in " ".join(
+        pr.load(stored / "results-2" / "window.pickle").contrast("Intercept").notes
+    )
+    assert "as known" not in str(pr.load(stored / "results-3" / "window.pickle").summary())
+    assert "weights 'karno' are taken as known" in str(pr.load(stored / "results-2" / "hazard_ratio.pickle").summary())

@@ -62,7 +62,7 @@ def test_the_grid_of_large_trials_moves_no_estimate(monkeypatch, cause):
         return pr.rmst("Surv(time, event) ~ A + Z1 + Z2", data, tau=5, censoring="A + Z1", cause=cause).fit()
 
     on_grid = fit()
-    monkeypatch.setattr(augmented, "_MOST_EXACT", 6000)
+    monkeypatch.setattr(augmented, "_CUTS", 6000)
     exact = fit()
     assert 0 < (abs(on_grid.params - exact.params) / exact.bse).max() < 0.02
 

@@ -33,6 +33,9 @@ def main():
         "window": pr.rmst(plain, data, tau=200, start=50, censoring="age").fit_bayes(
             effect_prior={"trt": pr.borrowed_prior((0, 20), weight=0.5, vague_sd=100)}, draws=1200, seed=1
         ),
+        "propensity": pr.rmst(
+            plain, data, tau=200, treatment="trt", reference="test", propensity="age + karno", target="treated"
+        ).fit(),
     }
     expected = {}
     for name, fit in fits.items():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pseudoreg.analysis.baseline import MEAN, MEDIAN, MISSING, describe_arms
+from pseudoreg.analysis.baseline import MEAN, MEDIAN, MISSING, balancing_weights, describe_arms
 from pseudoreg.data.columns import complete_columns
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
@@ -38,7 +38,7 @@ def baseline(material: Material) -> list[Block]:
     variables, labels = material.request.baseline, material.words.labels
     if not variables:
         return []
-    table = describe_arms(variables, material.words.arms, material.trial.outcome.weights, None)
+    table = describe_arms(variables, material.words.arms, balancing_weights(material.trial), None)
     rows = [
         (labels.column(name), row if row in ("", MEAN, MEDIAN, MISSING) else labels.level(name, row))
         for name, row in table.frame.index
@@ -47,7 +47,7 @@ def baseline(material: Material) -> list[Block]:
     for name in frame.columns.intersection(["smd", "smd_weighted"]):
         frame[name] = ["" if np.isnan(value) else number_text(value, 2) for value in frame[name]]
     caption = f"Baseline characteristics of the patients analysed, by {material.words.arms.name}"
-    return [journal_table(frame, caption, table.notes + material.cautions(), table.headers)]
+    return [journal_table(frame, caption, table.notes + material.population() + material.cautions(), table.headers)]
 
 
 def _dropped_by_arm(trial: Trial, arms: Grouping) -> list[int] | None:

@@ -153,7 +153,8 @@ def _every_cause(material: Material) -> list[Block]:
 def _notes(material: Material) -> list[str]:
     trial, notes = material.trial, []
     if trial.outcome.weights is not None:
-        notes.append(f"Estimates, but not counts, are weighted by {trial.weights_name}.")
+        notes.append(f"Estimates, but not counts, are weighted by {trial.weighted_by}.")
+    notes += material.population()
     if trial.censoring is not None:
         notes.append("The main analysis's model of censoring is not used here.")
     notes += as_notes(map(str, few_clusters_for_curves(trial.groups)))

@@ -6,8 +6,10 @@ from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.formula import Environment
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.data.reading import read_formula
+from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import collect_warnings
+from pseudoreg.models.base import AnyModel, PseudoModel
 from pseudoreg.models.interface import OneTauModel, Recipe
 from pseudoreg.models.options import CovStructOption, ModelOptions
 from pseudoreg.models.pooling import PooledBayesResults, PooledGEEResults
@@ -47,6 +49,14 @@ def read_recipe(
     return Recipe(trial, ModelOptions.read(quantity, "identity" if link is None else link, cov_struct))
 
 
+def read_trial(model: AnyModel) -> Trial:
+    """Of a model at any number of τ."""
+    if not isinstance(model, PseudoModel):
+        remedy = "Pass results.model." if hasattr(model, "model") else "Build one with rmst() or survival()."
+        raise TypeError(f"This takes a model, not a {type(model).__name__}. {remedy}")
+    return model._regression.trial
+
+
 def read_model(model: OneTauModel) -> tuple[Recipe, float]:
     if not isinstance(model, OneTauModel):
         remedy = "Pass results.model." if hasattr(model, "model") else "Build one with rmst() or survival()."
@@ -54,7 +64,7 @@ def read_model(model: OneTauModel) -> tuple[Recipe, float]:
     return Recipe.of(model), read_main_tau(model, None)
 
 
-def against_reference(model: OneTauModel, treatment: str, reference: Level | None) -> OneTauModel:
+def against_reference(model: OneTauModel, treatment: str | None, reference: Level | None) -> OneTauModel:
     recipe, tau = read_model(model)
     with collect_warnings():  # they were raised when the model was first built
         return model if reference is None else recipe.against(treatment, reference).at(tau)

@@ -1,0 +1,85 @@
+"""What the fitting of the Cox models adds to each patient's part in a sum Σ_j B_j y_j of augmented pseudo-values.
+
+With K_j(t) the change in y_j with that patient's own fitted hazard at t, each model adds
+
+    Σ_t a(t) dM_i(t) / S₀(t) + b I⁻¹ U_i,   a(t) = Σ_j B_j r_j K_j(t),   b = Σ_j Σ_t B_j r_j K_j(t) dΛ₀(t) (x_j − x̄(t))ᵀ
+
+The event's term matters where late recruits cannot reach τ, and the censoring's where the event's model is wrong.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pseudoreg.pseudo.augmented import CoxModels, Patients, Step, backwards
+from pseudoreg.pseudo.time_cells import Cells
+from pseudoreg.support.blocks import blocks
+from pseudoreg.support.types import Array
+
+_CUTS = 10  # a(t) / S₀(t) is a mean over patients and changes slowly, so a coarse grid serves a variance
+
+
+def cox_terms(models: CoxModels, multipliers: Array) -> Array:
+    """`multipliers` has B, as (patients, τ, sums), with any weights in it. Returns (patients, sums)."""
+    fits, count = [models.censoring, *models.events], multipliers.shape[2]
+    terms = np.zeros((len(multipliers), count))
+    slopes = [np.zeros((count, len(fit.coefficients))) for fit in fits]  # each model's b
+    for number, order in enumerate(models.orders):
+        if not len(order.time):
+            continue
+        patients = models.patients(number, 3 * _CUTS, _CUTS)
+        sums = _derivatives(patients, multipliers[order.rows])
+        baselines = [patients.cells.censoring, *patients.cells.events]
+        for baseline, (by_cell, by_column), slope in zip(baselines, sums, slopes, strict=True):
+            model, heights = baseline.model, by_cell[baseline.cells].T
+            slope += by_column - (heights * baseline.steps) @ model.means.T
+            terms[order.rows] += model.martingale_integrals(heights / model.risk_totals).T
+    for fit, slope in zip(fits, slopes, strict=True):
+        through_coefficients = slope @ np.linalg.pinv(fit.information, rcond=1e-13, hermitian=True)
+        for model in fit.strata:
+            terms[model.sets.rows] += (through_coefficients @ model.score_residuals()).T
+    return -models.quantity.benefit * terms  # from the loss to the quantity
+
+
+def _derivatives(patients: Patients, multipliers: Array) -> list[tuple[Array, Array]]:
+    """For each model, a in each cell; and b but for x̄, as (sums, columns)."""
+    cells, (count, width, sums) = patients.cells, multipliers.shape
+    baselines = [cells.censoring, *cells.events]
+    totals = [(np.zeros((len(cells.ends), sums)), np.zeros((sums, len(b.model.covariates)))) for b in baselines]
+    for block in blocks(count, len(cells.ends) * width):
+        steps = list(backwards(patients, block, patients.losses[:, block].copy()))[::-1]
+        changes = _changes_with_hazards(cells, steps, patients.passed[block])
+        for baseline, change, (by_cell, by_column) in zip(baselines, changes, totals, strict=True):
+            scaled = multipliers[block].transpose(1, 0, 2) * baseline.model.risks[block, None]  # B r
+            by_cell += np.tensordot(change, scaled, 2)
+            by_patient = np.einsum("tj,tjs->sj", np.tensordot(baseline.totals, change, 1), scaled)
+            by_column += by_patient @ baseline.model.covariates[:, block].T
+    return totals
+
+
+def _changes_with_hazards(cells: Cells, steps: Sequence[Step], passed: Array) -> Array:
+    """K, as (models, cells, τ, patients), with the model of censoring first. It works forwards from time 0."""
+    changes = np.zeros((1 + len(cells.events), len(steps), *steps[0].expected.shape))
+    inverse_g = np.ones(len(passed))  # at the start of the cell in hand
+    through_q = np.zeros(len(passed))  # ∂y/∂Q there
+    for k, first, stop, expected, hazards, weights, excess in steps:
+        direct = np.zeros(len(passed))  # what multiplies this cell's Q in y
+        if weights is not None and excess is not None:
+            changes[0, k, :, first:] = excess * (inverse_g[first:] * cells.log_weight_slope(k, weights))
+            changes[0, k, :, first:stop] *= passed[first:stop] / cells.censoring.totals[k]
+            direct[first:] = inverse_g[first:] * (1 - weights)
+            inverse_g[first:] *= weights
+        if hazards:
+            hazard, loss = sum(hazards[1:], hazards[0]), cells.losses[k, :, None]
+            chance, slope = cells.event_chance(k, hazard), cells.event_chance_slope(k, hazard)
+            reach = through_q + cells.later[k] * direct
+            if len(hazards) == 1:
+                changes[1, k] = (loss - expected) * (reach * slope)
+            else:  # the causes share the chance as their hazards do
+                share = hazards[0] / hazard
+                of_either = slope * (loss * share - expected)
+                changes[1, k] = reach * (of_either + loss * (1 - share) * chance / hazard)
+                changes[2, k] = reach * (of_either - loss * share * chance / hazard)
+            through_q -= chance * reach
+        through_q += direct
+    return changes
