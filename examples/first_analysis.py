@@ -9,11 +9,11 @@ trial["years"] = trial["rfstime"] / 365.25
 trial["log_nodes"] = np.log(trial["nodes"])
 formula = "Surv(years, status) ~ hormon + meno + log_nodes"
 
-model = pr.rmst(formula, trial, tau=5)
+model = pr.rmst(formula, trial, tau=5, treatment="hormon", reference="no")
 gee = model.fit()
 bayes = model.fit_bayes(seed=1)
 
-print(pr.compare(gee, bayes), bayes.treatment_effect("hormon", above=0.25), sep="\n\n")
+print(pr.compare(gee, bayes), bayes.treatment_effect(above=0.25), sep="\n\n")
 
 labels = {
     "endpoint": "recurrence-free survival",
@@ -29,7 +29,6 @@ labels = {
 for path in ("report.html", "report.docx"):
     pr.report(
         model,
-        treatment="hormon",
         path=path,
         title="Hormonal therapy and recurrence-free survival",
         time_unit="years",

@@ -7,10 +7,10 @@ either way::
     import pseudoreg as pr
 
     trial = pr.datasets.load_gbsg()
-    model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825)
-    print(model.fit().treatment_effect("hormon"))
-    print(model.fit_bayes(seed=1).treatment_effect("hormon", above=90))
-    pr.report(model, treatment="hormon", time_unit="days", path="report.docx")
+    model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon", reference="no")
+    print(model.fit().treatment_effect())
+    print(model.fit_bayes(seed=1).treatment_effect(above=90))
+    pr.report(model, time_unit="days", path="report.docx")
 
 Models
     `rmst`, `survival` (at a fixed time, and hazard ratios), `rmst_curve` (over many τ).

@@ -64,7 +64,7 @@ class RiskSets:
         """With each of the trial's patients at risk only after their entry."""
         return replace(self, missed=np.searchsorted(self.times, entry[self.rows], side="right"))
 
-    @property
+    @cached_property
     def own_sets(self) -> Array:
         """The risk set of each event."""
         return np.searchsorted(self.starts, self.happened, side="right") - 1

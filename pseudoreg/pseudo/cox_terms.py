@@ -22,22 +22,25 @@ _CUTS = 10  # a(t) / S₀(t) is a mean over patients and changes slowly, so a co
 def cox_terms(models: CoxModels, multipliers: Array) -> Array:
     """`multipliers` has B, as (patients, τ, sums), with any weights in it. Returns (patients, sums)."""
     fits, count = [models.censoring, *models.events], multipliers.shape[2]
-    terms = np.zeros((len(multipliers), count))
+    by_stratum = [np.zeros((count, len(order.rows))) for order in models.orders]  # in order of time
     slopes = [np.zeros((count, len(fit.coefficients))) for fit in fits]  # each model's b
     for number, order in enumerate(models.orders):
         if not len(order.time):
             continue
         patients = models.patients(number, 3 * _CUTS, _CUTS)
-        sums = _derivatives(patients, multipliers[order.rows])
+        sums = _derivatives(patients, multipliers.take(order.rows, axis=0))
         baselines = [patients.cells.censoring, *patients.cells.events]
         for baseline, (by_cell, by_column), slope in zip(baselines, sums, slopes, strict=True):
-            model, heights = baseline.model, by_cell[baseline.cells].T
+            model, heights = baseline.model, by_cell.T.take(baseline.cells, axis=1)
             slope += by_column - (heights * baseline.steps) @ model.means.T
-            terms[order.rows] += model.martingale_integrals(heights / model.risk_totals).T
+            by_stratum[number] += model.martingale_integrals(heights / model.risk_totals)
     for fit, slope in zip(fits, slopes, strict=True):
         through_coefficients = slope @ np.linalg.pinv(fit.information, rcond=1e-13, hermitian=True)
-        for model in fit.strata:
-            terms[model.sets.rows] += (through_coefficients @ model.score_residuals()).T
+        for own, model in zip(by_stratum, fit.strata, strict=True):
+            own += through_coefficients @ model.score_residuals()
+    terms = np.empty((len(multipliers), count))
+    for own, order in zip(by_stratum, models.orders, strict=True):
+        terms[order.rows] = own.T
     return -models.quantity.benefit * terms  # from the loss to the quantity
 
 
