@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import pseudoreg as pr
+from pseudoreg.support import limits as sizes
 
 RESULTS = Path(__file__).resolve().parent / "results"
 SECONDS, RATIO, MEGABYTES = ("Seconds", "{:.3f}"), ("Ratio", "{:.2f}"), ("Allocated, MB", "{:,.0f}")
@@ -150,6 +151,25 @@ def survival():
 
 def censoring():
     return table("censoring", ["design", "term", "model", "method"], **PERFORMANCE, warned=("Warned, %", "{:.1f}"))
+
+
+def limits():
+    rows = {
+        "Columns of the design": sizes.MOST_COLUMNS,
+        "Coefficients of a posterior": sizes.MOST_POSTERIOR_COEFFICIENTS,
+        "Values in any list of times": sizes.MOST_TAUS,
+        "Values of τ in ``tau_sensitivity``": sizes.MOST_REFITS,
+        "Times of one ``effect_curve``": sizes.MOST_CURVE_TIMES,
+        "Levels of ``by=``": sizes.MOST_BY_LEVELS,
+        "Levels of a factor in ``subgroup_effects``": sizes.MOST_SUBGROUP_LEVELS,
+        "Means in one table: subgroups × arms × times": sizes.MOST_MEANS,
+        "Comparisons under max-t": sizes.MOST_COMPARISONS,
+        "Draws, target ESS, or permutations": sizes.MOST_DRAWS,
+        "Replicates of a study": sizes.MOST_REPLICATES,
+        "Patients of a simulated trial": sizes.MOST_SIMULATED_PATIENTS,
+        "Imputations": sizes.MOST_IMPUTATIONS,
+    }
+    return pr.Table(pd.Series(rows).map("{:,}".format).to_frame("At most"))
 
 
 def coverage():

@@ -129,7 +129,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     kept = joblib.Memory(None if options.quick else options.checkpoint / "coverage", verbose=0).cache(batch)
-    batches = [(0, 10)] if options.quick else [(start, BATCH) for start in range(0, 2000, BATCH)]
+    batches = [(0, 10)] if options.quick else [(start, BATCH) for start in range(0, 4000, BATCH)]
     tables = []
     for name in DESIGNS:
         done = joblib.Parallel(options.jobs)(joblib.delayed(kept)(name, *own) for own in batches)

@@ -1,6 +1,7 @@
 """The patients' characteristics by arm: a paper's first table."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple, cast
 
@@ -12,10 +13,11 @@ from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions, complete_cases
 from pseudoreg.data.columns import complete_columns, encode_levels, to_numbers
 from pseudoreg.data.frames import as_frame, get_column
-from pseudoreg.data.labels import is_temporal, warn_of_doubtful_labels
+from pseudoreg.data.labels import is_temporal, warn_of_doubtful_labels, warn_of_numbers_as_text
+from pseudoreg.data.natural_order import natural_order
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.propensity import read_origin
-from pseudoreg.data.repeats import warn_of_stacked_endpoints
+from pseudoreg.data.repeats import warn_of_repeated_patients
 from pseudoreg.data.source import Source
 from pseudoreg.data.trial import Trial
 from pseudoreg.exceptions import keep_cautions
@@ -30,6 +32,7 @@ from pseudoreg.support.types import Array, Column, Columns, Data, Level, Values
 MEAN, MEDIAN, MISSING = "Mean (SD)", "Median (quartiles)", "Missing"
 _HEADERS = {"variable": "", "statistic": "", "smd": "SMD", "smd_weighted": "SMD, weighted"}
 _MOST_CODES, MOST_COUNTED_LEVELS = 5, 30
+_MOST_DECIMALS = 12
 
 
 class _Row(NamedTuple):
@@ -40,7 +43,8 @@ class _Row(NamedTuple):
     is_count: bool
 
 
-class _Patients(NamedTuple):
+@dataclass(frozen=True)
+class _Patients:
     variables: dict[str, tuple[Column, Array]]  # each with a mask of the patients who have it
     arms: Grouping
     weights: Array | None
@@ -67,7 +71,8 @@ def baseline_table(
         For a model, the default is the columns of its formula and of its propensity model.
     treatment : str
     weights : str or array_like, optional
-        Add the same figures under these weights, as from `propensity_weights`.
+        Add the same figures under these weights, as from `propensity_weights`. A patient of weight 0 still counts
+        in the unweighted ones.
     median : list of str, optional
         The columns that get a median and quartiles in place of a mean and SD. By default, those whose skewness
         is beyond ±1.
@@ -99,8 +104,25 @@ def _of_model(trial: Trial, columns: Columns | None, treatment: str | None, weig
         variables = {name: (v, present) for name, v, present in map(trial.column_with_gaps, trial.listed(columns))}
     if not variables:
         raise ValueError("The model has no covariates. Name the columns to describe, as in columns=['age'].")
-    notes = [] if trial.population is None else [f"The weighted arms stand for {trial.population}."]
-    return _Patients(variables, arms, balancing_weights(trial), notes + as_notes(trial.cautions))
+    patients = _Patients(
+        variables, arms, balancing_weights(trial), _population(trial.population) + as_notes(trial.cautions)
+    )
+    return _with_weightless(patients, trial) if trial.zero_weights else patients
+
+
+def _with_weightless(patients: _Patients, trial: Trial) -> _Patients:
+    """Those whom matching left out belong in the unweighted columns, if the data are at hand."""
+    source, arms = trial.source, patients.arms
+    if source and source.weightless is not None and {arms.name, *patients.variables} <= set(source.frame.columns):
+        rows = np.r_[source.rows, source.weightless]
+        everyone = Grouping.of(complete_columns({arms.name: source.frame[arms.name].iloc[rows]})[0])
+        if set(everyone.levels) == set(arms.levels):
+            codes = np.array([arms.levels.index(level) for level in everyone.levels])[everyone.codes]
+            weights = np.r_[np.asarray(patients.weights), np.zeros(trial.zero_weights)]
+            variables = {name: _variable(source.frame, name, rows) for name in patients.variables}
+            return _Patients(variables, replace(arms, codes=codes), weights, patients.notes)
+    left_out = f"The {trial.zero_weights:,} patients of weight 0 are left out, of the unweighted figures too."
+    return replace(patients, notes=patients.notes + as_notes([left_out]))
 
 
 def _of_frame(
@@ -109,19 +131,27 @@ def _of_frame(
     if columns is None or treatment is None:
         raise TypeError("With a table of data, name the columns to describe and the treatment=. Or pass a model.")
     cases = complete_cases(frame, {treatment: get_column(frame, treatment)}, DataOptions(weights=weights))
-    arms, variables = Grouping.of(cases.columns), {}
+    rows, names = np.r_[cases.rows, cases.weightless], _listed(cast(Sequence[str], columns))
+    arms = Grouping.of({treatment: _variable(frame, treatment, rows, is_label=True)[0]})
     if not 2 <= len(arms.levels) <= MOST_COUNTED_LEVELS:
         raise ValueError(f"{treatment!r} has the values {listing(arms.levels)}. Name a column of two or more arms.")
-    warn_of_stacked_endpoints(Source(frame.drop(columns=treatment, errors="ignore"), cases.rows, is_pandas=True))
-    for name in _listed(cast(Sequence[str], columns)):
-        plain, present, _ = complete_columns({name: get_column(frame, name).iloc[cases.rows]})
-        warn_of_doubtful_labels(name, plain[name])
-        variables[name] = plain[name], present
-    given = np.ones(len(cases.rows)) if weights is not None and cases.weights is None else cases.weights
-    _, population = read_origin(weights)
-    return _Patients(
-        variables, arms, given, [] if population is None else [f"The weighted arms stand for {population}."]
-    )
+    warn_of_repeated_patients(Source(frame, rows, is_pandas=True), [treatment], is_model=False)
+    positive = np.ones(len(cases.rows)) if cases.weights is None else cases.weights
+    given = None if weights is None else np.r_[positive, np.zeros(len(cases.weightless))]
+    variables = {name: _variable(frame, name, rows) for name in names}
+    return _Patients(variables, arms, given, _population(read_origin(weights)[1]))
+
+
+def _variable(frame: pd.DataFrame, name: str, rows: Array, is_label: bool = False) -> tuple[Column, Array]:
+    plain, present, _ = complete_columns({name: get_column(frame, name).iloc[rows]})
+    if not is_label and present.any():
+        warn_of_numbers_as_text(name, plain[name])
+    warn_of_doubtful_labels(name, plain[name])
+    return plain[name], present
+
+
+def _population(whom: str | None) -> list[str]:
+    return [] if whom is None else [f"The weighted arms stand for {whom}."]
 
 
 def balancing_weights(trial: Trial) -> Array | None:
@@ -184,24 +214,37 @@ def _rows(name: str, values: Column, present: Array, medians: Sequence[str] | No
             f"{name!r} has {len(levels):,} different labels, such as {listing(levels[:3])}. Leave it out, merge "
             "them, or convert it to numbers."
         )
-    for code, level in enumerate(levels):
-        yield _Row(name, row_label(level), (codes == code).astype(float), present, is_count=True)
+    for code in range(len(levels)) if isinstance(values, pd.Categorical) else natural_order(levels):
+        yield _Row(name, row_label(levels[code]), (codes == code).astype(float), present, is_count=True)
 
 
 def _describe(
     row: _Row, arms: Grouping, labels: Sequence[str], weightings: Mapping[str, Array]
 ) -> dict[str, str | float]:
     members = [arms.codes[row.present] == arm for arm in range(len(labels))]
-    # Three figures of the spread, but no more decimals than one beyond whole numbers.
-    digits = max(0, 2 - int(np.floor(np.log10(row.values.std() or 1))))
-    digits = digits if (row.values % 1).any() else min(digits, 1)
+    digits = _digits(row, members)
     record: dict[str, str | float] = {}
     for suffix, weights in weightings.items():
         parts = [(row.values[rows], weights[row.present][rows]) for rows in members]
         for label, (values, own) in zip(labels, parts, strict=True):
-            record[label + suffix] = _cell(row, values, own, digits, is_weighted=bool(suffix)) if len(values) else DASH
+            record[label + suffix] = (
+                _cell(row, values[own > 0], own[own > 0], digits, bool(suffix)) if own.any() else DASH
+            )
         record["smd_weighted" if suffix else "smd"] = _standardised_difference(parts, row.is_count)
     return record
+
+
+def _digits(row: _Row, members: Sequence[Array]) -> int:
+    """Three figures of the spread that is shown, and two of a median; but one decimal at most for whole numbers."""
+    arms = [row.values[rows] for rows in members if rows.any()]
+    sizes = [row.values.std(), *(10 * values.std() for values in arms)]
+    if row.statistic == MEDIAN:
+        quartiles = [np.quantile(values, [0.25, 0.5, 0.75]) for values in arms]
+        sizes = [
+            size for low, middle, high in quartiles for size in (high - low, 10 * max(abs(middle), (high - low) / 1000))
+        ]
+    digits = max(0, 2 - int(np.floor(np.log10(min((size for size in sizes if size > 0), default=1)))))
+    return min(digits, _MOST_DECIMALS if (row.values % 1).any() else 1)
 
 
 def _cell(row: _Row, values: Array, weights: Array, digits: int, is_weighted: bool) -> str:
@@ -220,7 +263,7 @@ def _cell(row: _Row, values: Array, weights: Array, digits: int, is_weighted: bo
 
 def _standardised_difference(parts: Sequence[tuple[Array, Array]], is_count: bool) -> float:
     """`parts` has each arm's values and weights."""
-    if min(len(values) for values, _ in parts) < 2:
+    if any(len(values) < 2 or not weights.any() for values, weights in parts):
         return np.nan
     means = [np.average(values, weights=weights) for values, weights in parts]
     variances = [values.var(ddof=0 if is_count else 1) for values, _ in parts]

@@ -20,6 +20,7 @@ from pseudoreg.exceptions import warn
 from pseudoreg.models.cautions import few_clusters_for_curves
 from pseudoreg.models.description import has_percent_coefficients
 from pseudoreg.models.interface import OneTauModel, details
+from pseudoreg.models.pooling import PooledResults
 from pseudoreg.models.request import read_main_tau, read_recipe
 from pseudoreg.models.results import AnyResults, PseudoResults
 from pseudoreg.output import line_plots
@@ -130,7 +131,11 @@ def survival_figure(
 
 
 def forest(
-    table: Table | pd.DataFrame | AnyResults, *, labels: Labels = None, time_unit: str | None = None, ax: Panels = None
+    table: Table | pd.DataFrame | AnyResults | PooledResults,
+    *,
+    labels: Labels = None,
+    time_unit: str | None = None,
+    ax: Panels = None,
 ) -> Figure:
     """Estimates with their intervals.
 
@@ -142,7 +147,7 @@ def forest(
     labels : dict, optional
         New text for row labels.
     """
-    if isinstance(table, PseudoResults):
+    if isinstance(table, PseudoResults | PooledResults):
         coefficients = table.summary_frame()
         shown = [name for name in coefficients.index if name != "Intercept"] or ["Intercept"]
         in_percent = has_percent_coefficients(details(table).regression)
@@ -205,7 +210,7 @@ def residuals(
     return add_caption(figure, ax, as_notes(fit.cautions))
 
 
-def coefficient_label(results: AnyResults) -> str:
+def coefficient_label(results: AnyResults | PooledResults) -> str:
     regression = details(results).regression
     return f"Coefficient for {regression.link.scale_of(regression.quantity.name)}"
 

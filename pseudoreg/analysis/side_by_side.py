@@ -5,22 +5,23 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pseudoreg.exceptions import keep_cautions
-from pseudoreg.models.bayes_results import BayesGMMResults
 from pseudoreg.models.description import design_notes, has_percent_coefficients, scale_notes
-from pseudoreg.models.estimates import effect_columns
+from pseudoreg.models.estimates import DrawnEstimates, effect_columns
 from pseudoreg.models.interface import FitDetails, details
+from pseudoreg.models.pooling import PooledResults
 from pseudoreg.models.results import AnyResults, PseudoResults
 from pseudoreg.output.cautions import as_notes, by_fit
 from pseudoreg.output.percent import mark_percent
 from pseudoreg.output.table import Table, limit_headers
 
 
-def compare(*results: AnyResults, names: Sequence[str] | None = None, alpha: float = 0.05) -> Table:
+def compare(*results: AnyResults | PooledResults, names: Sequence[str] | None = None, alpha: float = 0.05) -> Table:
     """Set the coefficients of several fits side by side.
 
     Parameters
     ----------
     *results : PseudoGEEResults or BayesGMMResults
+        Or those that `pool` makes.
     names : sequence of str, optional
         A heading for each.
     alpha : float
@@ -31,12 +32,15 @@ def compare(*results: AnyResults, names: Sequence[str] | None = None, alpha: flo
     Table
         Its frame has two levels of columns: the name, then ``estimate``, ``se``, ``lower`` and ``upper``.
     """
-    if not results or not all(isinstance(fit, PseudoResults) for fit in results):
+    if not results or not all(isinstance(fit, PseudoResults | PooledResults) for fit in results):
         given = ", ".join(type(fit).__name__ for fit in results) or "nothing"
         raise TypeError(f"compare takes fitted results, as in compare(model.fit(), model.fit_bayes()); got {given}.")
     fits = [details(fit) for fit in results]
     if names is None:
-        methods = [fit.method for fit in fits]
+        methods = [
+            f"{fit.method}, pooled" if isinstance(own, PooledResults) else fit.method
+            for fit, own in zip(fits, results, strict=True)
+        ]
         names = [f"{m} ({k})" if methods.count(m) > 1 else m for k, m in enumerate(methods, start=1)]
     if isinstance(names, str) or len(set(names)) != len(names) or len(names) != len(results):
         raise ValueError(f"names must be {len(results)} different headings, one for each fit, not {names!r}.")
@@ -45,11 +49,11 @@ def compare(*results: AnyResults, names: Sequence[str] | None = None, alpha: flo
         frames = [pd.DataFrame(effect_columns(fit.estimates, alpha), fit.regression.names) for fit in fits]
 
     notes = []
-    if any(isinstance(fit, BayesGMMResults) for fit in results):
+    if any(isinstance(fit.estimates, DrawnEstimates) for fit in fits):
         notes.append("Bayesian columns: posterior mean, SD and equal-tailed credible interval.")
     alike = len({_estimand(fit) for fit in fits}) == 1
     if not alike or len({fit.nobs for fit in results}) > 1:
-        notes += [f"{name}: {_estimand(f)}, {f.regression.overview.patients} patients." for name, f in named.items()]
+        notes += [f"{name}: {_estimand(f)}, {f.description['Patients']} patients." for name, f in named.items()]
     by_name = {name: scale_notes(fit.regression) + design_notes(fit.regression) for name, fit in named.items()}
     for note in dict.fromkeys(note for own in by_name.values() for note in own):
         owners = [name for name, own in by_name.items() if note in own]

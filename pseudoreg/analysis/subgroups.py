@@ -23,6 +23,7 @@ from pseudoreg.models.subgroups import refuse_many_levels
 from pseudoreg.output.cautions import as_notes, by_fit
 from pseudoreg.output.cells import label_text, row_label
 from pseudoreg.output.table import Table, table_cautions
+from pseudoreg.support.limits import MOST_SUBGROUP_LEVELS
 from pseudoreg.support.options import check_choice, resolve_seed, suggests_options
 from pseudoreg.support.types import Array, Column, Columns, CovType, Level, Scale, Seed, Values, Weighting
 
@@ -151,7 +152,9 @@ class Subgroups:
             if not present.any():
                 raise ValueError(f"{name!r} is missing for every patient in the fit. Leave it out of by.")
             is_number = values.dtype.kind in "fiu"
-            refuse_many_levels(name, name, len(encode_levels(values)[1]), 0 if is_number else len(self.trial))
+            refuse_many_levels(
+                name, name, len(encode_levels(values)[1]), 0 if is_number else len(self.trial), MOST_SUBGROUP_LEVELS
+            )
             factors[name] = values, present
         return factors
 

@@ -22,6 +22,7 @@ from pseudoreg.models.request import read_recipe
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.pseudo.life_table import LifeTable, count_at_risk
+from pseudoreg.support.limits import MOST_REFITS, check_limit
 from pseudoreg.support.options import check_choice, check_number, suggests_options
 from pseudoreg.support.types import (
     CoefficientPrior,
@@ -162,6 +163,7 @@ def tau_sensitivity(
 
 
 def given_taus(taus: Times) -> dict[str, float]:
+    check_limit("taus has {} values", np.size(taus), MOST_REFITS, "For the effect over τ, use rmst_curve.")
     return {f"τ = {tau:.10g}": float(tau) for tau in read_taus(taus, "taus")}
 
 

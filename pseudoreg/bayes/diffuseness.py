@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import special
 
-from pseudoreg.bayes.adaptation import Tuning
+from pseudoreg.bayes.adaptation import ImportanceSample, Target, Tuning
+from pseudoreg.bayes.mixture import Mixture
 from pseudoreg.exceptions import DiffusePosteriorWarning
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, Weighting
@@ -15,6 +16,7 @@ DIFFUSE_RATIO = 1.5
 MISSED_RATIO = 2.0
 _BEYOND_DOUBT = 4.0
 _USUAL_ESS = 4000
+_IDEAL_POINTS, _BEYOND_NOISE = 4000, 1.1
 _TAILS = (0.025, 0.975)
 _NORMAL_WIDTH = 2 * special.ndtri(0.975)
 
@@ -45,6 +47,15 @@ def ratios_in_tuning(rounds: Iterable[Tuning], slopes: Array, errors: Array) -> 
     variance_error = np.sqrt(np.square(squares - variance[:, None]) @ weights / _USUAL_ESS)
     lower, upper = np.quantile(points, _TAILS, axis=1, weights=weights, method="inverted_cdf")
     return np.maximum(np.sqrt(variance + 2 * variance_error), (upper - lower) / _NORMAL_WIDTH), tuning
+
+
+def widening_by_prior(ideal: Target, start: Mixture, slopes: Array, errors: Array) -> Array:
+    """The same ratios, or 1 if they are less, for the posterior under an `ideal` likelihood with no flat tails."""
+    sample = ImportanceSample.draw(ideal, start, _IDEAL_POINTS, np.random.default_rng(0))
+    points, weights = slopes @ sample.points / errors[:, None], sample.weights()
+    lower, upper = np.quantile(points, _TAILS, axis=1, weights=weights, method="inverted_cdf")
+    ratios = np.maximum(np.sqrt(_squared_deviations(points, weights) @ weights), (upper - lower) / _NORMAL_WIDTH)
+    return np.where(ratios > _BEYOND_NOISE, ratios, 1)
 
 
 def _squared_deviations(points: Array, weights: Array) -> Array:

@@ -114,18 +114,21 @@ class Distribution:
         return [(location, max(scale, self._finest)) for location, scale in found]
 
     def describe(self) -> str:
-        given = self.given
-        if self.borrowed:
-            return repr(given)
-        if hasattr(given, "dist") and hasattr(given, "args") and hasattr(given, "kwds"):
-            arguments = [
-                *map(_short, given.args),
-                *(f"{key}={_short(value)}" for key, value in given.kwds.items()),
-            ]
-            return f"{given.dist.name}({', '.join(arguments)})"
-        if hasattr(given, "components") and hasattr(given, "weights"):
-            return " + ".join(f"{w:.4g} {part}" for w, part in zip(given.weights, given.components, strict=True))
-        return type(given).__name__ if isinstance(given, stats.rv_continuous) else " ".join(str(given).split())
+        return describe(self.given)
+
+
+def describe(given: SciPyDistribution) -> str:
+    if isinstance(given, BorrowedPrior):
+        return repr(given)
+    if hasattr(given, "dist") and hasattr(given, "args") and hasattr(given, "kwds"):
+        arguments = [
+            *map(_short, given.args),
+            *(f"{key}={_short(value)}" for key, value in given.kwds.items()),
+        ]
+        return f"{given.dist.name}({', '.join(arguments)})"
+    if hasattr(given, "components") and hasattr(given, "weights"):
+        return " + ".join(f"{w:.4g} {part}" for w, part in zip(given.weights, given.components, strict=True))
+    return type(given).__name__ if isinstance(given, stats.rv_continuous) else " ".join(str(given).split())
 
 
 def _short(value: object) -> str:

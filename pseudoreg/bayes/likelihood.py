@@ -63,8 +63,15 @@ class PseudoLikelihood:
         batches = blocks(points.shape[1], self._numbers_each, self._budget)
         with np.errstate(all="ignore"):
             form = np.concatenate([self._form(points[:, batch]) for batch in batches])
+        return self._kernel(form, len(points))
+
+    def if_quadratic(self, points: Array) -> Array:
+        """What it would be if UᵀC⁻¹U were quadratic, as it is in a large trial."""
+        return self._kernel(_squared_length(points), len(points))
+
+    def _kernel(self, form: Array, size: int) -> Array:
         if self._df is not None:
-            form = (self._df + len(points)) * np.log1p(form / self._df)
+            form = (self._df + size) * np.log1p(form / self._df)
         return np.where(form >= 0, -0.5 * form, -np.inf)  # NaN fails the comparison too
 
 

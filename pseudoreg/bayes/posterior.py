@@ -16,11 +16,11 @@ from pseudoreg.bayes.sampler import LEAST_DRAWS, RHAT_TARGET, Run, sample
 from pseudoreg.bayes.starts import first_proposal, weak_directions
 from pseudoreg.equations.solver import Solution
 from pseudoreg.exceptions import ConvergenceWarning, PseudoregWarning, UndefinedFitError
+from pseudoreg.support.limits import MOST_DRAWS, MOST_POSTERIOR_COEFFICIENTS
 from pseudoreg.support.options import check_count, check_flag, listing, resolve_seed
 from pseudoreg.support.progress import progress_bar
 from pseudoreg.support.types import Array, Seed, State, Weighting
 
-MOST_COEFFICIENTS = 60
 TARGET_ESS = 4000
 MAX_DRAWS = 200_000
 _LEAST_TARGET_ESS = 100
@@ -28,10 +28,10 @@ _USUAL_RHAT, _USUAL_ESS = 1.05, 400  # what a run of fixed length is held to, si
 
 
 def check_size(coefficients: int) -> None:
-    if coefficients > MOST_COEFFICIENTS:
+    if coefficients > MOST_POSTERIOR_COEFFICIENTS:
         raise UndefinedFitError(
-            f"The posterior is limited to {MOST_COEFFICIENTS} coefficients, but the model has {coefficients:,}. "
-            "Use fewer terms, merge levels, or use fit()."
+            f"The posterior is limited to {MOST_POSTERIOR_COEFFICIENTS} coefficients, but the model has "
+            f"{coefficients:,}. Use fewer terms, merge levels, or use fit()."
         )
 
 
@@ -48,9 +48,9 @@ class SamplerOptions:
     @classmethod
     def read(cls, draws: int | None, target_ess: int, max_draws: int, seed: Seed, progress: bool | None) -> Self:
         options = cls(
-            draws=None if draws is None else check_count("draws", draws, LEAST_DRAWS),
-            target_ess=check_count("target_ess", target_ess, _LEAST_TARGET_ESS),
-            max_draws=check_count("max_draws", max_draws, LEAST_DRAWS),
+            draws=None if draws is None else check_count("draws", draws, LEAST_DRAWS, MOST_DRAWS),
+            target_ess=check_count("target_ess", target_ess, _LEAST_TARGET_ESS, MOST_DRAWS),
+            max_draws=min(check_count("max_draws", max_draws, LEAST_DRAWS), MOST_DRAWS),
             seed=resolve_seed(seed),
             progress=check_flag("progress", progress),
         )
@@ -115,6 +115,9 @@ class Density:
         self.errors = np.sqrt(np.einsum("ij,jk,ik->i", from_orthonormal, solution.meat, from_orthonormal))
         if weighting == "bias_reduced":
             self.errors = np.linalg.norm(self.slopes, axis=1) * special.stdtrit(df, 0.975) / special.ndtri(0.975)
+        if model.given:  # a robust prior in conflict rightly widens it, by a second mode
+            ideal = Target(self.prior, likelihood.if_quadratic)
+            self.errors = self.errors * diffuseness.widening_by_prior(ideal, self._start, self.slopes, self.errors)
 
     def tune(self, tick: Callable[[], object]) -> Iterator[Tuning]:
         for tuning in tuning_rounds(self.target, self._start):

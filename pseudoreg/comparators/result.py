@@ -87,7 +87,7 @@ class ComparatorResult:
         )
 
     def __repr__(self) -> str:
-        return self.summary().as_text()
+        return str(self.summary())
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()

@@ -13,6 +13,7 @@ from pseudoreg.models.estimates import DrawnEstimates
 from pseudoreg.models.interface import OneTauModel
 from pseudoreg.pseudo.life_table import LifeTable
 from pseudoreg.support.blocks import CACHED_NUMBERS, blocks
+from pseudoreg.support.limits import MOST_DRAWS
 from pseudoreg.support.options import check_count, check_number, resolve_seed
 from pseudoreg.support.types import Array, Data, Missing, Seed, Values
 
@@ -68,7 +69,7 @@ def estimate(
     data: TwoArms, *, concentration: float = CONCENTRATION, draws: int = DRAWS, seed: Seed = None
 ) -> PosteriorComparatorResult:
     data.refuse_delayed_entry()
-    mass, count = check_number("concentration", concentration, above=0), check_count("draws", draws, 2)
+    mass, count = check_number("concentration", concentration, above=0), check_count("draws", draws, 2, MOST_DRAWS)
     rng = np.random.default_rng(resolve_seed(seed))
     areas = [draw_rmst(outcome, data.tau, mass, count, rng) for outcome in data.outcomes()]
     return PosteriorComparatorResult(data, DrawnEstimates(np.column_stack(areas)))

@@ -15,6 +15,8 @@ from pseudoreg.data.formula import Environment, bind, factors_of, parse_sides
 from pseudoreg.data.frames import as_frame
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.reading import check_labels
+from pseudoreg.data.repeats import warn_of_repeated_patients
+from pseudoreg.data.source import Source
 from pseudoreg.support.types import Array, Data
 
 
@@ -40,6 +42,7 @@ def read_assignment(formula: str, data: Data, environment: Environment) -> Assig
     bound = bind(formula, [*left, *factors_of(terms)], frame, environment, left)
     cases = complete_cases(frame, bound.sources, DataOptions())
     check_labels(bound, cases.columns)
+    warn_of_repeated_patients(Source(frame, cases.rows, is_pandas=True), bound.sources, is_model=False)
     rows = Rows(cases.columns, frame.index[cases.rows])
     design, values = learn_design(terms, bound.expressions, rows)
     arms = _read_arms(bound.expressions[left[0]], rows)

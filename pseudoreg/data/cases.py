@@ -46,7 +46,7 @@ class Cases:
     weights_name: str | None
     rows: Array  # their positions in the user's table
     incomplete: Array  # the positions of those dropped for missing values
-    zero_weights: int
+    weightless: Array  # and of those left out for a weight of 0
 
 
 def complete_cases(frame: pd.DataFrame, sources: Mapping[str, Values], options: DataOptions) -> Cases:
@@ -70,11 +70,11 @@ def complete_cases(frame: pd.DataFrame, sources: Mapping[str, Values], options: 
     _report_gaps(complete, {name: count for (_, name), count in gaps.items()}, options.missing)
     rows, incomplete = (np.flatnonzero(mask) if chosen is None else chosen[mask] for mask in (complete, ~complete))
 
-    weights_name, weights, zero_weights = next(iter(roles["weights"]), None), None, 0
+    weights_name, weights, weightless = next(iter(roles["weights"]), None), None, rows[:0]
     if weights_name is not None:
         given = read_weights(weights_name, columns["weights", weights_name])
-        zero_weights = int(np.count_nonzero(given == 0))
-        if zero_weights:
+        weightless = rows[given == 0]
+        if len(weightless):
             rows, columns = rows[given > 0], {key: values[given > 0] for key, values in columns.items()}
         weights = normalised(given[given > 0])
         if weights is not None:
@@ -85,7 +85,7 @@ def complete_cases(frame: pd.DataFrame, sources: Mapping[str, Values], options: 
         if name not in sources:
             labels.warn_of_doubtful_labels(name, values)
     strata, groups = (Grouping.of(by_role[role]) if by_role[role] else None for role in ("strata", "groups"))
-    return Cases(by_role[""], by_role["strata"], strata, groups, weights, weights_name, rows, incomplete, zero_weights)
+    return Cases(by_role[""], by_role["strata"], strata, groups, weights, weights_name, rows, incomplete, weightless)
 
 
 def _report_gaps(complete: Array, gaps: Mapping[str, int], missing: Missing) -> None:

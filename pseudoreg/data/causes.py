@@ -8,6 +8,7 @@ import numpy as np
 
 from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.outcome import Cause, Outcome
+from pseudoreg.exceptions import DataWarning, warn
 from pseudoreg.support.options import listing, show, suggest
 from pseudoreg.support.types import Array, Level
 
@@ -15,6 +16,7 @@ MOST_CAUSES = 20  # more codes than this are probably times
 _MOST_LABELS = 100
 _SURELY_CENSORED = re.compile(r"censor(ed|ing)?|alive|none|no event|event[- ]free|0", re.IGNORECASE)
 _PERHAPS_CENSORED = re.compile(r"cens|alive|lost|withdr|drop|ongoing|complet|unknown|follow|ltfu", re.IGNORECASE)
+_NONE = "If no one is censored, pass censored=[]."
 
 
 class EveryCause:
@@ -42,17 +44,27 @@ def read_causes(
 
 
 def _marks_of_censoring(name: str, found: list[Level], censored: Level | Sequence[Level] | None) -> list[Level]:
+    is_text = any(isinstance(value, str) for value in found)
+    sure = [value for value in found if _SURELY_CENSORED.fullmatch(str(value).strip())]
+    likely = [value for value in found if value in sure or _PERHAPS_CENSORED.search(str(value))]
     if censored is not None:
         marks = list(censored) if isinstance(censored, list | tuple | set) else [cast(Level, censored)]
         for mark in marks:
-            if mark not in found:
-                raise ValueError(f"censored={show(mark)} does not occur in {name!r}. {suggest(mark, found)}")
+            # A mark that plainly means censored may go unused, unless another label looks as if it were meant.
+            is_unused = _SURELY_CENSORED.fullmatch(str(mark)) and isinstance(mark, str) == is_text and not likely
+            if mark not in found and not is_unused:
+                raise ValueError(f"censored={show(mark)} does not occur in {name!r}. {suggest(mark, found)} {_NONE}")
         return marks
-    if not any(isinstance(value, str) for value in found):
+    if not is_text:
+        if 0 not in found and len(found) > 1:
+            warn(
+                DataWarning(
+                    f"{name!r} holds {listing(found)} and no 0, so no one counts as censored. If one of those means "
+                    f"censored or alive, name it with censored=. {_NONE}"
+                )
+            )
         return [0]
-    sure = [value for value in found if _SURELY_CENSORED.fullmatch(str(value).strip())]
-    likely = [value for value in found if value in sure or _PERHAPS_CENSORED.search(str(value))]
     if sure and sure == likely:
         return sure
     example = f", as in censored={likely!r}" if likely else " by censored="
-    raise ValueError(f"{name!r} holds {listing(found, 10)}. Say which of those mean censored{example}.")
+    raise ValueError(f"{name!r} holds {listing(found, 10)}. Say which of those mean censored{example}. {_NONE}")

@@ -1,5 +1,6 @@
 """One column at a time: what is missing, and its plain form."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeVar
@@ -12,6 +13,7 @@ from pseudoreg.support.options import show
 from pseudoreg.support.types import Array, Column, Level
 
 _Key = TypeVar("_Key")
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _SAS_TRANSPORT_ZERO = 2.0**-260  # pandas.read_sas gives this for a zero in an XPT file
 
 
@@ -54,6 +56,8 @@ def to_plain(series: pd.Series) -> Column:
     if kind in "mM":
         return series.to_numpy(copy=True)
     codes, labels = pd.factorize(series.to_numpy(object))
+    if any(map(_has_undecoded_bytes, labels)):  # pandas 2 takes all such text for one label
+        codes, labels = pd.factorize(np.array(list(map(_decoded, series.to_numpy(object))), object))
     held = pd.api.types.infer_dtype(labels)
     if held in ("boolean", "integer", "floating", "mixed-integer-float", "decimal"):
         return labels.astype({"boolean": bool, "integer": np.int64}.get(held, float))[codes]
@@ -119,7 +123,14 @@ def _from_arrow_dictionary(series: pd.Series) -> pd.Series:
     return series
 
 
+def _has_undecoded_bytes(label: Level) -> bool:
+    """As after reading with encoding_errors="surrogateescape"."""
+    return isinstance(label, str) and not label.isascii() and bool(_SURROGATE.search(label))
+
+
 def _decoded(label: Level) -> Level:
+    if _has_undecoded_bytes(label):  # each becomes its Latin-1 character, as below
+        return _SURROGATE.sub(lambda found: chr(ord(found[0]) & 0xFF), str(label))
     if not isinstance(label, bytes):
         return label
     try:

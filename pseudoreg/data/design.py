@@ -13,10 +13,9 @@ from pseudoreg.data.factors import Factor, learn_factor, reference_level, with_f
 from pseudoreg.data.frames import as_frame, get_column
 from pseudoreg.data.labels import refuse_numbers_as_text
 from pseudoreg.data.syntax import usage_of
+from pseudoreg.support.limits import MOST_COLUMNS
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, Data, Level, State
-
-MOST_COLUMNS = 1000
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from pseudoreg.data.columns import Rows
 from pseudoreg.data.frames import align
 from pseudoreg.data.syntax import usage_of
 from pseudoreg.data.variables import import_path, is_plain, may_hold_patients
-from pseudoreg.exceptions import DataWarning, warn
+from pseudoreg.exceptions import DataWarning, collect_warnings, warn
 from pseudoreg.support.options import listing, show, suggest
 from pseudoreg.support.types import Column, Level, State
 
@@ -157,7 +157,8 @@ class Expression:
                 order = index.argsort()
                 again = self._evaluate(rows.take(order))
                 return (again.data if isinstance(again, Coded) else again).take(np.argsort(order))
-            value = value.iloc[align(self.code, pd.Series(range(len(value)), value.index), index).to_numpy()]
+            with collect_warnings():  # these rows may be any part of the trial, so their numbering says nothing
+                value = value.iloc[align(self.code, pd.Series(range(len(value)), value.index), index).to_numpy()]
         if np.ndim(value) not in (1, 2) or len(value) != len(index):
             raise ValueError(
                 f"{self.code} must give one value for each of the {len(index):,} rows, but its shape is "

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.data.syntax import quote
+from pseudoreg.exceptions import DataWarning, warn
 from pseudoreg.support.options import listing, nearest, show, suggest
 from pseudoreg.support.types import Array, Column, Data, PolarsSeries, Values
+
+_FEW_ROWS = 2
 
 
 def as_frame(data: Data) -> pd.DataFrame:
@@ -83,6 +86,14 @@ def align(name: Hashable, values: Values, index: pd.Index, rows: Array | None = 
         raise ValueError(
             f"{name} has no entry for the row labelled {show(wanted[positions < 0][0])}. Give it the "
             "index of the data, or pass a plain array in the order of the rows."
+        )
+    if len(series) > len(index) > _FEW_ROWS and index.equals(pd.RangeIndex(len(index))):
+        warn(
+            DataWarning(
+                f"{name!r} has {len(series):,} values for {len(index):,} rows that are numbered from 0, so it is "
+                "matched to them by row number. If the rows were filtered and numbered anew, as polars and "
+                "reset_index do, that match is wrong. Make it a column of the data before you filter them."
+            )
         )
     return series.iloc[positions]
 

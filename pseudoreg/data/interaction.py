@@ -15,6 +15,7 @@ from pseudoreg.data.reading import all_weights
 from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
 from pseudoreg.data.weights import normalised
+from pseudoreg.support.limits import check_budget
 from pseudoreg.support.types import Array, Column
 
 
@@ -43,6 +44,12 @@ def with_interaction(trial: Trial, arms: Grouping, name: str, values: Column, ro
     """
     trial.test_row_wise()
     codes, levels = encode_levels(values)
+    check_budget(
+        f"The arms by {name!r} make {{}} cells, too many",
+        len(levels) * len(arms.levels),
+        2 * len(rows),
+        "Merge levels.",
+    )
     arm_code, code = f"{arms.name} (arms)", f"{name} (levels)"
     factors = trial.design.factors | {
         arm_code: Factor(Expression(quote(arms.name), [arms.name], {}), arms.levels),

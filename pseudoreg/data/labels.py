@@ -30,8 +30,20 @@ def is_temporal(values: Column) -> bool:
 
 def refuse_numbers_as_text(name: str, values: Column) -> None:
     """patsy would make a factor of such a column, and `status == 2` would be False throughout."""
+    if problem := _misread_text(name, values, f"write C({quote(name)})"):
+        raise ValueError(problem)
+
+
+def warn_of_numbers_as_text(name: str, values: Column) -> None:
+    """For a description, which would count each number as a level. A few plain codes are counted anyway."""
+    problem = _misread_text(name, values, "make the column a Categorical")
+    if problem and not (len(labels := pd.unique(values)) <= _MOST_BANDS and all(str(x).isdigit() for x in labels)):
+        warn(DataWarning(problem))
+
+
+def _misread_text(name: str, values: Column, as_factor: str) -> str | None:
     if values.dtype != object or is_temporal(values):
-        return
+        return None
     codes, labels = pd.factorize(values)
     texts = [str(label).strip().casefold() for label in labels]
     counts = np.bincount(codes)
@@ -41,15 +53,15 @@ def refuse_numbers_as_text(name: str, values: Column) -> None:
     )
     half = counts[~marks].sum() / 2
     if counts[dates].sum() > half:
-        raise ValueError(
+        return (
             f"Column {name!r} holds dates as text, such as {show(labels[dates][0])}. Parse them with "
             "pd.to_datetime and use a number of days, such as (end - start).dt.days."
         )
     bands = np.array([bool(_BAND.fullmatch(text)) for text in texts])
     if len(labels) <= _MOST_BANDS and bands.any():  # such as '<65' and '>=65', or '0', '1' and '2+'
-        return
+        return None
     if counts[numbers].sum() <= half and numbers.sum() <= max(10, len(labels) / 2):
-        return
+        return None
     commas = [label for label in labels[numbers] if "," in str(label)]
     unparsed = labels[pd.isna(pd.to_numeric(labels, errors="coerce"))]
     if marks.any():
@@ -60,9 +72,9 @@ def refuse_numbers_as_text(name: str, values: Column) -> None:
         example, remedy = unparsed[0], "Correct such values and convert the column with pd.to_numeric"
     else:
         example, remedy = labels[0], "Convert it with pd.to_numeric(..., errors='coerce')"
-    raise ValueError(
+    return (
         f"Column {name!r} holds numbers stored as text, such as {show(example)}. {remedy}; "
-        f"or, if they are the labels of a factor, write C({quote(name)})."
+        f"or, if they are the labels of a factor, {as_factor}."
     )
 
 

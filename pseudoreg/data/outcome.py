@@ -10,6 +10,7 @@ import pandas as pd
 from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.ties import tie_to
 from pseudoreg.exceptions import FollowUpWarning, warn
+from pseudoreg.support.limits import MOST_TAUS, check_limit
 from pseudoreg.support.options import check_number, listing
 from pseudoreg.support.types import Array, Column, Level, State, Times
 
@@ -85,6 +86,7 @@ class Grouping:
 
 
 def read_taus(tau: Times, option: str = "tau") -> Array:
+    check_limit(f"{option} has {{}} values", np.size(tau), MOST_TAUS, "Give fewer.")
     given = tau.tolist() if isinstance(tau, np.ndarray) else tau
     values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not values:

@@ -45,7 +45,7 @@ def read_formula(formula: str, data: Data, environment: Environment, options: Da
         reference = None if options.reference is None else (str(options.treatment), options.reference)
         design, values = learn_design(parsed.terms, bound.expressions, rows, reference)
         censoring = _learn_right_side("censoring", options.censoring, bound_censoring, rows)
-        source = Source.of(data, frame, cases.rows, cases.incomplete, is_subset=options.subset is not None)
+        source = Source.of(data, frame, cases, is_subset=options.subset is not None)
         trial = with_treatment(_assemble(formula, source, cases, outcome, design, values, censoring), options)
         if confounders := _learn_right_side("propensity", options.propensity, bound_propensity, rows):
             outcome_columns = [name for code in left for name in bound.expressions[code].columns]
@@ -82,7 +82,7 @@ def read_arrays(
             code: to_numbers(name, cases.columns[name])[:, None]
             for code, name in zip(design.factors, design.names, strict=True)
         }
-        source = Source.of(None, frame[[names.time, names.event]], cases.rows, cases.incomplete)
+        source = Source.of(None, frame[[names.time, names.event]], cases)
         trial = _assemble(
             None, source, cases, outcome, design, values, _learn_right_side("censoring", text, bound_censoring, rows)
         )
@@ -234,7 +234,7 @@ def _assemble(
         source=source,
         weights=weights,
         weights_name=cases.weights_name,
-        zero_weights=cases.zero_weights,
+        zero_weights=len(cases.weightless),
         censoring=censoring,
     )
 

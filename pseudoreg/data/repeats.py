@@ -16,44 +16,40 @@ from pseudoreg.support.types import Array
 # Names are matched in lower case, without separators.
 _NUMBERED = "(id|ident|identifier|no|nr|num|number|code|key)"
 _PATIENT = re.compile(
-    f"id|mrn|(u|unique)?(subj|subject|patient|participant|person){_NUMBERED}?n?|id(subject|patient|pat|no|num|nr)"
-    f"|(pat|pt|person|individual|record|case|sub){_NUMBERED}|pid|uid|rand(id|no|num)"
+    f"id|mrn|pat|(u|unique)?(subj|subject|patient|participant|person|individual|respondent){_NUMBERED}?n?"
+    f"|id(subject|subj|patient|pat|no|num|nr)|(pat|pt|record|case|sub|unique|enrol|enroll|bene|mi|nhs){_NUMBERED}"
+    f"|[pues]id|seqn|lopnr|(rand|randomi[sz]ation|screening){_NUMBERED}"
 )
 _SITE = re.compile(f"(site|study|trial|centre|center|inst|hospital){_NUMBERED}?")
+_PATIENT_OR_SITE = re.compile(f"(study|trial|hospital){_NUMBERED}|idstudy")  # REDCap's study_id; CDISC's STUDYID
+_MOST_STUDIES, _FEWEST_PATIENTS, _MOST_ROWS_EACH = 100, 20, 12
 _UNIQUE = "usubjid"  # CDISC's is unique over sites and studies, which its SUBJID need not be
 _ENDPOINT = re.compile("paramcd|param|paramn")
+_IMPUTATION = re.compile(f"(imp|imputation|mi[mj]?|mj)({_NUMBERED})?|impn")
+_OF_SOFTWARE = ("_imputation_", "imputation_", "_mi_m", "_mj", ".imp", "x.imp")  # SAS, SPSS, Stata and mice
 
 
-def warn_of_repeated_patients(source: Source, modelled: Collection[str], groups: Grouping | None) -> None:
-    """`modelled` names the columns of the formula."""
+def warn_of_repeated_patients(
+    source: Source, modelled: Collection[str], groups: Grouping | None = None, *, is_model: bool = True
+) -> None:
+    """`modelled` names the columns in use. Only a model has subset= and groups= to offer."""
+    for name, values in _columns_like(source, _IMPUTATION):
+        if _warn_of_imputations(name, values, is_model):
+            return
     endpoints = list(_columns_like(source, _ENDPOINT))
     if not any(name in modelled for name, _ in endpoints):
         for name, values in sorted(endpoints, key=lambda pair: pair[0].lower() != "paramcd")[:1]:
-            if _warn_of_endpoints(source, name, values, groups):
+            if _warn_of_endpoints(source, name, values, groups, is_model):
                 return
-    identifiers = list(_columns_like(source, _PATIENT))
+    identifiers = list(_identifiers(source))
     for name, values in [pair for pair in identifiers if pair[0].lower() == _UNIQUE] or identifiers:
-        if _warn_of_identifier(source, name, values, groups):
-            return
-
-
-def warn_of_stacked_endpoints(source: Source) -> None:
-    """For a description of the rows, which has no subset= of its own."""
-    for name, values in _columns_like(source, _ENDPOINT):
-        levels = encode_levels(to_plain(values[~is_missing(values)]))[1]
-        if len(levels) > 1:
-            warn(
-                DataWarning(
-                    f"The rows hold {len(levels)} endpoints, {name} = {listing(levels)}, so a patient counts once for "
-                    "each. Keep the rows of one."
-                )
-            )
+        if _warn_of_identifier(source, name, values, groups, is_model):
             return
 
 
 def repeated_patients(source: Source) -> Grouping | None:
     """The patients, if a column that is named as their identifier repeats."""
-    for name, values in _columns_like(source, _PATIENT):
+    for name, values in _identifiers(source):
         codes, labels = pd.factorize(values, use_na_sentinel=False)
         if len(labels) > 2 and (_repeats(codes, *_sites(source, name)) & ~is_missing(values)).any():
             return Grouping(name, codes, list(labels))
@@ -73,23 +69,68 @@ def _columns_like(source: Source, pattern: re.Pattern[str]) -> Iterator[tuple[st
             yield name, pd.Series(frame.index.get_level_values(level)[source.rows])
 
 
-def _warn_of_endpoints(source: Source, name: str, values: pd.Series, groups: Grouping | None) -> bool:
+def _identifiers(source: Source) -> Iterator[tuple[str, pd.Series]]:
+    yield from _columns_like(source, _PATIENT)
+    yield from (pair for pair in _columns_like(source, _PATIENT_OR_SITE) if _counts_patients(*pair))
+
+
+def _counts_patients(name: str, values: pd.Series) -> bool:
+    """Whether a column such as study_id has too many values, or too few rows for each, to name studies or sites."""
+    count = values.nunique()
+    has_few_rows_each = count >= _FEWEST_PATIENTS and len(values) <= _MOST_ROWS_EACH * count
+    if "hospital" in name.lower():  # a registry may have thousands, with few patients each
+        return bool(len(values) < 2 * count)
+    return bool(has_few_rows_each or count > _MOST_STUDIES)
+
+
+def _sites(source: Source, identifier: str) -> list[Array]:
+    """The codes of the sites and studies, in each of which this identifier's numbering may start again."""
+    if identifier.lower() == _UNIQUE:
+        return []
+    return [pd.factorize(column)[0] for name, column in _columns_like(source, _SITE) if name != identifier]
+
+
+def _warn_of_imputations(name: str, values: pd.Series, is_model: bool) -> bool:
+    counts = values.value_counts()
+    counts = counts[counts > 0]
+    # Under another name it may be a flag or a drug, unless it numbers sets of one size.
+    is_known = name.lower() in _OF_SOFTWARE
+    if len(counts) < 2 or not (is_known or (values.dtype.kind in "fiu" and counts.iloc[0] == counts.iloc[-1] > 1)):
+        return False
+    remedy = "Keep the rows of one, or go through them in turn."
+    if is_model:
+        original = " if number > 0" if is_known and values.dtype.kind in "fiu" else ""
+        remedy = (
+            "Fit each complete set and pool the fits, as in "
+            f"pr.pool([pr.rmst(formula, one, tau=tau).fit() for number, one in data.groupby({name!r}){original}])."
+        )
+    warn(
+        DataWarning(
+            f"The rows hold {len(counts)} imputed data sets, numbered by {name!r}, so each patient counts once for "
+            f"each and any interval is too narrow. {remedy}{'' if is_model else ' pool combines their fits.'}"
+        )
+    )
+    return True
+
+
+def _warn_of_endpoints(source: Source, name: str, values: pd.Series, groups: Grouping | None, is_model: bool) -> bool:
     known = ~is_missing(values)
     codes, levels = encode_levels(to_plain(values[known]))
     if len(levels) < 2:
         return False
     if groups is not None and not _repeats(groups.codes[known], codes).any():
         return False  # the clusters are the patients, so the endpoints are stacked on purpose
-    warn(
-        DataWarning(
-            f"The rows hold {len(levels)} endpoints, {name} = {listing(levels)}, which are analysed as one, as if "
-            f"each row were another patient. Choose one, as in {source.subset_advice(name, levels[:1])}."
+    consequence = "so a patient counts once for each. Keep the rows of one"
+    if is_model:
+        consequence = (
+            "which are analysed as one, as if each row were another patient. Choose one, as in "
+            f"{source.subset_advice(name, levels[:1])}"
         )
-    )
+    warn(DataWarning(f"The rows hold {len(levels)} endpoints, {name} = {listing(levels)}, {consequence}."))
     return True
 
 
-def _warn_of_identifier(source: Source, name: str, values: pd.Series, groups: Grouping | None) -> bool:
+def _warn_of_identifier(source: Source, name: str, values: pd.Series, groups: Grouping | None, is_model: bool) -> bool:
     if values.is_monotonic_increasing and values.dtype.kind in "iu" and np.diff(values.to_numpy(np.int64)).all():
         return False
     known = ~is_missing(values)
@@ -102,22 +143,16 @@ def _warn_of_identifier(source: Source, name: str, values: pd.Series, groups: Gr
     if not repeated.any():
         return False
     problem = f"{name!r} repeats in {repeated.sum():,} of the {len(values):,} rows"
-    rest = (
-        ", but each row counts as another patient, so the intervals are too narrow. Keep one row for each patient; "
-        f"or, if the rows belong together as a patient's two eyes do, pass groups={name!r} to rmst."
-    )
-    if name not in source.frame.columns:
-        rest = rest.replace(f"groups={name!r}", f"groups=data.index.get_level_values({name!r})")
+    rest = ", but each row counts as another patient. Keep one row for each patient, such as that of the first visit."
+    if is_model:
+        clusters = repr(name) if name in source.frame.columns else f"data.index.get_level_values({name!r})"
+        rest = (
+            ", but each row counts as another patient, so the intervals are too narrow. Keep one row for each patient; "
+            f"or, if the rows belong together as a patient's two eyes do, pass groups={clusters} to rmst."
+        )
     example = show(labels[codes[repeated][0]])
     warn(DataWarning(f"{problem} (such as {example}){rest}"), anonymous=problem + rest)
     return True
-
-
-def _sites(source: Source, identifier: str) -> list[Array]:
-    """The codes of the sites and studies, in each of which this identifier's numbering may start again."""
-    if identifier.lower() == _UNIQUE:
-        return []
-    return [pd.factorize(column)[0] for _, column in _columns_like(source, _SITE)]
 
 
 def _repeats(*codes: Array) -> Array:

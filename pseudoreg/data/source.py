@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pseudoreg.data.cases import Cases
 from pseudoreg.data.columns import is_missing, to_plain
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array
@@ -19,12 +20,20 @@ class Source:
     is_pandas: bool
     is_subset: bool = False
     incomplete: Array | None = None  # the positions that were dropped for missing values
+    weightless: Array | None = None  # and for a weight of 0
 
     @classmethod
-    def of(cls, data: object, frame: pd.DataFrame, rows: Array, incomplete: Array, is_subset: bool = False) -> "Source":
+    def of(cls, data: object, frame: pd.DataFrame, cases: Cases, is_subset: bool = False) -> "Source":
         """`frame` is `data` as a DataFrame. Later edits of either must not reach us."""
         is_pandas = data is frame
-        return cls(frame.copy(deep=not (is_pandas and _COPY_ON_WRITE)), rows, is_pandas, is_subset, incomplete)
+        return cls(
+            frame.copy(deep=not (is_pandas and _COPY_ON_WRITE)),
+            cases.rows,
+            is_pandas,
+            is_subset,
+            cases.incomplete,
+            cases.weightless,
+        )
 
     def subset_advice(self, name: str, levels: Sequence[object]) -> str:
         """A subset= that picks these levels, in the data's own values: bytes, say, or SAS's near-zero."""

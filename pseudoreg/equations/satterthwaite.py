@@ -20,7 +20,7 @@ from pseudoreg.equations.units import Units
 from pseudoreg.support.types import Array, State
 
 _MOST_TABULATED = 24  # coefficients; the table grows as their fourth power
-_MOST_JOINT = 4000  # coefficients times hypotheses
+_ALWAYS_QUICK, _MOST_JOINT = 500, 4000  # coefficients times hypotheses
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,23 @@ class Satterthwaite:
         distinct, positions = np.unique(weights, axis=0, return_inverse=True)
         size = len(self.to_orthonormal)
         source = self._tabulated if len(distinct) > size**2 else self  # as for many predictions
-        return np.array([source.joint(row[None]) for row in distinct])[positions.ravel()]
+        known = self._known if len(distinct) <= size**2 else {}
+        for row in distinct:
+            if row.tobytes() not in known:
+                known[row.tobytes()] = source.joint(row[None])
+        return np.array([known[row.tobytes()] for row in distinct])[positions.ravel()]
+
+    def is_quick(self, hypotheses: int) -> bool:
+        """Whether their joint degrees of freedom take no more than a second or two."""
+        if self.solution is None:
+            return True
+        size = hypotheses * len(self.to_orthonormal)
+        return size <= _ALWAYS_QUICK or (size <= _MOST_JOINT and self.solution.equations.units.count * size**2 < 1e10)
+
+    @cached_property
+    def _known(self) -> dict[bytes, float]:
+        """A table of comparisons asks for each one's twice: alone, and among the others."""
+        return {}
 
     def joint(self, weights: Array) -> float:
         """For all the rows of `weights` at once."""

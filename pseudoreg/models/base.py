@@ -69,7 +69,7 @@ class PseudoModel(Storable, LikelihoodModel, Generic[_GEE, _Bayes]):
         self.df_resid = overview.patients - len(regression.design.names)
 
     def __repr__(self) -> str:
-        return self._overview().as_text()
+        return str(self._overview())
 
     def _repr_html_(self) -> str:
         return self._overview().as_html()

@@ -22,6 +22,7 @@ from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.results import PseudoResults
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.quantities import Quantity, restricted_mean
+from pseudoreg.support.limits import MOST_CURVE_TIMES, check_limit
 from pseudoreg.support.options import as_function, check_count
 from pseudoreg.support.types import Array, Columns, Data, Level, Missing, Population, Scale, Times, Values
 
@@ -61,6 +62,7 @@ class _CurveResults(PseudoResults[_Estimates]):
         """
         horizon = self._regression.horizon
         chosen = horizon.taus if taus is None else horizon.select(taus, "taus")
+        check_limit("taus has {} values", len(chosen), MOST_CURVE_TIMES, "The curve is smooth: 100 draw it well.")
         return self._effects_table(treatment, by, scale, chosen, above, below, alpha, curve=True)
 
 

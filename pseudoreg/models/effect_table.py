@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.models.comparisons import NO_EFFECT, Comparisons
 from pseudoreg.models.description import link_notes
 from pseudoreg.models.effects import Effect
@@ -108,6 +109,8 @@ def _add_global_test(frame: pd.DataFrame, effects: Sequence[Effect]) -> str:
     """That all the arms are alike. It goes in the frame's attrs, and is returned as a note."""
     estimates = joined([effect.estimates for effect in effects if effect.reference == 0])
     assert isinstance(estimates, NormalEstimates)
+    if isinstance(estimates.freedom, Satterthwaite) and not estimates.freedom.is_quick(len(estimates.centre)):
+        return "There are too many arms for Satterthwaite's global test. For one, use fit('HC3', use_t=True)."
     test = joint_test(estimates)
     frame.attrs["global_test"] = dict(vars(test))
     name, df = ("χ²", test.df) if test.df_denom is None else ("F", f"{test.df} and {test.df_denom:.0f}")

@@ -16,8 +16,9 @@ from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.comparisons import Comparisons
 from pseudoreg.models.estimates import Estimates
 from pseudoreg.models.pseudo_regression import PseudoRegression
-from pseudoreg.models.standardise import Standardisation, residual_influence
+from pseudoreg.models.standardise import MANY_MEANS, Standardisation, residual_influence
 from pseudoreg.models.subgroups import find_subgroups
+from pseudoreg.support.limits import MOST_COMPARISONS, MOST_MEANS, check_limit
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Columns, Level, Scale
 
@@ -52,13 +53,16 @@ def find_effects(
     check_choice("scale", scale, get_args(Scale))
     trial = regression.trial
     arms = with_reference(find_arms(trial, treatment), comparisons.reference)
+    subgroups, width = find_subgroups(regression, arms, by, scale), len(arms.levels) * len(taus)
+    check_limit(MANY_MEANS, len(subgroups) * width, MOST_MEANS, "Ask for fewer.")
+    compared = len(subgroups) * len(comparisons.of(len(arms.levels))) if comparisons.adjust == "max_t" else 0
+    check_limit("adjust='max_t' has {} comparisons", compared, MOST_COMPARISONS, "Make fewer, or use adjust='holm'.")
     exogs = [exog_in_arm(trial, arms, arm) for arm in range(len(arms.levels))]
     _warn_of_coding(trial, arms, exogs)
     same_for_all = all(np.ptp(exog - exogs[0], axis=0).max() == 0 for exog in exogs[1:])
     mix_matters = not (same_for_all and scale == "difference" and regression.link.is_linear)
     # Row t of picks[arm] takes that arm's mean at the t-th τ from among all the means.
     picks = np.eye(len(exogs) * len(taus)).reshape(len(exogs), len(taus), -1)
-    subgroups, width = find_subgroups(regression, arms, by, scale), len(exogs) * len(taus)
     every_mean = standardise(Standardisation(regression, exogs, [rows for _, rows in subgroups], taus), mix_matters)
     for number, (subgroup, rows) in enumerate(subgroups):
         means = every_mean.take(slice(number * width, (number + 1) * width))

@@ -14,6 +14,8 @@ from pseudoreg.equations.links import IDENTITY, Link
 from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.output.cautions import as_notes
+from pseudoreg.output.console import for_console
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.options import check_alpha, check_number
 from pseudoreg.support.types import Array, Scale
 
@@ -44,7 +46,9 @@ class Probability:
         return format(self.value, spec) if spec else str(self)
 
     def __str__(self) -> str:
-        return "\n".join([f"{self.value:.4f} (Monte Carlo SE {self.mcse:.4f})", *as_notes(self.cautions)])
+        return "\n".join(
+            [f"{self.value:.4f} (Monte Carlo SE {self.mcse:.4f})", *map(for_console, as_notes(self.cautions))]
+        )
 
 
 @dataclass(frozen=True)
@@ -105,12 +109,36 @@ class Region:
 
 
 @dataclass(frozen=True)
+class BarnardRubin:
+    """The degrees of freedom of pooled estimates, whose root ends in a column for each of the m imputations.
+
+    With λ = (1 + 1/m) B / T, Barnard and Rubin (1999) give 1/ν = λ² / (m − 1) + 1 / ν_observed, where
+    ν_observed = ν_complete (1 − λ) (ν_complete + 1) / (ν_complete + 3).
+    """
+
+    imputations: int
+    complete: Array  # for each quantity, or one for all
+
+    def each(self, root: Array) -> Array:
+        squares = np.square(root)
+        missing_share = squares[:, -self.imputations :].sum(axis=1) / np.maximum(squares.sum(axis=1), 1e-300)
+        return 1 / (missing_share**2 / (self.imputations - 1) + 1 / self.observed(missing_share))
+
+    def observed(self, missing_share: Array | float) -> Array:
+        return np.maximum(self.complete * (1 - missing_share) * (self.complete + 1) / (self.complete + 3), 1e-300)
+
+    def for_any(self) -> "BarnardRubin":
+        """For combinations of the quantities."""
+        return replace(self, complete=self.complete.min(keepdims=True))
+
+
+@dataclass(frozen=True)
 class NormalEstimates:
     """Normal or t, with variance root @ rootᵀ. With a `link`, that describes the link of each quantity."""
 
     centre: Array
     root: Array
-    freedom: float | Array | Satterthwaite | None = None  # for all, or for each; None for the normal distribution
+    freedom: float | Array | Satterthwaite | BarnardRubin | None = None  # None for the normal distribution
     gradient: Array | None = None  # in the coefficients, on which Satterthwaite's degrees of freedom depend
     link: Link = IDENTITY
 
@@ -120,6 +148,8 @@ class NormalEstimates:
         if isinstance(self.freedom, Satterthwaite):
             assert self.gradient is not None
             return self.freedom.each(self.gradient)
+        if isinstance(self.freedom, BarnardRubin):
+            return self.freedom.each(self.root)
         return None if self.freedom is None else np.full(len(self.centre), self.freedom)
 
     @property
@@ -147,7 +177,8 @@ class NormalEstimates:
 
     def combine(self, weights: Array, constants: Array | float = 0) -> "NormalEstimates":
         gradient = None if self.gradient is None else weights @ self.gradient
-        return replace(self, centre=weights @ self.centre - constants, root=weights @ self.root, gradient=gradient)
+        freedom = self.freedom.for_any() if isinstance(self.freedom, BarnardRubin) else self.freedom
+        return NormalEstimates(weights @ self.centre - constants, weights @ self.root, freedom, gradient, self.link)
 
     def take(self, chosen: slice) -> "NormalEstimates":
         gradient = None if self.gradient is None else self.gradient[chosen]
@@ -173,8 +204,10 @@ class NormalEstimates:
         variances, vectors = np.linalg.eigh(unit @ unit.T)
         kept = variances > 1e-10
         rng = np.random.default_rng(0)  # a numerical integral, so the same every time
-        draws = (vectors[:, kept] * np.sqrt(variances[kept])) @ rng.standard_normal((kept.sum(), _BAND_DRAWS))
-        largest = np.abs(draws).max(axis=0)
+        root, normals = vectors[:, kept] * np.sqrt(variances[kept]), rng.standard_normal((kept.sum(), _BAND_DRAWS))
+        largest = np.concatenate(
+            [np.abs(root @ normals[:, part]).max(axis=0) for part in blocks(_BAND_DRAWS, len(root))]
+        )
         if self.df is not None:
             largest *= np.sqrt(self.df.min() / rng.chisquare(self.df.min(), _BAND_DRAWS))
         return _enclosing(self.around(np.quantile(largest, 1 - alpha)), self.limits(alpha))
@@ -249,8 +282,9 @@ def joined(parts: Sequence[Estimates]) -> Estimates:
     if isinstance(first.freedom, Satterthwaite):
         gradient = np.vstack([np.asarray(part.gradient) for part in normal])
         return replace(first, centre=centre, root=root, gradient=gradient)
-    if isinstance(first.freedom, np.ndarray):
-        return NormalEstimates(centre, root, np.concatenate([np.asarray(part.df) for part in normal]), link=first.link)
+    if isinstance(first.freedom, BarnardRubin):
+        complete = np.concatenate([cast(BarnardRubin, part.freedom).complete for part in normal])
+        return NormalEstimates(centre, root, replace(first.freedom, complete=complete), link=first.link)
     return NormalEstimates(centre, root, first.freedom, link=first.link)
 
 
@@ -275,7 +309,7 @@ def pvalue_columns(estimates: Estimates) -> dict[str, Array]:
     """The p-value where there is one, with the degrees of freedom where each quantity has its own."""
     if not isinstance(estimates, NormalEstimates):
         return {}
-    if isinstance(estimates.freedom, Satterthwaite | np.ndarray):
+    if isinstance(estimates.freedom, Satterthwaite | BarnardRubin | np.ndarray):
         return {"pvalue": estimates.pvalue, "df": np.asarray(estimates.df)}
     return {"pvalue": estimates.pvalue}
 

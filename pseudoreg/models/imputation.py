@@ -4,24 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pseudoreg.models.estimates import DrawnEstimates, NormalEstimates
+from pseudoreg.models.estimates import BarnardRubin, DrawnEstimates, NormalEstimates
 
 
 def rubins_rules(parts: Sequence[NormalEstimates], complete_df: float) -> NormalEstimates:
-    """The variance is T = W + (1 + 1/m) B, from those within and between imputations.
-
-    With λ = (1 + 1/m) B / T, Barnard and Rubin (1999) give 1/ν = λ² / (m − 1) + 1 / ν_observed, where
-    ν_observed = ν_complete (1 − λ) (ν_complete + 1) / (ν_complete + 3).
-    """
+    """The variance is T = W + (1 + 1/m) B, from those within and between imputations."""
     m, centres = len(parts), np.array([part.centre for part in parts])
     within = np.hstack([part.root for part in parts]) / np.sqrt(m)
     between = (centres - centres.mean(axis=0)).T * np.sqrt((1 + 1 / m) / (m - 1))
-    root = np.hstack([within, between])
-    missing_share = np.square(between).sum(axis=1) / np.maximum(np.square(root).sum(axis=1), 1e-300)
-    complete = np.mean([np.full(len(root), complete_df) if part.df is None else part.df for part in parts], axis=0)
-    observed = complete * (1 - missing_share) * (complete + 1) / (complete + 3)
-    df = 1 / (missing_share**2 / (m - 1) + 1 / np.maximum(observed, 1e-300))
-    return NormalEstimates(centres.mean(axis=0), root, df, link=parts[0].link)
+    complete = np.mean([np.full(len(within), complete_df) if part.df is None else part.df for part in parts], axis=0)
+    return NormalEstimates(
+        centres.mean(axis=0), np.hstack([within, between]), BarnardRubin(m, complete), link=parts[0].link
+    )
 
 
 def mixed_draws(parts: Sequence[DrawnEstimates]) -> DrawnEstimates:

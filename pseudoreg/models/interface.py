@@ -17,6 +17,7 @@ from pseudoreg.models.effect_priors import PriorRow
 from pseudoreg.models.effects import Effect
 from pseudoreg.models.estimates import Estimates
 from pseudoreg.models.options import ModelOptions
+from pseudoreg.models.pooling import PooledResults
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.models.regression import PseudoRMST
 from pseudoreg.models.results import AnyResults
@@ -82,7 +83,7 @@ class PosteriorDetails:
     prior_table: Callable[[], Table]
 
 
-def details(results: AnyResults) -> FitDetails:
+def details(results: AnyResults | PooledResults) -> FitDetails:
     return FitDetails(
         method=results._method,
         regression=results._regression,

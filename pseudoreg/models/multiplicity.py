@@ -8,6 +8,7 @@ from pseudoreg.models.estimates import NormalEstimates
 from pseudoreg.support.types import Adjustment, Array
 
 _DIRECTIONS = 2**13
+_MANY, _MERGED, _MOST_ROOTS = 100, 16, 25
 
 
 class LargestStatistic:
@@ -27,14 +28,19 @@ class LargestStatistic:
         directions = special.ndtri(stats.qmc.Sobol(int(kept.sum()), rng=0).random(_DIRECTIONS))
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         self._reach = np.abs(directions @ (vectors[:, kept] * np.sqrt(variances[kept])).T).max(axis=1, initial=1e-100)
+        if len(unit) > _MANY:  # each comparison costs a sum over the directions, so alike ones are merged
+            self._reach = np.sort(self._reach).reshape(-1, _MERGED).mean(axis=1)
 
     def tails(self, sizes: Array) -> Array:
         """For each estimate, the chance that the largest statistic passes this size."""
         return np.array([self._tail(size, df) for size, df in zip(sizes, self._df, strict=True)])
 
     def critical_values(self, alpha: float) -> Array:
-        roots = {df: optimize.brentq(lambda size, df=df: self._tail(size, df) - alpha, 0, 1e6) for df in set(self._df)}
-        return np.array([roots[df] for df in self._df])
+        distinct = np.unique(self._df)
+        if len(distinct) > _MOST_ROOTS:  # the value is nearly linear in 1 / df
+            distinct = 1 / np.linspace(1 / distinct[0], 1 / distinct[-1], _MOST_ROOTS)
+        roots = [optimize.brentq(lambda size, df=df: self._tail(size, df) - alpha, 0, 1e6) for df in distinct]
+        return np.interp(-1 / self._df, -1 / distinct, roots)
 
     def _tail(self, size: float, df: float) -> float:
         squared_radii = np.square(size / self._reach)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pseudoreg.equations.solver import Equations
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.support.blocks import blocks
+from pseudoreg.support.limits import MOST_DRAWS
 from pseudoreg.support.options import check_count, resolve_seed
 from pseudoreg.support.types import Array, Seed
 
@@ -41,7 +42,10 @@ class PermutationTest:
 def permutation_test(
     regression: PseudoRegression, treatment: str | None, permutations: int, seed: Seed
 ) -> PermutationTest:
-    permutations, rng = check_count("permutations", permutations), np.random.default_rng(resolve_seed(seed))
+    permutations, rng = (
+        check_count("permutations", permutations, 1, MOST_DRAWS),
+        np.random.default_rng(resolve_seed(seed)),
+    )
     arms = find_two_arms(regression.trial, treatment, "The permutation test")
     treated, totals = _treated_clusters(regression, arms), _null_totals(regression, arms.name)
 
@@ -53,10 +57,12 @@ def permutation_test(
     count, chosen = len(treated), int(treated.sum())
     exact = min(chosen, count - chosen) < 64 and math.comb(count, chosen) <= permutations
     if exact:
-        sums = totals[np.array(list(combinations(range(count), chosen)))].sum(axis=1)
+        assignments = combinations(range(count), chosen)
+        parts = (list(islice(assignments, b.stop - b.start)) for b in blocks(math.comb(count, chosen), chosen))
+        sums = np.vstack([totals[np.array(part)].sum(axis=1) for part in parts])
     else:
-        parts = (np.tile(treated, (block.stop - block.start, 1)) for block in blocks(permutations, count))
-        sums = np.vstack([totals[treated].sum(axis=0), *(rng.permuted(part, axis=1) @ totals for part in parts)])
+        copies = (np.tile(treated, (block.stop - block.start, 1)) for block in blocks(permutations, count))
+        sums = np.vstack([totals[treated].sum(axis=0), *(rng.permuted(part, axis=1) @ totals for part in copies)])
     pvalue = float(np.mean(np.abs(statistic(sums)) >= abs(observed) * (1 - 1e-9)))
     return PermutationTest(observed, pvalue, len(sums), exact)
 

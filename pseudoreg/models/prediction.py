@@ -48,7 +48,7 @@ class Prediction:
         vars(self).update({"_cautions": ()} | state | {"_link": link})
 
     def __repr__(self) -> str:
-        return self._preview().as_text()
+        return str(self._preview())
 
     def _repr_html_(self) -> str:
         return self._preview().as_html()

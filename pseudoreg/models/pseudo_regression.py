@@ -25,8 +25,11 @@ from pseudoreg.pseudo.nuisance import has_fitted_weights, with_weight_terms
 from pseudoreg.pseudo.propensity import with_propensity_weights
 from pseudoreg.pseudo.quantities import Quantity, quantity_from_state, quantity_to_state
 from pseudoreg.pseudo.values import pseudo_values
+from pseudoreg.support.limits import check_budget
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, State
+
+_FEWER_TAUS = "A curve needs about 20, and effect_curve can read it between them."
 
 
 class PseudoRegression:
@@ -52,6 +55,8 @@ class PseudoRegression:
 
     @classmethod
     def build(cls, trial: Trial, horizon: Horizon, options: ModelOptions) -> "PseudoRegression":
+        rows_by_coefficients = len(trial) * len(horizon.owners(len(trial.design.names)))
+        check_budget("A model has {} values of τ, too many", len(horizon.taus), rows_by_coefficients, _FEWER_TAUS)
         trial = with_propensity_weights(trial)
         _check_clusters(trial, options.cov_struct)
         trial = trial.at(horizon.taus, including_tau=options.quantity.is_probability)

@@ -12,18 +12,20 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from pseudoreg.equations.solver import Solution
 from pseudoreg.exceptions import InferenceWarning, warn
-from pseudoreg.models.estimates import NormalEstimates, symmetric_root
+from pseudoreg.models.estimates import NormalEstimates
 from pseudoreg.models.pseudo_regression import PseudoRegression
 from pseudoreg.pseudo.nuisance import has_fitted_weights, with_weight_terms
+from pseudoreg.support.limits import check_budget
 from pseudoreg.support.types import Array
 
 Influence = Callable[[Solution], Array]  # each unit's, on a solution's coefficients, under one kind of sandwich
 
 _FEW_SUBGROUPS = 8
+MANY_MEANS = "The subgroups, arms and times make {} means"
 
 
 class ArmMeans(NamedTuple):
@@ -65,22 +67,27 @@ class Standardisation:
         return np.full(len(rows), 1 / len(rows)) if weights is None else weights[rows] / weights[rows].sum()
 
     def normal(self, fit: NormalEstimates, influence: Influence) -> NormalEstimates:
-        means, size = self.means, len(fit.centre)
+        root, means = self.root(influence)[len(fit.centre) :], self.means
         gradient = np.linalg.solve(self.regression.transform.T, means.gradients.T).T
-        return NormalEstimates(means.of_model + means.corrections, self.root(influence)[size:], fit.freedom, gradient)
+        return NormalEstimates(means.of_model + means.corrections, root, fit.freedom, gradient)
 
     def root(self, influence: Influence) -> Array:
         """A square root of the joint variance of the equations' coefficients and, after them, the means.
 
         A mean's influence is φ_k = (∂δ/∂β)ᵀ ψ_k + x̄ᵀ (the influence on γ) + Σ_(i in k) w_i (μ_i − δ) / Σ w.
         """
+        is_compact = len(self.subgroups) > _FEW_SUBGROUPS and not has_fitted_weights(self.regression.trial)
+        count, rows_each = len(self.subgroups) * len(self.exogs) * len(self.taus), len(self.regression.trial)
+        if is_compact:
+            count //= len(self.subgroups)
+        check_budget(f"{MANY_MEANS}, too many", count, rows_each, "Ask for fewer.")
         means, shared = self.means, influence(self.regression.solution)
         size = shared.shape[1]
         loadings = np.vstack([np.eye(size), means.gradients])
         if self.is_corrected:
             shared = np.hstack([shared, residual_influence(self.regression, influence)])
             loadings = np.hstack([loadings, np.vstack([np.zeros((size, size)), means.design_means])])
-        if len(self.subgroups) > _FEW_SUBGROUPS and not has_fitted_weights(self.regression.trial):
+        if is_compact:
             return self._compact_root(loadings, shared)
         departures = np.zeros((self.regression.overview.patients, len(means.of_model)))
         for rows, own, columns in zip(
@@ -101,7 +108,7 @@ class Standardisation:
         variance[size:] += cross
         variance[:, size:] += cross.T
         variance[size:, size:] += (own.T @ own).toarray()
-        return symmetric_root(variance)
+        return _pivoted_root(variance)
 
     def _within(self, rows: Array) -> ArmMeans:
         regression, link, shares = self.regression, self.regression.link, self.shares(rows)
@@ -135,3 +142,10 @@ def residual_influence(regression: PseudoRegression, influence: Influence) -> Ar
     solution, residual_fit = regression.solution, regression.residual_fit
     through_beta = residual_fit.inverse_bread @ residual_fit.jacobian.T @ solution.jacobian
     return influence(residual_fit) - influence(solution) @ through_beta.T
+
+
+def _pivoted_root(variance: Array) -> Array:
+    """By Cholesky's method with pivots, which takes a singular variance and is far quicker than its eigenvectors."""
+    scales = np.sqrt(np.maximum(np.diag(variance), 1e-300))
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(variance / np.outer(scales, scales), tol=1e-13, lower=1)
+    return scales[:, None] * np.tril(factor)[np.argsort(pivots), :rank]

@@ -6,8 +6,9 @@ from pseudoreg.equations.links import Link
 from pseudoreg.equations.units import Units
 from pseudoreg.models.estimates import DrawnEstimates, symmetric_root
 from pseudoreg.models.pseudo_regression import PseudoRegression
-from pseudoreg.models.standardise import Influence, Standardisation
+from pseudoreg.models.standardise import MANY_MEANS, Influence, Standardisation
 from pseudoreg.support.blocks import blocks
+from pseudoreg.support.limits import check_budget
 from pseudoreg.support.shortlist import MOST_EXACT_ROWS, shortlist
 from pseudoreg.support.types import Array
 
@@ -18,7 +19,8 @@ def standardised_draws(
     wanted: Standardisation, posterior: DrawnEstimates, influence: Influence, seed: int, mix_matters: bool
 ) -> DrawnEstimates:
     """By the Bayesian bootstrap where the mix is independent of β. Weights and the correction are not."""
-    trial = wanted.regression.trial
+    trial, count = wanted.regression.trial, len(wanted.subgroups) * len(wanted.exogs) * len(wanted.taus)
+    check_budget(f"{MANY_MEANS}, too many", count, len(posterior.draws), "Ask for fewer, or for fewer draws.")
     is_tied_to_beta = mix_matters and (wanted.is_corrected or trial.weights is not None or trial.propensity is not None)
 
     def generator() -> np.random.Generator:

@@ -7,6 +7,7 @@ from pseudoreg.data.arms import treatment_modifiers
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.exceptions import InferenceWarning, warn
 from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.support.limits import MOST_BY_LEVELS, check_limit
 from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, Column, Columns, Level, Scale
 
@@ -20,7 +21,7 @@ def find_subgroups(
         return [({}, np.arange(len(trial)))]
     factors = trial.subgroups(by)
     subgroups = Grouping.crossing(factors)
-    refuse_many_levels(subgroups.name, factors[0].name, len(subgroups.levels), len(trial))
+    refuse_many_levels(subgroups.name, factors[0].name, len(subgroups.levels), len(trial), MOST_BY_LEVELS)
     if scale != "mean":
         for factor in factors:
             if factor.name != arms.name:
@@ -29,11 +30,12 @@ def find_subgroups(
     return [({name: level}, rows) for level, rows in zip(subgroups.levels, subgroups.members(), strict=True)]
 
 
-def refuse_many_levels(name: str, column: str, levels: int, patients: int) -> None:
+def refuse_many_levels(name: str, column: str, levels: int, patients: int, limit: int) -> None:
     if levels > max(20, patients // 10):
         raise ValueError(
             f"by={name!r} has {levels:,} different values. Group them first, as in by=pd.qcut(data[{column!r}], 3)."
         )
+    check_limit(f"by={name!r} has {{}} levels", levels, limit, "Merge them into fewer.")
 
 
 def _warn_without_interaction(regression: PseudoRegression, treatment: str, factor: Grouping, scale: Scale) -> None:

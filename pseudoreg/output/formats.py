@@ -6,8 +6,8 @@ import io
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 from pseudoreg.output.cautions import Caution
@@ -31,6 +31,12 @@ class Grid:
         """Each group with its first column and the one after its last."""
         runs = [(text, list(run)) for text, run in groupby(range(len(self.groups)), self.groups.__getitem__)]
         return [(text, run[0], run[-1] + 1) for text, run in runs]
+
+    def with_text(self, change: Callable[[str], str]) -> "Grid":
+        groups, header, notes, *rows = (
+            list(map(change, texts)) for texts in (self.groups, self.header, self.notes, *self.rows)
+        )
+        return replace(self, title=change(self.title), groups=groups, header=header, rows=rows, notes=notes)
 
     def flat_header(self) -> list[str]:
         if not self.groups:
@@ -105,8 +111,11 @@ def as_html(grid: Grid) -> str:
     for row in grid.sparse_rows():
         lines.append(f"<tr>{''.join(cell('td', *parts) for parts in zip(row, aligns, styles, strict=True))}</tr>")
     lines += ["</tbody>", "</table>"]
-    lines += [f'<p class="note" style="font-size:85%;margin:3px 0">{html.escape(note)}</p>' for note in grid.notes]
-    return "\n".join(lines)
+    return "\n".join(lines + html_notes(grid.notes))
+
+
+def html_notes(notes: Sequence[str]) -> list[str]:
+    return [f'<p class="note" style="font-size:85%;margin:3px 0">{html.escape(note)}</p>' for note in notes]
 
 
 def as_latex(grid: Grid) -> str:
@@ -130,9 +139,13 @@ def as_latex(grid: Grid) -> str:
     lines += [line([_latex(text) for text in row]) for row in grid.sparse_rows()]
     lines += [r"\bottomrule", r"\end{tabular}"]
     if grid.notes:
-        notes = r"\par ".join(map(_latex, grid.notes))
-        lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {notes}}}")
+        lines.append(latex_notes(grid.notes))
     return "\n".join([*lines, r"\end{table}"])
+
+
+def latex_notes(notes: Sequence[str]) -> str:
+    paragraphs = r"\par ".join(map(_latex, notes))
+    return rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {paragraphs}}}"
 
 
 def as_markdown(grid: Grid) -> str:

@@ -13,6 +13,7 @@ from pseudoreg.exceptions import NotApplicableError
 from pseudoreg.output import formats
 from pseudoreg.output.cautions import Caution, as_notes, cautions_of, with_cautions
 from pseudoreg.output.cells import DASH, HEADERS, cell_text, default_digits, digits_of_means, is_number, label_text
+from pseudoreg.output.console import for_console
 from pseudoreg.output.formats import Grid, Number
 from pseudoreg.output.percent import as_shown
 from pseudoreg.support.files import check_writable, write_atomically
@@ -75,10 +76,10 @@ class _Exports(ABC):
         return target
 
     def __str__(self) -> str:
-        return self.as_text()
+        return self._write(lambda grid: formats.as_text(grid.with_text(for_console)), None, None)
 
     def __repr__(self) -> str:
-        return self.as_text()
+        return str(self)
 
     def _repr_html_(self) -> str:
         return self.as_html()

@@ -15,6 +15,7 @@ from pseudoreg.exceptions import DataWarning, warn
 from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
 from pseudoreg.pseudo.values import pseudo_values
+from pseudoreg.support.limits import check_budget
 from pseudoreg.support.types import Array, Columns, Level, Matrix, Times, Values
 
 
@@ -92,6 +93,7 @@ def pseudo_survival(
 def _values_of(sample: Sample, rows: Array, quantity: Quantity, tau: Times) -> Array:
     """`rows` marks the caller's patients that the sample holds."""
     taus = read_taus(tau)
+    check_budget("tau has {} values, too many", len(taus), len(rows), "Take them a part at a time.")
     outcome = sample.outcome.tied_to(taus)
     check_start(quantity, taus)
     check_follow_up(outcome, taus.max(), sample.strata)

@@ -31,6 +31,7 @@ from pseudoreg.reporting.prose import versions
 from pseudoreg.reporting.word_writer import as_word
 from pseudoreg.reporting.words import Words
 from pseudoreg.support.files import check_writable, write_atomically
+from pseudoreg.support.limits import check_budget
 from pseudoreg.support.options import check_number, listing, suggests_options
 from pseudoreg.support.types import (
     Adjustment,
@@ -188,6 +189,7 @@ def report(
             priors=priors,
             is_bayesian=any(name in BAYESIAN for name in chosen),
         )
+        check_budget("landmarks has {} times, too many", len(request.landmarks), len(trial), "Give a few.")
         shown = {name: _levels(values) for name, (values, _) in used.items()}
         names = Labels.read(labels, trial, treatment, shown)
         words = Words(names, trial.design, arms, shown)

@@ -30,6 +30,7 @@ from pseudoreg.simulation.borrowing import (
     with_prior,
 )
 from pseudoreg.simulation.choices import Method, Model
+from pseudoreg.simulation.description import scenario_note
 from pseudoreg.simulation.plan import (
     AnyScenario,
     ScenarioOption,
@@ -213,6 +214,7 @@ def power(
             _warn_if_harmful(own, sign)
     notes = [
         _describe_effect(own, tau, judged._quantity),
+        scenario_note(one, tau),
         study.notes[0],
         f"A frequentist method succeeds when its two-sided {100 * (1 - alpha):g}% interval {rule}.",
     ]

@@ -17,6 +17,7 @@ from pseudoreg.pseudo.quantities import Quantity, restricted_mean
 from pseudoreg.simulation.hazards import Hazard
 from pseudoreg.simulation.truth import mean_rmst, mean_survival, nodes_of, sum_of
 from pseudoreg.support.distributions import PicklesWhole, lacks_parameters, quantiles
+from pseudoreg.support.limits import MOST_SIMULATED_PATIENTS, check_limit
 from pseudoreg.support.options import check_count, check_number, listing, resolve_seed, show, suggest
 from pseudoreg.support.types import Array, Data, SciPyDistribution, Seed
 
@@ -106,7 +107,7 @@ class Scenario(PicklesWhole):
 
         `n` counts the units that are randomised: patients, or clusters if there is a `cluster_size`.
         """
-        n, rng = check_count("n", n, 2), np.random.default_rng(resolve_seed(seed))
+        n, rng = check_count("n", n, 2, MOST_SIMULATED_PATIENTS), np.random.default_rng(resolve_seed(seed))
         if self.cluster_size is None:
             units, arm = np.arange(n), rng.random(n) < self.allocation
         else:
@@ -114,6 +115,10 @@ class Scenario(PicklesWhole):
                 self.cluster_size
                 if isinstance(self.cluster_size, int | np.integer)
                 else _draw(self.cluster_size, n, rng)
+            )
+            patients = int(np.broadcast_to(sizes, n).sum())
+            check_limit(
+                "These clusters have {} patients", patients, MOST_SIMULATED_PATIENTS, "Give fewer or smaller ones."
             )
             units = np.repeat(np.arange(n), np.rint(sizes).astype(int))
             arm = (rng.permutation(n) < round(n * self.allocation))[units]

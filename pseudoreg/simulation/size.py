@@ -19,6 +19,7 @@ from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.simulation.choices import Model
+from pseudoreg.simulation.description import scenario_note, warn_of_shifted_dropout
 from pseudoreg.simulation.plan import AnyScenario, ScenarioOption, read_design
 from pseudoreg.simulation.replicate import check_direction
 from pseudoreg.simulation.scenarios import Scenario
@@ -95,6 +96,7 @@ def sample_size(
     tau, quantity, margin = read_tau(tau), judged._quantity, check_number("margin", margin)
     with keep_cautions() as cautions:
         alpha = check_alpha(alpha)
+        warn_of_shifted_dropout(design)
         power = check_number("power (a proportion)", power, alpha, 1)
         Comparisons(margin=margin or None).check_for("difference", quantity, quantity.maximum(np.array([tau]))[0])
         units, recipe = _large_trial(design, judged, tau)
@@ -116,6 +118,8 @@ def sample_size(
     notes = [
         f"The effect is the difference in {quantity.name}, experimental less control, judged by GEE's two-sided "
         f"{100 * (1 - alpha):g}% interval" + (f" against the margin {margin:g}." if margin else "."),
+        scenario_note(design, tau),
+        f"{np.mean(~trial.outcome.ended & (trial.outcome.time < tau)):.0%} of the patients are censored before τ. "
         f"About {n / units * trial.outcome.counted.sum():,.0f} events are expected in the whole follow-up.",
     ]
     if len(trial) > units:

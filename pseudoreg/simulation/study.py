@@ -14,10 +14,12 @@ from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, keep_cautio
 from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.simulation.checkpoint import Checkpoint
 from pseudoreg.simulation.choices import Method, Model
+from pseudoreg.simulation.description import warn_of_shifted_dropout
 from pseudoreg.simulation.parcel import Parcel
 from pseudoreg.simulation.plan import Plan, ScenarioOption, as_list, read_methods, read_models, read_scenarios
 from pseudoreg.simulation.replicate import Record, run_replicates
 from pseudoreg.simulation.summary import StudyResults, tabulate
+from pseudoreg.support.limits import MOST_REPLICATES, MOST_SIMULATED_PATIENTS
 from pseudoreg.support.options import check_alpha, check_count, check_number, listing, resolve_seed
 from pseudoreg.support.progress import progress_bar
 from pseudoreg.support.types import FilePath, Seed
@@ -80,15 +82,17 @@ def run_study(
     progress : bool, optional
         By default, a bar appears after two seconds.
     """
-    replicates = check_count("replicates", replicates, 2)
+    replicates = check_count("replicates", replicates, 2, MOST_REPLICATES)
     if check_count("n_jobs", n_jobs, least=-1024) == 0:
         raise ValueError("n_jobs must be a number of workers, or -1 for every core, not 0.")
     store = None if checkpoint is None else Checkpoint(checkpoint)
     with keep_cautions() as cautions:
-        alpha = check_alpha(alpha)
+        alpha, designs = check_alpha(alpha), read_scenarios(scenarios)
+        for design in designs:
+            warn_of_shifted_dropout(design)
     plan = Plan(
-        scenarios=read_scenarios(scenarios),
-        sizes=list(dict.fromkeys(check_count("n", size, 2) for size in as_list("n", n))),
+        scenarios=designs,
+        sizes=list(dict.fromkeys(check_count("n", size, 2, MOST_SIMULATED_PATIENTS) for size in as_list("n", n))),
         models=read_models("models", models),
         methods=read_methods(methods),
         tau=read_tau(tau),

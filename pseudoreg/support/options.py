@@ -81,11 +81,13 @@ def as_function(method: Callable[_Arguments, _Result], name: str) -> Callable[_A
     return suggests_options(function)
 
 
-def check_count(option: str, value: object, least: int = 1) -> int:
+def check_count(option: str, value: object, least: int = 1, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{option} must be a whole number, not {show(value)}.")
     if int(value) < least:
         raise ValueError(f"{option} must be at least {least}, not {value}.")
+    if int(value) > most:
+        raise ValueError(f"{option}={int(value):,} is too many: the limit is {most:,}.")
     return int(value)
 
 

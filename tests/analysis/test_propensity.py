@@ -26,8 +26,8 @@ def test_a_saturated_multinomial_model_gives_the_cells_shares(trial):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("I(Z1 > 0) ~ age + x", "separated by 'x'"),
-        ("A ~ age + rare", "separated by 'rare'"),
+        ("I(Z1 > 0) ~ age + x", "separated by 'x':"),
+        ("A ~ age + rare + Z1", "separated by 'rare':"),
         ("I(Z1 + 0.4 * X1 > 0) ~ x", "overlap poorly"),
     ],
 )

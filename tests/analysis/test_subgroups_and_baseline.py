@@ -112,3 +112,44 @@ def test_the_advice_on_censoring_works_for_a_grouped_series(trial, terms):
     assert column == "age group"
     mended = pr.rmst(formula, trial.assign(**{column: older}), tau=2, censoring=censoring)
     assert pr.subgroup_effects(mended, "arm", by=older).frame["estimate"].notna().all()
+
+
+def test_patients_of_weight_zero_stay_in_the_unweighted_columns(trial):
+    trial["matched"] = 1.0 * ((trial["age"] > 50) | (trial["A"] == 1))
+    plain, among = (pr.baseline_table(d, ["age"], treatment="A").frame for d in (trial, trial.query("matched > 0")))
+    model = pr.rmst("Surv(time, event) ~ A", trial, tau=4, treatment="A", weights="matched")
+    for table in (
+        pr.baseline_table(trial, ["age"], treatment="A", weights="matched"),
+        pr.baseline_table(model, ["age"]),
+    ):
+        pd.testing.assert_frame_equal(table.frame[plain.columns], plain)
+        assert table.frame["0, weighted"].iloc[1] == among["0"].iloc[1]
+
+
+def test_the_digits_follow_the_statistic():
+    marker = np.tile([0.011, 0.018, 0.024, 0.035, 900], 2)
+    frame = pr.baseline_table({"arm": np.repeat(["a", "b"], 5), "troponin": marker}, "troponin", treatment="arm").frame
+    assert frame["a"].iloc[1] == "0.0240 (0.0180 to 0.0350)"
+
+
+@pytest.mark.parametrize(
+    "bands",
+    [
+        ["<5", "5-9", "10+", "Unknown"],
+        ["under 65", "65 to 74", "75 or older"],
+        ["≤ 2.5", "> 2.5"],
+        ["0", "1", "2-10", ">10"],
+        ["(-5, 0]", "(0, 5]", "(5, 100]", "(100, 1000]"],
+        ["Stage 2", "Stage 10", "Other"],
+    ],
+)
+def test_bands_come_in_their_natural_order(bands):
+    data = {"arm": ["a", "b"] * len(bands), "band": np.repeat(bands[::-1], 2)}
+    assert list(pr.baseline_table(data, "band", treatment="arm").frame.loc["band"].index) == bands
+
+
+def test_numbers_read_as_text_are_not_counted_in_silence(trial):
+    with pytest.warns(pr.DataWarning, match="numbers stored as text.*decimal="):
+        pr.baseline_table(
+            trial.assign(age=(trial["age"] // 4).astype(str).mask(trial.index < 5, "1,5")), "age", treatment="A"
+        )

@@ -1,3 +1,8 @@
+from pathlib import Path
+
+import pseudoreg as pr
+
+
 def test_sizes_events_and_reference_levels(veteran, pbc, gbsg):
     # The counts of R's survival package.
     assert (len(veteran), veteran["status"].sum()) == (137, 128)
@@ -7,3 +12,9 @@ def test_sizes_events_and_reference_levels(veteran, pbc, gbsg):
     assert veteran.notna().all(axis=None)
     assert gbsg.notna().all(axis=None)
     assert pbc[["sex", "edema"]].notna().all(axis=None)
+
+
+def test_their_licence_is_beside_them():
+    folder = Path(pr.datasets.__file__).parent
+    assert "GNU LIBRARY GENERAL PUBLIC LICENSE" in (folder / "LICENSE.LGPL-2.0.txt").read_text()
+    assert "Mayo Foundation" in (folder / "TERMS.rst").read_text()

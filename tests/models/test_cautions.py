@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import pseudoreg as pr
 
@@ -165,3 +166,29 @@ def test_each_arms_own_curve_warns_of_few_clusters(trial):
     with pytest.warns(pr.FewClustersWarning):
         pr.plots.kaplan_meier("Surv(time, event) ~ arm", trial, bands=True, **options)
     pr.plots.kaplan_meier("Surv(time, event) ~ arm", trial, **options)  # without bands, nothing is wrong
+
+
+def test_cautions_reach_the_summaries_of_tests(trial):
+    with pytest.warns(pr.MissingDataWarning):
+        fit = pr.rmst("Surv(time, event) ~ Q('<b>')", trial.assign(**{"<b>": trial["Z1"].shift()}), tau=4).fit()
+    table = fit.t_test([0, 1]).summary()
+    for text in (
+        str(table),
+        table.as_csv(),
+        table.as_html(),
+        table.as_latex_tabular(),
+        fit.wald_test([0, 1]).summary(),
+    ):
+        assert text.count("Dropped 1 of 200 rows") == 1
+    assert "<b>" not in table.as_html()
+
+
+def test_a_robust_prior_in_conflict_is_not_called_diffuse():
+    model = pr.rmst("Surv(time, event) ~ A", pr.simulation.scenario("1").sample(2000, seed=1), tau=5, treatment="A")
+    estimate, se = model.fit().params["A"], model.fit().bse["A"]
+    prior = pr.borrowed_prior((estimate + 4 * se, se / 2), weight=0.8, vague_sd=3)
+    grid = estimate + se * np.linspace(-8, 10, 2001)
+    exact = np.sqrt(np.cov(grid, aweights=prior.pdf(grid) * stats.norm.pdf(estimate, grid, se), ddof=0))
+    fit = model.fit_bayes(effect_prior=prior, seed=1)
+    assert (fit.weighting, exact > 1.5 * se) == ("continuous", True)
+    assert fit.bse["A"] == pytest.approx(exact, rel=0.06)

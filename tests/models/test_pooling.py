@@ -1,5 +1,7 @@
 """Multiple imputation."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -98,3 +100,57 @@ def test_the_monte_carlo_error_is_the_spread_over_seeds(trial, step):
     ]
     ratio = np.std([chance.value for chance in chances], ddof=1) / np.mean([chance.mcse for chance in chances])
     assert abs(ratio - 1) < 4 / np.sqrt(2 * runs)
+
+
+def with_sites_imputed(trial, count=5):
+    rng = np.random.default_rng(1)
+    return [trial.assign(site=np.r_[rng.permutation(trial["site"][:60]), trial["site"][60:]]) for _ in range(count)]
+
+
+def test_the_joint_test_of_a_term_is_d1(trial):
+    fits = [pr.rmst("Surv(time, event) ~ A + site", data, tau=4).fit() for data in with_sites_imputed(trial)]
+    pooled, estimates = pr.pool(fits), np.array([fit.params[1:3] for fit in fits])
+    within = np.mean([fit.cov_params().iloc[1:3, 1:3] for fit in fits], axis=0)
+    increase = (1 + 1 / 5) * np.trace(np.cov(estimates.T) @ np.linalg.inv(within)) / 2
+    statistic = estimates.mean(axis=0) @ np.linalg.solve(within, estimates.mean(axis=0)) / (2 * (1 + increase))
+    large, observed = 4 + 4 * (1 + (1 - 2 / 8) / increase) ** 2, 196 * 197 / 199 / (1 + increase)
+    table = pooled.wald_test_terms().table
+    assert_allclose(
+        table.loc["site", ["statistic", "df_constraint", "df_denom"]], [statistic, 2, 1 / (1 / large + 1 / observed)]
+    )
+    assert table.loc["A", "pvalue"] == pytest.approx(pooled.pvalues["A"])
+    assert pooled.wald_test(["site[T.south]", "site[T.west]"]).pvalue == pytest.approx(table.loc["site", "pvalue"])
+    assert pooled.treatment_effect("site").frame.attrs["global_test"]["statistic"] == pytest.approx(statistic)
+
+
+@pytest.mark.slow
+def test_sets_of_different_sizes_pool_and_are_compared(trial):
+    fits = [
+        pr.rmst("Surv(time, event) ~ A", data, tau=4, subset=data["site"] != "west").fit()
+        for data in with_sites_imputed(trial)
+    ]
+    fits[0] = pr.rmst("Surv(time, event) ~ A", trial, tau=4).fit()
+    pooled = pr.pool(fits)
+    assert pooled.params["A"] == pytest.approx(np.mean([fit.params["A"] for fit in fits]))
+    assert f"{fits[1].nobs} to 200" in str(pooled)
+    assert_allclose(pr.compare(pooled, fits[0]).frame["GEE, pooled", "se"], pooled.bse)
+    assert pr.plots.forest(pooled).axes[0].lines[1].get_xdata()[0] == pooled.params["A"]
+
+
+def test_copies_of_one_imputation_and_an_imputer(trial):
+    from statsmodels.imputation.mice import MICEData
+
+    model = pr.rmst("Surv(time, event) ~ A", trial, tau=4)
+    for fits in ([model.fit()] * 3, [model.fit_bayes(seed=seed, draws=2000) for seed in (1, 2)]):
+        with pytest.warns(pr.DataWarning, match="fits are identical"):
+            assert "fits are identical" in pr.pool(fits).treatment_effect("A").as_csv()
+    for endless in (MICEData(trial[["A", "Z1"]]), itertools.repeat(trial)):
+        with pytest.raises(TypeError, match="Fit the model to each imputed data set"):
+            pr.pool(endless)
+
+
+def test_a_warning_of_each_imputation_appears_once(trial):
+    sets = [data.assign(Z1=data["Z1"].mask(data.index <= k)) for k, data in enumerate(with_sites_imputed(trial))]
+    with pytest.warns(pr.MissingDataWarning):
+        pooled = pr.pool([pr.rmst("Surv(time, event) ~ A + Z1", data, tau=4).fit() for data in sets])
+    assert " ".join(pooled.treatment_effect("A").notes).count("Dropped") == 1

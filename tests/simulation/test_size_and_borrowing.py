@@ -118,3 +118,18 @@ def test_the_confirming_call_tests_a_margin_of_superiority():
     call = next(note for note in size.notes if note.startswith("Confirm")).partition(": ")[2]
     table = eval(f"{call[:-1]}, replicates=100, seed=1, n_jobs=1)", {"pr": pr, "scenario": scenario})
     assert table.frame["power"].iloc[0] == pytest.approx(0.8, abs=4 * (0.8 * 0.2 / 100) ** 0.5)
+
+
+@pytest.mark.slow
+def test_the_size_states_its_scenario_and_what_is_lost():
+    arms = {
+        "control": pr.simulation.Weibull(shape=1, scale=4),
+        "experimental": pr.simulation.PiecewiseExponential(rates=[0.2]),
+    }
+    with pytest.warns(pr.DataWarning, match=r"is a shift.*stats.expon\(scale=20\)"):
+        size = pr.simulation.sample_size(
+            pr.simulation.Scenario(**arms, accrual=2, duration=5, dropout=stats.expon(0.05)), tau=3
+        )
+    notes = " ".join(size.notes)
+    for fact in ("median 2.77", "a hazard of 0.2 (median 3.47)", "enter over 2", f"{1 - np.exp(-2.95):.0%} of those"):
+        assert fact in notes
