@@ -12,8 +12,8 @@ import numpy as np
 from common import TAU, record, timed
 
 import pseudoreg as pr
-from pseudoreg.models import pseudo_regression
 from pseudoreg.pseudo import augmented
+from pseudoreg.regression import pseudo_regression
 
 TERMS = "A + Z1 + Z2"
 DESIGN = replace(pr.simulation.scenario("5"), dropout_log_hazard_ratios={"A": 0.4, "Z1": 0.4})

@@ -13,7 +13,7 @@ from scipy import stats
 import pseudoreg as pr
 from pseudoreg.bayes import likelihood
 from pseudoreg.comparators import zhang_yin_dirichlet, zucker_cox
-from pseudoreg.models import standardised_draws
+from pseudoreg.effects.standardised_draws import standardised_draws
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
 NEVER = 10**9

@@ -27,16 +27,19 @@ Modules
 """
 
 from pseudoreg import comparators, datasets, plots, simulation
-from pseudoreg.analysis.all_causes import CompetingRisks, competing_risks
 from pseudoreg.analysis.baseline import baseline_table
-from pseudoreg.analysis.borrowing import borrowed_prior
-from pseudoreg.analysis.comparison import compare_methods
-from pseudoreg.analysis.priors import prior_sensitivity
-from pseudoreg.analysis.propensity import propensity_weights
-from pseudoreg.analysis.side_by_side import compare
-from pseudoreg.analysis.subgroups import subgroup_effects
+from pseudoreg.analysis.borrowed_prior import borrowed_prior
+from pseudoreg.analysis.compare_fits import compare
+from pseudoreg.analysis.compare_methods import compare_methods
+from pseudoreg.analysis.competing_risks import CompetingRisks, competing_risks
+from pseudoreg.analysis.prior_sensitivity import prior_sensitivity
+from pseudoreg.analysis.propensity_weights import propensity_weights
+from pseudoreg.analysis.subgroup_effects import subgroup_effects
 from pseudoreg.analysis.tau import select_tau, tau_sensitivity
-from pseudoreg.analysis.tipping import TippingPoint, tipping_point
+from pseudoreg.analysis.tipping_point import TippingPoint, tipping_point
+from pseudoreg.effects.estimates import Probability
+from pseudoreg.effects.permutation import PermutationTest
+from pseudoreg.effects.prediction import Prediction
 from pseudoreg.exceptions import (
     CensoringWarning,
     ConvergenceWarning,
@@ -50,19 +53,17 @@ from pseudoreg.exceptions import (
     PriorConflictWarning,
     PseudoregWarning,
 )
-from pseudoreg.models.bayes_results import BayesGMMResults
-from pseudoreg.models.curve import CurveBayesResults, CurveGEEResults, PseudoRMSTCurve, rmst_curve
-from pseudoreg.models.estimates import Probability
-from pseudoreg.models.gee_results import PseudoGEEResults
-from pseudoreg.models.loading import load
-from pseudoreg.models.permutation import PermutationTest
-from pseudoreg.models.pooling import PooledBayesResults, PooledGEEResults, pool
-from pseudoreg.models.prediction import Prediction
-from pseudoreg.models.regression import PseudoRMST, rmst
+from pseudoreg.models.curve_model import PseudoRMSTCurve, rmst_curve
+from pseudoreg.models.rmst_model import PseudoRMST, rmst
 from pseudoreg.models.survival_model import PseudoSurvival, survival
 from pseudoreg.output.table import Summary, Table
 from pseudoreg.pseudo.arrays import pseudo_rmst, pseudo_survival
-from pseudoreg.reporting.entry import report
+from pseudoreg.reporting.report import report
+from pseudoreg.results.bayes_results import BayesGMMResults
+from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
+from pseudoreg.results.gee_results import PseudoGEEResults
+from pseudoreg.results.loading import load
+from pseudoreg.results.pooled_results import PooledBayesResults, PooledGEEResults, pool
 from pseudoreg.support import former_homes
 from pseudoreg.support.version import __version__
 

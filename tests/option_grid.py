@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import special
 
 import pseudoreg as pr
-from pseudoreg.exceptions import collect_warnings
-from pseudoreg.models.interface import effects
+from pseudoreg.notes.raising import collect_warnings
+from pseudoreg.results.details import effects_of
 
 TAU, START, CLUSTER_SIZE, SETS = 4, 1, 4, 20
 LINKS = {
@@ -141,7 +141,7 @@ def true_means(quantity, propensity):
 
 def judged(fit):
     """The difference, the log ratio and the control arm's mean."""
-    return [effects(fit, None, None, scale)[0].estimates for scale in ("difference", "ratio", "mean")]
+    return [effects_of(fit, None, None, scale)[0].estimates for scale in ("difference", "ratio", "mean")]
 
 
 def against_the_derivative(case, rng, n=1200):

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pseudoreg as pr
-from pseudoreg.models import multiplicity
+from pseudoreg.effects import multiplicity
 
 FORMULA, MANY = "Surv(time, event) ~ A + Z1", np.linspace(1, 4, 10_000)
 

@@ -1,1 +1,1 @@
-"""Whole analyses: comparisons of fits and methods, the choice of τ, and the public plots."""
+"""What is done with a model or its data. A file is named for the public function that it holds."""

@@ -11,22 +11,24 @@ from scipy import stats
 
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions, complete_cases
-from pseudoreg.data.columns import complete_columns, encode_levels, to_numbers
-from pseudoreg.data.frames import as_frame, get_column
-from pseudoreg.data.labels import is_temporal, warn_of_doubtful_labels, warn_of_numbers_as_text
-from pseudoreg.data.natural_order import natural_order
+from pseudoreg.data.confounders import read_origin
+from pseudoreg.data.guards.doubtful_labels import warn_of_doubtful_labels
+from pseudoreg.data.guards.repeats import warn_of_repeated_patients
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.data.propensity import read_origin
-from pseudoreg.data.repeats import warn_of_repeated_patients
 from pseudoreg.data.source import Source
 from pseudoreg.data.trial import Trial
-from pseudoreg.exceptions import keep_cautions
-from pseudoreg.models.base import AnyModel
+from pseudoreg.frames.columns import complete_columns, encode_levels, to_numbers
+from pseudoreg.frames.misread_text import is_temporal, warn_of_numbers_as_text
+from pseudoreg.frames.natural_order import natural_order
+from pseudoreg.frames.tables import as_frame, get_column
+from pseudoreg.models.pseudo_model import AnyModel
 from pseudoreg.models.request import read_trial
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import keep_cautions
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.cells import DASH, label_text, number_text, row_label
 from pseudoreg.output.table import Table
-from pseudoreg.support.options import listing, suggests_options
+from pseudoreg.support.options import suggests_options
 from pseudoreg.support.types import Array, Column, Columns, Data, Level, Values
 
 MEAN, MEDIAN, MISSING = "Mean (SD)", "Median (quartiles)", "Missing"

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 from pseudoreg import comparators
 from pseudoreg.comparators import kaplan_meier_area, tian_weighting, zhang_yin_dirichlet, zucker_cox
 from pseudoreg.comparators.result import ComparatorResult
-from pseudoreg.models.regression import PseudoRMST
+from pseudoreg.models.rmst_model import PseudoRMST
 
 MethodName: TypeAlias = Literal["kaplan_meier", "zucker", "tian", "zhang_yin", "gee", "gmm"]
 

@@ -7,21 +7,22 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from pseudoreg.analysis.analysis import Analysis
+from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.methods import FITS, METHODS, MethodName
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Cause, Grouping, Outcome, read_taus
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
-from pseudoreg.exceptions import PseudoregWarning, collect_warnings, keep_cautions
-from pseudoreg.models.interface import OneTauModel
-from pseudoreg.models.options import BayesOptions, CovStructOption, GEEOptions
-from pseudoreg.models.request import read_recipe
+from pseudoreg.exceptions import PseudoregWarning
+from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.request import read_specification
+from pseudoreg.models.specification import OneTauModel
+from pseudoreg.notes.raising import collect_warnings, keep_cautions
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.pseudo.life_table import LifeTable, count_at_risk
+from pseudoreg.regression.settings import BayesOptions, CovStructOption, GEEOptions
 from pseudoreg.support.limits import MOST_REFITS, check_limit
 from pseudoreg.support.options import check_choice, check_number, suggests_options
 from pseudoreg.support.types import (
@@ -97,7 +98,7 @@ def select_tau(
     else:
         setting = check_number("se_limit (a proportion)", 0.05 if se_limit is None else se_limit, 0, 0.5)
     rows = DataOptions(cause=cause, censored=censored, subset=subset, missing=missing)
-    trial = read_recipe(formula, data, capture(eval_env), rows, 0, None, None).trial
+    trial = read_specification(formula, data, capture(eval_env), rows, 0, None, None).trial
     return _usable_tau(trial, find_arms(trial, treatment), rule, setting)
 
 
@@ -157,8 +158,8 @@ def tau_sensitivity(
     )
     gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with keep_cautions():
-        recipe = read_recipe(formula, data, capture(eval_env), rows, start, link, cov_struct)
-        analysis = Analysis(recipe, treatment, gee, bayes, seed, alpha)
+        specification = read_specification(formula, data, capture(eval_env), rows, start, link, cov_struct)
+        analysis = MethodFits(specification, treatment, gee, bayes, seed, alpha)
         return sensitivity_table(analysis, rule_taus(analysis) if taus is None else given_taus(taus), methods)
 
 
@@ -167,7 +168,7 @@ def given_taus(taus: Times) -> dict[str, float]:
     return {f"τ = {tau:.10g}": float(tau) for tau in read_taus(taus, "taus")}
 
 
-def rule_taus(analysis: Analysis) -> dict[str, float]:
+def rule_taus(analysis: MethodFits) -> dict[str, float]:
     """The paper's four choices, less any that these data cannot support."""
     analysis.notes.append(_LEGEND)
     chosen = {}
@@ -179,7 +180,7 @@ def rule_taus(analysis: Analysis) -> dict[str, float]:
     return chosen
 
 
-def informative_taus(analysis: Analysis, main: float, choices: Mapping[str, float]) -> dict[str, float]:
+def informative_taus(analysis: MethodFits, main: float, choices: Mapping[str, float]) -> dict[str, float]:
     """The main τ, and those of the others that are new. A rule's must also be as sound as the main one."""
     kept, known = {"Main analysis": main}, _warnings_at(analysis, main)
     for label, tau in choices.items():
@@ -193,7 +194,7 @@ def informative_taus(analysis: Analysis, main: float, choices: Mapping[str, floa
     return kept
 
 
-def _why_uninformative(analysis: Analysis, tau: float, known: Collection[type]) -> str | None:
+def _why_uninformative(analysis: MethodFits, tau: float, known: Collection[type]) -> str | None:
     outcome = analysis.trial.outcome
     if tau <= analysis.quantity.start:
         return "not after the start"
@@ -206,14 +207,14 @@ def _why_uninformative(analysis: Analysis, tau: float, known: Collection[type]) 
     return None
 
 
-def _warnings_at(analysis: Analysis, tau: float) -> dict[type, PseudoregWarning]:
+def _warnings_at(analysis: MethodFits, tau: float) -> dict[type, PseudoregWarning]:
     with collect_warnings() as raised, contextlib.suppress(ValueError):  # the table itself notes a failure
-        analysis.recipe.at(tau).fit(**vars(analysis.gee_options))
+        analysis.specification.at(tau).fit(**vars(analysis.gee_options))
     return {type(warning): warning for warning in raised}
 
 
 def sensitivity_table(
-    analysis: Analysis, choices: Mapping[str, float], methods: MethodName | Iterable[MethodName]
+    analysis: MethodFits, choices: Mapping[str, float], methods: MethodName | Iterable[MethodName]
 ) -> Table:
     methods, arms, outcome = analysis.read_methods(methods), analysis.arms, analysis.trial.outcome
     if analysis.is_adjusted:

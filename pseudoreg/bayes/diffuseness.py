@@ -8,7 +8,7 @@ from scipy import special
 from pseudoreg.bayes.adaptation import ImportanceSample, Target, Tuning
 from pseudoreg.bayes.mixture import Mixture
 from pseudoreg.exceptions import DiffusePosteriorWarning
-from pseudoreg.support.options import listing
+from pseudoreg.notes.listing import listing
 from pseudoreg.support.types import Array, Weighting
 
 DIFFUSE_RATIO = 1.5

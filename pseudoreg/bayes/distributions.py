@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
-from pseudoreg.bayes.borrowing import BorrowedPrior
-from pseudoreg.support.distributions import is_discrete, lacks_parameters, quantiles
+from pseudoreg.bayes.robust_mixture import BorrowedPrior
+from pseudoreg.support.scipy_distributions import is_discrete, lacks_parameters, quantiles
 from pseudoreg.support.types import Array, SciPyDistribution
 
 SLICES = 256  # of equal probability, by whose middles a distribution is known

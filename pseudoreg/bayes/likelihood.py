@@ -15,7 +15,7 @@ from scipy import sparse
 from pseudoreg.equations.sandwiches import influence
 from pseudoreg.equations.solver import Solution
 from pseudoreg.support.blocks import BLOCK_NUMBERS, CACHED_NUMBERS, blocks
-from pseudoreg.support.shortlist import MOST_EXACT_ROWS, shortlist
+from pseudoreg.support.subsample import MOST_EXACT_ROWS, subsample
 from pseudoreg.support.types import Array, Weighting
 
 _Form = Callable[[Array], Array]  # from a batch of points to UᵀC⁻¹U
@@ -193,9 +193,9 @@ def _fixed_form(solution: Solution, root: Array, meat_root: Array) -> tuple[_For
     pooled = np.array([np.bincount(codes, instrument) for instrument in instruments])
     origin, unlisted = np.zeros((len(root), 1)), np.zeros((len(root), len(root)))
     if len(distinct) > MOST_EXACT_ROWS:
-        # U is nearly linear in a large trial. Its slope stays exact, and a shortlist gives what bends it.
+        # U is nearly linear in a large trial. Its slope stays exact, and a subsample gives what bends it.
         moves, slopes = distinct @ root, _mean_function(solution, root, distinct)(origin)[1]
-        rows, counts = shortlist(np.linalg.norm(pooled, axis=0) * np.abs(slopes[:, 0]) * _squared_length(moves.T))
+        rows, counts = subsample(np.linalg.norm(pooled, axis=0) * np.abs(slopes[:, 0]) * _squared_length(moves.T))
         whole_slope = pooled @ (slopes * moves)
         pooled, distinct = pooled[:, rows] * counts, distinct[rows]
         unlisted = whole_slope - pooled @ (slopes * moves)[rows]

@@ -16,8 +16,9 @@ from pseudoreg.bayes.sampler import LEAST_DRAWS, RHAT_TARGET, Run, sample
 from pseudoreg.bayes.starts import first_proposal, weak_directions
 from pseudoreg.equations.solver import Solution
 from pseudoreg.exceptions import ConvergenceWarning, PseudoregWarning, UndefinedFitError
+from pseudoreg.notes.listing import listing
 from pseudoreg.support.limits import MOST_DRAWS, MOST_POSTERIOR_COEFFICIENTS
-from pseudoreg.support.options import check_count, check_flag, listing, resolve_seed
+from pseudoreg.support.options import check_count, check_flag, resolve_seed
 from pseudoreg.support.progress import progress_bar
 from pseudoreg.support.types import Array, Seed, State, Weighting
 

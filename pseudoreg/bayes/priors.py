@@ -8,7 +8,7 @@ import numpy as np
 from pseudoreg.bayes.distributions import SLICES, Distribution
 from pseudoreg.bayes.prior_sketch import PriorSketch
 from pseudoreg.equations.solver import Equations
-from pseudoreg.support.options import show, suggest
+from pseudoreg.notes.listing import show, suggest
 from pseudoreg.support.types import Array, CoefficientPrior
 
 

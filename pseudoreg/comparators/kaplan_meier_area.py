@@ -6,11 +6,11 @@ from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.entry import entry_weights
-from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Outcome
-from pseudoreg.data.rank import triangular_factor
-from pseudoreg.models.estimates import NormalEstimates
-from pseudoreg.models.interface import OneTauModel
+from pseudoreg.effects.estimates import NormalEstimates
+from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.formula.rank import triangular_factor
+from pseudoreg.models.specification import OneTauModel
 from pseudoreg.pseudo.life_table import LifeTable, suffix_sums
 from pseudoreg.pseudo.nuisance import with_propensity_term
 from pseudoreg.support.types import Array, Data, Missing, Values

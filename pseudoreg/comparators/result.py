@@ -8,14 +8,15 @@ import pandas as pd
 
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.arms import comparison_label
-from pseudoreg.data.outcome import lack_of_events
+from pseudoreg.data.guards.follow_up import lack_of_events
+from pseudoreg.effects.estimates import DrawnEstimates, Estimates, Probability, Region, effect_columns, effect_frame
 from pseudoreg.equations.links import LOG
-from pseudoreg.exceptions import InferenceWarning, keep_cautions, warn
-from pseudoreg.models.description import weight_notes
-from pseudoreg.models.estimates import DrawnEstimates, Estimates, Probability, Region, effect_columns, effect_frame
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.notes.raising import keep_cautions, warn
 from pseudoreg.output.cautions import as_notes, with_cautions
 from pseudoreg.output.cells import interval_text
 from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.regression.description import weight_notes
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array
 

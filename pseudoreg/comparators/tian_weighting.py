@@ -8,11 +8,12 @@ from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.arms import exog_in_arm
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.data.outcome import Outcome, check_follow_up
-from pseudoreg.data.rank import orthogonaliser
-from pseudoreg.models.estimates import NormalEstimates
-from pseudoreg.models.interface import OneTauModel
+from pseudoreg.data.guards.follow_up import check_follow_up
+from pseudoreg.data.outcome import Outcome
+from pseudoreg.effects.estimates import NormalEstimates
+from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.formula.rank import orthogonaliser
+from pseudoreg.models.specification import OneTauModel
 from pseudoreg.pseudo.life_table import LifeTable, suffix_sums
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Data, Missing, Values

@@ -6,11 +6,11 @@ import numpy as np
 
 from pseudoreg.data.arms import find_two_arms
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.formula import Environment
 from pseudoreg.data.outcome import Grouping, Outcome, read_tau
 from pseudoreg.data.trial import Trial
-from pseudoreg.models.interface import OneTauModel, Recipe
-from pseudoreg.models.request import read_main_tau, read_recipe
+from pseudoreg.formula.parsing import Environment
+from pseudoreg.models.request import read_main_tau, read_specification
+from pseudoreg.models.specification import OneTauModel, Specification
 from pseudoreg.pseudo.quantities import RMST
 from pseudoreg.support.types import Data
 
@@ -36,9 +36,9 @@ class TwoArms:
         *,
         takes_weights: bool = False,
     ) -> "TwoArms":
-        recipe = read_recipe(formula, data, environment, options, 0, None, None)
-        arms = cls.of(method, recipe.trial, read_main_tau(formula, tau), treatment)
-        if not isinstance(formula, str) and (reason := why_not(recipe, arms.arms, takes_weights)):
+        specification = read_specification(formula, data, environment, options, 0, None, None)
+        arms = cls.of(method, specification.trial, read_main_tau(formula, tau), treatment)
+        if not isinstance(formula, str) and (reason := why_not(specification, arms.arms, takes_weights)):
             raise ValueError(f"{method} cannot be used with this model: {reason}. Use the model's own fit().")
         return arms
 
@@ -56,9 +56,9 @@ class TwoArms:
         return [self.trial.outcome.take(rows) for rows in self.arms.members()]
 
 
-def why_not(recipe: Recipe, arms: Grouping, takes_weights: bool) -> str | None:
+def why_not(specification: Specification, arms: Grouping, takes_weights: bool) -> str | None:
     """The option of a model that a comparator cannot honour, if there is one."""
-    trial, quantity = recipe.trial, recipe.options.quantity
+    trial, quantity = specification.trial, specification.options.quantity
     if trial.outcome.cause is not None:
         return "it does not handle competing risks"
     if quantity != RMST():

@@ -7,10 +7,10 @@ import numpy as np
 from pseudoreg.comparators.result import PosteriorComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Outcome
-from pseudoreg.models.estimates import DrawnEstimates
-from pseudoreg.models.interface import OneTauModel
+from pseudoreg.effects.estimates import DrawnEstimates
+from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.specification import OneTauModel
 from pseudoreg.pseudo.life_table import LifeTable
 from pseudoreg.support.blocks import CACHED_NUMBERS, blocks
 from pseudoreg.support.limits import MOST_DRAWS

@@ -7,14 +7,14 @@ from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.arms import exog_without, treatment_modifiers
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.formula import EvalEnv, capture
-from pseudoreg.models.estimates import NormalEstimates
-from pseudoreg.models.interface import OneTauModel
+from pseudoreg.effects.estimates import NormalEstimates
+from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.specification import OneTauModel
+from pseudoreg.notes.listing import listing
 from pseudoreg.pseudo.cox import RiskSets, Stratum, fit_cox
 from pseudoreg.pseudo.life_table import suffix_sums
 from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.support.blocks import blocks
-from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array, Data, Missing, Values
 
 NAME = "Zucker"

@@ -1,1 +1,1 @@
-"""From the user's table to checked arrays. Only this subpackage knows patsy."""
+"""From a formula and a table to a checked trial."""

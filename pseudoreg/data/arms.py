@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pseudoreg.data.columns import Rows, encode_levels
-from pseudoreg.data.design import Design, learn_design
-from pseudoreg.data.expressions import Expression
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.data.rank import orthogonaliser
 from pseudoreg.data.source import Source
-from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
-from pseudoreg.support.options import listing, show, suggest
+from pseudoreg.formula.design import Design, learn_design
+from pseudoreg.formula.expressions import Expression
+from pseudoreg.formula.rank import orthogonaliser
+from pseudoreg.frames.columns import Rows, encode_levels
+from pseudoreg.frames.tables import quote
+from pseudoreg.notes.listing import listing, show, suggest
 from pseudoreg.support.types import Array, Column, Level
 
 MOST_NUMERIC_ARMS = 12

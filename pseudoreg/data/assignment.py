@@ -7,16 +7,16 @@ import pandas as pd
 
 from pseudoreg.data.arms import MOST_NUMERIC_ARMS
 from pseudoreg.data.cases import DataOptions, complete_cases
-from pseudoreg.data.columns import Rows, encode_levels
-from pseudoreg.data.design import Design, learn_design
-from pseudoreg.data.expressions import Expression
-from pseudoreg.data.factors import learn_factor, reference_level
-from pseudoreg.data.formula import Environment, bind, factors_of, parse_sides
-from pseudoreg.data.frames import as_frame
+from pseudoreg.data.guards.repeats import warn_of_repeated_patients
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.reading import check_labels
-from pseudoreg.data.repeats import warn_of_repeated_patients
 from pseudoreg.data.source import Source
+from pseudoreg.formula.design import Design, learn_design
+from pseudoreg.formula.expressions import Expression
+from pseudoreg.formula.factors import learn_factor, reference_level
+from pseudoreg.formula.parsing import Environment, bind, factors_of, parse_sides
+from pseudoreg.frames.columns import Rows, encode_levels
+from pseudoreg.frames.tables import as_frame
 from pseudoreg.support.types import Array, Data
 
 

@@ -7,14 +7,16 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from pseudoreg.data import labels
 from pseudoreg.data.causes import EveryCause
-from pseudoreg.data.columns import complete_columns
-from pseudoreg.data.frames import align, get_column, select_rows
+from pseudoreg.data.guards.doubtful_labels import warn_of_doubtful_labels
 from pseudoreg.data.outcome import Cause, Grouping
 from pseudoreg.data.weights import normalised, read_weights, warn_of_extreme_weights
-from pseudoreg.exceptions import MissingDataWarning, warn
-from pseudoreg.support.options import check_choice, listing
+from pseudoreg.exceptions import MissingDataWarning
+from pseudoreg.frames.columns import complete_columns
+from pseudoreg.frames.tables import align, get_column, select_rows
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import warn
+from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Column, Columns, Level, Missing, Population, Values
 
 
@@ -83,7 +85,7 @@ def complete_cases(frame: pd.DataFrame, sources: Mapping[str, Values], options: 
     by_role = {role: {name: columns[role, name] for name in named} for role, named in roles.items()}
     for name, values in (by_role["strata"] | by_role["groups"]).items():
         if name not in sources:
-            labels.warn_of_doubtful_labels(name, values)
+            warn_of_doubtful_labels(name, values)
     strata, groups = (Grouping.of(by_role[role]) if by_role[role] else None for role in ("strata", "groups"))
     return Cases(by_role[""], by_role["strata"], strata, groups, weights, weights_name, rows, incomplete, weightless)
 

@@ -6,10 +6,11 @@ from typing import cast
 
 import numpy as np
 
-from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.outcome import Cause, Outcome
-from pseudoreg.exceptions import DataWarning, warn
-from pseudoreg.support.options import listing, show, suggest
+from pseudoreg.exceptions import DataWarning
+from pseudoreg.frames.columns import encode_levels
+from pseudoreg.notes.listing import listing, show, suggest
+from pseudoreg.notes.raising import warn
 from pseudoreg.support.types import Array, Level
 
 MOST_CAUSES = 20  # more codes than this are probably times

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pseudoreg.data.columns import encode_levels
-from pseudoreg.data.design import Design, Term, check_size
-from pseudoreg.data.expressions import Expression
-from pseudoreg.data.factors import Factor
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.data.rank import independent_columns, orthogonaliser
 from pseudoreg.data.reading import all_weights
-from pseudoreg.data.syntax import quote
 from pseudoreg.data.trial import Trial
 from pseudoreg.data.weights import normalised
+from pseudoreg.formula.design import Design, Term, check_size
+from pseudoreg.formula.expressions import Expression
+from pseudoreg.formula.factors import Factor
+from pseudoreg.formula.rank import independent_columns, orthogonaliser
+from pseudoreg.frames.columns import encode_levels
+from pseudoreg.frames.tables import quote
 from pseudoreg.support.limits import check_budget
 from pseudoreg.support.types import Array, Column
 

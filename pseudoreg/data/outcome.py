@@ -7,11 +7,11 @@ from typing import TypeAlias, cast
 import numpy as np
 import pandas as pd
 
-from pseudoreg.data.columns import encode_levels
 from pseudoreg.data.ties import tie_to
-from pseudoreg.exceptions import FollowUpWarning, warn
+from pseudoreg.frames.columns import encode_levels
+from pseudoreg.notes.listing import listing
 from pseudoreg.support.limits import MOST_TAUS, check_limit
-from pseudoreg.support.options import check_number, listing
+from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array, Column, Level, State, Times
 
 Cause: TypeAlias = int | str  # a code, or a label
@@ -109,42 +109,3 @@ def follow_up_limits(outcome: Outcome, grouping: Grouping | None = None) -> Arra
     np.maximum.at(last, grouping.codes, outcome.time)
     censored_last = (outcome.time == last[grouping.codes]) & ~outcome.ended
     return np.where(np.bincount(grouping.codes[censored_last], minlength=len(last)) > 0, last, np.inf)
-
-
-def check_follow_up(outcome: Outcome, tau: float, grouping: Grouping | None = None) -> None:
-    limits = follow_up_limits(outcome, grouping)
-    if tau > limits.min():
-        where = "" if grouping is None else f" for {grouping.describe(np.flatnonzero(limits < tau))}"
-        raise ValueError(
-            f"tau={tau:.15g} is past the end of follow-up{where}, while the survival curve is still above "
-            f"zero. The largest tau allowed is {_exactly(limits.min())}."
-        )
-
-
-def warn_of_short_follow_up(outcome: Outcome, tau: float, grouping: Grouping) -> None:
-    limits = follow_up_limits(outcome, grouping)
-    if tau > limits.min():
-        warn(
-            FollowUpWarning(
-                f"Follow-up for {grouping.describe(np.flatnonzero(limits < tau))} ends before tau={tau:.15g} "
-                "while the survival curve is still above zero, so the estimate there is an extrapolation. "
-                f"Every level is followed to tau={_exactly(limits.min())}: use that, or merge small levels."
-            )
-        )
-
-
-def lack_of_events(outcome: Outcome, tau: float, *, including_tau: bool = False) -> str | None:
-    """Why there is nothing to estimate by τ, if that is so. An event at τ itself changes survival, but no area."""
-    if (outcome.counted & (outcome.time <= tau if including_tau else outcome.time < tau)).any():
-        return None
-    times = outcome.time[outcome.counted]
-    if not len(times):
-        return "There is no event in the data, so none before tau. Check the event coding: 1 or True is an event."
-    return (
-        f"There is no event before tau={tau:.15g}: the first is at {times.min():g}. Choose a later tau, "
-        "in the same unit as the times."
-    )
-
-
-def _exactly(value: float) -> str:
-    return repr(float(value)).removesuffix(".0")

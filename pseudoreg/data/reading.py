@@ -7,24 +7,26 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pseudoreg.data import labels
 from pseudoreg.data.cases import Cases, DataOptions, complete_cases
-from pseudoreg.data.columns import Rows, complete_columns, to_numbers
-from pseudoreg.data.covariates import Covariates, parse_right_side
-from pseudoreg.data.design import Design, check_size, design_of_columns, learn_design
-from pseudoreg.data.entry import check_not_start_stop, entry_weights, with_entry
-from pseudoreg.data.events import Names, read_outcome
-from pseudoreg.data.formula import BoundFormula, Environment, ParsedFormula, bind, capture, factors_of, parse
-from pseudoreg.data.frames import align, as_frame, frame_of, get_column
+from pseudoreg.data.confounders import check_confounders, read_origin
+from pseudoreg.data.entry import entry_weights, with_entry
+from pseudoreg.data.guards.doubtful_labels import warn_of_absent_label, warn_of_doubtful_labels
+from pseudoreg.data.guards.event_codes import Names, read_outcome
+from pseudoreg.data.guards.repeats import check_not_start_stop, repeated_patients, warn_of_repeated_patients
 from pseudoreg.data.outcome import Grouping, Outcome
-from pseudoreg.data.propensity import check_confounders, read_origin
-from pseudoreg.data.rank import orthogonaliser
-from pseudoreg.data.repeats import repeated_patients, warn_of_repeated_patients
 from pseudoreg.data.source import Source
-from pseudoreg.data.syntax import quote, usage_of
 from pseudoreg.data.treatment import check_options, with_treatment
 from pseudoreg.data.trial import Sample, Trial
-from pseudoreg.exceptions import InferenceWarning, collect_warnings, keep_cautions, warn
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.formula.covariates import Covariates, parse_right_side
+from pseudoreg.formula.design import Design, check_size, design_of_columns, learn_design
+from pseudoreg.formula.parsing import BoundFormula, Environment, ParsedFormula, bind, capture, factors_of, parse
+from pseudoreg.formula.rank import orthogonaliser
+from pseudoreg.formula.syntax import usage_of
+from pseudoreg.frames.columns import Rows, complete_columns, to_numbers
+from pseudoreg.frames.misread_text import refuse_numbers_as_text
+from pseudoreg.frames.tables import align, as_frame, frame_of, get_column, quote
+from pseudoreg.notes.raising import collect_warnings, keep_cautions, warn
 from pseudoreg.support.types import Array, Column, Data, Matrix, Values
 
 _ENTRY = "the entry"
@@ -194,13 +196,13 @@ def all_weights(outcome: Outcome, strata: Grouping | None, censoring: Covariates
 def check_labels(bound: BoundFormula, columns: Mapping[str, Column]) -> None:
     for name, values in columns.items():
         if name in bound.as_numbers:
-            labels.refuse_numbers_as_text(name, values)
+            refuse_numbers_as_text(name, values)
     for name, values in columns.items():
-        labels.warn_of_doubtful_labels(name, values)
+        warn_of_doubtful_labels(name, values)
     for code in bound.expressions:
         for name, label in usage_of(code).tested:
             if name in columns:
-                labels.warn_of_absent_label(code, name, columns[name], label)
+                warn_of_absent_label(code, name, columns[name], label)
 
 
 def _assemble(

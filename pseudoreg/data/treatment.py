@@ -6,9 +6,9 @@ import pandas as pd
 
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.propensity import Propensity, check_target, population_words, warn_if_treated_by_alphabet
+from pseudoreg.data.confounders import Propensity, check_target, population_words, warn_if_treated_by_alphabet
 from pseudoreg.data.trial import Trial
-from pseudoreg.support.options import listing, show
+from pseudoreg.notes.listing import listing, show
 
 
 def check_options(options: DataOptions) -> None:

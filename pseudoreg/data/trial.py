@@ -6,18 +6,22 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from pseudoreg.data import outcome as outcomes
-from pseudoreg.data.columns import Rows, complete_columns
-from pseudoreg.data.covariates import Covariates, Regressors
-from pseudoreg.data.design import Design
-from pseudoreg.data.entry import warn_of_few_at_risk
-from pseudoreg.data.frames import align, get_column
-from pseudoreg.data.labels import warn_of_doubtful_labels
+from pseudoreg.data.confounders import WEIGHTS_NAME, Propensity
+from pseudoreg.data.guards.doubtful_labels import warn_of_doubtful_labels
+from pseudoreg.data.guards.follow_up import (
+    check_follow_up,
+    lack_of_events,
+    warn_of_few_at_risk,
+    warn_of_short_follow_up,
+)
 from pseudoreg.data.outcome import Grouping, Outcome
-from pseudoreg.data.propensity import WEIGHTS_NAME, Propensity
 from pseudoreg.data.source import Source
-from pseudoreg.exceptions import keep_cautions
-from pseudoreg.support.options import listing
+from pseudoreg.formula.covariates import Covariates, Regressors
+from pseudoreg.formula.design import Design
+from pseudoreg.frames.columns import Rows, complete_columns
+from pseudoreg.frames.tables import align, get_column
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import keep_cautions
 from pseudoreg.support.types import Array, Column, Columns, Level, State, Values
 
 
@@ -114,8 +118,8 @@ class Trial:
     def at(self, taus: Array, *, including_tau: bool = False) -> "Trial":
         """The trial as analysed at these τ, or an error if it cannot support them."""
         outcome = self.outcome.tied_to(taus)
-        outcomes.check_follow_up(outcome, taus.max(), self.strata)
-        problem = outcomes.lack_of_events(outcome, taus.min(), including_tau=including_tau)
+        check_follow_up(outcome, taus.max(), self.strata)
+        problem = lack_of_events(outcome, taus.min(), including_tau=including_tau)
         if problem:
             raise ValueError(problem)
         return replace(self, outcome=outcome)
@@ -126,7 +130,7 @@ class Trial:
             if self.outcome.entry is not None:
                 warn_of_few_at_risk(self.outcome, tau, self.strata)
             for grouping in groupings:
-                outcomes.warn_of_short_follow_up(self.outcome, tau, grouping)
+                warn_of_short_follow_up(self.outcome, tau, grouping)
         return [*self.cautions, *cautions]
 
     def describe_patients(self, mask: Array) -> str:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pseudoreg.data.columns import to_numbers
-from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.frames.columns import to_numbers
+from pseudoreg.notes.raising import warn
 from pseudoreg.support.types import Array, Column
 
 _LARGEST_SHARE, _LARGEST_RATIO = 0.1, 10  # one weight against the total, and against the mean

@@ -3,22 +3,22 @@
 from dataclasses import fields
 
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.formula import Environment
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
-from pseudoreg.exceptions import collect_warnings
-from pseudoreg.models.base import AnyModel, PseudoModel
-from pseudoreg.models.interface import OneTauModel, Recipe
-from pseudoreg.models.options import CovStructOption, ModelOptions
-from pseudoreg.models.pooling import PooledBayesResults, PooledGEEResults
+from pseudoreg.formula.parsing import Environment
+from pseudoreg.models.pseudo_model import AnyModel, PseudoModel
+from pseudoreg.models.specification import OneTauModel, Specification
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import collect_warnings
 from pseudoreg.pseudo.quantities import restricted_mean
-from pseudoreg.support.options import listing
+from pseudoreg.regression.settings import CovStructOption, ModelOptions
+from pseudoreg.results.pooled_results import PooledBayesResults, PooledGEEResults
 from pseudoreg.support.types import Data, Level
 
 
-def read_recipe(
+def read_specification(
     formula: str | OneTauModel,
     data: Data | None,
     environment: Environment,
@@ -26,14 +26,14 @@ def read_recipe(
     start: float,
     link: LinkOption | None,
     cov_struct: CovStructOption,
-) -> Recipe:
+) -> Specification:
     if isinstance(formula, OneTauModel):
         others = {"data": data, "start": start or None, "link": link, "cov_struct": cov_struct}
         given = [name for name, value in others.items() if value is not None]
         given += [option.name for option in fields(rows) if _differs(getattr(rows, option.name), option.default)]
         if given:
             raise TypeError(f"The model holds its data and options already. Leave out {listing(given)}.")
-        return Recipe.of(formula)
+        return Specification.of(formula)
     if isinstance(formula, PooledGEEResults | PooledBayesResults):
         raise TypeError(
             "This takes one data set, not pooled results. Export their tables instead, as in "
@@ -46,7 +46,7 @@ def read_recipe(
         raise TypeError("A formula needs its data. Pass data, or a model from rmst() in place of both.")
     trial = read_formula(formula, data, environment, rows)
     quantity = restricted_mean(trial.outcome.cause, start)
-    return Recipe(trial, ModelOptions.read(quantity, "identity" if link is None else link, cov_struct))
+    return Specification(trial, ModelOptions.read(quantity, "identity" if link is None else link, cov_struct))
 
 
 def read_trial(model: AnyModel) -> Trial:
@@ -57,17 +57,17 @@ def read_trial(model: AnyModel) -> Trial:
     return model._regression.trial
 
 
-def read_model(model: OneTauModel) -> tuple[Recipe, float]:
+def read_model(model: OneTauModel) -> tuple[Specification, float]:
     if not isinstance(model, OneTauModel):
         remedy = "Pass results.model." if hasattr(model, "model") else "Build one with rmst() or survival()."
         raise TypeError(f"This takes a model at one τ, not a {type(model).__name__}. {remedy}")
-    return Recipe.of(model), read_main_tau(model, None)
+    return Specification.of(model), read_main_tau(model, None)
 
 
 def against_reference(model: OneTauModel, treatment: str | None, reference: Level | None) -> OneTauModel:
-    recipe, tau = read_model(model)
+    specification, tau = read_model(model)
     with collect_warnings():  # they were raised when the model was first built
-        return model if reference is None else recipe.against(treatment, reference).at(tau)
+        return model if reference is None else specification.against(treatment, reference).at(tau)
 
 
 def read_main_tau(formula: str | OneTauModel, tau: float | None) -> float:

@@ -7,23 +7,23 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.design import check_size
-from pseudoreg.data.formula import EvalEnv, capture
 from pseudoreg.data.outcome import Cause, read_taus
 from pseudoreg.data.reading import read_arrays, read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import ProbabilityLinkOption
-from pseudoreg.exceptions import collect_warnings, prefix_warnings
-from pseudoreg.models.base import PseudoModel
-from pseudoreg.models.bayes_results import BayesGMMResults
-from pseudoreg.models.curve import CurveBayesResults, CurveGEEResults
-from pseudoreg.models.gee_results import PseudoGEEResults
-from pseudoreg.models.horizon import CommonSlopes, Horizon, SeparateSlopes
-from pseudoreg.models.options import CovStructOption, ModelOptions
-from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.formula.design import check_size
+from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.pseudo_model import PseudoModel
+from pseudoreg.notes.raising import collect_warnings, prefix_warnings
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.quantities import probability
+from pseudoreg.regression.horizon import CommonSlopes, Horizon, SeparateSlopes
+from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.regression.settings import CovStructOption, ModelOptions
+from pseudoreg.results.bayes_results import BayesGMMResults
+from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
+from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.support.options import as_function, check_flag
 from pseudoreg.support.types import Array, Columns, CovType, Data, Level, Matrix, Missing, Population, Times, Values
 

@@ -10,6 +10,7 @@ import pandas as pd
 from statsmodels.iolib import summary
 
 from pseudoreg.exceptions import NotApplicableError
+from pseudoreg.notes.listing import show, suggest
 from pseudoreg.output import formats
 from pseudoreg.output.cautions import Caution, as_notes, cautions_of, with_cautions
 from pseudoreg.output.cells import DASH, HEADERS, cell_text, default_digits, digits_of_means, is_number, label_text
@@ -17,7 +18,7 @@ from pseudoreg.output.console import for_console
 from pseudoreg.output.formats import Grid, Number
 from pseudoreg.output.percent import as_shown
 from pseudoreg.support.files import check_writable, write_atomically
-from pseudoreg.support.options import check_count, show, suggest
+from pseudoreg.support.options import check_count
 from pseudoreg.support.types import FilePath
 
 Labels: TypeAlias = Mapping[str, str] | Mapping[Hashable, str] | None

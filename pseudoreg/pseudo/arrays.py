@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.covariates import Regressors
-from pseudoreg.data.entry import warn_of_few_at_risk
-from pseudoreg.data.outcome import Cause, check_follow_up, lack_of_events, read_taus
+from pseudoreg.data.guards.follow_up import check_follow_up, lack_of_events, warn_of_few_at_risk
+from pseudoreg.data.outcome import Cause, read_taus
 from pseudoreg.data.reading import read_times
 from pseudoreg.data.trial import Sample
-from pseudoreg.exceptions import DataWarning, warn
+from pseudoreg.exceptions import DataWarning
+from pseudoreg.formula.covariates import Regressors
+from pseudoreg.notes.raising import warn
 from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
 from pseudoreg.pseudo.values import pseudo_values

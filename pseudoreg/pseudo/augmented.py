@@ -15,16 +15,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pseudoreg.data.covariates import Regressors
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Sample
-from pseudoreg.exceptions import InferenceWarning, warn
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.formula.covariates import Regressors
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import warn
 from pseudoreg.pseudo.cox import CoxFit, RiskSets, fit_cox, standardised
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.pseudo.time_cells import Cells
 from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.support.blocks import blocks
-from pseudoreg.support.options import listing
 from pseudoreg.support.types import Array
 
 _MOST_EXACT, _EXACT_BUDGET = 1500, 15_000_000  # times; and times × patients

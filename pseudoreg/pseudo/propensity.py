@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from pseudoreg.data.confounders import WEIGHTS_NAME
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.data.propensity import WEIGHTS_NAME
-from pseudoreg.data.rank import independent_columns, orthogonaliser
 from pseudoreg.data.trial import Trial
 from pseudoreg.data.weights import effective_size, normalised, warn_of_extreme_weights
-from pseudoreg.exceptions import InferenceWarning, keep_cautions, warn
-from pseudoreg.support.options import listing
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.formula.rank import independent_columns, orthogonaliser
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import keep_cautions, warn
 from pseudoreg.support.types import Array, Population
 
 _MOST_STEPS, _SETTLED_LIKELIHOOD = 100, 1e-11

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pseudoreg.data.covariates import Regressors
 from pseudoreg.data.trial import Sample
+from pseudoreg.formula.covariates import Regressors
 from pseudoreg.pseudo.augmented import CoxModels
-from pseudoreg.pseudo.follow_up import warn_of_extreme_censoring_weights, warn_of_unfollowed
 from pseudoreg.pseudo.jackknife import jackknife
+from pseudoreg.pseudo.positivity import warn_of_extreme_censoring_weights, warn_of_unfollowed
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.pseudo.weighted import weighted_jackknife

@@ -7,14 +7,14 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from pseudoreg.data.formula import parse
 from pseudoreg.data.outcome import Cause
-from pseudoreg.data.syntax import usage_of
 from pseudoreg.data.trial import Trial
-from pseudoreg.models.interface import Recipe
+from pseudoreg.formula.parsing import parse
+from pseudoreg.formula.syntax import usage_of
+from pseudoreg.models.specification import Specification
+from pseudoreg.notes.listing import listing, show, suggest
 from pseudoreg.output.cells import label_text
 from pseudoreg.pseudo.quantities import quantity_from_state, quantity_to_state
-from pseudoreg.support.options import listing, show, suggest
 from pseudoreg.support.types import Level
 
 ReportLabels: TypeAlias = Mapping[str, str | Mapping[str, str] | Mapping[int, str]] | Mapping[Hashable, object] | None
@@ -70,19 +70,21 @@ class Labels:
                 return self.levels[column, key]
         return _range_text(value) if isinstance(value, pd.Interval) else label_text(value)
 
-    def with_causes(self, recipe: Recipe) -> Recipe:
+    def with_causes(self, specification: Specification) -> Specification:
         """A cause's label is used for nothing but words, so it can be replaced at the source."""
-        outcome = recipe.trial.outcome
+        outcome = specification.trial.outcome
         if not self.causes or outcome.cause is None:
-            return recipe
+            return specification
         known = outcome.cause_labels or [outcome.cause]
         names: list[Cause] = [self.causes.get(cause, cause) for cause in known]
         if len(set(names)) < len(names):
             raise ValueError(f"labels gives two causes the same name: {listing(names)}. Give each its own.")
         cause = names[known.index(outcome.cause)]
         outcome = replace(outcome, cause=cause, cause_labels=outcome.cause_labels and names)
-        quantity = quantity_from_state(quantity_to_state(recipe.options.quantity) | {"cause": cause})
-        return Recipe(replace(recipe.trial, outcome=outcome), replace(recipe.options, quantity=quantity))
+        quantity = quantity_from_state(quantity_to_state(specification.options.quantity) | {"cause": cause})
+        return Specification(
+            replace(specification.trial, outcome=outcome), replace(specification.options, quantity=quantity)
+        )
 
     def add_levels(self, column: str, names: Mapping[Level, object], shown: Mapping[str, list[Level]]) -> None:
         """A dictionary may well have more levels than these patients do, but one with none of theirs is a slip."""

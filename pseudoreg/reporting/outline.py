@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias
 
 from pseudoreg.reporting import prose
 from pseudoreg.reporting.document import Block
-from pseudoreg.reporting.material import Material
-from pseudoreg.reporting.sections import effects, patients, posterior, sensitivity, survival
+from pseudoreg.reporting.endpoint import Endpoint
+from pseudoreg.reporting.sections import bayesian, effects, patients, sensitivity, survival
 from pseudoreg.support.options import check_choice
 
 Section: TypeAlias = Literal[
@@ -27,20 +27,20 @@ Section: TypeAlias = Literal[
 ]
 Sections: TypeAlias = Literal["frequentist"] | Section | Iterable[Section] | None
 
-_OUTLINE: dict[Section, tuple[str, Callable[[Material], list[Block]]]] = {
+_OUTLINE: dict[Section, tuple[str, Callable[[Endpoint], list[Block]]]] = {
     "result": ("Result", prose.result),
     "patients": ("Patients", patients.patients),
     "baseline": ("Baseline characteristics", patients.baseline),
     "survival": ("Curves and hazards", survival.survival),
     "effects": ("Treatment effect", effects.effects),
     "subgroups": ("Subgroups", effects.subgroups),
-    "posterior": ("Posterior probabilities", posterior.posterior),
-    "priors": ("Sensitivity to the prior", posterior.priors),
+    "posterior": ("Posterior probabilities", bayesian.posterior),
+    "priors": ("Sensitivity to the prior", bayesian.priors),
     "comparison": ("Comparison of methods", sensitivity.comparison),
     "tau": ("Sensitivity to τ", sensitivity.tau),
     "curve": ("Effect over τ", sensitivity.curve),
     "censoring": ("Censoring", effects.censoring),
-    "diagnostics": ("Diagnostics", posterior.diagnostics),
+    "diagnostics": ("Diagnostics", bayesian.diagnostics),
     "methods": ("Methods", prose.methods),
 }
 BAYESIAN: tuple[Section, ...] = ("posterior", "priors", "diagnostics")
@@ -59,7 +59,7 @@ def read_sections(sections: Sections, curve: bool) -> list[Section]:
     return [name for name in _OUTLINE if name in chosen or (curve and name == "curve")]
 
 
-def outline(material: Material) -> dict[str, list[Block]]:
+def outline(material: Endpoint) -> dict[str, list[Block]]:
     """A section with nothing to show is left out."""
     written = (
         (heading, write(material)) for name, (heading, write) in _OUTLINE.items() if name in material.request.sections

@@ -9,29 +9,29 @@ from platform import python_version
 import numpy as np
 import pandas as pd
 
-from pseudoreg.analysis.analysis import Analysis
-from pseudoreg.data.covariates import parse_right_side
+from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.models.bayes_results import BayesGMMResults
-from pseudoreg.models.censoring_check import censoring_row
-from pseudoreg.models.covariance import COV_TYPES
-from pseudoreg.models.description import design_notes, link_notes
-from pseudoreg.models.effect_priors import effect_weights
-from pseudoreg.models.interface import details, posterior_details
-from pseudoreg.models.overview import TrialOverview
-from pseudoreg.models.pseudo_regression import PseudoRegression
+from pseudoreg.effects.effect_priors import effect_weights
+from pseudoreg.formula.covariates import parse_right_side
 from pseudoreg.output.cells import cell_text, number_text, p_equals
 from pseudoreg.output.percent import as_shown
+from pseudoreg.regression.covariance import COV_TYPES
+from pseudoreg.regression.description import design_notes, link_notes
+from pseudoreg.regression.independence import censoring_row
+from pseudoreg.regression.overview import TrialOverview
+from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.reporting.document import Block
-from pseudoreg.reporting.material import Material
+from pseudoreg.reporting.endpoint import Endpoint
 from pseudoreg.reporting.words import Words
+from pseudoreg.results.bayes_results import BayesGMMResults
+from pseudoreg.results.details import details, posterior_details
 from pseudoreg.support.version import __version__
 
 _ADJUSTMENTS = {"max_t": "the distribution of the largest statistic", "holm": "Holm's method"}
 _LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "matplotlib")
 
 
-def result(material: Material) -> list[Block]:
+def result(material: Endpoint) -> list[Block]:
     arms, quantity, frames = material.words.arms, material.quantity, [t.frame for t in material.differences.values()]
     unit = quantity.unit("difference", material.request.unit or "time units")
     period = quantity.period(material.time(material.request.tau))
@@ -75,7 +75,7 @@ def _in_arm(arms: Grouping, arm: int) -> str:
     return f"in the {label} group"
 
 
-def _verdict(material: Material, row: pd.Series) -> str:
+def _verdict(material: Endpoint, row: pd.Series) -> str:
     margin = material.request.comparisons.margin
     if margin is None:
         return ""
@@ -84,18 +84,18 @@ def _verdict(material: Material, row: pd.Series) -> str:
     return f" {claim} at the margin of {material.amount(margin)} {outcome} (one-sided {p_equals(row['p_margin'])})."
 
 
-def simultaneous(material: Material) -> str:
+def simultaneous(material: Endpoint) -> str:
     return "simultaneous " if material.request.comparisons.adjust == "max_t" else ""
 
 
-def adjustment_note(material: Material) -> str:
+def adjustment_note(material: Endpoint) -> str:
     weights = _weights(material)
     if material.analysis.is_adjusted:
         return f"Adjusted for {_covariates(material)}" + (f", and weighted by {weights}." if weights else ".")
     return f"Weighted by {weights}, with no other adjustment." if weights else "Not adjusted for covariates."
 
 
-def methods(material: Material) -> list[Block]:
+def methods(material: Endpoint) -> list[Block]:
     analysis, gee, bayes, words = material.analysis, material.gee, material.bayes, material.words
     fit = details(gee)
     regression, overview, quantity = fit.regression, fit.regression.overview, analysis.quantity
@@ -169,7 +169,7 @@ def _pseudo_value_sentences(regression: PseudoRegression, words: Words, within: 
         yield f"The effective sample size was {sized[1]:.0f}."
 
 
-def _bayesian_methods(analysis: Analysis, bayes: BayesGMMResults, unit: str) -> list[str]:
+def _bayesian_methods(analysis: MethodFits, bayes: BayesGMMResults, unit: str) -> list[str]:
     shown = details(bayes).description
     if analysis.quantity.is_probability:
         unit = "as a probability"
@@ -181,7 +181,7 @@ def _bayesian_methods(analysis: Analysis, bayes: BayesGMMResults, unit: str) -> 
     ]
 
 
-def _effect_priors(analysis: Analysis, bayes: BayesGMMResults, unit: str) -> Iterator[str]:
+def _effect_priors(analysis: MethodFits, bayes: BayesGMMResults, unit: str) -> Iterator[str]:
     """What the prior says of each arm's effect, however the user gave it."""
     stated = {label: (mean, deviation) for label, _, mean, deviation in posterior_details(bayes).priors}
     for label, weights in effect_weights(details(bayes).regression, analysis.arms).items():
@@ -204,13 +204,13 @@ def versions(bayes: BayesGMMResults | None) -> str:
     return f"pseudoreg {__version__}, Python {python_version()}, {libraries}.{settings}"
 
 
-def _covariates(material: Material) -> str:
+def _covariates(material: Endpoint) -> str:
     return _in_a_list(
         [material.words.labels.column(name) for name in material.trial.columns if name != material.treatment]
     )
 
 
-def _weights(material: Material) -> str | None:
+def _weights(material: Endpoint) -> str | None:
     name = material.trial.weighted_by
     return name and material.words.labels.column(name)
 

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from itertools import permutations
 
 from pseudoreg.data.arms import comparison_label
-from pseudoreg.data.design import Design
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.models.description import POINTER_TO_PROPENSITY
+from pseudoreg.formula.design import Design
+from pseudoreg.notes.listing import show
 from pseudoreg.output.cautions import Caution
+from pseudoreg.regression.description import POINTER_TO_PROPENSITY
 from pseudoreg.reporting.labels import Labels
-from pseudoreg.support.options import show
 from pseudoreg.support.types import Level
 
 _TRANSPARENT = ("C", "I", "cut", "qcut", "Categorical")  # functions whose result is named as their argument is

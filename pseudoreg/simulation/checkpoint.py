@@ -4,9 +4,9 @@ import copy
 import json
 from pathlib import Path
 
+from pseudoreg.notes.listing import listing
 from pseudoreg.simulation.replicate import Record
 from pseudoreg.support.files import write_atomically
-from pseudoreg.support.options import listing
 from pseudoreg.support.types import FilePath, State
 from pseudoreg.support.version import __version__
 

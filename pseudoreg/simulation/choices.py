@@ -8,18 +8,19 @@ import pandas as pd
 
 from pseudoreg.analysis.methods import METHODS, MethodName
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.formula import EvalEnv, capture, parse
 from pseudoreg.data.outcome import Cause
 from pseudoreg.data.reading import read_formula
 from pseudoreg.equations.links import Link, ProbabilityLinkOption, read_link
-from pseudoreg.models.curve import rmst_curve
-from pseudoreg.models.interface import Recipe
-from pseudoreg.models.options import CovStructOption, ModelOptions
-from pseudoreg.models.regression import rmst
+from pseudoreg.formula.parsing import EvalEnv, capture, parse
+from pseudoreg.models.curve_model import rmst_curve
+from pseudoreg.models.rmst_model import rmst
+from pseudoreg.models.specification import Specification
 from pseudoreg.models.survival_model import survival
+from pseudoreg.notes.listing import suggest
 from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
-from pseudoreg.support.distributions import PicklesWhole
-from pseudoreg.support.options import check_choice, check_number, suggest
+from pseudoreg.regression.settings import CovStructOption, ModelOptions
+from pseudoreg.support.options import check_choice, check_number
+from pseudoreg.support.scipy_distributions import PicklesWhole
 from pseudoreg.support.types import (
     CoefficientPrior,
     Columns,
@@ -132,13 +133,13 @@ class Model:
     def _link(self) -> Link:
         return read_link(self.options.get("link", "identity"), self._quantity)
 
-    def _recipe(self, data: pd.DataFrame) -> Recipe:
+    def _specification(self, data: pd.DataFrame) -> Specification:
         given = {name: value for name, value in self.options.items() if name in DataOptions.__dataclass_fields__}
         environment = capture(self.options.get("eval_env", -1))
         treatment = None if given.get("propensity") is None else "A"
         trial = read_formula(self.formula, data, environment, DataOptions(treatment=treatment, **cast(State, given)))
         link = self.options.get("link", "identity")
-        return Recipe(trial, ModelOptions.read(self._quantity, link, self.options.get("cov_struct")))
+        return Specification(trial, ModelOptions.read(self._quantity, link, self.options.get("cov_struct")))
 
     @property
     def _benefit(self) -> int:

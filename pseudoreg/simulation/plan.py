@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.analysis.methods import FITS, METHODS, MethodName
-from pseudoreg.data.formula import parse
-from pseudoreg.models.base import default_weighting
+from pseudoreg.formula.parsing import parse
+from pseudoreg.models.pseudo_model import default_weighting
 from pseudoreg.simulation.choices import Method, MethodKeywords, Model
 from pseudoreg.simulation.paper import scenario
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario, TrialFunction
-from pseudoreg.support.distributions import quantiles
+from pseudoreg.support.scipy_distributions import quantiles
 from pseudoreg.support.types import SciPyDistribution, State
 
 AnyScenario: TypeAlias = Scenario | CustomScenario

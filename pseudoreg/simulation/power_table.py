@@ -13,24 +13,24 @@ import pandas as pd
 from pseudoreg.analysis.methods import FITS, MethodName
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.data.outcome import read_tau
+from pseudoreg.effects.comparisons import beyond_range
 from pseudoreg.equations.links import IDENTITY
-from pseudoreg.exceptions import InferenceWarning, keep_cautions, warn
-from pseudoreg.models.comparisons import beyond_range
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.notes.raising import keep_cautions, warn
 from pseudoreg.output.canvas import Panels, add_caption
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.chance_plots import draw_drift, draw_power
 from pseudoreg.output.formats import Grid
 from pseudoreg.output.table import Labels, Table, add_cautions, table_cautions
 from pseudoreg.pseudo.quantities import Quantity
-from pseudoreg.simulation.borrowing import (
+from pseudoreg.simulation.choices import Method, Model
+from pseudoreg.simulation.drift import (
     OtherEffects,
     read_effect_prior,
     warn_if_too_narrow,
     warn_of_units,
     with_prior,
 )
-from pseudoreg.simulation.choices import Method, Model
-from pseudoreg.simulation.description import scenario_note
 from pseudoreg.simulation.plan import (
     AnyScenario,
     ScenarioOption,
@@ -39,6 +39,7 @@ from pseudoreg.simulation.plan import (
     read_methods,
     read_scenarios,
 )
+from pseudoreg.simulation.scenario_notes import scenario_note
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario
 from pseudoreg.simulation.study import run_study
 from pseudoreg.simulation.summary import StudyResults, describe_tau, mean_and_error

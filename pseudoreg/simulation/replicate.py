@@ -11,14 +11,17 @@ import pandas as pd
 from pseudoreg.analysis.methods import FITS, METHODS
 from pseudoreg.comparators.result import ComparatorResult, PosteriorComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
-from pseudoreg.data.frames import get_column
-from pseudoreg.exceptions import PseudoregWarning, collect_warnings, warn
-from pseudoreg.models.bayes_results import BayesGMMResults
-from pseudoreg.models.curve import DEFAULT_DF, CurveBayesResults, CurveGEEResults, PseudoRMSTCurve, default_taus
-from pseudoreg.models.gee_results import PseudoGEEResults
-from pseudoreg.models.interface import OneTauModel, Recipe, posterior_details
+from pseudoreg.exceptions import PseudoregWarning
+from pseudoreg.frames.tables import get_column
+from pseudoreg.models.curve_model import DEFAULT_DF, PseudoRMSTCurve, default_taus
+from pseudoreg.models.specification import OneTauModel, Specification
+from pseudoreg.notes.raising import collect_warnings, warn
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table
+from pseudoreg.results.bayes_results import BayesGMMResults
+from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
+from pseudoreg.results.details import posterior_details
+from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.simulation.choices import Method, Model
 from pseudoreg.simulation.plan import AnyScenario, Plan
 from pseudoreg.simulation.scenarios import CustomScenario
@@ -36,32 +39,32 @@ class _Built:
     def __init__(self, model: Model, data: pd.DataFrame, tau: float) -> None:
         self._model, self._data, self._tau = model, data, tau
 
-    def recipe(self) -> Recipe:
+    def specification(self) -> Specification:
         return _repeat(*self._read)
 
     def regression(self) -> OneTauModel | PseudoRMSTCurve:
-        self.recipe()
+        self.specification()
         return _repeat(*self._build)
 
     @cached_property
-    def _read(self) -> tuple[Recipe, list[PseudoregWarning]]:
+    def _read(self) -> tuple[Specification, list[PseudoregWarning]]:
         with collect_warnings() as raised:
-            return self._model._recipe(self._data), raised
+            return self._model._specification(self._data), raised
 
     @cached_property
     def _build(self) -> tuple[OneTauModel | PseudoRMSTCurve, list[PseudoregWarning]]:
-        recipe, options = self._read[0], self._model.options
+        specification, options = self._read[0], self._model.options
         with collect_warnings() as raised:
-            if recipe.options.quantity.is_probability:
+            if specification.options.quantity.is_probability:
                 taus = options.get("taus")
-                return recipe.at_several(
+                return specification.at_several(
                     self._tau if taus is None else taus, options.get("common_slopes", True)
                 ), raised
             if not self._model.curve:
-                return recipe.at(self._tau), raised
+                return specification.at(self._tau), raised
             times = self._data["time"].to_numpy(float)[self._data["event"].to_numpy() == options.get("cause", 1)]
             taus = options["taus"] if "taus" in options else default_taus(times[times <= self._tau])
-            return recipe.curve(taus, options.get("df", DEFAULT_DF)), raised
+            return specification.curve(taus, options.get("df", DEFAULT_DF)), raised
 
 
 _Value = TypeVar("_Value")
@@ -133,7 +136,7 @@ def _compare(
         result = cast(ComparatorResult, info.function(model.formula, data, tau=tau, treatment="A", **options))
         reference, other = result.arms.index
     else:
-        two_arms = TwoArms.of(info.name, built.recipe().trial, tau, "A")
+        two_arms = TwoArms.of(info.name, built.specification().trial, tau, "A")
         result = info.comparator(two_arms, **options)
         reference, other = two_arms.arms.levels
     check_direction([f"{label_text(other)} vs {label_text(reference)}"])

@@ -1,4 +1,4 @@
-"""Recipes for a simulated two-arm trial."""
+"""How a two-arm trial is simulated."""
 
 import hashlib
 from collections.abc import Callable, Mapping
@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pseudoreg.data.frames import as_frame, get_column
 from pseudoreg.data.outcome import read_tau
+from pseudoreg.frames.tables import as_frame, get_column
+from pseudoreg.notes.listing import listing, show, suggest
 from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.pseudo.quantities import Quantity, restricted_mean
 from pseudoreg.simulation.hazards import Hazard
 from pseudoreg.simulation.truth import mean_rmst, mean_survival, nodes_of, sum_of
-from pseudoreg.support.distributions import PicklesWhole, lacks_parameters, quantiles
 from pseudoreg.support.limits import MOST_SIMULATED_PATIENTS, check_limit
-from pseudoreg.support.options import check_count, check_number, listing, resolve_seed, show, suggest
+from pseudoreg.support.options import check_count, check_number, resolve_seed
+from pseudoreg.support.scipy_distributions import PicklesWhole, lacks_parameters, quantiles
 from pseudoreg.support.types import Array, Data, SciPyDistribution, Seed
 
 TrialFunction: TypeAlias = Callable[[int, np.random.Generator], Data]

@@ -12,16 +12,17 @@ from scipy import stats
 
 from pseudoreg.data.arms import find_arms, unadjusted
 from pseudoreg.data.outcome import follow_up_limits, read_tau
-from pseudoreg.exceptions import FollowUpWarning, InferenceWarning, collect_warnings, keep_cautions, warn
-from pseudoreg.models.comparisons import Comparisons
-from pseudoreg.models.interface import Recipe
+from pseudoreg.effects.comparisons import Comparisons
+from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
+from pseudoreg.models.specification import Specification
+from pseudoreg.notes.raising import collect_warnings, keep_cautions, warn
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.simulation.choices import Model
-from pseudoreg.simulation.description import scenario_note, warn_of_shifted_dropout
 from pseudoreg.simulation.plan import AnyScenario, ScenarioOption, read_design
 from pseudoreg.simulation.replicate import check_direction
+from pseudoreg.simulation.scenario_notes import scenario_note, warn_of_shifted_dropout
 from pseudoreg.simulation.scenarios import Scenario
 from pseudoreg.support.options import check_alpha, check_number, suggests_options
 
@@ -99,9 +100,9 @@ def sample_size(
         warn_of_shifted_dropout(design)
         power = check_number("power (a proportion)", power, alpha, 1)
         Comparisons(margin=margin or None).check_for("difference", quantity, quantity.maximum(np.array([tau]))[0])
-        units, recipe = _large_trial(design, judged, tau)
-        trial, arms = recipe.trial, find_arms(recipe.trial, "A")
-        estimate, error = _effect(recipe, judged, tau)
+        units, specification = _large_trial(design, judged, tau)
+        trial, arms = specification.trial, find_arms(specification.trial, "A")
+        estimate, error = _effect(specification, judged, tau)
         effect = design._true_difference(quantity, tau, {}) if isinstance(design, Scenario) else design.true_effect(tau)
         is_known = not math.isnan(effect)
         effect = effect if is_known else estimate
@@ -112,9 +113,9 @@ def sample_size(
         row = {"n": n, "control": n - experimental, "experimental": experimental}
         figures = {"events": round(n / units * trial.outcome.events_by(tau)), "true_effect": effect}
         if list(trial.columns) != ["A"]:
-            plain = math.ceil(per_variance * _effect(recipe.on(unadjusted(trial, arms)), judged, tau)[1] ** 2)
+            plain = math.ceil(per_variance * _effect(specification.on(unadjusted(trial, arms)), judged, tau)[1] ** 2)
             figures |= {"n_unadjusted": plain, "saving": 1 - n / plain}
-        _warn_of_approximation(recipe, n, units, tau, (estimate - effect) / error)
+        _warn_of_approximation(specification, n, units, tau, (estimate - effect) / error)
     notes = [
         f"The effect is the difference in {quantity.name}, experimental less control, judged by GEE's two-sided "
         f"{100 * (1 - alpha):g}% interval" + (f" against the margin {margin:g}." if margin else "."),
@@ -133,7 +134,7 @@ def sample_size(
     return SampleSize(row | figures, f"Sample size for power {power:g} at τ = {tau:g}", notes + as_notes(cautions))
 
 
-def _large_trial(design: AnyScenario, model: Model, tau: float) -> tuple[int, Recipe]:
+def _large_trial(design: AnyScenario, model: Model, tau: float) -> tuple[int, Specification]:
     """With the number of units that were randomised."""
     is_quick = isinstance(design, Scenario) and not model.options.get("censoring")
     pilot = design.sample(1000, seed=0)
@@ -141,8 +142,8 @@ def _large_trial(design: AnyScenario, model: Model, tau: float) -> tuple[int, Re
     if getattr(design, "cluster_size", None) is not None and model.options.get("groups") is None:
         raise ValueError("The scenario has clusters, which the model ignores. Use Model(..., groups='cluster').")
     with collect_warnings():  # they would be about a trial that no one will run
-        recipe = model._recipe(design.sample(units, seed=0))
-    end = follow_up_limits(recipe.trial.outcome, find_arms(recipe.trial, "A")).min()
+        specification = model._specification(design.sample(units, seed=0))
+    end = follow_up_limits(specification.trial.outcome, find_arms(specification.trial, "A")).min()
     if isinstance(design, Scenario) and design.duration is not None:
         end = min(end, design.duration)
     if tau > end:
@@ -150,14 +151,18 @@ def _large_trial(design: AnyScenario, model: Model, tau: float) -> tuple[int, Re
             f"tau={tau:g} is past the trial's end: no one is followed beyond {end:.4g}. Choose an earlier tau, in the "
             "scenario's unit, or lengthen the trial."
         )
-    return units, recipe
+    return units, specification
 
 
-def _effect(recipe: Recipe, model: Model, tau: float) -> tuple[float, float]:
+def _effect(specification: Specification, model: Model, tau: float) -> tuple[float, float]:
     """The large trial's estimate and its standard error."""
     taus = model.options.get("taus")
     with collect_warnings():
-        built = recipe.at(tau) if taus is None else recipe.at_several(taus, model.options.get("common_slopes", True))
+        built = (
+            specification.at(tau)
+            if taus is None
+            else specification.at_several(taus, model.options.get("common_slopes", True))
+        )
         frame = built.fit().treatment_effect("A", tau=tau).frame
     check_direction(list(frame.index))
     return float(frame["estimate"].iloc[0]), float(frame["se"].iloc[0])
@@ -184,12 +189,12 @@ def _refuse_hopeless(effect: float, margin: float, quantity: Quantity, doubt: fl
     )
 
 
-def _warn_of_approximation(recipe: Recipe, n: int, units: int, tau: float, bias: float) -> None:
+def _warn_of_approximation(specification: Specification, n: int, units: int, tau: float, bias: float) -> None:
     """`bias` is the large trial's, in its standard errors."""
-    outcome = recipe.trial.outcome
+    outcome = specification.trial.outcome
     if n < _FEWEST_UNITS:
         warn(InferenceWarning(f"With n = {n} the normal approximation is poor. Confirm it by simulation."))
-    at_risk = n / units * np.bincount(find_arms(recipe.trial, "A").codes, outcome.time >= tau).min()
+    at_risk = n / units * np.bincount(find_arms(specification.trial, "A").codes, outcome.time >= tau).min()
     if at_risk < _FEWEST_AT_RISK and not outcome.ended[outcome.time < tau].all():
         warn(
             FollowUpWarning(

@@ -10,17 +10,19 @@ from threadpoolctl import ThreadpoolController
 
 from pseudoreg.analysis.methods import FITS, MethodName
 from pseudoreg.data.outcome import read_tau
-from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, keep_cautions, warn
+from pseudoreg.exceptions import InferenceWarning, PseudoregWarning
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import keep_cautions, warn
 from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.simulation.checkpoint import Checkpoint
 from pseudoreg.simulation.choices import Method, Model
-from pseudoreg.simulation.description import warn_of_shifted_dropout
-from pseudoreg.simulation.parcel import Parcel
 from pseudoreg.simulation.plan import Plan, ScenarioOption, as_list, read_methods, read_models, read_scenarios
 from pseudoreg.simulation.replicate import Record, run_replicates
+from pseudoreg.simulation.scenario_notes import warn_of_shifted_dropout
 from pseudoreg.simulation.summary import StudyResults, tabulate
+from pseudoreg.simulation.worker_plan import WorkerPlan
 from pseudoreg.support.limits import MOST_REPLICATES, MOST_SIMULATED_PATIENTS
-from pseudoreg.support.options import check_alpha, check_count, check_number, listing, resolve_seed
+from pseudoreg.support.options import check_alpha, check_count, check_number, resolve_seed
 from pseudoreg.support.progress import progress_bar
 from pseudoreg.support.types import FilePath, Seed
 
@@ -147,8 +149,8 @@ def _run_batches(plan: Plan, batches: list[_Batch], n_jobs: int) -> Iterator[tup
         parallel = joblib.Parallel(
             n_jobs=n_jobs if len(batches) > 1 else 1, return_as="generator_unordered", batch_size=1
         )
-        parcel, warned = Parcel(plan), False
-        for batch, records in parallel(joblib.delayed(_run_batch)(parcel, batch) for batch in batches):
+        worker_plan, warned = WorkerPlan(plan), False
+        for batch, records in parallel(joblib.delayed(_run_batch)(worker_plan, batch) for batch in batches):
             if records is None and not warned:
                 warned = True
                 warn(
@@ -161,8 +163,8 @@ def _run_batches(plan: Plan, batches: list[_Batch], n_jobs: int) -> Iterator[tup
             yield batch, _replicates_of(plan, batch) if records is None else records
 
 
-def _run_batch(parcel: Parcel, batch: _Batch) -> tuple[_Batch, list[Record] | None]:
-    return batch, None if parcel.plan is None else _replicates_of(parcel.plan, batch)
+def _run_batch(worker_plan: WorkerPlan, batch: _Batch) -> tuple[_Batch, list[Record] | None]:
+    return batch, None if worker_plan.plan is None else _replicates_of(worker_plan.plan, batch)
 
 
 def _replicates_of(plan: Plan, batch: _Batch) -> list[Record]:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pseudoreg.exceptions import FollowUpWarning, InferenceWarning, keep_cautions, warn
+from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
+from pseudoreg.notes.raising import keep_cautions, warn
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.table import Table
 from pseudoreg.simulation.plan import Plan

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from pseudoreg.simulation.hazards import Hazard
-from pseudoreg.support.distributions import is_discrete, masses, quantiles
+from pseudoreg.support.scipy_distributions import is_discrete, masses, quantiles
 from pseudoreg.support.types import Array, SciPyDistribution
 
 _MOST_NODES = 4000

@@ -3,13 +3,24 @@
 import sys
 
 _MOVED = {
-    "estimates": "models.estimates",
+    "estimates": "effects.estimates",
+    "analysis.all_causes": "analysis.competing_risks",
+    "analysis.tipping": "analysis.tipping_point",
+    "bayes.borrowing": "bayes.robust_mixture",
+    "bayes.two_priors": "bayes.bridge_sampling",
     "comparators._result": "comparators.result",
+    "models.estimates": "effects.estimates",
+    "models.hypothesis_results": "results.hypothesis_results",
+    "models.permutation": "effects.permutation",
+    "models.pooling": "results.pooled_results",
+    "models.prediction": "effects.prediction",
+    "models.storage": "results.storage",
     "simulation._hazards": "simulation.hazards",
     "simulation._plan": "simulation.choices",
     "simulation._power": "simulation.power_table",
     "simulation._scenarios": "simulation.scenarios",
     "simulation._summary": "simulation.summary",
+    "support.distributions": "support.scipy_distributions",
 }
 
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pseudoreg as pr
-from pseudoreg.analysis import hazards
-from pseudoreg.analysis.curves import ArmCurve
+from pseudoreg.analysis.arm_curves import ArmCurve
+from pseudoreg.analysis.hazard_ratios import hazard_ratios, log_rank
 from pseudoreg.data.arms import find_arms
 
 
@@ -18,8 +18,8 @@ def trial_and_arms(formula, data, treatment, **options):
 def test_log_rank_and_adjusted_hazard_ratios(veteran):
     """survdiff, coxph(ties = "breslow") and cox.zph."""
     trial, arms = trial_and_arms("Surv(time, status) ~ celltype + karno", veteran, "celltype")
-    assert hazards.log_rank(trial, arms).statistic == pytest.approx(25.4037003)
-    fit = hazards.hazard_ratios(trial, arms, adjusted=True)
+    assert log_rank(trial, arms).statistic == pytest.approx(25.4037003)
+    fit = hazard_ratios(trial, arms, adjusted=True)
     assert_allclose(fit.estimates.centre, [0.7121481059, 1.1508013572, 0.3251426483], rtol=1e-6)
     assert_allclose(fit.estimates.se / fit.estimates.value, [0.2527404429, 0.29286086126, 0.27669415185], rtol=1e-6)
     assert fit.proportional == pytest.approx(0.003054257282, rel=1e-4)
@@ -27,9 +27,9 @@ def test_log_rank_and_adjusted_hazard_ratios(veteran):
 
 def test_the_robust_forms_with_weights_and_clusters(veteran):
     trial, arms = trial_and_arms("Surv(time, status) ~ trt", veteran, "trt", weights="age", groups=np.arange(137) % 30)
-    ratio = hazards.hazard_ratios(trial, arms, adjusted=False).estimates
+    ratio = hazard_ratios(trial, arms, adjusted=False).estimates
     assert_allclose([ratio.centre, ratio.se / ratio.value], [[0.01442431419], [0.19104958083]], rtol=1e-6)
-    assert hazards.log_rank(trial, arms).statistic == pytest.approx(0.00568979982)
+    assert log_rank(trial, arms).statistic == pytest.approx(0.00568979982)
 
 
 def test_medians_and_limits(veteran):
@@ -58,6 +58,6 @@ def test_errors_with_weights_and_delayed_entry(veteran):
 @pytest.mark.filterwarnings("ignore::pseudoreg.PseudoregWarning")
 def test_cox_with_delayed_entry_uses_the_risk_sets(veteran):
     trial, arms = trial_and_arms("Surv(time // 4, time, status) ~ trt + karno", veteran, "trt")
-    fit = hazards.hazard_ratios(trial, arms, adjusted=True)
-    found = [*fit.estimates.centre, *(fit.estimates.se / fit.estimates.value), hazards.log_rank(trial, arms).statistic]
+    fit = hazard_ratios(trial, arms, adjusted=True)
+    found = [*fit.estimates.centre, *(fit.estimates.se / fit.estimates.value), log_rank(trial, arms).statistic]
     assert_allclose([*found, fit.proportional], [0.04379192, 0.1855074, 0.00809161, 0.8040617], rtol=1e-5)

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pseudoreg as pr
-from pseudoreg.models.estimates import NormalEstimates
-from pseudoreg.models.multiplicity import LargestStatistic
+from pseudoreg.effects.estimates import NormalEstimates
+from pseudoreg.effects.multiplicity import LargestStatistic
 
 FORMULA = "Surv(time, event) ~ site + Z1"
 

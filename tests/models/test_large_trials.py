@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 import pseudoreg as pr
 from pseudoreg.bayes import likelihood
 from pseudoreg.comparators import zucker_cox
-from pseudoreg.models import standardised_draws
-from pseudoreg.support.shortlist import shortlist
+from pseudoreg.effects.standardised_draws import standardised_draws
+from pseudoreg.support.subsample import subsample
 
 FORMULA, NEVER = "Surv(time, event) ~ A + Z1 + Z2", 10**9
 pytestmark = pytest.mark.slow
@@ -27,7 +27,7 @@ def large():
 @given(st.floats(0.1, 3))
 def test_a_shortlist_keeps_the_total_and_the_largest_row(skew):
     sizes = np.random.default_rng(0).lognormal(0, skew, 20_000)
-    rows, counts = shortlist(sizes)
+    rows, counts = subsample(sizes)
     assert_allclose([counts @ sizes[rows], counts.sum()], [sizes.sum(), 20_000], rtol=0.005)
     assert skew < 2 or counts[rows == sizes.argmax()] == 1
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pseudoreg as pr
-from pseudoreg.exceptions import collect_warnings
-from pseudoreg.models import standardise
+from pseudoreg.effects import standardise
+from pseudoreg.notes.raising import collect_warnings
 
 
 def strong_covariate(n, rng):

@@ -9,8 +9,8 @@ from scipy import stats
 from statsmodels.imputation import mice
 
 import pseudoreg as pr
-from pseudoreg.models.estimates import NormalEstimates
-from pseudoreg.models.imputation import rubins_rules
+from pseudoreg.effects.estimates import NormalEstimates
+from pseudoreg.effects.pooling_rules import rubins_rules
 
 FORMULA = "Surv(time, event) ~ A * Z1"
 

@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 from option_grid import Case, build, cohort
 
 import pseudoreg as pr
-from pseudoreg.analysis import hazards
-from pseudoreg.analysis.curves import ArmCurve
+from pseudoreg.analysis.arm_curves import ArmCurve
+from pseudoreg.analysis.hazard_ratios import hazard_ratios
 from pseudoreg.data.arms import find_arms
-from pseudoreg.exceptions import collect_warnings
+from pseudoreg.notes.raising import collect_warnings
 from pseudoreg.pseudo import augmented, cox_terms
 
 
@@ -82,7 +82,7 @@ def test_curves_cox_models_and_causes_allow_for_the_propensity_model(entry):
         trial = model._regression.trial
         arms = find_arms(trial, None)
         height = ArmCurve.by_arm(trial, arms, 0.05)[0].incidence_at(np.array([2.0]))
-        ratio = hazards.hazard_ratios(trial, arms, adjusted=True).estimates
+        ratio = hazard_ratios(trial, arms, adjusted=True).estimates
         lost = pr.competing_risks(model).frame["time_lost"].iloc[0]
         return np.array([[*height.value, *ratio.value, lost["estimate"]], [*height.se, *ratio.se, lost["se"]]])
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from scipy import stats
 
 import pseudoreg as pr
-from pseudoreg.models import storage
+from pseudoreg.results import storage
 from pseudoreg.simulation import checkpoint as checkpoints
 
 HERE = Path(__file__).parent

@@ -1,1 +1,1 @@
-"""The sections of a report. Each is a function from the `Material` to sentences, tables and pictures."""
+"""The sections of a report. Each is a function from the `Endpoint` to sentences, tables and pictures."""

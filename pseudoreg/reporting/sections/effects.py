@@ -1,28 +1,30 @@
 """The treatment effect, overall and in subgroups, and the model behind it."""
 
 from collections.abc import Mapping
+from typing import cast
 
 import pandas as pd
 
-from pseudoreg.analysis import figures
-from pseudoreg.analysis.side_by_side import compare
-from pseudoreg.analysis.subgroups import Subgroups
-from pseudoreg.models.interface import details
+from pseudoreg.analysis.compare_fits import compare
+from pseudoreg.analysis.subgroup_effects import Subgroups
+from pseudoreg.models.specification import OneTauModel
 from pseudoreg.output.cautions import Caution
 from pseudoreg.output.cells import default_digits, label_text
 from pseudoreg.output.percent import as_shown
 from pseudoreg.output.subgroup_plot import draw_subgroups
 from pseudoreg.output.table import Table
+from pseudoreg.plots.of_tables import forest
 from pseudoreg.reporting import prose
 from pseudoreg.reporting.document import Block, Picture
-from pseudoreg.reporting.material import Material, journal_table
+from pseudoreg.reporting.endpoint import Endpoint, journal_table
+from pseudoreg.results.details import details
 from pseudoreg.support.types import Scale
 
 _RATIO_DIGITS = 2
 _ABBREVIATIONS = "CI: confidence interval. CrI: equal-tailed credible interval, with the posterior mean."
 
 
-def effects(material: Material) -> list[Block]:
+def effects(material: Endpoint) -> list[Block]:
     subject, versus = material.subject, material.versus
     blocks: list[Block] = [
         _side_by_side(material, material.differences, "difference", f"Difference in {subject}, {versus}")
@@ -45,13 +47,13 @@ def effects(material: Material) -> list[Block]:
     return [*blocks, _coefficients(material)]
 
 
-def subgroups(material: Material) -> list[Block]:
+def subgroups(material: Endpoint) -> list[Block]:
     analysis, request, labels = material.analysis, material.request, material.words.labels
     if request.subgroups is None:
         return []
-    table = Subgroups(analysis.recipe, request.tau, material.treatment, analysis.gee_options, analysis.alpha).table(
-        request.subgroups
-    )
+    table = Subgroups(
+        analysis.specification, request.tau, material.treatment, analysis.gee_options, analysis.alpha
+    ).table(request.subgroups)
     frame, notes = material.relabelled(table.frame), material.notes(table.notes)
     rows = [(labels.column(factor), labels.level(factor, level)) for factor, level, *_ in table.frame.index]
     frame.index = pd.MultiIndex.from_tuples(rows)
@@ -80,8 +82,8 @@ def subgroups(material: Material) -> list[Block]:
     return blocks
 
 
-def censoring(material: Material) -> list[Block]:
-    table = material.gee.model.check_censoring()
+def censoring(material: Endpoint) -> list[Block]:
+    table = cast(OneTauModel, material.gee.model).check_censoring()
     frame = table.frame.rename(material.words.terms)
     caption = (
         f"Does censoring depend on the covariates? Tests of censoring before {material.time(material.request.tau)}"
@@ -89,7 +91,7 @@ def censoring(material: Material) -> list[Block]:
     return [journal_table(frame, caption, material.notes(table.notes), table.headers)]
 
 
-def _side_by_side(material: Material, tables: Mapping[str, Table], scale: Scale, caption: str) -> Table:
+def _side_by_side(material: Endpoint, tables: Mapping[str, Table], scale: Scale, caption: str) -> Table:
     what = {"difference": "Difference", "ratio": "Ratio", "mean": material.quantity.heading}[scale]
     columns = {}
     for name, table in tables.items():
@@ -104,7 +106,7 @@ def _side_by_side(material: Material, tables: Mapping[str, Table], scale: Scale,
     return journal_table(frame, caption, notes + material.cautions(tables))
 
 
-def _table_notes(material: Material, tables: Mapping[str, Table], with_global_test: bool) -> list[str]:
+def _table_notes(material: Endpoint, tables: Mapping[str, Table], with_global_test: bool) -> list[str]:
     """What the figures depend on: the covariates, the weights, any multiplicity and any prior."""
     # The margin has a table of its own, and the note on the GEE fit's limits covers the posterior's.
     elsewhere = ("The margin", "The limits hold") + (() if with_global_test else ("Global test",))
@@ -112,7 +114,7 @@ def _table_notes(material: Material, tables: Mapping[str, Table], with_global_te
     return [prose.adjustment_note(material), *material.notes(note for note in plain if not note.startswith(elsewhere))]
 
 
-def _against_margin(material: Material, margin: float) -> list[Block]:
+def _against_margin(material: Endpoint, margin: float) -> list[Block]:
     frames = {name: material.relabelled(table.frame) for name, table in material.differences.items()}
     tests = {name: frame[frame.columns.intersection(["p_margin", "prob", "verdict"])] for name, frame in frames.items()}
     side = "above" if material.quantity.more_is_better else "below"
@@ -127,14 +129,14 @@ def _against_margin(material: Material, margin: float) -> list[Block]:
     return [
         journal_table(pd.concat(tests, axis=1), caption, notes + cautions, {"prob": f"P({side} the margin)"}),
         Picture.of(
-            figures.forest(Table(stacked, title=material.axis)),
+            forest(Table(stacked, title=material.axis)),
             f"{caption}, with {prose.simultaneous(material)}{material.level} intervals.",
             cautions,
         ),
     ]
 
 
-def _coefficients(material: Material) -> Table:
+def _coefficients(material: Endpoint) -> Table:
     table = compare(*material.fits, alpha=material.analysis.alpha)
     shown, regression = as_shown(table.frame), material.regression
     digits, columns = max(material.digits, default_digits(shown) - 1), {}

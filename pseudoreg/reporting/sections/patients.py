@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.analysis.baseline import MEAN, MEDIAN, MISSING, balancing_weights, describe_arms
-from pseudoreg.data.columns import complete_columns
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
+from pseudoreg.frames.columns import complete_columns
 from pseudoreg.output.cells import number_text
 from pseudoreg.reporting.document import Block
-from pseudoreg.reporting.material import Material, journal_table
+from pseudoreg.reporting.endpoint import Endpoint, journal_table
 
 
-def patients(material: Material) -> list[Block]:
+def patients(material: Endpoint) -> list[Block]:
     trial, arms, tau = material.trial, material.words.arms, material.request.tau
     outcome, by_tau = trial.outcome, trial.outcome.time <= tau
     flags = {"Analysed": np.ones(len(trial), bool), "Events": outcome.counted, "Events by τ": outcome.counted & by_tau}
@@ -34,7 +34,7 @@ def patients(material: Material) -> list[Block]:
     return [journal_table(frame, caption, notes + material.cautions())]
 
 
-def baseline(material: Material) -> list[Block]:
+def baseline(material: Endpoint) -> list[Block]:
     variables, labels = material.request.baseline, material.words.labels
     if not variables:
         return []

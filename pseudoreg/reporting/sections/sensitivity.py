@@ -5,24 +5,25 @@ from dataclasses import replace
 
 import pandas as pd
 
-from pseudoreg.analysis import figures
-from pseudoreg.analysis.comparison import methods_table
+from pseudoreg.analysis.compare_methods import methods_table
 from pseudoreg.analysis.methods import FITS, METHODS, MethodName
 from pseudoreg.analysis.tau import given_taus, informative_taus, rule_taus, sensitivity_table
-from pseudoreg.exceptions import UndefinedFitError, prefix_warnings
-from pseudoreg.models.bayes_results import BayesGMMResults
-from pseudoreg.models.curve import CurveBayesResults, CurveGEEResults
-from pseudoreg.models.gee_results import PseudoGEEResults
+from pseudoreg.exceptions import UndefinedFitError
+from pseudoreg.notes.raising import prefix_warnings
 from pseudoreg.output import line_plots
 from pseudoreg.output.percent import as_shown, with_unit
 from pseudoreg.output.table import Table, table_cautions
+from pseudoreg.plots.of_tables import forest
 from pseudoreg.pseudo.quantities import RMST
 from pseudoreg.reporting.document import Block, Picture
-from pseudoreg.reporting.material import Material, journal_table
+from pseudoreg.reporting.endpoint import Endpoint, journal_table
 from pseudoreg.reporting.words import time_text
+from pseudoreg.results.bayes_results import BayesGMMResults
+from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
+from pseudoreg.results.gee_results import PseudoGEEResults
 
 
-def comparison(material: Material) -> list[Block]:
+def comparison(material: Endpoint) -> list[Block]:
     analysis, methods = material.analysis, list(METHODS if material.quantity == RMST() else FITS)
     if len(analysis.arms.levels) > 2:
         methods = list(FITS)
@@ -32,14 +33,14 @@ def comparison(material: Material) -> list[Block]:
     frame = material.relabelled(table.frame)
     caption = f"Difference in {material.subject} by each method, {material.versus}"
     shown = pd.DataFrame({_heading(material): material.intervals(frame)}, frame.index)
-    figure = figures.forest(Table(frame, title=material.axis))
+    figure = forest(Table(frame, title=material.axis))
     return [
         journal_table(shown, caption, _notes(material, table), table.headers),
         Picture.of(figure, f"{caption}, with {material.level} intervals.", material.notes(table_cautions(table))),
     ]
 
 
-def tau(material: Material) -> list[Block]:
+def tau(material: Endpoint) -> list[Block]:
     analysis, request = material.analysis, material.request
     choices = rule_taus(analysis) if request.taus is None else given_taus(request.taus)
     table = sensitivity_table(analysis, informative_taus(analysis, request.tau, choices), _allowed(material, FITS))
@@ -58,12 +59,12 @@ def tau(material: Material) -> list[Block]:
     return blocks
 
 
-def curve(material: Material) -> list[Block]:
+def curve(material: Endpoint) -> list[Block]:
     analysis, request, blocks = material.analysis, material.request, list[Block]()
     default_prior = replace(analysis.bayes_options, prior=None, effect_prior=None)
     what = f"Difference in {material.quantity.long_name}{material.of_endpoint} over τ, {material.versus}"
     with prefix_warnings("Curve"):
-        model = analysis.recipe.curve()
+        model = analysis.specification.curve()
         for method in (METHODS[key] for key in _allowed(material, FITS)):
             fit: PseudoGEEResults | BayesGMMResults
             try:
@@ -83,15 +84,15 @@ def curve(material: Material) -> list[Block]:
     return blocks
 
 
-def _allowed(material: Material, methods: Sequence[MethodName]) -> list[MethodName]:
+def _allowed(material: Endpoint, methods: Sequence[MethodName]) -> list[MethodName]:
     return [method for method in methods if material.request.is_bayesian or not METHODS[method].is_bayesian]
 
 
-def _heading(material: Material) -> str:
+def _heading(material: Endpoint) -> str:
     return f"{material.heading('Difference')} ({material.level} {'interval' if material.request.is_bayesian else 'CI'})"
 
 
-def _notes(material: Material, table: Table) -> list[str]:
+def _notes(material: Endpoint, table: Table) -> list[str]:
     """In place of the table's first note, which speaks of a column of SDs."""
     first = f"All rows use the same {len(material.trial):,} patients."
     if material.request.is_bayesian:

@@ -6,27 +6,28 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pseudoreg.analysis import hazards
-from pseudoreg.analysis.all_causes import every_cause, stacks_by_arm
-from pseudoreg.analysis.curves import ArmCurve
-from pseudoreg.analysis.figures import survival_figure
+from pseudoreg.analysis.arm_curves import ArmCurve
+from pseudoreg.analysis.competing_risks import every_cause, stacks_by_arm
+from pseudoreg.analysis.hazard_ratios import hazard_ratios, log_rank, needs_robust_variance
 from pseudoreg.data.arms import comparison_label
 from pseudoreg.data.outcome import cause_words
-from pseudoreg.exceptions import UndefinedFitError, collect_warnings
-from pseudoreg.models.cautions import few_clusters_for_curves
-from pseudoreg.models.estimates import NormalEstimates, effect_frame
+from pseudoreg.effects.estimates import NormalEstimates, effect_frame
+from pseudoreg.exceptions import UndefinedFitError
+from pseudoreg.notes.raising import collect_warnings
 from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.cells import DASH, interval_text, p_equals
 from pseudoreg.output.percent import with_unit
 from pseudoreg.output.survival_plot import draw_stacked_incidence
 from pseudoreg.output.table import Table
+from pseudoreg.plots.of_patients import survival_figure
 from pseudoreg.pseudo.life_table import count_at_risk
+from pseudoreg.regression.few_clusters import few_clusters_for_curves
 from pseudoreg.reporting.document import Block, Picture
-from pseudoreg.reporting.material import Material, capitalised, journal_table
+from pseudoreg.reporting.endpoint import Endpoint, capitalised, journal_table
 from pseudoreg.reporting.words import time_text
 
 
-def survival(material: Material) -> list[Block]:
+def survival(material: Endpoint) -> list[Block]:
     curves = ArmCurve.by_arm(material.trial, material.analysis.arms, material.analysis.alpha)
     blocks: list[Block] = [_curves(material, curves)]
     if material.trial.outcome.cause is None:
@@ -35,7 +36,7 @@ def survival(material: Material) -> list[Block]:
     return blocks + (_every_cause(material) if material.trial.outcome.cause_labels else [])
 
 
-def _curves(material: Material, curves: Sequence[ArmCurve]) -> Picture:
+def _curves(material: Endpoint, curves: Sequence[ArmCurve]) -> Picture:
     quantity, request, endpoint = material.quantity, material.request, material.words.labels.endpoint
     figure = survival_figure(
         curves,
@@ -56,7 +57,7 @@ def _curves(material: Material, curves: Sequence[ArmCurve]) -> Picture:
     return Picture.of(figure, caption, _notes(material))
 
 
-def _medians(material: Material, curves: Sequence[ArmCurve]) -> Table:
+def _medians(material: Endpoint, curves: Sequence[ArmCurve]) -> Table:
     arms = material.words.arms
     digits = max(0, 2 - math.floor(math.log10(material.trial.outcome.time.max())))
     digits += 0 < digits < 2
@@ -67,7 +68,7 @@ def _medians(material: Material, curves: Sequence[ArmCurve]) -> Table:
     return journal_table(frame, f"Median time to the event{material.of_endpoint} by {arms.name}", notes)
 
 
-def _landmarks(material: Material, curves: Sequence[ArmCurve]) -> Table:
+def _landmarks(material: Endpoint, curves: Sequence[ArmCurve]) -> Table:
     moments, arms, quantity = material.request.landmarks, material.words.arms, material.quantity
     estimates, rows = [curve.incidence_at(moments) for curve in curves], {}
     for arm, (curve, own) in enumerate(zip(curves, estimates, strict=True)):
@@ -97,17 +98,17 @@ def _landmarks(material: Material, curves: Sequence[ArmCurve]) -> Table:
     return journal_table(frame, f"{subject} at fixed times, by {arms.name}", notes + _notes(material))
 
 
-def _hazard_ratios(material: Material) -> Block:
+def _hazard_ratios(material: Endpoint) -> Block:
     trial, arms, named = material.trial, material.analysis.arms, material.words.arms
-    test = hazards.log_rank(trial, arms)
-    is_robust = hazards.needs_robust_variance(trial)
+    test = log_rank(trial, arms)
+    is_robust = needs_robust_variance(trial)
     name = "Robust score test, in place of the log-rank test" if is_robust else "Log-rank test"
-    log_rank = f"{name}: χ² = {test.statistic:.2f} on {test.df} df, {p_equals(test.pvalue)}."
+    tested = f"{name}: χ² = {test.statistic:.2f} on {test.df} df, {p_equals(test.pvalue)}."
     models = {"Unadjusted": False} | ({"Adjusted": True} if material.analysis.is_adjusted else {})
     try:
-        fits = {label: hazards.hazard_ratios(trial, arms, adjusted) for label, adjusted in models.items()}
+        fits = {label: hazard_ratios(trial, arms, adjusted) for label, adjusted in models.items()}
     except UndefinedFitError as error:
-        return f"{log_rank} There is no Cox model. {error}"
+        return f"{tested} There is no Cox model. {error}"
     comparisons, frames = [comparison_label(named, arm) for arm in range(1, len(arms.levels))], {}
     for label, fit in fits.items():
         ratios = effect_frame(fit.estimates, material.analysis.alpha, comparisons)
@@ -116,7 +117,7 @@ def _hazard_ratios(material: Material) -> Block:
     cause = material.quantity.cause
     what = "Hazard ratios" if cause is None else f"Cause-specific hazard ratios for {cause_words(cause)}"
     notes = [
-        log_rank,
+        tested,
         "Cox models of the whole follow-up, with Breslow's ties"
         + (" and a robust variance." if is_robust else ".")
         + " Proportional hazards between the arms are tested as by Grambsch and Therneau, on the Kaplan-Meier scale; "
@@ -128,7 +129,7 @@ def _hazard_ratios(material: Material) -> Block:
     return journal_table(frame, f"{what}{material.of_endpoint}, {material.versus}", notes + _notes(material), headers)
 
 
-def _every_cause(material: Material) -> list[Block]:
+def _every_cause(material: Endpoint) -> list[Block]:
     request, arms, trial = material.request, material.words.arms, material.trial
     with collect_warnings():  # the model has raised these already
         source = every_cause(trial, arms, request.tau, material.analysis.alpha)
@@ -150,7 +151,7 @@ def _every_cause(material: Material) -> list[Block]:
     ]
 
 
-def _notes(material: Material) -> list[str]:
+def _notes(material: Endpoint) -> list[str]:
     trial, notes = material.trial, []
     if trial.outcome.weights is not None:
         notes.append(f"Estimates, but not counts, are weighted by {trial.weighted_by}.")

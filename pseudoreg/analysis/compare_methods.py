@@ -1,0 +1,114 @@
+"""Every method's estimate of one treatment effect."""
+
+from collections.abc import Iterable, Sequence
+
+from pseudoreg.analysis.method_fits import MethodFits
+from pseudoreg.analysis.methods import METHODS, MethodName
+from pseudoreg.data.cases import DataOptions
+from pseudoreg.data.outcome import Cause
+from pseudoreg.equations.links import LinkOption
+from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.request import read_main_tau, read_specification
+from pseudoreg.models.specification import OneTauModel
+from pseudoreg.notes.raising import keep_cautions
+from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.regression.settings import BayesOptions, CovStructOption, GEEOptions
+from pseudoreg.support.options import suggests_options
+from pseudoreg.support.types import (
+    CoefficientPrior,
+    Columns,
+    CovType,
+    Data,
+    EffectPrior,
+    Level,
+    Missing,
+    Seed,
+    Values,
+    Weighting,
+)
+
+
+@suggests_options
+def compare_methods(
+    formula: str | OneTauModel,
+    data: Data | None = None,
+    *,
+    tau: float | None = None,
+    treatment: str | None = None,
+    methods: MethodName | Iterable[MethodName] | None = None,
+    seed: Seed = None,
+    alpha: float = 0.05,
+    eval_env: EvalEnv = 0,
+    start: float = 0,
+    link: LinkOption | None = None,
+    strata: Columns | None = None,
+    groups: Columns | None = None,
+    cov_struct: CovStructOption = None,
+    weights: str | Values | None = None,
+    censoring: str | None = None,
+    cause: Cause | None = None,
+    censored: Level | Sequence[Level] | None = None,
+    subset: Values | None = None,
+    missing: Missing = "drop",
+    cov_type: CovType = "robust",
+    use_t: bool | None = None,
+    prior: CoefficientPrior | None = None,
+    effect_prior: EffectPrior | None = None,
+    weighting: Weighting | None = None,
+    draws: int | None = None,
+) -> Table:
+    """The treatment effect by each method, unadjusted and adjusted, on the same complete cases.
+
+    A method that cannot honour an option, or fit the model, is left out with a note under the table.
+
+    Parameters
+    ----------
+    formula : str or model
+        A model from `rmst` or `survival` stands for the formula, the data, τ and all its options.
+    data, tau, eval_env, start, link, strata, groups, cov_struct, weights, censoring, cause, censored, subset, missing
+        With a formula, as for `rmst`.
+    treatment : str, optional
+        By default, the model's.
+    methods : list of str, optional
+        Any of ``"kaplan_meier"``, ``"zucker"``, ``"tian"``, ``"zhang_yin"``, ``"gee"`` and ``"gmm"``. By
+        default all; the first four need two arms.
+    seed : int, optional
+    alpha : float
+    cov_type, use_t
+        As for `fit`.
+    prior, effect_prior, weighting, draws
+        As for `fit_bayes`.
+
+    Returns
+    -------
+    Table
+        Pass it to `plots.forest`.
+    """
+    rows = DataOptions(
+        strata=strata,
+        groups=groups,
+        weights=weights,
+        censoring=censoring,
+        cause=cause,
+        censored=censored,
+        subset=subset,
+        missing=missing,
+    )
+    gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
+    with keep_cautions():  # so that a warning which every method meets is raised once
+        specification = read_specification(formula, data, capture(eval_env), rows, start, link, cov_struct)
+        analysis = MethodFits(specification, treatment, gee, bayes, seed, alpha)
+        return methods_table(analysis, read_main_tau(formula, tau), METHODS if methods is None else methods)
+
+
+def methods_table(analysis: MethodFits, tau: float, methods: MethodName | Iterable[MethodName]) -> Table:
+    usable = analysis.read_methods(methods)
+    frames = {("Unadjusted", METHODS[m].name): analysis.effects(m, tau, adjusted=False) for m in usable}
+    if analysis.is_adjusted:
+        frames |= {("Adjusted", METHODS[m].name): analysis.effects(m, tau) for m in usable if METHODS[m].adjusts}
+    return Table(
+        analysis.stack(frames, ["adjustment", "method"]),
+        title=analysis.title(f" at τ = {tau:.6g}"),
+        notes=analysis.take_notes(),
+        headers=limit_headers(analysis.alpha) | {"adjustment": "", "method": "Method"},
+    )

@@ -1,0 +1,184 @@
+"""Every competing cause at once: its cumulative incidence and the time lost to it, by arm."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.data.arms import find_arms
+from pseudoreg.data.cases import DataOptions
+from pseudoreg.data.causes import EveryCause
+from pseudoreg.data.outcome import Grouping, cause_words
+from pseudoreg.data.reading import all_weights
+from pseudoreg.data.trial import Sample, Trial
+from pseudoreg.effects.estimates import NormalEstimates
+from pseudoreg.equations.links import read_link
+from pseudoreg.equations.units import Units
+from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.request import read_main_tau, read_specification
+from pseudoreg.models.specification import OneTauModel
+from pseudoreg.notes.raising import keep_cautions, warn
+from pseudoreg.output.canvas import Panels, add_caption
+from pseudoreg.output.cautions import as_notes
+from pseudoreg.output.cells import label_text
+from pseudoreg.output.percent import mark_percent, with_unit
+from pseudoreg.output.survival_plot import Stack, draw_stacked_incidence
+from pseudoreg.output.table import Table, limit_headers, table_cautions
+from pseudoreg.pseudo.cox_terms import cox_terms
+from pseudoreg.pseudo.life_table import LifeTable
+from pseudoreg.pseudo.nuisance import with_entry_term, with_propensity_term
+from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
+from pseudoreg.pseudo.values import pseudo_values
+from pseudoreg.regression.description import weight_notes
+from pseudoreg.regression.few_clusters import few_clusters_for_curves
+from pseudoreg.support.options import suggests_options
+from pseudoreg.support.types import Array, Columns, Data, Level, Missing, Values
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_EVENT_FREE = "No event"
+_COLUMNS = ["estimate", "se", "lower", "upper"]
+
+
+@suggests_options
+def competing_risks(
+    formula: str | OneTauModel,
+    data: Data | None = None,
+    *,
+    tau: float | None = None,
+    treatment: str | None = None,
+    alpha: float = 0.05,
+    censored: Level | Sequence[Level] | None = None,
+    weights: str | Values | None = None,
+    groups: Columns | None = None,
+    subset: Values | None = None,
+    missing: Missing = "drop",
+    eval_env: EvalEnv = 0,
+) -> CompetingRisks:
+    """Each cause's cumulative incidence at τ and the time lost to it, in each arm, unadjusted.
+
+    Parameters
+    ----------
+    formula : str or model
+        ``"Surv(time, cause) ~ arm"``, where the causes are labels, or whole numbers with 0 for censored. Or a
+        model that was built with ``cause``, which stands for the data, τ and its options.
+    data, tau, censored, weights, groups, subset, missing, eval_env
+        With a formula, as for `rmst`.
+    treatment : str, optional
+        By default, the model's.
+    alpha : float
+
+    Returns
+    -------
+    CompetingRisks
+        A `Table` with a `plot`. Its last rows, for no event, have the survival and the RMST, so that each arm adds
+        up to 100% and to τ.
+    """
+    rows = DataOptions(censored=censored, weights=weights, groups=groups, subset=subset, missing=missing)
+    if isinstance(formula, str):
+        rows = replace(rows, cause=EveryCause())
+    trial = read_specification(formula, data, capture(eval_env), rows, 0, None, None).trial
+    if trial.outcome.cause_labels is None:
+        raise ValueError("This model has one kind of event. Build it with cause=, or pass a formula and the data.")
+    return every_cause(trial, find_arms(trial, treatment), read_main_tau(formula, tau), alpha)
+
+
+def every_cause(trial: Trial, arms: Grouping, tau: float, alpha: float) -> CompetingRisks:
+    taus = np.array([tau])
+    trial = replace(trial, outcome=trial.outcome.for_cause(None)).at(taus, including_tau=True)
+    with keep_cautions() as cautions:
+        cautions_of_data = trial.cautions_at(taus[0], [arms])
+        frame = _by_cause_and_arm(trial, arms, taus, alpha)
+        for warning in few_clusters_for_curves(trial.groups):
+            warn(warning)
+    return CompetingRisks(frame, trial, arms, taus[0], alpha, as_notes(cautions_of_data, cautions))
+
+
+class CompetingRisks(Table):
+    """The `Table` that `competing_risks` returns.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        A row for each cause and arm. Under ``incidence`` and under ``time_lost`` are ``estimate``, ``se``,
+        ``lower`` and ``upper``.
+    """
+
+    def __init__(
+        self, frame: pd.DataFrame, trial: Trial, arms: Grouping, tau: float, alpha: float, cautions: Sequence[str]
+    ) -> None:
+        notes = [
+            "Aalen-Johansen estimates within each arm, with jackknife standard errors. The limits of an incidence "
+            "are from its log(−log(1 − F)).",
+            f"The rows for {_EVENT_FREE.lower()} give the chance of being free of every cause at τ, and the mean time "
+            "that is spent so.",
+        ]
+        if trial.weighted_by:
+            notes.append(f"All but the counts are weighted by {trial.weighted_by}.")
+        notes += weight_notes(trial)
+        if trial.censoring:
+            notes.append(f"The table, but not its plot, uses the model of censoring ({trial.censoring.text}).")
+        headers = limit_headers(alpha) | {
+            "incidence": "Incidence at τ, %",
+            "time_lost": "Time lost",
+            "events": "Events",
+        }
+        title = f"Cumulative incidence and time lost by cause, at τ = {tau:.6g}"
+        super().__init__(frame, title=title, notes=[*notes, *cautions], headers=headers)
+        self._tau, self._stacks = tau, stacks_by_arm(trial, arms)
+
+    def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
+        """A panel for each arm, with the incidences stacked. Each band's area up to τ is the time lost to its cause."""
+        figure = draw_stacked_incidence(self._stacks, self._tau, with_unit("Time", time_unit), ax)
+        return add_caption(figure, ax, table_cautions(self))
+
+
+def _by_cause_and_arm(trial: Trial, arms: Grouping, taus: Array, alpha: float) -> pd.DataFrame:
+    strata = arms if trial.strata is None else Grouping.crossing([arms, trial.strata])
+    weights = all_weights(trial.outcome, strata, trial.censoring)
+    units = Units(len(trial), trial.groups.codes if trial.groups else None)
+    shares = np.eye(len(arms.levels))[arms.codes] * (1 if weights is None else weights[:, None])
+    shares /= shares.sum(axis=0)
+    frames = {}
+    for cause in [*(trial.outcome.cause_labels or []), None]:
+        outcome, parts = trial.outcome.for_cause(cause), {}
+        for name, quantity in (("incidence", probability(cause)), ("time_lost", restricted_mean(cause))):
+            sample = Sample(outcome, strata, weights, trial.censoring)
+            values, _, cox_models = pseudo_values(sample, trial.regressors, quantity, taus)
+            means = values[:, 0] @ shares
+            influence = (values - means) * shares + (cox_terms(cox_models, shares[:, None]) if cox_models else 0)
+            influence = with_propensity_term(trial, with_entry_term(outcome, strata, influence))
+            errors = np.linalg.norm(units.sum(influence), axis=0)
+            parts[name] = _with_limits(means, errors, quantity, alpha)
+        frame = pd.concat(parts, axis=1).set_axis(pd.Index(arms.levels, name=arms.name))
+        counts = np.bincount(arms.codes, outcome.counted & (outcome.time <= taus[0])).astype(int)
+        frame.insert(0, ("", "events"), pd.array(counts if cause is not None else [None] * len(counts), "Int64"))
+        frames[_EVENT_FREE if cause is None else cause] = frame
+    return mark_percent(pd.concat(frames, names=["Cause"]), [("incidence", name) for name in _COLUMNS])
+
+
+def _with_limits(means: Array, errors: Array, quantity: Quantity, alpha: float) -> pd.DataFrame:
+    """A cause that an arm has not had gets no limits."""
+    link = read_link("cloglog" if quantity.is_probability else "identity", quantity)
+    varies = (errors > 1e-12 * np.abs(means)) & np.array([link.admits(mean) for mean in means])
+    centre = link(means[varies])
+    estimates = NormalEstimates(centre, np.diag(errors[varies] / link.slope(centre, means[varies])), link=link)
+    limits = np.full((len(means), 2), np.nan)
+    limits[varies] = estimates.limits(alpha)
+    return pd.DataFrame(np.column_stack([means, errors, limits]), columns=_COLUMNS)
+
+
+def stacks_by_arm(trial: Trial, arms: Grouping) -> list[Stack]:
+    stacks, causes = [], trial.outcome.cause_labels or []
+    for level, rows in zip(arms.levels, arms.members(), strict=True):
+        tables = [LifeTable.of(trial.outcome.for_cause(cause).take(rows)) for cause in causes]
+        incidences = {
+            cause_words(cause): np.r_[0, table.incidence] for cause, table in zip(causes, tables, strict=True)
+        }
+        stacks.append(Stack(f"{arms.name}: {label_text(level)}", np.r_[0, tables[0].times], incidences))
+    return stacks

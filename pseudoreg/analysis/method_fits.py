@@ -1,0 +1,191 @@
+"""One trial with its options, to which any method can be applied at any τ."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from pseudoreg.analysis.methods import METHODS, MethodName
+from pseudoreg.bayes.priors import read_prior
+from pseudoreg.comparators.two_arms import TwoArms, why_not
+from pseudoreg.data.arms import comparison_label, find_arms, find_two_arms, unadjusted
+from pseudoreg.exceptions import UndefinedFitError
+from pseudoreg.models.specification import OneTauModel, Specification
+from pseudoreg.notes.raising import keep_cautions, prefix_warnings
+from pseudoreg.output.cautions import as_notes, by_fit, cautions_of
+from pseudoreg.output.percent import mark_percent, with_unit
+from pseudoreg.output.table import table_cautions
+from pseudoreg.regression.description import design_notes, link_notes, weight_notes
+from pseudoreg.regression.settings import BayesOptions, GEEOptions
+from pseudoreg.results.bayes_results import BayesGMMResults
+from pseudoreg.results.details import details
+from pseudoreg.results.gee_results import PseudoGEEResults
+from pseudoreg.support.options import check_alpha, check_choice, resolve_seed
+from pseudoreg.support.types import Seed
+
+_COLUMNS = ["estimate", "se", "lower", "upper"]
+
+
+class MethodFits:
+    """It builds each model and makes each fit once. Notes gather in it until a table takes them."""
+
+    def __init__(
+        self,
+        specification: Specification,
+        treatment: str | None,
+        gee: GEEOptions,
+        bayes: BayesOptions,
+        seed: Seed,
+        alpha: float,
+    ) -> None:
+        self.specification, self.gee_options, self.bayes_options = specification, gee, bayes
+        self.trial, self.quantity, self.link = (
+            specification.trial,
+            specification.options.quantity,
+            specification.options.link,
+        )
+        with keep_cautions() as self._call_cautions:
+            self.seed, self.alpha = resolve_seed(seed), check_alpha(alpha)
+        self.arms = find_arms(self.trial, treatment)
+        self.is_adjusted = list(self.trial.columns) != [self.arms.name]
+        self.notes: list[str] = []
+        self._notes_on_fits: dict[str, list[str]] = {}  # each with the fits that it is about
+        self._cautions_by_fit: dict[str, list[str]] = {}
+        # By τ and by whether the covariates are adjusted for.
+        self._models: dict[tuple[float, bool], OneTauModel] = {}
+        self._gee_fits: dict[tuple[float, bool], PseudoGEEResults] = {}
+        self._bayes_fits: dict[tuple[float, bool], BayesGMMResults] = {}
+
+    def read_methods(self, methods: MethodName | Iterable[MethodName]) -> list[MethodName]:
+        """The methods asked for that can honour the options. The others leave a note."""
+        chosen = [check_choice("methods", m, METHODS) for m in ([methods] if isinstance(methods, str) else methods)]
+        gaps = {method: self._why_not(method) for method in chosen}
+        self.notes += [f"{METHODS[method].name} is left out: {gap}." for method, gap in gaps.items() if gap]
+        usable = [method for method, gap in gaps.items() if not gap]
+        if not usable:
+            raise ValueError(f"No method is left to run. {' '.join(self.notes)} Include 'gee' or 'gmm' in methods.")
+        if comparators := [METHODS[method].name for method in usable if METHODS[method].comparator]:
+            try:
+                find_two_arms(self.trial, self.arms.name, comparators[0])
+            except ValueError as error:
+                raise ValueError(f"{error} Or pass methods=['gee', 'gmm'], which take any number of arms.") from None
+            if not self.link.is_linear:
+                self.notes.append(
+                    f"The {self.link} link is that of GEE and the Bayesian GMM; the other methods have none."
+                )
+        return usable
+
+    def gee(self, tau: float, adjusted: bool = True) -> PseudoGEEResults:
+        key = tau, adjusted or not self.is_adjusted
+        if key not in self._gee_fits:
+            with prefix_warnings(self._label("gee", *key)):
+                self._gee_fits[key] = self._model(*key).fit(**vars(self.gee_options))
+        return self._gee_fits[key]
+
+    def bayes(self, tau: float, adjusted: bool = True) -> BayesGMMResults:
+        key = tau, adjusted or not self.is_adjusted
+        if key not in self._bayes_fits:
+            options = self.bayes_options if key[1] else self._unadjusted_priors()
+            with prefix_warnings(self._label("gmm", *key)):
+                self._bayes_fits[key] = self._model(*key).fit_bayes(**vars(options), seed=self.seed)
+        return self._bayes_fits[key]
+
+    def effects(self, method: MethodName, tau: float, adjusted: bool = True) -> pd.DataFrame | None:
+        """A row for each comparison; or None, with a note, where the method cannot fit these data."""
+        info = METHODS[method]
+        try:
+            if info.comparator:
+                return self._comparator_effects(method, tau, adjusted)
+            fit = self.bayes(tau, adjusted) if info.is_bayesian else self.gee(tau, adjusted)
+        except ValueError as error:
+            if not info.comparator and not isinstance(error, UndefinedFitError):
+                raise
+            name = f"{info.name}, adjusted," if adjusted and self.is_adjusted else info.name
+            self.notes.append(f"{name} is left out. {error}")
+            return None
+        label, fitted = self._label(method, tau, adjusted), details(fit)
+        for note in fitted.method_notes:
+            self._notes_on_fits.setdefault(note, []).append(label)
+        self.notes += link_notes(fitted.regression) + design_notes(fitted.regression)
+        table = fit.treatment_effect(self.arms.name, alpha=self.alpha)
+        self._cautions_by_fit[label] = table_cautions(table)
+        return table.frame[_COLUMNS]
+
+    def stack(self, frames: Mapping[tuple[str, str], pd.DataFrame | None], names: Sequence[str]) -> pd.DataFrame:
+        """One frame, which names the comparison only if there are several."""
+        kept = {key: frame for key, frame in frames.items() if frame is not None}
+        if not kept:
+            raise ValueError(f"No method could be fitted. {' '.join(self.notes)}")
+        frame = pd.concat(kept, names=list(names))
+        frame.attrs = {"in_time": not self.quantity.is_probability}
+        mark_percent(frame, _COLUMNS if self.quantity.is_probability else [])
+        return frame if len(self.arms.levels) > 2 else frame.droplevel(-1)
+
+    def title(self, when: str = "") -> str:
+        arms = f" ({self.arms.name}: {comparison_label(self.arms, 1)})" if len(self.arms.levels) == 2 else ""
+        return with_unit(f"Difference in {self.quantity.name}{arms}{when}", self.quantity.unit("difference", None))
+
+    def take_notes(self) -> list[str]:
+        """The notes gathered for one table."""
+        notes = [f"All rows use the same {len(self.trial)} patients; Bayesian rows give the posterior mean and SD."]
+        notes += self.quantity.direction_notes
+        if self.trial.outcome.weights is not None:
+            notes.append(f"Every row, adjusted or not, is weighted by {self.trial.weighted_by}.")
+        self.notes += weight_notes(self.trial)
+        notes += dict.fromkeys(self.notes)
+        notes += [f"{'; '.join(labels)}: {note}" for note, labels in self._notes_on_fits.items()]
+        shared = as_notes(self.trial.cautions, self._call_cautions)
+        own = {label: [text for text in texts if text not in shared] for label, texts in self._cautions_by_fit.items()}
+        self.notes, self._notes_on_fits, self._cautions_by_fit = [], {}, {}
+        return notes + shared + by_fit(own)
+
+    def _specification(self, adjusted: bool) -> Specification:
+        return (
+            self.specification
+            if adjusted or not self.is_adjusted
+            else self.specification.on(unadjusted(self.trial, self.arms))
+        )
+
+    def _model(self, tau: float, adjusted: bool) -> OneTauModel:
+        if (tau, adjusted) not in self._models:
+            self._models[tau, adjusted] = self._specification(adjusted).at(tau)
+        return self._models[tau, adjusted]
+
+    def _comparator_effects(self, method: MethodName, tau: float, adjusted: bool) -> pd.DataFrame:
+        info, label = METHODS[method], self._label(method, tau, adjusted)
+        assert info.comparator is not None
+        with prefix_warnings(label):
+            arms = TwoArms.of(info.name, self._specification(adjusted).trial, tau, self.arms.name)
+            result = info.comparator(arms, seed=self.seed) if info.is_bayesian else info.comparator(arms)
+        self._cautions_by_fit[label] = cautions_of(result.arms)
+        index = pd.Index([comparison_label(self.arms, 1)], name=self.arms.name)
+        return pd.DataFrame([[result.estimate, result.se, *result.conf_int(self.alpha)]], index, _COLUMNS)
+
+    def _unadjusted_priors(self) -> BayesOptions:
+        """Only the priors on the treatment make sense without the covariates."""
+        options = self.bayes_options
+        if isinstance(options.prior, Mapping):
+            read_prior(options.prior, self.trial.design.names)  # so that a misspelt name is refused, not passed over
+            names = self._specification(adjusted=False).trial.design.names[1:]
+            kept = {name: options.prior[name] for name in names if name in options.prior}
+            self.notes.append(f"The unadjusted Bayesian GMM keeps the priors named for: {', '.join(kept) or 'none'}.")
+            options = replace(options, prior=kept)
+        if isinstance(options.effect_prior, Mapping):
+            own = {name: prior for name, prior in options.effect_prior.items() if name == self.arms.name}
+            options = replace(options, effect_prior=own)
+        return options
+
+    def _label(self, method: MethodName, tau: float, adjusted: bool) -> str:
+        name = METHODS[method].name
+        if self.is_adjusted and not adjusted:
+            name += ", unadjusted"
+        return f"{name}, τ = {tau:.6g}"
+
+    def _why_not(self, method: MethodName) -> str | None:
+        info = METHODS[method]
+        if info.comparator is None:
+            return None
+        reason = why_not(self.specification, self.arms, info.takes_weights)
+        if reason is None and info.has_link and not self.link.is_linear:
+            return "it is fitted with the identity link only"
+        return reason

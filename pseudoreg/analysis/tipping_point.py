@@ -1,0 +1,182 @@
+"""How much must be borrowed from an earlier trial for the conclusion to hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.analysis.borrowed_prior import Earlier, borrowed_prior
+from pseudoreg.analysis.prior_sensitivity import fit_despite_conflict, prior_scale_notes
+from pseudoreg.bayes.bridge_sampling import PriorRun, TwoRuns
+from pseudoreg.data.arms import find_arms
+from pseudoreg.effects.effect_priors import effect_weights
+from pseudoreg.effects.estimates import DrawnEstimates, Region
+from pseudoreg.models.request import against_reference, read_model
+from pseudoreg.models.specification import OneTauModel
+from pseudoreg.notes.listing import listing, show
+from pseudoreg.notes.raising import keep_cautions
+from pseudoreg.output.canvas import Panels, add_caption
+from pseudoreg.output.cautions import as_notes
+from pseudoreg.output.chance_plots import draw_tipping_point
+from pseudoreg.output.table import Table, table_cautions
+from pseudoreg.regression.description import design_notes
+from pseudoreg.regression.settings import BayesOptions
+from pseudoreg.results.details import details, effects_of, posterior_details
+from pseudoreg.support.options import check_choice, check_number, resolve_seed, suggests_options
+from pseudoreg.support.types import Array, Level, Seed, Weighting
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WEIGHTS = np.arange(21) / 20
+_TARGET_ESS = 30_000  # the weight is sensitive to small errors in a tail probability
+
+
+class TippingPoint(Table):
+    """The `Table` that `tipping_point` returns.
+
+    Attributes
+    ----------
+    weight : float or None
+        The least weight at which the probability reaches its target: 0 if it needs no borrowing, and None if no
+        weight will do.
+    turns_at : float or None
+        The weight at which the conclusion changes, whether it is gained or lost there. None if it never does.
+    weight_mcse : float or None
+        The Monte Carlo error of that turn.
+    frame : DataFrame
+        A row for each prior weight, with the posterior's ``borrowed_weight``, the effect's columns and ``prob``.
+    """
+
+    def __init__(self, frame: pd.DataFrame, runs: TwoRuns, target: float, like: Table, notes: Sequence[str]) -> None:
+        """`like` is a table of the same effect, for its headings."""
+        errors, turn_error = runs.errors(_WEIGHTS, target)
+        frame = frame.assign(prob=runs.probabilities(_WEIGHTS), prob_mcse=errors)
+        frame.attrs = {"percent": like.frame.attrs.get("percent", [])}
+        ends = frame["prob"].iloc[[0, -1]].to_numpy()
+        holds_without, holds_with = ends >= target
+        self.turns_at = runs.weight_at(target) if holds_without != holds_with else None
+        self.weight_mcse = None if self.turns_at is None else turn_error
+        self.weight = 0.0 if holds_without else self.turns_at
+        self._runs, self._target, self._chance = runs, target, like.headers["prob"]
+        verdict = f"The conclusion, {self._chance} ≥ {target:g}, "
+        if self.turns_at is None:
+            verdict += f"never turns: it holds at {'every' if holds_without else 'no'} weight."
+        else:
+            how = "holds only up to" if holds_without else "needs at least"
+            verdict += f"{how} a weight of {self.turns_at:.3f} (Monte Carlo SE {turn_error:.3f})."
+        if (np.abs(ends - target) < 2 * errors[[0, -1]]).any():
+            verdict += " At a weight of 0 or 1 it is too close to call: raise draws= to settle that."
+        headers = like.headers | {"weight": "Prior weight", "borrowed_weight": "Posterior weight"}
+        super().__init__(frame, title=f"{like.title}, by the weight borrowed", notes=[verdict, *notes], headers=headers)
+
+    def plot(self, *, ax: Panels = None) -> Figure:
+        """The probability against the prior weight, with its Monte Carlo band and the turning point."""
+        weights = np.union1d(np.linspace(0, 1, 201), [self.turns_at or 0])
+        errors = np.interp(weights, _WEIGHTS, self.frame["prob_mcse"])
+        curve = self._runs.probabilities(weights)
+        figure = draw_tipping_point(weights, curve, errors, self._target, self.turns_at, self._chance, ax)
+        return add_caption(figure, ax, table_cautions(self))
+
+
+@suggests_options
+def tipping_point(
+    model: OneTauModel,
+    treatment: str | None = None,
+    *,
+    earlier: Earlier,
+    vague_sd: float,
+    above: float | None = None,
+    below: float | None = None,
+    probability: float = 0.975,
+    between_sd: float = 0,
+    arm: Level | None = None,
+    reference: Level | None = None,
+    scale: Literal["difference", "ratio"] = "difference",
+    alpha: float = 0.05,
+    weighting: Weighting | None = None,
+    draws: int | None = None,
+    seed: Seed = None,
+) -> TippingPoint:
+    """The posterior as the weight of a `borrowed_prior` runs from 0 to 1, and the weight at which the verdict turns.
+
+    Parameters
+    ----------
+    model : PseudoRMST or PseudoSurvival
+    treatment : str, optional
+        By default, the model's.
+    earlier, vague_sd, between_sd
+        As for `borrowed_prior`.
+    above, below : float, optional
+        The threshold. By default it is no effect, on the side of benefit.
+    probability : float
+        The conclusion holds where the effect passes the threshold with at least this probability.
+    arm : optional
+        With three or more arms, the one whose effect the earlier trial is about.
+    reference, scale, alpha
+        As for `treatment_effect`. A prior is for an arm's effect against that reference.
+    weighting, draws, seed
+        As for `fit_bayes`. Both runs have the weighting of the vague prior's, and by default 30,000 effective draws.
+
+    Returns
+    -------
+    TippingPoint
+        A `Table` with a `weight` and a `plot`.
+    """
+    model = against_reference(model, treatment, reference)
+    specification, _ = read_model(model)
+    check_choice("scale", scale, ("difference", "ratio"))
+    target, seed = check_number("probability", probability, 0, 1), resolve_seed(seed)
+    region = Region.or_benefit(above, below, scale, specification.options.quantity.more_is_better)
+    arms = find_arms(specification.trial, treatment)
+    treatment = arms.name
+    arm = arms.levels[1] if arm is None and len(arms.levels) == 2 else arm
+    if arm not in arms.levels[1:]:
+        raise ValueError(
+            f"Name the arm that the earlier trial is about with arm=, and the control with reference=. The arms are "
+            f"{listing(arms.levels)}, and the reference is now {show(arms.levels[0])}."
+        )
+    position, options = arms.levels.index(arm) - 1, BayesOptions(weighting=weighting, draws=draws)
+    runs, samples, notes, cautions = [], [], [], []
+    with keep_cautions():
+        vague, borrowed = (borrowed_prior(earlier, weight=w, vague_sd=vague_sd, between_sd=between_sd) for w in (0, 1))
+        for number, prior in enumerate([vague, borrowed]):
+            options = replace(options, effect_prior={treatment: {arm: prior}})
+            fit, conflicts = fit_despite_conflict(model, options, seed + number, _TARGET_ESS)
+            options, fitted = replace(options, weighting=fit.weighting), details(fit)
+            table = fit.treatment_effect(treatment, scale=scale, above=region.above, below=region.below, alpha=alpha)
+            label, weights = list(effect_weights(fitted.regression, arms).items())[position]
+            effect, posterior = (
+                effects_of(fit, treatment, None, scale)[position].estimates,
+                posterior_details(fit).posterior,
+            )
+            assert isinstance(effect, DrawnEstimates)
+            values = posterior.chains @ weights
+            samples.append(effect.draws[:, 0])
+            passes = region.contains(samples[-1]).reshape(values.shape)
+            runs.append(PriorRun(borrowed.logpdf(values) - vague.logpdf(values), passes))
+            notes += [posterior.switch] if posterior.switch else []
+            notes += ["At full weight, the earlier trial is at odds with these data."] if conflicts and number else []
+            cautions += [text for text in table_cautions(table) if text not in conflicts]
+    both = TwoRuns(*runs)
+    mixture = f"For {label}, the prior is weight × {borrowed!r} + (1 − weight) × {vague!r}."
+    notes = [mixture, *prior_scale_notes(fitted.regression, scale), *notes]
+    notes += fitted.regression.quantity.direction_notes + design_notes(fitted.regression) + as_notes(cautions)
+    return TippingPoint(_mixtures(samples[0], samples[1], both.shares(_WEIGHTS), alpha), both, target, table, notes)
+
+
+def _mixtures(vague: Array, borrowed: Array, shares: Array, alpha: float) -> pd.DataFrame:
+    """The effect's summary when the borrowed run's draws have each of these shares."""
+    order = np.argsort(draws := np.r_[vague, borrowed])
+    draws, rows = draws[order], []
+    for share in shares:
+        masses = np.where(order < len(vague), (1 - share) / len(vague), share / len(borrowed))
+        mean, limits = masses @ draws, draws[np.searchsorted(np.cumsum(masses), [alpha / 2, 1 - alpha / 2])]
+        rows.append([share, mean, np.sqrt(masses @ (draws - mean) ** 2), *limits])
+    return pd.DataFrame(
+        rows, pd.Index(_WEIGHTS, name="weight"), ["borrowed_weight", "estimate", "se", "lower", "upper"]
+    )

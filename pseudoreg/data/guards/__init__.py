@@ -1,0 +1,1 @@
+"""Signs that the data do not mean what the formula takes them to mean."""

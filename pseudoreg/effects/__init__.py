@@ -1,0 +1,1 @@
+"""From the coefficients to what is reported: standardised effects, predictions, tests, and priors on effects."""

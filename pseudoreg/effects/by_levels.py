@@ -1,0 +1,68 @@
+"""The subgroups in which an effect is asked for, and whether the model lets it differ between them."""
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.data.arms import treatment_modifiers
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import warn
+from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.support.limits import MOST_BY_LEVELS, check_limit
+from pseudoreg.support.types import Array, Column, Columns, Level, Scale
+
+
+def find_subgroups(
+    regression: PseudoRegression, arms: Grouping, by: Columns | None, scale: Scale
+) -> list[tuple[dict[str, Level], Array]]:
+    """Each subgroup's row label and its patients."""
+    trial = regression.trial
+    if by is None:
+        return [({}, np.arange(len(trial)))]
+    factors = trial.subgroups(by)
+    subgroups = Grouping.crossing(factors)
+    refuse_many_levels(subgroups.name, factors[0].name, len(subgroups.levels), len(trial), MOST_BY_LEVELS)
+    if scale != "mean":
+        for factor in factors:
+            if factor.name != arms.name:
+                _warn_without_interaction(regression, arms.name, factor, scale)
+    name = f"{arms.name} received" if subgroups.name == arms.name else subgroups.name
+    return [({name: level}, rows) for level, rows in zip(subgroups.levels, subgroups.members(), strict=True)]
+
+
+def refuse_many_levels(name: str, column: str, levels: int, patients: int, limit: int) -> None:
+    if levels > max(20, patients // 10):
+        raise ValueError(
+            f"by={name!r} has {levels:,} different values. Group them first, as in by=pd.qcut(data[{column!r}], 3)."
+        )
+    check_limit(f"by={name!r} has {{}} levels", levels, limit, "Merge them into fewer.")
+
+
+def _warn_without_interaction(regression: PseudoRegression, treatment: str, factor: Grouping, scale: Scale) -> None:
+    trial = regression.trial
+    modifiers = treatment_modifiers(trial, treatment)
+    if factor.name in modifiers or any(_is_made_from(factor, trial.columns[name]) for name in modifiers):
+        return
+    others = [name for name in trial.columns if name != treatment]
+    on_link_scale = scale == regression.link.contrast
+    consequence = "are alike by assumption"
+    if modifiers or (others and not on_link_scale):
+        consequence = f"differ only through the subgroups' values of {listing(modifiers if on_link_scale else others)},"
+    warn(
+        InferenceWarning(
+            f"The model has no interaction of {treatment!r} with {factor.name!r}, so these effects {consequence} "
+            "and say nothing of a difference between the subgroups. Add the interaction."
+        )
+    )
+
+
+def _is_made_from(subgroups: Grouping, values: Column) -> bool:
+    """Whether the subgroups are ranges of this column, or sets of its levels."""
+    if values.dtype.kind in "fiu":
+        ranges = pd.Series(values).groupby(subgroups.codes).agg(["min", "max"]).sort_values("min").to_numpy()
+        if (ranges[1:, 0] > ranges[:-1, 1]).all():
+            return True
+    codes, levels = pd.factorize(values)
+    has_levels = len(levels) <= len(values) / 5  # where each value is one patient's, it would decide anything
+    return has_levels and bool((pd.Series(subgroups.codes).groupby(codes).nunique() == 1).all())

@@ -1,0 +1,139 @@
+"""The table of standardised effects."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.effects.comparisons import NO_EFFECT, Comparisons
+from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region, effect_columns, joined, pvalue_columns
+from pseudoreg.effects.treatment_effects import Effect
+from pseudoreg.effects.wald import joint_test
+from pseudoreg.equations.satterthwaite import Satterthwaite
+from pseudoreg.output.cells import label_text, p_equals
+from pseudoreg.output.percent import mark_percent, with_unit
+from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.pseudo.quantities import Quantity
+from pseudoreg.regression.description import link_notes
+from pseudoreg.regression.horizon import CommonSlopes
+from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.support.types import Array, Level, Scale
+
+_EFFECT_COLUMNS = ["estimate", "se", "lower", "upper", "band_lower", "band_upper"]
+
+
+def effects_table(
+    regression: PseudoRegression,
+    effects: Sequence[Effect],
+    scale: Scale,
+    taus: Array,
+    alpha: float,
+    region: Region | None,
+    curve: bool,
+    comparisons: Comparisons,
+) -> Table:
+    quantity, is_bayesian = regression.quantity, isinstance(effects[0].estimates, DrawnEstimates)
+    if is_bayesian and comparisons.margin is not None:
+        if region:
+            raise ValueError("margin= is a threshold itself. Give it, or above= and below=, in separate calls.")
+        region = comparisons.region(quantity)
+    parts = [_effect_columns(effect, scale, taus, alpha, region, curve) for effect in effects]
+    frame = pd.DataFrame(
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+        _index([effect.key for effect in effects for _ in taus]),
+    )
+    if comparisons.adjust or comparisons.margin is not None:
+        frame = frame.assign(**comparisons.columns(joined([e.estimates for e in effects]), scale, quantity, alpha))
+    frame.attrs["no_effect"] = NO_EFFECT[scale]  # these are for the plots
+    frame.attrs["estimand"] = [
+        quantity.name,
+        float(taus[-1]),
+        scale,
+        str(frame.index.get_level_values(-1)[0]),
+    ]  # for a prior that is borrowed from it
+    frame.attrs["margin"] = comparisons.margin
+    frame.attrs["favours"] = None if scale == "mean" else _favours(effects, quantity)
+    frame.attrs["by"] = frame.index.names[0] if frame.index.nlevels > 1 else ""
+    headers = limit_headers(alpha) | {"mean": quantity.heading, "mean_reference": "In reference"}
+    unit, in_percent = quantity.unit(scale, None), []
+    if quantity.is_probability:
+        in_percent = ["mean", "mean_reference"] + ([] if scale == "ratio" else _EFFECT_COLUMNS)
+        headers |= {name: f"{headers[name]}, %" for name in ("mean", "mean_reference")}
+        region = region.times(100) if region and scale != "ratio" else region
+    mark_percent(frame, in_percent)
+    frame.attrs["in_time"] = not quantity.is_probability and scale != "ratio"
+    headers |= {"prob": f"P({region})", "prob_throughout": "P(at every τ)"}
+    if is_bayesian:
+        headers["se"] = "SD"
+    if curve:
+        title = f"{effect_title(quantity, scale)} over τ"
+        notes = [f"The band holds for all the values of τ at once, with {100 * (1 - alpha):g}% coverage."]
+    else:
+        title, notes = f"{effect_title(quantity, scale)} at τ = {taus[0]:.6g}", []
+        if frame.attrs["by"]:
+            title += f", by {frame.attrs['by']}"
+        elif scale != "mean" and len(effects[0].arms.levels) > 2 and not is_bayesian:
+            notes.append(_add_global_test(frame, effects))
+    if isinstance(regression.horizon, CommonSlopes):
+        title += ", with common slopes"
+    margin = comparisons.margin or 0
+    shown = f"{100 * margin:g} {unit}" if quantity.is_probability and unit else f"{margin:g}"
+    notes += comparisons.notes(len(frame), is_bayesian, quantity, shown, alpha)
+    return Table(
+        frame,
+        title=with_unit(title, unit),
+        headers=headers,
+        notes=notes + link_notes(regression) + quantity.direction_notes,
+    )
+
+
+def _effect_columns(
+    effect: Effect, scale: Scale, taus: Array, alpha: float, region: Region | None, curve: bool
+) -> dict[str, Array]:
+    estimates = effect.estimates
+    columns: dict[str, Array] = ({"tau": taus} if curve else {}) | effect_columns(estimates, alpha)
+    is_comparison = not curve and scale != "mean"
+    if curve:
+        columns["band_lower"], columns["band_upper"] = estimates.band(alpha).T
+    if is_comparison:
+        columns |= pvalue_columns(estimates)
+    if region is not None and isinstance(estimates, DrawnEstimates):
+        chances = [estimates.probability(region, position) for position in range(len(taus))]
+        columns["prob"], columns["prob_mcse"] = np.transpose([(c.value, c.mcse) for c in chances])
+        if curve:
+            columns["prob_throughout"] = np.full(len(taus), estimates.probability(region).value)
+    return columns | ({"mean": effect.mean, "mean_reference": effect.reference_mean} if is_comparison else {})
+
+
+def _add_global_test(frame: pd.DataFrame, effects: Sequence[Effect]) -> str:
+    """That all the arms are alike. It goes in the frame's attrs, and is returned as a note."""
+    estimates = joined([effect.estimates for effect in effects if effect.reference == 0])
+    assert isinstance(estimates, NormalEstimates)
+    if isinstance(estimates.freedom, Satterthwaite) and not estimates.freedom.is_quick(len(estimates.centre)):
+        return "There are too many arms for Satterthwaite's global test. For one, use fit('HC3', use_t=True)."
+    test = joint_test(estimates)
+    frame.attrs["global_test"] = dict(vars(test))
+    name, df = ("χ²", test.df) if test.df_denom is None else ("F", f"{test.df} and {test.df_denom:.0f}")
+    return (
+        f"Global test that all the arms are alike: {name} = {test.statistic:.2f} on {df} df, {p_equals(test.pvalue)}."
+    )
+
+
+def _favours(effects: Sequence[Effect], quantity: Quantity) -> list[Level]:
+    """Who is better off at the low end of the axis, and who at the high end."""
+    levels, arms, references = effects[0].arms.levels, {e.arm for e in effects}, {e.reference for e in effects}
+    arm = label_text(levels[effects[0].arm]) if len(arms) == 1 else "the first named"
+    reference = label_text(levels[effects[0].reference]) if len(references) == 1 else "the second named"
+    return [reference, arm] if quantity.more_is_better else [arm, reference]
+
+
+def effect_title(quantity: Quantity, scale: Scale = "difference") -> str:
+    lead = {"difference": "Difference in", "ratio": "Ratio of", "mean": "Standardised"}[scale]
+    return f"{lead} {quantity.name}"
+
+
+def _index(keys: Sequence[dict[str, Level]]) -> pd.Index:
+    names = list(keys[0])
+    if len(names) == 1:
+        return pd.Index([key[names[0]] for key in keys], name=names[0])
+    return pd.MultiIndex.from_tuples([tuple(key.values()) for key in keys], names=names)

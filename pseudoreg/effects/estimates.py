@@ -1,0 +1,320 @@
+"""Some quantities with their joint uncertainty, as a normal approximation or as posterior draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from pseudoreg.bayes.diagnostics import proportion_error
+from pseudoreg.equations.links import IDENTITY, Link
+from pseudoreg.equations.satterthwaite import Satterthwaite
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.notes.raising import warn
+from pseudoreg.output.cautions import as_notes
+from pseudoreg.output.console import for_console
+from pseudoreg.support.blocks import blocks
+from pseudoreg.support.options import check_alpha, check_number
+from pseudoreg.support.types import Array, Scale
+
+_BAND_DRAWS = 50_000
+
+
+@dataclass(frozen=True)
+class Probability:
+    """A posterior probability. `float()` gives its value.
+
+    Attributes
+    ----------
+    value : float
+    mcse : float
+        Its Monte Carlo standard error; one over the number of draws where all of them agree.
+    cautions : tuple of str
+        The warnings of the fit, which are printed with it.
+    """
+
+    value: float
+    mcse: float
+    cautions: tuple[str, ...] = field(default=(), compare=False, repr=False)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def __str__(self) -> str:
+        return "\n".join(
+            [f"{self.value:.4f} (Monte Carlo SE {self.mcse:.4f})", *map(for_console, as_notes(self.cautions))]
+        )
+
+
+@dataclass(frozen=True)
+class Region:
+    """The values above one threshold, below another, or both."""
+
+    above: float | None
+    below: float | None
+
+    @classmethod
+    def read(cls, above: float | None, below: float | None) -> "Region":
+        if above is None and below is None:
+            raise ValueError("Give a threshold: above=, below=, or both for the range between them.")
+        region = cls(*(x if x is None else check_number(name, x) for name, x in (("above", above), ("below", below))))
+        if region.above is not None and region.below is not None and region.above >= region.below:
+            raise ValueError(f"No value is above {above} and below {below}. For a range, above must be the smaller.")
+        return region
+
+    @classmethod
+    def better_than(cls, threshold: float, more_is_better: bool) -> "Region":
+        return cls(threshold, None) if more_is_better else cls(None, threshold)
+
+    @classmethod
+    def or_benefit(cls, above: float | None, below: float | None, scale: Scale, more_is_better: bool) -> "Region":
+        """Without a threshold, any benefit at all."""
+        if above is None and below is None:
+            return cls.better_than(float(scale == "ratio"), more_is_better)
+        return cls.read(above, below)
+
+    def check_for(self, scale: Scale, is_probability: bool) -> None:
+        """Warn of a threshold that the effect cannot pass, or cannot fail to."""
+        for name, threshold in (("above", self.above), ("below", self.below)):
+            if threshold is None:
+                continue
+            asks_nothing = f"so {name}={threshold:g} asks nothing of the data"
+            if scale == "ratio" and threshold <= 0 and None in (self.above, self.below):
+                warn(
+                    InferenceWarning(
+                        f"A ratio is always above 0, {asks_nothing}. No effect is a ratio of 1: pass {name}=1."
+                    )
+                )
+            if scale != "ratio" and is_probability and abs(threshold) >= 1:
+                remedy = f"For {threshold:g} percentage points, pass {name}={threshold / 100:g}."
+                warn(InferenceWarning(f"A threshold is a proportion, {asks_nothing}. {remedy}"))
+
+    def times(self, factor: float) -> "Region":
+        return Region(*(None if x is None else x * factor for x in (self.above, self.below)))
+
+    def contains(self, values: Array) -> Array:
+        lowest = -np.inf if self.above is None else self.above
+        highest = np.inf if self.below is None else self.below
+        return (values > lowest) & (values < highest)
+
+    def __str__(self) -> str:
+        if self.above is not None and self.below is not None:
+            return f"{self.above:g} to {self.below:g}"
+        return f"> {self.above:g}" if self.below is None else f"< {self.below:g}"
+
+
+@dataclass(frozen=True)
+class BarnardRubin:
+    """The degrees of freedom of pooled estimates, whose root ends in a column for each of the m imputations.
+
+    With λ = (1 + 1/m) B / T, Barnard and Rubin (1999) give 1/ν = λ² / (m − 1) + 1 / ν_observed, where
+    ν_observed = ν_complete (1 − λ) (ν_complete + 1) / (ν_complete + 3).
+    """
+
+    imputations: int
+    complete: Array  # for each quantity, or one for all
+
+    def each(self, root: Array) -> Array:
+        squares = np.square(root)
+        missing_share = squares[:, -self.imputations :].sum(axis=1) / np.maximum(squares.sum(axis=1), 1e-300)
+        return 1 / (missing_share**2 / (self.imputations - 1) + 1 / self.observed(missing_share))
+
+    def observed(self, missing_share: Array | float) -> Array:
+        return np.maximum(self.complete * (1 - missing_share) * (self.complete + 1) / (self.complete + 3), 1e-300)
+
+    def for_any(self) -> "BarnardRubin":
+        """For combinations of the quantities."""
+        return replace(self, complete=self.complete.min(keepdims=True))
+
+
+@dataclass(frozen=True)
+class NormalEstimates:
+    """Normal or t, with variance root @ rootᵀ. With a `link`, that describes the link of each quantity."""
+
+    centre: Array
+    root: Array
+    freedom: float | Array | Satterthwaite | BarnardRubin | None = None  # None for the normal distribution
+    gradient: Array | None = None  # in the coefficients, on which Satterthwaite's degrees of freedom depend
+    link: Link = IDENTITY
+
+    @cached_property
+    def df(self) -> Array | None:
+        """Each quantity's degrees of freedom."""
+        if isinstance(self.freedom, Satterthwaite):
+            assert self.gradient is not None
+            return self.freedom.each(self.gradient)
+        if isinstance(self.freedom, BarnardRubin):
+            return self.freedom.each(self.root)
+        return None if self.freedom is None else np.full(len(self.centre), self.freedom)
+
+    @property
+    def value(self) -> Array:
+        return self.link.inverse(self.centre)
+
+    @property
+    def se(self) -> Array:
+        """By the delta method."""
+        return self._spread * np.abs(self.link.slope(self.centre, self.value))
+
+    @property
+    def statistic(self) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.centre == 0, 0, self.centre / self._spread)
+
+    @property
+    def pvalue(self) -> Array:
+        size = np.abs(self.statistic)
+        return 2 * (special.ndtr(-size) if self.df is None else stats.t.sf(size, self.df))
+
+    @property
+    def _spread(self) -> Array:
+        return np.sqrt(np.einsum("ij,ij->i", self.root, self.root))
+
+    def combine(self, weights: Array, constants: Array | float = 0) -> "NormalEstimates":
+        gradient = None if self.gradient is None else weights @ self.gradient
+        freedom = self.freedom.for_any() if isinstance(self.freedom, BarnardRubin) else self.freedom
+        return NormalEstimates(weights @ self.centre - constants, weights @ self.root, freedom, gradient, self.link)
+
+    def take(self, chosen: slice) -> "NormalEstimates":
+        gradient = None if self.gradient is None else self.gradient[chosen]
+        return replace(self, centre=self.centre[chosen], root=self.root[chosen], gradient=gradient)
+
+    def log(self) -> "NormalEstimates":
+        gradient = None if self.gradient is None else self.gradient / self.centre[:, None]
+        return replace(self, centre=np.log(self.centre), root=self.root / self.centre[:, None], gradient=gradient)
+
+    def through_inverse(self, link: Link) -> "NormalEstimates":
+        return replace(self, link=link)
+
+    def is_positive(self) -> bool:
+        return bool((self.centre > 0).all())
+
+    def limits(self, alpha: float) -> Array:
+        tail = check_alpha(alpha) / 2
+        return self.around(-special.ndtri(tail) if self.df is None else stats.t.isf(tail, self.df))
+
+    def band(self, alpha: float) -> Array:
+        """Limits that hold for all the quantities at once, from the simulated largest |z|."""
+        unit = self.root / np.maximum(self._spread, 1e-300)[:, None]
+        variances, vectors = np.linalg.eigh(unit @ unit.T)
+        kept = variances > 1e-10
+        rng = np.random.default_rng(0)  # a numerical integral, so the same every time
+        root, normals = vectors[:, kept] * np.sqrt(variances[kept]), rng.standard_normal((kept.sum(), _BAND_DRAWS))
+        largest = np.concatenate(
+            [np.abs(root @ normals[:, part]).max(axis=0) for part in blocks(_BAND_DRAWS, len(root))]
+        )
+        if self.df is not None:
+            largest *= np.sqrt(self.df.min() / rng.chisquare(self.df.min(), _BAND_DRAWS))
+        return _enclosing(self.around(np.quantile(largest, 1 - alpha)), self.limits(alpha))
+
+    def around(self, multiple: float | Array) -> Array:
+        """Limits at this many standard errors."""
+        limits = self.centre[:, None] + np.outer(self._spread * multiple, [-1, 1])
+        return np.sort(self.link.inverse(limits), axis=1)  # a link may be decreasing
+
+
+@dataclass(frozen=True)
+class DrawnEstimates:
+    """Draws (draws, quantities), one walker's chain after another. Without `walkers`, they are independent."""
+
+    draws: Array
+    walkers: int | None = None
+    imputations: int = 1  # each has that many walkers, and their draws follow one another
+
+    @property
+    def value(self) -> Array:
+        return self.draws.mean(axis=0)
+
+    @property
+    def se(self) -> Array:
+        return self.draws.std(axis=0, ddof=1)
+
+    def combine(self, weights: Array, constants: Array | float = 0) -> "DrawnEstimates":
+        return replace(self, draws=self.draws @ weights.T - constants)
+
+    def take(self, chosen: slice) -> "DrawnEstimates":
+        return replace(self, draws=self.draws[:, chosen])
+
+    def log(self) -> "DrawnEstimates":
+        return replace(self, draws=np.log(self.draws))
+
+    def through_inverse(self, link: Link) -> "DrawnEstimates":
+        return replace(self, draws=link.inverse(self.draws))
+
+    def is_positive(self) -> bool:
+        return bool((self.draws > 0).all())
+
+    def limits(self, alpha: float) -> Array:
+        tail = check_alpha(alpha) / 2
+        return np.quantile(self.draws, [tail, 1 - tail], axis=0).T
+
+    def band(self, alpha: float) -> Array:
+        largest = (np.abs(self.draws - self.value) / np.maximum(self.se, 1e-300)).max(axis=1)
+        multiple = np.quantile(largest, 1 - alpha)
+        return _enclosing(self.value[:, None] + np.outer(self.se, [-multiple, multiple]), self.limits(alpha))
+
+    def probability(self, region: Region, quantities: int | slice = slice(None)) -> Probability:
+        """That all the chosen quantities lie in the region."""
+        hits = region.contains(self.draws[:, quantities]).reshape(len(self.draws), -1).min(axis=1)
+        value = float(hits.mean())
+        if self.walkers is None:
+            return Probability(value, max(float(np.sqrt(value * (1 - value) / len(hits))), 1 / len(hits)))
+        # Fits with one seed err together, draw by draw. So the error is that of their mean at each draw.
+        shares = hits.reshape(self.imputations, self.walkers, -1).mean(axis=0)
+        return Probability(value, proportion_error(shares))
+
+
+Estimates = NormalEstimates | DrawnEstimates
+
+
+def joined(parts: Sequence[Estimates]) -> Estimates:
+    """Quantities from one fit, together."""
+    first = parts[0]
+    if isinstance(first, DrawnEstimates):
+        return replace(first, draws=np.hstack([part.draws for part in cast(Sequence[DrawnEstimates], parts)]))
+    normal = cast(Sequence[NormalEstimates], parts)
+    centre, root = np.concatenate([part.centre for part in normal]), np.vstack([part.root for part in normal])
+    if isinstance(first.freedom, Satterthwaite):
+        gradient = np.vstack([np.asarray(part.gradient) for part in normal])
+        return replace(first, centre=centre, root=root, gradient=gradient)
+    if isinstance(first.freedom, BarnardRubin):
+        complete = np.concatenate([cast(BarnardRubin, part.freedom).complete for part in normal])
+        return NormalEstimates(centre, root, replace(first.freedom, complete=complete), link=first.link)
+    return NormalEstimates(centre, root, first.freedom, link=first.link)
+
+
+def symmetric_root(variance: Array) -> Array:
+    """A square root that, unlike the eigenvectors, does not turn on rounding. The quantities may differ in scale."""
+    scales = np.sqrt(np.maximum(np.diag(variance), 1e-300))
+    values, vectors = np.linalg.eigh(variance / np.outer(scales, scales))
+    return scales[:, None] * (vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0))) @ vectors.T
+
+
+def effect_columns(estimates: Estimates, alpha: float) -> dict[str, Array]:
+    lower, upper = estimates.limits(alpha).T
+    return {"estimate": estimates.value, "se": estimates.se, "lower": lower, "upper": upper}
+
+
+def effect_frame(estimates: Estimates, alpha: float, index: Sequence[str]) -> pd.DataFrame:
+    """The standard columns of an effect table, with a p-value where there is one."""
+    return pd.DataFrame(effect_columns(estimates, alpha) | pvalue_columns(estimates), index=index)
+
+
+def pvalue_columns(estimates: Estimates) -> dict[str, Array]:
+    """The p-value where there is one, with the degrees of freedom where each quantity has its own."""
+    if not isinstance(estimates, NormalEstimates):
+        return {}
+    if isinstance(estimates.freedom, Satterthwaite | BarnardRubin | np.ndarray):
+        return {"pvalue": estimates.pvalue, "df": np.asarray(estimates.df)}
+    return {"pvalue": estimates.pvalue}
+
+
+def _enclosing(band: Array, pointwise: Array) -> Array:
+    """A band is never inside the pointwise interval, whatever the skew or the simulation error."""
+    return np.column_stack([np.minimum(band[:, 0], pointwise[:, 0]), np.maximum(band[:, 1], pointwise[:, 1])])

@@ -1,0 +1,61 @@
+"""Priors on an effect that are in the wrong unit, or on the wrong scale, whatever the data say."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pseudoreg.bayes.priors import GivenPrior
+from pseudoreg.bayes.robust_mixture import Estimand
+from pseudoreg.equations.links import Link
+from pseudoreg.exceptions import PriorConflictWarning, PseudoregWarning
+from pseudoreg.pseudo.quantities import Quantity
+
+_WIDEST_LOG_RATIO, _WIDEST_PROBABILITY = 10.0, 1.5
+_SAME_TAU = 0.02  # five years may be 1825 days or 1826.25
+
+
+def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, tau: float) -> list[PseudoregWarning]:
+    """A prior in days for years, for a log ratio or for a probability lies beyond any effect, and so does nothing."""
+    widest, unit = _WIDEST_LOG_RATIO, f"for a log {link.contrast}, where a sceptical SD is about 0.1 to 0.5"
+    largest = widest
+    if link.is_linear:
+        largest = float(quantity.maximum(np.array([tau]))[0])
+        widest, unit = np.inf, f"in the unit of the times, in which no effect can pass {largest:g}"
+    if link.is_linear and quantity.is_probability:
+        widest, unit = _WIDEST_PROBABILITY, "for a probability, where 0.05 is 5 percentage points"
+    problems = []
+    for prior in (prior for prior in given if prior.is_effect):
+        distribution, borrowed = prior.distribution, prior.distribution.borrowed
+        subject = f"The prior of {prior.label!r}, {distribution.describe()},"
+        if borrowed and borrowed.estimand:
+            problems += _check_estimand(
+                subject, borrowed.estimand, Estimand(quantity.name, tau, link.contrast, prior.label)
+            )
+        location, spread = distribution.informative_part
+        is_too_wide = spread > largest and borrowed.weight > 0 if borrowed else distribution.scale > widest
+        if is_too_wide or abs(location) > largest:
+            fault = "is so wide that it has no effect" if is_too_wide else "is centred on an impossible effect"
+            problems.append(
+                f"{subject} {fault}, and is probably in the wrong unit. Under the {link} link it is {unit}."
+            )
+    return [PriorConflictWarning(problem) for problem in problems]
+
+
+def _check_estimand(subject: str, earlier: Estimand, now: Estimand) -> list[str]:
+    if earlier.contrast != now.contrast:
+        raise ValueError(
+            f"{subject} is borrowed from a {earlier.contrast}, but this model's effect_prior is for a {now.contrast}. "
+            "Fit the earlier trial with the same link, and pass its contrast() for the treatment."
+        )
+    arm, _, reference = earlier.comparison.partition(" vs ")
+    if now.comparison.endswith(f" vs {arm}") or (reference and f": {reference} vs " in now.comparison):
+        raise ValueError(
+            f"{subject} is borrowed from the effect {earlier.comparison}, which runs the other way. Give both the "
+            "same reference arm, by the model's treatment= and reference=."
+        )
+    if earlier.quantity != now.quantity or abs(earlier.tau / now.tau - 1) > _SAME_TAU:
+        return [
+            f"{subject} is for the {earlier.quantity} at tau={earlier.tau:g}, but this model is for the {now.quantity} "
+            f"at tau={now.tau:g}. Fit the earlier trial to the same quantity and τ, in the same unit of time."
+        ]
+    return []

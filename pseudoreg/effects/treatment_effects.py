@@ -1,0 +1,126 @@
+"""Standardised treatment effects, by arm and subgroup."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms, is_fitted_as_slope, with_reference
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.trial import Trial
+from pseudoreg.effects.by_levels import find_subgroups
+from pseudoreg.effects.comparisons import Comparisons
+from pseudoreg.effects.estimates import Estimates
+from pseudoreg.effects.standardise import MANY_MEANS, Standardisation, residual_influence
+from pseudoreg.equations import sandwiches
+from pseudoreg.equations.links import LOG
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.frames.tables import quote
+from pseudoreg.notes.raising import warn
+from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.support.limits import MOST_COMPARISONS, MOST_MEANS, check_limit
+from pseudoreg.support.options import check_choice
+from pseudoreg.support.types import Array, Columns, Level, Scale
+
+Standardiser = Callable[[Standardisation, bool], Estimates]  # the flag says whether the patient mix matters
+
+_BEYOND_CHANCE, _MATERIAL = 3.3, 0.5  # in a correction's own standard errors, and in the effect's
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One comparison in one subgroup, at each τ."""
+
+    key: dict[str, Level]  # its row labels, by the name of their level
+    arms: Grouping
+    arm: int
+    reference: int
+    rows: Array
+    estimates: Estimates
+    mean: Array
+    reference_mean: Array
+
+
+def find_effects(
+    regression: PseudoRegression,
+    standardise: Standardiser,
+    treatment: str | None,
+    by: Columns | None,
+    scale: Scale,
+    taus: Array,
+    comparisons: Comparisons,
+) -> Iterator[Effect]:
+    check_choice("scale", scale, get_args(Scale))
+    trial = regression.trial
+    arms = with_reference(find_arms(trial, treatment), comparisons.reference)
+    subgroups, width = find_subgroups(regression, arms, by, scale), len(arms.levels) * len(taus)
+    check_limit(MANY_MEANS, len(subgroups) * width, MOST_MEANS, "Ask for fewer.")
+    compared = len(subgroups) * len(comparisons.of(len(arms.levels))) if comparisons.adjust == "max_t" else 0
+    check_limit("adjust='max_t' has {} comparisons", compared, MOST_COMPARISONS, "Make fewer, or use adjust='holm'.")
+    exogs = [exog_in_arm(trial, arms, arm) for arm in range(len(arms.levels))]
+    _warn_of_coding(trial, arms, exogs)
+    same_for_all = all(np.ptp(exog - exogs[0], axis=0).max() == 0 for exog in exogs[1:])
+    mix_matters = not (same_for_all and scale == "difference" and regression.link.is_linear)
+    # Row t of picks[arm] takes that arm's mean at the t-th τ from among all the means.
+    picks = np.eye(len(exogs) * len(taus)).reshape(len(exogs), len(taus), -1)
+    every_mean = standardise(Standardisation(regression, exogs, [rows for _, rows in subgroups], taus), mix_matters)
+    for number, (subgroup, rows) in enumerate(subgroups):
+        means = every_mean.take(slice(number * width, (number + 1) * width))
+        if regression.horizon.is_stacked and not regression.link.is_linear:
+            _warn_if_link_biases(regression, exogs, rows, taus, means.combine(np.vstack(picks[1:] - picks[0])).se)
+        if scale == "ratio" and not means.is_positive():
+            raise ValueError(
+                f"A ratio needs a positive mean {regression.quantity.name} in every arm, but the fit allows zero or "
+                "less. Use scale='difference', or link='log'."
+            )
+        for arm, other in [(arm, 0) for arm in range(len(exogs))] if scale == "mean" else comparisons.of(len(exogs)):
+            if scale == "mean":
+                label, estimates = arms.levels[arm], means.combine(picks[arm])
+            else:
+                label, weights = comparison_label(arms, arm, other), picks[arm] - picks[other]
+                estimates = (
+                    means.log().combine(weights).through_inverse(LOG) if scale == "ratio" else means.combine(weights)
+                )
+            key = subgroup | {arms.name: label}
+            yield Effect(key, arms, arm, other, rows, estimates, picks[arm] @ means.value, picks[other] @ means.value)
+
+
+def _warn_if_link_biases(
+    regression: PseudoRegression, exogs: Sequence[Array], rows: Array, taus: Array, errors: Array
+) -> None:
+    """A fit at several τ keeps the model's own means. `errors` are those of each arm's difference at each τ."""
+    reference, *others = (regression.trial.average(exog, rows) for exog in exogs)
+    changes = np.vstack([(means - reference) @ regression.selectors(taus) for means in others]) @ regression.transform
+    sizes = np.abs(changes @ regression.residual_fit.coefficients)
+    if not (sizes > _MATERIAL * errors).any():
+        return
+    own_errors = np.linalg.norm(residual_influence(regression, sandwiches.influence) @ changes.T, axis=0)
+    if (sizes > np.maximum(_MATERIAL * errors, _BEYOND_CHANCE * own_errors)).any():
+        warn(
+            InferenceWarning(
+                f"The residuals show that the model with the {regression.link} link is wrong, and that it biases these "
+                "effects by half a standard error or more. Build the model at one τ, where that is corrected, or with "
+                "link='identity'."
+            )
+        )
+
+
+def _warn_of_coding(trial: Trial, arms: Grouping, exogs: Sequence[Array]) -> None:
+    """Warn of effects that the formula decides, in part or whole."""
+    if is_fitted_as_slope(trial, arms):
+        warn(
+            InferenceWarning(
+                f"{arms.name!r} has {len(arms.levels)} values but enters the formula as a number, so these effects "
+                "are read off one fitted trend, and an arm's may even have the wrong sign. Unless it is a dose, "
+                f"write C({quote(arms.name)})."
+            )
+        )
+    for arm in range(1, len(exogs)):
+        if np.array_equal(exogs[arm], exogs[0]):
+            label = comparison_label(arms, arm)
+            warn(
+                InferenceWarning(
+                    f"The formula codes {label} alike, so that effect is nil by assumption, not by estimate."
+                )
+            )

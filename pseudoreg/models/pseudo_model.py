@@ -1,0 +1,280 @@
+"""What the single-τ and the curve models share: statsmodels' model interface, and the two fits."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Generic, TypeAlias, TypeVar, get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from statsmodels.tools import numdiff
+
+from pseudoreg.bayes.conflict import conflict_warning
+from pseudoreg.bayes.likelihood import PseudoLikelihood
+from pseudoreg.bayes.posterior import MAX_DRAWS, TARGET_ESS, BayesModel, SamplerOptions, check_size, sample_posterior
+from pseudoreg.bayes.priors import GivenPrior, read_prior
+from pseudoreg.effects.effect_priors import (
+    add_effect_priors,
+    priors_of_other_arms,
+    priors_outside_the_data,
+    state_priors,
+)
+from pseudoreg.effects.prior_units import unit_cautions
+from pseudoreg.equations.links import Link
+from pseudoreg.equations.satterthwaite import Satterthwaite
+from pseudoreg.exceptions import CensoringWarning, InferenceWarning, PseudoregWarning, UndefinedFitError
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import warn
+from pseudoreg.output.table import Table, add_cautions, facts_table
+from pseudoreg.pseudo.cox_score import ScoreTest
+from pseudoreg.pseudo.time_order import TimeOrder
+from pseudoreg.regression.covariance import Sandwich
+from pseudoreg.regression.description import describe_data
+from pseudoreg.regression.few_clusters import few_clusters_for_gee, few_clusters_for_posterior, switch_for_few_clusters
+from pseudoreg.regression.independence import censoring_table, check_censoring
+from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.regression.range_checks import range_cautions
+from pseudoreg.regression.settings import GEEOptions
+from pseudoreg.results.bayes_results import BayesGMMResults
+from pseudoreg.results.gee_results import PseudoGEEResults
+from pseudoreg.results.regression_model import RegressionModel
+from pseudoreg.support.options import check_choice
+from pseudoreg.support.types import Array, CoefficientPrior, CovType, EffectPrior, Seed, Weighting
+
+_GEE = TypeVar("_GEE", bound=PseudoGEEResults, covariant=True)
+_Bayes = TypeVar("_Bayes", bound=BayesGMMResults, covariant=True)
+
+
+class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
+    def __repr__(self) -> str:
+        return str(self._overview())
+
+    def _repr_html_(self) -> str:
+        return self._overview().as_html()
+
+    def _overview(self) -> Table:
+        table = facts_table(describe_data(self._regression, None), f"{type(self).__name__}: call fit() or fit_bayes()")
+        return add_cautions(table, self._regression.overview.cautions)
+
+    def fit(
+        self, cov_type: CovType = "robust", use_t: bool | None = None, *, start_params: ArrayLike | None = None
+    ) -> _GEE:
+        """Solve the generalised estimating equations.
+
+        Parameters
+        ----------
+        cov_type : str
+            ``"robust"`` is the plain sandwich, the same as ``"HC0"``. ``"HC1"`` to ``"HC3"`` correct it for a
+            small trial. With few clusters, use ``"bias_reduced"`` (Mancl-DeRouen) or ``"fay_graubard"``.
+            ``"satterthwaite"``, for a small trial with or without clusters, is HC2 with its own degrees of
+            freedom for each coefficient, contrast and effect (Bell and McCaffrey).
+        use_t : bool, optional
+            Whether intervals and tests use the t distribution. By default, only with the last three.
+        start_params : optional
+            Ignored: the solver finds its own start. statsmodels' ``MICE`` passes it.
+        """
+        regression = self._regression
+        sandwich = Sandwich.read(regression, GEEOptions(cov_type, use_t))
+        params, root = sandwich.estimate(regression)
+        cautions = few_clusters_for_gee(regression.overview, sandwich)
+        if regression.lack_of_variance:
+            remedy = "The standard errors leave that uncertainty out. Merge levels or drop the term."
+            cautions.append(InferenceWarning(f"{regression.lack_of_variance} {remedy}"))
+        df = Satterthwaite.of(regression.solution, regression.transform) if cov_type == "satterthwaite" else None
+        results, _ = self._result_classes()
+        return results(self, params, root, sandwich, df, regression.solution.correlation, self._raise(cautions))
+
+    def fit_bayes(
+        self,
+        *,
+        prior: CoefficientPrior | None = None,
+        effect_prior: EffectPrior | None = None,
+        weighting: Weighting | None = None,
+        draws: int | None = None,
+        seed: Seed = None,
+        progress: bool | None = None,
+        target_ess: int = TARGET_ESS,
+        max_draws: int = MAX_DRAWS,
+    ) -> _Bayes:
+        """Sample the posterior of the GMM pseudo-likelihood.
+
+        Parameters
+        ----------
+        prior : SciPy distribution or dict, optional
+            One distribution for every coefficient, or a dict of them by name; the coefficients not named keep
+            the default, which is weak and does not depend on units or coding. The paper's prior, for times in
+            years, is ``scipy.stats.norm(0, 10**0.5)``.
+        effect_prior : SciPy distribution or dict, optional
+            For the effect of the model's treatment; or by column, as in ``{"arm": scipy.stats.norm(0, 0.2)}``. It
+            holds whatever the coding and interactions. It serves each arm against the reference; for a different
+            one in each arm, give the column a dict by level.
+            It is in the unit of time, or of probability; under another link
+            than the identity, it is for the mean log ratio. With several τ, it is the effect at the last τ.
+        weighting : {"auto", "continuous", "fixed", "bias_reduced"}, optional
+            ``"continuous"`` is the paper's. ``"fixed"`` holds the weight matrix at the GEE fit, and
+            ``"bias_reduced"`` at its HC3 (Mancl-DeRouen) value, with the tails of a t distribution. ``"auto"`` is
+            the paper's unless that posterior is diffuse, and then ``"bias_reduced"``; the seed plays no part.
+            The default is ``"auto"``, or ``"fixed"`` for several τ and for any link but the identity.
+        draws : int, optional
+            A fixed number of draws, rounded up if it does not divide among the chains. By default, sampling
+            goes on until bulk and tail ESS reach `target_ess` and R-hat is at most 1.01.
+        seed : int or Generator, optional
+        progress : bool, optional
+            By default, a bar appears after two seconds.
+        target_ess : int
+        max_draws : int
+            The cap on the draws kept, when `draws` is not given.
+
+        Warns
+        -----
+        DiffusePosteriorWarning
+            If a posterior SD or interval is over 1.5 times the sandwich's.
+        PriorConflictWarning
+            If a prior is at odds with the GEE estimate, or seems to be in another unit.
+        ConvergenceWarning
+            If the cap comes before the targets.
+        """
+        regression, overview = self._regression, self._regression.overview
+        check_size(len(regression.names))
+        given = add_effect_priors(regression, read_prior(prior, regression.names), effect_prior)
+        options = SamplerOptions.read(draws, target_ess, max_draws, seed, progress)
+        weighting, switch = _read_weighting(regression, weighting)
+        self._require_variance()
+        wrong_units = unit_cautions(given, regression.quantity, regression.link, regression.horizon.taus[-1])
+
+        posterior, density, cautions = sample_posterior(_bayes_model(regression, given), weighting, options)
+        posterior = replace(posterior, switch=switch or posterior.switch)
+        if conflict := conflict_warning(given, density.offset, density.slopes, _coefficient_unit(regression)):
+            cautions.append(conflict)
+        cautions += priors_outside_the_data(regression, given) + wrong_units
+        cautions += priors_of_other_arms(regression, given, effect_prior)
+        cautions += few_clusters_for_posterior(overview, posterior.weighting)
+        priors = state_priors(regression, density.prior)
+        _, results = self._result_classes()
+        return results(self, posterior, priors, regression.solution.correlation, self._raise(cautions))
+
+    def check_censoring(self) -> Table:
+        """Test whether censoring depends on the formula's terms, which ordinary pseudo-values assume it does not.
+
+        Returns
+        -------
+        Table
+            The score test of a Cox model of censoring, with ``statistic``, ``df`` and ``pvalue``: a row for each
+            term on its own, and a last row, ``Overall``. It covers the formula's terms and the propensity
+            model's, and says nothing of other covariates.
+        """
+        regression, stored = self._regression, self._regression.overview.censoring_test
+        if stored is not None:
+            return censoring_table(regression.overview, [ScoreTest(*test) for test in stored])
+        trial, tau = regression.trial, regression.horizon.taus[-1]
+        tests, _ = check_censoring(trial, TimeOrder.by_stratum(trial.outcome, tau, trial.strata), tau, None)
+        return censoring_table(regression.overview, tests)
+
+    def predict(self, params: ArrayLike | Mapping[str, float], exog: ArrayLike | None = None) -> Array:
+        """The means for a design matrix, by default the model's own."""
+        matrix = (
+            self._regression.horizon.expand(self._regression.trial.exog) if exog is None else np.asarray(exog, float)
+        )
+        return self._regression.link.inverse(matrix @ self._read_params(params))
+
+    def loglike(self, params: ArrayLike | Mapping[str, float]) -> float:
+        """The paper's GMM log pseudo-likelihood, −½ UᵀC⁻¹U, which is 0 at the GEE fit."""
+        return self._log_likelihood(self._standard(params))
+
+    def score(self, params: ArrayLike | Mapping[str, float]) -> Array:
+        """The gradient of `loglike`, by central differences."""
+        gradient = numdiff.approx_fprime(self._standard(params), self._log_likelihood, epsilon=1e-4, centered=True)
+        return np.ravel(gradient) @ self._to_standard
+
+    def hessian(self, params: ArrayLike | Mapping[str, float]) -> Array:
+        """The second derivatives of `loglike`, by central differences."""
+        curvature = numdiff.approx_hess3(self._standard(params), self._log_likelihood, epsilon=1e-3)
+        return self._to_standard.T @ curvature @ self._to_standard
+
+    def information(self, params: ArrayLike | Mapping[str, float]) -> Array:
+        """Minus the `hessian`. At the GEE fit with the identity link, its inverse is the sandwich variance."""
+        return -self.hessian(params)
+
+    @cached_property
+    def _likelihood(self) -> PseudoLikelihood:
+        check_size(len(self._regression.names))
+        self._require_variance()
+        return PseudoLikelihood(self._regression.solution, "continuous", exact=True)
+
+    @cached_property
+    def _to_standard(self) -> Array:
+        return np.linalg.solve(self._likelihood.root, np.linalg.inv(self._regression.transform))
+
+    @property
+    def _log_likelihood(self) -> Callable[[Array], float]:
+        return lambda point: float(self._likelihood(point[:, None])[0])
+
+    def _standard(self, params: ArrayLike | Mapping[str, float]) -> Array:
+        regression = self._regression
+        return self._to_standard @ (self._read_params(params) - regression.transform @ regression.solution.coefficients)
+
+    def _read_params(self, params: ArrayLike | Mapping[str, float]) -> Array:
+        names = self._regression.names
+        if isinstance(params, Mapping | pd.Series) and set(params.keys()) == set(names):
+            params = [params[name] for name in names]
+        values = np.asarray(params, float)
+        if values.shape != (len(names),):
+            raise ValueError(f"params has shape {values.shape}, but the coefficients are {listing(names)}.")
+        return values
+
+    def _result_classes(self) -> tuple[type[_GEE], type[_Bayes]]:
+        raise NotImplementedError
+
+    def _raise(self, cautions: list[PseudoregWarning]) -> list[str]:
+        """Raise a fit's warnings, and return all that its results must keep."""
+        regression, solution = self._regression, self._regression.solution
+        fitted = solution.equations.mean(solution.coefficients)
+        shared = range_cautions(regression.trial, regression.quantity, regression.link, regression.horizon.taus, fitted)
+        if regression.overview.dependent_censoring:
+            shared.append(CensoringWarning(regression.overview.dependent_censoring))
+        if solution.caution:
+            shared.append(InferenceWarning(solution.caution))
+        cautions = shared + cautions
+        for caution in cautions:
+            warn(caution)
+        return [str(caution) for caution in cautions]
+
+    def _require_variance(self) -> None:
+        if self._regression.lack_of_variance:
+            raise UndefinedFitError(
+                f"{self._regression.lack_of_variance} The pseudo-likelihood is not defined without it. Merge levels, "
+                "use fewer terms, or choose a later tau."
+            )
+
+
+AnyModel: TypeAlias = PseudoModel[PseudoGEEResults, BayesGMMResults]
+
+
+def default_weighting(link: Link, is_stacked: bool) -> Weighting:
+    return "fixed" if is_stacked else link.default_weighting
+
+
+def _read_weighting(regression: PseudoRegression, weighting: Weighting | None) -> tuple[Weighting, str]:
+    """The weighting to sample with, and the reason if "auto" is settled already."""
+    if weighting is None:
+        weighting = default_weighting(regression.link, regression.horizon.is_stacked)
+    check_choice("weighting", weighting, get_args(Weighting))
+    switch = switch_for_few_clusters(regression.overview) if weighting == "auto" else ""
+    return "bias_reduced" if switch else weighting, switch
+
+
+def _bayes_model(regression: PseudoRegression, given: Sequence[GivenPrior]) -> BayesModel:
+    overview, maxima = regression.overview, regression.quantity.maximum(regression.horizon.taus)
+    if regression.horizon.is_stacked:
+        maxima = np.tile(maxima, overview.patients)
+    df = overview.units - overview.unit_level_columns
+    return BayesModel(regression.solution, regression.transform, regression.names, maxima, given, df)
+
+
+def _coefficient_unit(regression: PseudoRegression) -> str:
+    if not regression.link.is_linear:
+        return f"that of a log {regression.link.contrast}"
+    if regression.quantity.is_probability:
+        return "that of a probability, in which 0.05 is 5 percentage points"
+    return f"that of the times, where τ is {regression.horizon.taus[-1]:.6g}"

@@ -1,0 +1,1 @@
+"""Notes and cautions as values, which are put into words for the programmer or for a report's reader."""

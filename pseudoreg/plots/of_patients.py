@@ -1,0 +1,195 @@
+"""The plots of the patients: their curves, their balance and their residuals. Each hands plain arrays to `output`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from pseudoreg.analysis.arm_curves import ArmCurve
+from pseudoreg.analysis.baseline import MEAN, baseline_table
+from pseudoreg.data.arms import comparison_label, find_arms
+from pseudoreg.data.cases import DataOptions
+from pseudoreg.data.outcome import Cause, Grouping
+from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.frames.columns import encode_levels
+from pseudoreg.models.pseudo_model import AnyModel
+from pseudoreg.models.request import read_main_tau, read_specification, read_trial
+from pseudoreg.models.specification import OneTauModel
+from pseudoreg.notes.raising import warn
+from pseudoreg.output import line_plots
+from pseudoreg.output.balance_plot import draw_balance
+from pseudoreg.output.canvas import Panels, add_caption
+from pseudoreg.output.cautions import as_notes
+from pseudoreg.output.cells import label_text
+from pseudoreg.output.percent import with_unit
+from pseudoreg.output.survival_plot import StepCurve, draw_survival
+from pseudoreg.output.table import Labels, read_labels, table_cautions
+from pseudoreg.pseudo.estimable import check_start
+from pseudoreg.pseudo.life_table import count_at_risk
+from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
+from pseudoreg.regression.few_clusters import few_clusters_for_curves
+from pseudoreg.results.details import details
+from pseudoreg.results.pseudo_results import AnyResults, PseudoResults
+from pseudoreg.support.options import check_alpha, check_choice
+from pseudoreg.support.types import Columns, Data, Level, Missing, Values
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def balance(
+    model: AnyModel,
+    columns: Columns | None = None,
+    *,
+    treatment: str | None = None,
+    labels: Labels = None,
+    ax: Panels = None,
+) -> Figure:
+    """Each covariate's standardised mean difference between the arms, before and after weighting.
+
+    The figures are those of `pseudoreg.baseline_table`. With three or more arms, each is the largest between two.
+
+    Parameters
+    ----------
+    model
+        One with ``propensity`` or ``weights``.
+    columns : list of str, optional
+        By default, those of the propensity model and of the formula.
+    treatment : str, optional
+        By default, the model's.
+    labels : dict, optional
+        New text for columns and levels.
+    """
+    trial = read_trial(model)
+    if trial.weighted_by is None:
+        raise ValueError("This model has no weights, so there is no balance to show. Build it with propensity=.")
+    table, arms = baseline_table(model, columns, treatment=treatment, median=[]), find_arms(trial, treatment)
+    frame = table.frame[["smd", "smd_weighted"]].dropna()
+    names = read_labels(labels, [label_text(part) for key in frame.index for part in key])
+    if len(arms.levels) == 2:  # a factor's two levels mirror each other
+        variables = frame.index.get_level_values(0)
+        frame = frame[(variables.map(variables.value_counts()) != 2) | variables.duplicated()]
+    rows = [[name] if statistic == MEAN else [name, label_text(statistic)] for name, statistic in frame.index]
+    frame = frame.set_axis([": ".join(names.get(part, part) for part in row) for row in rows])
+    what = comparison_label(arms, 1) if len(arms.levels) == 2 else "the largest between two arms"
+    figure = draw_balance(frame, f"Standardised mean difference ({arms.name}: {what})", len(arms.levels) == 2, ax)
+    population = [] if trial.population is None else [f"The weighted arms stand for {trial.population}."]
+    return add_caption(figure, ax, population + table_cautions(table))
+
+
+def kaplan_meier(
+    formula: str | OneTauModel,
+    data: Data | None = None,
+    *,
+    tau: float | None = None,
+    treatment: str | None = None,
+    quantity: Literal["rmst", "survival"] | None = None,
+    start: float = 0,
+    time_unit: str | None = None,
+    bands: bool = False,
+    shade: Literal["area", "difference"] = "area",
+    alpha: float = 0.05,
+    groups: Columns | None = None,
+    weights: str | Values | None = None,
+    cause: Cause | None = None,
+    censored: Level | Sequence[Level] | None = None,
+    subset: Values | None = None,
+    missing: Missing = "drop",
+    eval_env: EvalEnv = 0,
+    ax: Panels = None,
+) -> Figure:
+    """Each arm's Kaplan-Meier curve with its RMST shaded, above the numbers at risk.
+
+    A model stands for the formula, the data, τ, the treatment, the quantity and the weights. Its curves are not
+    adjusted for covariates, nor by its model of censoring.
+
+    With `cause`, the curves are cumulative incidences and the areas are the time lost. With
+    ``quantity="survival"`` the value at τ is marked, and no area is shaded. `bands` adds pointwise
+    confidence bands, and ``shade="difference"`` hatches the area between each arm and the reference. The other
+    arguments are those of `pseudoreg.rmst`; the plot shows the formula's complete cases. With `weights` the curves
+    are weighted, and the numbers at risk still count patients.
+    """
+    rows = DataOptions(groups=groups, weights=weights, cause=cause, censored=censored, subset=subset, missing=missing)
+    specification, tau = (
+        read_specification(formula, data, capture(eval_env), rows, start, None, None),
+        read_main_tau(formula, tau),
+    )
+    trial, marked = specification.trial, specification.options.quantity
+    arms = find_arms(trial, treatment)
+    if quantity is not None:
+        is_survival = check_choice("quantity", quantity, ("rmst", "survival")) == "survival"
+        marked = probability(marked.cause) if is_survival else restricted_mean(marked.cause, marked.start)
+    check_start(marked, np.array([tau]))
+    trial = trial.at(np.array([tau]), including_tau=marked.is_probability)
+    of_bands = few_clusters_for_curves(trial.groups) if bands else []
+    for warning in of_bands:
+        warn(warning)
+    cautions = as_notes(trial.cautions_at(tau, [arms]), map(str, of_bands))
+    between = check_choice("shade", shade, ("area", "difference")) == "difference"
+    curves = ArmCurve.by_arm(trial, arms, check_alpha(alpha))
+    figure = survival_figure(curves, marked, arms, tau, time_unit, ax, bands=bands, between=between)
+    notes = [] if trial.population is None else [f"The weighted curves stand for {trial.population}."]
+    if trial.censoring is not None:
+        notes.append("The model of censoring is not used here.")
+    return add_caption(figure, ax, notes + cautions)
+
+
+def survival_figure(
+    curves: Sequence[ArmCurve],
+    quantity: Quantity,
+    arms: Grouping,
+    tau: float,
+    time_unit: str | None,
+    ax: Panels = None,
+    *,
+    bands: bool,
+    between: bool,
+    height: str | None = None,
+    digits: int | None = None,
+) -> Figure:
+    digits = max(0, 3 - int(np.log10(tau))) if digits is None else digits
+    steps, form = [], ".1%" if quantity.is_probability else f".{digits}f"
+    for level, curve in zip(arms.levels, curves, strict=True):
+        table, band = curve.table, None
+        if bands:
+            band = np.vstack([[np.nan, np.nan], 1 - curve.band if quantity.more_is_better else curve.band])
+        step = StepCurve(
+            label=label_text(level),
+            note=f"{quantity.short_name} {quantity.estimate(table, tau):{form}}",
+            times=np.r_[0, table.times],
+            heights=quantity.curve(table),
+            censored=np.r_[False, np.bincount(table.positions, ~curve.outcome.ended) > 0],
+            at_risk=partial(count_at_risk, curve.outcome),
+            band=band,
+        )
+        steps.append(step)
+    height = with_unit(height or quantity.curve_label, None if curves[0].outcome.weights is None else "weighted")
+    shaded_from = None if quantity.is_probability else quantity.start
+    return draw_survival(steps, shaded_from, tau, with_unit("Time", time_unit), height, arms.name, ax, between=between)
+
+
+def residuals(
+    results: AnyResults, covariate: str | Values, *, time_unit: str | None = None, ax: Panels = None
+) -> Figure:
+    """Pseudo-residuals against a covariate. A trend in their local means says that its form is wrong.
+
+    `covariate` is a column of the data, in the formula or not, or a Series. A curve is shown at its last τ.
+    """
+    if not isinstance(results, PseudoResults):
+        raise TypeError(f"residuals takes the results of fit() or fit_bayes(), not {type(results).__name__}.")
+    fit = details(results)
+    regression = fit.regression
+    name, values = regression.trial.column(covariate)
+    codes, levels = encode_levels(values)
+    numeric = values.dtype.kind in "fiu" and len(levels) > 4
+    errors = np.asarray(results.resid).reshape(len(codes), -1)[:, -1]
+    height = with_unit(
+        f"Residual {regression.quantity.name}", None if regression.quantity.is_probability else time_unit
+    )
+    figure = line_plots.draw_residuals(
+        values if numeric else codes, None if numeric else levels, errors, name, height, ax
+    )
+    return add_caption(figure, ax, as_notes(fit.cautions))

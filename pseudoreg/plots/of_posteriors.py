@@ -1,0 +1,210 @@
+"""The plots of a posterior. Each hands plain arrays to `output`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import numpy as np
+
+from pseudoreg.comparators.result import PosteriorComparatorResult
+from pseudoreg.data.arms import exog_in_arm, find_arms
+from pseudoreg.effects.effect_table import effect_title
+from pseudoreg.effects.estimates import DrawnEstimates, Region
+from pseudoreg.formula.hypotheses import linear_combinations, refuse_unknown
+from pseudoreg.notes.raising import keep_cautions
+from pseudoreg.output import posterior_plots
+from pseudoreg.output.canvas import Panels, add_caption
+from pseudoreg.output.cautions import as_notes, cautions_of
+from pseudoreg.output.cells import label_text, probability_text
+from pseudoreg.output.percent import with_unit
+from pseudoreg.output.posterior_plots import DrawnCurve
+from pseudoreg.plots.of_tables import coefficient_label
+from pseudoreg.regression.description import has_percent_coefficients
+from pseudoreg.results.bayes_results import BayesGMMResults
+from pseudoreg.results.details import details, effects_of, posterior_details
+from pseudoreg.support.options import check_choice
+from pseudoreg.support.types import Array, Columns, Hypothesis, Level, Scale
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Posteriors: TypeAlias = BayesGMMResults | PosteriorComparatorResult
+
+
+def posterior(
+    results: Posteriors,
+    expression: Hypothesis | None = None,
+    *,
+    treatment: str | None = None,
+    by: Columns | None = None,
+    above: float | None = None,
+    below: float | None = None,
+    prior: bool = True,
+    scale: Literal["difference", "ratio"] = "difference",
+    time_unit: str | None = None,
+    ax: Panels = None,
+) -> Figure:
+    """Posterior densities, each with its prior and, if a threshold is given, its tail shaded.
+
+    Parameters
+    ----------
+    results : BayesGMMResults, or the result of `comparators.zhang_yin`
+    expression : str or list of str, optional
+        Coefficients or linear combinations. By default, the effect of the model's treatment; or, if it has none,
+        every coefficient.
+    treatment, by : str, optional
+        Show the standardised effect instead.
+    scale : {"difference", "ratio"}
+        Of that effect. Its prior is drawn for a difference under the identity link, and for a ratio under the
+        log link. Under interactions the latter is the prior of the geometric mean ratio, as `effect_prior` is.
+    above, below : float, optional
+    prior : bool
+    ax : Axes or sequence of Axes, optional
+        One for each panel.
+    """
+    region = None if above is None and below is None else Region.read(above, below)
+    treatment = _treatment_shown(results, expression, treatment)
+    with keep_cautions() as cautions:
+        curves, label = drawn_curves(results, expression, treatment, by, time_unit, scale)
+        if region and isinstance(results, BayesGMMResults) and treatment is not None:
+            region.check_for(scale, details(results).regression.quantity.is_probability)
+    if region and _in_percent(results, treatment, scale):
+        region = region.times(100)
+    if not prior:
+        curves = [DrawnCurve(curve.label, curve.draws) for curve in curves]
+    tail, notes = None, [""] * len(curves)
+    if region:
+        tail = region.contains
+        notes = [f"P({region}): {probability_text(region.contains(q.draws).mean())}" for q in curves]
+    figure = posterior_plots.draw_densities(curves, tail, notes, label, ax)
+    return add_caption(figure, ax, as_notes(_cautions(results), cautions))
+
+
+def exceedance(
+    results: Posteriors,
+    expression: Hypothesis | None = None,
+    *,
+    treatment: str | None = None,
+    by: Columns | None = None,
+    below: bool = False,
+    time_unit: str | None = None,
+    ax: Panels = None,
+) -> Figure:
+    """The posterior probability of exceeding each threshold, or with ``below=True`` of falling short of it.
+
+    The other arguments are those of `posterior`. Unless the model has a treatment, name that or an `expression`.
+    """
+    treatment = _treatment_shown(results, expression, treatment)
+    if isinstance(results, BayesGMMResults) and expression is None and treatment is None:
+        raise ValueError("Say what to plot: a coefficient, as in exceedance(results, 'arm'), or treatment='arm'.")
+    if not isinstance(below, bool):
+        raise TypeError(f"below is True or False here, not {below!r}: the plot covers every threshold.")
+    with keep_cautions() as cautions:
+        curves, label = drawn_curves(results, expression, treatment, by, time_unit)
+    figure = posterior_plots.draw_exceedance(curves, below, label[0].lower() + label[1:], ax)
+    return add_caption(figure, ax, as_notes(_cautions(results), cautions))
+
+
+def trace(results: BayesGMMResults, names: str | Sequence[str] | None = None, *, ax: Panels = None) -> Figure:
+    """Four chains of each coefficient, or of those in `names`, over a band that holds 90% of all the chains."""
+    known = list(_bayesian(results).params.index)
+    names = known if names is None else [names] if isinstance(names, str) else list(names)
+    refuse_unknown([name for name in names if name not in known], known)
+    titles = [f"{name} (R-hat {results.diagnostics.loc[name, 'rhat']:.3f})" for name in names]
+    chains = posterior_details(results).posterior.chains[..., [known.index(name) for name in names]]
+    return add_caption(posterior_plots.draw_traces(chains, titles, ax), ax, as_notes(_cautions(results)))
+
+
+def drawn_curves(
+    results: Posteriors,
+    expression: Hypothesis | None,
+    treatment: str | None,
+    by: Columns | None,
+    unit: str | None,
+    scale: Scale = "difference",
+) -> tuple[list[DrawnCurve], str]:
+    """What to draw, and the label of its axis."""
+    if check_choice("scale", scale, ("difference", "ratio")) == "ratio" and treatment is None:
+        raise ValueError("scale='ratio' is for a standardised effect. Name its column with treatment=.")
+    if isinstance(results, PosteriorComparatorResult):
+        if not (expression is None and treatment is None and by is None):
+            raise ValueError(f"{results.method} has one difference only. Leave out expression, treatment and by.")
+        return [DrawnCurve(results.summary().frame.index[-1], results.draws)], with_unit("Difference in RMST", unit)
+    _bayesian(results)
+    if (treatment is None and by is not None) or (treatment is not None and expression is not None):
+        raise ValueError("Give either an expression, or a treatment (with by=, if you want subgroups).")
+    quantity = details(results).regression.quantity
+    if treatment is None:
+        curves, label = _coefficient_curves(results, expression), coefficient_label(results)
+    else:
+        curves, label = _effect_curves(results, treatment, by, scale), effect_title(quantity, scale)
+    if _in_percent(results, treatment, scale):
+        return [curve.times(100) for curve in curves], with_unit(label, quantity.unit("difference", unit))
+    return curves, label if treatment is None else with_unit(label, quantity.unit(scale, unit))
+
+
+def _treatment_shown(results: Posteriors, expression: Hypothesis | None, treatment: str | None) -> str | None:
+    if treatment is None and expression is None and isinstance(results, BayesGMMResults):
+        own = details(results).regression.overview.treatment
+        return own[0] if own else None
+    return treatment
+
+
+def _in_percent(results: Posteriors, treatment: str | None, scale: Scale) -> bool:
+    if not isinstance(results, BayesGMMResults):
+        return False
+    regression = details(results).regression
+    if treatment is None:
+        return has_percent_coefficients(regression)
+    return regression.quantity.is_probability and scale != "ratio"
+
+
+def _coefficient_curves(results: BayesGMMResults, expression: Hypothesis | None) -> list[DrawnCurve]:
+    names, sketch = list(results.params.index), posterior_details(results).posterior.prior_sketch
+    weights, constants, labels = linear_combinations(names if expression is None else expression, names)
+
+    def prior_of(row: Array, constant: float) -> Callable[[Array], Array]:
+        return lambda values: sketch.density(row, values + constant)
+
+    draws = results.draws.to_numpy() @ weights.T - constants
+    return list(map(DrawnCurve, labels, draws.T, map(prior_of, weights, constants)))
+
+
+def _effect_curves(results: BayesGMMResults, treatment: str, by: Columns | None, scale: Scale) -> list[DrawnCurve]:
+    regression, sketch = details(results).regression, posterior_details(results).posterior.prior_sketch
+    trial, horizon = regression.trial, regression.horizon
+    arms, curves = find_arms(trial, treatment), []
+    for effect in effects_of(results, treatment, by, scale):
+        prior: Callable[[Array], Array] | None = None
+        if scale == regression.link.contrast:  # otherwise the effect is no linear combination of the coefficients
+            change = trial.average(exog_in_arm(trial, arms, effect.arm) - exog_in_arm(trial, arms, 0), effect.rows)
+            prior = partial(sketch.density, change @ regression.selectors(horizon.taus[-1:])[0])
+            if scale == "ratio":
+                prior = partial(_of_exponential, prior)
+        assert isinstance(effect.estimates, DrawnEstimates)
+        curves.append(DrawnCurve(_key_text(effect.key), effect.estimates.draws[:, 0], prior))
+    return curves
+
+
+def _cautions(results: Posteriors) -> list[str]:
+    if isinstance(results, PosteriorComparatorResult):
+        return cautions_of(results.arms)
+    return as_notes(details(results).cautions)
+
+
+def _of_exponential(density: Callable[[Array], Array], values: Array) -> Array:
+    """The density of exp(x), from that of x."""
+    positive = np.maximum(values, 1e-300)
+    return np.where(values > 0, density(np.log(positive)) / positive, 0)
+
+
+def _key_text(key: Mapping[str, Level]) -> str:
+    return ", ".join(f"{name}: {label_text(value)}" for name, value in key.items())
+
+
+def _bayesian(results: object) -> BayesGMMResults:
+    if not isinstance(results, BayesGMMResults):
+        raise TypeError(f"This plot needs the results of fit_bayes(), not {type(results).__name__}.")
+    return results

@@ -1,0 +1,97 @@
+"""The plots of a table of estimates. Each hands plain arrays to `output`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pseudoreg.output import line_plots
+from pseudoreg.output.canvas import Panels, add_caption
+from pseudoreg.output.cautions import cautions_of
+from pseudoreg.output.forest_plot import draw_forest
+from pseudoreg.output.percent import as_shown, mark_percent, with_unit
+from pseudoreg.output.subgroup_plot import draw_subgroups
+from pseudoreg.output.table import Labels, Table, read_frame_labels, table_cautions
+from pseudoreg.regression.description import has_percent_coefficients
+from pseudoreg.results.details import details
+from pseudoreg.results.pooled_results import PooledResults
+from pseudoreg.results.pseudo_results import AnyResults, PseudoResults
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def forest(
+    table: Table | pd.DataFrame | AnyResults | PooledResults,
+    *,
+    labels: Labels = None,
+    time_unit: str | None = None,
+    ax: Panels = None,
+) -> Figure:
+    """Estimates with their intervals.
+
+    Parameters
+    ----------
+    table : Table, DataFrame or results
+        From `subgroup_effects`, `compare_methods`, `treatment_effect`, `contrast` or `compare`; or a fit, for its
+        coefficients. A margin of non-inferiority is drawn as a line.
+    labels : dict, optional
+        New text for row labels.
+    """
+    if isinstance(table, PseudoResults | PooledResults):
+        coefficients = table.summary_frame()
+        shown = [name for name in coefficients.index if name != "Intercept"] or ["Intercept"]
+        in_percent = has_percent_coefficients(details(table).regression)
+        frame = mark_percent(coefficients.loc[shown], ["estimate", "se", "lower", "upper"] if in_percent else [])
+        frame.attrs["in_time"] = not details(table).regression.quantity.is_probability
+        table = Table(frame, title=with_unit(coefficient_label(table), "percentage points" if in_percent else None))
+    frame, title = (table.frame, table.title) if isinstance(table, Table) else (table, "")
+    cautions = cautions_of(frame) if isinstance(frame, pd.DataFrame) else []
+    frame = as_shown(frame) if isinstance(frame, pd.DataFrame) else frame
+    if isinstance(frame, pd.DataFrame) and frame.columns.nlevels == 2:
+        frame = frame.stack(level=0, future_stack=True).dropna(how="all")
+    frame = _frame_with(frame, ["estimate", "lower", "upper"], "compare_methods() or treatment_effect()")
+    renamed = read_frame_labels(labels, frame)
+    no_effect = frame.attrs.get("no_effect", 0)
+    label = with_unit(title or "Estimate", _unit_of(frame, time_unit))
+    if "subgroups" in frame.attrs:
+        label = with_unit(title.partition(" (")[0] or "Estimate", _unit_of(frame, time_unit))
+        return add_caption(draw_subgroups(frame, label, renamed, ax), ax, cautions)
+    return add_caption(draw_forest(frame, label, no_effect, renamed, ax), ax, cautions)
+
+
+def tau_sensitivity(table: Table, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
+    """The table of `pseudoreg.tau_sensitivity`: each method's interval at each τ, with the number at risk."""
+    frame = _frame_with(getattr(table, "frame", None), ["tau", "at_risk"], "tau_sensitivity()")
+    figure = line_plots.draw_sensitivity(
+        as_shown(frame), with_unit(re.sub(r" \(.*\)", "", table.title), _unit_of(frame, time_unit)), ax
+    )
+    return add_caption(figure, ax, table_cautions(table))
+
+
+def effect_curve(table: Table, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
+    """The table of a curve's `effect_curve`: a panel for each comparison, with its intervals and band."""
+    frame = _frame_with(getattr(table, "frame", None), ["tau", "band_lower"], "effect_curve()")
+    height = with_unit(table.title.replace(" over τ", ""), _unit_of(frame, time_unit))
+    figure = line_plots.draw_effect_curve(as_shown(frame), with_unit("τ", time_unit), height, ax)
+    return add_caption(figure, ax, table_cautions(table))
+
+
+def coefficient_label(results: AnyResults | PooledResults) -> str:
+    regression = details(results).regression
+    return f"Coefficient for {regression.link.scale_of(regression.quantity.name)}"
+
+
+def _frame_with(frame: object, columns: Sequence[str], source: str) -> pd.DataFrame:
+    if not isinstance(frame, pd.DataFrame) or not set(columns) <= set(frame.columns):
+        raise TypeError(f"This plot needs a table with the columns {', '.join(columns)}, such as {source} returns.")
+    return frame
+
+
+def _unit_of(frame: pd.DataFrame, time_unit: str | None) -> str | None:
+    """A ratio has no unit, and the title of a table of probabilities names its own."""
+    in_time = frame.attrs.get("in_time", not frame.attrs.get("no_effect"))
+    return time_unit if in_time else None

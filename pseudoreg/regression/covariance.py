@@ -1,0 +1,77 @@
+"""The kinds of sandwich that `fit` offers, and their degrees of freedom."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pseudoreg.equations import sandwiches
+from pseudoreg.equations.solver import Solution
+from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.regression.settings import GEEOptions
+from pseudoreg.support.types import Array, CovType
+
+COV_TYPES: dict[CovType, str] = {
+    "robust": "sandwich (HC0)",
+    "HC0": "sandwich (HC0)",
+    "HC1": "sandwich (HC1)",
+    "HC2": "sandwich (HC2)",
+    "HC3": "sandwich (HC3)",
+    "bias_reduced": "Mancl-DeRouen sandwich",
+    "fay_graubard": "Fay-Graubard sandwich",
+    "satterthwaite": "sandwich (HC2)",
+}
+_LEVERAGE_POWERS = {"HC2": 0.5, "satterthwaite": 0.5, "HC3": 1, "bias_reduced": 1}
+_FOR_CLUSTERS = ("bias_reduced", "fay_graubard")
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    cov_type: CovType
+    df: int | None  # None for normal intervals
+
+    @classmethod
+    def read(cls, regression: PseudoRegression, options: GEEOptions) -> "Sandwich":
+        overview, cov_type, use_t = regression.overview, options.cov_type, options.use_t
+        if cov_type in _FOR_CLUSTERS and not overview.groups:
+            raise ValueError(f"cov_type={cov_type!r} is for clusters. Pass groups=, or use 'HC2' or 'HC3'.")
+        if cov_type == "satterthwaite":
+            if use_t is not None and not use_t:
+                raise ValueError("cov_type='satterthwaite' gives t intervals. For normal ones, use cov_type='HC2'.")
+            if overview.is_weighted:
+                raise ValueError(
+                    "Satterthwaite's degrees of freedom would be too many under weights or delayed entry. Use "
+                    "fit('HC3', use_t=True), or with clusters fit('bias_reduced')."
+                )
+            use_t = True
+        df = overview.units - overview.unit_level_columns
+        if df < 1:
+            raise ValueError(
+                f"{overview.units} clusters leave no degrees of freedom for {overview.unit_level_columns} coefficients "
+                "that are constant within clusters. Remove cluster-level terms, or use more clusters."
+            )
+        return cls(cov_type, df if use_t or (use_t is None and cov_type in _FOR_CLUSTERS) else None)
+
+    def influence(self, regression: PseudoRegression, solution: Solution) -> Array:
+        """Each unit's influence on the equations' coefficients. The variance is the sum of their outer products."""
+        overview = regression.overview
+        if self.cov_type == "fay_graubard":
+            return sandwiches.fay_graubard_influence(solution, regression.transform)
+        influence = sandwiches.influence(solution, _LEVERAGE_POWERS.get(self.cov_type, 0))
+        if self.cov_type == "HC1":
+            residual_df = overview.patients - len(regression.design.names)
+            influence *= np.sqrt(overview.units / (overview.units - 1) * (overview.patients - 1) / residual_df)
+        return influence
+
+    def estimate(self, regression: PseudoRegression) -> tuple[Array, Array]:
+        """β, and a square root of its variance."""
+        influence, transform = self.influence(regression, regression.solution), regression.transform
+        variances, vectors = np.linalg.eigh(influence.T @ influence)
+        params = transform @ regression.solution.coefficients
+        root = transform @ vectors * np.sqrt(np.maximum(variances, 0))
+        if regression.lack_of_variance:  # rounding noise divided by rounding noise would pass for a test statistic
+            scales = np.linalg.norm(transform, axis=1)
+            noise = 1e-10 * np.linalg.norm(regression.solution.coefficients)
+            exact = np.linalg.norm(root, axis=1) < scales * max(1e-6 * np.sqrt(variances[-1]), noise)
+            root[exact] = 0
+            params[exact & (np.abs(params) < scales * noise)] = 0
+        return params, root

@@ -1,0 +1,120 @@
+"""The check of independent censoring, as a model runs, words and tabulates it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.data.trial import Trial
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.formula.covariates import Regressors
+from pseudoreg.frames.tables import quote
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import warn
+from pseudoreg.output.cautions import as_notes
+from pseudoreg.output.cells import p_equals
+from pseudoreg.output.table import Table
+from pseudoreg.pseudo.cox import CoxFit, RiskSets
+from pseudoreg.pseudo.cox_score import ScoreTest, score_tests
+from pseudoreg.pseudo.nuisance import known_outcome
+from pseudoreg.pseudo.time_order import TimeOrder
+from pseudoreg.regression.overview import TrialOverview
+
+_WARNING_LEVEL, _NAMING_LEVEL = 0.001, 0.01
+_ENTRY_LEVEL = 0.01
+_MOST_ENTRIES_TESTED = 200_000  # with more, the test would cost as much as the fit
+
+
+def check_censoring(
+    trial: Trial, orders: Sequence[TimeOrder], tau: float, model: CoxFit | None
+) -> tuple[list[ScoreTest], str | None]:
+    """The tests, and the warning if censoring depends on terms that the pseudo-values do not allow for."""
+    sets, checked = [RiskSets.of_censoring(order, tau, trial.weights) for order in orders], _checked(trial)
+    tests = score_tests(sets, checked, trial.groups)
+    *by_term, overall = tests if model is None else score_tests(sets, checked, trial.groups, model)
+    has_their_terms = trial.propensity is None and trial.confounders is not None
+    of_weights = None if has_their_terms else _dependence_on_weights(trial, sets, model)
+    if not overall.pvalue < _WARNING_LEVEL:
+        return tests, of_weights
+    untaken = [test for test in by_term if test.df]
+    named = [test for test in untaken if test.pvalue < _NAMING_LEVEL] or untaken
+    terms = listing(test.term for test in sorted(named, key=lambda test: test.pvalue))
+    problem = f"Censoring depends on {terms} (p = {max(overall.pvalue, 1e-300):.1g}), which can bias the estimates."
+    if trial.outcome.entry is not None:
+        remedy = "With delayed entry, allow for that by strata=, grouping any continuous covariate."
+    else:
+        wanted = [test.term if trial.formula else quote(test.term) for test in untaken]
+        mended = " + ".join([trial.censoring.text, *wanted] if trial.censoring else wanted)
+        remedy = f"To allow for that, build the model with censoring={mended!r}."
+    if of_weights:
+        remedy += f" Add the covariates that the weights {trial.weights_name!r} were made from."
+    return tests, f"{problem} {remedy}"
+
+
+def check_entry(trial: Trial) -> None:
+    """Warn if the times of entry depend on the covariates, which the weights for delayed entry assume not."""
+    if trial.outcome.entry is None:
+        return
+    members = trial.strata.members() if trial.strata else [np.arange(len(trial))]
+    step = math.ceil(len(trial) / _MOST_ENTRIES_TESTED)
+    sets = [RiskSets.of_entries(known_outcome(trial), rows[::step]) for rows in members]
+    *by_term, overall = score_tests(sets, _checked(trial), trial.groups, crossing=True)
+    if overall.pvalue < _ENTRY_LEVEL:
+        untaken = [test for test in by_term if test.df]
+        named = [test.term for test in untaken if test.pvalue < _NAMING_LEVEL] or [test.term for test in untaken]
+        warn(
+            InferenceWarning(
+                f"The time of entry depends on {listing(named)} (p = {max(overall.pvalue, 1e-300):.1g}), which can "
+                "bias the estimates badly. Allow for that by adding it to strata=, grouping any continuous covariate."
+            )
+        )
+
+
+def _checked(trial: Trial) -> Regressors:
+    return trial.regressors.with_terms_of(trial.confounders)
+
+
+def _dependence_on_weights(trial: Trial, sets: Sequence[RiskSets], model: CoxFit | None) -> str | None:
+    """Where the covariates behind known weights are not known, the weights stand in for them, within each arm."""
+    outcome = known_outcome(trial)
+    # If every patient with an event has the same weight, as in a case-cohort study, the weights come from the outcome.
+    if outcome.weights is None or np.ptp(outcome.weights[outcome.ended]) == 0:
+        return None
+    indicators = [column == column[0] for column in trial.exog.T if len(np.unique(column[:1000])) == 2]
+    columns = np.column_stack([np.ones(len(trial)), *indicators]) * np.log(outcome.weights)[:, None]
+    pvalue = score_tests(sets, Regressors(columns, ["weights"] * len(columns.T)), trial.groups, model)[-1].pvalue
+    if not pvalue < _WARNING_LEVEL:
+        return None
+    remedy = "strata=, grouping any continuous one" if outcome.entry is not None else "censoring="
+    return (
+        f"Censoring depends on the weights {trial.weights_name!r} (p = {max(pvalue, 1e-300):.1g}), which can bias the "
+        f"estimates. To allow for that, add the covariates that they were made from to {remedy}."
+    )
+
+
+def censoring_row(overview: TrialOverview) -> str | None:
+    """For a summary."""
+    if overview.censoring_test is None:
+        return None
+    overall = ScoreTest(*overview.censoring_test[-1])
+    if not overall.df:
+        return "nothing to test"
+    return f"{p_equals(overall.pvalue)} for independence of the covariates"
+
+
+def censoring_table(overview: TrialOverview, tests: Sequence[ScoreTest]) -> Table:
+    frame = pd.DataFrame(
+        [(test.statistic if test.df else np.nan, test.df, test.pvalue) for test in tests],
+        pd.Index([test.term for test in tests], name="Term"),
+        ["statistic", "df", "pvalue"],
+    )
+    how = "Score tests in a Cox model of censoring before τ, for each term on its own and for all together"
+    how += f", within strata of {overview.strata[0]}" if overview.strata else ""
+    notes = [f"{how}, with a robust variance." if overview.groups or overview.is_weighted else f"{how}."]
+    if (frame["df"] == 0).any():
+        notes.append("A blank marks nothing to test: the strata hold the term, or no one is censored before τ.")
+    if overview.censoring is not None:
+        notes.append(f"The pseudo-values allow for censoring that depends on {overview.censoring}.")
+    notes += as_notes(overview.cautions, [overview.dependent_censoring] if overview.dependent_censoring else [])
+    return Table(frame, title="Does censoring depend on the covariates?", notes=notes, headers={"statistic": "χ²"})

@@ -1,0 +1,198 @@
+"""Results of the Bayesian GMM fit."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.bayes import diagnostics
+from pseudoreg.bayes.likelihood import LEVERAGE_POWERS
+from pseudoreg.bayes.posterior import Posterior, pool_chains
+from pseudoreg.effects.comparisons import Comparisons
+from pseudoreg.effects.effect_priors import PriorRow, warn_of_reversed_prior
+from pseudoreg.effects.estimates import DrawnEstimates, Probability, Region
+from pseudoreg.effects.standardise import Standardisation
+from pseudoreg.effects.standardised_draws import standardised_draws
+from pseudoreg.effects.treatment_effects import Effect
+from pseudoreg.equations import sandwiches
+from pseudoreg.output.table import Table
+from pseudoreg.results.pseudo_results import PseudoResults, not_applicable
+from pseudoreg.results.regression_model import RegressionModel
+from pseudoreg.support.types import Array, Columns, Hypothesis, Scale, State
+
+if TYPE_CHECKING:
+    from arviz import InferenceData
+    from xarray import DataTree
+
+_NO_TESTS = "a posterior has no tests or p-values. Use prob() or contrast(), or the results of fit()."
+
+
+class BayesGMMResults(PseudoResults[DrawnEstimates]):
+    """The posterior of a `PseudoRMST`. `PseudoRMST.fit_bayes` makes it.
+
+    Attributes
+    ----------
+    params : Series
+        Posterior means.
+    nobs : int
+        The patients used.
+    converged : bool
+        False if the sampler stopped with a `ConvergenceWarning`.
+    weighting : str
+        The one that ran, so never ``"auto"``.
+    seed : int
+        Pass it to `fit_bayes` to get these draws again, even if you gave none.
+    correlation : float
+        The working correlation within clusters, held at its GEE estimate.
+    """
+
+    _kind = "bayes"
+    _method = "Bayesian GMM"
+
+    tvalues = not_applicable("tvalues", _NO_TESTS)
+    pvalues = not_applicable("pvalues", _NO_TESTS)
+    t_test = not_applicable("t_test", _NO_TESTS)
+    f_test = not_applicable("f_test", _NO_TESTS)
+    wald_test = not_applicable("wald_test", _NO_TESTS)
+    wald_test_terms = not_applicable("wald_test_terms", _NO_TESTS)
+    t_test_pairwise = not_applicable("t_test_pairwise", _NO_TESTS)
+
+    def __init__(
+        self,
+        model: RegressionModel,
+        posterior: Posterior,
+        priors: Sequence[PriorRow],
+        correlation: float,
+        cautions: Sequence[str],
+    ) -> None:
+        walkers, draws = len(posterior.chains), pool_chains(posterior.chains)
+        super().__init__(model, DrawnEstimates(draws, walkers), np.atleast_2d(np.cov(draws.T)), cautions)
+        self._posterior, self._priors = posterior, list(priors)
+        self.correlation = correlation
+        self.converged, self.weighting, self.seed = posterior.converged, posterior.weighting, posterior.seed
+        self._headers = {"estimate": "Mean", "se": "SD"}
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """A column for each coefficient, indexed by chain and draw."""
+        walkers, steps, _ = self._posterior.chains.shape
+        index = pd.MultiIndex.from_product([range(walkers), range(steps)], names=["chain", "draw"])
+        return pd.DataFrame(self._estimates.draws, index, self._names, copy=True)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """``rhat``, ``ess_bulk``, ``ess_tail`` and ``mcse`` (of the mean) for each coefficient."""
+        return pd.DataFrame(self._posterior.diagnostics, self._names, list(diagnostics.COLUMNS), copy=True)
+
+    @property
+    def borrowed_weight(self) -> pd.Series:
+        """For each effect with a `borrowed_prior`, the posterior weight of the borrowed part."""
+        return pd.Series({label: after for label, (_, after, _) in self._posterior.borrowed.items()}, dtype=float)
+
+    def summary_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
+        """The columns ``estimate``, ``se``, ``lower``, ``upper``, ``median`` and the diagnostics."""
+        median = np.median(self._shown(self._estimates, exponentiate).draws, axis=0)
+        return super().summary_frame(alpha, exponentiate=exponentiate).assign(median=median, **self.diagnostics)
+
+    def prob(self, expression: Hypothesis, *, above: float | None = None, below: float | None = None) -> Probability:
+        """The posterior probability that a coefficient, or a linear combination, passes a threshold.
+
+        Parameters
+        ----------
+        expression : str or list of str
+            Such as ``"arm"`` or ``"arm + arm:marker"``, on the scale of the link. Several must all pass.
+        above, below : float, optional
+            Give one, or both for the range between them.
+        """
+        chance = self._combine(expression)[0].probability(Region.read(above, below))
+        return replace(chance, cautions=tuple(self._cautions))
+
+    def to_arviz(self) -> "InferenceData | DataTree":
+        """The draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x), a variable for each coefficient."""
+        try:
+            import arviz
+        except ImportError:
+            raise ImportError("to_arviz needs ArviZ. Install it with: pip install arviz") from None
+        names = [f"{name}_" if name in ("chain", "draw") else name for name in self._names]
+        variables = dict(zip(names, np.moveaxis(self._posterior.chains, 2, 0).copy(), strict=True))
+        if arviz.__version__.startswith("0."):
+            exported = arviz.from_dict(posterior=variables)
+        else:  # a DataTree reads "/" as a path, so it becomes the division slash
+            exported = arviz.from_dict({"posterior": {name.replace("/", "∕"): v for name, v in variables.items()}})
+        if self._cautions:
+            exported["posterior"].attrs["warnings"] = " ".join(self._cautions)
+        return exported
+
+    def _describe(self) -> dict[str, object]:
+        walkers, steps, _ = self._posterior.chains.shape
+        return super()._describe() | {
+            "Prior": self._posterior.prior,
+            "Weighting": self.weighting,
+            "Draws": f"{walkers * steps} ({walkers} chains)",
+            "Seed": self.seed,
+        }
+
+    def _coefficient_frame(self, alpha: float, exponentiate: bool) -> pd.DataFrame:
+        frame = self.summary_frame(alpha, exponentiate=exponentiate)
+        levels = {f"{100 * level:g}%": level for level in sorted({alpha / 2, 0.25, 0.5, 0.75, 1 - alpha / 2})}
+        quantiles = np.quantile(self._shown(self._estimates, exponentiate).draws, list(levels.values()), axis=0)
+        return frame[["estimate", "se"]].assign(**dict(zip(levels, quantiles, strict=True)))
+
+    def _further_tables(self) -> list[Table]:
+        tables = [Table(self.diagnostics, title="Diagnostics")]
+        if self._priors:  # a file of format 1 has only the words
+            tables.append(self._prior_table())
+        return tables
+
+    def _prior_table(self) -> Table:
+        frame = pd.DataFrame(self._priors, columns=["name", "prior", "estimate", "se"]).set_index("name")
+        notes = []
+        if frame["se"].isna().any():
+            notes.append("A blank marks a prior too heavy-tailed for an SD. The default's rows hold it at its median.")
+        if len(frame) > len(self._names) and not self._regression.link.is_linear:
+            notes.append(f"An effect's prior is for the mean log {self._regression.link.contrast}.")
+        if len(frame) > len(self._names) and self._regression.horizon.is_stacked:
+            notes.append("An effect's prior is for the last τ.")
+        if self._regression.quantity.is_probability and self._regression.link.is_linear:
+            notes.append("These are probabilities, as a prior is given: 0.05 is 5 percentage points.")
+        headers = {"prior": "Distribution"} | dict(self._headers)
+        return Table(frame.rename_axis(None), title="Priors", notes=notes, headers=headers)
+
+    def _method_notes(self) -> list[str]:
+        notes = [self._posterior.switch] if self._posterior.switch else []
+        if len(self._posterior.prior_sketch.given_weights):
+            notes.append(f"The prior was: {self._posterior.prior}.")
+        for label, (before, after, error) in self._posterior.borrowed.items():
+            if 0 < before < 1:
+                notes.append(
+                    f"For {label}, the borrowed part's weight went from {before:g} to {after:.3f} in the posterior "
+                    f"(Monte Carlo SE {error:.3f})."
+                )
+        return notes
+
+    def _effects(
+        self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
+    ) -> list[Effect]:
+        effects = super()._effects(treatment, by, scale, taus, comparisons)
+        warn_of_reversed_prior(self._regression, self._posterior.lopsided, effects[0].arms)
+        return effects
+
+    def _standardise(self, wanted: Standardisation, mix_matters: bool) -> DrawnEstimates:
+        influence = partial(sandwiches.influence, leverage_power=LEVERAGE_POWERS[self.weighting])
+        return standardised_draws(wanted, self._estimates, influence, self.seed, mix_matters)
+
+    def _to_state(self) -> State:
+        return {
+            "model": self.model,
+            "posterior": self._posterior.to_state(),
+            "priors": self._priors,
+            "correlation": self.correlation,
+            "cautions": self._cautions,
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> "BayesGMMResults":
+        return cls(**{**state, "posterior": Posterior.from_state(state["posterior"])})

@@ -1,0 +1,237 @@
+"""The tables that follow from a set of estimates, whether of one fit or of several pooled."""
+
+from collections.abc import Mapping, Sequence
+from typing import Generic, TypeVar
+
+import pandas as pd
+
+from pseudoreg.effects.comparisons import AGAINST_REFERENCE, Comparisons
+from pseudoreg.effects.effect_table import effects_table
+from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region, effect_frame
+from pseudoreg.effects.treatment_effects import Effect
+from pseudoreg.equations.links import LOG
+from pseudoreg.formula.hypotheses import linear_combinations
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import keep_cautions
+from pseudoreg.output.cautions import as_notes, with_cautions
+from pseudoreg.output.percent import mark_percent
+from pseudoreg.output.table import Summary, Table, add_cautions, facts_table, limit_headers
+from pseudoreg.regression.description import design_notes, has_percent_coefficients, scale_notes
+from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.support.options import check_alpha
+from pseudoreg.support.types import Adjustment, Array, Columns, Hypothesis, Level, Pairs, Scale
+
+_Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
+
+
+class Inference(Generic[_Estimates]):
+    _estimates: _Estimates  # of the coefficients
+    _names: list[str]
+    _cautions: list[str]
+    _method: str
+    _headers: Mapping[str, str] = {}
+
+    @property
+    def _regression(self) -> PseudoRegression:
+        raise NotImplementedError
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors, or posterior standard deviations."""
+        return pd.Series(self._estimates.se, self._names)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence limits, or equal-tailed credible limits, in the columns 0 and 1."""
+        return with_cautions(pd.DataFrame(self._estimates.limits(alpha), self._names), self._cautions)
+
+    def summary_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
+        """The coefficients, with the columns ``estimate``, ``se``, ``lower``, ``upper`` and the fit's own."""
+        cautions: list[str]
+        with keep_cautions() as cautions:
+            frame = effect_frame(self._shown(self._estimates, exponentiate), alpha, self._names)
+        return with_cautions(frame, [*self._cautions, *cautions])
+
+    def summary(
+        self,
+        *,
+        alpha: float = 0.05,
+        title: str | None = None,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        exponentiate: bool = False,
+    ) -> Summary:
+        """The model, the data, the coefficients and any warnings of the fit.
+
+        `yname` replaces the outcome's name, and `xname` those of the coefficients, in their order. With
+        `exponentiate`, it shows the ratios that the link gives, such as hazard ratios, and not their logarithms.
+        """
+        if xname is not None and (isinstance(xname, str) or len(xname) != len(self._names)):
+            raise ValueError(f"xname must have a name for each of {listing(self._names)}; got {xname!r}.")
+        with keep_cautions() as cautions:
+            frame = self._coefficient_frame(alpha, exponentiate)
+        notes = design_notes(self._regression) + self._method_notes() + as_notes(self._cautions, cautions)
+        described = self._describe() | ({"Outcome": yname} if yname else {})
+        title = title or f"Regression of {yname or self._regression.quantity.name} by {self._method}"
+        tables: list[Table] = [self._coefficient_table(frame, notes, alpha, exponentiate), *self._further_tables()]
+        if xname is not None:
+            for table in tables:
+                table.frame = table.frame.rename(dict(zip(self._names, xname, strict=True)))
+        return Summary([facts_table(described, title), *tables])
+
+    def contrast(self, expression: Hypothesis, *, alpha: float = 0.05, exponentiate: bool = False) -> Table:
+        """Linear combinations of the coefficients, on the scale of the link.
+
+        Parameters
+        ----------
+        expression : str, list of str, dict or array
+            Such as ``"arm + arm:marker"``, in the names of the coefficients; or their weights, by name
+            or by position.
+        alpha : float
+            One less the level of the intervals.
+        exponentiate : bool
+            Give the ratio that the link makes of it.
+        """
+        estimates, labels = self._combine(expression)
+        with keep_cautions() as cautions:
+            frame = effect_frame(self._shown(estimates, exponentiate), alpha, labels)
+        notes = design_notes(self._regression) + self._method_notes() + as_notes(self._cautions, cautions)
+        return self._coefficient_table(frame, notes, alpha, exponentiate)
+
+    def treatment_effect(
+        self,
+        treatment: str | None = None,
+        *,
+        by: Columns | None = None,
+        scale: Scale = "difference",
+        above: float | None = None,
+        below: float | None = None,
+        tau: float | None = None,
+        alpha: float = 0.05,
+        reference: Level | None = None,
+        pairs: Pairs = "reference",
+        adjust: Adjustment | None = None,
+        margin: float | None = None,
+    ) -> Table:
+        """The standardised effect of each arm against the reference.
+
+        Every patient's mean is predicted under each arm and then averaged, so the effect is right under
+        interactions and any link. Under a link other than the identity, a fit at one τ adds the linear regression
+        of its residuals, so that a wrong model does not bias a randomised comparison. The uncertainty includes
+        that of the patient mix.
+
+        Parameters
+        ----------
+        treatment : str, optional
+            A column on the right side of the formula. By default, the model's.
+        by : str, list of str or Series, optional
+            Average within these subgroups. The treatment itself gives the effect in the patients of each arm.
+        scale : {"difference", "ratio", "mean"}
+            ``"mean"`` gives each arm's own adjusted mean, with its interval.
+        above, below : float, optional
+            For a posterior, add the probability that the effect passes this threshold. A difference in
+            survival is a proportion here, as in the frame, though tables print percentage points.
+        tau : float, optional
+            For a model of several τ, where to take the effect. The default is its last τ.
+        alpha : float
+            One less the level of the intervals.
+        reference : optional
+            The arm that the others are set against. By default, the model's reference.
+        pairs : {"reference", "all"}
+            ``"all"`` sets each later arm against the first, then against the second, and so on.
+        adjust : {"max_t", "holm"}, optional
+            Allow for all the table's comparisons. ``"max_t"`` makes the limits and p-values simultaneous, as
+            Dunnett's and Tukey's methods do; ``"holm"`` adjusts the p-values alone.
+        margin : float, optional
+            The effect at the edge of non-inferiority, on `scale`: such as -30 days of RMST, or a ratio of 0.9.
+            It adds a ``verdict``, and the one-sided ``p_margin`` or the posterior probability of doing better.
+
+        Returns
+        -------
+        Table
+            Its frame has ``estimate``, ``se``, ``lower`` and ``upper``; ``pvalue`` or ``prob`` and
+            ``prob_mcse``; and the two arms' adjusted means, ``mean`` and ``mean_reference``. With three or more
+            arms, GEE's test that all are alike is in a note, and in ``frame.attrs["global_test"]``.
+        """
+        comparisons = Comparisons(reference, pairs, adjust, margin)
+        return self._effects_table(treatment, by, scale, self._one_tau(tau), above, below, alpha, False, comparisons)
+
+    def _combine(self, expression: Hypothesis) -> tuple[_Estimates, list[str]]:
+        weights, constants, labels = linear_combinations(expression, self._names)
+        return self._estimates.combine(weights, constants), labels
+
+    def _one_tau(self, tau: float | None) -> Array:
+        horizon = self._regression.horizon
+        return horizon.taus[-1:] if tau is None else horizon.select([tau], "tau")
+
+    def _effects_table(
+        self,
+        treatment: str | None,
+        by: Columns | None,
+        scale: Scale,
+        taus: Array,
+        above: float | None,
+        below: float | None,
+        alpha: float,
+        curve: bool,
+        comparisons: Comparisons = AGAINST_REFERENCE,
+    ) -> Table:
+        cautions: list[str]
+        with keep_cautions() as cautions:
+            region, quantity = self._region(above, below), self._regression.quantity
+            if region:
+                region.check_for(scale, quantity.is_probability)
+            comparisons.check_for(scale, quantity, quantity.maximum(taus).max())
+            effects = self._effects(treatment, by, scale, taus, comparisons)
+            alpha = check_alpha(alpha)
+            table = effects_table(self._regression, effects, scale, taus, alpha, region, curve, comparisons)
+        table.notes += design_notes(self._regression) + self._method_notes()
+        return add_cautions(table, [*self._cautions, *cautions])
+
+    def _shown(self, estimates: _Estimates, exponentiate: bool) -> _Estimates:
+        if exponentiate and self._regression.link.is_linear:
+            raise ValueError(
+                "exponentiate=True is for a link that gives ratios. Under the identity link, leave it out."
+            )
+        return estimates.through_inverse(LOG) if exponentiate else estimates
+
+    def _coefficient_table(self, frame: pd.DataFrame, notes: list[str], alpha: float, exponentiate: bool) -> Table:
+        regression, headers = self._regression, limit_headers(alpha) | dict(self._headers)
+        frame.attrs["in_time"] = regression.link.is_linear and not regression.quantity.is_probability
+        frame.attrs["estimand"] = [
+            regression.quantity.name,
+            float(regression.horizon.taus[-1]),
+            regression.link.contrast,
+        ]
+        if exponentiate:
+            ratio = regression.link.ratio_name(regression.quantity)
+            headers["estimate"], frame.attrs["no_effect"] = ratio[0].upper() + ratio[1:], 1
+        elif has_percent_coefficients(regression):
+            mark_percent(frame, [name for name in frame.columns if name not in ("statistic", "pvalue", "df")])
+        return Table(frame, notes=scale_notes(regression, exponentiate) + notes, headers=headers)
+
+    def _coefficient_frame(self, alpha: float, exponentiate: bool) -> pd.DataFrame:
+        return self.summary_frame(alpha, exponentiate=exponentiate)
+
+    def _method_notes(self) -> list[str]:
+        return []
+
+    def _further_tables(self) -> list[Table]:
+        return []
+
+    def _region(self, above: float | None, below: float | None) -> Region | None:
+        if above is None and below is None:
+            return None
+        if isinstance(self._estimates, NormalEstimates):
+            raise ValueError("above= and below= ask for a posterior probability. Use the results of fit_bayes().")
+        return Region.read(above, below)
+
+    def _describe(self) -> dict[str, object]:
+        raise NotImplementedError
+
+    def _effects(
+        self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
+    ) -> list[Effect]:
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

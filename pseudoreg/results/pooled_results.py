@@ -1,0 +1,286 @@
+"""One answer from the fits of several imputed data sets."""
+
+import hashlib
+import pickle
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TypeAlias, TypeVar, cast, overload
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.effects.comparisons import Comparisons
+from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Probability, Region
+from pseudoreg.effects.pooling_rules import mixed_draws, rubins_rules
+from pseudoreg.effects.treatment_effects import Effect
+from pseudoreg.effects.wald import joint_test
+from pseudoreg.exceptions import DataWarning
+from pseudoreg.notes.raising import collect_warnings, keep_cautions, warn
+from pseudoreg.output.cautions import with_cautions
+from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.results.bayes_results import BayesGMMResults
+from pseudoreg.results.gee_results import PseudoGEEResults
+from pseudoreg.results.hypothesis_results import ContrastResults, WaldTestResults
+from pseudoreg.results.inference import Inference
+from pseudoreg.results.pseudo_results import AnyResults, PseudoResults
+from pseudoreg.support.limits import MOST_IMPUTATIONS, check_limit
+from pseudoreg.support.types import Array, Columns, Hypothesis, Scale
+
+_Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
+_ENOUGH_TO_MIX = 50
+# Rows of a summary that may differ between imputations.
+_FROM_THE_DATA = (
+    "Patients",
+    "Clusters",
+    "Strata",
+    "Rows of weight 0",
+    "Late entries",
+    "Intervals",
+    "Events by τ",
+    "Competing events by τ",
+    "Dropped rows",
+    "Effective sample size",
+    "Censoring check",
+    "Working correlation",
+    "Weighting",
+    "Draws",
+    "Seed",
+)
+
+
+class _Pooled(Inference[_Estimates]):
+    def __init__(self, fits: Sequence[PseudoResults[_Estimates]]) -> None:
+        self._fits: list[PseudoResults[_Estimates]] = list(fits)
+        self._names, self._method, self._headers = fits[0]._names, fits[0]._method, fits[0]._headers
+        self._estimates = self._pool([fit._estimates for fit in fits])
+        self.nobs, self.imputations = round(np.mean([fit.nobs for fit in fits])), len(fits)
+        with keep_cautions() as cautions:
+            _warn_of_copies(fits)
+        self._cautions = _once_each([fit._cautions for fit in fits]) + cautions
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    @property
+    def params(self) -> pd.Series:
+        """The pooled coefficients."""
+        return pd.Series(self._estimates.value, self._names, copy=True)
+
+    @property
+    def _regression(self) -> PseudoRegression:
+        return self._fits[0]._regression
+
+    def _pool(self, parts: Sequence[_Estimates]) -> _Estimates:
+        raise NotImplementedError
+
+    def _combine(self, expression: Hypothesis) -> tuple[_Estimates, list[str]]:
+        """Each combination is pooled anew, since it has degrees of freedom of its own."""
+        combined = [fit._combine(expression) for fit in self._fits]
+        return self._pool([estimates for estimates, _ in combined]), combined[0][1]
+
+    def _effects(
+        self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
+    ) -> list[Effect]:
+        with collect_warnings() as raised:
+            by_fit = [fit._effects(treatment, by, scale, taus, comparisons) for fit in self._fits]
+        for warning in {_without_figures(str(warning)): warning for warning in raised[::-1]}.values():
+            warn(warning)
+        if any([effect.key for effect in own] != [effect.key for effect in by_fit[0]] for own in by_fit):
+            raise ValueError("The imputed data sets have different subgroups. Give by= the same levels in each.")
+        return [
+            replace(
+                same[0],
+                estimates=self._pool([cast(_Estimates, effect.estimates) for effect in same]),
+                mean=np.mean([effect.mean for effect in same], axis=0),
+                reference_mean=np.mean([effect.reference_mean for effect in same], axis=0),
+            )
+            for same in zip(*by_fit, strict=True)
+        ]
+
+    def _describe(self) -> dict[str, object]:
+        first, *others = (fit._describe() for fit in self._fits)
+        shared = {name: value for name, value in first.items() if all(str(o[name]) == str(value) for o in others)}
+        if "Patients" not in shared:
+            sizes = [fit.nobs for fit in self._fits]
+            shared["Patients"] = f"{min(sizes)} to {max(sizes)}"
+        return shared | {"Imputations": self.imputations}
+
+    def _method_notes(self) -> list[str]:
+        notes = _once_each([fit._method_notes() for fit in self._fits])
+        for code in self._regression.design.factors:
+            learnt = (fit._regression.design.factors[code].expression.to_state()["memory"] for fit in self._fits)
+            if len(set(map(pickle.dumps, learnt))) > 1:
+                notes.append(
+                    f"{code} takes its centre, scale or knots from each imputed data set, so the coefficients that "
+                    "depend on it mean slightly different things in each. Treatment effects are not affected."
+                )
+        return notes
+
+
+class PooledGEEResults(_Pooled[NormalEstimates]):
+    """GEE fits pooled by Rubin's rules, with Barnard and Rubin's degrees of freedom. `pool` makes it.
+
+    Attributes
+    ----------
+    nobs, imputations : int
+    """
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values."""
+        return pd.Series(self._estimates.pvalue, self._names)
+
+    def wald_test(self, r_matrix: Hypothesis) -> ContrastResults:
+        """Test linear hypotheses jointly, by the F statistic D₁ of Li, Raghunathan and Rubin (1991)."""
+        test = joint_test(self._combine(r_matrix)[0])
+        if not test.df:
+            raise ValueError("The data show no variance for this hypothesis, so it cannot be tested.")
+        return ContrastResults(self._cautions, F=test.statistic, df_num=test.df, df_denom=test.df_denom)
+
+    def wald_test_terms(self) -> WaldTestResults:
+        """That test for each term's coefficients. Its ``table`` is as for one fit."""
+        regression, identity = self._regression, np.eye(len(self._names))
+        tests = {
+            term.name: joint_test(self._combine(identity[regression.positions_of(term)])[0])
+            for term in regression.design.terms
+        }
+        rows = [(test.statistic, test.pvalue, test.df, test.df_denom) for test in tests.values()]
+        table = pd.DataFrame(rows, list(tests), ["statistic", "pvalue", "df_constraint", "df_denom"])
+        return WaldTestResults(None, "F", None, table=with_cautions(table, self._cautions))
+
+    def _pool(self, parts: Sequence[NormalEstimates]) -> NormalEstimates:
+        overviews = [fit._regression.overview for fit in self._fits]
+        return rubins_rules(parts, np.mean([own.units - own.unit_level_columns for own in overviews]).item())
+
+    def _describe(self) -> dict[str, object]:
+        return super()._describe() | {"Intervals": "t, with Barnard and Rubin's degrees of freedom"}
+
+    def _method_notes(self) -> list[str]:
+        return [f"Pooled over {self.imputations} imputations by Rubin's rules.", *super()._method_notes()]
+
+
+class PooledBayesResults(_Pooled[DrawnEstimates]):
+    """Posteriors pooled by mixing equal numbers of their draws. `pool` makes it.
+
+    Attributes
+    ----------
+    nobs, imputations : int
+    """
+
+    def prob(self, expression: Hypothesis, *, above: float | None = None, below: float | None = None) -> Probability:
+        """As `BayesGMMResults.prob`."""
+        chance = self._combine(expression)[0].probability(Region.read(above, below))
+        return replace(chance, cautions=tuple(self._cautions))
+
+    def _pool(self, parts: Sequence[DrawnEstimates]) -> DrawnEstimates:
+        return mixed_draws(parts)
+
+    def _method_notes(self) -> list[str]:
+        note = f"The draws of {self.imputations} imputations are mixed."
+        if self.imputations < _ENOUGH_TO_MIX:
+            note += f" With fewer than {_ENOUGH_TO_MIX}, the intervals are too narrow where much is missing."
+        return [note, *super()._method_notes()]
+
+
+PooledResults: TypeAlias = PooledGEEResults | PooledBayesResults
+
+
+@overload
+def pool(results: Iterable[PseudoGEEResults]) -> PooledGEEResults: ...
+@overload
+def pool(results: Iterable[BayesGMMResults]) -> PooledBayesResults: ...
+def pool(results: Iterable[AnyResults]) -> PooledGEEResults | PooledBayesResults:
+    """Combine the fits of one model to several imputed data sets.
+
+    Parameters
+    ----------
+    results : list
+        Two or more results of `fit`, or of `fit_bayes`. The model and its options must be the same in all; the
+        patients need not be.
+
+    Returns
+    -------
+    PooledGEEResults or PooledBayesResults
+        With `summary`, `summary_frame`, `contrast` and `treatment_effect`; and `wald_test` and `wald_test_terms`, or
+        for posteriors `prob`.
+    """
+    is_list = isinstance(results, Iterable) and not hasattr(results, "next_sample")  # an imputer never ends
+    fits: list[AnyResults] = []
+    for fit in results if is_list else [results]:
+        if not isinstance(fit, PseudoResults):
+            raise TypeError(
+                f"pool takes a list of results of fit() or fit_bayes(), not of {type(fit).__name__}. Fit the model to "
+                "each imputed data set first."
+            )
+        fits.append(fit)
+        check_limit("pool has {} fits or more", len(fits), MOST_IMPUTATIONS, "Give it a list that ends.")
+    if len(fits) < 2:
+        raise ValueError(f"pool needs the fits of two or more imputed data sets, but has {len(fits)}.")
+    first = _settings(fits[0])
+    for number, other in enumerate(map(_settings, fits[1:]), start=2):
+        for name in first | other:
+            if first.get(name) != other.get(name):
+                raise ValueError(
+                    f"Fits 1 and {number} are of different models. {name}: {first.get(name)} against "
+                    f"{other.get(name)}. Fit the same model, with the same options, to each imputed data set."
+                )
+    if isinstance(fits[0], PseudoGEEResults):
+        return PooledGEEResults(cast(list[PseudoGEEResults], fits))
+    return PooledBayesResults(cast(list[BayesGMMResults], fits))
+
+
+def _settings(fit: AnyResults) -> dict[str, str]:
+    regression = fit._regression
+    described = {name: str(value) for name, value in fit._describe().items() if name not in _FROM_THE_DATA}
+    described["Formula"] = described.get("Formula", "").replace(" ", "")
+    described["τ"] = str(regression.horizon.taus.tolist())
+    overview = regression.overview
+    own = {"Coefficients": str(regression.names), "Correlation": overview.cov_struct}
+    own |= {
+        "Clusters": str(overview.groups and overview.groups[0]),
+        "Strata": str(overview.strata and overview.strata[0]),
+    }
+    own |= {"Delayed entry": str(overview.late_entries is not None), "use_t": str(getattr(fit, "use_t", None))}
+    own["Satterthwaite"] = str(getattr(fit, "cov_type", None) == "satterthwaite")
+    return {"Method": fit._method} | described | own
+
+
+def _warn_of_copies(fits: Sequence[AnyResults]) -> None:
+    """A fit is known by its data; or, without them, by its estimates."""
+    distinct = set()
+    for fit in fits:
+        regression = fit._regression
+        parts = (
+            [regression.pseudo, regression.trial.exog, regression.trial.weights]
+            if regression.has_data
+            else [fit.params]
+        )
+        distinct.add(hashlib.sha256(b"".join(np.asarray(part, float).tobytes() for part in parts)).digest())
+    if len(distinct) == 1:
+        warn(
+            DataWarning(
+                f"The {len(fits)} fits are identical in their data, so nothing is added for what was imputed. "
+                "statsmodels' MICEData returns the same frame each time: fit each as it comes, or keep a .copy()."
+            )
+        )
+
+
+def _once_each(by_fit: Sequence[Sequence[str]]) -> list[str]:
+    """Texts that differ only in their figures are one, which has the first imputation's."""
+    alike: dict[str, dict[int, str]] = {}
+    for number, texts in enumerate(by_fit):
+        for text in texts:
+            alike.setdefault(_without_figures(text), {}).setdefault(number, text)
+    merged = []
+    for found in alike.values():
+        text, where = next(iter(found.values())), f"In {len(found)} of {len(by_fit)} imputations"
+        if len(set(found.values())) > 1:
+            merged.append(f"{where}, with the figures of the first: {text}")
+        else:
+            merged.append(text if len(found) == len(by_fit) else f"{where}: {text}")
+    return merged
+
+
+def _without_figures(text: str) -> str:
+    return re.sub(r"(?<![\w'])\d[\d.,]*(e[-+]?\d+)?", "", text)

@@ -1,0 +1,47 @@
+"""What results hold as their `model`: a regression behind statsmodels' interface. `models` adds the fits to it."""
+
+from typing import Self
+
+import numpy as np
+from statsmodels.base.model import LikelihoodModel
+
+from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.results.storage import Storable
+from pseudoreg.support.types import Array, State
+
+
+class RegressionModel(Storable, LikelihoodModel):
+    endog: Array | None
+    exog: Array | None
+
+    def __init__(self, regression: PseudoRegression) -> None:
+        self._regression = regression
+        overview, horizon, size = regression.overview, regression.horizon, len(regression.names)
+        if regression.pseudo is None:  # statsmodels cannot be built without rows
+            super().__init__(np.zeros(2), np.ones((2, size)), hasconst=overview.has_constant)
+            self.endog = self.exog = self.data.endog = self.data.exog = None
+        else:
+            super().__init__(
+                regression.pseudo.ravel(), horizon.expand(regression.trial.exog), hasconst=overview.has_constant
+            )
+        self.data.xnames, self.data.ynames = list(regression.names), regression.quantity.name
+        self.formula, self.link, self.cause = overview.formula, regression.link.name, overview.cause
+        self.nobs = overview.patients
+        intercepts = (
+            int(np.bincount(horizon.owners(len(regression.design.names))).max()) if overview.has_constant else 0
+        )
+        self.df_model = size - intercepts
+        self.df_resid = overview.patients - len(regression.design.names)
+
+    @classmethod
+    def _from_regression(cls, regression: PseudoRegression) -> Self:
+        model = cls.__new__(cls)
+        RegressionModel.__init__(model, regression)
+        return model
+
+    def _to_state(self) -> State:
+        return self._regression.to_state()
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        return cls._from_regression(PseudoRegression.from_state(state))

@@ -1,0 +1,141 @@
+"""What `power` adds for a prior on the effect: success as the true effect drifts from it, and assurance."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.bayes.conflict import WRONG_UNIT_RATIO
+from pseudoreg.bayes.distributions import Distribution
+from pseudoreg.bayes.priors import GivenPrior
+from pseudoreg.effects.prior_units import unit_cautions
+from pseudoreg.equations.links import Link
+from pseudoreg.exceptions import PriorConflictWarning
+from pseudoreg.notes.listing import listing
+from pseudoreg.notes.raising import warn
+from pseudoreg.output.table import Table
+from pseudoreg.simulation.choices import Method, Model
+from pseudoreg.simulation.other_effects import EffectDial
+from pseudoreg.simulation.plan import AnyScenario
+from pseudoreg.simulation.scenarios import Scenario
+from pseudoreg.simulation.summary import mean_and_error
+from pseudoreg.support.options import check_number
+from pseudoreg.support.types import SciPyDistribution, Times
+
+_DEFAULT_DRIFTS = (0, 0.5, 1, 1.5)  # of the way from no effect, or the margin, to the prior's centre
+
+
+@dataclass(frozen=True)
+class OtherEffects:
+    """The scenarios that a study of power runs beside its own and its null."""
+
+    by_effect: Mapping[float, Scenario]
+    assurance: AnyScenario | None
+    centre: float | None  # the prior's, if it is on the scale of the effect
+    notes: Sequence[str]
+
+    @classmethod
+    def read(
+        cls,
+        scenario: AnyScenario,
+        model: Model,
+        tau: float,
+        edge: float,
+        prior: Distribution | None,
+        effects: Times | None,
+        assurance: Distribution | None,
+    ) -> "OtherEffects":
+        """`edge` is the effect at which a success is a type I error."""
+        centre = prior.informative_part[0] if prior and model._link.is_linear else None
+        wants_default = effects is None and prior is not None and isinstance(scenario, Scenario)
+        if not wants_default and effects is None and assurance is None:
+            return cls({}, None, centre, [])
+        dial, notes = EffectDial(scenario, model._quantity, tau), []
+        if effects is not None:
+            values = [check_number("effects", effect) for effect in np.atleast_1d(effects).tolist()]
+        elif wants_default and isinstance(scenario, Scenario):
+            is_hopeful = centre is not None and model._benefit * (centre - edge) > 1e-9 * tau
+            aim = centre if centre is not None and is_hopeful else scenario._true_difference(model._quantity, tau, {})
+            values = [edge + share * (aim - edge) for share in _DEFAULT_DRIFTS]
+            values = [value for value in values if dial.lowest < value < dial.highest]
+        else:
+            values = []
+        if assurance:
+            notes.append(f"Assurance is the chance of a success for benefit, if the effect ~ {assurance.describe()}.")
+            low, high = dial.usable
+            if beyond := np.mean((assurance.quantiles < low) | (assurance.quantiles > high)):
+                notes.append(
+                    f"{beyond:.1%} of that is impossible in this scenario, or nearly so, and is held between {low:.3g} "
+                    f"and {high:.3g}."
+                )
+        return cls(
+            {value: dial.at(value) for value in sorted(values)},
+            dial.drawn_from(assurance) if assurance else None,
+            centre,
+            notes,
+        )
+
+    @property
+    def scenarios(self) -> list[AnyScenario]:
+        return [*self.by_effect.values(), *([self.assurance] if self.assurance else [])]
+
+    def drift_table(self, records: pd.DataFrame, model: Model, edge: float) -> Table | None:
+        """`records` has `benefit`: whether each fit showed it."""
+        rows = {}
+        for (method, n), cell in records.groupby(["method", "n"]):
+            for effect, scenario in self.by_effect.items():
+                success, error = mean_and_error(cell.loc[cell["scenario"] == scenario.name, "benefit"].astype(float))
+                drift = {} if self.centre is None else {"drift": effect - self.centre}
+                kind = "power" if model._benefit * (effect - edge) > 0 else "type I error"
+                rows[method, n, effect] = drift | {"success": success, "success_mcse": error, "kind": kind}
+        if not rows:
+            return None
+        index = pd.MultiIndex.from_tuples(list(rows), names=["method", "n", "effect"])
+        notes = [
+            "The effect is moved by multiplying the experimental arm's hazard. Only a success for benefit counts here, "
+            "so a frequentist type I error is one-sided."
+        ]
+        notes += (
+            [] if self.centre is None else [f"Drift is the true effect less the prior's centre, {self.centre:.4g}."]
+        )
+        title, headers = f"Success by the true difference in {model._quantity.name}", {"success_mcse": "±", "kind": ""}
+        return Table(pd.DataFrame(list(rows.values()), index), title=title, notes=notes, headers=headers)
+
+
+def read_effect_prior(given: SciPyDistribution | Mapping[str, SciPyDistribution] | None) -> Distribution | None:
+    if isinstance(given, Mapping):
+        if list(given) != ["A"]:
+            raise ValueError(f"effect_prior names {listing(given)}, but the treatment is 'A'. Pass the distribution.")
+        given = given["A"]
+    return None if given is None else Distribution(given, "effect_prior")
+
+
+def with_prior(methods: Sequence[Method], prior: Distribution) -> list[Method]:
+    posteriors = [method for method in methods if method.name == "gmm"]
+    if not posteriors:
+        raise ValueError("effect_prior is for the Bayesian GMM. Include 'gmm' in methods.")
+    if any(method.options.get("effect_prior") for method in posteriors):
+        raise ValueError("effect_prior is given twice, here and in a Method. Keep one.")
+    return [
+        Method(m.name, label=m.label, **(m.options | {"effect_prior": {"A": prior.given}})) if m in posteriors else m
+        for m in methods
+    ]
+
+
+def warn_of_units(distribution: Distribution, label: str, model: Model, link: Link, tau: float) -> None:
+    prior = GivenPrior(label, np.ones(1), distribution, is_effect=True)
+    for caution in unit_cautions([prior], model._quantity, link, tau):
+        warn(caution)
+
+
+def warn_if_too_narrow(prior: Distribution, model: Model, tau: float, n: int) -> None:
+    """Before there are data, the standard error is taken as the quantity's range over √n."""
+    extent = model._quantity.maximum(np.array([tau]))[0] if model._link.is_linear else 1
+    if prior.informative_part[1] < extent / np.sqrt(n) / WRONG_UNIT_RATIO:
+        warn(
+            PriorConflictWarning(
+                f"effect_prior, {prior.describe()}, is so narrow that these trials could not move it, and is probably "
+                f"in the wrong unit. Give it in that of the scenario, where tau={tau:g}."
+            )
+        )
