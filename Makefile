@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 PIP_OPTIONS ?=
 BIN = $(VENV)/bin
+WORKERS ?= auto
+# A worker for each core. The matrices are small, so threads within a worker only get in each other's way.
+PYTEST = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n $(WORKERS) --dist worksteal
 
 .PHONY: example test quick lint docs
 
@@ -9,10 +12,10 @@ example: $(VENV)/.with-base
 	$(BIN)/python examples/first_analysis.py
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 quick: $(VENV)/.with-test
-	$(BIN)/python -m pytest -m "not slow" --hypothesis-profile quick
+	$(PYTEST) -m "not slow" --hypothesis-profile quick
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

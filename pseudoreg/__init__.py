@@ -62,12 +62,12 @@ from pseudoreg.reporting.report import report
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
 from pseudoreg.results.gee_results import PseudoGEEResults
-from pseudoreg.results.loading import load
 from pseudoreg.results.pooled_results import PooledBayesResults, PooledGEEResults, pool
 from pseudoreg.support import former_homes
 from pseudoreg.support.version import __version__
 
 former_homes.register()
+load = PseudoGEEResults.load
 
 __all__ = [
     "BayesGMMResults",

@@ -6,8 +6,6 @@ from statsmodels.tools import sm_exceptions
 class PseudoregWarning(UserWarning):
     """Base class of every warning that pseudoreg raises."""
 
-    _anonymous: str | None = None  # the same message without any patient's label, for results to keep
-
 
 class DataWarning(PseudoregWarning):
     """The data may not mean what the formula takes them to mean."""

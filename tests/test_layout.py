@@ -4,6 +4,7 @@ import ast
 import re
 from configparser import ConfigParser
 from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pseudoreg
@@ -12,15 +13,22 @@ ROOT = Path(pseudoreg.__file__).parent
 PROJECT = Path(__file__).parent.parent
 LAYERS = [
     {"exceptions"},
+    {"notes"},
     {"support"},
-    {"data", "datasets", "output"},
+    {"frames", "output", "datasets"},
+    {"formula"},
+    {"data"},
     {"pseudo"},
     {"equations"},
     {"bayes"},
+    {"regression"},
+    {"effects"},
+    {"results"},
     {"models"},
     {"comparators"},
     {"analysis"},
-    {"reporting", "simulation", "plots"},
+    {"plots", "sequential"},
+    {"reporting", "simulation"},
     {"__init__"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
@@ -49,11 +57,27 @@ def test_no_layer_imports_a_higher_one():
     assert [pair for pair in own if pair[0] != pair[1] and pair[::-1] in own] == []
 
 
+def test_no_circle_of_imports_among_the_files():
+    files = {".".join(source) for source, _ in imports()}
+    needs = {name: set() for name in files}
+    for source, target in imports():
+        if target[0] == "pseudoreg":
+            named = [".".join(target[1:]), ".".join(target[1:-1]), ".".join([*target[1:-1], "__init__"])]
+            needs[".".join(source)].update([name for name in named if name in files - {"__init__"}][:1])
+    assert len(list(TopologicalSorter(needs).static_order())) == len(files)
+
+
+def test_each_file_has_a_name_of_its_own_and_none_is_named_like_a_test():
+    names = [path.stem for path in ROOT.rglob("[a-z]*.py")]
+    assert len(set(names)) == len(names)
+    assert [name for name in names if re.search(r"^test_|_tests?$", name)] == []
+
+
 def test_libraries_stay_in_their_places():
     def users(library):
         return {source for source, target in imports() if target[0] == library}
 
-    assert {source[0] for source in users("patsy")} == {"data"}
+    assert {source[0] for source in users("patsy")} == {"formula"}
     assert users("emcee") == {("bayes", "walkers")}
     assert users("matplotlib") == {("output", "figure")}
 
@@ -61,7 +85,7 @@ def test_libraries_stay_in_their_places():
 def test_no_folder_reads_a_private_attribute_of_another():
     defined, read = set(), set()
     for path in ROOT.rglob("*.py"):
-        folder = path.relative_to(ROOT).parts[0]
+        folder = path.relative_to(ROOT).parts[0].replace("results", "models")  # a model and its results know each other
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.FunctionDef) or (isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)):
                 defined.add((folder, getattr(node, "name", None) or node.id))

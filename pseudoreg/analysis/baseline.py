@@ -11,21 +11,20 @@ from scipy import stats
 
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions, complete_cases
-from pseudoreg.data.confounders import read_origin
+from pseudoreg.data.confounders import population_notes, read_origin
 from pseudoreg.data.guards.doubtful_labels import warn_of_doubtful_labels
 from pseudoreg.data.guards.repeats import warn_of_repeated_patients
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.source import Source
 from pseudoreg.data.trial import Trial
+from pseudoreg.exceptions import DataWarning
 from pseudoreg.frames.columns import complete_columns, encode_levels, to_numbers
 from pseudoreg.frames.misread_text import is_temporal, warn_of_numbers_as_text
 from pseudoreg.frames.natural_order import natural_order
 from pseudoreg.frames.tables import as_frame, get_column
 from pseudoreg.models.pseudo_model import AnyModel
 from pseudoreg.models.request import read_trial
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import keep_cautions
-from pseudoreg.output.cautions import as_notes
+from pseudoreg.notes import Caution, distinct, keep_cautions, listing
 from pseudoreg.output.cells import DASH, label_text, number_text, row_label
 from pseudoreg.output.table import Table
 from pseudoreg.support.options import suggests_options
@@ -93,7 +92,7 @@ def baseline_table(
     if unknown := [name for name in medians or [] if name not in patients.variables]:
         raise ValueError(f"median names {listing(unknown)}, which is not in columns. Add it there, or leave it out.")
     table = describe_arms(patients.variables, patients.arms, patients.weights, medians)
-    notes = table.notes + patients.notes + as_notes(cautions)
+    notes = table.notes + patients.notes + distinct(cautions)
     return Table(table.frame, title=table.title, notes=notes, headers=table.headers)
 
 
@@ -107,7 +106,7 @@ def _of_model(trial: Trial, columns: Columns | None, treatment: str | None, weig
     if not variables:
         raise ValueError("The model has no covariates. Name the columns to describe, as in columns=['age'].")
     patients = _Patients(
-        variables, arms, balancing_weights(trial), _population(trial.population) + as_notes(trial.cautions)
+        variables, arms, balancing_weights(trial), population_notes(trial.population) + distinct(trial.cautions)
     )
     return _with_weightless(patients, trial) if trial.zero_weights else patients
 
@@ -124,7 +123,7 @@ def _with_weightless(patients: _Patients, trial: Trial) -> _Patients:
             variables = {name: _variable(source.frame, name, rows) for name in patients.variables}
             return _Patients(variables, replace(arms, codes=codes), weights, patients.notes)
     left_out = f"The {trial.zero_weights:,} patients of weight 0 are left out, of the unweighted figures too."
-    return replace(patients, notes=patients.notes + as_notes([left_out]))
+    return replace(patients, notes=[*patients.notes, Caution(DataWarning, left_out)])
 
 
 def _of_frame(
@@ -141,7 +140,7 @@ def _of_frame(
     positive = np.ones(len(cases.rows)) if cases.weights is None else cases.weights
     given = None if weights is None else np.r_[positive, np.zeros(len(cases.weightless))]
     variables = {name: _variable(frame, name, rows) for name in names}
-    return _Patients(variables, arms, given, _population(read_origin(weights)[1]))
+    return _Patients(variables, arms, given, population_notes(read_origin(weights)[1]))
 
 
 def _variable(frame: pd.DataFrame, name: str, rows: Array, is_label: bool = False) -> tuple[Column, Array]:
@@ -150,10 +149,6 @@ def _variable(frame: pd.DataFrame, name: str, rows: Array, is_label: bool = Fals
         warn_of_numbers_as_text(name, plain[name])
     warn_of_doubtful_labels(name, plain[name])
     return plain[name], present
-
-
-def _population(whom: str | None) -> list[str]:
-    return [] if whom is None else [f"The weighted arms stand for {whom}."]
 
 
 def balancing_weights(trial: Trial) -> Array | None:
@@ -168,8 +163,9 @@ def describe_arms(
     variables: Mapping[str, tuple[Column, Array]], arms: Grouping, weights: Array | None, medians: Sequence[str] | None
 ) -> Table:
     """Each variable comes with a mask of the patients who have it."""
-    # A space keeps an arm apart from one of the table's own columns of the same name.
-    labels = [f"{text} " if text in _HEADERS else text for text in map(label_text, arms.levels)]
+    names = list(map(label_text, arms.levels))
+    # An arm that has the name of one of the table's own columns takes its column's name too.
+    labels = [f"{arms.name} = {name}" if name in _HEADERS else name for name in names]
     patients = len(arms.codes)
     weightings = {"": np.ones(patients)} | ({} if weights is None else {", weighted": weights})
     keys: list[tuple[str, Level]] = [("Patients", "")]
@@ -187,17 +183,19 @@ def describe_arms(
     frame = pd.DataFrame(records, pd.MultiIndex.from_tuples(keys, names=["variable", "statistic"]), order)
     frame[texts] = frame[texts].astype(object).where(frame[texts].notna(), "")
     frame.attrs["figures"] = texts
-    difference = (
-        f"{labels[1].rstrip()} less {labels[0].rstrip()}" if len(labels) == 2 else "the largest between two arms"
-    )
+    difference = f"{names[1]} less {names[0]}" if len(labels) == 2 else "the largest between two arms"
     notes = [
         "Counts are n (%) of the patients with a value.",
         f"SMD: standardised mean difference ({difference}), in units of the root mean of the two arms' variances.",
     ]
     if weights is not None:
         notes.append("The weighted SMD keeps the unweighted variances, so that the two can be compared.")
-    headers = _HEADERS | {text: text.rstrip() for text in texts}
-    return Table(frame, title=f"Baseline characteristics by {arms.name}", notes=notes, headers=headers)
+    return Table(
+        frame,
+        title=f"Baseline characteristics by {arms.name}",
+        notes=notes,
+        headers=_HEADERS | dict(zip(labels, names, strict=True)),
+    )
 
 
 def _rows(name: str, values: Column, present: Array, medians: Sequence[str] | None) -> Iterator[_Row]:

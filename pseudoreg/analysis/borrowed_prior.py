@@ -1,6 +1,7 @@
 """A prior from an earlier trial."""
 
 import math
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from pseudoreg.bayes.robust_mixture import BorrowedPrior, Estimand
 from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Caution, cautions_of, keep_cautions, listing, warn
+from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.pseudo.quantities import RMST
 from pseudoreg.support.options import check_number, suggests_options
@@ -42,7 +43,8 @@ def borrowed_prior(
     -------
     SciPy distribution
     """
-    estimate, se, estimand = _read_earlier(earlier)
+    with keep_cautions() as cautions:
+        estimate, se, estimand = _read_earlier(earlier)
     if not 0 <= check_number("weight", weight) <= 1:
         hint = f" For {weight:g}%, pass weight={weight / 100:g}." if 1 < weight <= 100 else ""
         raise ValueError(f"weight must be from 0 to 1, not {weight:g}.{hint}")
@@ -60,16 +62,16 @@ def borrowed_prior(
             f"vague_sd={vague_sd:g} is far below the earlier standard error, {se:.4g}, so it is not vague. Give both "
             "in the same unit."
         )
-    return BorrowedPrior(estimate, math.hypot(se, between_sd), float(weight), vague_sd, estimand)
+    return BorrowedPrior(
+        estimate, math.hypot(se, between_sd), float(weight), vague_sd, estimand, cautions if weight else ()
+    )
 
 
 def _read_earlier(earlier: Earlier) -> tuple[float, float, Estimand | None]:
     if isinstance(earlier, ComparatorResult):
-        return (
-            earlier.estimate,
-            earlier.se,
-            Estimand(RMST().name, earlier.tau, "difference", earlier.summary().frame.index[-1]),
-        )
+        _warn_of_earlier(cautions_of(earlier.arms))
+        arms = [label_text(level) for level in earlier.arms.index[::-1]]
+        return earlier.estimate, earlier.se, Estimand(RMST().name, earlier.tau, "difference", " vs ".join(arms), arms)
     if isinstance(earlier, Table):
         return _read_table(earlier)
     if not isinstance(earlier, tuple | list | np.ndarray) or len(earlier) != 2:
@@ -90,8 +92,12 @@ def _read_table(table: Table) -> tuple[float, float, Estimand | None]:
             "and se of one row, as in earlier=tuple(table.frame.iloc[0][['estimate', 'se']])."
         )
     estimate, se, _ = _read_earlier((frame["estimate"].iloc[0], frame["se"].iloc[0]))
-    for caution in table_cautions(table):
-        warn(InferenceWarning(f"In the earlier fit: {caution.removeprefix('Warning: ')}"))
+    _warn_of_earlier(table_cautions(table))
     if frame.attrs.get("no_effect") == 1:  # a prior is for the log of a ratio
         estimate, se = math.log(estimate), se / estimate
     return estimate, se, Estimand(*frame.attrs["estimand"]) if "estimand" in frame.attrs else None
+
+
+def _warn_of_earlier(cautions: Sequence[Caution]) -> None:
+    for caution in cautions:
+        warn(InferenceWarning, "In the earlier fit: {caution}", caution=caution.note)

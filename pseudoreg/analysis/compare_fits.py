@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pseudoreg.effects.estimates import DrawnEstimates, effect_columns
-from pseudoreg.notes.raising import keep_cautions
-from pseudoreg.output.cautions import as_notes, by_fit
+from pseudoreg.notes import Note, by_fit, distinct, keep_cautions
 from pseudoreg.output.percent import mark_percent
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.regression.description import design_notes, has_percent_coefficients, scale_notes
@@ -57,9 +56,9 @@ def compare(*results: AnyResults | PooledResults, names: Sequence[str] | None = 
     by_name = {name: scale_notes(fit.regression) + design_notes(fit.regression) for name, fit in named.items()}
     for note in dict.fromkeys(note for own in by_name.values() for note in own):
         owners = [name for name, own in by_name.items() if note in own]
-        notes.append(note if len(owners) == len(fits) else f"{'; '.join(owners)}: {note}")
-    notes += [f"{name}: {text}" for name, fit in named.items() for text in fit.method_notes]
-    notes += by_fit({name: fit.cautions for name, fit in named.items()}) + as_notes(cautions)
+        notes.append(note if len(owners) == len(fits) else Note("{fits:; }: {note}", fits=owners, note=note))
+    notes += [Note("{fit}: {note}", fit=name, note=text) for name, fit in named.items() for text in fit.method_notes]
+    notes += by_fit({name: fit.cautions for name, fit in named.items()}) + distinct(cautions)
     frame = pd.concat(frames, axis=1, keys=list(names), sort=False)
     frame.attrs["in_time"] = not any(fit.regression.quantity.is_probability for fit in fits)
     mark_percent(frame, [column for column in frame.columns if has_percent_coefficients(named[column[0]].regression)])

@@ -1,34 +1,19 @@
 """Every method's estimate of one treatment effect."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from typing import Unpack
 
 from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.methods import METHODS, MethodName
-from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.outcome import Cause
-from pseudoreg.equations.links import LinkOption
-from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.keywords import AnalysisKeywords, spells_out
 from pseudoreg.models.request import read_main_tau, read_specification
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes.raising import keep_cautions
+from pseudoreg.notes import keep_cautions
 from pseudoreg.output.table import Table, limit_headers
-from pseudoreg.regression.settings import BayesOptions, CovStructOption, GEEOptions
-from pseudoreg.support.options import suggests_options
-from pseudoreg.support.types import (
-    CoefficientPrior,
-    Columns,
-    CovType,
-    Data,
-    EffectPrior,
-    Level,
-    Missing,
-    Seed,
-    Values,
-    Weighting,
-)
+from pseudoreg.support.types import Data, Seed
 
 
-@suggests_options
+@spells_out(AnalysisKeywords)
 def compare_methods(
     formula: str | OneTauModel,
     data: Data | None = None,
@@ -38,24 +23,7 @@ def compare_methods(
     methods: MethodName | Iterable[MethodName] | None = None,
     seed: Seed = None,
     alpha: float = 0.05,
-    eval_env: EvalEnv = 0,
-    start: float = 0,
-    link: LinkOption | None = None,
-    strata: Columns | None = None,
-    groups: Columns | None = None,
-    cov_struct: CovStructOption = None,
-    weights: str | Values | None = None,
-    censoring: str | None = None,
-    cause: Cause | None = None,
-    censored: Level | Sequence[Level] | None = None,
-    subset: Values | None = None,
-    missing: Missing = "drop",
-    cov_type: CovType = "robust",
-    use_t: bool | None = None,
-    prior: CoefficientPrior | None = None,
-    effect_prior: EffectPrior | None = None,
-    weighting: Weighting | None = None,
-    draws: int | None = None,
+    **keywords: Unpack[AnalysisKeywords],
 ) -> Table:
     """The treatment effect by each method, unadjusted and adjusted, on the same complete cases.
 
@@ -84,20 +52,8 @@ def compare_methods(
     Table
         Pass it to `plots.forest`.
     """
-    rows = DataOptions(
-        strata=strata,
-        groups=groups,
-        weights=weights,
-        censoring=censoring,
-        cause=cause,
-        censored=censored,
-        subset=subset,
-        missing=missing,
-    )
-    gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with keep_cautions():  # so that a warning which every method meets is raised once
-        specification = read_specification(formula, data, capture(eval_env), rows, start, link, cov_struct)
-        analysis = MethodFits(specification, treatment, gee, bayes, seed, alpha)
+        analysis = MethodFits(read_specification(formula, data, keywords), treatment, keywords, seed, alpha)
         return methods_table(analysis, read_main_tau(formula, tau), METHODS if methods is None else methods)
 
 

@@ -1,16 +1,13 @@
 """Every competing cause at once: its cumulative incidence and the time lost to it, by arm."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from pseudoreg.data.arms import find_arms
-from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.causes import EveryCause
 from pseudoreg.data.outcome import Grouping, cause_words
 from pseudoreg.data.reading import all_weights
@@ -18,12 +15,11 @@ from pseudoreg.data.trial import Sample, Trial
 from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.equations.links import read_link
 from pseudoreg.equations.units import Units
-from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.keywords import SampleKeywords, spells_out
 from pseudoreg.models.request import read_main_tau, read_specification
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes.raising import keep_cautions, warn
-from pseudoreg.output.canvas import Panels, add_caption
-from pseudoreg.output.cautions import as_notes
+from pseudoreg.notes import Caution, Note, distinct, keep_cautions, warn_of
+from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.survival_plot import Stack, draw_stacked_incidence
@@ -35,17 +31,13 @@ from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
 from pseudoreg.pseudo.values import pseudo_values
 from pseudoreg.regression.description import weight_notes
 from pseudoreg.regression.few_clusters import few_clusters_for_curves
-from pseudoreg.support.options import suggests_options
-from pseudoreg.support.types import Array, Columns, Data, Level, Missing, Values
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from pseudoreg.support.types import Array, Data
 
 _EVENT_FREE = "No event"
 _COLUMNS = ["estimate", "se", "lower", "upper"]
 
 
-@suggests_options
+@spells_out(SampleKeywords)
 def competing_risks(
     formula: str | OneTauModel,
     data: Data | None = None,
@@ -53,13 +45,8 @@ def competing_risks(
     tau: float | None = None,
     treatment: str | None = None,
     alpha: float = 0.05,
-    censored: Level | Sequence[Level] | None = None,
-    weights: str | Values | None = None,
-    groups: Columns | None = None,
-    subset: Values | None = None,
-    missing: Missing = "drop",
-    eval_env: EvalEnv = 0,
-) -> CompetingRisks:
+    **keywords: Unpack[SampleKeywords],
+) -> "CompetingRisks":
     """Each cause's cumulative incidence at τ and the time lost to it, in each arm, unadjusted.
 
     Parameters
@@ -79,24 +66,21 @@ def competing_risks(
         A `Table` with a `plot`. Its last rows, for no event, have the survival and the RMST, so that each arm adds
         up to 100% and to τ.
     """
-    rows = DataOptions(censored=censored, weights=weights, groups=groups, subset=subset, missing=missing)
-    if isinstance(formula, str):
-        rows = replace(rows, cause=EveryCause())
-    trial = read_specification(formula, data, capture(eval_env), rows, 0, None, None).trial
+    given = {**keywords, "cause": EveryCause() if isinstance(formula, str) else None}
+    trial = read_specification(formula, data, given).trial
     if trial.outcome.cause_labels is None:
         raise ValueError("This model has one kind of event. Build it with cause=, or pass a formula and the data.")
     return every_cause(trial, find_arms(trial, treatment), read_main_tau(formula, tau), alpha)
 
 
-def every_cause(trial: Trial, arms: Grouping, tau: float, alpha: float) -> CompetingRisks:
+def every_cause(trial: Trial, arms: Grouping, tau: float, alpha: float) -> "CompetingRisks":
     taus = np.array([tau])
     trial = replace(trial, outcome=trial.outcome.for_cause(None)).at(taus, including_tau=True)
     with keep_cautions() as cautions:
         cautions_of_data = trial.cautions_at(taus[0], [arms])
         frame = _by_cause_and_arm(trial, arms, taus, alpha)
-        for warning in few_clusters_for_curves(trial.groups):
-            warn(warning)
-    return CompetingRisks(frame, trial, arms, taus[0], alpha, as_notes(cautions_of_data, cautions))
+        warn_of(few_clusters_for_curves(trial.groups))
+    return CompetingRisks(frame, trial, arms, taus[0], alpha, distinct(cautions_of_data, cautions))
 
 
 class CompetingRisks(Table):
@@ -110,7 +94,7 @@ class CompetingRisks(Table):
     """
 
     def __init__(
-        self, frame: pd.DataFrame, trial: Trial, arms: Grouping, tau: float, alpha: float, cautions: Sequence[str]
+        self, frame: pd.DataFrame, trial: Trial, arms: Grouping, tau: float, alpha: float, cautions: Sequence[Caution]
     ) -> None:
         notes = [
             "Aalen-Johansen estimates within each arm, with jackknife standard errors. The limits of an incidence "
@@ -119,10 +103,10 @@ class CompetingRisks(Table):
             "that is spent so.",
         ]
         if trial.weighted_by:
-            notes.append(f"All but the counts are weighted by {trial.weighted_by}.")
+            notes.append(Note("All but the counts are weighted by {weights}.", weights=trial.weighted_by))
         notes += weight_notes(trial)
         if trial.censoring:
-            notes.append(f"The table, but not its plot, uses the model of censoring ({trial.censoring.text}).")
+            notes.append("The table, but not its plot, uses the model of censoring.")
         headers = limit_headers(alpha) | {
             "incidence": "Incidence at τ, %",
             "time_lost": "Time lost",

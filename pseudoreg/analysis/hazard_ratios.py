@@ -13,6 +13,7 @@ from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.equations.links import LOG
 from pseudoreg.equations.units import Units
 from pseudoreg.exceptions import UndefinedFitError
+from pseudoreg.notes import Note
 from pseudoreg.pseudo.cox import RiskSets, Stratum, fit_cox, in_order
 from pseudoreg.pseudo.cox_score import ScoreTest
 from pseudoreg.pseudo.life_table import LifeTable
@@ -56,7 +57,7 @@ def hazard_ratios(trial: Trial, arms: Grouping, adjusted: bool) -> HazardRatios:
         covariates = np.hstack([covariates, exog_without(trial, arms.name)])
     fit = fit_cox([_risk_sets(trial)], covariates - covariates.mean(axis=0))
     if fit.unbounded[:count].any() or np.linalg.matrix_rank(fit.information[:count, :count]) < count:
-        raise UndefinedFitError("A hazard ratio is 0 or infinite, as when an arm has no event.")
+        raise UndefinedFitError(Note("A hazard ratio is 0 or infinite, as when an arm has no event."))
     (model,) = fit.strata
     variance = np.linalg.pinv(fit.information, hermitian=True)
     root: Array

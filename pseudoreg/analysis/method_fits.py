@@ -10,9 +10,20 @@ from pseudoreg.bayes.priors import read_prior
 from pseudoreg.comparators.two_arms import TwoArms, why_not
 from pseudoreg.data.arms import comparison_label, find_arms, find_two_arms, unadjusted
 from pseudoreg.exceptions import UndefinedFitError
+from pseudoreg.models.keywords import AnalysisKeywords, pick
 from pseudoreg.models.specification import OneTauModel, Specification
-from pseudoreg.notes.raising import keep_cautions, prefix_warnings
-from pseudoreg.output.cautions import as_notes, by_fit, cautions_of
+from pseudoreg.notes import (
+    Caution,
+    Coefficients,
+    Note,
+    Tau,
+    about_fit,
+    by_fit,
+    cautions_of,
+    distinct,
+    keep_cautions,
+    reason,
+)
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.table import table_cautions
 from pseudoreg.regression.description import design_notes, link_notes, weight_notes
@@ -30,27 +41,18 @@ class MethodFits:
     """It builds each model and makes each fit once. Notes gather in it until a table takes them."""
 
     def __init__(
-        self,
-        specification: Specification,
-        treatment: str | None,
-        gee: GEEOptions,
-        bayes: BayesOptions,
-        seed: Seed,
-        alpha: float,
+        self, specification: Specification, treatment: str | None, keywords: AnalysisKeywords, seed: Seed, alpha: float
     ) -> None:
-        self.specification, self.gee_options, self.bayes_options = specification, gee, bayes
-        self.trial, self.quantity, self.link = (
-            specification.trial,
-            specification.options.quantity,
-            specification.options.link,
-        )
+        self.specification, self.trial = specification, specification.trial
+        self.quantity, self.link = specification.options.quantity, specification.options.link
+        self.gee_options, self.bayes_options = pick(GEEOptions, keywords), pick(BayesOptions, keywords)
         with keep_cautions() as self._call_cautions:
             self.seed, self.alpha = resolve_seed(seed), check_alpha(alpha)
         self.arms = find_arms(self.trial, treatment)
         self.is_adjusted = list(self.trial.columns) != [self.arms.name]
         self.notes: list[str] = []
         self._notes_on_fits: dict[str, list[str]] = {}  # each with the fits that it is about
-        self._cautions_by_fit: dict[str, list[str]] = {}
+        self._cautions_by_fit: dict[str, list[Caution]] = {}
         # By τ and by whether the covariates are adjusted for.
         self._models: dict[tuple[float, bool], OneTauModel] = {}
         self._gee_fits: dict[tuple[float, bool], PseudoGEEResults] = {}
@@ -60,7 +62,11 @@ class MethodFits:
         """The methods asked for that can honour the options. The others leave a note."""
         chosen = [check_choice("methods", m, METHODS) for m in ([methods] if isinstance(methods, str) else methods)]
         gaps = {method: self._why_not(method) for method in chosen}
-        self.notes += [f"{METHODS[method].name} is left out: {gap}." for method, gap in gaps.items() if gap]
+        self.notes += [
+            Note("{name} is left out: {why}.", name=METHODS[method].name, why=gap)
+            for method, gap in gaps.items()
+            if gap
+        ]
         usable = [method for method, gap in gaps.items() if not gap]
         if not usable:
             raise ValueError(f"No method is left to run. {' '.join(self.notes)} Include 'gee' or 'gmm' in methods.")
@@ -78,7 +84,7 @@ class MethodFits:
     def gee(self, tau: float, adjusted: bool = True) -> PseudoGEEResults:
         key = tau, adjusted or not self.is_adjusted
         if key not in self._gee_fits:
-            with prefix_warnings(self._label("gee", *key)):
+            with about_fit(self._label("gee", *key)):
                 self._gee_fits[key] = self._model(*key).fit(**vars(self.gee_options))
         return self._gee_fits[key]
 
@@ -86,7 +92,7 @@ class MethodFits:
         key = tau, adjusted or not self.is_adjusted
         if key not in self._bayes_fits:
             options = self.bayes_options if key[1] else self._unadjusted_priors()
-            with prefix_warnings(self._label("gmm", *key)):
+            with about_fit(self._label("gmm", *key)):
                 self._bayes_fits[key] = self._model(*key).fit_bayes(**vars(options), seed=self.seed)
         return self._bayes_fits[key]
 
@@ -101,7 +107,7 @@ class MethodFits:
             if not info.comparator and not isinstance(error, UndefinedFitError):
                 raise
             name = f"{info.name}, adjusted," if adjusted and self.is_adjusted else info.name
-            self.notes.append(f"{name} is left out. {error}")
+            self.notes.append(Note("{name} is left out. {why}", name=name, why=reason(error)))
             return None
         label, fitted = self._label(method, tau, adjusted), details(fit)
         for note in fitted.method_notes:
@@ -117,12 +123,14 @@ class MethodFits:
         if not kept:
             raise ValueError(f"No method could be fitted. {' '.join(self.notes)}")
         frame = pd.concat(kept, names=list(names))
-        frame.attrs = {"in_time": not self.quantity.is_probability}
+        frame.attrs = {"in_time": not self.quantity.is_probability, "axis": self.title(with_arms=False)}
         mark_percent(frame, _COLUMNS if self.quantity.is_probability else [])
         return frame if len(self.arms.levels) > 2 else frame.droplevel(-1)
 
-    def title(self, when: str = "") -> str:
-        arms = f" ({self.arms.name}: {comparison_label(self.arms, 1)})" if len(self.arms.levels) == 2 else ""
+    def title(self, when: str = "", with_arms: bool = True) -> str:
+        arms = (
+            f" ({self.arms.name}: {comparison_label(self.arms, 1)})" if with_arms and len(self.arms.levels) == 2 else ""
+        )
         return with_unit(f"Difference in {self.quantity.name}{arms}{when}", self.quantity.unit("difference", None))
 
     def take_notes(self) -> list[str]:
@@ -130,14 +138,14 @@ class MethodFits:
         notes = [f"All rows use the same {len(self.trial)} patients; Bayesian rows give the posterior mean and SD."]
         notes += self.quantity.direction_notes
         if self.trial.outcome.weights is not None:
-            notes.append(f"Every row, adjusted or not, is weighted by {self.trial.weighted_by}.")
+            notes.append(Note("Every row, adjusted or not, is weighted by {weights}.", weights=self.trial.weighted_by))
         self.notes += weight_notes(self.trial)
         notes += dict.fromkeys(self.notes)
-        notes += [f"{'; '.join(labels)}: {note}" for note, labels in self._notes_on_fits.items()]
-        shared = as_notes(self.trial.cautions, self._call_cautions)
+        notes += [Note("{fits:; }: {note}", fits=labels, note=note) for note, labels in self._notes_on_fits.items()]
+        shared = distinct(self.trial.cautions, self._call_cautions)
         own = {label: [text for text in texts if text not in shared] for label, texts in self._cautions_by_fit.items()}
         self.notes, self._notes_on_fits, self._cautions_by_fit = [], {}, {}
-        return notes + shared + by_fit(own)
+        return [*notes, *shared, *by_fit(own)]
 
     def _specification(self, adjusted: bool) -> Specification:
         return (
@@ -154,7 +162,7 @@ class MethodFits:
     def _comparator_effects(self, method: MethodName, tau: float, adjusted: bool) -> pd.DataFrame:
         info, label = METHODS[method], self._label(method, tau, adjusted)
         assert info.comparator is not None
-        with prefix_warnings(label):
+        with about_fit(label):
             arms = TwoArms.of(info.name, self._specification(adjusted).trial, tau, self.arms.name)
             result = info.comparator(arms, seed=self.seed) if info.is_bayesian else info.comparator(arms)
         self._cautions_by_fit[label] = cautions_of(result.arms)
@@ -168,7 +176,8 @@ class MethodFits:
             read_prior(options.prior, self.trial.design.names)  # so that a misspelt name is refused, not passed over
             names = self._specification(adjusted=False).trial.design.names[1:]
             kept = {name: options.prior[name] for name in names if name in options.prior}
-            self.notes.append(f"The unadjusted Bayesian GMM keeps the priors named for: {', '.join(kept) or 'none'}.")
+            finding = "The unadjusted Bayesian GMM keeps the priors named for: {names:bare}."
+            self.notes.append(Note(finding, names=Coefficients(kept) if kept else "none"))
             options = replace(options, prior=kept)
         if isinstance(options.effect_prior, Mapping):
             own = {name: prior for name, prior in options.effect_prior.items() if name == self.arms.name}
@@ -179,13 +188,13 @@ class MethodFits:
         name = METHODS[method].name
         if self.is_adjusted and not adjusted:
             name += ", unadjusted"
-        return f"{name}, τ = {tau:.6g}"
+        return Note("{name}, {tau:bare}", name=name, tau=Tau(tau))
 
     def _why_not(self, method: MethodName) -> str | None:
         info = METHODS[method]
         if info.comparator is None:
             return None
-        reason = why_not(self.specification, self.arms, info.takes_weights)
-        if reason is None and info.has_link and not self.link.is_linear:
+        gap = why_not(self.specification, self.arms, info.takes_weights)
+        if gap is None and info.has_link and not self.link.is_linear:
             return "it is fitted with the identity link only"
-        return reason
+        return gap

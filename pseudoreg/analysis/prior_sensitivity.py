@@ -14,11 +14,9 @@ from pseudoreg.bayes.posterior import TARGET_ESS
 from pseudoreg.data.arms import find_arms
 from pseudoreg.effects.effect_priors import add_effect_priors, effect_weights
 from pseudoreg.effects.estimates import Region
-from pseudoreg.exceptions import PriorConflictWarning
 from pseudoreg.models.request import against_reference, read_model
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes.raising import collect_warnings, keep_cautions, warn
-from pseudoreg.output.cautions import as_notes, by_fit, without_cautions
+from pseudoreg.notes import Caution, Note, by_fit, collect_warnings, keep_cautions, warn_of, without_cautions
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.regression.description import design_notes, link_notes
 from pseudoreg.regression.pseudo_regression import PseudoRegression
@@ -107,12 +105,13 @@ def sensitivity_to_priors(
         sketch = posterior_details(default).posterior.prior_sketch
         vague = {label: Distribution(stats.norm(0, sketch.spread(row)), DEFAULT) for label, row in weights.items()}
         for name in [DEFAULT, *priors]:
-            fit, conflicts = default, list[str]()
+            fit, conflicts = default, list[Caution]()
             if name != DEFAULT:
                 fit, conflicts = fit_despite_conflict(
                     model, replace(options, effect_prior={treatment: priors[name]}), seed
                 )
-                described.append(f"{name}: {'; '.join(dict.fromkeys(p.distribution.describe() for p in given[name]))}.")
+                stated = list(dict.fromkeys(prior.distribution.describe() for prior in given[name]))
+                described.append(Note("{name}: {priors:; }.", name=name, priors=stated))
             table = fit.treatment_effect(treatment, scale=scale, above=region.above, below=region.below, alpha=alpha)
             own = list((vague | {prior.label: prior.distribution for prior in given.get(name, [])}).values())
             frames[name] = (
@@ -128,7 +127,7 @@ def sensitivity_to_priors(
     frame = pd.concat(frames, names=["Prior"])
     frame = frame.dropna(axis=1, how="all") if len(weights) > 1 else frame.dropna(axis=1, how="all").droplevel(-1)
     frame.attrs = frames[DEFAULT].attrs
-    notes = [
+    notes: list[str] = [
         *described,
         f"Worth: how many patients of this trial, of {regression.overview.patients:,}, carry as much information.",
         f"Conflict: the two-sided tail probability of the GEE estimate under the prior. Below {CONFLICT_LEVEL:g} they "
@@ -151,10 +150,8 @@ def prior_scale_notes(regression: PseudoRegression, scale: Literal["difference",
     if not regression.link.is_linear:
         return [f"The priors are for the mean log {regression.link.contrast}."]
     if scale == "ratio":
-        return [
-            f"The priors are for the difference in {regression.quantity.name}, not for the ratio. For a prior on the "
-            "log ratio, build the model with link='log'."
-        ]
+        finding = f"The priors are for the difference in {regression.quantity.name}, not for the ratio."
+        return [Note(finding, "For a prior on the log ratio, build the model with link='log'.")]
     if regression.quantity.is_probability:
         return ["The priors are for a difference in probability: 0.05 is 5 percentage points."]
     return []
@@ -162,12 +159,10 @@ def prior_scale_notes(regression: PseudoRegression, scale: Literal["difference",
 
 def fit_despite_conflict(
     model: OneTauModel, options: BayesOptions, seed: int, target_ess: int = TARGET_ESS
-) -> tuple[BayesGMMResults, list[str]]:
+) -> tuple[BayesGMMResults, list[Caution]]:
     """A prior's conflict with the data is a finding here, not a fault. It is returned as a note, and not raised."""
     with collect_warnings() as raised:
         fit = model.fit_bayes(**vars(options), seed=seed, target_ess=TARGET_ESS if options.draws else target_ess)
-    conflicts = [w for w in raised if isinstance(w, PriorConflictWarning) and w.is_plain_conflict]
-    for warning in raised:
-        if warning not in conflicts:
-            warn(warning)
-    return fit, as_notes(map(str, conflicts))
+    conflicts = [caution for caution in raised if caution.facts.get("is_plain_conflict")]
+    warn_of(caution for caution in raised if caution not in conflicts)
+    return fit, conflicts

@@ -4,15 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.data.assignment import Assignment, read_assignment
-from pseudoreg.data.confounders import (
-    WEIGHTS_NAME,
-    check_target,
-    mark_origin,
-    population_words,
-    warn_if_treated_by_alphabet,
-)
+from pseudoreg.data.confounders import WEIGHTS_NAME, check_target, mark_origin, warn_if_treated_by_alphabet
 from pseudoreg.formula.parsing import EvalEnv, capture
-from pseudoreg.notes.listing import listing, show, suggest
+from pseudoreg.notes import listing, show, suggest
 from pseudoreg.pseudo.propensity import fit_weights
 from pseudoreg.support.types import Data, Level, Population
 
@@ -57,7 +51,7 @@ def propensity_weights(
     values[assignment.rows], _ = fit_weights(assignment.exog, terms, arms, target, arm, None)
     covariates = [term.name for term in assignment.design.terms if term.factors]
     return mark_origin(
-        pd.Series(values, assignment.index, name=WEIGHTS_NAME), covariates, population_words(target, arms, arm)
+        pd.Series(values, assignment.index, name=WEIGHTS_NAME), covariates, target, arms.name, arms.levels[arm]
     )
 
 

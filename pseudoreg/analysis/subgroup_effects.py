@@ -18,8 +18,7 @@ from pseudoreg.exceptions import CensoringWarning
 from pseudoreg.frames.columns import encode_levels
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import OneTauModel, Specification
-from pseudoreg.notes.raising import collect_warnings, keep_cautions, prefix_warnings, warn
-from pseudoreg.output.cautions import as_notes, by_fit
+from pseudoreg.notes import Caution, Names, Note, about_fit, by_fit, collect_warnings, keep_cautions, reason, warn_of
 from pseudoreg.output.cells import label_text, row_label
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
@@ -104,7 +103,7 @@ class Subgroups:
     below: float | None = None
     seed: int = 0
     notes: list[str] = field(default_factory=list)
-    cautions: dict[str, list[str]] = field(default_factory=dict)
+    cautions: dict[str, list[Caution]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.trial = self.specification.trial.at(np.array([self.tau]), including_tau=True)
@@ -127,7 +126,8 @@ class Subgroups:
         keys = [(*key, comparison) for key in parts for comparison in comparisons]
         frame.index = pd.MultiIndex.from_tuples(keys, names=["factor", "level", self.treatment])
         arms = [label_text(level) for level in self.arms.levels]
-        frame.attrs = {key: overall.frame.attrs.get(key) for key in ("no_effect", "in_time")} | {
+        overall.frame.attrs["axis"] = overall.title
+        frame.attrs = {key: overall.frame.attrs.get(key) for key in ("no_effect", "in_time", "axis")} | {
             "percent": overall.frame.attrs.get("percent", []),
             "interval_heading": f"Estimate ({100 * (1 - self.alpha):g}% {'CI' if is_gee else 'CrI'})",
             "prob_heading": overall.headers["prob"],
@@ -170,11 +170,14 @@ class Subgroups:
         codes = np.full(len(present), -1)
         codes[present] = factor.codes
         if lacking := np.count_nonzero(~present):
-            self.notes.append(f"{name!r} is missing for {lacking:,} of the patients, who are left out of its rows.")
+            finding = "{name} is missing for {count:,} of the patients, who are left out of its rows."
+            self.notes.append(Note(finding, name=Names(name), count=lacking))
         usable = []
         for code in range(len(factor.levels)):
             if problem := self._why_too_small(codes == code):
-                self.notes.append(f"No estimate for {factor.describe(np.array([code]))}: {problem}.")
+                self.notes.append(
+                    Note("No estimate for {level}: {why}.", level=factor.describe(np.array([code])), why=problem)
+                )
             else:
                 usable.append(code)
         frames: Mapping[Level, pd.DataFrame] = {}
@@ -183,7 +186,7 @@ class Subgroups:
             try:
                 frames = self._fit_factor(name, values[np.isin(factor.codes, usable)], rows)
             except ValueError as error:
-                self.notes.append(f"No estimate for {name!r}. {error}")
+                self.notes.append(Note("No estimate for {name}. {why}", name=Names(name), why=reason(error)))
         blank = next(iter(frames.values()), pd.DataFrame(index=comparisons)).filter(["p_interaction"])
         return {
             (name, row_label(level)): frames.get(level, blank).assign(**self._counts(codes == code))
@@ -192,15 +195,12 @@ class Subgroups:
 
     def _fit_factor(self, name: str, values: Column, rows: Array) -> dict[Level, pd.DataFrame]:
         column, is_in_data = self._column_for(name, values, rows)
-        with (
-            prefix_warnings(f"Subgroups of {name!r}"),
-            keep_cautions() as cautions,
-            nullcontext() if is_in_data else _advising_to_add(column),
-        ):
+        label = Note("subgroups of {name}", name=Names(name))
+        with about_fit(label), keep_cautions() as cautions, nullcontext() if is_in_data else _advising_to_add(column):
             fit = self._fit(self.specification.on(with_interaction(self.trial, self.arms, column, values, rows)))
             frame = self._effects(fit, column).frame
-        self.cautions[f"subgroups of {name!r}"] = as_notes(cautions)
-        self.notes += [f"Subgroups of {name!r}: {note}" for note in details(fit).method_notes]
+        self.cautions[label] = cautions
+        self.notes += [Note("In the {fit}: {note}", fit=label, note=note) for note in details(fit).method_notes]
         frame = frame.assign(**self._interaction(fit, column))
         size, levels = len(self.arms.levels) - 1, encode_levels(values)[1]
         return {level: frame.iloc[k * size : (k + 1) * size].droplevel(0) for k, level in enumerate(levels)}
@@ -256,11 +256,11 @@ class Subgroups:
         for arm in range(len(self.arms.levels)):
             rows, where = chosen & (self.arms.codes == arm), self.arms.describe(np.array([arm]))
             if rows.sum() < _FEWEST_PATIENTS:
-                return f"fewer than {_FEWEST_PATIENTS} of its patients have {where}"
+                return Note("fewer than {count} of its patients have {arm}", count=_FEWEST_PATIENTS, arm=where)
             if not self.trial.outcome.take(rows).events_by(self.tau):
-                return f"it has no event by τ for {where}"
+                return Note("it has no event by τ for {arm}", arm=where)
             if self.trial.groups and np.ptp(self.trial.groups.codes[rows]) == 0:
-                return f"it has only one cluster with {where}"
+                return Note("it has only one cluster with {arm}", arm=where)
         return None
 
     def _method_notes(self) -> list[str]:
@@ -276,7 +276,5 @@ def _advising_to_add(column: str) -> Iterator[None]:
     """The remedy for dependent censoring names the factor, so it needs the factor in the data."""
     with collect_warnings() as raised:
         yield
-    for warning in raised:
-        if isinstance(warning, CensoringWarning):
-            warning = CensoringWarning(f"{warning} First add the subgroups to the data, as the column {column!r}.")
-        warn(warning)
+    remedy = "First add the subgroups to the data, as the column {column}."
+    warn_of(Caution(c.kind, c.note, remedy, column=repr(column)) if c.kind is CensoringWarning else c for c in raised)

@@ -1,43 +1,27 @@
 """Rules for choosing τ from the data, and how the effect depends on that choice."""
 
 import contextlib
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, Unpack, get_args
 
 import numpy as np
 
 from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.methods import FITS, METHODS, MethodName
 from pseudoreg.data.arms import find_arms
-from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.outcome import Cause, Grouping, Outcome, read_taus
+from pseudoreg.data.outcome import Grouping, Outcome, read_taus
 from pseudoreg.data.trial import Trial
-from pseudoreg.equations.links import LinkOption
-from pseudoreg.exceptions import PseudoregWarning
-from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.keywords import AnalysisKeywords, CauseKeywords, spells_out
 from pseudoreg.models.request import read_specification
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes.raising import collect_warnings, keep_cautions
+from pseudoreg.notes import Caution, Note, Tau, collect_warnings, keep_cautions, reason
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.pseudo.life_table import LifeTable, count_at_risk
-from pseudoreg.regression.settings import BayesOptions, CovStructOption, GEEOptions
 from pseudoreg.support.limits import MOST_REFITS, check_limit
-from pseudoreg.support.options import check_choice, check_number, suggests_options
-from pseudoreg.support.types import (
-    CoefficientPrior,
-    Columns,
-    CovType,
-    Data,
-    EffectPrior,
-    Level,
-    Missing,
-    Seed,
-    Times,
-    Values,
-    Weighting,
-)
+from pseudoreg.support.options import check_choice, check_number
+from pseudoreg.support.types import Data, Seed, Times
 
 Rule: TypeAlias = Literal["percentile", "greenwood", "follow_up"]
 _PAPER_RULES: dict[str, tuple[Rule, float]] = {
@@ -53,6 +37,7 @@ _LEGEND = (
 )
 
 
+@spells_out(CauseKeywords)
 def select_tau(
     formula: str | OneTauModel,
     data: Data | None = None,
@@ -61,11 +46,7 @@ def select_tau(
     rule: Rule = "follow_up",
     percentile: float | None = None,
     se_limit: float | None = None,
-    cause: Cause | None = None,
-    censored: Level | Sequence[Level] | None = None,
-    subset: Values | None = None,
-    missing: Missing = "drop",
-    eval_env: EvalEnv = 0,
+    **keywords: Unpack[CauseKeywords],
 ) -> float:
     """Choose τ from the data, by one of the rules of Orsini et al.
 
@@ -87,22 +68,18 @@ def select_tau(
         For ``"greenwood"``; by default 0.05.
     """
     check_choice("rule", rule, get_args(Rule))
-    for option, value, owner in (
-        ("percentile", percentile, "percentile"),
-        ("se_limit", se_limit, "greenwood"),
-    ):
+    for option, value, owner in (("percentile", percentile, "percentile"), ("se_limit", se_limit, "greenwood")):
         if value is not None and rule != owner:
             raise ValueError(f"{option}={value} has no effect under rule={rule!r}. Pass rule={owner!r}.")
     if rule == "percentile":
         setting = check_number("percentile (out of 100)", 90 if percentile is None else percentile, 1, 100)
     else:
         setting = check_number("se_limit (a proportion)", 0.05 if se_limit is None else se_limit, 0, 0.5)
-    rows = DataOptions(cause=cause, censored=censored, subset=subset, missing=missing)
-    trial = read_specification(formula, data, capture(eval_env), rows, 0, None, None).trial
+    trial = read_specification(formula, data, keywords).trial
     return _usable_tau(trial, find_arms(trial, treatment), rule, setting)
 
 
-@suggests_options
+@spells_out(AnalysisKeywords)
 def tau_sensitivity(
     formula: str | OneTauModel,
     data: Data | None = None,
@@ -112,24 +89,7 @@ def tau_sensitivity(
     methods: MethodName | Iterable[MethodName] = FITS,
     seed: Seed = None,
     alpha: float = 0.05,
-    eval_env: EvalEnv = 0,
-    start: float = 0,
-    link: LinkOption | None = None,
-    strata: Columns | None = None,
-    groups: Columns | None = None,
-    cov_struct: CovStructOption = None,
-    weights: str | Values | None = None,
-    censoring: str | None = None,
-    cause: Cause | None = None,
-    censored: Level | Sequence[Level] | None = None,
-    subset: Values | None = None,
-    missing: Missing = "drop",
-    cov_type: CovType = "robust",
-    use_t: bool | None = None,
-    prior: CoefficientPrior | None = None,
-    effect_prior: EffectPrior | None = None,
-    weighting: Weighting | None = None,
-    draws: int | None = None,
+    **keywords: Unpack[AnalysisKeywords],
 ) -> Table:
     """The treatment effect at several values of τ, with the numbers at risk there.
 
@@ -146,20 +106,8 @@ def tau_sensitivity(
     Table
         Its frame adds ``tau``, ``at_risk`` and a column at risk for each arm. Pass it to `plots.tau_sensitivity`.
     """
-    rows = DataOptions(
-        strata=strata,
-        groups=groups,
-        weights=weights,
-        censoring=censoring,
-        cause=cause,
-        censored=censored,
-        subset=subset,
-        missing=missing,
-    )
-    gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with keep_cautions():
-        specification = read_specification(formula, data, capture(eval_env), rows, start, link, cov_struct)
-        analysis = MethodFits(specification, treatment, gee, bayes, seed, alpha)
+        analysis = MethodFits(read_specification(formula, data, keywords), treatment, keywords, seed, alpha)
         return sensitivity_table(analysis, rule_taus(analysis) if taus is None else given_taus(taus), methods)
 
 
@@ -176,7 +124,7 @@ def rule_taus(analysis: MethodFits) -> dict[str, float]:
         try:
             chosen[label] = _usable_tau(analysis.trial, analysis.arms, rule, setting)
         except ValueError as error:
-            analysis.notes.append(f"The rule {label} is left out. {error}")
+            analysis.notes.append(Note("The rule {rule} is left out. {why}", rule=label, why=reason(error)))
     return chosen
 
 
@@ -185,10 +133,10 @@ def informative_taus(analysis: MethodFits, main: float, choices: Mapping[str, fl
     kept, known = {"Main analysis": main}, _warnings_at(analysis, main)
     for label, tau in choices.items():
         twin = next((name for name, other in kept.items() if abs(tau - other) <= _SAME_TAU * other), None)
-        if label in _PAPER_RULES and (
-            reason := f"that of {twin}" if twin else _why_uninformative(analysis, tau, known)
-        ):
-            analysis.notes.append(f"The rule {label} is left out: τ = {tau:.6g} is {reason}.")
+        if label in _PAPER_RULES and (why := f"that of {twin}." if twin else _why_uninformative(analysis, tau, known)):
+            analysis.notes.append(
+                Note("The rule {rule} is left out: {tau:bare} is {why}", rule=label, tau=Tau(tau), why=why)
+            )
         elif not twin:
             kept[label] = tau
     return kept
@@ -197,20 +145,20 @@ def informative_taus(analysis: MethodFits, main: float, choices: Mapping[str, fl
 def _why_uninformative(analysis: MethodFits, tau: float, known: Collection[type]) -> str | None:
     outcome = analysis.trial.outcome
     if tau <= analysis.quantity.start:
-        return "not after the start"
+        return "not after the start."
     for rows in analysis.arms.members():
         left = int(count_at_risk(outcome.take(rows), np.array(tau)))
         if left < min(_FEWEST_AT_RISK, len(rows) / 10):
-            return f"so late that an arm has only {left} at risk"
-    if new := [str(warning) for kind, warning in _warnings_at(analysis, tau).items() if kind not in known]:
-        return f"less sound than the main one. {new[0].partition('. ')[0].removesuffix('.')}"
+            return f"so late that an arm has only {left} at risk."
+    if new := [caution.note for kind, caution in _warnings_at(analysis, tau).items() if kind not in known]:
+        return Note("less sound than the main one. {why}", why=new[0])
     return None
 
 
-def _warnings_at(analysis: MethodFits, tau: float) -> dict[type, PseudoregWarning]:
+def _warnings_at(analysis: MethodFits, tau: float) -> dict[type, Caution]:
     with collect_warnings() as raised, contextlib.suppress(ValueError):  # the table itself notes a failure
         analysis.specification.at(tau).fit(**vars(analysis.gee_options))
-    return {type(warning): warning for warning in raised}
+    return {caution.kind: caution for caution in raised}
 
 
 def sensitivity_table(
@@ -234,7 +182,8 @@ def sensitivity_table(
             except ValueError as error:
                 if label not in _PAPER_RULES:  # the user chose this τ
                     raise
-                analysis.notes.append(f"{METHODS[method].name} is left out for the rule {label}. {error}")
+                finding = "{name} is left out for the rule {rule}. {why}"
+                analysis.notes.append(Note(finding, name=METHODS[method].name, rule=label, why=reason(error)))
                 continue
             if frame is not None:
                 frame = frame.assign(at_risk=sum(counts), **dict(zip(columns, counts, strict=True)))

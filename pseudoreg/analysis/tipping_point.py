@@ -1,10 +1,8 @@
 """How much must be borrowed from an earlier trial for the conclusion to hold."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,10 +15,8 @@ from pseudoreg.effects.effect_priors import effect_weights
 from pseudoreg.effects.estimates import DrawnEstimates, Region
 from pseudoreg.models.request import against_reference, read_model
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes.listing import listing, show
-from pseudoreg.notes.raising import keep_cautions
-from pseudoreg.output.canvas import Panels, add_caption
-from pseudoreg.output.cautions import as_notes
+from pseudoreg.notes import Note, distinct, keep_cautions, listing, show
+from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.chance_plots import draw_tipping_point
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.regression.description import design_notes
@@ -28,9 +24,6 @@ from pseudoreg.regression.settings import BayesOptions
 from pseudoreg.results.details import details, effects_of, posterior_details
 from pseudoreg.support.options import check_choice, check_number, resolve_seed, suggests_options
 from pseudoreg.support.types import Array, Level, Seed, Weighting
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _WEIGHTS = np.arange(21) / 20
 _TARGET_ESS = 30_000  # the weight is sensitive to small errors in a tail probability
@@ -70,7 +63,7 @@ class TippingPoint(Table):
             how = "holds only up to" if holds_without else "needs at least"
             verdict += f"{how} a weight of {self.turns_at:.3f} (Monte Carlo SE {turn_error:.3f})."
         if (np.abs(ends - target) < 2 * errors[[0, -1]]).any():
-            verdict += " At a weight of 0 or 1 it is too close to call: raise draws= to settle that."
+            verdict = Note(f"{verdict} At a weight of 0 or 1 it is too close to call.", "Raise draws= to settle that.")
         headers = like.headers | {"weight": "Prior weight", "borrowed_weight": "Posterior weight"}
         super().__init__(frame, title=f"{like.title}, by the weight borrowed", notes=[verdict, *notes], headers=headers)
 
@@ -163,9 +156,14 @@ def tipping_point(
             notes += ["At full weight, the earlier trial is at odds with these data."] if conflicts and number else []
             cautions += [text for text in table_cautions(table) if text not in conflicts]
     both = TwoRuns(*runs)
-    mixture = f"For {label}, the prior is weight × {borrowed!r} + (1 − weight) × {vague!r}."
+    mixture = Note(
+        "For {effect}, the prior is weight × {borrowed} + (1 − weight) × {vague}.",
+        effect=label,
+        borrowed=repr(borrowed),
+        vague=repr(vague),
+    )
     notes = [mixture, *prior_scale_notes(fitted.regression, scale), *notes]
-    notes += fitted.regression.quantity.direction_notes + design_notes(fitted.regression) + as_notes(cautions)
+    notes += fitted.regression.quantity.direction_notes + design_notes(fitted.regression) + distinct(cautions)
     return TippingPoint(_mixtures(samples[0], samples[1], both.shares(_WEIGHTS), alpha), both, target, table, notes)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.bayes.priors import GivenPrior, is_one_for_all
 from pseudoreg.exceptions import PriorConflictWarning
-from pseudoreg.support.types import Array
+from pseudoreg.notes import Caution, Note
+from pseudoreg.support.types import Array, State
 
 CONFLICT_LEVEL = 0.005
 WRONG_UNIT_RATIO = 20  # of the standard error to the prior's SD
@@ -42,22 +43,22 @@ class _Check:
         distribution = self.prior.distribution
         return abs(self.estimate - distribution.location) > WRONG_UNIT_RATIO * np.hypot(distribution.reach, self.se)
 
-    def __str__(self) -> str:
-        return (
-            f"{self.prior.label!r} has the prior {self.prior.distribution.describe()}, but its GEE estimate is "
-            f"{_figures(self.estimate, 4)} (SE {_figures(self.se, 3)})"
-        )
+    @property
+    def finding(self) -> Note:
+        facts = {"name": self.prior.named, "prior": self.prior.distribution.describe()}
+        figures = f"{_figures(self.estimate, 4)} (SE {_figures(self.se, 3)})"
+        return Note("{name} has the prior {prior}, but its GEE estimate is {figures}", **facts, figures=figures)
 
 
-def conflict_warning(given: Sequence[GivenPrior], params: Array, root: Array, unit: str) -> PriorConflictWarning | None:
+def conflict_warning(given: Sequence[GivenPrior], params: Array, root: Array, unit: str) -> Caution | None:
     """`params` and `root` are the GEE fit and a square root of its variance. `unit` is that of a coefficient."""
     checks = [_Check(p, float(p.weights @ params), float(np.linalg.norm(p.weights @ root))) for p in given]
     failed = [check for check in checks if check.too_narrow or check.conflicts]
     if not failed:
         return None
-    findings = "; ".join(map(str, failed[:_MOST_NAMED]))
+    findings: list[str] = [check.finding for check in failed[:_MOST_NAMED]]
     if len(failed) > _MOST_NAMED:
-        findings += f"; and so for {len(failed) - _MOST_NAMED} more"
+        findings.append(f"and so for {len(failed) - _MOST_NAMED} more")
     causes = []
     if any(check.too_narrow for check in failed):
         causes.append(
@@ -77,9 +78,8 @@ def conflict_warning(given: Sequence[GivenPrior], params: Array, root: Array, un
             f"Check the prior's sign and its unit, which must be {unit}. If it is as you meant, the data "
             "contradict it: report the fit with the default prior too."
         )
-    warning = PriorConflictWarning(f"The prior is at odds with the data: {findings}. {' '.join(causes)}")
-    warning.is_plain_conflict = not is_about_unit
-    return warning
+    facts: State = {"findings": findings, "causes": causes, "is_plain_conflict": not is_about_unit}
+    return Caution(PriorConflictWarning, "The prior is at odds with the data: {findings:; }.", "{causes: }", **facts)
 
 
 def _figures(value: float, count: int) -> str:

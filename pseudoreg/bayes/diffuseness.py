@@ -8,7 +8,7 @@ from scipy import special
 from pseudoreg.bayes.adaptation import ImportanceSample, Target, Tuning
 from pseudoreg.bayes.mixture import Mixture
 from pseudoreg.exceptions import DiffusePosteriorWarning
-from pseudoreg.notes.listing import listing
+from pseudoreg.notes import Caution, Code, Coefficients, Note
 from pseudoreg.support.types import Array, Weighting
 
 DIFFUSE_RATIO = 1.5
@@ -63,17 +63,19 @@ def _squared_deviations(points: Array, weights: Array) -> Array:
 
 
 def describe_switch(ratios: Array, names: Sequence[str]) -> str:
-    diffuse = _worst_first(ratios, names)
-    return (
-        "The bias_reduced weighting was used, because the paper's continuous weighting gives a diffuse "
-        f"posterior here: its spread is about {DIFFUSE_RATIO} times the standard error, or more, for "
-        f"{listing(diffuse, 4)}."
+    problem = (
+        "gives a diffuse posterior here: its spread is about {limit} times the standard error, or more, for {names}"
     )
+    return switch_note(Note(problem, limit=DIFFUSE_RATIO, names=Coefficients(_worst_first(ratios, names))))
 
 
-def diffuse_warning(
-    ratios: Array, limit: float, names: Sequence[str], weighting: Weighting
-) -> DiffusePosteriorWarning | None:
+def switch_note(why: str) -> Note:
+    """Why "auto" left the paper's weighting."""
+    used, paper = Code("bias_reduced", "bias-reduced GMM"), Code("the paper's continuous", "the continuous GMM")
+    return Note("The {used} weighting was used, because {paper} weighting {why}.", used=used, paper=paper, why=why)
+
+
+def diffuse_warning(ratios: Array, limit: float, names: Sequence[str], weighting: Weighting) -> Caution | None:
     if ratios.max() <= limit:
         return None
     diffuse = _worst_first(ratios, names)
@@ -81,10 +83,14 @@ def diffuse_warning(
     if weighting == "continuous":
         cause = "The pseudo-likelihood levels off far from the data, so much of this spread is the prior's."
         remedy = "Pass weighting='bias_reduced' or weighting='fixed'; or use"
-    return DiffusePosteriorWarning(
-        f"The posterior is diffuse: its SD or 95% interval is up to {ratios.max():.1f} times the sandwich's for "
-        f"{listing(diffuse, 10)}. {cause} {remedy} fewer terms, merge small levels, transform a skewed covariate "
-        "or give a tighter prior."
+    return Caution(
+        DiffusePosteriorWarning,
+        "The posterior is diffuse: its SD or 95% interval is up to {ratio:.1f} times the sandwich's for "
+        "{names}. {cause}",
+        f"{remedy} fewer terms, merge small levels, transform a skewed covariate or give a tighter prior.",
+        ratio=ratios.max(),
+        names=Coefficients(diffuse),
+        cause=cause,
     )
 
 

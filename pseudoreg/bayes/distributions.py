@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from pseudoreg.bayes.robust_mixture import BorrowedPrior
+from pseudoreg.notes import Code
 from pseudoreg.support.scipy_distributions import is_discrete, lacks_parameters, quantiles
 from pseudoreg.support.types import Array, SciPyDistribution
 
@@ -13,6 +14,7 @@ SLICES = 256  # of equal probability, by whose middles a distribution is known
 _MINUS_ONE_SD, _BELOW_MEDIAN, _PLUS_ONE_SD = 40, 127, 215  # the slices there, for a normal
 _PEAK_RATIO = 2.5  # of the density to a normal's
 _MOST_PEAKS = 4
+_FAMILIES = {"t": "a t distribution", "expon": "an exponential distribution", "uniform": "a uniform distribution"}
 
 
 class Distribution:
@@ -113,18 +115,28 @@ class Distribution:
             found.append((float(middle), float(high - low) / 2))
         return [(location, max(scale, self._finest)) for location, scale in found]
 
-    def describe(self) -> str:
+    def describe(self) -> Code:
         return describe(self.given)
 
 
-def describe(given: SciPyDistribution) -> str:
+def describe(given: SciPyDistribution) -> Code:
+    typed = _as_typed(given)
+    if isinstance(given, BorrowedPrior):
+        return Code(typed, typed)
+    with np.errstate(all="ignore"):
+        low, middle, high = quantiles(given, np.array([0.025, 0.5, 0.975]))
+    family = getattr(getattr(given, "dist", None), "name", "")
+    if family == "norm" or type(given) is stats.Normal:
+        return Code(typed, f"N({round(middle, 12) + 0:.4g}, SD {(high - low) / (2 * special.ndtri(0.975)):.4g})")
+    shape = _FAMILIES.get(family, "a distribution")
+    return Code(typed, f"{shape} with median {round(middle, 12) + 0:.3g} and 95% between {low:.3g} and {high:.3g}")
+
+
+def _as_typed(given: SciPyDistribution) -> str:
     if isinstance(given, BorrowedPrior):
         return repr(given)
     if hasattr(given, "dist") and hasattr(given, "args") and hasattr(given, "kwds"):
-        arguments = [
-            *map(_short, given.args),
-            *(f"{key}={_short(value)}" for key, value in given.kwds.items()),
-        ]
+        arguments = [*map(_short, given.args), *(f"{key}={_short(value)}" for key, value in given.kwds.items())]
         return f"{given.dist.name}({', '.join(arguments)})"
     if hasattr(given, "components") and hasattr(given, "weights"):
         return " + ".join(f"{w:.4g} {part}" for w, part in zip(given.weights, given.components, strict=True))

@@ -15,8 +15,8 @@ from pseudoreg.bayes.priors import GivenPrior, Prior, default_prior, describe_pr
 from pseudoreg.bayes.sampler import LEAST_DRAWS, RHAT_TARGET, Run, sample
 from pseudoreg.bayes.starts import first_proposal, weak_directions
 from pseudoreg.equations.solver import Solution
-from pseudoreg.exceptions import ConvergenceWarning, PseudoregWarning, UndefinedFitError
-from pseudoreg.notes.listing import listing
+from pseudoreg.exceptions import ConvergenceWarning, UndefinedFitError
+from pseudoreg.notes import Caution, Coefficients, Note
 from pseudoreg.support.limits import MOST_DRAWS, MOST_POSTERIOR_COEFFICIENTS
 from pseudoreg.support.options import check_count, check_flag, resolve_seed
 from pseudoreg.support.progress import progress_bar
@@ -31,8 +31,11 @@ _USUAL_RHAT, _USUAL_ESS = 1.05, 400  # what a run of fixed length is held to, si
 def check_size(coefficients: int) -> None:
     if coefficients > MOST_POSTERIOR_COEFFICIENTS:
         raise UndefinedFitError(
-            f"The posterior is limited to {MOST_POSTERIOR_COEFFICIENTS} coefficients, but the model has "
-            f"{coefficients:,}. Use fewer terms, merge levels, or use fit()."
+            Note(
+                f"The posterior is limited to {MOST_POSTERIOR_COEFFICIENTS} coefficients, but the model has "
+                f"{coefficients:,}.",
+                "Use fewer terms, merge levels, or use fit().",
+            )
         )
 
 
@@ -128,7 +131,7 @@ class Density:
 
 def sample_posterior(
     model: BayesModel, weighting: Weighting, options: SamplerOptions
-) -> tuple[Posterior, Density, list[PseudoregWarning]]:
+) -> tuple[Posterior, Density, list[Caution]]:
     with progress_bar(options.progress, None, "Sampling", " draws") as bar:
         density, tuning, switch = _choose_and_tune(model, weighting, lambda: bar.update(0))
         run = sample(
@@ -192,7 +195,7 @@ def _choose_and_tune(
     return density, tuning, switch
 
 
-def _convergence_warning(run: Run, model: BayesModel, options: SamplerOptions) -> ConvergenceWarning | None:
+def _convergence_warning(run: Run, model: BayesModel, options: SamplerOptions) -> Caution | None:
     rhat, ess = run.diagnostics[:, 0], run.diagnostics[:, 1:3].min(axis=1)
     most_rhat, least_ess = (RHAT_TARGET, options.target_ess) if options.draws is None else (_USUAL_RHAT, _USUAL_ESS)
     failing = ~((rhat <= most_rhat) & (ess >= least_ess))
@@ -202,8 +205,15 @@ def _convergence_warning(run: Run, model: BayesModel, options: SamplerOptions) -
     if options.draws is None:
         remedy = f"At this rate it would not meet them within the cap of {options.max_draws:,} draws. Raise max_draws"
     simpler = "fewer terms or a smoother prior" if model.given else "fewer terms"
-    return ConvergenceWarning(
-        f"The sampler stopped after {run.chains[..., 0].size:,} draws, short of its targets for "
-        f"{listing(np.array(model.names)[failing])}: ESS is down to {ess.min():.0f} (target {least_ess:,}) "
-        f"and R-hat up to {rhat.max():.3f} (target {most_rhat}). {remedy}, or use {simpler}."
+    return Caution(
+        ConvergenceWarning,
+        "The sampler stopped after {draws:,} draws, short of its targets for {names}: ESS is down to {ess:.0f} (target "
+        "{least_ess:,}) and R-hat up to {rhat:.3f} (target {most_rhat}).",
+        f"{remedy}, or use {simpler}.",
+        draws=run.chains[..., 0].size,
+        names=Coefficients(np.array(model.names)[failing]),
+        ess=ess.min(),
+        least_ess=least_ess,
+        rhat=rhat.max(),
+        most_rhat=most_rhat,
     )

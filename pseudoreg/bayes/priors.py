@@ -8,7 +8,7 @@ import numpy as np
 from pseudoreg.bayes.distributions import SLICES, Distribution
 from pseudoreg.bayes.prior_sketch import PriorSketch
 from pseudoreg.equations.solver import Equations
-from pseudoreg.notes.listing import show, suggest
+from pseudoreg.notes import Code, Coefficients, Comparison, Note, show, suggest
 from pseudoreg.support.types import Array, CoefficientPrior
 
 
@@ -20,6 +20,15 @@ class GivenPrior:
     weights: Array
     distribution: Distribution
     is_effect: bool = False
+    comparison: Comparison | None = None  # of an effect
+
+    @property
+    def named(self) -> Note:
+        return (
+            Note("{quote}{effect}{quote}", effect=self.label, quote=Code("'"))
+            if self.is_effect
+            else Note("{name}", name=Coefficients(self.label))
+        )
 
 
 def read_prior(prior: CoefficientPrior | None, names: Sequence[str]) -> list[GivenPrior]:
@@ -53,11 +62,18 @@ def describe_prior(given: Sequence[GivenPrior]) -> str:
     if not given:
         return "default (unit-free normal)"
     if is_one_for_all(given):
-        return f"{given[0].distribution.describe()} on every coefficient"
-    parts = [f"{prior.label} ~ {prior.distribution.describe()}" for prior in given]
+        return Note("{prior} on every coefficient", prior=given[0].distribution.describe())
+    parts: list[str] = [
+        Note(
+            "{what:bare} ~ {prior}",
+            what=p.label if p.is_effect else Coefficients(p.label),
+            prior=p.distribution.describe(),
+        )
+        for p in given
+    ]
     if len(given) < len(given[0].weights):
         parts.append("default for the others")
-    return "; ".join(parts)
+    return Note("{parts:; }", parts=parts)
 
 
 def default_prior(equations: Equations, maxima: Array) -> tuple[Array, Array]:

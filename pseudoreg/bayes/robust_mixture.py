@@ -1,10 +1,12 @@
 """The robust mixture prior, weight × N(m, s²) + (1 − weight) × N(0, vague_sd²), as a SciPy distribution."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
+from pseudoreg.notes import Caution
 from pseudoreg.support.types import Array
 
 _HALVINGS = 80
@@ -17,17 +19,24 @@ class Estimand(NamedTuple):
     tau: float
     contrast: str
     comparison: str = ""  # such as "new vs control", where it is known
+    arms: Sequence[str] | None = None  # the same, apart
 
 
 class BorrowedPrior(stats.rv_continuous):
     """Its own class, because SciPy's `Mixture` of normals does not survive a pickle."""
 
     def __init__(
-        self, estimate: float, spread: float, weight: float, vague_sd: float | None, estimand: Estimand | None
+        self,
+        estimate: float,
+        spread: float,
+        weight: float,
+        vague_sd: float | None,
+        estimand: Estimand | None,
+        cautions: Sequence[Caution] = (),
     ) -> None:
         super().__init__(name="borrowed_prior")
         self.estimate, self.spread, self.weight, self.vague_sd = estimate, spread, weight, vague_sd
-        self.estimand = estimand
+        self.estimand, self.cautions = estimand, cautions  # those of the earlier fit
         parts = np.array([(weight, estimate, spread), (1 - weight, 0, vague_sd or np.nan)])
         self.weights, self._means, self._spreads = parts[parts[:, 0] > 0].T
 
@@ -49,7 +58,9 @@ class BorrowedPrior(stats.rv_continuous):
         return special.softmax(self._log_parts(values), axis=-1)[..., 0] * (self.weight > 0)
 
     def _updated_ctor_param(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in ("estimate", "spread", "weight", "vague_sd", "estimand")}
+        return {
+            name: getattr(self, name) for name in ("estimate", "spread", "weight", "vague_sd", "estimand", "cautions")
+        }
 
     def _standard(self, values: Array) -> Array:
         return (np.asarray(values)[..., None] - self._means) / self._spreads

@@ -34,8 +34,7 @@ class Walkers:
         sample = tuning.sample
         starts = rng.choice(len(sample.log_prior), count, p=sample.weights())
         self._state = emcee.State(
-            sample.points[:, starts].T.copy(),
-            log_prob=(sample.log_prior + sample.log_likelihood)[starts],
+            sample.points[:, starts].T.copy(), log_prob=(sample.log_prior + sample.log_likelihood)[starts]
         )
         self._move.log_weights = sample.log_weights()[starts]
         self._sampler = _Sampler(

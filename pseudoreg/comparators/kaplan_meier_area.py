@@ -1,33 +1,32 @@
 """The area under each arm's Kaplan-Meier curve."""
 
+from typing import Unpack
+
 import numpy as np
 
 from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
-from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.entry import entry_weights
 from pseudoreg.data.outcome import Outcome
 from pseudoreg.effects.estimates import NormalEstimates
-from pseudoreg.formula.parsing import EvalEnv, capture
 from pseudoreg.formula.rank import triangular_factor
+from pseudoreg.models.keywords import WeightKeywords, spells_out
 from pseudoreg.models.specification import OneTauModel
 from pseudoreg.pseudo.life_table import LifeTable, suffix_sums
 from pseudoreg.pseudo.nuisance import with_propensity_term
-from pseudoreg.support.types import Array, Data, Missing, Values
+from pseudoreg.support.types import Array, Data
 
 NAME = "Kaplan-Meier"
 
 
+@spells_out(WeightKeywords)
 def kaplan_meier(
     formula: str | OneTauModel,
     data: Data | None = None,
     *,
     tau: float | None = None,
     treatment: str | None = None,
-    weights: str | Values | None = None,
-    subset: Values | None = None,
-    missing: Missing = "drop",
-    eval_env: EvalEnv = 0,
+    **keywords: Unpack[WeightKeywords],
 ) -> ComparatorResult:
     """The unadjusted difference between the areas under two Kaplan-Meier curves, with Greenwood's variance.
 
@@ -42,18 +41,7 @@ def kaplan_meier(
     treatment : str, optional
         A column of the formula with two levels. By default, the model's.
     """
-    return estimate(
-        TwoArms.read(
-            NAME,
-            formula,
-            data,
-            capture(eval_env),
-            tau,
-            treatment,
-            DataOptions(weights=weights, subset=subset, missing=missing),
-            takes_weights=True,
-        )
-    )
+    return estimate(TwoArms.read(NAME, formula, data, tau, treatment, keywords, takes_weights=True))
 
 
 def estimate(data: TwoArms) -> ComparatorResult:

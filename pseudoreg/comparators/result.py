@@ -12,8 +12,7 @@ from pseudoreg.data.guards.follow_up import lack_of_events
 from pseudoreg.effects.estimates import DrawnEstimates, Estimates, Probability, Region, effect_columns, effect_frame
 from pseudoreg.equations.links import LOG
 from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes.raising import keep_cautions, warn
-from pseudoreg.output.cautions import as_notes, with_cautions
+from pseudoreg.notes import TAU, Caution, distinct, keep_cautions, warn_of, with_cautions
 from pseudoreg.output.cells import interval_text
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.regression.description import weight_notes
@@ -32,7 +31,7 @@ class ComparatorResult:
     nobs : int
     """
 
-    _cautions: Sequence[str] = ()  # these three are for a pickle that is older than they are
+    _cautions: Sequence[Caution] = ()  # these three are for a pickle that is older than they are
     _weight_notes: Sequence[str] = ()
     _weighting = ""
 
@@ -49,8 +48,9 @@ class ComparatorResult:
         cautions = list(data.cautions)
         if eventless:
             where = data.arms.describe(np.array(eventless))
-            cautions.append(f"There is no event before tau for {where}, so that arm adds next to no variance.")
-            warn(InferenceWarning(cautions[-1]))
+            finding = "There is no event before {tau} for {who}, so that arm adds next to no variance."
+            cautions.append(Caution(InferenceWarning, finding, tau=TAU, who=where))
+            warn_of(cautions[-1:])
         self._cautions = cautions
 
     @property
@@ -83,7 +83,7 @@ class ComparatorResult:
         return Table(
             frame,
             title=f"{self.method}: RMST at τ = {self.tau:.6g}",
-            notes=[note, *notes, *self._weight_notes, *as_notes(self._cautions, cautions)],
+            notes=[note, *notes, *self._weight_notes, *distinct(self._cautions, cautions)],
             headers=limit_headers(alpha),
         )
 

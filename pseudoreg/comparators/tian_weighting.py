@@ -1,26 +1,26 @@
 """The inverse-probability-weighted regression of Tian, Zhao and Wei (2014)."""
 
-from typing import Literal
+from typing import Literal, Unpack
 
 import numpy as np
 
 from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.arms import exog_in_arm
-from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.guards.follow_up import check_follow_up
 from pseudoreg.data.outcome import Outcome
 from pseudoreg.effects.estimates import NormalEstimates
-from pseudoreg.formula.parsing import EvalEnv, capture
 from pseudoreg.formula.rank import orthogonaliser
+from pseudoreg.models.keywords import RowKeywords, spells_out
 from pseudoreg.models.specification import OneTauModel
 from pseudoreg.pseudo.life_table import LifeTable, suffix_sums
 from pseudoreg.support.options import check_choice
-from pseudoreg.support.types import Array, Data, Missing, Values
+from pseudoreg.support.types import Array, Data
 
 NAME = "Tian"
 
 
+@spells_out(RowKeywords)
 def tian(
     formula: str | OneTauModel,
     data: Data | None = None,
@@ -28,9 +28,7 @@ def tian(
     tau: float | None = None,
     treatment: str | None = None,
     ties: Literal["events_first", "survRM2"] = "events_first",
-    subset: Values | None = None,
-    missing: Missing = "drop",
-    eval_env: EvalEnv = 0,
+    **keywords: Unpack[RowKeywords],
 ) -> ComparatorResult:
     """The adjusted difference in RMST by inverse-probability-weighted regression (Tian, Zhao and Wei, 2014).
 
@@ -47,12 +45,7 @@ def tian(
         By default an event comes before a censoring at the same time, so that without covariates the estimate
         is Kaplan-Meier's. ``"survRM2"`` matches that R package, and is biased where the two tie.
     """
-    return estimate(
-        TwoArms.read(
-            NAME, formula, data, capture(eval_env), tau, treatment, DataOptions(subset=subset, missing=missing)
-        ),
-        ties=ties,
-    )
+    return estimate(TwoArms.read(NAME, formula, data, tau, treatment, keywords), ties=ties)
 
 
 def estimate(data: TwoArms, *, ties: str = "events_first") -> ComparatorResult:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pseudoreg.data.arms import find_two_arms
-from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.outcome import Grouping, Outcome, read_tau
 from pseudoreg.data.trial import Trial
-from pseudoreg.formula.parsing import Environment
+from pseudoreg.models.keywords import RowKeywords
 from pseudoreg.models.request import read_main_tau, read_specification
 from pseudoreg.models.specification import OneTauModel, Specification
+from pseudoreg.notes import Caution, Note, Terms
 from pseudoreg.pseudo.quantities import RMST
 from pseudoreg.support.types import Data
 
@@ -21,7 +21,7 @@ class TwoArms:
     trial: Trial
     arms: Grouping
     tau: float
-    cautions: list[str]
+    cautions: list[Caution]
 
     @classmethod
     def read(
@@ -29,14 +29,13 @@ class TwoArms:
         method: str,
         formula: str | OneTauModel,
         data: Data | None,
-        environment: Environment,
         tau: float | None,
         treatment: str | None,
-        options: DataOptions,
+        keywords: RowKeywords,
         *,
         takes_weights: bool = False,
     ) -> "TwoArms":
-        specification = read_specification(formula, data, environment, options, 0, None, None)
+        specification = read_specification(formula, data, keywords)
         arms = cls.of(method, specification.trial, read_main_tau(formula, tau), treatment)
         if not isinstance(formula, str) and (reason := why_not(specification, arms.arms, takes_weights)):
             raise ValueError(f"{method} cannot be used with this model: {reason}. Use the model's own fit().")
@@ -66,9 +65,9 @@ def why_not(specification: Specification, arms: Grouping, takes_weights: bool) -
     if trial.groups is not None:
         return "it takes the patients to be independent, not clustered"
     if trial.strata is not None and not _same_division(trial.strata, arms):
-        return f"it cannot let censoring depend on the strata ({trial.strata.name})"
+        return Note("it cannot let censoring depend on the strata ({names:bare})", names=trial.strata.names)
     if trial.censoring is not None:
-        return f"it cannot use the model of censoring ({trial.censoring.text})"
+        return Note("it cannot use the model of censoring ({terms:bare})", terms=Terms(trial.censoring.text))
     if (trial.weights is not None or trial.propensity is not None) and not takes_weights:
         return "it does not take weights" if trial.outcome.entry is None else "it does not handle delayed entry"
     return None

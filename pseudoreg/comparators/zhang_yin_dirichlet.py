@@ -1,21 +1,21 @@
 """The posterior RMST under a mixture of Dirichlet processes (Zhang and Yin, 2023), drawn without MCMC."""
 
 import math
+from typing import Unpack
 
 import numpy as np
 
 from pseudoreg.comparators.result import PosteriorComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
-from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.outcome import Outcome
 from pseudoreg.effects.estimates import DrawnEstimates
-from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.keywords import RowKeywords, spells_out
 from pseudoreg.models.specification import OneTauModel
 from pseudoreg.pseudo.life_table import LifeTable
 from pseudoreg.support.blocks import CACHED_NUMBERS, blocks
 from pseudoreg.support.limits import MOST_DRAWS
 from pseudoreg.support.options import check_count, check_number, resolve_seed
-from pseudoreg.support.types import Array, Data, Missing, Seed, Values
+from pseudoreg.support.types import Array, Data, Seed
 
 NAME = "Zhang-Yin"
 CONCENTRATION = 0.001
@@ -29,6 +29,7 @@ _FEWEST_TO_MERGE, _STRETCHES = 200, 100
 _NEGLIGIBLE_MASS = 1e-5  # of the base measure, against the patients at risk
 
 
+@spells_out(RowKeywords)
 def zhang_yin(
     formula: str | OneTauModel,
     data: Data | None = None,
@@ -38,9 +39,7 @@ def zhang_yin(
     concentration: float = CONCENTRATION,
     draws: int = DRAWS,
     seed: Seed = None,
-    subset: Values | None = None,
-    missing: Missing = "drop",
-    eval_env: EvalEnv = 0,
+    **keywords: Unpack[RowKeywords],
 ) -> PosteriorComparatorResult:
     """The unadjusted posterior difference in RMST under a Dirichlet-process prior (Zhang and Yin, 2023).
 
@@ -59,9 +58,7 @@ def zhang_yin(
     draws : int
     seed : int, optional
     """
-    arms = TwoArms.read(
-        NAME, formula, data, capture(eval_env), tau, treatment, DataOptions(subset=subset, missing=missing)
-    )
+    arms = TwoArms.read(NAME, formula, data, tau, treatment, keywords)
     return estimate(arms, concentration=concentration, draws=draws, seed=seed)
 
 

@@ -1,35 +1,35 @@
 """Zucker's (1998) estimator: a Cox model stratified by arm, averaged over the patients and integrated."""
 
+from typing import Unpack
+
 import numpy as np
 from scipy import sparse
 
 from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.arms import exog_without, treatment_modifiers
-from pseudoreg.data.cases import DataOptions
 from pseudoreg.effects.estimates import NormalEstimates
-from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.keywords import RowKeywords, spells_out
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes.listing import listing
+from pseudoreg.notes import listing
 from pseudoreg.pseudo.cox import RiskSets, Stratum, fit_cox
 from pseudoreg.pseudo.life_table import suffix_sums
 from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.support.blocks import blocks
-from pseudoreg.support.types import Array, Data, Missing, Values
+from pseudoreg.support.types import Array, Data
 
 NAME = "Zucker"
 _MOST_EXACT, _LOG_RISK_STEP = 2000, 0.01
 
 
+@spells_out(RowKeywords)
 def zucker(
     formula: str | OneTauModel,
     data: Data | None = None,
     *,
     tau: float | None = None,
     treatment: str | None = None,
-    subset: Values | None = None,
-    missing: Missing = "drop",
-    eval_env: EvalEnv = 0,
+    **keywords: Unpack[RowKeywords],
 ) -> ComparatorResult:
     """The adjusted difference in RMST from a Cox model stratified by arm (Zucker, 1998).
 
@@ -44,11 +44,7 @@ def zucker(
     treatment : str, optional
         A column of the formula with two levels. By default, the model's.
     """
-    return estimate(
-        TwoArms.read(
-            NAME, formula, data, capture(eval_env), tau, treatment, DataOptions(subset=subset, missing=missing)
-        )
-    )
+    return estimate(TwoArms.read(NAME, formula, data, tau, treatment, keywords))
 
 
 def estimate(data: TwoArms) -> ComparatorResult:

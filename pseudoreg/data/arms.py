@@ -13,7 +13,7 @@ from pseudoreg.formula.expressions import Expression
 from pseudoreg.formula.rank import orthogonaliser
 from pseudoreg.frames.columns import Rows, encode_levels
 from pseudoreg.frames.tables import quote
-from pseudoreg.notes.listing import listing, show, suggest
+from pseudoreg.notes import Comparison, listing, show, suggest
 from pseudoreg.support.types import Array, Column, Level
 
 MOST_NUMERIC_ARMS = 12
@@ -76,9 +76,12 @@ def find_two_arms(trial: Trial, treatment: str | None, method: str) -> Grouping:
     return arms
 
 
+def comparison(arms: Grouping, arm: int, reference: int = 0) -> Comparison:
+    return Comparison(arms.name, arms.levels[arm], arms.levels[reference])
+
+
 def comparison_label(arms: Grouping, arm: int, reference: int = 0) -> str:
-    pair = arms.levels[arm], arms.levels[reference]
-    return " vs ".join(f"{level:g}" if isinstance(level, float) else str(level) for level in pair)
+    return str(comparison(arms, arm, reference))
 
 
 def treatment_modifiers(trial: Trial, treatment: str) -> list[str]:

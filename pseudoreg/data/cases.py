@@ -12,10 +12,10 @@ from pseudoreg.data.guards.doubtful_labels import warn_of_doubtful_labels
 from pseudoreg.data.outcome import Cause, Grouping
 from pseudoreg.data.weights import normalised, read_weights, warn_of_extreme_weights
 from pseudoreg.exceptions import MissingDataWarning
+from pseudoreg.formula.parsing import EvalEnv
 from pseudoreg.frames.columns import complete_columns
 from pseudoreg.frames.tables import align, get_column, select_rows
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Names, Note, listing, warn
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Column, Columns, Level, Missing, Population, Values
 
@@ -36,6 +36,7 @@ class DataOptions:
     censored: Level | Sequence[Level] | None = None
     subset: Values | None = None
     missing: Missing = "drop"
+    eval_env: EvalEnv = 0
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def complete_cases(frame: pd.DataFrame, sources: Mapping[str, Values], options: 
 
 def _report_gaps(complete: Array, gaps: Mapping[str, int], missing: Missing) -> None:
     dropped = np.count_nonzero(~complete)
-    lacking = ", ".join(f"{name!r} ({count:,})" for name, count in gaps.items())
+    lacking = Note("{all}", all=[Note("{name} ({count:,})", name=Names(name), count=n) for name, n in gaps.items()])
     if not len(complete):
         raise ValueError(
             "There are no rows to analyse. Check the data, and subset if you gave one: read_sas gives text as "
@@ -103,7 +104,13 @@ def _report_gaps(complete: Array, gaps: Mapping[str, int], missing: Missing) -> 
     if dropped and missing != "drop":
         raise ValueError(f"Values are missing in {lacking}. Drop or fill those {dropped:,} rows first.")
     if dropped:
-        warn(MissingDataWarning(f"Dropped {dropped:,} of {len(complete):,} rows for missing values in {lacking}."))
+        warn(
+            MissingDataWarning,
+            "Dropped {dropped:,} of {rows:,} rows for missing values in {lacking}.",
+            dropped=dropped,
+            rows=len(complete),
+            lacking=lacking,
+        )
 
 
 def _labelling(frame: pd.DataFrame, option: str, given: Columns | None) -> dict[str, Values]:

@@ -9,8 +9,7 @@ import numpy as np
 from pseudoreg.data.outcome import Cause, Outcome
 from pseudoreg.exceptions import DataWarning
 from pseudoreg.frames.columns import encode_levels
-from pseudoreg.notes.listing import listing, show, suggest
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Names, listing, show, suggest, warn
 from pseudoreg.support.types import Array, Level
 
 MOST_CAUSES = 20  # more codes than this are probably times
@@ -59,10 +58,12 @@ def _marks_of_censoring(name: str, found: list[Level], censored: Level | Sequenc
     if not is_text:
         if 0 not in found and len(found) > 1:
             warn(
-                DataWarning(
-                    f"{name!r} holds {listing(found)} and no 0, so no one counts as censored. If one of those means "
-                    f"censored or alive, name it with censored=. {_NONE}"
-                )
+                DataWarning,
+                "{name} holds {codes} and no 0, so no one counts as censored.",
+                "If one of those means censored or alive, name it with censored=. {none}",
+                name=Names(name),
+                codes=listing(found),
+                none=_NONE,
             )
         return [0]
     if sure and sure == likely:

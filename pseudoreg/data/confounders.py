@@ -10,10 +10,9 @@ from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.weights import normalised
 from pseudoreg.exceptions import DataWarning
 from pseudoreg.formula.covariates import Covariates
-from pseudoreg.notes.listing import listing, show
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Levels, Note, listing, show, warn
 from pseudoreg.support.options import check_choice
-from pseudoreg.support.types import Array, Population, State
+from pseudoreg.support.types import Array, Level, Population, State
 
 WEIGHTS_NAME = "propensity weights"
 _ATTRS_KEY = "propensity"
@@ -52,11 +51,17 @@ def check_target(target: object, arms: Grouping) -> Population:
     return chosen
 
 
-def population_words(target: Population, arms: Grouping, treated: int = 1) -> str:
+def population_words(target: Population, treatment: str, treated: Level) -> Note:
     """Whom the weighted arms stand for."""
     if target == "treated":
-        return f"the treated patients ({arms.name} = {show(arms.levels[treated])})"
-    return "all the patients" if target == "all" else "the patients who could have had either arm (overlap weights)"
+        return Note("the treated patients ({arm})", arm=Levels([treatment], [[treated]]))
+    return Note(
+        "all the patients" if target == "all" else "the patients who could have had either arm (overlap weights)"
+    )
+
+
+def population_notes(population: Note | None) -> list[str]:
+    return [] if population is None else [Note("The arms are weighted to stand for {whom}.", whom=population)]
 
 
 def warn_if_treated_by_alphabet(arms: Grouping, is_ordered: bool, remedy: str) -> None:
@@ -67,23 +72,25 @@ def warn_if_treated_by_alphabet(arms: Grouping, is_ordered: bool, remedy: str) -
     if (first or is_ordered) and not second:
         return
     warn(
-        DataWarning(
-            f"The treated arm is taken to be {show(arms.levels[1])}, since {show(arms.levels[0])} comes first and is "
-            f"the reference. {remedy}"
-        )
+        DataWarning,
+        "The treated arm is taken to be {treated}, since {reference} comes first and is the reference.",
+        "{remedy}",
+        treated=show(arms.levels[1]),
+        reference=show(arms.levels[0]),
+        remedy=remedy,
     )
 
 
-def mark_origin(weights: pd.Series, terms: list[str], population: str) -> pd.Series:
+def mark_origin(weights: pd.Series, terms: list[str], target: Population, treatment: str, treated: Level) -> pd.Series:
     """So that a model which is given these weights can check its censoring against their terms."""
-    weights.attrs[_ATTRS_KEY] = {"terms": terms, "population": population}
+    weights.attrs[_ATTRS_KEY] = {"terms": terms, "population": [target, treatment, treated]}
     return weights
 
 
-def read_origin(weights: object) -> tuple[list[str], str | None]:
+def read_origin(weights: object) -> tuple[list[str], Note | None]:
     """The terms and the population of a Series from `propensity_weights`."""
     origin = weights.attrs.get(_ATTRS_KEY) if isinstance(weights, pd.Series) else None
-    return (origin["terms"], origin["population"]) if isinstance(origin, dict) else ([], None)
+    return (origin["terms"], population_words(*origin["population"])) if isinstance(origin, dict) else ([], None)
 
 
 def check_confounders(confounders: Covariates, treatment: str, outcome_columns: list[str]) -> None:

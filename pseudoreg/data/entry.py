@@ -13,7 +13,7 @@ import pandas as pd
 from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.ties import restore_ties
 from pseudoreg.frames.columns import to_numbers
-from pseudoreg.notes.listing import listing
+from pseudoreg.notes import listing
 from pseudoreg.support.types import Array, Column
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pseudoreg.data.ties import tie_to
 from pseudoreg.frames.columns import encode_levels
-from pseudoreg.notes.listing import listing
+from pseudoreg.notes import Levels, Names
 from pseudoreg.support.limits import MOST_TAUS, check_limit
 from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array, Column, Level, State, Times
@@ -57,6 +57,8 @@ class Grouping:
     name: str
     codes: Array
     levels: list[Level]
+    columns: list[str] | None = None  # of a crossing, with each level's values in them
+    cells: list[list[Level]] | None = None
 
     @classmethod
     def of(cls, columns: dict[str, Column]) -> "Grouping":
@@ -65,24 +67,32 @@ class Grouping:
     @classmethod
     def crossing(cls, parts: list["Grouping"]) -> "Grouping":
         """The combinations that occur."""
-        codes, levels = parts[0].codes, parts[0].levels
-        for part in parts[1:]:
+        if len(parts) == 1:
+            return parts[0]
+        codes, cells = np.zeros(len(parts[0].codes), int), list[list[Level]]([[]])
+        for part in parts:
             width = len(part.levels)
             codes, pairs = pd.factorize(codes * width + part.codes, sort=True)
-            levels = [f"{levels[pair // width]}, {part.levels[pair % width]}" for pair in pairs]
-        return cls(", ".join(part.name for part in parts), codes, levels)
+            cells = [[*cells[pair // width], part.levels[pair % width]] for pair in pairs]
+        columns = [part.name for part in parts]
+        return cls(", ".join(columns), codes, [", ".join(map(str, cell)) for cell in cells], columns, cells)
 
     def take(self, rows: Array) -> "Grouping":
         """Among these patients, without the levels that none of them has."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
-        return Grouping(self.name, codes, [self.levels[level] for level in used])
+        cells = self.cells and [self.cells[level] for level in used]
+        return replace(self, codes=codes, levels=[self.levels[level] for level in used], cells=cells)
 
     def members(self) -> list[Array]:
         ends = np.cumsum(np.bincount(self.codes))
         return np.split(np.argsort(self.codes, kind="stable"), ends[:-1])
 
-    def describe(self, levels: Array) -> str:
-        return f"{self.name} = {listing(self.levels[level] for level in levels)}"
+    @property
+    def names(self) -> Names:
+        return Names(self.columns or self.name)
+
+    def describe(self, levels: Array) -> Levels:
+        return Levels(self.names.names, [self.cells[k] if self.cells else [self.levels[k]] for k in levels])
 
 
 def read_taus(tau: Times, option: str = "tau") -> Array:

@@ -11,7 +11,7 @@ from pseudoreg.data.cases import Cases, DataOptions, complete_cases
 from pseudoreg.data.confounders import check_confounders, read_origin
 from pseudoreg.data.entry import entry_weights, with_entry
 from pseudoreg.data.guards.doubtful_labels import warn_of_absent_label, warn_of_doubtful_labels
-from pseudoreg.data.guards.event_codes import Names, read_outcome
+from pseudoreg.data.guards.event_codes import OutcomeNames, read_outcome
 from pseudoreg.data.guards.repeats import check_not_start_stop, repeated_patients, warn_of_repeated_patients
 from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.source import Source
@@ -26,14 +26,14 @@ from pseudoreg.formula.syntax import usage_of
 from pseudoreg.frames.columns import Rows, complete_columns, to_numbers
 from pseudoreg.frames.misread_text import refuse_numbers_as_text
 from pseudoreg.frames.tables import align, as_frame, frame_of, get_column, quote
-from pseudoreg.notes.raising import collect_warnings, keep_cautions, warn
+from pseudoreg.notes import collect_warnings, keep_cautions, warn
 from pseudoreg.support.types import Array, Column, Data, Matrix, Values
 
 _ENTRY = "the entry"
 
 
-def read_formula(formula: str, data: Data, environment: Environment, options: DataOptions) -> Trial:
-    parsed, frame = parse(formula), as_frame(data)
+def read_formula(formula: str, data: Data, options: DataOptions) -> Trial:
+    environment, parsed, frame = capture(options.eval_env), parse(formula), as_frame(data)
     left = [code for code in (parsed.entry, parsed.time, parsed.event) if code is not None]
     check_options(options)
     with keep_cautions() as cautions:
@@ -120,7 +120,9 @@ def _formula_outcome(parsed: ParsedFormula, bound: BoundFormula, rows: Rows, opt
     (time_name, times), (event_name, events) = evaluate(parsed.time), evaluate(parsed.event)
     time_code = parsed.time if parsed.entry is None else f"{parsed.entry}, {parsed.time}"
     sources = {name: rows.columns[name] for name in bound.expressions[parsed.event].columns}
-    outcome = read_outcome(times, events, Names(time_name, event_name, time_code, parsed.event), options, sources)
+    outcome = read_outcome(
+        times, events, OutcomeNames(time_name, event_name, time_code, parsed.event), options, sources
+    )
     if parsed.entry is None:
         return outcome
     entry_name, entries = evaluate(parsed.entry)
@@ -147,11 +149,10 @@ def _with_origin_of_weights(trial: Trial, weights: object, environment: Environm
         raise ValueError("weights= has propensity weights already, and propensity= would fit more. Leave out weights=.")
     if trial.outcome.entry is not None:
         warn(
-            InferenceWarning(
-                "These propensity weights were fitted to the patients who lived until their entry, who are not the "
-                "population that entered late, so the effect is biased. In place of weights=, name the treatment= and "
-                f"pass propensity={' + '.join(terms)!r}."
-            )
+            InferenceWarning,
+            "These propensity weights were fitted to the patients who lived until their entry, who are not the "
+            "population that entered late, so the effect is biased.",
+            f"In place of weights=, name the treatment= and pass propensity={' + '.join(terms)!r}.",
         )
     usable = [term for term in terms if _learn_if_possible(term, trial, environment)]
     confounders = _learn_if_possible(" + ".join(usable), trial, environment)
@@ -250,14 +251,14 @@ def _unadjusted_strata(cases: Cases, design: Design) -> list[str]:
     ]
 
 
-def _outcome_names(time: Values, event: Values, taken: Collection[str]) -> Names:
+def _outcome_names(time: Values, event: Values, taken: Collection[str]) -> OutcomeNames:
     given = [getattr(values, "name", None) for values in (time, event)]
     names = [
         name if isinstance(name, str) and name else role for name, role in zip(given, ("time", "event"), strict=True)
     ]
     if names[0] == names[1] or any(name in taken for name in names):
-        return Names("the time", "the event")
-    return Names(names[0], names[1])
+        return OutcomeNames("the time", "the event")
+    return OutcomeNames(names[0], names[1])
 
 
 def _named_covariates(exog: Matrix) -> dict[str, Values]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pseudoreg.data.cases import Cases
 from pseudoreg.frames.columns import is_missing, to_plain
-from pseudoreg.notes.listing import listing
+from pseudoreg.notes import listing
 from pseudoreg.support.types import Array
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3

@@ -8,7 +8,7 @@ from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.confounders import Propensity, check_target, population_words, warn_if_treated_by_alphabet
 from pseudoreg.data.trial import Trial
-from pseudoreg.notes.listing import listing, show
+from pseudoreg.notes import listing, show
 
 
 def check_options(options: DataOptions) -> None:
@@ -45,4 +45,4 @@ def with_treatment(trial: Trial, options: DataOptions) -> Trial:
         )
         warn_if_treated_by_alphabet(arms, is_ordered, remedy)
     propensity = Propensity(arms, target, trial.outcome.weights)
-    return replace(trial, propensity=propensity, population=population_words(target, arms))
+    return replace(trial, propensity=propensity, population=population_words(target, arms.name, arms.levels[1]))

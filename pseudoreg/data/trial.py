@@ -20,8 +20,7 @@ from pseudoreg.formula.covariates import Covariates, Regressors
 from pseudoreg.formula.design import Design
 from pseudoreg.frames.columns import Rows, complete_columns
 from pseudoreg.frames.tables import align, get_column
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import keep_cautions
+from pseudoreg.notes import Caution, Names, Note, keep_cautions, listing
 from pseudoreg.support.types import Array, Column, Columns, Level, State, Values
 
 
@@ -49,7 +48,7 @@ class Trial:
     index: pd.Index
     dropped: int
     unadjusted_strata: list[str]
-    cautions: list[str]  # the warnings about these data, which every result keeps
+    cautions: list[Caution]  # the warnings about these data, which every result keeps
     source: Source | None  # never in a saved file
     weights: Array | None = None  # those of every average over patients: the outcome's, times those of delayed entry
     weights_name: str | None = None
@@ -60,7 +59,7 @@ class Trial:
     propensity: Propensity | None = None
     # The terms behind propensity weights, whether those are fitted here or were given; and whom the weights stand for.
     confounders: Covariates | None = None
-    population: str | None = None
+    population: Note | None = None
 
     def __len__(self) -> int:
         return len(self.exog)
@@ -87,9 +86,10 @@ class Trial:
 
     @property
     def weighted_by(self) -> str | None:
+        known = self.weights_name and Note("{name:bare}", name=Names(self.weights_name))
         if self.propensity is None:
-            return self.weights_name
-        return WEIGHTS_NAME if self.weights_name is None else f"{self.weights_name} and {WEIGHTS_NAME}"
+            return known
+        return Note("{known} and {fitted}", known=known, fitted=WEIGHTS_NAME) if known else WEIGHTS_NAME
 
     def average(self, values: Array, rows: Array | slice = slice(None)) -> Array:
         """The weighted mean over these patients of `values`, which has a row for every patient."""
@@ -124,7 +124,7 @@ class Trial:
             raise ValueError(problem)
         return replace(self, outcome=outcome)
 
-    def cautions_at(self, tau: float, groupings: Iterable[Grouping]) -> list[str]:
+    def cautions_at(self, tau: float, groupings: Iterable[Grouping]) -> list[Caution]:
         """Warn of any of these groups that is not followed to τ. Returns that with the trial's own cautions."""
         with keep_cautions() as cautions:
             if self.outcome.entry is not None:
@@ -136,11 +136,11 @@ class Trial:
     def describe_patients(self, mask: Array) -> str:
         """Some patients, by the levels that they fill."""
         count = int(mask.sum())
-        text = "one patient" if count == 1 else f"{count:,} patients"
+        text = "one patient" if count == 1 else Note("{count:,} patients", count=count)
         for grouping in self.factor_groupings():
             filled = np.bincount(grouping.codes[~mask], minlength=len(grouping.levels)) == 0
             if filled.any() and not filled.all():
-                return f"{text} ({grouping.describe(np.flatnonzero(filled))})"
+                return Note("{patients} ({who})", patients=text, who=grouping.describe(np.flatnonzero(filled)))
         return text
 
     def subgroups(self, by: Columns) -> list[Grouping]:

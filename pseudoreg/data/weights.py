@@ -4,7 +4,7 @@ import numpy as np
 
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.frames.columns import to_numbers
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Code, warn
 from pseudoreg.support.types import Array, Column
 
 _LARGEST_SHARE, _LARGEST_RATIO = 0.1, 10  # one weight against the total, and against the mean
@@ -38,9 +38,12 @@ def warn_of_extreme_weights(name: str, weights: Array) -> None:
     share = weights.max() / weights.sum()
     if share > _LARGEST_SHARE and weights.max() > _LARGEST_RATIO * weights.mean():
         warn(
-            InferenceWarning(
-                f"The weights {name!r} are extreme: one patient has {100 * share:.0f}% of the total, and the effective "
-                f"sample size is {effective_size(weights):.0f} of {len(weights):,}. The intervals may be too narrow. "
-                "Check the model behind the weights, or cap them."
-            )
+            InferenceWarning,
+            "The weights {name} are extreme: one patient has {share:.0%} of the total, and the effective sample size "
+            "is {size:.0f} of {count:,}. The intervals may be too narrow.",
+            "Check the model behind the weights, or cap them.",
+            name=Code(f"{name!r}", "used"),
+            share=share,
+            size=effective_size(weights),
+            count=len(weights),
         )

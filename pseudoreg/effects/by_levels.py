@@ -6,8 +6,7 @@ import pandas as pd
 from pseudoreg.data.arms import treatment_modifiers
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Names, Note, warn
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.limits import MOST_BY_LEVELS, check_limit
 from pseudoreg.support.types import Array, Column, Columns, Level, Scale
@@ -48,12 +47,16 @@ def _warn_without_interaction(regression: PseudoRegression, treatment: str, fact
     on_link_scale = scale == regression.link.contrast
     consequence = "are alike by assumption"
     if modifiers or (others and not on_link_scale):
-        consequence = f"differ only through the subgroups' values of {listing(modifiers if on_link_scale else others)},"
+        through = Names(modifiers if on_link_scale else others)
+        consequence = Note("differ only through the subgroups' values of {names},", names=through)
     warn(
-        InferenceWarning(
-            f"The model has no interaction of {treatment!r} with {factor.name!r}, so these effects {consequence} "
-            "and say nothing of a difference between the subgroups. Add the interaction."
-        )
+        InferenceWarning,
+        "The model has no interaction of {treatment} with {factor}, so these effects {consequence} and say nothing of "
+        "a difference between the subgroups.",
+        "Add the interaction.",
+        treatment=Names(treatment),
+        factor=Names(factor.name),
+        consequence=consequence,
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from pseudoreg.effects.estimates import DrawnEstimates, Estimates, NormalEstimates, Region
 from pseudoreg.effects.multiplicity import LargestStatistic, one_sided, two_sided
 from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Code, Note, warn
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.support.options import check_choice, check_number
 from pseudoreg.support.types import Adjustment, Array, Level, Pairs, Scale
@@ -50,10 +50,11 @@ class Comparisons:
         if quantity.benefit * (self.margin - (scale == "ratio")) > 0:
             mirrored = 1 / self.margin if scale == "ratio" else -self.margin
             warn(
-                InferenceWarning(
-                    f"margin={self.margin:g} is on the side of benefit, so it asks for superiority by that much. For "
-                    f"non-inferiority, pass margin={mirrored:.4g}."
-                )
+                InferenceWarning,
+                "{margin} is on the side of benefit, so it asks for superiority by that much.",
+                "For non-inferiority, pass margin={mirrored:.4g}.",
+                margin=Code(f"margin={self.margin:g}", "The margin"),
+                mirrored=mirrored,
             )
 
     def region(self, quantity: Quantity) -> Region | None:
@@ -75,14 +76,18 @@ class Comparisons:
         is_inferiority = quantity.benefit * (self.margin - (scale == "ratio")) < 0
         return columns | {"verdict": np.where(passes, "non-inferior" if is_inferiority else "superior", "not shown")}
 
-    def notes(self, rows: int, is_bayesian: bool, quantity: Quantity, margin: str, alpha: float) -> list[str]:
-        """`margin` is as the table shows it."""
+    def adjustment_notes(self, rows: int, is_bayesian: bool) -> list[str]:
         notes = []
         if self.adjust == "max_t":
             what = "The limits" if is_bayesian else "The limits and p-values"
             notes.append(f"{what} hold for all {rows} comparisons at once (max-t).")
         if self.adjust == "holm":
             notes.append(f"The p-values are adjusted for {rows} comparisons by Holm's method. The limits are not.")
+        return notes
+
+    def margin_notes(self, is_bayesian: bool, quantity: Quantity, margin: str, alpha: float) -> list[str]:
+        """`margin` is as the table shows it."""
+        notes = []
         if self.margin is not None:
             limit, side = ("lower", "above") if quantity.more_is_better else ("upper", "below")
             rule = f"its {limit} limit is {side} that" if is_bayesian else f"the one-sided p is below {alpha / 2:g}"
@@ -111,5 +116,5 @@ def beyond_range(option: str, value: float, quantity: Quantity, maximum: float, 
     remedy = "Give it in the unit of the times."
     if quantity.is_probability:
         remedy = f"For percentage points, pass {option}={value / 100:g}."
-    problem = f"{option}={value:g} is beyond any difference in {quantity.name}, which is under {maximum:g}"
-    return f"{problem}{consequence}. {remedy}"
+    problem = f"is beyond any difference in {quantity.name}, which is under {maximum:g}{consequence}"
+    return Note("{it} {problem}.", remedy, it=Code(f"{option}={value:g}", f"The {option}"), problem=problem)

@@ -8,14 +8,13 @@ import numpy as np
 
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.bayes.priors import GivenPrior, Prior, is_one_for_all
-from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms
+from pseudoreg.data.arms import comparison, exog_in_arm, find_arms
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
-from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning, PseudoregWarning
+from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning
 from pseudoreg.formula.design import Term
 from pseudoreg.frames.tables import quote
-from pseudoreg.notes.listing import listing, show, suggest
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Caution, Code, Coefficients, Names, Note, listing, show, suggest, warn
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.types import Array, EffectPrior, EffectPriors, Level, SciPyDistribution
 
@@ -38,9 +37,9 @@ def add_effect_priors(
     for treatment, wanted in by_treatment(regression, effect_prior).items():
         arms = find_arms(regression.trial, treatment)
         distributions = _by_arm(arms, wanted)
-        for level, (label, weights) in zip(arms.levels[1:], effect_weights(regression, arms).items(), strict=True):
-            if level in distributions:
-                priors.append(GivenPrior(label, weights, distributions[level], is_effect=True))
+        for arm, (label, weights) in enumerate(effect_weights(regression, arms).items(), start=1):
+            if distribution := distributions.get(arms.levels[arm]):
+                priors.append(GivenPrior(label, weights, distribution, True, comparison(arms, arm)))
                 _require_independent(regression, priors, treatment)
     return priors
 
@@ -63,18 +62,20 @@ def warn_of_reversed_prior(regression: PseudoRegression, lopsided: Sequence[str]
     arms = find_arms(regression.trial, shown.name)
     labels = [label for arm in range(1, len(arms.levels)) if (label := _effect_label(arms, arm)) in lopsided]
     if labels and shown.levels[0] != arms.levels[0]:
-        reference = show(shown.levels[0])
         warn(
-            PriorConflictWarning(
-                f"The prior was put on {listing(labels)} and favours one side, but these effects are against "
-                f"{reference}. If it was meant for them, it runs backwards: build the model with "
-                f"treatment={arms.name!r}, reference={reference}, and fit it again."
-            )
+            PriorConflictWarning,
+            "The prior was put on {effects} and favours one side, but these effects are against {shown}. If it was "
+            "meant for them, it runs backwards.",
+            "To put it on them, build the model with treatment={name}, reference={reference}, and fit it again.",
+            effects=labels,
+            shown=shown.describe(np.array([0])),
+            name=Names(arms.name),
+            reference=show(shown.levels[0]),
         )
 
 
 def _effect_label(arms: Grouping, arm: int) -> str:
-    return f"{arms.name}: {comparison_label(arms, arm)}"
+    return Note("{column}{arms}", column=Code(f"{arms.name}: "), arms=comparison(arms, arm))
 
 
 def _by_arm(
@@ -116,27 +117,32 @@ def _require_independent(regression: PseudoRegression, priors: Sequence[GivenPri
 
 def priors_of_other_arms(
     regression: PseudoRegression, given: Sequence[GivenPrior], effect_prior: EffectPrior | None
-) -> list[PseudoregWarning]:
+) -> list[Caution]:
     """A prior that is borrowed from one comparison of these very arms, and put on another."""
-    cautions: list[PseudoregWarning] = []
+    cautions: list[Caution] = []
     for treatment in by_treatment(regression, effect_prior):
         arms = find_arms(regression.trial, treatment)
-        comparisons = {comparison_label(arms, *pair) for pair in permutations(range(len(arms.levels)), 2)}
+        comparisons = {
+            str(c): c for c in (comparison(arms, *pair) for pair in permutations(range(len(arms.levels)), 2))
+        }
         for prior in given:
-            borrowed, own = prior.distribution.borrowed, prior.label.removeprefix(f"{arms.name}: ")
+            borrowed, own = prior.distribution.borrowed, str(prior.comparison)
             earlier = borrowed.estimand.comparison if borrowed and borrowed.estimand else own
-            if own != earlier and {own, earlier} <= comparisons:
+            if own != earlier and {own, earlier} <= set(comparisons):
                 cautions.append(
-                    PriorConflictWarning(
-                        f"The prior of {prior.label!r} is borrowed from another comparison, {earlier}. Give it in a "
-                        "dict for that arm alone, and give both trials the same reference arm, by the model's "
-                        "reference=. If it is meant, borrow from the pair (estimate, se)."
+                    Caution(
+                        PriorConflictWarning,
+                        "The prior of '{effect}' is borrowed from another comparison, {earlier}.",
+                        "Give it in a dict for that arm alone, and give both trials the same reference arm, by the "
+                        "model's reference=. If it is meant, borrow from the pair (estimate, se).",
+                        effect=prior.label,
+                        earlier=comparisons[earlier],
                     )
                 )
     return cautions
 
 
-def priors_outside_the_data(regression: PseudoRegression, given: Sequence[GivenPrior]) -> list[PseudoregWarning]:
+def priors_outside_the_data(regression: PseudoRegression, given: Sequence[GivenPrior]) -> list[Caution]:
     """Under `arm * age`, the coefficient of arm is its effect at age 0."""
     if not given or is_one_for_all(given) or regression.overview.formula is None:
         return []
@@ -146,7 +152,7 @@ def priors_outside_the_data(regression: PseudoRegression, given: Sequence[GivenP
     def named_in(term: Term) -> list[str]:
         return [regression.names[j] for j in regression.positions_of(term) if regression.names[j] in named]
 
-    cautions: list[PseudoregWarning] = []
+    cautions: list[Caution] = []
     for term in trial.design.terms:
         treatment = _arm_column(trial, term.factors[0]) if len(term.factors) == 1 else None
         if treatment is None or not named_in(term):
@@ -163,10 +169,15 @@ def priors_outside_the_data(regression: PseudoRegression, given: Sequence[GivenP
             if values.shape[1] == 1:
                 where = f"outside the data ({values.min():.4g} to {values.max():.4g})"
             cautions.append(
-                InferenceWarning(
-                    f"The prior on {listing(named_in(term))} acts where {distant[0]} is 0, {where}, so it says "
-                    "little of the effect in these patients. "
-                    f"To put it on that effect, pass it as effect_prior={{{treatment!r}: ...}}."
+                Caution(
+                    InferenceWarning,
+                    "The prior on {named} acts where {covariate:bare} is 0, {where}, so it says little of the effect "
+                    "in these patients.",
+                    "To put it on that effect, pass it as effect_prior={{{treatment}: ...}}.",
+                    named=Coefficients(named_in(term)),
+                    covariate=Names(distant[0]),
+                    where=where,
+                    treatment=Names(treatment),
                 )
             )
     return cautions
@@ -193,7 +204,7 @@ def state_priors(regression: PseudoRegression, prior: Prior) -> list[PriorRow]:
     rows |= {given.label: given.weights for given in prior.given}
     for arms in _arms_without_own_coefficients(regression):
         rows |= effect_weights(regression, arms)
-    words = {given.label: given.distribution.describe() for given in prior.given}
+    words = {given.label: Note("{it}", it=given.distribution.describe()) for given in prior.given}
     weights = np.array(list(rows.values()))
     means, deviations = prior.moments(weights)
     default = "default, given the others" if prior.given else "default, normal"

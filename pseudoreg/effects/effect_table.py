@@ -8,8 +8,9 @@ import pandas as pd
 from pseudoreg.effects.comparisons import NO_EFFECT, Comparisons
 from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region, effect_columns, joined, pvalue_columns
 from pseudoreg.effects.treatment_effects import Effect
-from pseudoreg.effects.wald import joint_test
+from pseudoreg.effects.wald import JointTest, joint_test
 from pseudoreg.equations.satterthwaite import Satterthwaite
+from pseudoreg.notes import Note
 from pseudoreg.output.cells import label_text, p_equals
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.table import Table, limit_headers
@@ -45,12 +46,10 @@ def effects_table(
     if comparisons.adjust or comparisons.margin is not None:
         frame = frame.assign(**comparisons.columns(joined([e.estimates for e in effects]), scale, quantity, alpha))
     frame.attrs["no_effect"] = NO_EFFECT[scale]  # these are for the plots
-    frame.attrs["estimand"] = [
-        quantity.name,
-        float(taus[-1]),
-        scale,
-        str(frame.index.get_level_values(-1)[0]),
-    ]  # for a prior that is borrowed from it
+    first = effects[0]  # for a prior that is borrowed from the table
+    arms = [label_text(first.arms.levels[arm]) for arm in (first.arm, first.reference)]
+    frame.attrs["estimand"] = [quantity.name, float(taus[-1]), scale, str(first.key[first.arms.name]), arms]
+    frame.attrs["axis"] = with_unit(effect_title(quantity, scale), quantity.unit(scale, None))
     frame.attrs["margin"] = comparisons.margin
     frame.attrs["favours"] = None if scale == "mean" else _favours(effects, quantity)
     frame.attrs["by"] = frame.index.names[0] if frame.index.nlevels > 1 else ""
@@ -78,7 +77,9 @@ def effects_table(
         title += ", with common slopes"
     margin = comparisons.margin or 0
     shown = f"{100 * margin:g} {unit}" if quantity.is_probability and unit else f"{margin:g}"
-    notes += comparisons.notes(len(frame), is_bayesian, quantity, shown, alpha)
+    notes += comparisons.adjustment_notes(len(frame), is_bayesian) + comparisons.margin_notes(
+        is_bayesian, quantity, shown, alpha
+    )
     return Table(
         frame,
         title=with_unit(title, unit),
@@ -110,9 +111,12 @@ def _add_global_test(frame: pd.DataFrame, effects: Sequence[Effect]) -> str:
     estimates = joined([effect.estimates for effect in effects if effect.reference == 0])
     assert isinstance(estimates, NormalEstimates)
     if isinstance(estimates.freedom, Satterthwaite) and not estimates.freedom.is_quick(len(estimates.centre)):
-        return "There are too many arms for Satterthwaite's global test. For one, use fit('HC3', use_t=True)."
-    test = joint_test(estimates)
-    frame.attrs["global_test"] = dict(vars(test))
+        return Note("There are too many arms for Satterthwaite's global test.", "For one, use fit('HC3', use_t=True).")
+    frame.attrs["global_test"] = dict(vars(joint_test(estimates)))
+    return global_test_note(JointTest(**frame.attrs["global_test"]))
+
+
+def global_test_note(test: JointTest) -> str:
     name, df = ("χ²", test.df) if test.df_denom is None else ("F", f"{test.df} and {test.df_denom:.0f}")
     return (
         f"Global test that all the arms are alike: {name} = {test.statistic:.2f} on {df} df, {p_equals(test.pvalue)}."

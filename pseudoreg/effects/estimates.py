@@ -13,8 +13,7 @@ from pseudoreg.bayes.diagnostics import proportion_error
 from pseudoreg.equations.links import IDENTITY, Link
 from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes.raising import warn
-from pseudoreg.output.cautions import as_notes
+from pseudoreg.notes import Code, Note, distinct, warn
 from pseudoreg.output.console import for_console
 from pseudoreg.support.blocks import blocks
 from pseudoreg.support.options import check_alpha, check_number
@@ -48,7 +47,7 @@ class Probability:
 
     def __str__(self) -> str:
         return "\n".join(
-            [f"{self.value:.4f} (Monte Carlo SE {self.mcse:.4f})", *map(for_console, as_notes(self.cautions))]
+            [f"{self.value:.4f} (Monte Carlo SE {self.mcse:.4f})", *map(for_console, distinct(self.cautions))]
         )
 
 
@@ -84,16 +83,20 @@ class Region:
         for name, threshold in (("above", self.above), ("below", self.below)):
             if threshold is None:
                 continue
-            asks_nothing = f"so {name}={threshold:g} asks nothing of the data"
+            asks_nothing = Note(
+                "so {it} asks nothing of the data", it=Code(f"{name}={threshold:g}", f"one of {threshold:g}")
+            )
             if scale == "ratio" and threshold <= 0 and None in (self.above, self.below):
                 warn(
-                    InferenceWarning(
-                        f"A ratio is always above 0, {asks_nothing}. No effect is a ratio of 1: pass {name}=1."
-                    )
+                    InferenceWarning,
+                    "A ratio is always above 0, {nothing}.",
+                    "No effect is a ratio of 1: pass {name}=1.",
+                    nothing=asks_nothing,
+                    name=name,
                 )
             if scale != "ratio" and is_probability and abs(threshold) >= 1:
                 remedy = f"For {threshold:g} percentage points, pass {name}={threshold / 100:g}."
-                warn(InferenceWarning(f"A threshold is a proportion, {asks_nothing}. {remedy}"))
+                warn(InferenceWarning, "A threshold is a proportion, {nothing}.", remedy, nothing=asks_nothing)
 
     def times(self, factor: float) -> "Region":
         return Region(*(None if x is None else x * factor for x in (self.above, self.below)))

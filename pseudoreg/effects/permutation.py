@@ -10,7 +10,7 @@ from pseudoreg.data.arms import exog_without, find_two_arms
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.equations.solver import Equations
 from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import warn
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.blocks import blocks
 from pseudoreg.support.limits import MOST_DRAWS
@@ -107,6 +107,6 @@ def _null_totals(regression: PseudoRegression, treatment: str) -> Array:
     null = Equations(fitted.response, design, fitted.link, fitted.units, fitted.correlated, fitted.weights)
     solution = null.solve()
     if solution.caution:
-        warn(InferenceWarning(f"In the model without the treatment: {solution.caution}"))
+        warn(InferenceWarning, "In the model without the treatment: {caution}", caution=solution.caution)
     ones = null.whiten(np.ones(len(trial)), solution.correlation)
     return null.units.sum(np.column_stack([ones * solution.residuals, ones**2]))

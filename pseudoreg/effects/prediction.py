@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from pseudoreg.effects.estimates import Estimates
 from pseudoreg.equations.links import LINKS, Link
-from pseudoreg.notes.listing import listing
-from pseudoreg.output.cautions import with_cautions
+from pseudoreg.notes import Caution, listing, with_cautions
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.blocks import blocks
@@ -37,7 +36,7 @@ class Prediction:
         matrix: Array,
         link: Link,
         row_labels: pd.Index | None,
-        cautions: Sequence[str] = (),
+        cautions: Sequence[Caution] = (),
     ) -> None:
         self._coefficients, self._matrix, self._link = coefficients, matrix, link
         self.row_labels, self._cautions = row_labels, cautions

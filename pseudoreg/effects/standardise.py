@@ -17,7 +17,7 @@ from scipy import linalg, sparse
 from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.equations.solver import Solution
 from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import warn
 from pseudoreg.pseudo.nuisance import has_fitted_weights, with_weight_terms
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.limits import check_budget
@@ -128,11 +128,10 @@ class Standardisation:
         elif self.is_corrected:
             corrections, design_means = 0 * corrections, 0 * design_means
             warn(
-                InferenceWarning(
-                    f"A standardised {regression.quantity.name} is the model's own, since its correction by the "
-                    f"residuals would take it to {link.edge} or beyond. It is biased if the model is wrong: compare "
-                    "it with the fit under link='identity'."
-                )
+                InferenceWarning,
+                f"A standardised {regression.quantity.name} is the model's own, since its correction by the residuals "
+                f"would take it to {link.edge} or beyond. It is biased if the model is wrong.",
+                "Compare it with the fit under link='identity'.",
             )
         values -= of_model + corrections
         return ArmMeans(of_model, corrections, np.vstack(gradients), design_means, [values * shares[:, None]])

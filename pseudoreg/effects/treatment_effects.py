@@ -6,7 +6,7 @@ from typing import get_args
 
 import numpy as np
 
-from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms, is_fitted_as_slope, with_reference
+from pseudoreg.data.arms import comparison, comparison_label, exog_in_arm, find_arms, is_fitted_as_slope, with_reference
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.by_levels import find_subgroups
@@ -17,7 +17,7 @@ from pseudoreg.equations import sandwiches
 from pseudoreg.equations.links import LOG
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.frames.tables import quote
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Names, warn
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.limits import MOST_COMPARISONS, MOST_MEANS, check_limit
 from pseudoreg.support.options import check_choice
@@ -98,11 +98,10 @@ def _warn_if_link_biases(
     own_errors = np.linalg.norm(residual_influence(regression, sandwiches.influence) @ changes.T, axis=0)
     if (sizes > np.maximum(_MATERIAL * errors, _BEYOND_CHANCE * own_errors)).any():
         warn(
-            InferenceWarning(
-                f"The residuals show that the model with the {regression.link} link is wrong, and that it biases these "
-                "effects by half a standard error or more. Build the model at one τ, where that is corrected, or with "
-                "link='identity'."
-            )
+            InferenceWarning,
+            f"The residuals show that the model with the {regression.link} link is wrong, and that it biases these "
+            "effects by half a standard error or more.",
+            "Build the model at one τ, where that is corrected, or with link='identity'.",
         )
 
 
@@ -110,17 +109,19 @@ def _warn_of_coding(trial: Trial, arms: Grouping, exogs: Sequence[Array]) -> Non
     """Warn of effects that the formula decides, in part or whole."""
     if is_fitted_as_slope(trial, arms):
         warn(
-            InferenceWarning(
-                f"{arms.name!r} has {len(arms.levels)} values but enters the formula as a number, so these effects "
-                "are read off one fitted trend, and an arm's may even have the wrong sign. Unless it is a dose, "
-                f"write C({quote(arms.name)})."
-            )
+            InferenceWarning,
+            "{name} has {count} values but enters the formula as a number, so these effects are read off one fitted "
+            "trend, and an arm's may even have the wrong sign.",
+            "Unless it is a dose, write C({code}).",
+            name=Names(arms.name),
+            count=len(arms.levels),
+            code=quote(arms.name),
         )
     for arm in range(1, len(exogs)):
         if np.array_equal(exogs[arm], exogs[0]):
-            label = comparison_label(arms, arm)
+            label = comparison(arms, arm)
             warn(
-                InferenceWarning(
-                    f"The formula codes {label} alike, so that effect is nil by assumption, not by estimate."
-                )
+                InferenceWarning,
+                "The formula codes {arms} alike, so that effect is nil by assumption, not by estimate.",
+                arms=label,
             )

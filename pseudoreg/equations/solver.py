@@ -8,6 +8,7 @@ from scipy import linalg
 
 from pseudoreg.equations.links import Link
 from pseudoreg.equations.units import Units
+from pseudoreg.notes import Note
 from pseudoreg.support.types import Array
 
 _MOST_STEPS = 200
@@ -73,9 +74,10 @@ class Equations:
             if min(1 - correlation, 1 + (sizes.max() - 1) * correlation) < _LEAST_EIGENVALUE:
                 break
             solution = self.solve_from(solution.coefficients, correlation)
-        caution = (
+        caution = Note(
             f"The exchangeable correlation did not settle at a value that clusters of up to {sizes.max()} can have "
-            f"(it reached {correlation:.3g}), so it is set to 0, as with cov_struct='independence'."
+            f"(it reached {correlation:.3g}), so it is set to 0.",
+            "That is the fit of cov_struct='independence'.",
         )
         return replace(independent, caution=caution)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pseudoreg.formula.design import learn_design
-from pseudoreg.formula.parsing import BoundFormula, Terms, parse_sides
+from pseudoreg.formula.parsing import BoundFormula, TermList, parse_sides
 from pseudoreg.frames.columns import Rows
 from pseudoreg.support.types import Array, Column
 
@@ -34,7 +34,7 @@ class Covariates:
     columns: dict[str, Column] = field(default_factory=dict)  # the variables that it is made from
 
     @classmethod
-    def learn(cls, text: str, terms: Terms, bound: BoundFormula, rows: Rows) -> "Covariates":
+    def learn(cls, text: str, terms: TermList, bound: BoundFormula, rows: Rows) -> "Covariates":
         # A Cox model has no intercept, but factors must be coded as if it had.
         design, values = learn_design([(), *filter(None, terms)], bound.expressions, rows)
         columns = {name: rows.columns[name] for name in design.columns}
@@ -45,7 +45,7 @@ class Covariates:
         return replace(self, matrix=self.matrix[rows], columns=columns)
 
 
-def parse_right_side(option: str, text: object) -> Terms:
+def parse_right_side(option: str, text: object) -> TermList:
     example = _EXAMPLES[option]
     if not isinstance(text, str):
         raise TypeError(

@@ -13,7 +13,7 @@ from pseudoreg.formula.syntax import usage_of
 from pseudoreg.frames.columns import Rows, complete_columns
 from pseudoreg.frames.misread_text import refuse_numbers_as_text
 from pseudoreg.frames.tables import as_frame, get_column
-from pseudoreg.notes.listing import listing
+from pseudoreg.notes import listing
 from pseudoreg.support.limits import MOST_COLUMNS
 from pseudoreg.support.types import Array, Data, Level, State
 

@@ -15,8 +15,7 @@ from pseudoreg.formula.syntax import usage_of
 from pseudoreg.formula.variables import import_path, is_plain, may_hold_patients
 from pseudoreg.frames.columns import Rows
 from pseudoreg.frames.tables import align
-from pseudoreg.notes.listing import listing, show, suggest
-from pseudoreg.notes.raising import collect_warnings, warn
+from pseudoreg.notes import Names, collect_warnings, listing, show, suggest, warn
 from pseudoreg.support.types import Column, Level, State
 
 
@@ -139,10 +138,16 @@ class Expression:
         labels, ordered = self._labels[name]
         for label in pd.unique(values):
             if label not in labels:
-                problem = f"{name!r} has the unknown level {show(label)}. {suggest(label, labels)}"
                 if ordered is not None:
-                    raise ValueError(problem)
-                warn(DataWarning(problem))
+                    raise ValueError(f"{name!r} has the unknown level {show(label)}. {suggest(label, labels)}")
+                warn(
+                    DataWarning,
+                    "{name} has the unknown level {level}.",
+                    "{hint}",
+                    name=Names(name),
+                    level=show(label),
+                    hint=suggest(label, labels),
+                )
         return values if ordered is None else pd.Categorical(values, labels, ordered)
 
     def _evaluate(self, rows: Rows) -> Evaluated:

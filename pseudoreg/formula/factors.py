@@ -12,7 +12,7 @@ from patsy.contrasts import code_contrast_matrix
 from pseudoreg.formula.expressions import Coded, Evaluated, Expression
 from pseudoreg.frames.columns import Rows, encode_levels, is_missing, to_numbers, to_plain
 from pseudoreg.frames.misread_text import is_temporal
-from pseudoreg.notes.listing import listing, show, suggest
+from pseudoreg.notes import listing, show, suggest
 from pseudoreg.support.types import Array, Column, Level
 
 Contrast: TypeAlias = object  # whatever C() takes: a coding such as Treatment, its class, a matrix, or None

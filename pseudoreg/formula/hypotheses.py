@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from pseudoreg.notes.listing import suggest
+from pseudoreg.notes import suggest
 from pseudoreg.support.types import Array, Hypothesis
 
 

@@ -16,12 +16,12 @@ from pseudoreg.formula import r_habits
 from pseudoreg.formula.expressions import Expression
 from pseudoreg.formula.syntax import usage_of
 from pseudoreg.frames.tables import get_column, quote, unknown_column
-from pseudoreg.notes.raising import frames_to_caller
+from pseudoreg.notes import frames_to_caller
 from pseudoreg.support.options import check_count
 from pseudoreg.support.types import Values
 
 EvalEnv: TypeAlias = int | Mapping[str, object] | patsy.EvalEnvironment
-Terms: TypeAlias = tuple[tuple[str, ...], ...]  # each term's factors; the intercept has none
+TermList: TypeAlias = tuple[tuple[str, ...], ...]  # each term's factors; the intercept has none
 Environment: TypeAlias = patsy.EvalEnvironment
 
 
@@ -30,7 +30,7 @@ class ParsedFormula(NamedTuple):
     time: str
     event: str
     entry: str | None
-    terms: Terms
+    terms: TermList
 
     @property
     def codes(self) -> list[str]:
@@ -75,11 +75,11 @@ def _parse(formula: str) -> ParsedFormula:
     return ParsedFormula(formula, given["time"], given["event"], given.get("entry"), terms)
 
 
-def factors_of(terms: Terms) -> list[str]:
+def factors_of(terms: TermList) -> list[str]:
     return list(dict.fromkeys(code for term in terms for code in term))
 
 
-def parse_sides(formula: str) -> tuple[list[str], Terms]:
+def parse_sides(formula: str) -> tuple[list[str], TermList]:
     """The expressions on the left of any formula, and the terms on its right."""
     try:
         description = patsy.ModelDesc.from_formula(formula)

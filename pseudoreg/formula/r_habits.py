@@ -8,7 +8,7 @@ import pandas as pd
 
 from pseudoreg.exceptions import DataWarning
 from pseudoreg.formula.syntax import name_of
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import warn
 
 _CLUSTERS = (
     "There are no random effects. For patients who are correlated within {0}, leave the term out and pass groups={0!r}."
@@ -63,7 +63,11 @@ def check_random_effect(code: str, frame: pd.DataFrame, is_term: bool) -> None:
     if isinstance(node.left, ast.Constant) or many_values:
         raise ValueError(problem)
     if group and name_of(node.left):
-        warn(DataWarning(f"{problem} Here it is fitted as 'either is true'; if that was meant, write I({code})."))
+        warn(
+            DataWarning,
+            "A term in R's notation for a random effect is fitted as 'either is true'.",
+            f"{problem} If 'either' was meant, write I({code}).",
+        )
 
 
 def check_precedence(code: str) -> None:
@@ -84,7 +88,11 @@ def check_precedence(code: str) -> None:
         problem = f"In {code}, | and & bind before the comparison, unlike in R."
         if len(node.ops) > 1:
             raise ValueError(f"{problem} Write {_as_term(code.replace(text, joined), joined)}.")
-        warn(DataWarning(f"{problem} Put each comparison in parentheses, as in (x == 1) | (x == 2)."))
+        warn(
+            DataWarning,
+            "A condition in the formula may not mean what it seems to.",
+            f"{problem} Put each comparison in parentheses, as in (x == 1) | (x == 2).",
+        )
 
 
 def _as_term(code: str, joined: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from pseudoreg.notes.listing import listing
+from pseudoreg.notes import listing
 from pseudoreg.support.types import Array
 
 _BLOCK_ROWS = 4096

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.frames.misread_text import is_temporal, refuse_numbers_as_text
-from pseudoreg.notes.listing import show
+from pseudoreg.notes import show
 from pseudoreg.support.types import Array, Column, Level
 
 _Key = TypeVar("_Key")

@@ -7,8 +7,7 @@ import pandas as pd
 
 from pseudoreg.exceptions import DataWarning
 from pseudoreg.frames.tables import quote
-from pseudoreg.notes.listing import listing, show
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import listing, show, warn
 from pseudoreg.support.types import Column
 
 MISSING_MARKS = re.compile(r"\.[a-z_]?|n[/.]?a\.?|nan|null|<na>|missing|[-–—?*]+|#[a-z/0]+[!?]?")
@@ -34,7 +33,7 @@ def warn_of_numbers_as_text(name: str, values: Column) -> None:
     """For a description, which would count each number as a level. A few plain codes are counted anyway."""
     problem = _misread_text(name, values, "make the column a Categorical")
     if problem and not (len(labels := pd.unique(values)) <= _MOST_BANDS and all(str(x).isdigit() for x in labels)):
-        warn(DataWarning(problem))
+        warn(DataWarning, problem)
 
 
 def _misread_text(name: str, values: Column, as_factor: str) -> str | None:

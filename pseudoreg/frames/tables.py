@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.exceptions import DataWarning
-from pseudoreg.notes.listing import listing, nearest, show, suggest
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Names, listing, nearest, show, suggest, warn
 from pseudoreg.support.types import Array, Column, Data, PolarsSeries, Values
 
 _FEW_ROWS = 2
@@ -91,11 +90,13 @@ def align(name: Hashable, values: Values, index: pd.Index, rows: Array | None = 
         )
     if len(series) > len(index) > _FEW_ROWS and index.equals(pd.RangeIndex(len(index))):
         warn(
-            DataWarning(
-                f"{name!r} has {len(series):,} values for {len(index):,} rows that are numbered from 0, so it is "
-                "matched to them by row number. If the rows were filtered and numbered anew, as polars and "
-                "reset_index do, that match is wrong. Make it a column of the data before you filter them."
-            )
+            DataWarning,
+            "{name} has {values:,} values for {rows:,} rows that are numbered from 0, so it is matched to them by row "
+            "number. If the rows were filtered and numbered anew, that match is wrong.",
+            "polars and reset_index do that. Make it a column of the data before you filter them.",
+            name=Names(str(name)),
+            values=len(series),
+            rows=len(index),
         )
     return series.iloc[positions]
 

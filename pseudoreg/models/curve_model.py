@@ -1,18 +1,17 @@
 """The restricted mean as a smooth function of τ, fitted at many values at once."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, Unpack
 
 import numpy as np
 
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.guards.follow_up import lack_of_events
-from pseudoreg.data.outcome import Cause, follow_up_limits, read_taus
+from pseudoreg.data.outcome import follow_up_limits, read_taus
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
 from pseudoreg.formula.design import check_size
-from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.keywords import ModelKeywords, pick, spells_out
 from pseudoreg.models.pseudo_model import PseudoModel
 from pseudoreg.pseudo.quantities import Quantity, restricted_mean
 from pseudoreg.regression.horizon import Spline
@@ -20,7 +19,7 @@ from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.settings import CovStructOption, ModelOptions
 from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
 from pseudoreg.support.options import as_function, check_count
-from pseudoreg.support.types import Array, Columns, Data, Level, Missing, Population, Times, Values
+from pseudoreg.support.types import Array, Data, Times
 
 DEFAULT_DF = 4
 _EVENT_QUANTILES = np.linspace(0.1, 0.95, 18)
@@ -40,6 +39,7 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
     _kind = "curve_model"
 
     @classmethod
+    @spells_out(ModelKeywords)
     def from_formula(
         cls,
         formula: str,
@@ -47,21 +47,9 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
         *,
         taus: Times | None = None,
         df: int = DEFAULT_DF,
-        treatment: str | None = None,
-        reference: Level | None = None,
         link: LinkOption = "identity",
-        strata: Columns | None = None,
-        groups: Columns | None = None,
         cov_struct: CovStructOption = "independence",
-        weights: str | Values | None = None,
-        propensity: str | None = None,
-        target: Population = "all",
-        censoring: str | None = None,
-        cause: Cause | None = None,
-        censored: Level | Sequence[Level] | None = None,
-        subset: Values | None = None,
-        missing: Missing = "drop",
-        eval_env: EvalEnv = 0,
+        **keywords: Unpack[ModelKeywords],
     ) -> Self:
         """Build a regression on the restricted mean at many values of τ jointly.
 
@@ -81,21 +69,7 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
         PseudoRMSTCurve
             The results of its `fit` and `fit_bayes` have `effect_curve`.
         """
-        rows = DataOptions(
-            treatment=treatment,
-            reference=reference,
-            propensity=propensity,
-            target=target,
-            strata=strata,
-            groups=groups,
-            weights=weights,
-            censoring=censoring,
-            cause=cause,
-            censored=censored,
-            subset=subset,
-            missing=missing,
-        )
-        trial = read_formula(formula, data, capture(eval_env), rows)
+        trial = read_formula(formula, data, pick(DataOptions, keywords))
         options = ModelOptions.read(restricted_mean(trial.outcome.cause), link, cov_struct)
         return cls._from_trial(trial, taus, df, options)
 

@@ -23,9 +23,8 @@ from pseudoreg.effects.effect_priors import (
 from pseudoreg.effects.prior_units import unit_cautions
 from pseudoreg.equations.links import Link
 from pseudoreg.equations.satterthwaite import Satterthwaite
-from pseudoreg.exceptions import CensoringWarning, InferenceWarning, PseudoregWarning, UndefinedFitError
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import warn
+from pseudoreg.exceptions import InferenceWarning, UndefinedFitError
+from pseudoreg.notes import Caution, Note, distinct, listing, warn_of
 from pseudoreg.output.table import Table, add_cautions, facts_table
 from pseudoreg.pseudo.cox_score import ScoreTest
 from pseudoreg.pseudo.time_order import TimeOrder
@@ -79,8 +78,14 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         params, root = sandwich.estimate(regression)
         cautions = few_clusters_for_gee(regression.overview, sandwich)
         if regression.lack_of_variance:
-            remedy = "The standard errors leave that uncertainty out. Merge levels or drop the term."
-            cautions.append(InferenceWarning(f"{regression.lack_of_variance} {remedy}"))
+            cautions.append(
+                Caution(
+                    InferenceWarning,
+                    "{problem} The standard errors leave that uncertainty out.",
+                    "Merge levels or drop the term.",
+                    problem=regression.lack_of_variance,
+                )
+            )
         df = Satterthwaite.of(regression.solution, regression.transform) if cov_type == "satterthwaite" else None
         results, _ = self._result_classes()
         return results(self, params, root, sandwich, df, regression.solution.correlation, self._raise(cautions))
@@ -152,7 +157,10 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         cautions += few_clusters_for_posterior(overview, posterior.weighting)
         priors = state_priors(regression, density.prior)
         _, results = self._result_classes()
-        return results(self, posterior, priors, regression.solution.correlation, self._raise(cautions))
+        borrowed = distinct(
+            *(p.distribution.borrowed.cautions for p in given if p.distribution.borrowed)
+        )  # raised already
+        return results(self, posterior, priors, regression.solution.correlation, self._raise(cautions) + borrowed)
 
     def check_censoring(self) -> Table:
         """Test whether censoring depends on the formula's terms, which ordinary pseudo-values assume it does not.
@@ -226,25 +234,26 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
     def _result_classes(self) -> tuple[type[_GEE], type[_Bayes]]:
         raise NotImplementedError
 
-    def _raise(self, cautions: list[PseudoregWarning]) -> list[str]:
+    def _raise(self, cautions: list[Caution]) -> list[Caution]:
         """Raise a fit's warnings, and return all that its results must keep."""
         regression, solution = self._regression, self._regression.solution
         fitted = solution.equations.mean(solution.coefficients)
         shared = range_cautions(regression.trial, regression.quantity, regression.link, regression.horizon.taus, fitted)
         if regression.overview.dependent_censoring:
-            shared.append(CensoringWarning(regression.overview.dependent_censoring))
+            shared.append(regression.overview.dependent_censoring)
         if solution.caution:
-            shared.append(InferenceWarning(solution.caution))
-        cautions = shared + cautions
-        for caution in cautions:
-            warn(caution)
-        return [str(caution) for caution in cautions]
+            shared.append(Caution(InferenceWarning, solution.caution))
+        warn_of(shared + cautions)
+        return shared + cautions
 
     def _require_variance(self) -> None:
         if self._regression.lack_of_variance:
             raise UndefinedFitError(
-                f"{self._regression.lack_of_variance} The pseudo-likelihood is not defined without it. Merge levels, "
-                "use fewer terms, or choose a later tau."
+                Note(
+                    "{problem} The pseudo-likelihood is not defined without it.",
+                    "Merge levels, use fewer terms, or choose a later tau.",
+                    problem=self._regression.lack_of_variance,
+                )
             )
 
 

@@ -1,38 +1,32 @@
 """The two ways to ask for an analysis, by a model or by a formula with its options, read into one."""
 
+from collections.abc import Mapping
 from dataclasses import fields
+from numbers import Real
+from typing import cast
 
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
-from pseudoreg.equations.links import LinkOption
-from pseudoreg.formula.parsing import Environment
+from pseudoreg.models.keywords import DEFAULTS, AnalysisKeywords, pick
 from pseudoreg.models.pseudo_model import AnyModel, PseudoModel
 from pseudoreg.models.specification import OneTauModel, Specification
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import collect_warnings
+from pseudoreg.notes import collect_warnings, listing
 from pseudoreg.pseudo.quantities import restricted_mean
-from pseudoreg.regression.settings import CovStructOption, ModelOptions
+from pseudoreg.regression.settings import ModelOptions
 from pseudoreg.results.pooled_results import PooledBayesResults, PooledGEEResults
 from pseudoreg.support.types import Data, Level
 
+_HELD_BY_THE_MODEL = ["start", "link", "cov_struct", *(f.name for f in fields(DataOptions) if f.name != "eval_env")]
 
-def read_specification(
-    formula: str | OneTauModel,
-    data: Data | None,
-    environment: Environment,
-    rows: DataOptions,
-    start: float,
-    link: LinkOption | None,
-    cov_struct: CovStructOption,
-) -> Specification:
+
+def read_specification(formula: str | OneTauModel, data: Data | None, given: Mapping[str, object]) -> Specification:
+    """`given` has the caller's keywords. With a model, none may be one that the model holds."""
     if isinstance(formula, OneTauModel):
-        others = {"data": data, "start": start or None, "link": link, "cov_struct": cov_struct}
-        given = [name for name, value in others.items() if value is not None]
-        given += [option.name for option in fields(rows) if _differs(getattr(rows, option.name), option.default)]
-        if given:
-            raise TypeError(f"The model holds its data and options already. Leave out {listing(given)}.")
+        repeated = [name for name in _HELD_BY_THE_MODEL if name in given and _differs(given[name], DEFAULTS[name])]
+        if repeated := repeated if data is None else ["data", *repeated]:
+            raise TypeError(f"The model holds its data and options already. Leave out {listing(repeated)}.")
         return Specification.of(formula)
     if isinstance(formula, PooledGEEResults | PooledBayesResults):
         raise TypeError(
@@ -44,9 +38,11 @@ def read_specification(
         raise TypeError(f"This takes a formula or a model at one τ, not a {type(formula).__name__}. {remedy}")
     if data is None:
         raise TypeError("A formula needs its data. Pass data, or a model from rmst() in place of both.")
-    trial = read_formula(formula, data, environment, rows)
-    quantity = restricted_mean(trial.outcome.cause, start)
-    return Specification(trial, ModelOptions.read(quantity, "identity" if link is None else link, cov_struct))
+    trial, keywords = read_formula(formula, data, pick(DataOptions, given)), cast(AnalysisKeywords, given)
+    quantity, link = restricted_mean(trial.outcome.cause, keywords.get("start", 0)), keywords.get("link")
+    return Specification(
+        trial, ModelOptions.read(quantity, "identity" if link is None else link, keywords.get("cov_struct"))
+    )
 
 
 def read_trial(model: AnyModel) -> Trial:
@@ -83,4 +79,4 @@ def read_main_tau(formula: str | OneTauModel, tau: float | None) -> float:
 
 
 def _differs(value: object, default: object) -> bool:
-    return type(value) is not type(default) or value != default
+    return not isinstance(value, str | Real | None) or value != default

@@ -1,7 +1,7 @@
 """Regression on the restricted mean at one τ."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, Unpack
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from pseudoreg.data.outcome import Cause, read_tau
 from pseudoreg.data.reading import read_arrays, read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import LinkOption
-from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.keywords import ModelKeywords, pick, spells_out
 from pseudoreg.models.pseudo_model import PseudoModel
 from pseudoreg.pseudo.quantities import restricted_mean
 from pseudoreg.regression.horizon import Horizon
@@ -19,7 +19,7 @@ from pseudoreg.regression.settings import CovStructOption, ModelOptions
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.support.options import as_function
-from pseudoreg.support.types import Columns, Data, Level, Matrix, Missing, Population, Values
+from pseudoreg.support.types import Columns, Data, Level, Matrix, Missing, Values
 
 
 class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
@@ -78,28 +78,17 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         super().__init__(_at_one_tau(trial, tau, options))
 
     @classmethod
+    @spells_out(ModelKeywords)
     def from_formula(
         cls,
         formula: str,
         data: Data,
         *,
         tau: float,
-        treatment: str | None = None,
-        reference: Level | None = None,
         start: float = 0,
         link: LinkOption = "identity",
-        strata: Columns | None = None,
-        groups: Columns | None = None,
         cov_struct: CovStructOption = "independence",
-        weights: str | Values | None = None,
-        propensity: str | None = None,
-        target: Population = "all",
-        censoring: str | None = None,
-        cause: Cause | None = None,
-        censored: Level | Sequence[Level] | None = None,
-        subset: Values | None = None,
-        missing: Missing = "drop",
-        eval_env: EvalEnv = 0,
+        **keywords: Unpack[ModelKeywords],
     ) -> Self:
         """Build a regression on the restricted mean survival time (RMST) from a formula.
 
@@ -167,21 +156,7 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         PseudoRMST
             Call `fit` or `fit_bayes` on it.
         """
-        rows = DataOptions(
-            treatment=treatment,
-            reference=reference,
-            propensity=propensity,
-            target=target,
-            strata=strata,
-            groups=groups,
-            weights=weights,
-            censoring=censoring,
-            cause=cause,
-            censored=censored,
-            subset=subset,
-            missing=missing,
-        )
-        trial = read_formula(formula, data, capture(eval_env), rows)
+        trial = read_formula(formula, data, pick(DataOptions, keywords))
         options = ModelOptions.read(restricted_mean(trial.outcome.cause, start), link, cov_struct)
         return cls._from_trial(trial, tau, options)
 

@@ -1,7 +1,7 @@
 """Regression on survival or on a cumulative incidence, at one τ or at several."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,9 @@ from pseudoreg.data.reading import read_arrays, read_formula
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import ProbabilityLinkOption
 from pseudoreg.formula.design import check_size
-from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.models.keywords import ModelKeywords, pick, spells_out
 from pseudoreg.models.pseudo_model import PseudoModel
-from pseudoreg.notes.raising import collect_warnings, prefix_warnings
-from pseudoreg.output.cautions import as_notes
+from pseudoreg.notes import about_fit, collect_warnings, distinct
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.quantities import probability
 from pseudoreg.regression.horizon import CommonSlopes, Horizon, SeparateSlopes
@@ -25,7 +24,7 @@ from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.support.options import as_function, check_flag
-from pseudoreg.support.types import Array, Columns, CovType, Data, Level, Matrix, Missing, Population, Times, Values
+from pseudoreg.support.types import Array, Columns, CovType, Data, Level, Matrix, Missing, Times, Values
 
 
 class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
@@ -70,28 +69,17 @@ class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         super().__init__(PseudoRegression.build(trial, _horizon(trial, tau, common_slopes), options))
 
     @classmethod
+    @spells_out(ModelKeywords)
     def from_formula(
         cls,
         formula: str,
         data: Data,
         *,
         tau: Times,
-        treatment: str | None = None,
-        reference: Level | None = None,
         link: ProbabilityLinkOption = "identity",
         common_slopes: bool = True,
-        strata: Columns | None = None,
-        groups: Columns | None = None,
         cov_struct: CovStructOption = "independence",
-        weights: str | Values | None = None,
-        propensity: str | None = None,
-        target: Population = "all",
-        censoring: str | None = None,
-        cause: Cause | None = None,
-        censored: Level | Sequence[Level] | None = None,
-        subset: Values | None = None,
-        missing: Missing = "drop",
-        eval_env: EvalEnv = 0,
+        **keywords: Unpack[ModelKeywords],
     ) -> Self:
         """Build a regression on survival past τ; or, with `cause`, on that cause's cumulative incidence by τ.
 
@@ -115,21 +103,7 @@ class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         PseudoSurvival
             Call `fit` or `fit_bayes` on it.
         """
-        rows = DataOptions(
-            treatment=treatment,
-            reference=reference,
-            propensity=propensity,
-            target=target,
-            strata=strata,
-            groups=groups,
-            weights=weights,
-            censoring=censoring,
-            cause=cause,
-            censored=censored,
-            subset=subset,
-            missing=missing,
-        )
-        trial = read_formula(formula, data, capture(eval_env), rows)
+        trial = read_formula(formula, data, pick(DataOptions, keywords))
         options = ModelOptions.read(probability(trial.outcome.cause), link, cov_struct)
         return cls._from_trial(trial, tau, common_slopes, options)
 
@@ -161,7 +135,7 @@ class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
             raise ValueError("There is only one τ. Build the model with several, as in tau=[1, 3, 5].")
         with collect_warnings():  # the model has raised these already
             separate = self._from_trial(own.trial, self.taus, False, own.options)
-        with prefix_warnings("With a slope at each τ"):
+        with about_fit("With a slope at each τ"):
             fit = separate.fit(cov_type)
         # Each column's changes from one τ to the next.
         changes = np.kron(np.eye(len(own.design.names)), np.diff(np.eye(count), axis=0))
@@ -182,7 +156,7 @@ class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         notes = [f"Wald tests that a term's {own.link.ratio_name(own.quantity)} is the same at τ = {own.horizon}."]
         headers = {"statistic": "F" if fit.use_t else "χ²"}
         return Table(
-            frame, title="Is the effect the same at every τ?", notes=notes + as_notes(fit._cautions), headers=headers
+            frame, title="Is the effect the same at every τ?", notes=notes + distinct(fit._cautions), headers=headers
         )
 
     def _result_classes(self) -> tuple[type[PseudoGEEResults], type[BayesGMMResults]]:

@@ -1,16 +1,20 @@
 """Standardised mean differences before and after weighting, a row for each covariate or level."""
 
-from __future__ import annotations
-
 import textwrap
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pseudoreg.output.canvas import GREY, LegendEntry, Panels, add_legend, literal, name_axes, panels, point_style
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from pseudoreg.output.canvas import (
+    GREY,
+    Figure,
+    LegendEntry,
+    Panels,
+    add_legend,
+    literal,
+    name_axes,
+    panels,
+    point_style,
+)
 
 _USUAL_LIMIT = 0.1
 

@@ -13,12 +13,15 @@ import numpy as np
 from pseudoreg.support.types import Array
 
 if TYPE_CHECKING:
+    import matplotlib.axes
+    import matplotlib.figure
     from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
     from matplotlib.container import Container
-    from matplotlib.figure import Figure
     from matplotlib.text import Text
 
+# In quotes, so that naming them does not load matplotlib.
+Axes: TypeAlias = "matplotlib.axes.Axes"
+Figure: TypeAlias = "matplotlib.figure.Figure"
 Panels: TypeAlias = "Axes | Sequence[Axes] | Array | None"  # the user's axes, one for each panel
 LegendEntry: TypeAlias = "tuple[Artist | Container, str]"
 

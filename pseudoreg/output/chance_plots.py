@@ -1,14 +1,11 @@
 """A chance of success against the sample size, the true effect or the weight that is borrowed."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from pseudoreg.output.canvas import (
     GREY,
+    Figure,
     LegendEntry,
     Panels,
     add_legend,
@@ -20,9 +17,6 @@ from pseudoreg.output.canvas import (
 )
 from pseudoreg.output.line_plots import series
 from pseudoreg.support.types import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def draw_power(frame: pd.DataFrame, target: float, given: Panels) -> Figure:

@@ -1,19 +1,12 @@
 """Estimates with their intervals, a row each."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pseudoreg.output.canvas import GREY, Panels, colour, literal, name_axes, panels, point_style
+from pseudoreg.output.canvas import GREY, Axes, Figure, Panels, colour, literal, name_axes, panels, point_style
 from pseudoreg.output.cells import default_digits, interval_text, label_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 def draw_forest(

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from pseudoreg.output.cautions import Caution
+from pseudoreg.notes import Caution
 
 
 class Number(str):
@@ -70,11 +70,7 @@ def as_text(grid: Grid) -> str:
         return "  ".join(cells).rstrip()
 
     total = sum(widths) + 2 * (len(widths) - 1)
-    lines = [
-        *textwrap.wrap(grid.title, max(total, 78)),
-        "=" * total,
-        *(["  ".join(groups).rstrip()] if groups else []),
-    ]
+    lines = [*textwrap.wrap(grid.title, max(total, 78)), "=" * total, *(["  ".join(groups).rstrip()] if groups else [])]
     lines += [line(rows[0]), "-" * total] if header else []
     lines += [*map(line, rows[len(header) :]), "=" * total]
     return "\n".join(lines + [part for note in grid.notes for part in _wrap(note, max(total, 78))])
@@ -127,10 +123,7 @@ def as_latex(grid: Grid) -> str:
 
     lines = [r"\begin{table}[htbp]", r"\centering\small"]
     lines += [rf"\caption{{{_latex(grid.title)}}}"] if grid.title else []
-    lines += [
-        rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in grid.numeric)}}}",
-        r"\toprule",
-    ]
+    lines += [rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in grid.numeric)}}}", r"\toprule"]
     if grid.groups:
         lines.append(line([rf"\multicolumn{{{b - a}}}{{c}}{{{_latex(text)}}}" for text, a, b in grid.spans()]))
         lines.append("".join(rf"\cmidrule(lr){{{a + 1}-{b}}}" for text, a, b in grid.spans() if text))

@@ -1,15 +1,14 @@
 """Estimates along an axis: τ, or a covariate."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pseudoreg.output.canvas import (
     GREY,
+    Axes,
+    Figure,
     Panels,
     add_legend,
     colour,
@@ -21,10 +20,6 @@ from pseudoreg.output.canvas import (
 )
 from pseudoreg.output.cells import label_text
 from pseudoreg.support.types import Array, Level
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_POINTS = 5000
 
@@ -102,11 +97,7 @@ def draw_residuals(
     name_axes(ax, x_label, y_label)
     patients = "Patients" if len(shown) == len(values) else f"{len(shown):,} random patients"
     add_legend(
-        ax,
-        [(dots, patients), (means, "Local mean ± 1.96 SE")],
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=2,
+        ax, [(dots, patients), (means, "Local mean ± 1.96 SE")], loc="lower left", bbox_to_anchor=(0, 1), ncols=2
     )
     return figure
 

@@ -1,19 +1,13 @@
 """Posterior densities, tail probabilities and traces."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
 
-from pseudoreg.output.canvas import GREY, LegendEntry, Panels, add_legend, colour, line_style, name_axes, panels
+from pseudoreg.output.canvas import GREY, Figure, LegendEntry, Panels, add_legend, colour, line_style, name_axes, panels
 from pseudoreg.support.types import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _CHAINS_SHOWN = 4
 
@@ -24,7 +18,7 @@ class DrawnCurve:
     draws: Array
     prior: Callable[[Array], Array] | None = None
 
-    def times(self, factor: float) -> DrawnCurve:
+    def times(self, factor: float) -> "DrawnCurve":
         prior = self.prior
         rescaled = None if prior is None else lambda values: prior(values / factor) / factor
         return DrawnCurve(self.label, self.draws * factor, rescaled)
@@ -47,10 +41,7 @@ def draw_densities(
             entries.append((ax.plot(grid, curve.prior(grid), **line_style(1))[0], "Prior"))
         if tail is not None:
             entries.append(
-                (
-                    ax.fill_between(grid, density, where=tail(grid), color=colour(0), alpha=0.3, linewidth=0),
-                    note,
-                )
+                (ax.fill_between(grid, density, where=tail(grid), color=colour(0), alpha=0.3, linewidth=0), note)
             )
         ax.set(xlim=grid[[0, -1]], ylim=(0, density.max() * (1.55 if several else 1.25)), yticks=[])
         name_axes(ax, x_label, "Density", curve.label)

@@ -1,20 +1,14 @@
 """The forest plot of subgroups as journals print it, with columns of counts, estimates and p-values."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from pseudoreg.output.canvas import Panels, colour, literal, panels
+from pseudoreg.output.canvas import Axes, Figure, Panels, colour, literal, panels
 from pseudoreg.output.cells import cell_text, default_digits, interval_text, label_text
 from pseudoreg.output.forest_plot import draw_interval, mark_axis
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _TYPE_SIZE, _POINTS_PER_CHARACTER, _GAP = 8.5, 5.2, 10
 _PLOT_INCHES = 2.6

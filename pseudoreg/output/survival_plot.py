@@ -1,15 +1,14 @@
 """Step curves with their restricted areas shaded, above a table of the numbers at risk."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pseudoreg.output.canvas import (
     GREY,
+    Axes,
+    Figure,
     Panels,
     add_legend,
     colour,
@@ -20,10 +19,6 @@ from pseudoreg.output.canvas import (
     point_style,
 )
 from pseudoreg.support.types import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_CENSORING_MARKS = 1000
 _MOST_STEPS = 2000  # in a shaded outline; more cannot be seen

@@ -10,9 +10,8 @@ import pandas as pd
 from statsmodels.iolib import summary
 
 from pseudoreg.exceptions import NotApplicableError
-from pseudoreg.notes.listing import show, suggest
+from pseudoreg.notes import Caution, cautions_of, distinct, show, suggest, with_cautions
 from pseudoreg.output import formats
-from pseudoreg.output.cautions import Caution, as_notes, cautions_of, with_cautions
 from pseudoreg.output.cells import DASH, HEADERS, cell_text, default_digits, digits_of_means, is_number, label_text
 from pseudoreg.output.console import for_console
 from pseudoreg.output.formats import Grid, Number
@@ -225,13 +224,13 @@ def grid_of(table: Table) -> Grid:
     return table._grids(False, None, None)[0]
 
 
-def table_cautions(table: Table) -> list[str]:
+def table_cautions(table: Table) -> list[Caution]:
     """Those of the frame too, so that they outlive new `notes` and a new Table of the same frame."""
-    return as_notes([note for note in table.notes if isinstance(note, Caution)], cautions_of(table.frame))
+    return distinct([note for note in table.notes if isinstance(note, Caution)], cautions_of(table.frame))
 
 
 def add_cautions(table: Table, cautions: Sequence[str]) -> Table:
-    cautions = as_notes(table_cautions(table), cautions)
+    cautions = distinct(table_cautions(table), cautions)
     table.notes += [caution for caution in cautions if caution not in table.notes]
     with_cautions(table.frame, cautions)
     return table

@@ -1,28 +1,25 @@
 """The plots of the patients: their curves, their balance and their residuals. Each hands plain arrays to `output`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Unpack
 
 import numpy as np
 
 from pseudoreg.analysis.arm_curves import ArmCurve
 from pseudoreg.analysis.baseline import MEAN, baseline_table
 from pseudoreg.data.arms import comparison_label, find_arms
-from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.outcome import Cause, Grouping
-from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.data.confounders import population_notes
+from pseudoreg.data.outcome import Grouping
 from pseudoreg.frames.columns import encode_levels
+from pseudoreg.models.keywords import CurveKeywords, spells_out
 from pseudoreg.models.pseudo_model import AnyModel
 from pseudoreg.models.request import read_main_tau, read_specification, read_trial
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import distinct, warn_of
 from pseudoreg.output import line_plots
 from pseudoreg.output.balance_plot import draw_balance
-from pseudoreg.output.canvas import Panels, add_caption
-from pseudoreg.output.cautions import as_notes
+from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.percent import with_unit
 from pseudoreg.output.survival_plot import StepCurve, draw_survival
@@ -34,10 +31,7 @@ from pseudoreg.regression.few_clusters import few_clusters_for_curves
 from pseudoreg.results.details import details
 from pseudoreg.results.pseudo_results import AnyResults, PseudoResults
 from pseudoreg.support.options import check_alpha, check_choice
-from pseudoreg.support.types import Columns, Data, Level, Missing, Values
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from pseudoreg.support.types import Columns, Data, Values
 
 
 def balance(
@@ -76,10 +70,11 @@ def balance(
     frame = frame.set_axis([": ".join(names.get(part, part) for part in row) for row in rows])
     what = comparison_label(arms, 1) if len(arms.levels) == 2 else "the largest between two arms"
     figure = draw_balance(frame, f"Standardised mean difference ({arms.name}: {what})", len(arms.levels) == 2, ax)
-    population = [] if trial.population is None else [f"The weighted arms stand for {trial.population}."]
+    population = population_notes(trial.population)
     return add_caption(figure, ax, population + table_cautions(table))
 
 
+@spells_out(CurveKeywords)
 def kaplan_meier(
     formula: str | OneTauModel,
     data: Data | None = None,
@@ -87,19 +82,12 @@ def kaplan_meier(
     tau: float | None = None,
     treatment: str | None = None,
     quantity: Literal["rmst", "survival"] | None = None,
-    start: float = 0,
     time_unit: str | None = None,
     bands: bool = False,
     shade: Literal["area", "difference"] = "area",
     alpha: float = 0.05,
-    groups: Columns | None = None,
-    weights: str | Values | None = None,
-    cause: Cause | None = None,
-    censored: Level | Sequence[Level] | None = None,
-    subset: Values | None = None,
-    missing: Missing = "drop",
-    eval_env: EvalEnv = 0,
     ax: Panels = None,
+    **keywords: Unpack[CurveKeywords],
 ) -> Figure:
     """Each arm's Kaplan-Meier curve with its RMST shaded, above the numbers at risk.
 
@@ -112,11 +100,7 @@ def kaplan_meier(
     arguments are those of `pseudoreg.rmst`; the plot shows the formula's complete cases. With `weights` the curves
     are weighted, and the numbers at risk still count patients.
     """
-    rows = DataOptions(groups=groups, weights=weights, cause=cause, censored=censored, subset=subset, missing=missing)
-    specification, tau = (
-        read_specification(formula, data, capture(eval_env), rows, start, None, None),
-        read_main_tau(formula, tau),
-    )
+    specification, tau = read_specification(formula, data, keywords), read_main_tau(formula, tau)
     trial, marked = specification.trial, specification.options.quantity
     arms = find_arms(trial, treatment)
     if quantity is not None:
@@ -125,13 +109,12 @@ def kaplan_meier(
     check_start(marked, np.array([tau]))
     trial = trial.at(np.array([tau]), including_tau=marked.is_probability)
     of_bands = few_clusters_for_curves(trial.groups) if bands else []
-    for warning in of_bands:
-        warn(warning)
-    cautions = as_notes(trial.cautions_at(tau, [arms]), map(str, of_bands))
+    warn_of(of_bands)
+    cautions = distinct(trial.cautions_at(tau, [arms]), of_bands)
     between = check_choice("shade", shade, ("area", "difference")) == "difference"
     curves = ArmCurve.by_arm(trial, arms, check_alpha(alpha))
     figure = survival_figure(curves, marked, arms, tau, time_unit, ax, bands=bands, between=between)
-    notes = [] if trial.population is None else [f"The weighted curves stand for {trial.population}."]
+    notes = population_notes(trial.population)
     if trial.censoring is not None:
         notes.append("The model of censoring is not used here.")
     return add_caption(figure, ax, notes + cautions)
@@ -192,4 +175,4 @@ def residuals(
     figure = line_plots.draw_residuals(
         values if numeric else codes, None if numeric else levels, errors, name, height, ax
     )
-    return add_caption(figure, ax, as_notes(fit.cautions))
+    return add_caption(figure, ax, distinct(fit.cautions))

@@ -1,10 +1,8 @@
 """The plots of a posterior. Each hands plain arrays to `output`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -13,10 +11,9 @@ from pseudoreg.data.arms import exog_in_arm, find_arms
 from pseudoreg.effects.effect_table import effect_title
 from pseudoreg.effects.estimates import DrawnEstimates, Region
 from pseudoreg.formula.hypotheses import linear_combinations, refuse_unknown
-from pseudoreg.notes.raising import keep_cautions
+from pseudoreg.notes import cautions_of, distinct, keep_cautions
 from pseudoreg.output import posterior_plots
-from pseudoreg.output.canvas import Panels, add_caption
-from pseudoreg.output.cautions import as_notes, cautions_of
+from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.cells import label_text, probability_text
 from pseudoreg.output.percent import with_unit
 from pseudoreg.output.posterior_plots import DrawnCurve
@@ -26,9 +23,6 @@ from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.details import details, effects_of, posterior_details
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Columns, Hypothesis, Level, Scale
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Posteriors: TypeAlias = BayesGMMResults | PosteriorComparatorResult
 
@@ -79,7 +73,7 @@ def posterior(
         tail = region.contains
         notes = [f"P({region}): {probability_text(region.contains(q.draws).mean())}" for q in curves]
     figure = posterior_plots.draw_densities(curves, tail, notes, label, ax)
-    return add_caption(figure, ax, as_notes(_cautions(results), cautions))
+    return add_caption(figure, ax, distinct(_cautions(results), cautions))
 
 
 def exceedance(
@@ -104,7 +98,7 @@ def exceedance(
     with keep_cautions() as cautions:
         curves, label = drawn_curves(results, expression, treatment, by, time_unit)
     figure = posterior_plots.draw_exceedance(curves, below, label[0].lower() + label[1:], ax)
-    return add_caption(figure, ax, as_notes(_cautions(results), cautions))
+    return add_caption(figure, ax, distinct(_cautions(results), cautions))
 
 
 def trace(results: BayesGMMResults, names: str | Sequence[str] | None = None, *, ax: Panels = None) -> Figure:
@@ -114,7 +108,7 @@ def trace(results: BayesGMMResults, names: str | Sequence[str] | None = None, *,
     refuse_unknown([name for name in names if name not in known], known)
     titles = [f"{name} (R-hat {results.diagnostics.loc[name, 'rhat']:.3f})" for name in names]
     chains = posterior_details(results).posterior.chains[..., [known.index(name) for name in names]]
-    return add_caption(posterior_plots.draw_traces(chains, titles, ax), ax, as_notes(_cautions(results)))
+    return add_caption(posterior_plots.draw_traces(chains, titles, ax), ax, distinct(_cautions(results)))
 
 
 def drawn_curves(
@@ -188,10 +182,10 @@ def _effect_curves(results: BayesGMMResults, treatment: str, by: Columns | None,
     return curves
 
 
-def _cautions(results: Posteriors) -> list[str]:
+def _cautions(results: Posteriors) -> Sequence[str]:
     if isinstance(results, PosteriorComparatorResult):
         return cautions_of(results.arms)
-    return as_notes(details(results).cautions)
+    return distinct(details(results).cautions)
 
 
 def _of_exponential(density: Callable[[Array], Array], values: Array) -> Array:

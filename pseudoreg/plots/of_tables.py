@@ -1,16 +1,12 @@
 """The plots of a table of estimates. Each hands plain arrays to `output`."""
 
-from __future__ import annotations
-
-import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pseudoreg.notes import cautions_of
 from pseudoreg.output import line_plots
-from pseudoreg.output.canvas import Panels, add_caption
-from pseudoreg.output.cautions import cautions_of
+from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.forest_plot import draw_forest
 from pseudoreg.output.percent import as_shown, mark_percent, with_unit
 from pseudoreg.output.subgroup_plot import draw_subgroups
@@ -19,9 +15,6 @@ from pseudoreg.regression.description import has_percent_coefficients
 from pseudoreg.results.details import details
 from pseudoreg.results.pooled_results import PooledResults
 from pseudoreg.results.pseudo_results import AnyResults, PseudoResults
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def forest(
@@ -58,7 +51,7 @@ def forest(
     no_effect = frame.attrs.get("no_effect", 0)
     label = with_unit(title or "Estimate", _unit_of(frame, time_unit))
     if "subgroups" in frame.attrs:
-        label = with_unit(title.partition(" (")[0] or "Estimate", _unit_of(frame, time_unit))
+        label = with_unit(frame.attrs.get("axis") or title or "Estimate", _unit_of(frame, time_unit))
         return add_caption(draw_subgroups(frame, label, renamed, ax), ax, cautions)
     return add_caption(draw_forest(frame, label, no_effect, renamed, ax), ax, cautions)
 
@@ -67,7 +60,7 @@ def tau_sensitivity(table: Table, *, time_unit: str | None = None, ax: Panels = 
     """The table of `pseudoreg.tau_sensitivity`: each method's interval at each τ, with the number at risk."""
     frame = _frame_with(getattr(table, "frame", None), ["tau", "at_risk"], "tau_sensitivity()")
     figure = line_plots.draw_sensitivity(
-        as_shown(frame), with_unit(re.sub(r" \(.*\)", "", table.title), _unit_of(frame, time_unit)), ax
+        as_shown(frame), with_unit(frame.attrs.get("axis", table.title), _unit_of(frame, time_unit)), ax
     )
     return add_caption(figure, ax, table_cautions(table))
 
@@ -75,7 +68,7 @@ def tau_sensitivity(table: Table, *, time_unit: str | None = None, ax: Panels = 
 def effect_curve(table: Table, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
     """The table of a curve's `effect_curve`: a panel for each comparison, with its intervals and band."""
     frame = _frame_with(getattr(table, "frame", None), ["tau", "band_lower"], "effect_curve()")
-    height = with_unit(table.title.replace(" over τ", ""), _unit_of(frame, time_unit))
+    height = with_unit(frame.attrs.get("axis", table.title), _unit_of(frame, time_unit))
     figure = line_plots.draw_effect_curve(as_shown(frame), with_unit("τ", time_unit), height, ax)
     return add_caption(figure, ax, table_cautions(table))
 

@@ -12,7 +12,7 @@ from pseudoreg.data.reading import read_times
 from pseudoreg.data.trial import Sample
 from pseudoreg.exceptions import DataWarning
 from pseudoreg.formula.covariates import Regressors
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import warn
 from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
 from pseudoreg.pseudo.values import pseudo_values
@@ -100,7 +100,7 @@ def _values_of(sample: Sample, rows: Array, quantity: Quantity, tau: Times) -> A
     check_follow_up(outcome, taus.max(), sample.strata)
     problem = lack_of_events(outcome, taus.max(), including_tau=quantity.is_probability)
     if problem:
-        warn(DataWarning(problem))
+        warn(DataWarning, problem)
     if outcome.entry is not None:
         warn_of_few_at_risk(outcome, taus.max(), sample.strata)
     no_regressors = Regressors(np.empty((len(outcome.time), 0)), [])

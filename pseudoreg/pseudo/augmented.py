@@ -19,8 +19,7 @@ from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Sample
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.formula.covariates import Regressors
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Terms, warn
 from pseudoreg.pseudo.cox import CoxFit, RiskSets, fit_cox, standardised
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.pseudo.time_cells import Cells
@@ -145,11 +144,11 @@ def _fit(what: str, sets: Sequence[RiskSets], matrix: Array, terms: Sequence[str
     fit = fit_cox(sets, covariates)
     if fit.unbounded.any():
         warn(
-            InferenceWarning(
-                f"The Cox model of {what} did not converge for "
-                f"{listing(dict.fromkeys(terms[j] for j in kept[fit.unbounded]))}: that term foretells it perfectly "
-                "for some patients, as a level in which it never happens does. The limit of the fit was used. To avoid "
-                "that, merge levels or leave the term out."
-            )
+            InferenceWarning,
+            "The Cox model of {what} did not converge for {terms}: that term foretells it perfectly for some patients, "
+            "as a level in which it never happens does. The limit of the fit was used.",
+            "To avoid that, merge levels or leave the term out.",
+            what=what,
+            terms=Terms(dict.fromkeys(terms[j] for j in kept[fit.unbounded])),
         )
     return fit

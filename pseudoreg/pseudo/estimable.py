@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pseudoreg.data.outcome import Grouping, Outcome, follow_up_limits
+from pseudoreg.notes import Note, Tau
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.support.types import Array
 
@@ -34,12 +35,16 @@ def empty_cells(
         occupied = np.bincount(grouping.codes, minlength=len(grouping.levels)) > 0
         if (eventless := occupied & (events == 0)).any():
             where = grouping.describe(np.flatnonzero(eventless))
-            yield f"There is no event by tau={taus.max():g} for {where}", not quantity.more_is_better
+            yield (
+                Note("There is no event by {tau} for {who}", tau=Tau(taus.max()), who=where),
+                not quantity.more_is_better,
+            )
         if quantity.is_probability and quantity.more_is_better:
             anyone_left = np.bincount(grouping.codes, outcome.time > taus.min(), len(grouping.levels)) > 0
             ended = occupied & ~anyone_left & np.isinf(follow_up_limits(outcome, grouping))
             if ended.any():
-                yield f"No one is left at tau={taus.min():g} for {grouping.describe(np.flatnonzero(ended))}", True
+                where = grouping.describe(np.flatnonzero(ended))
+                yield Note("No one is left at {tau} for {who}", tau=Tau(taus.min()), who=where), True
 
 
 def _has_ended_by(outcome: Outcome, moment: float) -> bool:

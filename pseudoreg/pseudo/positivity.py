@@ -6,7 +6,7 @@ import numpy as np
 
 from pseudoreg.data.trial import Sample
 from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Note, Tau, Terms, warn
 from pseudoreg.pseudo.augmented import CoxModels
 from pseudoreg.pseudo.cox import CoxFit
 from pseudoreg.support.types import Array
@@ -19,10 +19,11 @@ _UNFOLLOWED_EXPECTED = 7  # patients who should have reached τ where none did, 
 def warn_of_extreme_censoring_weights(weights: Array) -> None:
     if weights.max() > max(_EXTREME_WEIGHT, _EXTREME_SHARE * len(weights)):
         warn(
-            InferenceWarning(
-                f"The censoring weights are extreme: one patient stands for {weights.max():.0f} like them, so the "
-                "estimates are unstable. Choose an earlier tau, or fewer terms in censoring=."
-            )
+            InferenceWarning,
+            "The censoring weights are extreme: one patient has a weight of {largest:.0f}, so the estimates are "
+            "unstable.",
+            "Choose an earlier tau, or fewer terms in censoring=.",
+            largest=weights.max(),
         )
 
 
@@ -31,17 +32,19 @@ def warn_of_unfollowed(sample: Sample, models: CoxModels) -> None:
     tau, count = models.taus.max(), len(sample.outcome.time)
     leaving = _hazards_by_tau(models.censoring, count)
     unfollowed = np.mean(leaving > -np.log(_UNFOLLOWED_CHANCE))
-    finding = f"had next to no chance of being followed to tau={tau:.6g}, by the model of censoring"
+    finding = Note("had next to no chance of being followed to {tau}, by the model of censoring", tau=Tau(tau))
     survival = np.exp(-sum(_hazards_by_tau(fit, count) for fit in models.events))
     for share, who in _ends_without_follow_up(sample, leaving, survival, sample.outcome.time >= tau):
         if share > unfollowed:
-            unfollowed, finding = share, f"could not be followed to tau={tau:.6g}: no one {who} was"
+            unfollowed, finding = share, Note("could not be followed to {tau}: no one {who} was", tau=Tau(tau), who=who)
     if unfollowed > _UNFOLLOWED_SHARE:
         warn(
-            FollowUpWarning(
-                f"{100 * unfollowed:.0f}% of the patients {finding}. Their part of the estimate rests on the Cox model "
-                "of the event alone. If its proportional hazards are in doubt, choose an earlier tau."
-            )
+            FollowUpWarning,
+            "{share:.0%} of the patients {finding}. Their part of the estimate rests on the Cox model of the event "
+            "alone.",
+            "If its proportional hazards are in doubt, choose an earlier tau.",
+            share=unfollowed,
+            finding=finding,
         )
 
 
@@ -61,7 +64,7 @@ def _ends_without_follow_up(
         return
     scales = {"at so high a risk of censoring": [leaving]}
     for term, values in zip(sample.censoring.terms, sample.censoring.matrix.T, strict=True):
-        scales.setdefault(f"with their values of {term!r}", []).extend([values, -values])
+        scales.setdefault(Note("with their values of {term}", term=Terms(term)), []).extend([values, -values])
     for who, own in reversed(scales.items()):
         for values in own:
             beyond = values > values[followed].max()

@@ -14,8 +14,7 @@ from pseudoreg.data.trial import Trial
 from pseudoreg.data.weights import effective_size, normalised, warn_of_extreme_weights
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.formula.rank import independent_columns, orthogonaliser
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import keep_cautions, warn
+from pseudoreg.notes import Names, Terms, keep_cautions, warn
 from pseudoreg.support.types import Array, Population
 
 _MOST_STEPS, _SETTLED_LIKELIHOOD = 100, 1e-11
@@ -55,11 +54,12 @@ def fit_weights(
     fitted = _weights_from(chances, arms, target, treated)
     if separated:
         warn(
-            InferenceWarning(
-                f"The arms of {arms.name!r} are separated by {listing(_separating(exog, terms, arms, separated))}: "
-                "some patients could only have been in one of them, so no weights can balance them. Leave those "
-                "patients out, or merge levels."
-            )
+            InferenceWarning,
+            "The arms of {arms} are separated by {terms}: some patients could only have been in one of them, so no "
+            "weights can balance them.",
+            "Leave those patients out, or merge levels.",
+            arms=Names(arms.name),
+            terms=Terms(_separating(exog, terms, arms, separated)),
         )
     elif target != "overlap":
         _warn_of_poor_overlap(arms, chances, fitted, treated if target == "treated" else None)
@@ -157,10 +157,13 @@ def _warn_of_poor_overlap(arms: Grouping, chances: Array, weights: Array, treate
         size = effective_size(weights[rows])
         if arm != treated and (unlike > _POOR_SHARE or size < _POOR_SIZE * len(rows)):
             warn(
-                InferenceWarning(
-                    f"The arms overlap poorly: {100 * unlike:.0f}% of the patients had next to no chance of "
-                    f"{arms.describe(np.array([arm]))}, whose {len(rows):,} patients count as {size:.0f}. "
-                    "Leave out the patients without counterparts, or for two arms pass target='overlap'."
-                )
+                InferenceWarning,
+                "The arms overlap poorly: {share:.0%} of the patients had next to no chance of {arm}, whose {count:,} "
+                "patients have an effective sample size of {size:.0f}.",
+                "Leave out the patients without counterparts, or for two arms pass target='overlap'.",
+                share=unlike,
+                arm=arms.describe(np.array([arm])),
+                count=len(rows),
+                size=size,
             )
             return

@@ -4,14 +4,15 @@ import re
 
 import numpy as np
 
+from pseudoreg.data.confounders import WEIGHTS_NAME, population_notes
 from pseudoreg.data.trial import Trial
+from pseudoreg.notes import Names, Note, Terms
 from pseudoreg.regression.horizon import CommonSlopes
 from pseudoreg.regression.independence import censoring_row
 from pseudoreg.regression.overview import TrialOverview
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 
 _ADAM_ARM_NUMBER = re.compile(r"trt(\d\d)?[pa]n", re.IGNORECASE)
-POINTER_TO_PROPENSITY = " To allow for the fitting of propensity weights, build the model with propensity=."
 
 
 def describe_data(regression: PseudoRegression, correlation: float | None) -> dict[str, object]:
@@ -95,16 +96,15 @@ def link_notes(regression: PseudoRegression) -> list[str]:
 
 def weight_notes(weighted: Trial | TrialOverview) -> list[str]:
     """Whom the weights stand for, and whether the intervals allow for their fitting."""
-    known, propensity, population, notes = weighted.weights_name, weighted.propensity_terms, weighted.population, []
-    if propensity is not None:
-        notes.append(
-            f"The arms are weighted to stand for {population}, by a propensity model on {propensity}. The intervals "
-            "allow for its fitting."
-        )
-    elif population is not None:
-        notes.append(f"The arms are weighted to stand for {population}.")
-    if known is not None:
-        notes.append(f"The weights {known!r} are taken as known.{'' if propensity else POINTER_TO_PROPENSITY}")
+    notes, remedy = population_notes(weighted.population), ""
+    if weighted.propensity_terms is None:
+        remedy = "To allow for the fitting of propensity weights, build the model with propensity=."
+    else:
+        finding = "The propensity model is on {terms:bare}, and the intervals allow for its fitting."
+        notes.append(Note(finding, terms=Terms(weighted.propensity_terms)))
+    if name := weighted.weights_name:
+        subject = name if name == WEIGHTS_NAME else Note("weights {name}", name=Names(name))
+        notes.append(Note("The {weights} are taken as known.", remedy, weights=subject))
     return notes
 
 
@@ -113,16 +113,14 @@ def design_notes(regression: PseudoRegression) -> list[str]:
     notes = weight_notes(regression.overview)
     if isinstance(regression.horizon, CommonSlopes):
         effect = regression.link.ratio_name(regression.quantity)
-        notes.append(
-            f"Each {effect} is taken to be the same at τ = {regression.horizon}, which check_common_slopes() tests. "
-            "For each τ's own, build the model with common_slopes=False."
-        )
+        finding = f"Each {effect} is taken to be the same at τ = {regression.horizon}."
+        remedy = "check_common_slopes() tests that. For each τ's own, build the model with common_slopes=False."
+        notes.append(Note(finding, remedy))
     if outside := regression.overview.unadjusted_strata:
-        notes.append(
-            f"The strata ({', '.join(outside)}) only let censoring differ between them. They are not adjusted "
-            "for, since they are not in the formula."
-        )
+        finding = "The strata ({names:bare}) only let censoring differ between them. They are not adjusted for."
+        notes.append(Note(finding, "For that, add them to the formula.", names=Names(outside)))
     for code, factor in regression.design.factors.items():
         if factor.levels is None and _ADAM_ARM_NUMBER.fullmatch(code):
-            notes.append(f"{code} enters as a number. If it codes three or more arms, write C({code}).")
+            remedy = "If it codes three or more arms, write C({code:bare})."
+            notes.append(Note("{code:bare} enters as a number.", remedy, code=Names(code)))
     return notes

@@ -1,7 +1,9 @@
 """When there are too few clusters for an analysis. The limits come from `examples/validate_designs.py`."""
 
+from pseudoreg.bayes.diffuseness import switch_note
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.exceptions import FewClustersWarning, PseudoregWarning
+from pseudoreg.exceptions import FewClustersWarning
+from pseudoreg.notes import Caution
 from pseudoreg.regression.covariance import Sandwich
 from pseudoreg.regression.overview import TrialOverview
 from pseudoreg.support.types import Weighting
@@ -9,42 +11,45 @@ from pseudoreg.support.types import Weighting
 _LEAST_CLUSTERS = {"uncorrected": 51, "fixed": 50, "continuous": 20, "corrected": 10}
 
 
-def few_clusters_for_gee(overview: TrialOverview, sandwich: Sandwich) -> list[PseudoregWarning]:
+def few_clusters_for_gee(overview: TrialOverview, sandwich: Sandwich) -> list[Caution]:
     corrected = sandwich.df is not None and sandwich.cov_type not in ("robust", "HC0", "HC1")
-    advice = "these intervals are too narrow. Use fit(cov_type='bias_reduced')."
+    advice = "these intervals are too narrow.", "Use fit(cov_type='bias_reduced')."
     inference = "corrected" if corrected else "uncorrected"
-    return _few_clusters(overview.units, inference, advice) if overview.groups else []
+    return _few_clusters(overview.units, inference, *advice) if overview.groups else []
 
 
-def few_clusters_for_posterior(overview: TrialOverview, weighting: Weighting) -> list[PseudoregWarning]:
+def few_clusters_for_posterior(overview: TrialOverview, weighting: Weighting) -> list[Caution]:
     fault = "narrow" if weighting == "fixed" else "wide"
-    advice = f"the intervals of weighting={weighting!r} are too {fault}. Use fit_bayes(weighting='bias_reduced')."
+    advice = (
+        f"the intervals of the {weighting} GMM weighting are too {fault}.",
+        "Use fit_bayes(weighting='bias_reduced').",
+    )
     inference = "corrected" if weighting == "bias_reduced" else weighting
-    return _few_clusters(overview.units, inference, advice) if overview.groups else []
+    return _few_clusters(overview.units, inference, *advice) if overview.groups else []
 
 
-def few_clusters_for_curves(groups: Grouping | None) -> list[PseudoregWarning]:
+def few_clusters_for_curves(groups: Grouping | None) -> list[Caution]:
     """For each arm's own curve, whose variance has no correction."""
     advice = (
-        "these intervals are too narrow. For corrected ones, fit the model of survival() or rmst() with "
-        "fit(cov_type='bias_reduced')."
+        "these intervals are too narrow.",
+        "For corrected ones, fit the model of survival() or rmst() with fit(cov_type='bias_reduced').",
     )
-    return _few_clusters(len(groups.levels), "uncorrected", advice) if groups else []
+    return _few_clusters(len(groups.levels), "uncorrected", *advice) if groups else []
 
 
 def switch_for_few_clusters(overview: TrialOverview) -> str:
     """Why "auto" need not try the paper's weighting, if that is so."""
     if not overview.groups or overview.units >= _LEAST_CLUSTERS["continuous"]:
         return ""
-    return (
-        f"The bias_reduced weighting was used, because with only {overview.units} clusters the intervals of the "
-        "paper's continuous weighting are too wide."
-    )
+    return switch_note(f"gives intervals that are too wide with only {overview.units} clusters")
 
 
-def _few_clusters(count: int, inference: str, advice: str) -> list[PseudoregWarning]:
+def _few_clusters(count: int, inference: str, problem: str, remedy: str) -> list[Caution]:
     if count >= _LEAST_CLUSTERS[inference]:
         return []
     if inference == "corrected":
-        advice = "even corrected intervals are unreliable. Test the treatment with fit().permutation_test()."
-    return [FewClustersWarning(f"With only {count} clusters, {advice}")]
+        problem, remedy = (
+            "even corrected intervals are unreliable.",
+            "Test the treatment with fit().permutation_test().",
+        )
+    return [Caution(FewClustersWarning, f"With only {count} clusters, {problem}", remedy)]

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.data.trial import Trial
-from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.exceptions import CensoringWarning, InferenceWarning
 from pseudoreg.formula.covariates import Regressors
 from pseudoreg.frames.tables import quote
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import warn
-from pseudoreg.output.cautions import as_notes
+from pseudoreg.notes import Caution, Names, Note, Terms, distinct, warn
 from pseudoreg.output.cells import p_equals
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.cox import CoxFit, RiskSets
@@ -28,7 +26,7 @@ _MOST_ENTRIES_TESTED = 200_000  # with more, the test would cost as much as the 
 
 def check_censoring(
     trial: Trial, orders: Sequence[TimeOrder], tau: float, model: CoxFit | None
-) -> tuple[list[ScoreTest], str | None]:
+) -> tuple[list[ScoreTest], Caution | None]:
     """The tests, and the warning if censoring depends on terms that the pseudo-values do not allow for."""
     sets, checked = [RiskSets.of_censoring(order, tau, trial.weights) for order in orders], _checked(trial)
     tests = score_tests(sets, checked, trial.groups)
@@ -39,8 +37,6 @@ def check_censoring(
         return tests, of_weights
     untaken = [test for test in by_term if test.df]
     named = [test for test in untaken if test.pvalue < _NAMING_LEVEL] or untaken
-    terms = listing(test.term for test in sorted(named, key=lambda test: test.pvalue))
-    problem = f"Censoring depends on {terms} (p = {max(overall.pvalue, 1e-300):.1g}), which can bias the estimates."
     if trial.outcome.entry is not None:
         remedy = "With delayed entry, allow for that by strata=, grouping any continuous covariate."
     else:
@@ -49,7 +45,13 @@ def check_censoring(
         remedy = f"To allow for that, build the model with censoring={mended!r}."
     if of_weights:
         remedy += f" Add the covariates that the weights {trial.weights_name!r} were made from."
-    return tests, f"{problem} {remedy}"
+    terms = Terms(test.term for test in sorted(named, key=lambda test: test.pvalue))
+    return tests, _dependent_censoring(terms, overall.pvalue, remedy)
+
+
+def _dependent_censoring(on: Terms | Note, pvalue: float, remedy: str) -> Caution:
+    finding = "Censoring depends on {on} (p = {p:.1g}), which can bias the estimates."
+    return Caution(CensoringWarning, finding, "{remedy}", on=on, p=max(pvalue, 1e-300), remedy=remedy)
 
 
 def check_entry(trial: Trial) -> None:
@@ -64,10 +66,11 @@ def check_entry(trial: Trial) -> None:
         untaken = [test for test in by_term if test.df]
         named = [test.term for test in untaken if test.pvalue < _NAMING_LEVEL] or [test.term for test in untaken]
         warn(
-            InferenceWarning(
-                f"The time of entry depends on {listing(named)} (p = {max(overall.pvalue, 1e-300):.1g}), which can "
-                "bias the estimates badly. Allow for that by adding it to strata=, grouping any continuous covariate."
-            )
+            InferenceWarning,
+            "The time of entry depends on {terms} (p = {p:.1g}), which can bias the estimates badly.",
+            "Allow for that by adding it to strata=, grouping any continuous covariate.",
+            terms=Terms(named),
+            p=max(overall.pvalue, 1e-300),
         )
 
 
@@ -75,7 +78,7 @@ def _checked(trial: Trial) -> Regressors:
     return trial.regressors.with_terms_of(trial.confounders)
 
 
-def _dependence_on_weights(trial: Trial, sets: Sequence[RiskSets], model: CoxFit | None) -> str | None:
+def _dependence_on_weights(trial: Trial, sets: Sequence[RiskSets], model: CoxFit | None) -> Caution | None:
     """Where the covariates behind known weights are not known, the weights stand in for them, within each arm."""
     outcome = known_outcome(trial)
     # If every patient with an event has the same weight, as in a case-cohort study, the weights come from the outcome.
@@ -87,9 +90,9 @@ def _dependence_on_weights(trial: Trial, sets: Sequence[RiskSets], model: CoxFit
     if not pvalue < _WARNING_LEVEL:
         return None
     remedy = "strata=, grouping any continuous one" if outcome.entry is not None else "censoring="
-    return (
-        f"Censoring depends on the weights {trial.weights_name!r} (p = {max(pvalue, 1e-300):.1g}), which can bias the "
-        f"estimates. To allow for that, add the covariates that they were made from to {remedy}."
+    weights = Note("the weights {name}", name=Names(str(trial.weights_name)))
+    return _dependent_censoring(
+        weights, pvalue, f"To allow for that, add the covariates that they were made from to {remedy}."
     )
 
 
@@ -109,12 +112,15 @@ def censoring_table(overview: TrialOverview, tests: Sequence[ScoreTest]) -> Tabl
         pd.Index([test.term for test in tests], name="Term"),
         ["statistic", "df", "pvalue"],
     )
-    how = "Score tests in a Cox model of censoring before τ, for each term on its own and for all together"
-    how += f", within strata of {overview.strata[0]}" if overview.strata else ""
-    notes = [f"{how}, with a robust variance." if overview.groups or overview.is_weighted else f"{how}."]
+    within = Note(", within strata of {name}", name=overview.strata[0]) if overview.strata else ""
+    how = "Score tests in a Cox model of censoring before τ, for each term alone and all together{within}{robust}."
+    robust = ", with a robust variance" if overview.groups or overview.is_weighted else ""
+    notes: list[str] = [Note(how, within=within, robust=robust)]
     if (frame["df"] == 0).any():
         notes.append("A blank marks nothing to test: the strata hold the term, or no one is censored before τ.")
     if overview.censoring is not None:
-        notes.append(f"The pseudo-values allow for censoring that depends on {overview.censoring}.")
-    notes += as_notes(overview.cautions, [overview.dependent_censoring] if overview.dependent_censoring else [])
+        notes.append(
+            Note("The pseudo-values allow for censoring that depends on {terms:bare}.", terms=Terms(overview.censoring))
+        )
+    notes += distinct(overview.cautions, [overview.dependent_censoring] if overview.dependent_censoring else [])
     return Table(frame, title="Does censoring depend on the covariates?", notes=notes, headers={"statistic": "χ²"})

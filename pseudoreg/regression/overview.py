@@ -8,7 +8,7 @@ from pseudoreg.data.arms import find_arms
 from pseudoreg.data.outcome import Cause
 from pseudoreg.data.trial import Trial
 from pseudoreg.data.weights import effective_size
-from pseudoreg.notes.listing import show
+from pseudoreg.notes import Caution, Note, show
 from pseudoreg.regression.settings import CovStruct
 
 
@@ -28,22 +28,24 @@ class TrialOverview:
     unit_level_columns: int  # columns of the design that are constant within every unit
     has_constant: bool
     unadjusted_strata: list[str]
-    cautions: list[str]
+    cautions: list[Caution]
     weights: tuple[str, float] | None = None  # their name, and the effective sample size
     zero_weights: int = 0
     late_entries: tuple[int, float] | None = None  # how many, and the effective sample size
     censoring: str | None = None  # the terms of its model
     censoring_test: list[tuple[str, float, int]] | None = None  # each `ScoreTest`; None in a file of format 1
-    dependent_censoring: str | None = None  # the warning, if there is one
+    dependent_censoring: Caution | None = None
     treatment: tuple[str, str] | None = None  # its column and its reference arm, if the model names them
     propensity_terms: str | None = None
     weights_name: str | None = None  # of the user's own
-    population: str | None = None  # whom propensity weights stand for
+    population: Note | None = None  # whom propensity weights stand for
 
     @classmethod
-    def of(cls, trial: Trial, tau: float, cov_struct: CovStruct, cautions: list[str]) -> "TrialOverview":
+    def of(cls, trial: Trial, tau: float, cov_struct: CovStruct, cautions: list[Caution]) -> "TrialOverview":
         outcome, events = trial.outcome, trial.outcome.events_by(tau)
-        strata, groups = ((g.name, len(g.levels)) if g else None for g in (trial.strata, trial.groups))
+        strata, groups = (
+            (Note("{name:bare}", name=g.names), len(g.levels)) if g else None for g in (trial.strata, trial.groups)
+        )
         column_means = trial.average(trial.exog) @ trial.orthogonaliser
         size = len(trial) if trial.weights is None else effective_size(trial.weights)
         return cls(

@@ -12,8 +12,7 @@ from pseudoreg.equations.solver import Equations, NoSolutionError, Solution
 from pseudoreg.equations.units import Units
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.formula.design import Design, Term
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import collect_warnings, keep_cautions
+from pseudoreg.notes import Coefficients, Note, collect_warnings, keep_cautions
 from pseudoreg.pseudo.augmented import CoxModels
 from pseudoreg.pseudo.cox_terms import cox_terms
 from pseudoreg.pseudo.estimable import check_estimable
@@ -127,11 +126,17 @@ class PseudoRegression:
             at_edge = error.rows.reshape(len(trial), width).max(axis=1)
             link, who = self.link, ""
             if at_edge.any():
-                who = f" The fitted mean of {trial.describe_patients(at_edge)} heads for {link.edge}."
+                who = Note(
+                    " The fitted mean of {who} heads for {edge}.", who=trial.describe_patients(at_edge), edge=link.edge
+                )
             raise UndefinedFitError(
-                f"The fit with the {link} link did not converge.{who} A {link} link needs "
-                f"{link.needs.format(self.quantity.name)} everywhere: merge levels, choose a later tau, or use "
-                "link='identity'."
+                Note(
+                    "The fit with the {link} link did not converge.{who}",
+                    "A {link} link needs {needs} everywhere: merge levels, choose a later tau, or use link='identity'.",
+                    link=link.name,
+                    who=who,
+                    needs=link.needs.format(self.quantity.name),
+                )
             ) from None
         return self._with_nuisance(solution)
 
@@ -171,16 +176,18 @@ class PseudoRegression:
         reach = np.abs(self.transform @ directions).max(axis=1) / np.linalg.norm(self.transform, axis=1)
         touched = np.abs(self.solution.equations.design @ directions).max(axis=1)
         patients = (touched > 1e-5 * touched.max()).reshape(overview.patients, -1).any(axis=1)
-        reason = "are all equal, as when no one has an event before tau"
+        reason = "are all equal, as when no one has an event before τ"
         if self.quantity.is_probability:
-            reason = "are all equal, as when no one has an event by tau, or everyone has"
+            reason = "are all equal, as when no one has an event by τ, or everyone has"
         if patients.sum() == 1:
             reason = "are fitted exactly, as a level with one patient is"
         elif overview.groups or self.horizon.is_stacked:
             reason += f", or come from too few {unit}"
-        return (
-            f"The data show no variance for part of {listing(np.array(self.names)[reach > 1e-5 * reach.max()])}: "
-            f"the pseudo-values of {self.trial.describe_patients(patients)} {reason}."
+        return Note(
+            "The data show no variance for part of {names}: the pseudo-values of {who} {reason}.",
+            names=Coefficients(np.array(self.names)[reach > 1e-5 * reach.max()]),
+            who=self.trial.describe_patients(patients),
+            reason=reason,
         )
 
     def without_data(self) -> "PseudoRegression":

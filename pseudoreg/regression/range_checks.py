@@ -4,7 +4,8 @@ import numpy as np
 
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import Link
-from pseudoreg.exceptions import InferenceWarning, PseudoregWarning, UndefinedFitError
+from pseudoreg.exceptions import InferenceWarning, UndefinedFitError
+from pseudoreg.notes import Caution, Note
 from pseudoreg.pseudo.estimable import empty_cells
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.support.types import Array
@@ -19,21 +20,30 @@ def refuse_empty_cells(trial: Trial, quantity: Quantity, link: Link, taus: Array
     for problem, is_zero in empty_cells(trial.outcome, quantity, taus, trial.factor_groupings()):
         if not link.admits(0 if is_zero else 1):
             raise UndefinedFitError(
-                f"{problem}, so the {link.ratio_name(quantity)} is 0 or infinite. Merge levels, choose another tau, or "
-                "use link='identity'."
+                Note(
+                    "{problem}, so the {ratio} is 0 or infinite.",
+                    "Merge levels, choose another tau, or use link='identity'.",
+                    problem=problem,
+                    ratio=link.ratio_name(quantity),
+                )
             )
 
 
-def range_cautions(trial: Trial, quantity: Quantity, link: Link, taus: Array, fitted: Array) -> list[PseudoregWarning]:
+def range_cautions(trial: Trial, quantity: Quantity, link: Link, taus: Array, fitted: Array) -> list[Caution]:
     """`fitted` has the GEE fit's mean for each patient and τ."""
-    cautions: list[PseudoregWarning] = []
+    cautions: list[Caution] = []
     if quantity.is_probability or not (link.is_linear or quantity.more_is_better):
         cautions += [
-            InferenceWarning(f"{problem}, so the intervals that involve those patients are unreliable. Merge levels.")
+            Caution(
+                InferenceWarning,
+                "{problem}, so the intervals that involve those patients are unreliable.",
+                "Merge levels.",
+                problem=problem,
+            )
             for problem, _ in empty_cells(trial.outcome, quantity, taus, trial.factor_groupings())
         ]
     if problem := outside_range(quantity, fitted.reshape(len(trial), -1)):
-        cautions.append(InferenceWarning(problem))
+        cautions.append(Caution(InferenceWarning, problem))
     return cautions
 
 
@@ -43,7 +53,12 @@ def outside_range(quantity: Quantity, means: Array) -> str | None:
     if not quantity.is_probability or not outside.any():
         return None
     count, worst = outside.any(axis=1).sum(), means.flat[np.abs(means - 0.5).argmax()]
-    return (
-        f"The fitted {quantity.name} is outside 0 to 100% for {count:,} of {len(means):,} patients, reaching "
-        f"{100 * worst:.1f}%, so the model is poor for them. With link='logit' or link='cloglog' it cannot be."
+    return Note(
+        "The fitted {name} is outside 0 to 100% for {count:,} of {patients:,} patients, reaching {worst:.1%}, so the "
+        "model is poor for them.",
+        "With link='logit' or link='cloglog' it cannot be.",
+        name=quantity.name,
+        count=count,
+        patients=len(means),
+        worst=worst,
     )

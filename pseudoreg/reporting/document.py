@@ -1,17 +1,12 @@
 """A report as its writers see it: headings over sentences, tables and pictures."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
-from pseudoreg.output.canvas import as_png
+from pseudoreg.output.canvas import Figure, as_png
 from pseudoreg.output.table import Table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -22,7 +17,7 @@ class Picture:
     notes: Sequence[str]
 
     @classmethod
-    def of(cls, figure: Figure, caption: str, notes: Sequence[str] = ()) -> Picture:
+    def of(cls, figure: Figure, caption: str, notes: Sequence[str] = ()) -> "Picture":
         return cls(as_png(figure), figure.get_figwidth(), caption, notes)
 
 

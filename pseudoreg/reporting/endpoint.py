@@ -9,9 +9,10 @@ import pandas as pd
 
 from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.prior_sensitivity import NamedPriors
+from pseudoreg.data.confounders import population_notes
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.exceptions import UndefinedFitError
-from pseudoreg.output.cautions import as_notes, by_fit, without_cautions
+from pseudoreg.notes import by_fit, distinct, reason, without_cautions
 from pseudoreg.output.cells import interval_text, label_text
 from pseudoreg.output.percent import as_shown, with_unit
 from pseudoreg.output.table import Labels, Table, table_cautions
@@ -52,7 +53,7 @@ class Endpoint:
             try:
                 self.bayes = analysis.bayes(request.tau)
             except UndefinedFitError as error:
-                self.absence.append(words.text(f"There is no Bayesian fit. {error}"))
+                self.absence.append(f"There is no Bayesian fit. {words.text(reason(error))}")
         self.fits: list[AnyResults] = [self.gee] if self.bayes is None else [self.gee, self.bayes]
         self.level = f"{100 * (1 - analysis.alpha):g}%"
 
@@ -145,13 +146,12 @@ class Endpoint:
         return list(dict.fromkeys(map(self.words.text, notes)))
 
     def population(self) -> list[str]:
-        whom = self.trial.population
-        return [] if whom is None else self.notes([f"The weighted arms stand for {whom}."])
+        return self.notes(population_notes(self.trial.population))
 
     def cautions(self, tables: Mapping[str, Table] | None = None) -> list[str]:
         """Those of these fits' tables; or by default, those about the data."""
         if tables is None:
-            return self.notes(as_notes(self.regression.overview.cautions))
+            return self.notes(distinct(self.regression.overview.cautions))
         if len(tables) == 1:
             return self.notes(table_cautions(*tables.values()))
         return self.notes(by_fit({name: table_cautions(table) for name, table in tables.items()}))

@@ -12,7 +12,7 @@ from pseudoreg.data.trial import Trial
 from pseudoreg.formula.parsing import parse
 from pseudoreg.formula.syntax import usage_of
 from pseudoreg.models.specification import Specification
-from pseudoreg.notes.listing import listing, show, suggest
+from pseudoreg.notes import listing, show, suggest
 from pseudoreg.output.cells import label_text
 from pseudoreg.pseudo.quantities import quantity_from_state, quantity_to_state
 from pseudoreg.support.types import Level

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from importlib import metadata
 from platform import python_version
 
@@ -12,7 +12,7 @@ import pandas as pd
 from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.effects.effect_priors import effect_weights
-from pseudoreg.formula.covariates import parse_right_side
+from pseudoreg.notes import in_a_list
 from pseudoreg.output.cells import cell_text, number_text, p_equals
 from pseudoreg.output.percent import as_shown
 from pseudoreg.regression.covariance import COV_TYPES
@@ -140,15 +140,13 @@ def _rows_sentence(overview: TrialOverview) -> str:
 
 def _pseudo_value_sentences(regression: PseudoRegression, words: Words, within: str) -> Iterator[str]:
     overview, quantity = regression.overview, regression.quantity
-    terms = [words.terms[term.name] for term in regression.design.terms if term.factors]
-    regressed = f"regressed on {_in_a_list(terms)} with the {regression.link} link"
+    terms = [words.terms(term.name)[0] for term in regression.design.terms if term.factors]
+    regressed = f"regressed on {in_a_list(terms)} with the {regression.link} link"
     if overview.censoring is not None:
-        of_censoring = [
-            " × ".join(map(words.factor, term)) for term in parse_right_side("censoring", overview.censoring) if term
-        ]
+        of_censoring = words.terms(overview.censoring)
         yield (
             f"Augmented inverse-probability-weighted pseudo-values were computed{within}, from a Cox model of "
-            f"censoring on {_in_a_list(of_censoring)} and a Cox model of the event on those terms and the "
+            f"censoring on {in_a_list(of_censoring)} and a Cox model of the event on those terms and the "
             f"regression's. They were {regressed}. The variances allow for the fitting of the Cox models."
         )
     else:
@@ -205,7 +203,7 @@ def versions(bayes: BayesGMMResults | None) -> str:
 
 
 def _covariates(material: Endpoint) -> str:
-    return _in_a_list(
+    return in_a_list(
         [material.words.labels.column(name) for name in material.trial.columns if name != material.treatment]
     )
 
@@ -213,7 +211,3 @@ def _covariates(material: Endpoint) -> str:
 def _weights(material: Endpoint) -> str | None:
     name = material.trial.weighted_by
     return name and material.words.labels.column(name)
-
-
-def _in_a_list(items: Sequence[str]) -> str:
-    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items) or "nothing"

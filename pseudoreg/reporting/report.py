@@ -3,27 +3,24 @@
 import threading
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
-import pandas as pd
 
 from pseudoreg.analysis.baseline import MOST_COUNTED_LEVELS
 from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.prior_sensitivity import NamedPriors
 from pseudoreg.data.arms import find_arms
-from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.outcome import Cause, read_taus
+from pseudoreg.data.outcome import read_taus
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.comparisons import Comparisons
-from pseudoreg.equations.links import LinkOption
 from pseudoreg.exceptions import PseudoregWarning
-from pseudoreg.formula.parsing import EvalEnv, capture
+from pseudoreg.frames.columns import encode_levels
 from pseudoreg.frames.misread_text import is_temporal
+from pseudoreg.models.keywords import AnalysisKeywords, spells_out
 from pseudoreg.models.request import read_main_tau, read_specification
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import collect_warnings, warn
-from pseudoreg.regression.settings import BayesOptions, CovStructOption, GEEOptions
+from pseudoreg.notes import collect_warnings, listing, once_each, warn, warn_of
 from pseudoreg.reporting.document import Document
 from pseudoreg.reporting.endpoint import Endpoint, Request
 from pseudoreg.reporting.html_writer import as_page
@@ -34,32 +31,15 @@ from pseudoreg.reporting.word_writer import as_word
 from pseudoreg.reporting.words import Words
 from pseudoreg.support.files import check_writable, write_atomically
 from pseudoreg.support.limits import check_budget
-from pseudoreg.support.options import check_number, suggests_options
-from pseudoreg.support.types import (
-    Adjustment,
-    Array,
-    CoefficientPrior,
-    Column,
-    Columns,
-    CovType,
-    Data,
-    EffectPrior,
-    FilePath,
-    Level,
-    Missing,
-    Pairs,
-    Seed,
-    Times,
-    Values,
-    Weighting,
-)
+from pseudoreg.support.options import check_number
+from pseudoreg.support.types import Adjustment, Array, Column, Columns, Data, FilePath, Level, Pairs, Seed, Times
 
 # matplotlib is not safe in threads, and it and pandas change the warning filters for moments at a time.
 _ONE_AT_A_TIME = threading.RLock()
 _MOST_LEVELS = 100
 
 
-@suggests_options
+@spells_out(AnalysisKeywords)
 def report(
     formula: str | OneTauModel,
     data: Data | None = None,
@@ -85,24 +65,7 @@ def report(
     priors: NamedPriors | None = None,
     title: str | None = None,
     alpha: float = 0.05,
-    eval_env: EvalEnv = 0,
-    start: float = 0,
-    link: LinkOption | None = None,
-    strata: Columns | None = None,
-    groups: Columns | None = None,
-    cov_struct: CovStructOption = None,
-    weights: str | Values | None = None,
-    censoring: str | None = None,
-    cause: Cause | None = None,
-    censored: Level | Sequence[Level] | None = None,
-    subset: Values | None = None,
-    missing: Missing = "drop",
-    cov_type: CovType = "robust",
-    use_t: bool | None = None,
-    prior: CoefficientPrior | None = None,
-    effect_prior: EffectPrior | None = None,
-    weighting: Weighting | None = None,
-    draws: int | None = None,
+    **keywords: Unpack[AnalysisKeywords],
 ) -> Path:
     """Analyse a trial and write it up, as a Word file or as one self-contained HTML file.
 
@@ -151,19 +114,8 @@ def report(
     target, chosen = check_writable(path), read_sections(sections, curve)
     listed = thresholds if isinstance(thresholds, Iterable) else [thresholds]
     limits = [check_number("thresholds", threshold) for threshold in listed]
-    rows = DataOptions(
-        strata=strata,
-        groups=groups,
-        weights=weights,
-        censoring=censoring,
-        cause=cause,
-        censored=censored,
-        subset=subset,
-        missing=missing,
-    )
-    gee, bayes = GEEOptions(cov_type, use_t), BayesOptions(prior, effect_prior, weighting, draws)
     with _ONE_AT_A_TIME, collect_warnings() as raised:
-        specification = read_specification(formula, data, capture(eval_env), rows, start, link, cov_struct)
+        specification = read_specification(formula, data, keywords)
         specification, main_tau = specification.against(treatment, reference), read_main_tau(formula, tau)
         trial, arms = specification.trial, find_arms(specification.trial, treatment)
         treatment = arms.name
@@ -195,20 +147,19 @@ def report(
         shown = {name: _levels(values) for name, (values, _) in used.items()}
         names = Labels.read(labels, trial, treatment, shown)
         words = Words(names, trial.design, arms, shown)
-        analysis = MethodFits(names.with_causes(specification), treatment, gee, bayes, seed, alpha)
+        analysis = MethodFits(names.with_causes(specification), treatment, keywords, seed, alpha)
         material = Endpoint(analysis, request, words)
         written = outline(material)
-        distinct = {str(warning): warning for warning in raised}
+        distinct = once_each(raised)
         # A model's own were raised when it was built.
-        warnings = list(dict.fromkeys(map(words.text, [*trial.cautions, *distinct])))
+        warnings = list(dict.fromkeys(map(words.text, once_each([*trial.cautions, *distinct]))))
         title = title or f"{analysis.quantity.family.capitalize()} by {words.arms.name}"
         write = as_word if target.suffix.lower() == ".docx" else as_page
         content = write(Document(title, written, warnings, versions(material.bayes)))
     write_atomically(target, content)
     if target.suffix.lower() not in (".docx", ".html", ".htm"):
-        warn(PseudoregWarning(f"{target.name!r} was written as HTML. End the name in .html, or in .docx for Word."))
-    for warning in distinct.values():
-        warn(warning)
+        warn(PseudoregWarning, f"{target.name!r} was written as HTML. End the name in .html, or in .docx for Word.")
+    warn_of(distinct)
     return target
 
 
@@ -219,8 +170,8 @@ def _read_columns(trial: Trial, columns: Columns | None) -> dict[str, tuple[Colu
 
 def _levels(values: Column) -> list[Level]:
     """A measurement has none."""
-    distinct = pd.unique(values)
-    return pd.Index(distinct).tolist() if len(distinct) <= _MOST_LEVELS else []
+    _, levels = encode_levels(values)
+    return levels if len(levels) <= _MOST_LEVELS else []
 
 
 def _can_describe(values: Column) -> bool:

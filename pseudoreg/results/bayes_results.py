@@ -18,6 +18,7 @@ from pseudoreg.effects.standardise import Standardisation
 from pseudoreg.effects.standardised_draws import standardised_draws
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.equations import sandwiches
+from pseudoreg.notes import Caution, Coefficients, Note
 from pseudoreg.output.table import Table
 from pseudoreg.results.pseudo_results import PseudoResults, not_applicable
 from pseudoreg.results.regression_model import RegressionModel
@@ -66,7 +67,7 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         posterior: Posterior,
         priors: Sequence[PriorRow],
         correlation: float,
-        cautions: Sequence[str],
+        cautions: Sequence[Caution],
     ) -> None:
         walkers, draws = len(posterior.chains), pool_chains(posterior.chains)
         super().__init__(model, DrawnEstimates(draws, walkers), np.atleast_2d(np.cov(draws.T)), cautions)
@@ -108,7 +109,7 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
             Give one, or both for the range between them.
         """
         chance = self._combine(expression)[0].probability(Region.read(above, below))
-        return replace(chance, cautions=tuple(self._cautions))
+        return replace(chance, cautions=tuple(caution.message for caution in self._cautions))
 
     def to_arviz(self) -> "InferenceData | DataTree":
         """The draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x), a variable for each coefficient."""
@@ -123,7 +124,7 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         else:  # a DataTree reads "/" as a path, so it becomes the division slash
             exported = arviz.from_dict({"posterior": {name.replace("/", "∕"): v for name, v in variables.items()}})
         if self._cautions:
-            exported["posterior"].attrs["warnings"] = " ".join(self._cautions)
+            exported["posterior"].attrs["warnings"] = " ".join(caution.message for caution in self._cautions)
         return exported
 
     def _describe(self) -> dict[str, object]:
@@ -164,13 +165,12 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
     def _method_notes(self) -> list[str]:
         notes = [self._posterior.switch] if self._posterior.switch else []
         if len(self._posterior.prior_sketch.given_weights):
-            notes.append(f"The prior was: {self._posterior.prior}.")
+            notes.append(Note("The prior was: {prior}.", prior=self._posterior.prior))
         for label, (before, after, error) in self._posterior.borrowed.items():
             if 0 < before < 1:
-                notes.append(
-                    f"For {label}, the borrowed part's weight went from {before:g} to {after:.3f} in the posterior "
-                    f"(Monte Carlo SE {error:.3f})."
-                )
+                change = f"from {before:g} to {after:.3f} in the posterior (Monte Carlo SE {error:.3f})"
+                finding = "For {effect:bare}, the borrowed part's weight went {change}."
+                notes.append(Note(finding, effect=Coefficients(label), change=change))
         return notes
 
     def _effects(

@@ -11,6 +11,7 @@ from pseudoreg.effects.comparisons import AGAINST_REFERENCE
 from pseudoreg.effects.effect_priors import PriorRow
 from pseudoreg.effects.estimates import Estimates
 from pseudoreg.effects.treatment_effects import Effect
+from pseudoreg.notes import Caution
 from pseudoreg.output.table import Table
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.results.bayes_results import BayesGMMResults
@@ -26,7 +27,7 @@ class FitDetails:
     estimates: Estimates  # of the coefficients
     description: dict[str, object]  # the first table of the summary
     method_notes: list[str]
-    cautions: list[str]
+    cautions: list[Caution]
 
 
 @dataclass(frozen=True)

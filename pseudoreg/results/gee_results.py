@@ -17,9 +17,7 @@ from pseudoreg.effects.wald import hotelling, wald_statistic
 from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.formula.hypotheses import linear_combinations
-from pseudoreg.notes.listing import listing, suggest
-from pseudoreg.notes.raising import warn
-from pseudoreg.output.cautions import with_cautions
+from pseudoreg.notes import Caution, listing, suggest, warn, with_cautions
 from pseudoreg.regression.covariance import COV_TYPES, Sandwich
 from pseudoreg.regression.horizon import SeparateSlopes
 from pseudoreg.results.hypothesis_results import ContrastResults, WaldTestResults
@@ -57,7 +55,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         sandwich: Sandwich,
         satterthwaite: Satterthwaite | None,
         correlation: float,
-        cautions: Sequence[str],
+        cautions: Sequence[Caution],
     ) -> None:
         estimates = NormalEstimates(params, root, sandwich.df)
         if satterthwaite:
@@ -92,7 +90,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         """Test each linear hypothesis, such as ``"arm + arm:marker = 0"``, on its own."""
         departure, constants = self._departure(r_matrix, cov_p)
         if not departure.se.all():
-            warn(InferenceWarning("There is no variance for a hypothesis here, so its test means nothing."))
+            warn(InferenceWarning, "There is no variance for a hypothesis here, so its test means nothing.")
         shared = {
             "effect": departure.centre + constants,
             "sd": departure.se,
@@ -121,7 +119,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
             if rank == 0:
                 raise ValueError("The data show no variance for this hypothesis, so it cannot be tested.")
             if rank < (count := len(departure.centre)):
-                warn(InferenceWarning(f"Only {rank} of these {count} hypotheses can be told apart and tested."))
+                warn(InferenceWarning, f"Only {rank} of these {count} hypotheses can be told apart and tested.")
         df = int(df_constraints or rank)
         statistic = float(statistic) if scalar else np.full((1, 1), statistic)
         if self.use_t if check_flag("use_f", use_f) is None else use_f:
@@ -151,7 +149,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         tests += extra_constraints or []
         untestable = [name for name, hypothesis in tests if not self._departure(hypothesis, None)[0].se.any()]
         if untestable:
-            warn(InferenceWarning(f"The data show no variance for {listing(untestable)}, so it is not tested."))
+            warn(InferenceWarning, f"The data show no variance for {listing(untestable)}, so it is not tested.")
             tests = [test for test in tests if test[0] not in untestable]
         results = [self.wald_test(hypothesis) for _, hypothesis in tests]
         table = pd.DataFrame(
@@ -235,7 +233,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
             return 1, self.df_resid_inference
         shrinkage, df = hotelling(self._satterthwaite.joint(departure.gradient), rank)
         if np.isnan(df):
-            warn(InferenceWarning(f"The data leave no degrees of freedom to test these {rank} hypotheses jointly."))
+            warn(InferenceWarning, f"The data leave no degrees of freedom to test these {rank} hypotheses jointly.")
         return shrinkage, df
 
     def _departure(self, hypothesis: Hypothesis, cov_p: ArrayLike | None) -> tuple[NormalEstimates, Array]:

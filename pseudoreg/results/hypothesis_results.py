@@ -6,20 +6,20 @@ import pandas as pd
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.stats import contrast
 
+from pseudoreg.notes import Caution, cautions_of, distinct, with_cautions
 from pseudoreg.output import formats
-from pseudoreg.output.cautions import as_notes, cautions_of, with_cautions
 from pseudoreg.output.console import for_console
 
 
 class ContrastResults(contrast.ContrastResults):
-    def __init__(self, cautions: Sequence[str], **figures: object) -> None:
+    def __init__(self, cautions: Sequence[Caution], **figures: object) -> None:
         super().__init__(**figures)
         self._cautions = cautions
 
     def summary(
         self, xname: Sequence[str] | None = None, alpha: float = 0.05, title: str | None = None
     ) -> SimpleTable | str:
-        plain, notes = super().summary(xname, alpha, title), as_notes(self._cautions)
+        plain, notes = super().summary(xname, alpha, title), distinct(self._cautions)
         if isinstance(plain, str):  # that of a joint test
             return "\n".join([plain, *map(for_console, notes)])
         return _TableWithNotes(plain, notes) if notes else plain

@@ -11,9 +11,7 @@ from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region,
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.equations.links import LOG
 from pseudoreg.formula.hypotheses import linear_combinations
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import keep_cautions
-from pseudoreg.output.cautions import as_notes, with_cautions
+from pseudoreg.notes import Caution, distinct, keep_cautions, listing, with_cautions
 from pseudoreg.output.percent import mark_percent
 from pseudoreg.output.table import Summary, Table, add_cautions, facts_table, limit_headers
 from pseudoreg.regression.description import design_notes, has_percent_coefficients, scale_notes
@@ -27,7 +25,7 @@ _Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
 class Inference(Generic[_Estimates]):
     _estimates: _Estimates  # of the coefficients
     _names: list[str]
-    _cautions: list[str]
+    _cautions: list[Caution]
     _method: str
     _headers: Mapping[str, str] = {}
 
@@ -46,10 +44,9 @@ class Inference(Generic[_Estimates]):
 
     def summary_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The coefficients, with the columns ``estimate``, ``se``, ``lower``, ``upper`` and the fit's own."""
-        cautions: list[str]
         with keep_cautions() as cautions:
             frame = effect_frame(self._shown(self._estimates, exponentiate), alpha, self._names)
-        return with_cautions(frame, [*self._cautions, *cautions])
+        return with_cautions(frame, distinct(self._cautions, cautions))
 
     def summary(
         self,
@@ -69,7 +66,7 @@ class Inference(Generic[_Estimates]):
             raise ValueError(f"xname must have a name for each of {listing(self._names)}; got {xname!r}.")
         with keep_cautions() as cautions:
             frame = self._coefficient_frame(alpha, exponentiate)
-        notes = design_notes(self._regression) + self._method_notes() + as_notes(self._cautions, cautions)
+        notes = design_notes(self._regression) + self._method_notes() + distinct(self._cautions, cautions)
         described = self._describe() | ({"Outcome": yname} if yname else {})
         title = title or f"Regression of {yname or self._regression.quantity.name} by {self._method}"
         tables: list[Table] = [self._coefficient_table(frame, notes, alpha, exponentiate), *self._further_tables()]
@@ -94,7 +91,7 @@ class Inference(Generic[_Estimates]):
         estimates, labels = self._combine(expression)
         with keep_cautions() as cautions:
             frame = effect_frame(self._shown(estimates, exponentiate), alpha, labels)
-        notes = design_notes(self._regression) + self._method_notes() + as_notes(self._cautions, cautions)
+        notes = design_notes(self._regression) + self._method_notes() + distinct(self._cautions, cautions)
         return self._coefficient_table(frame, notes, alpha, exponentiate)
 
     def treatment_effect(
@@ -175,7 +172,6 @@ class Inference(Generic[_Estimates]):
         curve: bool,
         comparisons: Comparisons = AGAINST_REFERENCE,
     ) -> Table:
-        cautions: list[str]
         with keep_cautions() as cautions:
             region, quantity = self._region(above, below), self._regression.quantity
             if region:
@@ -185,7 +181,7 @@ class Inference(Generic[_Estimates]):
             alpha = check_alpha(alpha)
             table = effects_table(self._regression, effects, scale, taus, alpha, region, curve, comparisons)
         table.notes += design_notes(self._regression) + self._method_notes()
-        return add_cautions(table, [*self._cautions, *cautions])
+        return add_cautions(table, distinct(self._cautions, cautions))
 
     def _shown(self, estimates: _Estimates, exponentiate: bool) -> _Estimates:
         if exponentiate and self._regression.link.is_linear:

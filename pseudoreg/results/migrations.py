@@ -4,7 +4,9 @@ import numpy as np
 
 from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.trial import Sample
+from pseudoreg.exceptions import CensoringWarning, InferenceWarning
 from pseudoreg.formula.covariates import Regressors
+from pseudoreg.notes import Caution, distinct
 from pseudoreg.pseudo.quantities import quantity_to_state, restricted_mean
 from pseudoreg.pseudo.values import pseudo_values
 from pseudoreg.support.types import State
@@ -19,16 +21,18 @@ def migrate(kind: str, state: State, version: int) -> State:
 
 
 def _to_format_3(kind: str, state: State) -> None:
+    for part in filter(None, [state, state.get("facts"), state.get("trial")]):
+        if "cautions" in part:
+            part["cautions"] = distinct(part["cautions"])
+        if part.get("dependent_censoring"):
+            part["dependent_censoring"] = Caution(CensoringWarning, part["dependent_censoring"])
     if kind.endswith("model"):
         facts = state["facts"]
         facts["weights_name"] = facts["weights"][0] if facts.get("weights") else None
         if facts.get("late_entries") or facts.get("censoring") is not None:
-            what = "the weights of delayed entry" if facts.get("late_entries") else "the Cox models of censoring="
-            facts["cautions"] = [
-                *facts["cautions"],
-                f"These results were saved by a version that took {what} as known, so their intervals may be too "
-                "narrow. Fit the model again.",
-            ]
+            what = "the weights of delayed entry" if facts.get("late_entries") else "the Cox models"
+            finding = f"The version that saved these results took {what} as known, so the intervals may be too narrow."
+            facts["cautions"].append(Caution(InferenceWarning, finding, "Fit the model again."))
     if kind.endswith("bayes"):
         state["posterior"]["lopsided"] = [
             label

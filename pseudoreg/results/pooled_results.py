@@ -2,8 +2,7 @@
 
 import hashlib
 import pickle
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeAlias, TypeVar, cast, overload
 
@@ -16,8 +15,7 @@ from pseudoreg.effects.pooling_rules import mixed_draws, rubins_rules
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.effects.wald import joint_test
 from pseudoreg.exceptions import DataWarning
-from pseudoreg.notes.raising import collect_warnings, keep_cautions, warn
-from pseudoreg.output.cautions import with_cautions
+from pseudoreg.notes import Caution, Names, Note, distinct, keep_cautions, warn, with_cautions
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.gee_results import PseudoGEEResults
@@ -57,7 +55,7 @@ class _Pooled(Inference[_Estimates]):
         self.nobs, self.imputations = round(np.mean([fit.nobs for fit in fits])), len(fits)
         with keep_cautions() as cautions:
             _warn_of_copies(fits)
-        self._cautions = _once_each([fit._cautions for fit in fits]) + cautions
+        self._cautions = distinct(_over_imputations([fit._cautions for fit in fits]), cautions)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -82,10 +80,8 @@ class _Pooled(Inference[_Estimates]):
     def _effects(
         self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
     ) -> list[Effect]:
-        with collect_warnings() as raised:
+        with keep_cautions():  # so that each is raised once
             by_fit = [fit._effects(treatment, by, scale, taus, comparisons) for fit in self._fits]
-        for warning in {_without_figures(str(warning)): warning for warning in raised[::-1]}.values():
-            warn(warning)
         if any([effect.key for effect in own] != [effect.key for effect in by_fit[0]] for own in by_fit):
             raise ValueError("The imputed data sets have different subgroups. Give by= the same levels in each.")
         return [
@@ -107,14 +103,15 @@ class _Pooled(Inference[_Estimates]):
         return shared | {"Imputations": self.imputations}
 
     def _method_notes(self) -> list[str]:
-        notes = _once_each([fit._method_notes() for fit in self._fits])
+        notes = _over_imputations([fit._method_notes() for fit in self._fits])
         for code in self._regression.design.factors:
             learnt = (fit._regression.design.factors[code].expression.to_state()["memory"] for fit in self._fits)
             if len(set(map(pickle.dumps, learnt))) > 1:
-                notes.append(
-                    f"{code} takes its centre, scale or knots from each imputed data set, so the coefficients that "
+                finding = (
+                    "{code:bare} takes its centre, scale or knots from each imputed data set, so the coefficients that "
                     "depend on it mean slightly different things in each. Treatment effects are not affected."
                 )
+                notes.append(Note(finding, code=Names(code)))
         return notes
 
 
@@ -171,7 +168,7 @@ class PooledBayesResults(_Pooled[DrawnEstimates]):
     def prob(self, expression: Hypothesis, *, above: float | None = None, below: float | None = None) -> Probability:
         """As `BayesGMMResults.prob`."""
         chance = self._combine(expression)[0].probability(Region.read(above, below))
-        return replace(chance, cautions=tuple(self._cautions))
+        return replace(chance, cautions=tuple(caution.message for caution in distinct(self._cautions)))
 
     def _pool(self, parts: Sequence[DrawnEstimates]) -> DrawnEstimates:
         return mixed_draws(parts)
@@ -259,28 +256,29 @@ def _warn_of_copies(fits: Sequence[AnyResults]) -> None:
         distinct.add(hashlib.sha256(b"".join(np.asarray(part, float).tobytes() for part in parts)).digest())
     if len(distinct) == 1:
         warn(
-            DataWarning(
-                f"The {len(fits)} fits are identical in their data, so nothing is added for what was imputed. "
-                "statsmodels' MICEData returns the same frame each time: fit each as it comes, or keep a .copy()."
-            )
+            DataWarning,
+            f"The {len(fits)} fits are identical in their data, so nothing is added for what was imputed.",
+            "statsmodels' MICEData returns the same frame each time: fit each as it comes, or keep a .copy().",
         )
 
 
-def _once_each(by_fit: Sequence[Sequence[str]]) -> list[str]:
-    """Texts that differ only in their figures are one, which has the first imputation's."""
-    alike: dict[str, dict[int, str]] = {}
-    for number, texts in enumerate(by_fit):
-        for text in texts:
-            alike.setdefault(_without_figures(text), {}).setdefault(number, text)
+def _over_imputations(by_fit: Sequence[Sequence[str]]) -> list[str]:
+    """Notes that differ only in their figures are one, which has the first imputation's."""
+    alike: dict[Hashable, dict[int, str]] = {}
+    for number, notes in enumerate(by_fit):
+        for note in notes:
+            alike.setdefault(note.subject if isinstance(note, Note) else note, {}).setdefault(number, note)
     merged = []
     for found in alike.values():
-        text, where = next(iter(found.values())), f"In {len(found)} of {len(by_fit)} imputations"
-        if len(set(found.values())) > 1:
-            merged.append(f"{where}, with the figures of the first: {text}")
-        else:
-            merged.append(text if len(found) == len(by_fit) else f"{where}: {text}")
+        first, differ = next(iter(found.values())), len(set(found.values())) > 1
+        if differ or len(found) < len(by_fit):
+            lead = "In {count} of {m} imputations" + (", with the figures of the first: " if differ else ": ")
+            note = Note(
+                lead + "{note}",
+                count=len(found),
+                m=len(by_fit),
+                note=first.note if isinstance(first, Caution) else first,
+            )
+            first = Caution(first.kind, note) if isinstance(first, Caution) else note
+        merged.append(first)
     return merged
-
-
-def _without_figures(text: str) -> str:
-    return re.sub(r"(?<![\w'])\d[\d.,]*(e[-+]?\d+)?", "", text)

@@ -19,8 +19,7 @@ from pseudoreg.effects.standardise import Standardisation
 from pseudoreg.effects.treatment_effects import Effect, find_effects
 from pseudoreg.exceptions import InferenceWarning, NotApplicableError, PseudoregWarning
 from pseudoreg.formula.hypotheses import refuse_unknown
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Caution, listing, warn
 from pseudoreg.regression.description import describe_data
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.range_checks import outside_range
@@ -53,7 +52,7 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
     bic = not_applicable("bic", _NO_LIKELIHOOD)
 
     def __init__(
-        self, model: RegressionModel, estimates: _Estimates, covariance: Array, cautions: Sequence[str]
+        self, model: RegressionModel, estimates: _Estimates, covariance: Array, cautions: Sequence[Caution]
     ) -> None:
         self._estimates = estimates
         self._cautions = list(dict.fromkeys([*model._regression.overview.cautions, *cautions]))
@@ -158,10 +157,9 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
         local = {name for f in factors for name, path in f.expression.to_state()["references"].items() if path is None}
         if local:
             warn(
-                PseudoregWarning(
-                    f"The formula uses {listing(sorted(local))}, which the file does not hold. To predict from "
-                    "the saved results, supply it through load(path, namespace={...})."
-                )
+                PseudoregWarning,
+                f"The formula uses {listing(sorted(local))}, which the file does not hold. To predict from "
+                "the saved results, supply it through load(path, namespace={...}).",
             )
         if isinstance(fname, str | os.PathLike):
             write_atomically(fname, content)
@@ -170,7 +168,10 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
 
     @classmethod
     def load(cls, fname: FilePath | BinaryIO, *, namespace: Mapping[str, object] | None = None) -> Self:
-        """The same as `pseudoreg.load`."""
+        """Read results that `save` wrote. A pickle can run code: open only files from a source that you trust.
+
+        `namespace` is a dict of the local functions that the formula calls, by name.
+        """
         content = Path(fname).expanduser().read_bytes() if isinstance(fname, str | os.PathLike) else fname.read()
         try:
             results = pickle.loads(content)
@@ -190,7 +191,7 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
         """The fit has spoken for the trial's own patients already."""
         by_patient = means.reshape(-1, len(self._regression.horizon.taus))
         if exog is not None and (problem := outside_range(self._regression.quantity, by_patient)):
-            warn(InferenceWarning(problem))
+            warn(InferenceWarning, problem)
 
     def _effects(
         self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons

@@ -8,6 +8,7 @@ from typing import ClassVar, Self, cast
 import numpy as np
 import pandas as pd
 
+from pseudoreg.notes import FACTS, Fact, Note, from_parts
 from pseudoreg.results.migrations import migrate
 from pseudoreg.support.types import State
 from pseudoreg.support.version import __version__
@@ -78,6 +79,10 @@ def _take_apart(value: object) -> tuple[str, list[object]]:
     match value:
         case Storable():
             return "stored", [value._kind, value._to_state()]
+        case Note():
+            return "note", value.parts()
+        case Fact():
+            return type(value).__name__, list(vars(value).values())
         case dict():
             return "dict", list(value.items())
         case set():
@@ -115,6 +120,8 @@ def _take_apart(value: object) -> tuple[str, list[object]]:
 
 
 _BUILDERS: dict[str, Callable[..., object]] = {
+    **FACTS,
+    "note": from_parts,
     "dict": lambda *items: dict(items),
     "set": lambda *members: set(members),
     "range": range,

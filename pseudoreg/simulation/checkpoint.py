@@ -4,7 +4,7 @@ import copy
 import json
 from pathlib import Path
 
-from pseudoreg.notes.listing import listing
+from pseudoreg.notes import listing
 from pseudoreg.simulation.replicate import Record
 from pseudoreg.support.files import write_atomically
 from pseudoreg.support.types import FilePath, State

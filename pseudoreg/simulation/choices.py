@@ -1,82 +1,52 @@
 """The models and the methods of a study."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Literal, TypedDict, Unpack, cast
+from collections.abc import Callable, Iterable, Mapping
+from typing import Literal, Unpack
 
 import pandas as pd
 
 from pseudoreg.analysis.methods import METHODS, MethodName
 from pseudoreg.data.cases import DataOptions
-from pseudoreg.data.outcome import Cause
 from pseudoreg.data.reading import read_formula
 from pseudoreg.equations.links import Link, ProbabilityLinkOption, read_link
-from pseudoreg.formula.parsing import EvalEnv, capture, parse
+from pseudoreg.formula.parsing import parse
 from pseudoreg.models.curve_model import rmst_curve
+from pseudoreg.models.keywords import DataKeywords, FitKeywords, RowKeywords, pick
 from pseudoreg.models.rmst_model import rmst
 from pseudoreg.models.specification import Specification
 from pseudoreg.models.survival_model import survival
-from pseudoreg.notes.listing import suggest
+from pseudoreg.notes import suggest
 from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
 from pseudoreg.regression.settings import CovStructOption, ModelOptions
 from pseudoreg.support.options import check_choice, check_number
 from pseudoreg.support.scipy_distributions import PicklesWhole
-from pseudoreg.support.types import (
-    CoefficientPrior,
-    Columns,
-    CovType,
-    EffectPrior,
-    Level,
-    Missing,
-    Population,
-    State,
-    Times,
-    Values,
-    Weighting,
-)
+from pseudoreg.support.types import Population, Times
 
 _SET_BY_THE_STUDY = {"self", "formula", "data", "tau", "treatment", "reference", "seed", "progress"}
 
 
-class ModelKeywords(TypedDict, total=False):
+class StudyModelKeywords(DataKeywords, total=False):
     """The options of `rmst`, `rmst_curve` and `survival` that a study leaves open."""
 
     quantity: Literal["rmst", "survival"]
     start: float
     link: ProbabilityLinkOption
     common_slopes: bool
-    strata: Columns | None
-    groups: Columns | None
     cov_struct: CovStructOption
-    weights: str | Values | None
     propensity: str | None
     target: Population
-    censoring: str | None
-    cause: Cause | None
-    censored: Level | Sequence[Level] | None
-    subset: Values | None
-    missing: Missing
-    eval_env: EvalEnv
     taus: Times | None
     df: int
 
 
-class MethodKeywords(TypedDict, total=False):
+class MethodKeywords(FitKeywords, RowKeywords, total=False):
     """Those of `fit`, `fit_bayes` and the comparators."""
 
-    cov_type: CovType
-    use_t: bool | None
-    prior: CoefficientPrior | None
-    effect_prior: EffectPrior | None
-    weighting: Weighting | None
-    draws: int | None
     target_ess: int
     max_draws: int
     concentration: float
     ties: Literal["events_first", "survRM2"]
-    subset: Values | None
-    missing: Missing
-    eval_env: EvalEnv
 
 
 class Model:
@@ -107,7 +77,7 @@ class Model:
         contrasts: Mapping[str, float] | None = None,
         curve: bool = False,
         label: str | None = None,
-        **options: Unpack[ModelKeywords],
+        **options: Unpack[StudyModelKeywords],
     ) -> None:
         if not isinstance(terms, str):
             raise TypeError(f"A model is the right side of a formula, such as 'A + Z1', not {terms!r}.")
@@ -134,10 +104,9 @@ class Model:
         return read_link(self.options.get("link", "identity"), self._quantity)
 
     def _specification(self, data: pd.DataFrame) -> Specification:
-        given = {name: value for name, value in self.options.items() if name in DataOptions.__dataclass_fields__}
-        environment = capture(self.options.get("eval_env", -1))
-        treatment = None if given.get("propensity") is None else "A"
-        trial = read_formula(self.formula, data, environment, DataOptions(treatment=treatment, **cast(State, given)))
+        treatment = None if self.options.get("propensity") is None else "A"
+        given = {"eval_env": -1, "treatment": treatment, **self.options}
+        trial = read_formula(self.formula, data, pick(DataOptions, given))
         link = self.options.get("link", "identity")
         return Specification(trial, ModelOptions.read(self._quantity, link, self.options.get("cov_struct")))
 

@@ -12,8 +12,7 @@ from pseudoreg.bayes.priors import GivenPrior
 from pseudoreg.effects.prior_units import unit_cautions
 from pseudoreg.equations.links import Link
 from pseudoreg.exceptions import PriorConflictWarning
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Note, Tau, listing, warn, warn_of
 from pseudoreg.output.table import Table
 from pseudoreg.simulation.choices import Method, Model
 from pseudoreg.simulation.other_effects import EffectDial
@@ -51,7 +50,7 @@ class OtherEffects:
         wants_default = effects is None and prior is not None and isinstance(scenario, Scenario)
         if not wants_default and effects is None and assurance is None:
             return cls({}, None, centre, [])
-        dial, notes = EffectDial(scenario, model._quantity, tau), []
+        dial, notes = EffectDial(scenario, model._quantity, tau), list[str]()
         if effects is not None:
             values = [check_number("effects", effect) for effect in np.atleast_1d(effects).tolist()]
         elif wants_default and isinstance(scenario, Scenario):
@@ -62,7 +61,8 @@ class OtherEffects:
         else:
             values = []
         if assurance:
-            notes.append(f"Assurance is the chance of a success for benefit, if the effect ~ {assurance.describe()}.")
+            finding = "Assurance is the chance of a success for benefit, if the effect ~ {spread}."
+            notes.append(Note(finding, spread=assurance.describe()))
             low, high = dial.usable
             if beyond := np.mean((assurance.quantiles < low) | (assurance.quantiles > high)):
                 notes.append(
@@ -100,7 +100,9 @@ class OtherEffects:
             [] if self.centre is None else [f"Drift is the true effect less the prior's centre, {self.centre:.4g}."]
         )
         title, headers = f"Success by the true difference in {model._quantity.name}", {"success_mcse": "±", "kind": ""}
-        return Table(pd.DataFrame(list(rows.values()), index), title=title, notes=notes, headers=headers)
+        frame = pd.DataFrame(list(rows.values()), index)
+        frame.attrs["axis"] = f"True difference in {model._quantity.name}"
+        return Table(frame, title=title, notes=notes, headers=headers)
 
 
 def read_effect_prior(given: SciPyDistribution | Mapping[str, SciPyDistribution] | None) -> Distribution | None:
@@ -125,8 +127,7 @@ def with_prior(methods: Sequence[Method], prior: Distribution) -> list[Method]:
 
 def warn_of_units(distribution: Distribution, label: str, model: Model, link: Link, tau: float) -> None:
     prior = GivenPrior(label, np.ones(1), distribution, is_effect=True)
-    for caution in unit_cautions([prior], model._quantity, link, tau):
-        warn(caution)
+    warn_of(unit_cautions([prior], model._quantity, link, tau))
 
 
 def warn_if_too_narrow(prior: Distribution, model: Model, tau: float, n: int) -> None:
@@ -134,8 +135,9 @@ def warn_if_too_narrow(prior: Distribution, model: Model, tau: float, n: int) ->
     extent = model._quantity.maximum(np.array([tau]))[0] if model._link.is_linear else 1
     if prior.informative_part[1] < extent / np.sqrt(n) / WRONG_UNIT_RATIO:
         warn(
-            PriorConflictWarning(
-                f"effect_prior, {prior.describe()}, is so narrow that these trials could not move it, and is probably "
-                f"in the wrong unit. Give it in that of the scenario, where tau={tau:g}."
-            )
+            PriorConflictWarning,
+            "The prior, {prior}, is so narrow that these trials could not move it, and is probably in the wrong unit.",
+            "Give effect_prior in that of the scenario, where {tau}.",
+            prior=prior.describe(),
+            tau=Tau(tau),
         )

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.analysis.methods import FITS, METHODS, MethodName
+from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.formula.parsing import parse
 from pseudoreg.models.pseudo_model import default_weighting
+from pseudoreg.notes import Caution
 from pseudoreg.simulation.choices import Method, MethodKeywords, Model
 from pseudoreg.simulation.paper import scenario
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario, TrialFunction
@@ -50,11 +52,15 @@ class Plan:
             return method.options | {"weighting": "continuous"}
         return method.options
 
-    def ignored_clusters(self) -> list[str]:
+    def ignored_clusters(self) -> list[Caution]:
         clustered = [s.name for s in self.scenarios if getattr(s, "cluster_size", None) is not None]
         return [
-            f"The scenario {clustered[0]!r} has clusters, but the model {model.label!r} takes its patients to be "
-            "independent. Use Model(..., groups='cluster')."
+            Caution(
+                InferenceWarning,
+                f"The scenario {clustered[0]!r} has clusters, but the model {model.label!r} takes its patients to be "
+                "independent.",
+                "Use Model(..., groups='cluster').",
+            )
             for model in self.models
             if clustered and model.options.get("groups") is None
         ]

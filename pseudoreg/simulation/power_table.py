@@ -1,11 +1,8 @@
 """Power, type I error and Bayesian success across sample sizes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,38 +13,21 @@ from pseudoreg.data.outcome import read_tau
 from pseudoreg.effects.comparisons import beyond_range
 from pseudoreg.equations.links import IDENTITY
 from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes.raising import keep_cautions, warn
-from pseudoreg.output.canvas import Panels, add_caption
-from pseudoreg.output.cautions import as_notes
+from pseudoreg.notes import Note, distinct, keep_cautions, warn
+from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.chance_plots import draw_drift, draw_power
 from pseudoreg.output.formats import Grid
 from pseudoreg.output.table import Labels, Table, add_cautions, table_cautions
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.simulation.choices import Method, Model
-from pseudoreg.simulation.drift import (
-    OtherEffects,
-    read_effect_prior,
-    warn_if_too_narrow,
-    warn_of_units,
-    with_prior,
-)
-from pseudoreg.simulation.plan import (
-    AnyScenario,
-    ScenarioOption,
-    as_list,
-    read_design,
-    read_methods,
-    read_scenarios,
-)
+from pseudoreg.simulation.drift import OtherEffects, read_effect_prior, warn_if_too_narrow, warn_of_units, with_prior
+from pseudoreg.simulation.plan import AnyScenario, ScenarioOption, as_list, read_design, read_methods, read_scenarios
 from pseudoreg.simulation.scenario_notes import scenario_note
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario
 from pseudoreg.simulation.study import run_study
 from pseudoreg.simulation.summary import StudyResults, describe_tau, mean_and_error
 from pseudoreg.support.options import check_count, check_number
 from pseudoreg.support.types import FilePath, SciPyDistribution, Seed, Times
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class PowerResults(Table):
@@ -103,7 +83,7 @@ class PowerResults(Table):
         """The chance of success against the true effect."""
         if self.drift is None:
             raise ValueError("Only one true effect was simulated. Give power() effects= or effect_prior=.")
-        label = self.drift.title.replace("Success by the true", "True")
+        label = self.drift.frame.attrs.get("axis", "True effect")
         return add_caption(draw_drift(self.drift.frame, self._centre, label, ax), ax, table_cautions(self))
 
     def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
@@ -224,8 +204,8 @@ def power(
     if records["error"].notna().any():
         notes.append("A failed fit counts as no success.")
     if prior:
-        notes.append(f"The Bayesian GMM's prior on the effect is {prior.describe()}.")
-    notes += [*others.notes, *study.notes[1:], *as_notes(about_units, cautions)]
+        notes.append(Note("The Bayesian GMM's prior on the effect is {prior}.", prior=prior.describe()))
+    notes += [*others.notes, *study.notes[1:], *distinct(about_units, cautions)]
     drift, title = others.drift_table(records, judged, edge), f"Power at {describe_tau(own, tau)}"
     results = PowerResults(frame, target, study, title, notes, true_effect, drift=drift, centre=others.centre)
     if drift:
@@ -266,7 +246,7 @@ def _describe_effect(records: pd.DataFrame, tau: float, quantity: Quantity) -> s
 def _warn_if_beyond_range(threshold: float, quantity: Quantity, tau: float) -> None:
     maximum = quantity.maximum(np.array([tau]))[0]
     if problem := beyond_range("threshold", threshold, quantity, maximum, ", so it asks nothing of the data"):
-        warn(InferenceWarning(problem))
+        warn(InferenceWarning, problem)
 
 
 def _warn_if_harmful(records: pd.DataFrame, sign: int) -> None:
@@ -276,11 +256,10 @@ def _warn_if_harmful(records: pd.DataFrame, sign: int) -> None:
         error = 4 * records.groupby(["n", "replicate"])["estimate"].mean().sem()
     if sign * effect < -error:
         warn(
-            InferenceWarning(
-                f"The experimental arm is worse than the control, by {_figures(abs(effect))}. So a frequentist "
-                "success here is a trial that shows harm. If a benefit was meant, check the order of the arms, and "
-                "that a rate is a hazard."
-            )
+            InferenceWarning,
+            f"The experimental arm is worse than the control, by {_figures(abs(effect))}. So a frequentist success "
+            "here is a trial that shows harm.",
+            "If a benefit was meant, check the order of the arms, and that a rate is a hazard.",
         )
 
 

@@ -11,11 +11,10 @@ import pandas as pd
 from pseudoreg.analysis.methods import FITS, METHODS
 from pseudoreg.comparators.result import ComparatorResult, PosteriorComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
-from pseudoreg.exceptions import PseudoregWarning
 from pseudoreg.frames.tables import get_column
 from pseudoreg.models.curve_model import DEFAULT_DF, PseudoRMSTCurve, default_taus
 from pseudoreg.models.specification import OneTauModel, Specification
-from pseudoreg.notes.raising import collect_warnings, warn
+from pseudoreg.notes import Caution, collect_warnings, warn_of
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table
 from pseudoreg.results.bayes_results import BayesGMMResults
@@ -47,12 +46,12 @@ class _Built:
         return _repeat(*self._build)
 
     @cached_property
-    def _read(self) -> tuple[Specification, list[PseudoregWarning]]:
+    def _read(self) -> tuple[Specification, list[Caution]]:
         with collect_warnings() as raised:
             return self._model._specification(self._data), raised
 
     @cached_property
-    def _build(self) -> tuple[OneTauModel | PseudoRMSTCurve, list[PseudoregWarning]]:
+    def _build(self) -> tuple[OneTauModel | PseudoRMSTCurve, list[Caution]]:
         specification, options = self._read[0], self._model.options
         with collect_warnings() as raised:
             if specification.options.quantity.is_probability:
@@ -70,9 +69,8 @@ class _Built:
 _Value = TypeVar("_Value")
 
 
-def _repeat(value: _Value, raised: Sequence[PseudoregWarning]) -> _Value:
-    for warning in raised:
-        warn(warning)
+def _repeat(value: _Value, raised: Sequence[Caution]) -> _Value:
+    warn_of(raised)
     return value
 
 
@@ -103,13 +101,7 @@ def _run_one(plan: Plan, scenario: AnyScenario, n: int, number: int, truth: _Tru
         return _Built(model, *simulate())
 
     for model, method in plan.pairs():
-        record: Record = {
-            "replicate": number,
-            "model": model.label,
-            "method": method.label,
-            "tau": None,
-            "error": None,
-        }
+        record: Record = {"replicate": number, "model": model.label, "method": method.label, "tau": None, "error": None}
         with collect_warnings() as raised:
             try:
                 data, record["tau"] = simulate()
@@ -121,7 +113,7 @@ def _run_one(plan: Plan, scenario: AnyScenario, n: int, number: int, truth: _Tru
                     rows = [_judge("effect", _comparator_row(plan, result), truth(model, plan.tau))]
             except Exception as error:  # whatever it is, the study records it and goes on
                 rows = [{"target": None, "error": f"{type(error).__name__}: {error}"}]
-        record["warnings"] = " ".join(sorted({type(warning).__name__ for warning in raised}))
+        record["warnings"] = " ".join(sorted({caution.kind.__name__ for caution in raised}))
         yield from (record | row for row in rows)
 
 
@@ -202,13 +194,7 @@ def _judge(target: str, row: Mapping[str, float], truth: float) -> Record:
         raise ValueError(f"The result is not finite: {values}.")
     lower, upper = values["lower"], values["upper"]
     known = {} if np.isnan(truth) else {"truth": float(truth)}
-    return {
-        "target": target,
-        **values,
-        **known,
-        "width": upper - lower,
-        "covered": _covers(lower, upper, truth),
-    }
+    return {"target": target, **values, **known, "width": upper - lower, "covered": _covers(lower, upper, truth)}
 
 
 def _covers(lower: float | Array, upper: float | Array, truth: float | Array) -> bool | None:

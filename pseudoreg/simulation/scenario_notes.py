@@ -4,12 +4,10 @@ import numpy as np
 
 from pseudoreg.bayes.distributions import describe
 from pseudoreg.exceptions import DataWarning
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Note, listing, warn
 from pseudoreg.simulation.hazards import Hazard, Weibull
 from pseudoreg.simulation.plan import AnyScenario
 from pseudoreg.simulation.scenarios import Scenario
-from pseudoreg.support.scipy_distributions import quantiles
 
 
 def scenario_note(scenario: AnyScenario, tau: float) -> str:
@@ -27,9 +25,10 @@ def scenario_note(scenario: AnyScenario, tau: float) -> str:
         sentences.append(f"{entry}, and the analysis is at {scenario.duration:g}.")
     if scenario.dropout is None:
         return " ".join([*sentences, "No one drops out."])
-    median, lost = quantiles(scenario.dropout, np.array(0.5)), float(scenario.dropout.cdf(np.array(tau)))
-    dropout = f"The time to dropout is {describe(scenario.dropout)}, with a median of {median:.3g}"
-    return " ".join([*sentences, f"{dropout}: {lost:.0%} of those without an event would be lost by τ."])
+    finding = "{assumed: } The time to dropout is {dropout}: {lost:.0%} of those without an event would be lost by τ."
+    return Note(
+        finding, assumed=sentences, dropout=describe(scenario.dropout), lost=float(scenario.dropout.cdf(np.array(tau)))
+    )
 
 
 def warn_of_shifted_dropout(scenario: AnyScenario) -> None:
@@ -40,11 +39,10 @@ def warn_of_shifted_dropout(scenario: AnyScenario) -> None:
     given, named = list(getattr(dropout, "args", [])), getattr(dropout, "kwds", {})
     if len(given) == 1 and given[0] > 0 and not named:
         warn(
-            DataWarning(
-                f"dropout=expon({given[0]:g}) is a shift by {given[0]:g}, after which patients stay for a mean time of "
-                f"1. For a rate of {given[0]:g}, write stats.expon(scale={1 / given[0]:.4g}); for that mean time, "
-                f"stats.expon(scale={given[0]:g})."
-            )
+            DataWarning,
+            f"The time to dropout is a shift by {given[0]:g}, after which patients stay for a mean time of 1.",
+            f"That is how SciPy reads dropout=expon({given[0]:g}). For a rate of {given[0]:g}, write "
+            f"stats.expon(scale={1 / given[0]:.4g}); for that mean time, stats.expon(scale={given[0]:g}).",
         )
 
 

@@ -12,7 +12,7 @@ from scipy import stats
 
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.frames.tables import as_frame, get_column
-from pseudoreg.notes.listing import listing, show, suggest
+from pseudoreg.notes import listing, show, suggest
 from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.pseudo.quantities import Quantity, restricted_mean
 from pseudoreg.simulation.hazards import Hazard
@@ -224,11 +224,7 @@ class CustomScenario:
     """
 
     def __init__(
-        self,
-        function: TrialFunction,
-        *,
-        true_effect: Callable[..., float] | None = None,
-        name: str | None = None,
+        self, function: TrialFunction, *, true_effect: Callable[..., float] | None = None, name: str | None = None
     ) -> None:
         if not callable(function) or not (true_effect is None or callable(true_effect)):
             raise TypeError("function and true_effect must be functions, of (n, rng) and of tau.")

@@ -15,8 +15,7 @@ from pseudoreg.data.outcome import follow_up_limits, read_tau
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
 from pseudoreg.models.specification import Specification
-from pseudoreg.notes.raising import collect_warnings, keep_cautions, warn
-from pseudoreg.output.cautions import as_notes
+from pseudoreg.notes import Note, Tau, collect_warnings, distinct, keep_cautions, warn
 from pseudoreg.output.table import Table
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.simulation.choices import Model
@@ -130,8 +129,8 @@ def sample_size(
     given = {"model": model, "start": start, "alpha": alpha, "threshold": margin, "target": power}
     if margin * quantity.benefit > 0:  # `power` holds only a posterior to a threshold on the side of benefit
         given |= {"methods": "gmm", "probability": 1 - alpha / 2}
-    notes.append(f"Confirm it by simulation: {_confirmation(scenario, n, tau, given)}")
-    return SampleSize(row | figures, f"Sample size for power {power:g} at τ = {tau:g}", notes + as_notes(cautions))
+    notes.append(Note("", f"Confirm it by simulation: {_confirmation(scenario, n, tau, given)}"))
+    return SampleSize(row | figures, f"Sample size for power {power:g} at τ = {tau:g}", notes + distinct(cautions))
 
 
 def _large_trial(design: AnyScenario, model: Model, tau: float) -> tuple[int, Specification]:
@@ -193,21 +192,22 @@ def _warn_of_approximation(specification: Specification, n: int, units: int, tau
     """`bias` is the large trial's, in its standard errors."""
     outcome = specification.trial.outcome
     if n < _FEWEST_UNITS:
-        warn(InferenceWarning(f"With n = {n} the normal approximation is poor. Confirm it by simulation."))
+        warn(InferenceWarning, f"With n = {n} the normal approximation is poor.", "Confirm it by simulation.")
     at_risk = n / units * np.bincount(find_arms(specification.trial, "A").codes, outcome.time >= tau).min()
     if at_risk < _FEWEST_AT_RISK and not outcome.ended[outcome.time < tau].all():
         warn(
-            FollowUpWarning(
-                f"Only about {at_risk:.1f} patients of an arm would be at risk at tau={tau:g}, so many such trials "
-                "would not reach it. Choose an earlier tau, or confirm n by simulation."
-            )
+            FollowUpWarning,
+            "Only about {count:.1f} patients of an arm would be at risk at {tau}, so many such trials would not "
+            "reach it.",
+            "Choose an earlier tau, or confirm n by simulation.",
+            count=at_risk,
+            tau=Tau(tau),
         )
     if abs(bias) > 6:
         warn(
-            InferenceWarning(
-                "In a very large trial this model does not estimate the scenario's true effect, so n is unreliable. "
-                "If censoring depends on covariates, use Model(..., censoring=...)."
-            )
+            InferenceWarning,
+            "In a very large trial this model does not estimate the scenario's true effect, so n is unreliable.",
+            "If censoring depends on covariates, use Model(..., censoring=...).",
         )
 
 

@@ -11,8 +11,7 @@ from threadpoolctl import ThreadpoolController
 from pseudoreg.analysis.methods import FITS, MethodName
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.exceptions import InferenceWarning, PseudoregWarning
-from pseudoreg.notes.listing import listing
-from pseudoreg.notes.raising import keep_cautions, warn
+from pseudoreg.notes import keep_cautions, listing, warn, warn_of
 from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.simulation.checkpoint import Checkpoint
 from pseudoreg.simulation.choices import Method, Model
@@ -107,17 +106,16 @@ def run_study(
         check_start(model._quantity, np.array([plan.tau]))
     if not plan.pairs():
         raise ValueError(f"There is nothing to run. {' '.join(plan.notes())}")
-    for problem in plan.ignored_clusters():
-        warn(InferenceWarning(problem))
+    warn_of(plan.ignored_clusters())
     if store:
         store.claim(plan.settings())
     if store and store.format < 3 and (changed := [model.label for model in plan.models if model._changed_in_format_3]):
         with keep_cautions() as of_checkpoint:
             warn(
-                InferenceWarning(
-                    f"The checkpoint's replicates of {listing(changed)} are from a version that did not correct an "
-                    "effect under a link, nor a variance under delayed entry or censoring=. Name a new folder."
-                )
+                InferenceWarning,
+                f"The checkpoint's replicates of {listing(changed)} are from a version that did not correct an effect "
+                "under a link, nor a variance under delayed entry or a model of censoring.",
+                "Name a new folder.",
             )
         cautions += of_checkpoint
     batches = [
@@ -154,11 +152,10 @@ def _run_batches(plan: Plan, batches: list[_Batch], n_jobs: int) -> Iterator[tup
             if records is None and not warned:
                 warned = True
                 warn(
-                    PseudoregWarning(
-                        "A scenario, model or method is not the same in the workers as here, as when a function "
-                        "reads a module's variable that was changed after import. The study runs in this process "
-                        "instead. Pass n_jobs=1, or give the function all that it needs."
-                    )
+                    PseudoregWarning,
+                    "A scenario, model or method is not the same in the workers as here, as when a function "
+                    "reads a module's variable that was changed after import. The study runs in this process "
+                    "instead. Pass n_jobs=1, or give the function all that it needs.",
                 )
             yield batch, _replicates_of(plan, batch) if records is None else records
 

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
-from pseudoreg.notes.raising import keep_cautions, warn
-from pseudoreg.output.cautions import as_notes
+from pseudoreg.notes import Caution, Tau, distinct, keep_cautions, warn
 from pseudoreg.output.table import Table
 from pseudoreg.simulation.plan import Plan
 from pseudoreg.simulation.replicate import MEASURES
@@ -46,7 +45,7 @@ class StudyResults(Table):
         return self.replicates.loc[self.replicates["error"].notna(), [*CELL, "replicate", "error"]]
 
 
-def tabulate(plan: Plan, records: pd.DataFrame, cautions: Sequence[str]) -> StudyResults:
+def tabulate(plan: Plan, records: pd.DataFrame, cautions: Sequence[Caution]) -> StudyResults:
     records = records.reindex(columns=[*CELL, "target", "replicate", "tau", *MEASURES, "warnings", "error", "switched"])
     records["switched"] = records["switched"].eq(True)
     records = records.astype(dict.fromkeys(["tau", *MEASURES], float))
@@ -74,12 +73,11 @@ def tabulate(plan: Plan, records: pd.DataFrame, cautions: Sequence[str]) -> Stud
         errors = records["error"].dropna()
         if len(errors):
             warn(
-                InferenceWarning(
-                    f"{len(errors):,} fits failed and gave no estimate. The commonest reason: {errors.mode()[0]} See "
-                    "the results' failures."
-                )
+                InferenceWarning,
+                f"{len(errors):,} fits failed and gave no estimate.",
+                f"The commonest reason: {errors.mode()[0]} See the results' failures.",
             )
-    notes += as_notes(cautions, plan.ignored_clusters(), raised_here)
+    notes += distinct(cautions, plan.ignored_clusters(), raised_here)
     return StudyResults(frame, records, plan.seed, title, notes)
 
 
@@ -93,11 +91,14 @@ def _warn_if_mostly_shortened(fits: pd.DataFrame, tau: float) -> None:
     medians = fits.groupby(["scenario", "n"], sort=False)["tau"].median()
     for (name, n), used in medians[medians < tau].head(1).items():
         warn(
-            FollowUpWarning(
-                f"tau={tau:g} is past the end of follow-up in most trials of the scenario {name!r} with n = {n}, so "
-                f"they were analysed at a shorter one, {used:.3g} at the median. The figures are not those "
-                f"of tau={tau:g}. Choose an earlier tau, in the scenario's unit, or lengthen the trial."
-            )
+            FollowUpWarning,
+            "{tau} is past the end of follow-up in most trials of the scenario {name!r} with n = {n}, so they were "
+            "analysed at a shorter one, {used:.3g} at the median. The figures are not those of {tau}.",
+            "Choose an earlier tau, in the scenario's unit, or lengthen the trial.",
+            tau=Tau(tau),
+            name=name,
+            n=n,
+            used=used,
         )
 
 

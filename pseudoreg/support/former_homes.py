@@ -2,6 +2,8 @@
 
 import sys
 
+from pseudoreg.notes import note
+
 _MOVED = {
     "estimates": "effects.estimates",
     "analysis.all_causes": "analysis.competing_risks",
@@ -27,3 +29,11 @@ _MOVED = {
 def register() -> None:
     for old, new in _MOVED.items():
         sys.modules[f"pseudoreg.{old}"] = sys.modules[f"pseudoreg.{new}"]
+    sys.modules["pseudoreg.output.cautions"] = sys.modules[__name__]
+
+
+class Caution:
+    """What a pickled table names for a caution that was a finished sentence."""
+
+    def __new__(cls, text: str) -> note.Caution:  # type: ignore[misc]
+        return note.Caution.from_sentence(text)

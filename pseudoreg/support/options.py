@@ -10,8 +10,7 @@ from typing import ParamSpec, TypeVar, cast
 import numpy as np
 
 from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes.listing import listing, show, suggest
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import listing, show, suggest, warn
 from pseudoreg.support.types import Seed
 
 _Choice = TypeVar("_Choice", bound=str)
@@ -47,6 +46,7 @@ def as_function(method: Callable[_Arguments, _Result], name: str) -> Callable[_A
         return method(*arguments, **options)
 
     function.__name__ = function.__qualname__ = name
+    vars(function)["__signature__"] = inspect.signature(method)
     return suggests_options(function)
 
 
@@ -74,10 +74,10 @@ def check_alpha(alpha: float) -> float:
     level = 1 - check_number("alpha", alpha, 0, 1)
     if level < 0.5:
         warn(
-            InferenceWarning(
-                f"alpha={alpha:g} gives {100 * level:g}% intervals, since alpha is one less their level. For "
-                f"{100 * alpha:g}% intervals, pass alpha={level:g}."
-            )
+            InferenceWarning,
+            f"These are {100 * level:g}% intervals.",
+            f"alpha={alpha:g} gives {100 * level:g}% intervals, since alpha is one less their level. For "
+            f"{100 * alpha:g}% intervals, pass alpha={level:g}.",
         )
     return float(alpha)
 

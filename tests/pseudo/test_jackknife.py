@@ -131,7 +131,8 @@ def test_survival_and_incidence_are_the_leave_one_out_definition(rows, halves):
     tau, (time, status) = Fraction(halves, 2), zip(*rows, strict=True)
     assume(tau < max(time) and any(s == 1 and t <= tau for t, s in rows))
     for codes, cause in (([int(s > 0) for s in status], None), (status, 1)):
-        values = pr.pseudo_survival(time, codes, float(tau), cause=cause)
+        censored = [] if cause and 0 not in codes else None
+        values = pr.pseudo_survival(time, codes, float(tau), cause=cause, censored=censored)
         assert_allclose(values, leave_one_out(time, codes, tau, cause, height), atol=1e-11)
         assert np.mean(values) == pytest.approx(float(height(time, codes, tau, cause)))
 

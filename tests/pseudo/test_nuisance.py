@@ -29,7 +29,7 @@ def confounded(n, rng):
 def said(call, kind):
     with collect_warnings() as raised:
         call()
-    return [str(warning) for warning in raised if isinstance(warning, kind)]
+    return [caution.message for caution in raised if caution.kind is kind]
 
 
 def derivatives(analysis, sets):

@@ -9,8 +9,7 @@ import pandas as pd
 
 from pseudoreg.exceptions import DataWarning
 from pseudoreg.frames.misread_text import MISSING_MARKS
-from pseudoreg.notes.listing import listing, show, suggest
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Code, Names, listing, show, suggest, warn
 from pseudoreg.support.types import Column, Level
 
 # Spaces, invisible characters, and the colour codes or tags that exports leave around a label.
@@ -26,18 +25,24 @@ def warn_of_doubtful_labels(name: str, values: Column) -> None:
         spellings[text.rstrip(".").strip("*_`'\"") or text].append(label)
     twins = next((labels for labels in spellings.values() if len(labels) > 1), None)
     if twins:
-        problem = f"Column {name!r} has labels that differ only in case, spaces or stray marks"
-        rest = ". They count as different levels. If they are one, merge them, as by .str.strip().str.lower()."
-        warn(DataWarning(f"{problem}: {listing(twins)}{rest}"), anonymous=problem + rest)
+        warn(
+            DataWarning,
+            "Column {name} has labels that differ only in case, spaces or stray marks{example}. They count as "
+            "different levels.",
+            "If they are one, merge them, as by .str.strip().str.lower().",
+            name=Names(name),
+            example=Code(f": {listing(twins)}"),
+        )
     marks = [labels[0] for text, labels in spellings.items() if MISSING_MARKS.fullmatch(text)]
     if "+" in spellings:  # then a dash means negative
         marks = [mark for mark in marks if mark.strip() not in "-–"]
     if marks:
         warn(
-            DataWarning(
-                f"Column {name!r} has the label {listing(marks)}, which counts as a level of its own. If it "
-                f"means missing, read the file with na_values=[{listing(marks)}]."
-            )
+            DataWarning,
+            "Column {name} has the label {marks}, which counts as a level of its own.",
+            "If it means missing, read the file with na_values=[{marks}].",
+            name=Names(name),
+            marks=listing(marks),
         )
 
 
@@ -53,4 +58,12 @@ def warn_of_absent_label(code: str, name: str, values: Column, label: Level) -> 
             hint = "Bytes are read as text: leave out the b."
         elif isinstance(label, str) and isinstance(found[0], str):
             hint = suggest(label, found)
-        warn(DataWarning(f"{code} looks for {show(label)}, which never occurs in {name!r}. {hint}"))
+        warn(
+            DataWarning,
+            "{code} looks for {label}, which never occurs in {name}.",
+            "{hint}",
+            code=Code(code, "The analysis"),
+            label=show(label),
+            name=Names(name),
+            hint=hint,
+        )

@@ -15,8 +15,7 @@ from pseudoreg.formula.syntax import usage_of
 from pseudoreg.frames.columns import encode_levels, to_numbers
 from pseudoreg.frames.misread_text import refuse_numbers_as_text
 from pseudoreg.frames.tables import quote
-from pseudoreg.notes.listing import listing, show
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Code, Names, Note, listing, show, warn
 from pseudoreg.support.options import check_count
 from pseudoreg.support.types import Array, Column, Level
 
@@ -28,7 +27,7 @@ _SAYS_CENSORED = re.compile(f"{_NOT_NEGATED}censored")
 _FLAG_WORDS = dict.fromkeys(["0", "n", "no", "false"], 0) | dict.fromkeys(["1", "2", "3", "y", "yes", "true"], 1)
 
 
-class Names(NamedTuple):
+class OutcomeNames(NamedTuple):
     """What messages call the time and the event; and, for a formula, how it spells them."""
 
     time: str
@@ -43,7 +42,7 @@ class Names(NamedTuple):
 
 
 def read_outcome(
-    time: Column, event: Column, names: Names, options: DataOptions, sources: Mapping[str, Column]
+    time: Column, event: Column, names: OutcomeNames, options: DataOptions, sources: Mapping[str, Column]
 ) -> Outcome:
     """`sources` are the columns from which a formula took the event; none for arrays."""
     cause, times, event = _read_cause(options), to_numbers(names.time, time), np.asarray(event)
@@ -75,7 +74,7 @@ def _read_cause(options: DataOptions) -> _Cause:
     return check_count("cause", options.cause, least=1 if options.censored is None else 0)
 
 
-def _check_codes(times: Array, codes: Array, names: Names, cause: _Cause, sources: Mapping[str, Column]) -> None:
+def _check_codes(times: Array, codes: Array, names: OutcomeNames, cause: _Cause, sources: Mapping[str, Column]) -> None:
     ended = codes != 0
     if (codes == ended).all() or (isinstance(cause, int) and (codes[ended] == cause).all()):
         _check_indicator(codes, names, cause, sources)
@@ -87,7 +86,7 @@ def _check_codes(times: Array, codes: Array, names: Names, cause: _Cause, source
         raise _coding_error(codes, names, cause, sources)
 
 
-def _check_censoring_flags(event: Array, names: Names, cause: _Cause, sources: Mapping[str, Column]) -> None:
+def _check_censoring_flags(event: Array, names: OutcomeNames, cause: _Cause, sources: Mapping[str, Column]) -> None:
     """Object to an event that is true where a column named for censoring flags it."""
     if event.dtype.kind not in "fiub":
         return  # it is refused as text
@@ -118,13 +117,17 @@ def _as_plain_flag(name: str, values: Column) -> Array | None:
     return np.array([_FLAG_WORDS[word] for word in words], bool)[codes]
 
 
-def _check_plain_flag(event: Array, names: Names, name: str, values: Column, flag: Array) -> None:
+def _check_plain_flag(event: Array, names: OutcomeNames, name: str, values: Column, flag: Array) -> None:
     if not np.array_equal(event, flag):
         return
     unflagged = np.asarray(values)[~flag].tolist()[:1] or [False]
-    problem = f"{name!r} is named for censoring, but the {flag.sum():,} patients that it flags are taken as events."
+    problem = Note(
+        "{name} is named for censoring, but the {count:,} patients that it flags are taken as events.",
+        name=Names(name),
+        count=flag.sum(),
+    )
     advice = names.advice(name, f"== {show(unflagged[0])}")
-    warn(DataWarning(f"{problem} Use {advice}; or, if it does flag the events, rename it."))
+    warn(DataWarning, problem, "Use {advice}; or, if it does flag the events, rename it.", advice=advice)
 
 
 def _as_cdisc_flag(name: str, values: Column) -> Array | None:
@@ -138,16 +141,16 @@ def _as_cdisc_flag(name: str, values: Column) -> Array | None:
     return None if None in words else np.array(words, bool)[codes]
 
 
-def _cdisc_advice(names: Names, name: str, values: Column) -> str:
+def _cdisc_advice(names: OutcomeNames, name: str, values: Column) -> str:
     """The comparison with the value that marks an event, as the column spells it."""
     events = [
-        label for label in _distinct(values) if isinstance(label, str) and _FLAG_WORDS[label.strip().lower()] == 0
+        label for label in _codes_found(values) if isinstance(label, str) and _FLAG_WORDS[label.strip().lower()] == 0
     ]
     return names.advice(name, f"== {show(events[0]) if events else 0}")
 
 
 def _check_cdisc_flag(
-    event: Array, names: Names, cause: _Cause, name: str, values: Column, taken_as_it_is: bool
+    event: Array, names: OutcomeNames, cause: _Cause, name: str, values: Column, taken_as_it_is: bool
 ) -> None:
     misread = np.count_nonzero(np.logical_and(event, np.asarray(_as_cdisc_flag(name, values))))
     recoded_as_causes = cause is not None and not taken_as_it_is and event.min() >= 0 and event.max() > 1
@@ -158,10 +161,17 @@ def _check_cdisc_flag(
     invalid = event.min() < 0 or (cause is None and event.max() > 1)
     if invalid or (taken_as_it_is and "cnsr" in re.findall("[a-z]+", name.lower())):
         raise ValueError(f"{problem} {remedy}")
-    warn(DataWarning(f"{problem} As written, {misread:,} censored patients count as events. {remedy}"))
+    warn(
+        DataWarning,
+        "{problem} As written, {count:,} censored patients count as events.",
+        "{remedy}",
+        problem=problem,
+        count=misread,
+        remedy=remedy,
+    )
 
 
-def _warn_if_named_for_censoring(name: str, names: Names, event: Array) -> None:
+def _warn_if_named_for_censoring(name: str, names: OutcomeNames, event: Array) -> None:
     if _CDISC_FLAG.search(name):
         remedy = f"If it is still CDISC's flag, in which 0 is the event, use {names.advice(name, '== 0')}."
     elif _NAMED_FOR_CENSORING.search(name.lower()):
@@ -169,62 +179,74 @@ def _warn_if_named_for_censoring(name: str, names: Names, event: Array) -> None:
     else:
         return
     count = np.count_nonzero(event == 1)
-    warn(DataWarning(f"{name!r} is named for censoring, but its {count:,} 1s are taken as events. {remedy}"))
+    warn(
+        DataWarning,
+        "{name} is named for censoring, but its {count:,} 1s are taken as events.",
+        "{remedy}",
+        name=Names(name),
+        count=count,
+        remedy=remedy,
+    )
 
 
-def _check_indicator(codes: Array, names: Names, cause: _Cause, sources: Mapping[str, Column]) -> None:
+def _check_indicator(codes: Array, names: OutcomeNames, cause: _Cause, sources: Mapping[str, Column]) -> None:
     """An event with a single code may have lost the censorings, or the competing events, of its source."""
     computed = names.event_code is not None and not usage_of(names.event_code).bare
     if not computed:
         if cause is not None and codes.dtype.kind == "b":
             warn(
-                DataWarning(
-                    f"{names.event!r} is only True or False, so no event competes. If there are "
-                    "competing events, give their codes: 0 for censored, and 1, 2 and so on for the causes."
-                )
+                DataWarning,
+                "{name} is only True or False, so no event competes.",
+                "If there are competing events, give their codes: 0 for censored, and 1, 2 and so on for the causes.",
+                name=Code(repr(names.event), "The event"),
             )
         return
     name, source = next(iter(sources.items()))
-    if usage_of(names.event).compares and codes.all() and len(found := _distinct(source)) > 1:
+    if usage_of(names.event).compares and codes.all() and len(found := _codes_found(source)) > 1:
         warn(
-            DataWarning(
-                f"{names.event} is true for every patient, so no one counts as censored, although {name!r} holds "
-                f"{listing(found)}. If one of those marks censoring, correct the comparison."
-            )
+            DataWarning,
+            "{event} is true for every patient, so no one counts as censored, although {name} holds {found}.",
+            "If one of those marks censoring, correct the comparison.",
+            event=Code(names.event, "The definition of the event"),
+            name=Names(name),
+            found=listing(found),
         )
     if cause is None:
         return
     for name, source in sources.items():
-        if not _CDISC_FLAG.search(name) and 2 < len(found := _distinct(source)) <= MOST_CAUSES:
+        if not _CDISC_FLAG.search(name) and 2 < len(found := _codes_found(source)) <= MOST_CAUSES:
             remedy = f"Write Surv({names.time_code}, {quote(name)}) with cause= the code of interest"
             if 0 not in found:
                 remedy = f"Recode {name!r} as 0 for censored and 1, 2 and so on for the causes, and give it whole"
             warn(
-                DataWarning(
-                    f"{names.event} reduces {name!r}, which holds {listing(found)}, to one kind of event. The "
-                    f"competing events are then censored or merged with it, so this is no analysis of competing "
-                    f"risks. {remedy}."
-                )
+                DataWarning,
+                "{event} reduces {name}, which holds {found}, to one kind of event. The competing events are then "
+                "censored or merged with it, so this is no analysis of competing risks.",
+                "{remedy}.",
+                event=Code(names.event, "The definition of the event"),
+                name=Names(name),
+                found=listing(found),
+                remedy=remedy,
             )
 
 
-def _distinct(values: Column) -> list[Level]:
+def _codes_found(values: Column) -> list[Level]:
     return [int(x) if isinstance(x, float) and x.is_integer() else x for x in encode_levels(values)[1]]
 
 
-def _refuse_swapped(times: Array, codes: Array, names: Names) -> None:
+def _refuse_swapped(times: Array, codes: Array, names: OutcomeNames) -> None:
     if times.max() <= MOST_CAUSES and not (times % 1).any():
         kinds = len(np.unique(codes))
         if kinds > len(np.unique(times)) and (times.max() <= 2 or kinds > MOST_CAUSES):
             raise ValueError(
-                f"The time and the event look swapped: {names.time!r} holds only {listing(_distinct(times))}, "
-                f"and {names.event!r} holds {listing(_distinct(codes), 3)}. The time comes first, as in "
+                f"The time and the event look swapped: {names.time!r} holds only {listing(_codes_found(times))}, "
+                f"and {names.event!r} holds {listing(_codes_found(codes), 3)}. The time comes first, as in "
                 f"Surv({names.event_code or names.event}, {names.time_code or names.time})."
             )
 
 
-def _coding_error(event: Array, names: Names, cause: _Cause, sources: Mapping[str, Column]) -> ValueError:
-    found = _distinct(event)
+def _coding_error(event: Array, names: OutcomeNames, cause: _Cause, sources: Mapping[str, Column]) -> ValueError:
+    found = _codes_found(event)
     problem = f"{names.event!r} holds {listing(found)}"
     if cause is not None:
         return ValueError(f"{problem}, but causes must be whole numbers, with 0 for censored. Recode it.")
@@ -232,7 +254,7 @@ def _coding_error(event: Array, names: Names, cause: _Cause, sources: Mapping[st
     if len(sources) > 1:
         return ValueError(f"{problem} Make it a comparison, as in Surv({names.time_code}, ({names.event_code}) > 0).")
     name, values = next(iter(sources.items()), (names.event, event))
-    found = _distinct(values)
+    found = _codes_found(values)
     options = [names.advice(name, f"== {show(value)}") for value in reversed(found) if value != 0]
     competing = (
         " For competing risks, pass cause=." if len(found) > 2 and (0 in found or isinstance(found[0], str)) else ""

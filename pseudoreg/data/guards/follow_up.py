@@ -4,7 +4,7 @@ import numpy as np
 
 from pseudoreg.data.outcome import Grouping, Outcome, follow_up_limits
 from pseudoreg.exceptions import FollowUpWarning
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Note, Tau, warn
 
 _FEW_AT_RISK = 10
 _EARLY = 0.01  # of τ
@@ -13,22 +13,23 @@ _EARLY = 0.01  # of τ
 def check_follow_up(outcome: Outcome, tau: float, grouping: Grouping | None = None) -> None:
     limits = follow_up_limits(outcome, grouping)
     if tau > limits.min():
-        where = "" if grouping is None else f" for {grouping.describe(np.flatnonzero(limits < tau))}"
-        raise ValueError(
-            f"tau={tau:.15g} is past the end of follow-up{where}, while the survival curve is still above "
-            f"zero. The largest tau allowed is {_exactly(limits.min())}."
-        )
+        where = "" if grouping is None else Note(" for {who}", who=grouping.describe(np.flatnonzero(limits < tau)))
+        finding = "{tau} is past the end of follow-up{where}, while the survival curve is still above zero."
+        remedy = f"The largest tau allowed is {_exactly(limits.min())}."
+        raise ValueError(Note(finding, remedy, tau=Tau(tau), where=where))
 
 
 def warn_of_short_follow_up(outcome: Outcome, tau: float, grouping: Grouping) -> None:
     limits = follow_up_limits(outcome, grouping)
     if tau > limits.min():
         warn(
-            FollowUpWarning(
-                f"Follow-up for {grouping.describe(np.flatnonzero(limits < tau))} ends before tau={tau:.15g} "
-                "while the survival curve is still above zero, so the estimate there is an extrapolation. "
-                f"Every level is followed to tau={_exactly(limits.min())}: use that, or merge small levels."
-            )
+            FollowUpWarning,
+            "Follow-up for {who} ends before {tau} while the survival curve is still above zero, so the estimate there "
+            "is an extrapolation.",
+            "Every level is followed to tau={limit}: use that, or merge small levels.",
+            who=grouping.describe(np.flatnonzero(limits < tau)),
+            tau=Tau(tau),
+            limit=_exactly(limits.min()),
         )
 
 
@@ -39,10 +40,8 @@ def lack_of_events(outcome: Outcome, tau: float, *, including_tau: bool = False)
     times = outcome.time[outcome.counted]
     if not len(times):
         return "There is no event in the data, so none before tau. Check the event coding: 1 or True is an event."
-    return (
-        f"There is no event before tau={tau:.15g}: the first is at {times.min():g}. Choose a later tau, "
-        "in the same unit as the times."
-    )
+    remedy = "Choose a later tau, in the same unit as the times."
+    return Note("There is no event before {tau}: the first is at {first:g}.", remedy, tau=Tau(tau), first=times.min())
 
 
 def _exactly(value: float) -> str:
@@ -55,14 +54,16 @@ def warn_of_few_at_risk(outcome: Outcome, tau: float, strata: Grouping | None) -
     for level, part in enumerate(parts):
         enough = min(_FEW_AT_RISK, (len(part.time) + 1) // 2)
         if reached := _end_of_few_at_risk(part, tau, enough):
-            where = "" if strata is None else f" for {strata.describe(np.array([level]))}"
+            where = "" if strata is None else Note(" for {who}", who=strata.describe(np.array([level])))
             warn(
-                FollowUpWarning(
-                    f"Fewer than {enough} patients are at risk{where} before time {reached:g}, for some or all of the "
-                    "time. Events are then unseen or weigh heavily, and intervals are too narrow. Move the origin "
-                    "there or later: keep the patients who leave after it, and subtract it from the times, from tau "
-                    "and from the entries, with 0 for those who had entered."
-                )
+                FollowUpWarning,
+                "Fewer than {enough} patients are at risk{where} before time {reached:g}, for some or all of the time. "
+                "Events are then unseen or weigh heavily, and intervals are too narrow.",
+                "Move the origin there or later: keep the patients who leave after it, and subtract it from the times, "
+                "from tau and from the entries, with 0 for those who had entered.",
+                enough=enough,
+                where=where,
+                reached=reached,
             )
             return
 

@@ -10,8 +10,7 @@ from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.source import Source
 from pseudoreg.exceptions import DataWarning
 from pseudoreg.frames.columns import encode_levels, is_missing, to_plain
-from pseudoreg.notes.listing import listing, show
-from pseudoreg.notes.raising import warn
+from pseudoreg.notes import Code, Levels, Names, show, warn
 from pseudoreg.support.types import Array
 
 # Names are matched in lower case, without separators.
@@ -99,7 +98,7 @@ def _warn_of_imputations(name: str, values: pd.Series, is_model: bool) -> bool:
     is_known = name.lower() in _OF_SOFTWARE
     if len(counts) < 2 or not (is_known or (values.dtype.kind in "fiu" and counts.iloc[0] == counts.iloc[-1] > 1)):
         return False
-    remedy = "Keep the rows of one, or go through them in turn."
+    remedy = "Keep the rows of one, or go through them in turn: pool combines their fits."
     if is_model:
         original = " if number > 0" if is_known and values.dtype.kind in "fiu" else ""
         remedy = (
@@ -107,10 +106,13 @@ def _warn_of_imputations(name: str, values: pd.Series, is_model: bool) -> bool:
             f"pr.pool([pr.rmst(formula, one, tau=tau).fit() for number, one in data.groupby({name!r}){original}])."
         )
     warn(
-        DataWarning(
-            f"The rows hold {len(counts)} imputed data sets, numbered by {name!r}, so each patient counts once for "
-            f"each and any interval is too narrow. {remedy}{'' if is_model else ' pool combines their fits.'}"
-        )
+        DataWarning,
+        "The rows hold {count} imputed data sets, numbered by {name}, so each patient counts once for each and any "
+        "interval is too narrow.",
+        "{remedy}",
+        count=len(counts),
+        name=Names(name),
+        remedy=remedy,
     )
     return True
 
@@ -122,13 +124,16 @@ def _warn_of_endpoints(source: Source, name: str, values: pd.Series, groups: Gro
         return False
     if groups is not None and not _repeats(groups.codes[known], codes).any():
         return False  # the clusters are the patients, so the endpoints are stacked on purpose
-    consequence = "so a patient counts once for each. Keep the rows of one"
-    if is_model:
-        consequence = (
-            "which are analysed as one, as if each row were another patient. Choose one, as in "
-            f"{source.subset_advice(name, levels[:1])}"
-        )
-    warn(DataWarning(f"The rows hold {len(levels)} endpoints, {name} = {listing(levels)}, {consequence}."))
+    remedy = f"Choose one, as in {source.subset_advice(name, levels[:1])}." if is_model else "Keep the rows of one."
+    warn(
+        DataWarning,
+        "The rows hold {count} endpoints, {which}, so a patient counts once for each, as if each row were "
+        "another patient.",
+        "{remedy}",
+        count=len(levels),
+        which=Levels([name], [[level] for level in levels]),
+        remedy=remedy,
+    )
     return True
 
 
@@ -144,16 +149,19 @@ def _warn_of_identifier(source: Source, name: str, values: pd.Series, groups: Gr
     repeated = _repeats(codes, *(site[known] for site in _sites(source, name)))
     if not repeated.any():
         return False
-    problem = f"{name!r} repeats in {repeated.sum():,} of the {len(values):,} rows"
-    rest = ", but each row counts as another patient. Keep one row for each patient, such as that of the first visit."
-    if is_model:
-        clusters = repr(name) if name in source.frame.columns else f"data.index.get_level_values({name!r})"
-        rest = (
-            ", but each row counts as another patient, so the intervals are too narrow. Keep one row for each patient; "
-            f"or, if the rows belong together as a patient's two eyes do, pass groups={clusters} to rmst."
-        )
-    example = show(labels[codes[repeated][0]])
-    warn(DataWarning(f"{problem} (such as {example}){rest}"), anonymous=problem + rest)
+    clusters = repr(name) if name in source.frame.columns else f"data.index.get_level_values({name!r})"
+    otherwise = f"; or, if the rows belong together as a patient's two eyes do, pass groups={clusters} to rmst"
+    warn(
+        DataWarning,
+        "{name} repeats in {count:,} of the {rows:,} rows{example}, but each row counts as another patient, so any "
+        "interval is too narrow.",
+        "Keep one row for each patient{otherwise}.",
+        name=Names(name),
+        count=repeated.sum(),
+        rows=len(values),
+        example=Code(f" (such as {show(labels[codes[repeated][0]])})"),
+        otherwise=otherwise if is_model else "",
+    )
     return True
 
 
@@ -181,6 +189,4 @@ def check_not_start_stop(outcome: Outcome, patients: Grouping | None, clusters: 
     if known is not None and (widespread or (patients is not None and chained.any())):
         raise ValueError(f"{chained.sum():,} rows begin where another of the same {known.name} ends. {problem}")
     if widespread:
-        warn(
-            DataWarning(f"{chained.sum():,} rows begin where the row above ends, as if of the same patient. {problem}")
-        )
+        warn(DataWarning, f"{chained.sum():,} rows begin where the row above ends, as if of the same patient.", problem)

@@ -6,8 +6,8 @@ import pandas as pd
 
 from pseudoreg.analysis.prior_sensitivity import sensitivity_to_priors
 from pseudoreg.effects.estimates import Region
+from pseudoreg.notes import distinct
 from pseudoreg.output import posterior_plots
-from pseudoreg.output.cautions import as_notes
 from pseudoreg.output.cells import probability_text
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.plots.of_posteriors import drawn_curves
@@ -37,7 +37,7 @@ def posterior(material: Endpoint) -> list[Block]:
         blocks.append(journal_table(frame, f"Posterior probabilities for the {what}", cautions, headers))
 
     curves, _ = drawn_curves(bayes, None, material.treatment, None, request.unit)
-    curves = [replace(curve, label=material.words.text(curve.label)) for curve in curves]
+    curves = [replace(curve, label=material.words.coefficient(curve.label)) for curve in curves]
     tail, notes = None, [""] * len(curves)
     if regions:
         first = next(iter(regions.values())).times(100 if quantity.is_probability else 1)
@@ -78,7 +78,7 @@ def diagnostics(material: Endpoint) -> list[Block]:
     bayes = material.bayes
     if bayes is None:
         return []
-    frame, cautions = bayes.diagnostics.rename(material.words.coefficients), _cautions(material, bayes)
+    frame, cautions = bayes.diagnostics.rename(material.words.coefficient), _cautions(material, bayes)
     worst = sorted(frame["ess_bulk"].to_numpy().argsort()[:_MOST_TRACES])
     chains = posterior_details(bayes).posterior.chains[..., worst]
     traces = posterior_plots.draw_traces(chains, frame.index[worst].tolist(), None)
@@ -92,10 +92,10 @@ def diagnostics(material: Endpoint) -> list[Block]:
 
 def _priors(material: Endpoint, bayes: BayesGMMResults) -> Table:
     table = posterior_details(bayes).prior_table()
-    frame = table.frame.rename(lambda name: material.words.coefficients.get(name) or material.words.text(name))
+    frame = table.frame.rename(material.words.coefficient)
     caption = f"Priors in the regression of the {material.subject}"
     return Table(frame, title=caption, notes=material.notes(table.notes), headers=table.headers)
 
 
 def _cautions(material: Endpoint, bayes: BayesGMMResults) -> list[str]:
-    return material.notes(as_notes(details(bayes).cautions))
+    return material.notes(distinct(details(bayes).cautions))

@@ -8,7 +8,7 @@ import pandas as pd
 from pseudoreg.analysis.compare_fits import compare
 from pseudoreg.analysis.subgroup_effects import Subgroups
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.output.cautions import Caution
+from pseudoreg.notes import Caution
 from pseudoreg.output.cells import default_digits, label_text
 from pseudoreg.output.percent import as_shown
 from pseudoreg.output.subgroup_plot import draw_subgroups
@@ -84,7 +84,7 @@ def subgroups(material: Endpoint) -> list[Block]:
 
 def censoring(material: Endpoint) -> list[Block]:
     table = cast(OneTauModel, material.gee.model).check_censoring()
-    frame = table.frame.rename(material.words.terms)
+    frame = table.frame.rename(lambda term: material.words.terms(term)[0])
     caption = (
         f"Does censoring depend on the covariates? Tests of censoring before {material.time(material.request.tau)}"
     )
@@ -148,7 +148,7 @@ def _coefficients(material: Endpoint) -> Table:
         )
         if fit is material.gee:
             columns[name, "pvalue"] = material.gee.pvalues.tolist()
-    frame = pd.DataFrame(columns, pd.Index([material.words.coefficients[name] for name in shown.index], name="Term"))
+    frame = pd.DataFrame(columns, pd.Index([material.words.coefficient(name) for name in shown.index], name="Term"))
     caption = f"Regression of the {material.subject}, with the {regression.link} link"
     notes = [_ABBREVIATIONS if note.startswith("Bayesian columns") else note for note in table.notes]
     return journal_table(frame, caption, material.notes(notes))

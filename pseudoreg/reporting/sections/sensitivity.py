@@ -9,7 +9,7 @@ from pseudoreg.analysis.compare_methods import methods_table
 from pseudoreg.analysis.methods import FITS, METHODS, MethodName
 from pseudoreg.analysis.tau import given_taus, informative_taus, rule_taus, sensitivity_table
 from pseudoreg.exceptions import UndefinedFitError
-from pseudoreg.notes.raising import prefix_warnings
+from pseudoreg.notes import about_fit
 from pseudoreg.output import line_plots
 from pseudoreg.output.percent import as_shown, with_unit
 from pseudoreg.output.table import Table, table_cautions
@@ -63,7 +63,7 @@ def curve(material: Endpoint) -> list[Block]:
     analysis, request, blocks = material.analysis, material.request, list[Block]()
     default_prior = replace(analysis.bayes_options, prior=None, effect_prior=None)
     what = f"Difference in {material.quantity.long_name}{material.of_endpoint} over τ, {material.versus}"
-    with prefix_warnings("Curve"):
+    with about_fit("Curve"):
         model = analysis.specification.curve()
         for method in (METHODS[key] for key in _allowed(material, FITS)):
             fit: PseudoGEEResults | BayesGMMResults

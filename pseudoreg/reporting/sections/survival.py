@@ -13,8 +13,7 @@ from pseudoreg.data.arms import comparison_label
 from pseudoreg.data.outcome import cause_words
 from pseudoreg.effects.estimates import NormalEstimates, effect_frame
 from pseudoreg.exceptions import UndefinedFitError
-from pseudoreg.notes.raising import collect_warnings
-from pseudoreg.output.cautions import as_notes
+from pseudoreg.notes import collect_warnings, distinct
 from pseudoreg.output.cells import DASH, interval_text, p_equals
 from pseudoreg.output.percent import with_unit
 from pseudoreg.output.survival_plot import draw_stacked_incidence
@@ -158,5 +157,5 @@ def _notes(material: Endpoint) -> list[str]:
     notes += material.population()
     if trial.censoring is not None:
         notes.append("The main analysis's model of censoring is not used here.")
-    notes += as_notes(map(str, few_clusters_for_curves(trial.groups)))
+    notes += distinct(few_clusters_for_curves(trial.groups))
     return material.notes(notes) + material.cautions()

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import pseudoreg as pr
 from pseudoreg.bayes import likelihood
 from pseudoreg.comparators import zucker_cox
-from pseudoreg.effects.standardised_draws import standardised_draws
+from pseudoreg.effects import standardised_draws
 from pseudoreg.support.subsample import subsample
 
 FORMULA, NEVER = "Surv(time, event) ~ A + Z1 + Z2", 10**9

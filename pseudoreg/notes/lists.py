@@ -1,7 +1,7 @@
 """Values and names as a message lists them."""
 
 import difflib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -36,3 +36,8 @@ def suggest(name: object, known: Collection[object]) -> str:
     if matches:
         return f"Did you mean {' or '.join(map(repr, matches))}?"
     return f"Choose from {listing(known, 12)}."
+
+
+def in_a_list(items: Sequence[str], last: str = "and") -> str:
+    """For a reader."""
+    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items) or "nothing"

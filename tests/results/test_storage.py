@@ -208,8 +208,18 @@ def test_other_pickles_of_the_first_release_still_open():
 
 def test_an_old_file_says_what_has_been_corrected_since():
     stored = Path(__file__).parents[1] / "stored"
-    assert "took the Cox models of censoring= as known" in " ".join(
+    assert "took the Cox models as known" in " ".join(
         pr.load(stored / "results-2" / "window.pickle").contrast("Intercept").notes
     )
     assert "as known" not in str(pr.load(stored / "results-3" / "window.pickle").summary())
     assert "weights 'karno' are taken as known" in str(pr.load(stored / "results-2" / "hazard_ratio.pickle").summary())
+
+
+@pytest.mark.skipif(pd.__version__ < "3", reason="these plain pickles hold frames of pandas 3")
+def test_other_pickles_of_the_second_format_open_and_print_as_they_did():
+    stored = pickle.loads((Path(__file__).parents[1] / "stored" / "results-2" / "other_objects.pickle").read_bytes())
+    for name, (value, printed) in stored.items():
+        if " at 0x" not in printed:
+            assert set(printed.split()) <= set(str(value).split()), name
+        if hasattr(value, "plot"):
+            assert value.plot().axes
