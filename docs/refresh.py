@@ -21,7 +21,7 @@ import pictures
 import results_shown
 
 import pseudoreg as pr
-from pseudoreg.output.table import grid_of
+from pseudoreg.output.table import grids_of
 
 DOCS = Path(__file__).resolve().parent
 BODY = r"(?:(?:   .*)?\n)*"
@@ -48,7 +48,7 @@ def directive(head, content):
 
 
 def as_rst(table):
-    grid, rows = grid_of(table), io.StringIO()
+    grid, rows = grids_of(table)[0], io.StringIO()
     escaped = [[re.sub(r"^([-+*])(?!\d)", r"\\\1", cell) for cell in row] for row in grid.sparse_rows()]
     csv.writer(rows, lineterminator="\n").writerows([grid.flat_header(), *escaped])
     return directive(f"csv-table:: {grid.title}".strip(), f":header-rows: 1\n\n{rows.getvalue()}")

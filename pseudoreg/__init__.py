@@ -15,7 +15,7 @@ either way::
 Models
     `rmst`, `survival` (at a fixed time, and hazard ratios), `rmst_curve` (over many τ).
 Analyses of a model
-    `subgroup_effects`, `tau_sensitivity`, `compare_methods`, `competing_risks`, `report`.
+    `subgroup_effects`, `tau_sensitivity`, `compare_methods`, `competing_risks`, `compare_endpoints`, `report`.
 Borrowing from an earlier trial
     `borrowed_prior`, `prior_sensitivity`, `tipping_point`.
 Of fits
@@ -32,6 +32,7 @@ from pseudoreg.analysis.borrowed_prior import borrowed_prior
 from pseudoreg.analysis.compare_fits import compare
 from pseudoreg.analysis.compare_methods import compare_methods
 from pseudoreg.analysis.competing_risks import CompetingRisks, competing_risks
+from pseudoreg.analysis.endpoints import compare_endpoints
 from pseudoreg.analysis.prior_sensitivity import prior_sensitivity
 from pseudoreg.analysis.propensity_weights import propensity_weights
 from pseudoreg.analysis.subgroup_effects import subgroup_effects
@@ -54,6 +55,7 @@ from pseudoreg.exceptions import (
     PseudoregWarning,
 )
 from pseudoreg.models.curve_model import PseudoRMSTCurve, rmst_curve
+from pseudoreg.models.imputed import PooledModel, pool
 from pseudoreg.models.rmst_model import PseudoRMST, rmst
 from pseudoreg.models.survival_model import PseudoSurvival, survival
 from pseudoreg.output.table import Summary, Table
@@ -62,7 +64,7 @@ from pseudoreg.reporting.report import report
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
 from pseudoreg.results.gee_results import PseudoGEEResults
-from pseudoreg.results.pooled_results import PooledBayesResults, PooledGEEResults, pool
+from pseudoreg.results.pooled_results import PooledBayesResults, PooledGEEResults
 from pseudoreg.support import former_homes
 from pseudoreg.support.version import __version__
 
@@ -86,6 +88,7 @@ __all__ = [
     "PermutationTest",
     "PooledBayesResults",
     "PooledGEEResults",
+    "PooledModel",
     "Prediction",
     "PriorConflictWarning",
     "Probability",
@@ -102,6 +105,7 @@ __all__ = [
     "borrowed_prior",
     "comparators",
     "compare",
+    "compare_endpoints",
     "compare_methods",
     "competing_risks",
     "datasets",

@@ -1,6 +1,6 @@
 """Each arm's unadjusted curve: its band, its median, and its height at given times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -69,3 +69,9 @@ def _time_of_half(times: Array, heights: Array) -> float:
     if not len(reached):
         return np.nan
     return float(times[reached[0]] + times[passed[0] if len(passed) else -1]) / 2
+
+
+def median_follow_up(outcome: Outcome) -> float:
+    """By the reverse Kaplan-Meier method, unweighted. NaN if it is not reached."""
+    table = LifeTable.of(replace(outcome, ended=~outcome.ended, counted=~outcome.ended, weights=None))
+    return _time_of_half(table.times, table.incidence)

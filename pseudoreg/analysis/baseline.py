@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pseudoreg.data.arms import find_arms
+from pseudoreg.data.arms import comparison, find_arms
 from pseudoreg.data.cases import DataOptions, complete_cases
 from pseudoreg.data.confounders import population_notes, read_origin
 from pseudoreg.data.guards.doubtful_labels import warn_of_doubtful_labels
@@ -22,15 +22,17 @@ from pseudoreg.frames.columns import complete_columns, encode_levels, to_numbers
 from pseudoreg.frames.misread_text import is_temporal, warn_of_numbers_as_text
 from pseudoreg.frames.natural_order import natural_order
 from pseudoreg.frames.tables import as_frame, get_column
+from pseudoreg.models.imputed import PooledModel
 from pseudoreg.models.pseudo_model import AnyModel
-from pseudoreg.models.request import read_trial
-from pseudoreg.notes import Caution, distinct, keep_cautions, listing
+from pseudoreg.models.request import read_trials
+from pseudoreg.notes import Caution, Note, distinct, keep_cautions, listing
 from pseudoreg.output.cells import DASH, label_text, number_text, row_label
 from pseudoreg.output.table import Table
 from pseudoreg.support.options import suggests_options
 from pseudoreg.support.types import Array, Column, Columns, Data, Level, Values
 
 MEAN, MEDIAN, MISSING = "Mean (SD)", "Median (quartiles)", "Missing"
+COUNTS_NOTE = "Counts are n (%) of the patients with a value."
 _HEADERS = {"variable": "", "statistic": "", "smd": "SMD", "smd_weighted": "SMD, weighted"}
 _MOST_CODES, MOST_COUNTED_LEVELS = 5, 30
 _MOST_DECIMALS = 12
@@ -54,7 +56,7 @@ class _Patients:
 
 @suggests_options
 def baseline_table(
-    data: Data | AnyModel,
+    data: Data | AnyModel | PooledModel,
     columns: Columns | None = None,
     *,
     treatment: str | None = None,
@@ -85,14 +87,31 @@ def baseline_table(
     """
     with keep_cautions() as cautions:
         if hasattr(data, "fit") or hasattr(data, "summary"):
-            patients = _of_model(read_trial(cast(AnyModel, data)), columns, treatment, weights)
+            sets = [_of_model(trial, columns, treatment, weights) for trial in read_trials(cast(AnyModel, data))]
         else:
-            patients = _of_frame(as_frame(data), columns, treatment, weights)
+            sets = [_of_frame(as_frame(data), columns, treatment, weights)]
+    return _table_of(sets, median, cautions)
+
+
+def describe_trials(trials: Sequence[Trial], columns: Columns, treatment: str) -> Table:
+    return _table_of([_of_model(trial, columns, treatment, None) for trial in trials], None, [])
+
+
+def _table_of(sets: Sequence[_Patients], median: str | Sequence[str] | None, cautions: Sequence[Caution]) -> Table:
+    patients = sets[0]
     medians = None if median is None else _listed(median)
     if unknown := [name for name in medians or [] if name not in patients.variables]:
         raise ValueError(f"median names {listing(unknown)}, which is not in columns. Add it there, or leave it out.")
-    table = describe_arms(patients.variables, patients.arms, patients.weights, medians)
+    table = _describe_arms(patients, medians)
     notes = table.notes + patients.notes + distinct(cautions)
+    if len(sets) > 1:
+        medians = [name for name, statistic in table.frame.index if statistic == MEDIAN]
+        frames = [table.frame, *(_describe_arms(other, medians).frame for other in sets[1:])]
+        for name in table.frame.columns.intersection(["smd", "smd_weighted"]):
+            table.frame[name] = pd.concat([frame[name] for frame in frames], axis=1).mean(axis=1)
+        notes.insert(
+            0, f"The figures are of the first imputed data set, but each SMD is the mean over all {len(sets)}."
+        )
     return Table(table.frame, title=table.title, notes=notes, headers=table.headers)
 
 
@@ -106,7 +125,7 @@ def _of_model(trial: Trial, columns: Columns | None, treatment: str | None, weig
     if not variables:
         raise ValueError("The model has no covariates. Name the columns to describe, as in columns=['age'].")
     patients = _Patients(
-        variables, arms, balancing_weights(trial), population_notes(trial.population) + distinct(trial.cautions)
+        variables, arms, _balancing_weights(trial), population_notes(trial.population) + distinct(trial.cautions)
     )
     return _with_weightless(patients, trial) if trial.zero_weights else patients
 
@@ -151,7 +170,7 @@ def _variable(frame: pd.DataFrame, name: str, rows: Array, is_label: bool = Fals
     return plain[name], present
 
 
-def balancing_weights(trial: Trial) -> Array | None:
+def _balancing_weights(trial: Trial) -> Array | None:
     """Propensity weights balance the arms together with those of delayed entry, with which they were fitted."""
     if trial.weighted_by is None:
         return None
@@ -159,10 +178,8 @@ def balancing_weights(trial: Trial) -> Array | None:
     return np.ones(len(trial)) if weights is None else weights
 
 
-def describe_arms(
-    variables: Mapping[str, tuple[Column, Array]], arms: Grouping, weights: Array | None, medians: Sequence[str] | None
-) -> Table:
-    """Each variable comes with a mask of the patients who have it."""
+def _describe_arms(described: _Patients, medians: Sequence[str] | None) -> Table:
+    variables, arms, weights = described.variables, described.arms, described.weights
     names = list(map(label_text, arms.levels))
     # An arm that has the name of one of the table's own columns takes its column's name too.
     labels = [f"{arms.name} = {name}" if name in _HEADERS else name for name in names]
@@ -183,16 +200,19 @@ def describe_arms(
     frame = pd.DataFrame(records, pd.MultiIndex.from_tuples(keys, names=["variable", "statistic"]), order)
     frame[texts] = frame[texts].astype(object).where(frame[texts].notna(), "")
     frame.attrs["figures"] = texts
-    difference = f"{names[1]} less {names[0]}" if len(labels) == 2 else "the largest between two arms"
+    difference = comparison(arms, 1) if len(labels) == 2 else "the largest between two arms"
     notes = [
-        "Counts are n (%) of the patients with a value.",
-        f"SMD: standardised mean difference ({difference}), in units of the root mean of the two arms' variances.",
+        COUNTS_NOTE,
+        Note(
+            "SMD: standardised mean difference ({of}), in units of the root mean of the two arms' variances.",
+            of=difference,
+        ),
     ]
     if weights is not None:
         notes.append("The weighted SMD keeps the unweighted variances, so that the two can be compared.")
     return Table(
         frame,
-        title=f"Baseline characteristics by {arms.name}",
+        title=Note("Baseline characteristics by {name:bare}", name=arms.names),
         notes=notes,
         headers=_HEADERS | dict(zip(labels, names, strict=True)),
     )

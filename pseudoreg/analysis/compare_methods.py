@@ -7,7 +7,7 @@ from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.methods import METHODS, MethodName
 from pseudoreg.models.keywords import AnalysisKeywords, spells_out
 from pseudoreg.models.request import read_main_tau, read_specification
-from pseudoreg.models.specification import OneTauModel
+from pseudoreg.models.specification import AnalysedModel
 from pseudoreg.notes import keep_cautions
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.support.types import Data, Seed
@@ -15,7 +15,7 @@ from pseudoreg.support.types import Data, Seed
 
 @spells_out(AnalysisKeywords)
 def compare_methods(
-    formula: str | OneTauModel,
+    formula: str | AnalysedModel,
     data: Data | None = None,
     *,
     tau: float | None = None,
@@ -53,7 +53,8 @@ def compare_methods(
         Pass it to `plots.forest`.
     """
     with keep_cautions():  # so that a warning which every method meets is raised once
-        analysis = MethodFits(read_specification(formula, data, keywords), treatment, keywords, seed, alpha)
+        specification = read_specification(formula, data, keywords, takes_pooled=True)
+        analysis = MethodFits(specification, treatment, keywords, seed, alpha)
         return methods_table(analysis, read_main_tau(formula, tau), METHODS if methods is None else methods)
 
 

@@ -119,7 +119,7 @@ class CompetingRisks(Table):
     def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
         """A panel for each arm, with the incidences stacked. Each band's area up to τ is the time lost to its cause."""
         figure = draw_stacked_incidence(self._stacks, self._tau, with_unit("Time", time_unit), ax)
-        return add_caption(figure, ax, table_cautions(self))
+        return add_caption(figure, ax, table_cautions(self), self)
 
 
 def _by_cause_and_arm(trial: Trial, arms: Grouping, taus: Array, alpha: float) -> pd.DataFrame:

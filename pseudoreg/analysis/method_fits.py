@@ -1,5 +1,6 @@
 """One trial with its options, to which any method can be applied at any τ."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -8,10 +9,10 @@ import pandas as pd
 from pseudoreg.analysis.methods import METHODS, MethodName
 from pseudoreg.bayes.priors import read_prior
 from pseudoreg.comparators.two_arms import TwoArms, why_not
-from pseudoreg.data.arms import comparison_label, find_arms, find_two_arms, unadjusted
+from pseudoreg.data.arms import comparison_label, find_arms, find_two_arms, with_arms
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.models.keywords import AnalysisKeywords, pick
-from pseudoreg.models.specification import OneTauModel, Specification
+from pseudoreg.models.specification import AnalysedModel, Specification
 from pseudoreg.notes import (
     Caution,
     Coefficients,
@@ -28,9 +29,7 @@ from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.table import table_cautions
 from pseudoreg.regression.description import design_notes, link_notes, weight_notes
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
-from pseudoreg.results.bayes_results import BayesGMMResults
-from pseudoreg.results.details import details
-from pseudoreg.results.gee_results import PseudoGEEResults
+from pseudoreg.results.details import AnyGEE, AnyPosterior, details
 from pseudoreg.support.options import check_alpha, check_choice, resolve_seed
 from pseudoreg.support.types import Seed
 
@@ -54,14 +53,22 @@ class MethodFits:
         self._notes_on_fits: dict[str, list[str]] = {}  # each with the fits that it is about
         self._cautions_by_fit: dict[str, list[Caution]] = {}
         # By τ and by whether the covariates are adjusted for.
-        self._models: dict[tuple[float, bool], OneTauModel] = {}
-        self._gee_fits: dict[tuple[float, bool], PseudoGEEResults] = {}
-        self._bayes_fits: dict[tuple[float, bool], BayesGMMResults] = {}
+        self._models: dict[tuple[float, bool], AnalysedModel] = {}
+        self._gee_fits: dict[tuple[float, bool], AnyGEE] = {}
+        self._bayes_fits: dict[tuple[float, bool], AnyPosterior] = {}
+
+    def with_default_priors(self) -> "MethodFits":
+        """For other τ, of which a prior that was given says nothing. It shares the models and the GEE fits."""
+        other = copy.copy(self)
+        other.notes, other._notes_on_fits, other._cautions_by_fit = [], {}, {}
+        if self.bayes_options.has_prior:
+            other.bayes_options, other._bayes_fits = self.bayes_options.with_default_priors(), {}
+        return other
 
     def read_methods(self, methods: MethodName | Iterable[MethodName]) -> list[MethodName]:
         """The methods asked for that can honour the options. The others leave a note."""
         chosen = [check_choice("methods", m, METHODS) for m in ([methods] if isinstance(methods, str) else methods)]
-        gaps = {method: self._why_not(method) for method in chosen}
+        gaps = {method: self.why_not(method) for method in chosen}
         self.notes += [
             Note("{name} is left out: {why}.", name=METHODS[method].name, why=gap)
             for method, gap in gaps.items()
@@ -81,19 +88,19 @@ class MethodFits:
                 )
         return usable
 
-    def gee(self, tau: float, adjusted: bool = True) -> PseudoGEEResults:
+    def gee(self, tau: float, adjusted: bool = True) -> AnyGEE:
         key = tau, adjusted or not self.is_adjusted
         if key not in self._gee_fits:
             with about_fit(self._label("gee", *key)):
-                self._gee_fits[key] = self._model(*key).fit(**vars(self.gee_options))
+                self._gee_fits[key] = self.model(*key).fit(**vars(self.gee_options))
         return self._gee_fits[key]
 
-    def bayes(self, tau: float, adjusted: bool = True) -> BayesGMMResults:
+    def bayes(self, tau: float, adjusted: bool = True) -> AnyPosterior:
         key = tau, adjusted or not self.is_adjusted
         if key not in self._bayes_fits:
             options = self.bayes_options if key[1] else self._unadjusted_priors()
             with about_fit(self._label("gmm", *key)):
-                self._bayes_fits[key] = self._model(*key).fit_bayes(**vars(options), seed=self.seed)
+                self._bayes_fits[key] = self.model(*key).fit_bayes(**vars(options), seed=self.seed)
         return self._bayes_fits[key]
 
     def effects(self, method: MethodName, tau: float, adjusted: bool = True) -> pd.DataFrame | None:
@@ -123,15 +130,14 @@ class MethodFits:
         if not kept:
             raise ValueError(f"No method could be fitted. {' '.join(self.notes)}")
         frame = pd.concat(kept, names=list(names))
-        frame.attrs = {"in_time": not self.quantity.is_probability, "axis": self.title(with_arms=False)}
+        frame.attrs = {"in_time": not self.quantity.is_probability, "axis": self.title(names_arms=False)}
         mark_percent(frame, _COLUMNS if self.quantity.is_probability else [])
         return frame if len(self.arms.levels) > 2 else frame.droplevel(-1)
 
-    def title(self, when: str = "", with_arms: bool = True) -> str:
-        arms = (
-            f" ({self.arms.name}: {comparison_label(self.arms, 1)})" if with_arms and len(self.arms.levels) == 2 else ""
-        )
-        return with_unit(f"Difference in {self.quantity.name}{arms}{when}", self.quantity.unit("difference", None))
+    def title(self, when: str = "", names_arms: bool = True) -> str:
+        what, unit = f"Difference in {self.quantity.name}", self.quantity.unit("difference", None)
+        what = with_arms(what, self.arms) if names_arms and len(self.arms.levels) == 2 else what
+        return Note("{what}{rest}", what=what, rest=with_unit(when, unit))
 
     def take_notes(self) -> list[str]:
         """The notes gathered for one table."""
@@ -141,22 +147,20 @@ class MethodFits:
             notes.append(Note("Every row, adjusted or not, is weighted by {weights}.", weights=self.trial.weighted_by))
         self.notes += weight_notes(self.trial)
         notes += dict.fromkeys(self.notes)
-        notes += [Note("{fits:; }: {note}", fits=labels, note=note) for note, labels in self._notes_on_fits.items()]
+        for note, labels in self._notes_on_fits.items():
+            is_of_all = len(self.specification.trials) > 1 and not isinstance(note, Note)  # how the sets are pooled
+            notes.append(note if is_of_all else Note("{fits:; }: {note}", fits=labels, note=note))
         shared = distinct(self.trial.cautions, self._call_cautions)
         own = {label: [text for text in texts if text not in shared] for label, texts in self._cautions_by_fit.items()}
         self.notes, self._notes_on_fits, self._cautions_by_fit = [], {}, {}
         return [*notes, *shared, *by_fit(own)]
 
     def _specification(self, adjusted: bool) -> Specification:
-        return (
-            self.specification
-            if adjusted or not self.is_adjusted
-            else self.specification.on(unadjusted(self.trial, self.arms))
-        )
+        return self.specification if adjusted or not self.is_adjusted else self.specification.unadjusted(self.arms.name)
 
-    def _model(self, tau: float, adjusted: bool) -> OneTauModel:
+    def model(self, tau: float, adjusted: bool) -> AnalysedModel:
         if (tau, adjusted) not in self._models:
-            self._models[tau, adjusted] = self._specification(adjusted).at(tau)
+            self._models[tau, adjusted] = self._specification(adjusted).pooled_at(tau)
         return self._models[tau, adjusted]
 
     def _comparator_effects(self, method: MethodName, tau: float, adjusted: bool) -> pd.DataFrame:
@@ -190,7 +194,7 @@ class MethodFits:
             name += ", unadjusted"
         return Note("{name}, {tau:bare}", name=name, tau=Tau(tau))
 
-    def _why_not(self, method: MethodName) -> str | None:
+    def why_not(self, method: MethodName) -> str | None:
         info = METHODS[method]
         if info.comparator is None:
             return None

@@ -11,28 +11,28 @@ from scipy import stats
 from pseudoreg.bayes.conflict import CONFLICT_LEVEL, conflict_probability
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.bayes.posterior import TARGET_ESS
-from pseudoreg.data.arms import find_arms
+from pseudoreg.bayes.priors import read_prior
+from pseudoreg.data.arms import find_arms, with_arms
 from pseudoreg.effects.effect_priors import add_effect_priors, effect_weights
 from pseudoreg.effects.estimates import Region
 from pseudoreg.models.request import against_reference, read_model
-from pseudoreg.models.specification import OneTauModel
+from pseudoreg.models.specification import AnalysedModel
 from pseudoreg.notes import Caution, Note, by_fit, collect_warnings, keep_cautions, warn_of, without_cautions
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.regression.description import design_notes, link_notes
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.settings import BayesOptions
-from pseudoreg.results.bayes_results import BayesGMMResults
-from pseudoreg.results.details import details, posterior_details
+from pseudoreg.results.details import AnyPosterior, details, posterior_details
 from pseudoreg.support.options import check_choice, resolve_seed, suggests_options
 from pseudoreg.support.types import Level, SciPyDistribution, Seed, Weighting
 
 NamedPriors: TypeAlias = Mapping[str, SciPyDistribution | Mapping[Level, SciPyDistribution]]
-DEFAULT = "Default"
+DEFAULT, MAIN = "Default", "Main analysis"
 
 
 @suggests_options
 def prior_sensitivity(
-    model: OneTauModel,
+    model: AnalysedModel,
     treatment: str | None = None,
     *,
     priors: NamedPriors,
@@ -69,7 +69,7 @@ def prior_sensitivity(
         borrowed, its ``borrowed_weight`` in the posterior.
     """
     model = against_reference(model, treatment, reference)
-    specification, _ = read_model(model)
+    specification, _ = read_model(model, takes_pooled=True)
     treatment = find_arms(specification.trial, treatment).name
     check_choice("scale", scale, ("difference", "ratio"))
     region = Region.or_benefit(above, below, scale, specification.options.quantity.more_is_better)
@@ -78,7 +78,7 @@ def prior_sensitivity(
 
 
 def sensitivity_to_priors(
-    model: OneTauModel,
+    model: AnalysedModel,
     treatment: str,
     priors: NamedPriors,
     region: Region,
@@ -87,6 +87,7 @@ def sensitivity_to_priors(
     options: BayesOptions,
     seed: int,
 ) -> Table:
+    """If `options` have a prior, it is the main analysis's, and gets a row too."""
     if not isinstance(priors, Mapping) or not priors or DEFAULT in priors:
         raise ValueError(
             "priors must be a dict from names to distributions, such as {'sceptical': scipy.stats.norm(0, 0.2)}. The "
@@ -97,23 +98,29 @@ def sensitivity_to_priors(
     regression, arms = gee.regression, find_arms(gee.regression.trial, treatment)
     weights = effect_weights(regression, arms)
     classic = gee.estimates.combine(np.array(list(weights.values())))
-    given = {name: add_effect_priors(regression, [], {treatment: prior}) for name, prior in priors.items()}
+    main, options = options, options.with_default_priors()
+    runs = {MAIN: main} if main.has_prior else {}
+    runs |= {name: replace(options, effect_prior={treatment: prior}) for name, prior in priors.items()}
+    given = {
+        name: add_effect_priors(regression, read_prior(run.prior, regression.names), run.effect_prior)
+        for name, run in runs.items()
+    }
     frames, cautions, described = {}, {}, []
     with keep_cautions():
         default, _ = fit_despite_conflict(model, options, seed)
-        options = replace(options, weighting=default.weighting)
+        weighting = posterior_details(default).posterior.weighting
         sketch = posterior_details(default).posterior.prior_sketch
         vague = {label: Distribution(stats.norm(0, sketch.spread(row)), DEFAULT) for label, row in weights.items()}
-        for name in [DEFAULT, *priors]:
+        for name in [DEFAULT, *runs]:
             fit, conflicts = default, list[Caution]()
             if name != DEFAULT:
-                fit, conflicts = fit_despite_conflict(
-                    model, replace(options, effect_prior={treatment: priors[name]}), seed
-                )
+                run = runs[name] if name == MAIN else replace(runs[name], weighting=weighting)
+                fit, conflicts = fit_despite_conflict(model, run, seed)
                 stated = list(dict.fromkeys(prior.distribution.describe() for prior in given[name]))
                 described.append(Note("{name}: {priors:; }.", name=name, priors=stated))
             table = fit.treatment_effect(treatment, scale=scale, above=region.above, below=region.below, alpha=alpha)
-            own = list((vague | {prior.label: prior.distribution for prior in given.get(name, [])}).values())
+            on_effects = {prior.label: prior.distribution for prior in given.get(name, [])}
+            own = [on_effects.get(label, vague[label]) for label in weights]
             frames[name] = (
                 without_cautions(table.frame)
                 .drop(columns=["mean", "mean_reference"])
@@ -123,13 +130,16 @@ def sensitivity_to_priors(
                     borrowed_weight=fit.borrowed_weight.reindex(list(weights)).to_numpy(),
                 )
             )
+            if name == MAIN and main.prior is not None:  # a prior on coefficients has no one effect to describe
+                frames[name][["worth", "p_conflict"]] = np.nan
             cautions[name] = [text for text in table_cautions(table) if text not in conflicts]
     frame = pd.concat(frames, names=["Prior"])
     frame = frame.dropna(axis=1, how="all") if len(weights) > 1 else frame.dropna(axis=1, how="all").droplevel(-1)
     frame.attrs = frames[DEFAULT].attrs
     notes: list[str] = [
         *described,
-        f"Worth: how many patients of this trial, of {regression.overview.patients:,}, carry as much information.",
+        "Prior ESS: the prior's effective sample size, in patients of this trial, which has "
+        f"{regression.overview.patients:,}.",
         f"Conflict: the two-sided tail probability of the GEE estimate under the prior. Below {CONFLICT_LEVEL:g} they "
         "are at odds.",
     ]
@@ -140,8 +150,8 @@ def sensitivity_to_priors(
         + design_notes(regression)
         + details(default).method_notes
     )
-    headers = table.headers | {"worth": "Worth", "p_conflict": "Conflict", "borrowed_weight": "Borrowed weight"}
-    title = table.title + (f" ({next(iter(weights))})" if len(weights) == 1 else "")
+    headers = table.headers | {"worth": "Prior ESS", "p_conflict": "Conflict", "borrowed_weight": "Borrowed weight"}
+    title = with_arms(table.title, arms) if len(weights) == 1 else table.title
     return Table(frame, title=title, notes=notes + by_fit(cautions), headers=headers)
 
 
@@ -158,8 +168,8 @@ def prior_scale_notes(regression: PseudoRegression, scale: Literal["difference",
 
 
 def fit_despite_conflict(
-    model: OneTauModel, options: BayesOptions, seed: int, target_ess: int = TARGET_ESS
-) -> tuple[BayesGMMResults, list[Caution]]:
+    model: AnalysedModel, options: BayesOptions, seed: int, target_ess: int = TARGET_ESS
+) -> tuple[AnyPosterior, list[Caution]]:
     """A prior's conflict with the data is a finding here, not a fault. It is returned as a note, and not raised."""
     with collect_warnings() as raised:
         fit = model.fit_bayes(**vars(options), seed=seed, target_ess=TARGET_ESS if options.draws else target_ess)

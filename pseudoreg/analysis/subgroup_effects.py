@@ -1,40 +1,46 @@
 """The treatment effect within each level of several factors, each from a model of its own."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import astuple, dataclass, field
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg.data.arms import find_arms
+from pseudoreg.analysis.subgroup_factors import SubgroupFactor, TrialByArm
+from pseudoreg.data.arms import find_arms, with_arms
 from pseudoreg.data.interaction import with_interaction
-from pseudoreg.data.outcome import Grouping
-from pseudoreg.effects.by_levels import refuse_many_levels
 from pseudoreg.effects.estimates import NormalEstimates, Region, joined
 from pseudoreg.effects.wald import joint_test
 from pseudoreg.exceptions import CensoringWarning
-from pseudoreg.frames.columns import encode_levels
 from pseudoreg.models.request import read_model
-from pseudoreg.models.specification import OneTauModel, Specification
-from pseudoreg.notes import Caution, Names, Note, about_fit, by_fit, collect_warnings, keep_cautions, reason, warn_of
+from pseudoreg.models.specification import AnalysedModel, Specification
+from pseudoreg.notes import (
+    Caution,
+    Levels,
+    Names,
+    Note,
+    about_fit,
+    by_fit,
+    collect_warnings,
+    keep_cautions,
+    reason,
+    warn_of,
+)
 from pseudoreg.output.cells import label_text, row_label
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
-from pseudoreg.results.details import details, effects_of
-from pseudoreg.results.pseudo_results import AnyResults
-from pseudoreg.support.limits import MOST_SUBGROUP_LEVELS
+from pseudoreg.results.details import AnyFit, details, effects_of
 from pseudoreg.support.options import check_choice, resolve_seed, suggests_options
-from pseudoreg.support.types import Array, Column, Columns, CovType, Level, Scale, Seed, Values, Weighting
+from pseudoreg.support.types import Array, Columns, CovType, Level, Scale, Seed, Weighting
 
 OVERALL = "Overall"
-_FEWEST_PATIENTS = 5  # in an arm; with fewer, a sandwich's interval is far too narrow
 
 
 @suggests_options
 def subgroup_effects(
-    model: OneTauModel,
+    model: AnalysedModel,
     treatment: str | None = None,
     *,
     by: Columns,
@@ -58,7 +64,7 @@ def subgroup_effects(
 
     Parameters
     ----------
-    model : PseudoRMST or PseudoSurvival
+    model : PseudoRMST, PseudoSurvival or PooledModel
     treatment : str, optional
         By default, the model's.
     by : str, Series or a list of them
@@ -78,7 +84,7 @@ def subgroup_effects(
     """
     is_bayesian = check_choice("method", method, ("gee", "gmm")) == "gmm"
     check_choice("scale", scale, ("difference", "ratio"))
-    specification, tau = read_model(model)
+    specification, tau = read_model(model, takes_pooled=True)
     if is_bayesian:
         above, below = astuple(Region.or_benefit(above, below, scale, specification.options.quantity.more_is_better))
     options = BayesOptions(weighting=weighting, draws=draws) if is_bayesian else GEEOptions(cov_type, use_t)
@@ -106,19 +112,20 @@ class Subgroups:
     cautions: dict[str, list[Caution]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.trial = self.specification.trial.at(np.array([self.tau]), including_tau=True)
-        self.arms = find_arms(self.trial, self.treatment)
+        self.sets = [TrialByArm.of(trial, self.treatment, self.tau) for trial in self.specification.trials]
+        self.arms = self.sets[0].arms
 
     def table(self, by: Columns) -> Table:
         factors = self._read_factors(by)
         with keep_cautions():
-            overall = self._effects(self._fit(self.specification), None)
-            comparisons, everyone = overall.frame.index, np.ones(len(self.trial), bool)
+            overall = self._effects(self._fit(self.specification.pooled_at(self.tau)), None)
+            comparisons, everyone = overall.frame.index, [np.ones(len(one.trial), bool) for one in self.sets]
             parts: dict[tuple[str, Level], pd.DataFrame] = {
                 (OVERALL, "All patients"): overall.frame.assign(**self._counts(everyone))
             }
-            for name, (values, present) in factors.items():
-                parts |= self._levels(name, values, present, comparisons)
+            self._overall_notes = overall.notes
+            for factor in factors:
+                parts |= self._rows(factor, comparisons)
         columns = [*self._counts(everyone), *overall.frame.columns.drop(["mean", "mean_reference"])]
         is_gee = isinstance(self.options, GEEOptions)
         columns.append("p_interaction" if is_gee else "prob_interaction")
@@ -140,99 +147,86 @@ class Subgroups:
         shared = table_cautions(overall)
         own = {name: [text for text in texts if text not in shared] for name, texts in self.cautions.items()}
         notes = [*self._method_notes(), *self.notes, *overall.notes, *by_fit(own | {OVERALL: []})]
-        title = overall.title + ("" if len(comparisons) > 1 else f" ({self.treatment}: {comparisons[0]})")
+        title = overall.title if len(comparisons) > 1 else with_arms(overall.title, self.arms)
         frame = frame if len(comparisons) > 1 else frame.droplevel(-1)
         return Table(frame, title=title, notes=notes, headers=headers)
 
-    def _read_factors(self, by: Columns) -> dict[str, tuple[Column, Array]]:
-        factors: dict[str, tuple[Column, Array]] = {}
-        item: str | Values
-        for item in self.trial.listed(by):
-            name, values, present = self.trial.column_with_gaps(item)
-            if name in (*factors, self.treatment, OVERALL):
+    def _read_factors(self, by: Columns) -> list[SubgroupFactor]:
+        factors: list[SubgroupFactor] = []
+        for item in self.sets[0].trial.listed(by):
+            factor = SubgroupFactor.read([one.trial for one in self.sets], item)
+            if factor.name in (*(other.name for other in factors), self.treatment, OVERALL):
                 raise ValueError(
-                    f"by has {name!r}, which names the treatment or another row of the table. Leave it out, or give "
-                    "the Series another name with .rename()."
+                    f"by has {factor.name!r}, which names the treatment or another row of the table. Leave it out, or "
+                    "give the Series another name with .rename()."
                 )
-            if not present.any():
-                raise ValueError(f"{name!r} is missing for every patient in the fit. Leave it out of by.")
-            is_number = values.dtype.kind in "fiu"
-            refuse_many_levels(
-                name, name, len(encode_levels(values)[1]), 0 if is_number else len(self.trial), MOST_SUBGROUP_LEVELS
-            )
-            factors[name] = values, present
+            factors.append(factor)
         return factors
 
-    def _levels(
-        self, name: str, values: Column, present: Array, comparisons: pd.Index
-    ) -> dict[tuple[str, Level], pd.DataFrame]:
-        factor = Grouping(name, *encode_levels(values))
-        codes = np.full(len(present), -1)
-        codes[present] = factor.codes
-        if lacking := np.count_nonzero(~present):
+    def _rows(self, factor: SubgroupFactor, comparisons: pd.Index) -> dict[tuple[str, Level], pd.DataFrame]:
+        name = Names(factor.name)
+        if lacking := np.count_nonzero(factor.codes[0] < 0):
             finding = "{name} is missing for {count:,} of the patients, who are left out of its rows."
-            self.notes.append(Note(finding, name=Names(name), count=lacking))
+            self.notes.append(Note(finding, name=name, count=lacking))
         usable = []
-        for code in range(len(factor.levels)):
-            if problem := self._why_too_small(codes == code):
+        for code, level in enumerate(factor.levels):
+            problems = map(TrialByArm.why_too_few, self.sets, factor.masks([code]))
+            if problem := next(filter(None, problems), None):
                 self.notes.append(
-                    Note("No estimate for {level}: {why}.", level=factor.describe(np.array([code])), why=problem)
+                    Note("No estimate for {level}: {why}.", level=Levels([factor.name], [[level]]), why=problem)
                 )
             else:
                 usable.append(code)
         frames: Mapping[Level, pd.DataFrame] = {}
         if usable:
-            rows = np.flatnonzero(np.isin(codes, usable))
             try:
-                frames = self._fit_factor(name, values[np.isin(factor.codes, usable)], rows)
+                frames = self._fit_factor(factor, usable)
             except ValueError as error:
-                self.notes.append(Note("No estimate for {name}. {why}", name=Names(name), why=reason(error)))
+                self.notes.append(Note("No estimate for {name}. {why}", name=name, why=reason(error)))
         blank = next(iter(frames.values()), pd.DataFrame(index=comparisons)).filter(["p_interaction"])
         return {
-            (name, row_label(level)): frames.get(level, blank).assign(**self._counts(codes == code))
+            (factor.name, row_label(level)): frames.get(level, blank).assign(**self._counts(factor.masks([code])))
             for code, level in enumerate(factor.levels)
         }
 
-    def _fit_factor(self, name: str, values: Column, rows: Array) -> dict[Level, pd.DataFrame]:
-        column, is_in_data = self._column_for(name, values, rows)
-        label = Note("subgroups of {name}", name=Names(name))
-        with about_fit(label), keep_cautions() as cautions, nullcontext() if is_in_data else _advising_to_add(column):
-            fit = self._fit(self.specification.on(with_interaction(self.trial, self.arms, column, values, rows)))
+    def _fit_factor(self, factor: SubgroupFactor, usable: list[int]) -> dict[Level, pd.DataFrame]:
+        label, column = Note("subgroups of {name}", name=Names(factor.name)), factor.column
+        with (
+            about_fit(label),
+            keep_cautions() as cautions,
+            nullcontext() if factor.is_in_data else _advising_to_add(column),
+        ):
+            trials = [
+                with_interaction(one.trial, one.arms, column, factor.values(codes[mask]), np.flatnonzero(mask))
+                for one, codes, mask in zip(self.sets, factor.codes, factor.masks(usable), strict=True)
+            ]
+            model = self.specification.on(*trials).pooled_at(self.tau)
+            fit = self._fit(model)
             frame = self._effects(fit, column).frame
         self.cautions[label] = cautions
-        self.notes += [Note("In the {fit}: {note}", fit=label, note=note) for note in details(fit).method_notes]
-        frame = frame.assign(**self._interaction(fit, column))
-        size, levels = len(self.arms.levels) - 1, encode_levels(values)[1]
-        return {level: frame.iloc[k * size : (k + 1) * size].droplevel(0) for k, level in enumerate(levels)}
+        of_method = [note for note in details(fit).method_notes if note not in self._overall_notes]
+        self.notes += [Note("In the {fit}: {note}", fit=label, note=note) for note in of_method]
+        frame, size = frame.assign(**self._interaction(model, fit, column)), len(self.arms.levels) - 1
+        return {
+            factor.levels[code]: frame.iloc[k * size : (k + 1) * size].droplevel(0) for k, code in enumerate(usable)
+        }
 
-    def _column_for(self, name: str, values: Column, rows: Array) -> tuple[str, bool]:
-        """The factor's name in the model, and whether the user's data have it under that name."""
-        source = self.trial.source
-        if name not in self.trial.columns and (source is None or name not in source.frame.columns):
-            return name, False
-        with collect_warnings():
-            _, own, present = self.trial.column_with_gaps(name)
-        if present[rows].all() and np.array_equal(own[np.cumsum(present)[rows] - 1], values):
-            return name, True
-        return f"{name} group", False  # a grouped Series keeps the name of the column that it was made from
-
-    def _fit(self, specification: Specification) -> AnyResults:
-        model = specification.at(self.tau)
+    def _fit(self, model: AnalysedModel) -> AnyFit:
         if isinstance(self.options, GEEOptions):
             return model.fit(**vars(self.options))
         return model.fit_bayes(**vars(self.options), seed=self.seed)
 
-    def _effects(self, fit: AnyResults, by: str | None) -> Table:
+    def _effects(self, fit: AnyFit, by: str | None) -> Table:
         return fit.treatment_effect(
             self.treatment, by=by, scale=self.scale, above=self.above, below=self.below, alpha=self.alpha
         )
 
-    def _interaction(self, fit: AnyResults, column: str) -> dict[str, float | Array]:
+    def _interaction(self, model: AnalysedModel, fit: AnyFit, column: str) -> dict[str, float | Array]:
         """From each level's effects less the first level's; for ratios, from their logarithms."""
         with collect_warnings():  # the table's own fit has raised them
             # The plain sandwich rejects up to three times too often in small subgroups.
             if isinstance(self.options, GEEOptions) and self.options.cov_type != "satterthwaite":
-                fit = cast(OneTauModel, fit.model).fit("HC3", use_t=True)
+                fit = model.fit("HC3", use_t=True)
             estimates = joined([effect.estimates for effect in effects_of(fit, self.treatment, column, self.scale)])
         compared = len(self.arms.levels) - 1
         levels = len(estimates.value) // compared
@@ -244,27 +238,16 @@ class Subgroups:
         is_larger = estimates.combine(changes).draws > 0
         return {"prob_interaction": np.r_[np.full(compared, np.nan), is_larger.mean(axis=0)]}
 
-    def _counts(self, chosen: Array) -> dict[str, int]:
-        counts = {}
-        for arm, level in enumerate(self.arms.levels):
-            outcome = self.trial.outcome.take(chosen & (self.arms.codes == arm))
-            counts[f"events_{label_text(level)}"] = outcome.events_by(self.tau)
-            counts[f"patients_{label_text(level)}"] = len(outcome.time)
-        return counts
-
-    def _why_too_small(self, chosen: Array) -> str | None:
-        for arm in range(len(self.arms.levels)):
-            rows, where = chosen & (self.arms.codes == arm), self.arms.describe(np.array([arm]))
-            if rows.sum() < _FEWEST_PATIENTS:
-                return Note("fewer than {count} of its patients have {arm}", count=_FEWEST_PATIENTS, arm=where)
-            if not self.trial.outcome.take(rows).events_by(self.tau):
-                return Note("it has no event by τ for {arm}", arm=where)
-            if self.trial.groups and np.ptp(self.trial.groups.codes[rows]) == 0:
-                return Note("it has only one cluster with {arm}", arm=where)
-        return None
+    def _counts(self, masks: Sequence[Array]) -> dict[str, int]:
+        by_set = pd.DataFrame(map(TrialByArm.counts, self.sets, masks))
+        return by_set.mean().round().astype(int).to_dict()
 
     def _method_notes(self) -> list[str]:
         notes = ["Each factor in turn is added to the model with its interaction. Events are those by τ."]
+        if len(self.sets) > 1:
+            notes.append("The counts are means over the imputed data sets.")
+        if len(self.arms.levels) > 2 and isinstance(self.options, GEEOptions):
+            notes.append(f"Each test of interaction is over all {len(self.arms.levels)} arms.")
         if isinstance(self.options, GEEOptions):
             notes.append("No interval or p-value is adjusted for the number of subgroups.")
         how = "" if isinstance(self.options, BayesOptions) else ", by F tests with a small-sample variance"

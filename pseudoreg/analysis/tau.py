@@ -14,7 +14,7 @@ from pseudoreg.data.outcome import Grouping, Outcome, read_taus
 from pseudoreg.data.trial import Trial
 from pseudoreg.models.keywords import AnalysisKeywords, CauseKeywords, spells_out
 from pseudoreg.models.request import read_specification
-from pseudoreg.models.specification import OneTauModel
+from pseudoreg.models.specification import AnalysedModel, OneTauModel
 from pseudoreg.notes import Caution, Note, Tau, collect_warnings, keep_cautions, reason
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table, limit_headers
@@ -81,7 +81,7 @@ def select_tau(
 
 @spells_out(AnalysisKeywords)
 def tau_sensitivity(
-    formula: str | OneTauModel,
+    formula: str | AnalysedModel,
     data: Data | None = None,
     *,
     treatment: str | None = None,
@@ -107,7 +107,8 @@ def tau_sensitivity(
         Its frame adds ``tau``, ``at_risk`` and a column at risk for each arm. Pass it to `plots.tau_sensitivity`.
     """
     with keep_cautions():
-        analysis = MethodFits(read_specification(formula, data, keywords), treatment, keywords, seed, alpha)
+        specification = read_specification(formula, data, keywords, takes_pooled=True)
+        analysis = MethodFits(specification, treatment, keywords, seed, alpha)
         return sensitivity_table(analysis, rule_taus(analysis) if taus is None else given_taus(taus), methods)
 
 
@@ -157,7 +158,7 @@ def _why_uninformative(analysis: MethodFits, tau: float, known: Collection[type]
 
 def _warnings_at(analysis: MethodFits, tau: float) -> dict[type, Caution]:
     with collect_warnings() as raised, contextlib.suppress(ValueError):  # the table itself notes a failure
-        analysis.specification.at(tau).fit(**vars(analysis.gee_options))
+        analysis.specification.pooled_at(tau).fit(**vars(analysis.gee_options))
     return {caution.kind: caution for caution in raised}
 
 
@@ -169,8 +170,7 @@ def sensitivity_table(
         analysis.notes += [
             f"{METHODS[method].name} is unadjusted." for method in methods if not METHODS[method].adjusts
         ]
-    priors = analysis.bayes_options.prior, analysis.bayes_options.effect_prior
-    if "gmm" in methods and priors != (None, None):
+    if "gmm" in methods and analysis.bayes_options.has_prior:
         analysis.notes.append("The prior that was given is the same at every τ.")
     columns = [f"at_risk_{label_text(level)}" for level in arms.levels]
     frames = {}

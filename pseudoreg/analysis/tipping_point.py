@@ -73,7 +73,7 @@ class TippingPoint(Table):
         errors = np.interp(weights, _WEIGHTS, self.frame["prob_mcse"])
         curve = self._runs.probabilities(weights)
         figure = draw_tipping_point(weights, curve, errors, self._target, self.turns_at, self._chance, ax)
-        return add_caption(figure, ax, table_cautions(self))
+        return add_caption(figure, ax, table_cautions(self), self)
 
 
 @suggests_options
@@ -120,8 +120,9 @@ def tipping_point(
     TippingPoint
         A `Table` with a `weight` and a `plot`.
     """
-    model = against_reference(model, treatment, reference)
-    specification, _ = read_model(model)
+    read_model(model)
+    analysed = against_reference(model, treatment, reference)
+    specification, _ = read_model(analysed)
     check_choice("scale", scale, ("difference", "ratio"))
     target, seed = check_number("probability", probability, 0, 1), resolve_seed(seed)
     region = Region.or_benefit(above, below, scale, specification.options.quantity.more_is_better)
@@ -139,8 +140,8 @@ def tipping_point(
         vague, borrowed = (borrowed_prior(earlier, weight=w, vague_sd=vague_sd, between_sd=between_sd) for w in (0, 1))
         for number, prior in enumerate([vague, borrowed]):
             options = replace(options, effect_prior={treatment: {arm: prior}})
-            fit, conflicts = fit_despite_conflict(model, options, seed + number, _TARGET_ESS)
-            options, fitted = replace(options, weighting=fit.weighting), details(fit)
+            fit, conflicts = fit_despite_conflict(analysed, options, seed + number, _TARGET_ESS)
+            options, fitted = replace(options, weighting=posterior_details(fit).posterior.weighting), details(fit)
             table = fit.treatment_effect(treatment, scale=scale, above=region.above, below=region.below, alpha=alpha)
             label, weights = list(effect_weights(fitted.regression, arms).items())[position]
             effect, posterior = (

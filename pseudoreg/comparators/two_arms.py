@@ -58,6 +58,8 @@ class TwoArms:
 def why_not(specification: Specification, arms: Grouping, takes_weights: bool) -> str | None:
     """The option of a model that a comparator cannot honour, if there is one."""
     trial, quantity = specification.trial, specification.options.quantity
+    if specification.other_trials:
+        return "it takes one data set, not several imputed ones"
     if trial.outcome.cause is not None:
         return "it does not handle competing risks"
     if quantity != RMST():

@@ -1,5 +1,6 @@
 """The arms of a trial, and the design as it would be with everyone in one of them."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from pseudoreg.formula.expressions import Expression
 from pseudoreg.formula.rank import orthogonaliser
 from pseudoreg.frames.columns import Rows, encode_levels
 from pseudoreg.frames.tables import quote
-from pseudoreg.notes import Comparison, listing, show, suggest
+from pseudoreg.notes import Comparison, Note, listing, show, suggest
 from pseudoreg.support.types import Array, Column, Level
 
 MOST_NUMERIC_ARMS = 12
@@ -166,3 +167,26 @@ def _design_order(trial: Trial, treatment: str, examples: Array) -> Array:
     if own:
         return np.argsort(trial.values[own[0]][examples].any(axis=1), kind="stable")
     return np.arange(len(examples))
+
+
+def with_arms(title: str, arms: Grouping, arm: int = 1) -> Note:
+    return Note("{title} ({name:bare}: {arms})", title=title, name=arms.names, arms=comparison(arms, arm))
+
+
+def coded_against_reference(trial: Trial, arms: Grouping) -> tuple[Design, Array]:
+    """The design with the arms' first as its reference level, and the matrix that gives its coefficients."""
+    design, same = trial.design, np.eye(len(trial.design.names))
+    if find_arms(replace(trial, references={}), arms.name).levels[0] == arms.levels[0]:
+        return design, same
+    expressions = {code: copy.deepcopy(factor.expression) for code, factor in design.factors.items()}
+    terms, reference = [term.factors for term in design.terms], (arms.name, arms.levels[0])
+    try:
+        recoded, values = learn_design(terms, expressions, Rows(trial.columns, trial.index), reference)
+    except ValueError:  # the formula has a contrast of its own
+        return design, same
+    exog, scales = recoded.matrix(values, len(trial)), np.linalg.norm(trial.exog, axis=0)
+    weights = (
+        np.linalg.lstsq(exog / np.linalg.norm(exog, axis=0), trial.exog)[0] / np.linalg.norm(exog, axis=0)[:, None]
+    )
+    is_same_model = (np.linalg.norm(exog @ weights - trial.exog, axis=0) < 1e-8 * scales).all()
+    return (recoded, weights) if is_same_model else (design, same)

@@ -9,9 +9,10 @@ from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
+from pseudoreg.models.imputed import PooledModel
 from pseudoreg.models.keywords import DEFAULTS, AnalysisKeywords, pick
 from pseudoreg.models.pseudo_model import AnyModel, PseudoModel
-from pseudoreg.models.specification import OneTauModel, Specification
+from pseudoreg.models.specification import AnalysedModel, OneTauModel, Specification
 from pseudoreg.notes import collect_warnings, listing
 from pseudoreg.pseudo.quantities import restricted_mean
 from pseudoreg.regression.settings import ModelOptions
@@ -21,17 +22,18 @@ from pseudoreg.support.types import Data, Level
 _HELD_BY_THE_MODEL = ["start", "link", "cov_struct", *(f.name for f in fields(DataOptions) if f.name != "eval_env")]
 
 
-def read_specification(formula: str | OneTauModel, data: Data | None, given: Mapping[str, object]) -> Specification:
+def read_specification(
+    formula: str | AnalysedModel, data: Data | None, given: Mapping[str, object], *, takes_pooled: bool = False
+) -> Specification:
     """`given` has the caller's keywords. With a model, none may be one that the model holds."""
-    if isinstance(formula, OneTauModel):
+    if isinstance(formula, AnalysedModel):
         repeated = [name for name in _HELD_BY_THE_MODEL if name in given and _differs(given[name], DEFAULTS[name])]
         if repeated := repeated if data is None else ["data", *repeated]:
             raise TypeError(f"The model holds its data and options already. Leave out {listing(repeated)}.")
-        return Specification.of(formula)
+        return _specification_of(formula, takes_pooled)
     if isinstance(formula, PooledGEEResults | PooledBayesResults):
         raise TypeError(
-            "This takes one data set, not pooled results. Export their tables instead, as in "
-            "pooled.treatment_effect('arm').to_docx('effect.docx')."
+            "This takes a model, not pooled results. Give pool() the models of the imputed data sets, not their fits."
         )
     if hasattr(formula, "model") or hasattr(formula, "fit"):
         remedy = "Pass results.model." if hasattr(formula, "model") else "Build one at a single τ, with rmst()."
@@ -45,37 +47,53 @@ def read_specification(formula: str | OneTauModel, data: Data | None, given: Map
     )
 
 
-def read_trial(model: AnyModel) -> Trial:
-    """Of a model at any number of τ."""
-    if not isinstance(model, PseudoModel):
-        remedy = "Pass results.model." if hasattr(model, "model") else "Build one with rmst() or survival()."
-        raise TypeError(f"This takes a model, not a {type(model).__name__}. {remedy}")
-    return model._regression.trial
+def read_trials(model: AnyModel | PooledModel) -> list[Trial]:
+    """Of a model at any number of τ: one, or one for each imputed data set."""
+    if not isinstance(model, PseudoModel | PooledModel):
+        raise TypeError(f"This takes a model, not a {type(model).__name__}. {_remedy(model)}")
+    return [one._regression.trial for one in (model.models if isinstance(model, PooledModel) else [model])]
 
 
-def read_model(model: OneTauModel) -> tuple[Specification, float]:
-    if not isinstance(model, OneTauModel):
-        remedy = "Pass results.model." if hasattr(model, "model") else "Build one with rmst() or survival()."
-        raise TypeError(f"This takes a model at one τ, not a {type(model).__name__}. {remedy}")
-    return Specification.of(model), read_main_tau(model, None)
+def _specification_of(model: AnalysedModel, takes_pooled: bool) -> Specification:
+    if isinstance(model, PooledModel) and not takes_pooled:
+        raise TypeError(
+            "This takes one data set, not several imputed ones. Give it each of the pooled model's .models."
+        )
+    first = _first(model)
+    if not isinstance(first, OneTauModel):
+        raise TypeError(f"This takes a model at one τ, not a {type(first).__name__}. {_remedy(first)}")
+    return Specification.of(model)
 
 
-def against_reference(model: OneTauModel, treatment: str | None, reference: Level | None) -> OneTauModel:
-    specification, tau = read_model(model)
+def against_reference(model: AnalysedModel, treatment: str | None, reference: Level | None) -> AnalysedModel:
+    specification, tau = read_model(model, takes_pooled=True)
     with collect_warnings():  # they were raised when the model was first built
-        return model if reference is None else specification.against(treatment, reference).at(tau)
+        return model if reference is None else specification.against(treatment, reference).pooled_at(tau)
 
 
-def read_main_tau(formula: str | OneTauModel, tau: float | None) -> float:
-    if not isinstance(formula, OneTauModel):
+def read_main_tau(formula: str | AnalysedModel, tau: float | None) -> float:
+    model = _first(formula)
+    if not isinstance(model, OneTauModel):
         if tau is None:
             raise TypeError("A formula needs tau, the restriction time. Pass tau=, or a model from rmst().")
         return read_tau(tau)
-    if len(getattr(formula, "taus", ())) > 1:
+    if len(getattr(model, "taus", ())) > 1:
         raise TypeError("This takes a model at one τ, but that one has several. Build one at the τ that is to lead.")
-    if tau is not None and read_tau(tau) != formula.tau:
-        raise TypeError(f"The model is for tau={formula.tau:g}, not {tau:g}. Leave out tau, or build another model.")
-    return formula.tau
+    if tau is not None and read_tau(tau) != model.tau:
+        raise TypeError(f"The model is for tau={model.tau:g}, not {tau:g}. Leave out tau, or build another model.")
+    return model.tau
+
+
+def read_model(model: AnalysedModel, *, takes_pooled: bool = False) -> tuple[Specification, float]:
+    return _specification_of(model, takes_pooled), read_main_tau(model, None)
+
+
+def _first(model: object) -> object:
+    return model.models[0] if isinstance(model, PooledModel) else model
+
+
+def _remedy(given: object) -> str:
+    return "Pass results.model." if hasattr(given, "model") else "Build one with rmst() or survival()."
 
 
 def _differs(value: object, default: object) -> bool:

@@ -1,17 +1,21 @@
 """A model short of its τ, from which the analyses build it again at other τ, or on other terms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from pseudoreg.data.arms import find_arms
+from pseudoreg.data.arms import find_arms, unadjusted
 from pseudoreg.data.trial import Trial
 from pseudoreg.models.curve_model import DEFAULT_DF, PseudoRMSTCurve, default_grid
+from pseudoreg.models.imputed import PooledModel
 from pseudoreg.models.rmst_model import PseudoRMST
 from pseudoreg.models.survival_model import PseudoSurvival
+from pseudoreg.notes import keep_cautions
 from pseudoreg.regression.settings import ModelOptions
 from pseudoreg.support.types import Level, Times
 
 OneTauModel: TypeAlias = PseudoRMST | PseudoSurvival
+AnalysedModel: TypeAlias = OneTauModel | PooledModel
 _SURVIVAL_CURVE_STEP = 3  # of the default grid, since each τ has its own slopes
 
 
@@ -21,22 +25,40 @@ class Specification:
 
     trial: Trial
     options: ModelOptions
+    other_trials: Sequence[Trial] = ()  # of multiple imputation, where `trial` is the first
 
     @classmethod
-    def of(cls, model: OneTauModel) -> "Specification":
-        return cls(model._regression.trial, model._regression.options)
+    def of(cls, model: AnalysedModel) -> "Specification":
+        first, *others = (one._regression for one in (model.models if isinstance(model, PooledModel) else [model]))
+        return cls(first.trial, first.options, [other.trial for other in others])
 
-    def on(self, trial: Trial) -> "Specification":
-        return replace(self, trial=trial)
+    @property
+    def trials(self) -> list[Trial]:
+        return [self.trial, *self.other_trials]
+
+    def on(self, *trials: Trial) -> "Specification":
+        assert len(trials) == len(self.trials)
+        return replace(self, trial=trials[0], other_trials=trials[1:])
+
+    def unadjusted(self, treatment: str | None) -> "Specification":
+        return self.on(*(unadjusted(trial, find_arms(trial, treatment)) for trial in self.trials))
 
     def against(self, treatment: str | None, reference: Level | None) -> "Specification":
         """With another reference arm for every effect, and so for any prior on one."""
         arms = find_arms(self.trial, treatment)
         if reference is None or reference == arms.levels[0]:
             return self
-        return self.on(replace(self.trial, references=self.trial.references | {arms.name: reference}))
+        return self.on(*(replace(trial, references=trial.references | {arms.name: reference}) for trial in self.trials))
+
+    def pooled_at(self, tau: float) -> AnalysedModel:
+        """As `at`, for the analyses that take imputed data too."""
+        if not self.other_trials:
+            return self.at(tau)
+        with keep_cautions():  # so that each is raised once
+            return PooledModel([Specification(trial, self.options).at(tau) for trial in self.trials])
 
     def at(self, tau: float) -> OneTauModel:
+        assert not self.other_trials
         if self.options.quantity.is_probability:
             return self.at_several(tau, common_slopes=True)
         return PseudoRMST._from_trial(self.trial, tau, self.options)

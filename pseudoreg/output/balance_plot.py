@@ -40,5 +40,5 @@ def draw_balance(frame: pd.DataFrame, x_label: str, is_signed: bool, given: Pane
         (after, "After"),
         (line, f"Usual limit, {_USUAL_LIMIT}"),
     ]
-    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    add_legend(ax, entries, ncols=3)
     return figure

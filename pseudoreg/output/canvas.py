@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import io
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias, TypedDict, cast
 
 import numpy as np
@@ -86,9 +86,13 @@ def _as_list(given: Panels) -> list[Axes]:
 
 
 def literal(texts: Iterable[Text]) -> None:
-    """Keep matplotlib from reading a user's dollar signs as mathematics."""
+    """Keep matplotlib from reading a user's dollar signs as mathematics, and find fonts for the user's script."""
+    from pseudoreg.output.fonts import families_for
+
     for text in texts:
         text.set(parse_math=False, usetex=False)
+        if not text.get_text().isascii():
+            text.set_fontfamily(families_for(text.get_text(), text.get_fontfamily())[0])
 
 
 def name_axes(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
@@ -97,17 +101,51 @@ def name_axes(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
         literal([ax.set_title(title, fontsize=10, loc="left")])
 
 
-def add_legend(ax: Axes, entries: Sequence[LegendEntry], **options: object) -> None:
+def add_legend(ax: Axes, entries: Sequence[LegendEntry], ncols: int = 3, title: str = "", gap: float = 0.3) -> None:
+    """Above the axes, where it covers nothing, and under any title. `gap` is in lines."""
+    room = _CHARACTERS_PER_INCH * 0.8 * ax.figure.figure.get_figwidth() * ax.get_position().width / 0.775
+    ncols = max(1, min(ncols, int(room / (7 + max(len(label) for _, label in entries)))))
+    if heading := ax.get_title("left"):
+        literal([ax.set_title(heading, fontsize=10, loc="left", pad=10 + 13 * math.ceil(len(entries) / ncols))])
     # The labels are set afterwards, since matplotlib drops one that starts with an underscore.
     handles = [handle for handle, _ in entries]
-    legend = ax.legend(handles, ["label"] * len(entries), frameon=False, fontsize=9, **options)  # type: ignore[call-overload]
+    legend = ax.legend(
+        handles,
+        ["label"] * len(entries),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=ncols,
+        title=title,
+        alignment="left",
+        frameon=False,
+        fontsize=9,
+        title_fontsize=9,
+        borderaxespad=gap,
+        borderpad=0,
+        labelspacing=0.3,
+    )
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set_text(label)
     literal([*legend.get_texts(), legend.get_title()])
 
 
-def add_caption(figure: Figure, given: Panels, cautions: Sequence[str]) -> Figure:
+@dataclass
+class Origin:
+    """What a report needs to know of one of the package's figures."""
+
+    table: object = None  # whose plot it is
+    notes: list[str] = field(default_factory=list)
+    captions: list[Text] = field(default_factory=list)  # where those are written, in the programmer's words
+
+
+def origin_of(figure: Figure) -> Origin:
+    return vars(figure).setdefault("_pseudoreg_origin", Origin())
+
+
+def add_caption(figure: Figure, given: Panels, cautions: Sequence[str], table: object = None) -> Figure:
     """Write the cautions under the plot: under the figure if it is ours, and under the user's axes if not."""
+    origin = origin_of(figure)
+    origin.table = table
     if not cautions:
         return figure
     last = None if given is None else _as_list(given)[-1]
@@ -125,10 +163,6 @@ def add_caption(figure: Figure, given: Panels, cautions: Sequence[str]) -> Figur
         )
     caption.set(fontsize=_CAPTION_SIZE, color=GREY, horizontalalignment="left")
     literal([caption])
+    origin.notes += cautions
+    origin.captions.append(caption)
     return figure
-
-
-def as_png(figure: Figure, dpi: int = 150) -> bytes:
-    content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=dpi)
-    return content.getvalue()

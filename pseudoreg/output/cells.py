@@ -1,7 +1,7 @@
 """How the package's columns are headed, and how their numbers are rounded."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from numbers import Integral, Real
 from typing import TypeGuard
 
@@ -27,8 +27,9 @@ HEADERS: dict[Hashable, str] = {
     "mcse": "MCSE",
     "tau": "τ",
 }
-_PVALUES = ("pvalue", "p_margin", "p_interaction", "p_conflict")
+_PVALUES = ("pvalue", "p_margin", "p_unadjusted", "p_interaction", "p_conflict")
 _PROBABILITIES = (*_PVALUES, "prob", "prob_throughout", "prob_interaction")
+_LIMITS, _ROUNDING_ERROR = ("lower", "upper", "band_lower", "band_upper"), 1e-12
 _DECIMALS: dict[Hashable, int] = {
     "statistic": 2,
     "df": 1,
@@ -90,7 +91,8 @@ def cell_text(value: object, column: Hashable, digits: int | None) -> str:
         return label_text(value) if column == "tau" else f"{value:.2g}"
     decimals = _DECIMALS.get(column, digits)
     text = f"{value:.{decimals}f}"
-    return text.removeprefix("-") if float(text) == 0 else text
+    keeps_sign = column in _LIMITS and value < -_ROUNDING_ERROR  # on which side of zero a limit lies matters
+    return text.removeprefix("-") if float(text) == 0 and not keeps_sign else text
 
 
 def probability_text(value: float, certain: bool = False) -> str:
@@ -110,7 +112,20 @@ def number_text(value: float, digits: int) -> str:
     return DASH if np.isnan(value) else cell_text(float(value), "estimate", digits).replace("-", "−")
 
 
-def interval_text(estimate: float, lower: float, upper: float, digits: int) -> str:
+def limit_text(value: float, digits: int, edges: Sequence[float] = (0,)) -> str:
+    """With more decimals if it would round to one of `edges`, such as no effect, and so hide its side of that."""
+    for more in range(digits, digits + 6):
+        if not any(abs(value - edge) > _ROUNDING_ERROR > abs(round(value, more) - edge) for edge in edges):
+            break
+    return number_text(value, more)
+
+
+def interval_text(estimate: float, lower: float, upper: float, digits: int, edges: Sequence[float] = (0,)) -> str:
     if np.isnan(lower) and np.isnan(upper):
         return number_text(estimate, digits)
-    return f"{number_text(estimate, digits)} ({number_text(lower, digits)} to {number_text(upper, digits)})"
+    return f"{number_text(estimate, digits)} ({limit_text(lower, digits, edges)} to {limit_text(upper, digits, edges)})"
+
+
+def edges_of(frame: pd.DataFrame) -> list[float]:
+    """No effect, and any margin."""
+    return [edge for edge in (frame.attrs.get("no_effect", 0), frame.attrs.get("margin")) if edge is not None]

@@ -35,7 +35,7 @@ def draw_power(frame: pd.DataFrame, target: float, given: Panels) -> Figure:
     entries.append((ax.axhline(target, color=GREY, linewidth=0.9, linestyle=":"), f"Target, {target:g}"))
     ax.set_ylim(0, 1.02)
     name_axes(ax, "Sample size", "Probability of success")
-    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    add_legend(ax, entries, ncols=3)
     return figure
 
 
@@ -51,7 +51,7 @@ def draw_drift(frame: pd.DataFrame, earlier: float | None, x_label: str, given: 
         entries.append((ax.axvline(earlier, color=GREY, linewidth=0.9, linestyle=":"), "The prior's centre"))
     ax.set_ylim(0, 1.02)
     name_axes(ax, x_label, "Probability of success")
-    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    add_legend(ax, entries, ncols=3)
     return figure
 
 

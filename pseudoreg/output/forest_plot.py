@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from pseudoreg.output.canvas import GREY, Axes, Figure, Panels, colour, literal, name_axes, panels, point_style
-from pseudoreg.output.cells import default_digits, interval_text, label_text
+from pseudoreg.output.cells import default_digits, edges_of, interval_text, label_text
 
 
 def draw_forest(
@@ -29,7 +29,7 @@ def draw_forest(
         if row is None:
             continue
         draw_interval(ax, row, height)
-        text = interval_text(row["estimate"], row["lower"], row["upper"], digits)
+        text = interval_text(row["estimate"], row["lower"], row["upper"], digits, edges_of(frame))
         ax.annotate(text, (1, height), (8, 0), beside, "offset points", va="center", fontsize=9)
     mark_axis(ax, x_label, no_effect, [labels.get(name, name) for name in frame.attrs.get("favours") or []])
     if (margin := frame.attrs.get("margin")) is not None:
@@ -54,7 +54,7 @@ def draw_interval(ax: Axes, row: pd.Series, height: float) -> None:
 
 def mark_axis(ax: Axes, x_label: str, no_effect: float | None, favours: Sequence[str]) -> None:
     """`favours` names who is better off to the left of no effect, and who to the right."""
-    name_axes(ax, x_label)
+    name_axes(ax, textwrap.fill(x_label, 60))
     if no_effect is None:
         return
     ax.axvline(no_effect, color=GREY, linewidth=0.9, linestyle="--")

@@ -6,15 +6,29 @@ import io
 import re
 import textwrap
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import Self
 
 from pseudoreg.notes import Caution
+
+INDENT = "\u2003"
 
 
 class Number(str):
     """A cell that we formatted from a number, so its minus sign is no spreadsheet formula."""
+
+
+class Marked(str):
+    """Text with the raised marks of footnotes. `parts` has each piece, and whether it is a mark."""
+
+    parts: Sequence[tuple[str, bool]]
+
+    def __new__(cls, *parts: tuple[str, bool]) -> Self:
+        text = super().__new__(cls, "".join(part for part, _ in parts))
+        text.parts = [(part, is_mark) for part, is_mark in parts if part]
+        return text
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,29 @@ class Grid:
     stubs: int  # how many of the first columns are row labels
     numeric: Sequence[bool]
     notes: Sequence[str]
+    headings: Collection[int] = ()  # the rows that only head those below them
+
+    def with_heading_rows(self) -> "Grid":
+        """With the outer row labels as rows of their own, as a journal has them, in place of a column."""
+        rows: list[Sequence[str]] = []
+        headings = []
+        for outer, group in groupby(self.rows, lambda row: row[0]):
+            members = [row[1:] for row in group]
+            if len(members) == 1 and not members[0][0]:
+                rows.append([outer, *members[0][1:]])
+                continue
+            if outer:
+                headings.append(len(rows))
+                rows.append([outer] + [""] * (len(self.header) - 2))
+            rows += [[INDENT * bool(outer) + row[0], *row[1:]] for row in members]
+        kept = self.take(range(1, len(self.header)))
+        return replace(kept, rows=rows, headings=headings, stubs=self.stubs - 1)
+
+    def take(self, columns: Sequence[int]) -> "Grid":
+        groups, header, *rows = (
+            [row[k] for k in columns] if row else [] for row in (self.groups, self.header, *self.rows)
+        )
+        return replace(self, groups=groups, header=header, rows=rows, numeric=[self.numeric[k] for k in columns])
 
     def spans(self) -> list[tuple[str, int, int]]:
         """Each group with its first column and the one after its last."""
@@ -104,8 +141,11 @@ def as_html(grid: Grid) -> str:
         header = [cell("th", text, align, rule) for text, align in zip(grid.header, aligns, strict=True)]
         lines += ["<thead>", *(f"<tr>{''.join(row)}</tr>" for row in (groups, header) if row), "</thead>"]
     lines.append("<tbody>")
-    for row in grid.sparse_rows():
-        lines.append(f"<tr>{''.join(cell('td', *parts) for parts in zip(row, aligns, styles, strict=True))}</tr>")
+    for position, row in enumerate(grid.sparse_rows()):
+        cells = [cell("td", *parts) for parts in zip(row, aligns, styles, strict=True)]
+        if position in grid.headings:
+            cells = [cell("td", row[0], "left", "font-weight:bold;", f' colspan="{len(row)}"')]
+        lines.append(f"<tr>{''.join(cells)}</tr>")
     lines += ["</tbody>", "</table>"]
     return "\n".join(lines + html_notes(grid.notes))
 
@@ -187,9 +227,12 @@ _LATEX = {
     "≥": r"$\geq$",
     "≠": r"$\neq$",
     "≈": r"$\approx$",
-    "²": "$^2$",
-    "⁺": "$^+$",
-    "⁻": "$^-$",
+    "→": r"$\rightarrow$",
+    "←": r"$\leftarrow$",
+    "∞": r"$\infty$",
+    "√": r"$\surd$",
+    "′": "$'$",
+    "∆": r"$\Delta$",
     "ο": "o",
     "ς": r"$\varsigma$",
 }
@@ -204,6 +247,9 @@ def _latex(text: str) -> str:
 def _latex_character(character: str) -> str:
     if character in _LATEX:
         return _LATEX[character]
+    position = {"<super>": "^", "<sub>": "_"}.get(unicodedata.decomposition(character).partition(" ")[0])
+    if position and re.fullmatch(r"[\da-z+=()−]", plain := unicodedata.normalize("NFKC", character)):
+        return f"${position}{plain.replace('−', '-')}$"
     if "α" <= character <= "ω" or character in "ΓΔΘΛΞΠΣΦΨΩ":
         name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
         return rf"$\{name.lower() if character.islower() else name.capitalize()}$"

@@ -63,7 +63,7 @@ def draw_sensitivity(frame: pd.DataFrame, y_label: str, given: Panels) -> Figure
     ax.set_xlim(-0.5, len(ticks) - 0.5)
     _mark_no_effect(ax, frame)
     name_axes(ax, y=y_label)
-    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=2 if frame.index.nlevels > 2 else 3)
+    add_legend(ax, entries, ncols=2 if frame.index.nlevels > 2 else 3)
     return figure
 
 
@@ -96,9 +96,7 @@ def draw_residuals(
     ax.axhline(0, color="black", linewidth=0.8)
     name_axes(ax, x_label, y_label)
     patients = "Patients" if len(shown) == len(values) else f"{len(shown):,} random patients"
-    add_legend(
-        ax, [(dots, patients), (means, "Local mean ± 1.96 SE")], loc="lower left", bbox_to_anchor=(0, 1), ncols=2
-    )
+    add_legend(ax, [(dots, patients), (means, "Local mean ± 1.96 SE")], ncols=2)
     return figure
 
 

@@ -43,9 +43,9 @@ def draw_densities(
             entries.append(
                 (ax.fill_between(grid, density, where=tail(grid), color=colour(0), alpha=0.3, linewidth=0), note)
             )
-        ax.set(xlim=grid[[0, -1]], ylim=(0, density.max() * (1.55 if several else 1.25)), yticks=[])
+        ax.set(xlim=grid[[0, -1]], ylim=(0, density.max() * 1.1), yticks=[])
         name_axes(ax, x_label, "Density", curve.label)
-        add_legend(ax, entries, loc="upper right", labelspacing=0.2)
+        add_legend(ax, entries)
     return figure
 
 
@@ -75,10 +75,8 @@ def draw_traces(chains: Array, titles: Sequence[str], given: Panels) -> Figure:
         ax.set_xlim(steps[0], steps[-1])
         name_axes(ax, "Draw", title=title)
         if ax is axes[0]:
-            low, high = ax.get_ylim()
-            ax.set_ylim(low, high + 0.25 * (high - low))
             entries: list[LegendEntry] = [(lines[0], f"{len(lines)} chains"), (band, f"90% of all {len(draws)}")]
-            add_legend(ax, entries, loc="upper center", ncols=2, borderaxespad=0)
+            add_legend(ax, entries)
     return figure
 
 

@@ -1,17 +1,19 @@
 """The forest plot of subgroups as journals print it, with columns of counts, estimates and p-values."""
 
+import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pseudoreg.output.canvas import Axes, Figure, Panels, colour, literal, panels
-from pseudoreg.output.cells import cell_text, default_digits, interval_text, label_text
+from pseudoreg.output.cells import cell_text, default_digits, edges_of, interval_text, label_text
 from pseudoreg.output.forest_plot import draw_interval, mark_axis
 
-_TYPE_SIZE, _POINTS_PER_CHARACTER, _GAP = 8.5, 5.2, 10
-_PLOT_INCHES = 2.6
+_TYPE_SIZE, _GAP = 8.5, 10
+_PLOT_INCHES, _MOST_LINES = 2.4, 36
 
 
 class _Line(NamedTuple):
@@ -25,11 +27,14 @@ def draw_subgroups(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str],
     reference, *arms = frame.attrs["subgroups"]["arms"]
     digits = frame.attrs.get("digits", max(0, default_digits(frame) - 1))
     tables = [_lines(frame.iloc[k :: len(arms)], [arm, reference], labels, digits) for k, arm in enumerate(arms)]
-    every_line = [line.texts for lines in tables for line in lines]
-    lengths = [
-        max(len(part) for text in column for part in text.split("\n")) for column in zip(*every_line, strict=True)
+    # A factor's name may run on over the columns of counts, which are empty beside it.
+    every_line = [
+        ["" if line.row is None and line.texts[1] == "" else line.texts[0], *line.texts[1:]]
+        for lines in tables
+        for line in lines
     ]
-    widths = [_GAP + _POINTS_PER_CHARACTER * length for length in lengths]
+    widths = [_GAP + max(map(_width, column)) for column in zip(*every_line, strict=True)]
+    widths[0] = max(widths[0], max(_width(line.texts[0], True) for line in tables[0]) - widths[1] - widths[2] + _GAP)
     size = _PLOT_INCHES + sum(widths) / 72, 1.3 + 0.22 * len(tables[0])
     figure, axes = panels(given, len(arms), size)
     for ax, lines, arm in zip(axes, tables, arms, strict=True):
@@ -38,7 +43,34 @@ def draw_subgroups(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str],
         order = 1 if frame.attrs["subgroups"]["more_is_better"] else -1
         mark_axis(ax, x_label, frame.attrs["no_effect"], favours[::order])
         ax.xaxis.label.set_fontsize(9)
+        if span := frame.attrs.get("span"):
+            ax.set_xlim(span)
     return figure
+
+
+def split_for_pages(frame: pd.DataFrame) -> Iterator[tuple[int, pd.DataFrame]]:
+    """Each arm's number with its own rows, in parts that fit a page. All have the overall effect and the same axis."""
+    reference, *arms = frame.attrs["subgroups"]["arms"]
+    low, high = min(frame["lower"].min(), frame.attrs["no_effect"]), max(frame["upper"].max(), frame.attrs["no_effect"])
+    shared = {"span": (low - (high - low) / 20, high + (high - low) / 20), "arms_tested": len(arms) + 1}
+    for k, arm in enumerate(arms):
+        own = frame.iloc[k :: len(arms)]
+        factors = pd.factorize(own.index.get_level_values(0))[0]
+        lines = np.arange(len(own)) + factors
+        # A factor stays on one page, unless it is longer than half of one.
+        is_long = np.bincount(factors)[factors] > _MOST_LINES // 2
+        starts = np.where(is_long, lines, lines[np.searchsorted(factors, factors)])
+        page_of_row = starts * math.ceil((lines[-1] + 1) / _MOST_LINES) // (lines[-1] + 1)
+        for page in np.unique(page_of_row):
+            part = own[(page_of_row == page) | (factors == 0)].copy()
+            part.attrs = frame.attrs | shared | {"subgroups": frame.attrs["subgroups"] | {"arms": [reference, arm]}}
+            yield k + 1, part
+
+
+def _width(text: str, is_bold: bool = False) -> float:
+    from pseudoreg.output.fonts import ems
+
+    return _TYPE_SIZE * max(ems(line, is_bold) for line in text.split("\n"))
 
 
 def _lines(frame: pd.DataFrame, arms: Sequence[str], labels: Mapping[str, str], digits: int) -> list[_Line]:
@@ -48,16 +80,18 @@ def _lines(frame: pd.DataFrame, arms: Sequence[str], labels: Mapping[str, str], 
     is_bayesian = "prob" in frame.columns
     counted = [f"{textwrap.fill(named(arm), 16, break_long_words=False)}\nevents/patients" for arm in arms]
     last = frame.attrs.get("prob_heading", "Probability") if is_bayesian else "p for\ninteraction"
+    if not is_bayesian and (tested := frame.attrs.get("arms_tested", len(frame.attrs["subgroups"]["arms"]))) > 2:
+        last += f",\nall {tested} arms"
     lines = [_Line(["Subgroup", *counted, frame.attrs.get("interval_heading", "Estimate"), last], None, True)]
     for position, (factor, rows) in enumerate(frame.groupby(level=0, sort=False)):
         if position:
-            tested = "" if is_bayesian else cell_text(rows["p_interaction"].max(), "p_interaction", 3)
-            lines.append(_Line([named(factor), "", "", "", tested], None, True))
+            pvalue = "" if is_bayesian else cell_text(rows["p_interaction"].max(), "p_interaction", 3)
+            lines.append(_Line([named(factor), "", "", "", pvalue], None, True))
         for (_, level, *_), row in rows.iterrows():
             texts = [
                 f"   {named(level)}" if position else named(factor),
                 *(f"{row[f'events_{arm}']:.0f}/{row[f'patients_{arm}']:.0f}" for arm in arms),
-                interval_text(row["estimate"], row["lower"], row["upper"], digits),
+                interval_text(row["estimate"], row["lower"], row["upper"], digits, edges_of(frame)),
                 cell_text(row["prob"], "prob", 3) if is_bayesian else "",
             ]
             lines.append(_Line(texts, row, is_heading=not position))

@@ -21,6 +21,7 @@ from pseudoreg.output.canvas import (
 from pseudoreg.support.types import Array
 
 _MOST_CENSORING_MARKS = 1000
+_MOST_SHADED = 2  # curves; the areas of more would hide each other
 _MOST_STEPS = 2000  # in a shaded outline; more cannot be seen
 
 
@@ -53,14 +54,14 @@ def draw_survival(
 
     Without a start, each curve's height at τ is marked.
     """
-    figure, (ax,) = panels(given, size=(6.6, 4.2 + 0.2 * len(curves)))
+    figure, (ax,) = panels(given, size=(6.6, 4.0 + 0.2 * len(curves)))
     entries = []
     for position, curve in enumerate(curves):
         (line,) = ax.step(curve.times, curve.heights, where="post", **line_style(position))
         entries.append((line, f"{curve.label}: {curve.note}"))
         if start is None:
             ax.plot(tau, curve.heights[curve.times <= tau][-1], **point_style(position))
-        elif not between or position:
+        elif len(curves) <= _MOST_SHADED and (not between or position):
             _shade(ax, curve, curves[0] if between else None, start, tau, colour(position), 0.3 / len(curves))
         if curve.band is not None:
             shown = slice(None, None, 1 + len(curve.times) // _MOST_STEPS)
@@ -73,12 +74,12 @@ def draw_survival(
             ax.plot(*marks, "|", color=colour(position), markersize=4, markeredgewidth=0.5)
     end = max(tau, *(curve.times[-1] for curve in curves))
     falling = curves[0].heights[0] == 1
-    top = 1.02 if falling else min(1.02, 1.45 * max(curve.heights[-1] for curve in curves))
+    top = 1.02 if falling else min(1.02, 1.25 * max(curve.heights[-1] for curve in curves))
     ax.set(xlim=(0, end * 1.02), ylim=(0, top))
     ax.axvline(tau, color=GREY, linewidth=0.9, linestyle=":")
     ax.annotate(f"τ = {tau:.6g}", (tau, 1), (0, 3), ax.get_xaxis_transform(), "offset points", ha="center", fontsize=9)
     name_axes(ax, x_label, y_label)
-    add_legend(ax, entries, title=title, title_fontsize=9, alignment="left", loc="best" if falling else "upper left")
+    add_legend(ax, entries, title=title, gap=1.8)  # clear of the mark of τ
 
     ticks = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= end * 1.02])
     ax.set_xticks(ticks)
@@ -111,7 +112,7 @@ def _shade(
     if floor is None:
         area.set(color=shade, alpha=alpha)
     else:  # hatched, to tell it from the bands
-        area.set(facecolor="none", edgecolor=shade, hatch="||||", alpha=0.8)
+        area.set(facecolor="none", edgecolor=shade, hatch="|||", alpha=0.55)
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ class Stack:
 
 def draw_stacked_incidence(stacks: Sequence[Stack], tau: float, x_label: str, given: Panels) -> Figure:
     """Solid up to τ, where each band's area is the time lost, and pale after it."""
-    figure, axes = panels(given, len(stacks), (4.0, 3.9), columns=3)
+    figure, axes = panels(given, len(stacks), (3.9, 3.9), columns=2)
     end = max(tau, *(stack.times[-1] for stack in stacks))
     for ax, stack in zip(axes, stacks, strict=True):
         times = np.union1d(stack.times, [min(tau, stack.times[-1])])
@@ -134,10 +135,10 @@ def draw_stacked_incidence(stacks: Sequence[Stack], tau: float, x_label: str, gi
                 band = ax.fill_between(times[part], floor[part], (floor + heights)[part], step="post", linewidth=0)
                 band.set(color=colour(position), alpha=alpha)
             lost = heights[times <= tau] @ np.diff(np.r_[times[times <= tau], tau]) / 100
-            entries.append((band, f"{cause}: {heights[times <= tau][-1]:.1f}% by τ, time lost {lost:.4g}"))
+            entries.append((band, f"{cause}: {heights[times <= tau][-1]:.1f}% by τ, time lost {lost:.3g}"))
             floor = floor + heights
         ax.set(xlim=(0, end), ylim=(0, 100))
         ax.axvline(tau, color=GREY, linewidth=0.9, linestyle=":")
         name_axes(ax, f"{x_label} (τ = {tau:.6g})", "Cumulative incidence, %", stack.title)
-        add_legend(ax, entries[::-1], loc="upper left")
+        add_legend(ax, entries[::-1], ncols=1)
     return figure

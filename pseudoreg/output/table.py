@@ -69,7 +69,7 @@ class _Exports(ABC):
         from pseudoreg.output.word import WordFile
 
         target, grids = check_writable(path), self._grids(False, digits, labels)
-        file = WordFile(grids)
+        file = WordFile()
         for grid in grids:
             file.add_table(grid)
         write_atomically(target, file.content())
@@ -220,8 +220,8 @@ def _mark_gaps_and_repeats(cells: list[list[str]], frame: pd.DataFrame) -> None:
                 shown.add(outer)
 
 
-def grid_of(table: Table) -> Grid:
-    return table._grids(False, None, None)[0]
+def grids_of(table: Table | Summary) -> list[Grid]:
+    return table._grids(False, None, None)
 
 
 def table_cautions(table: Table) -> list[Caution]:

@@ -1,20 +1,22 @@
 """The plots of the patients: their curves, their balance and their residuals. Each hands plain arrays to `output`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Literal, Unpack
 
 import numpy as np
+import pandas as pd
 
 from pseudoreg.analysis.arm_curves import ArmCurve
-from pseudoreg.analysis.baseline import MEAN, baseline_table
+from pseudoreg.analysis.baseline import MEAN, MEDIAN, baseline_table
 from pseudoreg.data.arms import comparison_label, find_arms
 from pseudoreg.data.confounders import population_notes
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.frames.columns import encode_levels
+from pseudoreg.models.imputed import PooledModel
 from pseudoreg.models.keywords import CurveKeywords, spells_out
 from pseudoreg.models.pseudo_model import AnyModel
-from pseudoreg.models.request import read_main_tau, read_specification, read_trial
+from pseudoreg.models.request import read_main_tau, read_specification, read_trials
 from pseudoreg.models.specification import OneTauModel
 from pseudoreg.notes import distinct, warn_of
 from pseudoreg.output import line_plots
@@ -35,7 +37,7 @@ from pseudoreg.support.types import Columns, Data, Values
 
 
 def balance(
-    model: AnyModel,
+    model: AnyModel | PooledModel,
     columns: Columns | None = None,
     *,
     treatment: str | None = None,
@@ -49,7 +51,7 @@ def balance(
     Parameters
     ----------
     model
-        One with ``propensity`` or ``weights``.
+        One with ``propensity`` or ``weights``. For imputed data, each difference is the mean over the sets.
     columns : list of str, optional
         By default, those of the propensity model and of the formula.
     treatment : str, optional
@@ -57,21 +59,27 @@ def balance(
     labels : dict, optional
         New text for columns and levels.
     """
-    trial = read_trial(model)
+    trial, *others = read_trials(model)
     if trial.weighted_by is None:
         raise ValueError("This model has no weights, so there is no balance to show. Build it with propensity=.")
     table, arms = baseline_table(model, columns, treatment=treatment, median=[]), find_arms(trial, treatment)
-    frame = table.frame[["smd", "smd_weighted"]].dropna()
-    names = read_labels(labels, [label_text(part) for key in frame.index for part in key])
-    if len(arms.levels) == 2:  # a factor's two levels mirror each other
-        variables = frame.index.get_level_values(0)
-        frame = frame[(variables.map(variables.value_counts()) != 2) | variables.duplicated()]
-    rows = [[name] if statistic == MEAN else [name, label_text(statistic)] for name, statistic in frame.index]
-    frame = frame.set_axis([": ".join(names.get(part, part) for part in row) for row in rows])
+    names = read_labels(labels, [label_text(part) for key in table.frame.index for part in key])
+    frame = balance_rows(table.frame, names, is_pair=len(arms.levels) == 2)
     what = comparison_label(arms, 1) if len(arms.levels) == 2 else "the largest between two arms"
     figure = draw_balance(frame, f"Standardised mean difference ({arms.name}: {what})", len(arms.levels) == 2, ax)
-    population = population_notes(trial.population)
-    return add_caption(figure, ax, population + table_cautions(table))
+    notes = population_notes(trial.population)
+    if others:
+        notes.append(f"Each is the mean over {len(others) + 1} imputed data sets.")
+    return add_caption(figure, ax, notes + table_cautions(table))
+
+
+def balance_rows(baseline: pd.DataFrame, names: Mapping[str, str], is_pair: bool) -> pd.DataFrame:
+    frame = baseline[["smd", "smd_weighted"]].dropna()
+    variables = frame.index.get_level_values(0)
+    if is_pair:  # a factor's two levels mirror each other
+        frame = frame[(variables.map(variables.value_counts()) != 2) | variables.duplicated()]
+    rows = [[name] if statistic in (MEAN, MEDIAN) else [name, label_text(statistic)] for name, statistic in frame.index]
+    return frame.set_axis([": ".join(names.get(part, part) for part in row) for row in rows])
 
 
 @spells_out(CurveKeywords)
@@ -96,7 +104,7 @@ def kaplan_meier(
 
     With `cause`, the curves are cumulative incidences and the areas are the time lost. With
     ``quantity="survival"`` the value at τ is marked, and no area is shaded. `bands` adds pointwise
-    confidence bands, and ``shade="difference"`` hatches the area between each arm and the reference. The other
+    confidence bands, and ``shade="difference"`` hatches the area between two arms; more are not shaded. The other
     arguments are those of `pseudoreg.rmst`; the plot shows the formula's complete cases. With `weights` the curves
     are weighted, and the numbers at risk still count patients.
     """
@@ -130,7 +138,6 @@ def survival_figure(
     *,
     bands: bool,
     between: bool,
-    height: str | None = None,
     digits: int | None = None,
 ) -> Figure:
     digits = max(0, 3 - int(np.log10(tau))) if digits is None else digits
@@ -149,7 +156,7 @@ def survival_figure(
             band=band,
         )
         steps.append(step)
-    height = with_unit(height or quantity.curve_label, None if curves[0].outcome.weights is None else "weighted")
+    height = with_unit(quantity.curve_label, None if curves[0].outcome.weights is None else "weighted")
     shaded_from = None if quantity.is_probability else quantity.start
     return draw_survival(steps, shaded_from, tau, with_unit("Time", time_unit), height, arms.name, ax, between=between)
 

@@ -127,7 +127,7 @@ class _RestrictedMean(Quantity):
         return f"the area under the {self.curve_name}"
 
     def curve_caption(self) -> str:
-        return f"The hatched area between two curves is their unadjusted difference in {self.short_name}."
+        return f"The hatched area is the difference in {self.short_name} between the curves."
 
     def _from_start(self, name: str) -> str:
         return f"{name} from time {self.start:g}" if self.start else name
@@ -202,7 +202,7 @@ class _Probability(Quantity):
         return f"the {self.curve_name} at τ"
 
     def curve_caption(self) -> str:
-        return f"Each dot is that arm's {self.short_name} at τ, unadjusted."
+        return f"Each dot is that curve's {self.short_name} at τ."
 
 
 @dataclass(frozen=True)

@@ -47,3 +47,10 @@ class BayesOptions:
     def __post_init__(self) -> None:
         if self.weighting is not None:
             check_choice("weighting", self.weighting, get_args(Weighting))
+
+    @property
+    def has_prior(self) -> bool:
+        return self.prior is not None or self.effect_prior is not None
+
+    def with_default_priors(self) -> "BayesOptions":
+        return BayesOptions(weighting=self.weighting, draws=self.draws)

@@ -1,50 +1,94 @@
-"""A report as its writers see it: headings over sentences, tables and pictures."""
+"""A report as its writers see it: headings over paragraphs, tables and pictures, each with its notes."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from pseudoreg.output.canvas import Figure, as_png
-from pseudoreg.output.table import Table
+import pandas as pd
+
+from pseudoreg.notes import Caution, for_reader
+from pseudoreg.output.formats import Grid
+from pseudoreg.output.table import Labels, Table, grids_of
+from pseudoreg.reporting.words import Words
+
+
+@dataclass(frozen=True)
+class Mention:
+    """A note or a caution where it applies, with the words of the endpoint that it is about."""
+
+    note: str
+    words: Words
+    endpoint: str = ""
+
+    @property
+    def is_caution(self) -> bool:
+        return isinstance(self.note, Caution)
+
+    def __str__(self) -> str:
+        return for_reader(self.note, self.words).strip()
+
+
+Notes: TypeAlias = Sequence[Mention | str]
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    notes: Notes = ()
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A table. Its `text` is the caption."""
+
+    text: str
+    notes: Notes
+    grid: Grid
+
+    @classmethod
+    def of(
+        cls, frame: pd.DataFrame, caption: str, notes: Notes, headers: Labels = None, words: Sequence[str] = ()
+    ) -> "Exhibit":
+        """Columns of text hold figures, so they are set to the right and never broken; but for those in `words`."""
+        frame = frame.copy()
+        frame.attrs = {"figures": [name for name in frame.columns if name not in words], "once": ["p_interaction"]}
+        if frame.index.nlevels > 2:
+            frame.index = pd.MultiIndex.from_tuples([(outer, ": ".join(rest)) for outer, *rest in frame.index])
+        (grid,) = grids_of(Table(frame, headers=headers))
+        return cls(caption, notes, grid.with_heading_rows() if grid.stubs > 1 else grid)
 
 
 @dataclass(frozen=True)
 class Picture:
+    text: str
+    notes: Notes
     png: bytes
-    inches: float  # its width
-    caption: str
-    notes: Sequence[str]
-
-    @classmethod
-    def of(cls, figure: Figure, caption: str, notes: Sequence[str] = ()) -> "Picture":
-        return cls(as_png(figure), figure.get_figwidth(), caption, notes)
+    points: tuple[float, float]  # its width and height
 
 
-Block: TypeAlias = str | Table | Picture
+Block: TypeAlias = Paragraph | Exhibit | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    blocks: Sequence[Block]
+    level: int = 1
+    on_new_page: bool = False
 
 
 @dataclass(frozen=True)
 class Document:
     title: str
-    sections: dict[str, list[Block]]
-    warnings: list[str]
-    versions: str
+    sections: Sequence[Section]
 
-    @property
-    def alert(self) -> str | None:
-        count = len(self.warnings)
-        if not count:
-            return None
-        what = "one warning" if count == 1 else f"{count} warnings"
-        return f"This analysis raised {what}, shown under the tables concerned and listed at the end."
-
-    def numbered(self) -> Iterator[tuple[str, list[tuple[int, Block]]]]:
-        """Each heading with its blocks. Tables are counted through the document, and so are pictures."""
-        counts: Counter[bool] = Counter()
-        for heading, blocks in self.sections.items():
+    def numbered(self) -> Iterator[tuple[Section, list[tuple[int, Block]]]]:
+        """Each section with its blocks. Tables are counted through the document, and so are pictures."""
+        counts: Counter[type] = Counter()
+        for section in self.sections:
             entries = []
-            for block in blocks:
-                counts[isinstance(block, Table)] += not isinstance(block, str)
-                entries.append((counts[isinstance(block, Table)], block))
-            yield heading, entries
+            for block in section.blocks:
+                counts[type(block)] += 1
+                entries.append((counts[type(block)], block))
+            yield section, entries

@@ -1,31 +1,33 @@
-"""What every section of a report draws on: the fits, the reader's words, and one style of table."""
+"""What the sections of a report draw on: one endpoint's fits, the reader's words, and what was asked for."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
+from pseudoreg.analysis.endpoints import AcrossEndpoints
 from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.prior_sensitivity import NamedPriors
-from pseudoreg.data.confounders import population_notes
+from pseudoreg.analysis.subgroup_effects import Subgroups
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.exceptions import UndefinedFitError
-from pseudoreg.notes import by_fit, distinct, reason, without_cautions
-from pseudoreg.output.cells import interval_text, label_text
+from pseudoreg.notes import Caution, Note, by_fit, distinct, in_a_list, reason, without_cautions
+from pseudoreg.output.canvas import Figure
+from pseudoreg.output.cells import edges_of, interval_text, label_text
 from pseudoreg.output.percent import as_shown, with_unit
-from pseudoreg.output.table import Labels, Table, table_cautions
+from pseudoreg.output.table import Table, table_cautions
+from pseudoreg.reporting.document import Mention, Notes, Picture
+from pseudoreg.reporting.pictures import picture
 from pseudoreg.reporting.words import Words, time_text
-from pseudoreg.results.bayes_results import BayesGMMResults
-from pseudoreg.results.details import details
-from pseudoreg.results.pseudo_results import AnyResults
-from pseudoreg.support.types import Array, Column, Columns, Level, Scale, Times
+from pseudoreg.results.details import AnyFit, AnyPosterior, details, trials_in
+from pseudoreg.support.types import Array, Columns, Level, Scale, Times, Values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
-    """The options of `report` that are its own."""
+    """The options of `report` that are its own, for one endpoint."""
 
     tau: float
     sections: Sequence[str]
@@ -34,33 +36,33 @@ class Request:
     by: Columns | None
     taus: Times | None
     comparisons: Comparisons
+    across_endpoints: AcrossEndpoints | None
     subgroups: Columns | None
-    baseline: Mapping[str, tuple[Column, Array]]  # each column, with a mask of the patients who have it
+    baseline: list[str | Values]
+    stratify_by: Columns | None
     landmarks: Array
     priors: NamedPriors | None
     is_bayesian: bool
+    is_one_of_several: bool
 
 
 class Endpoint:
-    def __init__(self, analysis: MethodFits, request: Request, words: Words) -> None:
-        self.analysis, self.request, self.words = analysis, request, words
+    def __init__(self, name: str | None, analysis: MethodFits, request: Request, words: Words) -> None:
+        self.name, self.analysis, self.request, self.words = name, analysis, request, words
         self.quantity, self.treatment = analysis.quantity, analysis.arms.name
-        self.gee, self.absence = analysis.gee(request.tau), []
-        self.regression = details(self.gee).regression
-        self.trial = self.regression.trial
-        self.bayes: BayesGMMResults | None = None
+        self.gee, self.absence = analysis.gee(request.tau), list[str]()
+        self.regression, self.trials = details(self.gee).regression, trials_in(self.gee)
+        self.trial = self.trials[0]
+        self.bayes: AnyPosterior | None = None
         if request.is_bayesian:
             try:
                 self.bayes = analysis.bayes(request.tau)
             except UndefinedFitError as error:
-                self.absence.append(f"There is no Bayesian fit. {words.text(reason(error))}")
-        self.fits: list[AnyResults] = [self.gee] if self.bayes is None else [self.gee, self.bayes]
+                self.absence.append(Note("There is no Bayesian fit. {why}", why=reason(error)))
+        self.fits: list[AnyFit] = [self.gee] if self.bayes is None else [self.gee, self.bayes]
         self.level = f"{100 * (1 - analysis.alpha):g}%"
-
-    @cached_property
-    def differences(self) -> dict[str, Table]:
-        """The main result, by each fit's name."""
-        return self.effects("difference")
+        self.differences = self.effects("difference")  # the main result, by each fit's name
+        self.raised: list[Caution] = []
 
     @cached_property
     def digits(self) -> int:
@@ -68,24 +70,25 @@ class Endpoint:
         error = as_shown(self.differences["GEE"].frame)["se"].max()
         return max(0, 1 - math.floor(math.log10(error))) if error > 0 else 2
 
+    @cached_property
+    def subgroups(self) -> Table | None:
+        analysis, request = self.analysis, self.request
+        if request.subgroups is None:
+            return None
+        fits = Subgroups(analysis.specification, request.tau, self.treatment, analysis.gee_options, analysis.alpha)
+        return fits.table(request.subgroups)
+
     @property
     def subject(self) -> str:
-        """What is estimated, for a caption that stands alone."""
-        return f"{self.quantity.long_name}{self.of_endpoint} {self.quantity.preposition} {self.time(self.request.tau)}"
-
-    @property
-    def of_endpoint(self) -> str:
-        return f" ({self.words.labels.endpoint})" if self.words.labels.endpoint else ""
-
-    @property
-    def versus(self) -> str:
-        """Who is compared, for a caption."""
-        arms = self.words.arms
-        return f"{arms.name}: {arms.levels[1]} vs {arms.levels[0]}" if len(arms.levels) == 2 else f"by {arms.name}"
+        """What is estimated, for a caption."""
+        return f"{self.quantity.name} {self.quantity.preposition} {self.time(self.request.tau)}"
 
     @property
     def axis(self) -> str:
         return self.heading(f"Difference in {self.quantity.name}")
+
+    def caption(self, text: str) -> str:
+        return f"{text} ({self.name})" if self.request.is_one_of_several else text
 
     def time(self, moment: float) -> str:
         return f"{time_text(moment)} {self.request.unit or 'time units'}"
@@ -119,8 +122,9 @@ class Endpoint:
 
     def intervals(self, frame: pd.DataFrame, digits: int | None = None) -> list[str]:
         """Each row as "estimate (lower to upper)"."""
-        rows = as_shown(frame)[["estimate", "lower", "upper"]].to_numpy(float)
-        return [interval_text(a, low, high, self.digits if digits is None else digits) for a, low, high in rows]
+        shown, digits = as_shown(frame), self.digits if digits is None else digits
+        rows = shown[["estimate", "lower", "upper"]].to_numpy(float)
+        return [interval_text(value, low, high, digits, edges_of(shown)) for value, low, high in rows]
 
     def relabelled(self, frame: pd.DataFrame) -> pd.DataFrame:
         """With its rows in the reader's words and without its cautions, which then stand beside it as text."""
@@ -137,32 +141,38 @@ class Endpoint:
         frame.index = (
             pd.MultiIndex.from_arrays(arrays, names=names) if len(names) > 1 else pd.Index(arrays[0], name=names[0])
         )
-        arms = dict(zip(map(label_text, self.analysis.arms.levels), self.words.arms.levels, strict=True))
-        frame.attrs["favours"] = [arms.get(name, name) for name in frame.attrs.get("favours") or []]
+        frame.attrs["favours"] = [self.arm_names.get(name, name) for name in frame.attrs.get("favours") or []]
         frame.attrs["digits"] = self.digits
         return frame
 
-    def notes(self, notes: Iterable[str]) -> list[str]:
-        return list(dict.fromkeys(map(self.words.text, notes)))
+    @property
+    def arm_names(self) -> dict[str, str]:
+        """From the package's text for each arm to the reader's."""
+        return dict(zip(map(label_text, self.analysis.arms.levels), map(str, self.words.arms.levels), strict=True))
 
-    def population(self) -> list[str]:
-        return self.notes(population_notes(self.trial.population))
+    def notes(self, *groups: Iterable[str]) -> list[Mention]:
+        return [Mention(note, self.words, self.name or "") for group in groups for note in group]
 
-    def cautions(self, tables: Mapping[str, Table] | None = None) -> list[str]:
+    def cautions(self, tables: Mapping[str, Table] | None = None) -> list[Caution]:
         """Those of these fits' tables; or by default, those about the data."""
         if tables is None:
-            return self.notes(distinct(self.regression.overview.cautions))
+            return distinct(self.regression.overview.cautions)
         if len(tables) == 1:
-            return self.notes(table_cautions(*tables.values()))
-        return self.notes(by_fit({name: table_cautions(table) for name, table in tables.items()}))
+            return table_cautions(*tables.values())
+        return by_fit({name: table_cautions(table) for name, table in tables.items()})
+
+    def picture(self, figure: Figure, caption: str, *notes: Iterable[str]) -> Picture:
+        return picture(figure, self.caption(caption), self.notes(*notes), self.words)
 
 
-def journal_table(frame: pd.DataFrame, caption: str, notes: Sequence[str], headers: Labels = None) -> Table:
-    """Columns of text hold figures, so they are set to the right and never broken."""
-    frame = frame.copy()
-    frame.attrs = {"figures": list(frame.columns), "once": ["p_interaction"]}
-    return Table(frame, title=capitalised(caption), notes=notes, headers=headers)
-
-
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
+def notes_of_each(endpoints: Sequence[Endpoint], find: Callable[[Endpoint], Iterable[str]]) -> Notes:
+    """For a block that has every endpoint. A note that is not true of all names those of which it is."""
+    mentions = [mention for endpoint in endpoints for mention in endpoint.notes(find(endpoint))]
+    owners: dict[str, dict[str, None]] = {}
+    for mention in mentions:
+        if not mention.is_caution and str(mention):
+            owners.setdefault(str(mention), {})[mention.endpoint] = None
+    texts = [
+        text if len(names) == len(endpoints) else f"{in_a_list(list(names))}: {text}" for text, names in owners.items()
+    ]
+    return [*texts, *(mention for mention in mentions if mention.is_caution)]

@@ -1,15 +1,13 @@
 """A document as one HTML file that uses no network."""
 
 import base64
-from collections.abc import Sequence
 from dataclasses import replace
 from importlib import resources
 
 from pseudoreg.output.formats import as_html
-from pseudoreg.output.table import Table, grid_of
-from pseudoreg.reporting.document import Block, Document
+from pseudoreg.reporting.document import Block, Document, Exhibit, Picture
 
-_PIXELS_PER_INCH, _WIDEST = 86, 720
+_PIXELS_PER_POINT, _WIDEST = 1.2, 720
 
 
 def as_page(document: Document) -> bytes:
@@ -17,18 +15,15 @@ def as_page(document: Document) -> bytes:
 
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    sections = {heading: [_fields(*entry) for entry in entries] for heading, entries in document.numbered()}
-    return template.render(vars(document) | {"sections": sections, "alert": document.alert}).encode()
+    sections = [(section, [_fields(*entry) for entry in entries]) for section, entries in document.numbered()]
+    return template.render(title=document.title, sections=sections).encode()
 
 
-def _fields(number: int, block: Block) -> dict[str, int | Sequence[str]]:
-    if isinstance(block, str):
-        return {"text": block}
-    if isinstance(block, Table):
-        return {"title": f"Table {number}. {block.title}", "table": as_html(replace(grid_of(block), title=""))}
-    return {
-        "image": base64.b64encode(block.png).decode(),
-        "caption": f"Figure {number}. {block.caption}",
-        "notes": block.notes,
-        "width": min(_WIDEST, round(_PIXELS_PER_INCH * block.inches)),
-    }
+def _fields(number: int, block: Block) -> dict[str, object]:
+    fields = {"number": number, "text": block.text, "notes": block.notes}
+    if isinstance(block, Exhibit):
+        fields["table"] = as_html(replace(block.grid, title="", notes=[]))
+    if isinstance(block, Picture):
+        fields["image"] = base64.b64encode(block.png).decode()
+        fields["width"] = min(_WIDEST, round(_PIXELS_PER_POINT * block.points[0]))
+    return fields

@@ -1,7 +1,7 @@
 """The reader's names for columns, levels, causes and the endpoint, as the user gives them."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -15,10 +15,14 @@ from pseudoreg.models.specification import Specification
 from pseudoreg.notes import listing, show, suggest
 from pseudoreg.output.cells import label_text
 from pseudoreg.pseudo.quantities import quantity_from_state, quantity_to_state
-from pseudoreg.support.types import Level
+from pseudoreg.support.types import Level, State
 
 ReportLabels: TypeAlias = Mapping[str, str | Mapping[str, str] | Mapping[int, str]] | Mapping[Hashable, object] | None
 _ENDPOINT = "endpoint"
+
+
+class _Ambiguous(ValueError):
+    """A key that could mean two things."""
 
 
 @dataclass
@@ -45,7 +49,7 @@ class Labels:
                 labels.add_levels(str(key), text, shown)
             elif key in (trial.outcome.cause_labels or []) and key not in [*shown, *outcome]:
                 if key in shown[treatment]:
-                    raise ValueError(
+                    raise _Ambiguous(
                         f"labels names {show(key)}, which is both a cause and a level of {treatment!r}. Say which, by "
                         f"the key ({outcome[-1]!r}, {show(key)}) or ({treatment!r}, {show(key)})."
                     )
@@ -80,11 +84,10 @@ class Labels:
         if len(set(names)) < len(names):
             raise ValueError(f"labels gives two causes the same name: {listing(names)}. Give each its own.")
         cause = names[known.index(outcome.cause)]
-        outcome = replace(outcome, cause=cause, cause_labels=outcome.cause_labels and names)
+        renamed: State = {"cause": cause, "cause_labels": outcome.cause_labels and names}
         quantity = quantity_from_state(quantity_to_state(specification.options.quantity) | {"cause": cause})
-        return Specification(
-            replace(specification.trial, outcome=outcome), replace(specification.options, quantity=quantity)
-        )
+        trials = [replace(trial, outcome=replace(trial.outcome, **renamed)) for trial in specification.trials]
+        return replace(specification.on(*trials), options=replace(specification.options, quantity=quantity))
 
     def add_levels(self, column: str, names: Mapping[Level, object], shown: Mapping[str, list[Level]]) -> None:
         """A dictionary may well have more levels than these patients do, but one with none of theirs is a slip."""
@@ -103,15 +106,39 @@ def _owners(
         return [treatment]
     owners = [name for name, levels in shown.items() if level in levels]
     if len(owners) > 1:
-        raise ValueError(
+        raise _Ambiguous(
             f"labels names {show(level)}, a level of each of {listing(owners)}. Say which, by the key "
             f"({owners[0]!r}, {show(level)})."
         )
-    if not owners and not (trial.source and isinstance(level, str) and trial.source.frame.isin([level]).any(axis=None)):
+    if not owners and not (trial.source and isinstance(level, str) and _is_a_label(level, trial.source.frame)):
         texts = [text for levels in shown.values() for text in levels if isinstance(text, str)]
         known = dict.fromkeys([*columns, *texts, _ENDPOINT])
         raise ValueError(f"labels names {show(level)}, which is no column, level or cause. {suggest(level, known)}")
     return owners
+
+
+def _is_a_label(text: str, frame: pd.DataFrame) -> bool:
+    return any(
+        column.dtype.kind not in "fiub" and text in set(column.dropna().astype(str)) for _, column in frame.items()
+    )
+
+
+def known_to_each(given: ReportLabels, readers: Sequence[Callable[[ReportLabels], Labels]]) -> list[Labels]:
+    """With several endpoints, a key needs to mean something to only one of them."""
+    if len(readers) == 1 or not isinstance(given, Mapping):
+        return [read(given) for read in readers]
+    kept: list[dict[Hashable, object]] = [{} for _ in readers]
+    for key, text in given.items():
+        errors = []
+        for own, read in zip(kept, readers, strict=True):
+            try:
+                read({key: text})
+                own[key] = text
+            except ValueError as error:
+                errors.append(error)
+        if len(errors) == len(readers) or (errors := [error for error in errors if isinstance(error, _Ambiguous)]):
+            raise errors[0]
+    return [read(own) for own, read in zip(kept, readers, strict=True)]
 
 
 def _range_text(interval: pd.Interval) -> str:

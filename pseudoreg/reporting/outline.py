@@ -1,15 +1,26 @@
 """Which sections a report has, and in what order."""
 
-from collections.abc import Callable, Iterable
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Literal, TypeAlias, get_args
 
-from pseudoreg.reporting import prose
-from pseudoreg.reporting.document import Block
+from pseudoreg.notes import collect_warnings
+from pseudoreg.reporting.document import Block, Section
 from pseudoreg.reporting.endpoint import Endpoint
-from pseudoreg.reporting.sections import bayesian, effects, patients, sensitivity, survival
+from pseudoreg.reporting.footnotes import CAUTIONS
+from pseudoreg.reporting.sections import (
+    bayesian,
+    curves,
+    methods_text,
+    patients,
+    regression,
+    result,
+    sensitivity,
+    subgroups,
+)
 from pseudoreg.support.options import check_choice
 
-Section: TypeAlias = Literal[
+SectionName: TypeAlias = Literal[
     "result",
     "patients",
     "baseline",
@@ -25,43 +36,84 @@ Section: TypeAlias = Literal[
     "diagnostics",
     "methods",
 ]
-Sections: TypeAlias = Literal["frequentist"] | Section | Iterable[Section] | None
+Sections: TypeAlias = Literal["frequentist"] | SectionName | Iterable[SectionName] | None
+Writer: TypeAlias = Callable[[Sequence[Endpoint]], list[Block]]
+BAYESIAN: tuple[SectionName, ...] = ("posterior", "priors", "diagnostics")
+_FURTHER = "Further analyses"
 
-_OUTLINE: dict[Section, tuple[str, Callable[[Endpoint], list[Block]]]] = {
-    "result": ("Result", prose.result),
-    "patients": ("Patients", patients.patients),
-    "baseline": ("Baseline characteristics", patients.baseline),
-    "survival": ("Curves and hazards", survival.survival),
-    "effects": ("Treatment effect", effects.effects),
-    "subgroups": ("Subgroups", effects.subgroups),
-    "posterior": ("Posterior probabilities", bayesian.posterior),
-    "priors": ("Sensitivity to the prior", bayesian.priors),
-    "comparison": ("Comparison of methods", sensitivity.comparison),
-    "tau": ("Sensitivity to τ", sensitivity.tau),
-    "curve": ("Effect over τ", sensitivity.curve),
-    "censoring": ("Censoring", effects.censoring),
-    "diagnostics": ("Diagnostics", bayesian.diagnostics),
-    "methods": ("Methods", prose.methods),
+
+def _for_each(write: Callable[[Endpoint], list[Block]]) -> Writer:
+    def write_all(endpoints: Sequence[Endpoint]) -> list[Block]:
+        blocks = []
+        for endpoint in endpoints:
+            with collect_warnings() as raised:
+                blocks += write(endpoint)
+            endpoint.raised += raised
+        return blocks
+
+    return write_all
+
+
+# Under each heading, what is written there, and the name by which `sections` asks for it.
+_MAIN_PART: dict[str, list[tuple[SectionName, Writer]]] = {
+    "Results": [
+        ("result", _for_each(result.in_words)),
+        ("posterior", _for_each(bayesian.probabilities)),
+        ("effects", result.main_table),
+    ],
+    CAUTIONS: [],
+    "Curves": [("survival", _for_each(curves.curves))],
+    "Subgroups": [("subgroups", _for_each(subgroups.forest_plots))],
+    _FURTHER: [],
+    "Methods": [("methods", methods_text.methods), ("methods", methods_text.software)],
 }
-BAYESIAN: tuple[Section, ...] = ("posterior", "priors", "diagnostics")
+_APPENDIX: dict[str, list[tuple[SectionName, Writer]]] = {
+    "Patients": [("patients", patients.patients), ("baseline", patients.baseline)],
+    "Estimates at fixed times": [("survival", _for_each(curves.landmarks))],
+    "Subgroup estimates": [
+        ("subgroups", _for_each(subgroups.tables)),
+        ("effects", _for_each(subgroups.within_the_model)),
+    ],
+    "Regression": [("effects", _for_each(regression.coefficients)), ("censoring", _for_each(regression.censoring))],
+    "Sensitivity analyses": [
+        ("comparison", _for_each(sensitivity.comparison)),
+        ("tau", _for_each(sensitivity.tau)),
+        ("curve", _for_each(sensitivity.curve)),
+        ("priors", _for_each(bayesian.priors)),
+    ],
+    "Bayesian analysis": [
+        ("posterior", _for_each(bayesian.posterior)),
+        ("diagnostics", _for_each(bayesian.diagnostics)),
+    ],
+}
 
 
-def read_sections(sections: Sections, curve: bool) -> list[Section]:
+def read_sections(sections: Sections, curve: bool) -> list[SectionName]:
+    known = get_args(SectionName)
     if sections is None or (isinstance(sections, str) and sections == "frequentist"):
         left_out = ("curve",) if sections is None else ("curve", *BAYESIAN)
-        chosen = [name for name in _OUTLINE if name not in left_out]
+        chosen = [name for name in known if name not in left_out]
     else:
         chosen = [
-            check_choice("sections", name, _OUTLINE) for name in ([sections] if isinstance(sections, str) else sections)
+            check_choice("sections", name, known) for name in ([sections] if isinstance(sections, str) else sections)
         ]
     if not chosen:
-        raise ValueError(f"sections is empty. Choose from {', '.join(map(repr, _OUTLINE))}.")
-    return [name for name in _OUTLINE if name in chosen or (curve and name == "curve")]
+        raise ValueError(f"sections is empty. Choose from {', '.join(map(repr, known))}.")
+    return [*chosen, "curve"] if curve else chosen
 
 
-def outline(material: Endpoint) -> dict[str, list[Block]]:
-    """A section with nothing to show is left out."""
-    written = (
-        (heading, write(material)) for name, (heading, write) in _OUTLINE.items() if name in material.request.sections
-    )
-    return {heading: blocks for heading, blocks in written if blocks}
+def outline(endpoints: Sequence[Endpoint], included: Sequence[Block]) -> list[Section]:
+    """A section with nothing to show is left out. That of the cautions is filled last."""
+    chosen = endpoints[0].request.sections
+
+    def written(part: Mapping[str, list[tuple[SectionName, Writer]]]) -> list[Section]:
+        sections = []
+        for heading, writers in part.items():
+            blocks = [block for name, write in writers if name in chosen for block in write(endpoints)]
+            sections.append(Section(heading, included if heading == _FURTHER else blocks))
+        return [section for section in sections if section.blocks or section.heading == CAUTIONS]
+
+    main, appendix = written(_MAIN_PART), written(_APPENDIX)
+    if appendix and len(main) > 1:
+        appendix = [Section("Appendix", [], on_new_page=True), *(replace(section, level=2) for section in appendix)]
+    return main + appendix + ([] if "methods" in chosen else [Section("Software", methods_text.software(endpoints))])

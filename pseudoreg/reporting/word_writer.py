@@ -1,32 +1,24 @@
 """A document as a Word file."""
 
-from pseudoreg.output.table import Table, grid_of
-from pseudoreg.reporting.document import Document
+from dataclasses import replace
+
+from pseudoreg.reporting.document import Document, Exhibit, Paragraph
+from pseudoreg.support.types import FilePath
 
 
-def as_word(document: Document) -> bytes:
+def as_word(document: Document, template: FilePath | None) -> bytes:
     from pseudoreg.output.word import WordFile
 
-    tables = [block for blocks in document.sections.values() for block in blocks if isinstance(block, Table)]
-    grids = list(map(grid_of, tables))
-    file = WordFile(grids, document.title)
+    file = WordFile(document.title, template)
     file.add_heading(document.title, 0)
-    if document.alert:
-        file.add_paragraph(document.alert)
-    for heading, entries in document.numbered():
-        file.add_heading(heading, 1)
+    for section, entries in document.numbered():
+        file.add_heading(section.heading, section.level, section.on_new_page)
         for number, block in entries:
-            if isinstance(block, str):
-                file.add_paragraph(block)
-            elif isinstance(block, Table):
-                file.add_table(grids[number - 1], number)
+            notes = [note for note in block.notes if isinstance(note, str)]
+            if isinstance(block, Paragraph):
+                file.add_paragraph(block.text, notes)
+            elif isinstance(block, Exhibit):
+                file.add_table(replace(block.grid, title=block.text, notes=notes), number)
             else:
-                file.add_picture(block.png, block.inches, block.caption, block.notes, number)
-    file.add_heading("Warnings", 1)
-    for warning in document.warnings:
-        file.add_paragraph(warning, "List Bullet")
-    if not document.warnings:
-        file.add_paragraph("None were raised.")
-    file.add_heading("Versions and seed", 1)
-    file.add_paragraph(document.versions)
+                file.add_picture(block.png, block.points, block.text, notes, number)
     return file.content()

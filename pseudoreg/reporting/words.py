@@ -12,7 +12,8 @@ from pseudoreg.data.arms import comparison_label
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.formula.covariates import parse_right_side
 from pseudoreg.formula.design import Design, Term
-from pseudoreg.notes import Caution, for_reader
+from pseudoreg.formula.factors import Factor
+from pseudoreg.notes import listing
 from pseudoreg.reporting.labels import Labels
 from pseudoreg.support.types import Array, Level
 
@@ -27,18 +28,17 @@ class Words:
     def __init__(self, labels: Labels, design: Design, arms: Grouping, shown: Mapping[str, list[Level]]) -> None:
         self.labels, self._design, self._shown = labels, design, shown
         self.arms = Grouping(labels.column(arms.name), arms.codes, [labels.level(arms.name, x) for x in arms.levels])
+        if len(set(self.arms.levels)) < len(arms.levels):
+            raise ValueError(f"labels gives two arms the same name: {listing(self.arms.levels)}. Give each its own.")
         pairs = permutations(range(len(arms.levels)), 2)
         self.comparisons = {comparison_label(arms, *pair): comparison_label(self.arms, *pair) for pair in pairs}
         self._effects = {f"{arms.name}: {typed}": read for typed, read in self.comparisons.items()}
-        self._coefficients = {
-            name: words
-            for term in design.terms
-            for name, words in zip(design.names[term.start : term.stop], self._columns(term), strict=True)
-        }
+        self._coefficients = self.coefficients_of(design)
 
-    def text(self, note: str) -> str:
-        worded = for_reader(note, self)
-        return Caution(note.kind, worded) if isinstance(note, Caution) else worded
+    def coefficients_of(self, design: Design) -> dict[str, str]:
+        """Of this design, or of the same with another reference level."""
+        words = [text for term in design.terms for text in self._columns(design, term)]
+        return dict(zip(design.names, words, strict=True))
 
     def name(self, column: str) -> str:
         return self.factor(column) if column in self._design.factors else self.labels.column(column)
@@ -49,7 +49,9 @@ class Words:
     def terms(self, formula: str) -> list[str]:
         if formula in self._shown:
             return [self.name(formula)]
-        return [" × ".join(map(self.factor, term)) for term in parse_right_side("censoring", formula) if term] or [formula]
+        return [" × ".join(map(self.factor, term)) for term in parse_right_side("censoring", formula) if term] or [
+            formula
+        ]
 
     def coefficient(self, name: str) -> str:
         """Or an effect that has a prior."""
@@ -84,12 +86,13 @@ class Words:
         is_own_level = self.factor(code) == self.labels.column(columns[0])
         return self.labels.level(columns[0] if is_own_level else code, level)
 
-    def _columns(self, term: Term) -> list[str]:
+    def _columns(self, design: Design, term: Term) -> list[str]:
         """The words for each of a term's columns. As in patsy, the leftmost factor varies fastest."""
         words = []
         for block in term.blocks:
             parts = [
-                self._numeric(code) if coding is None else self._coded(code, coding) for code, coding in block.items()
+                self._numeric(code) if coding is None else self._coded(design.factors[code], coding)
+                for code, coding in block.items()
             ]
             words += [" × ".join(column[::-1]) or term.name for column in product(*parts[::-1])]
         if len(words) != term.stop - term.start:  # a spline that is only in an interaction
@@ -103,8 +106,9 @@ class Words:
         width = next((term.stop - term.start for term in self._design.terms if term.factors == [code]), 1)
         return [name] if width == 1 else [f"{name} {k + 1}" for k in range(width)]
 
-    def _coded(self, code: str, coding: Array) -> list[str]:
-        name, factor = self.factor(code), self._design.factors[code]
+    def _coded(self, factor: Factor, coding: Array) -> list[str]:
+        code = factor.expression.code
+        name = self.factor(code)
         if not (np.isin(coding, (0, 1)).all() and (coding.sum(axis=0) == 1).all()):
             return [f"{name}: contrast {k + 1}" for k in range(coding.shape[1])]
         levels = factor.levels or []

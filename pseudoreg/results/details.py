@@ -5,8 +5,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias, cast
 
 from pseudoreg.bayes.posterior import Posterior
+from pseudoreg.data.trial import Trial
 from pseudoreg.effects.comparisons import AGAINST_REFERENCE
 from pseudoreg.effects.effect_priors import PriorRow
 from pseudoreg.effects.estimates import Estimates
@@ -15,9 +17,14 @@ from pseudoreg.notes import Caution
 from pseudoreg.output.table import Table
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.results.bayes_results import BayesGMMResults
-from pseudoreg.results.pooled_results import PooledResults
+from pseudoreg.results.gee_results import PseudoGEEResults
+from pseudoreg.results.pooled_results import PooledBayesResults, PooledGEEResults, PooledResults
 from pseudoreg.results.pseudo_results import AnyResults
 from pseudoreg.support.types import Columns, Scale
+
+AnyFit: TypeAlias = AnyResults | PooledResults
+AnyGEE: TypeAlias = PseudoGEEResults | PooledGEEResults
+AnyPosterior: TypeAlias = BayesGMMResults | PooledBayesResults
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,7 @@ class PosteriorDetails:
     prior_table: Callable[[], Table]
 
 
-def details(results: AnyResults | PooledResults) -> FitDetails:
+def details(results: AnyFit) -> FitDetails:
     return FitDetails(
         method=results._method,
         regression=results._regression,
@@ -48,10 +55,21 @@ def details(results: AnyResults | PooledResults) -> FitDetails:
     )
 
 
-def posterior_details(results: BayesGMMResults) -> PosteriorDetails:
-    return PosteriorDetails(results._posterior, results._priors, results._prior_table)
+def posterior_details(results: AnyPosterior) -> PosteriorDetails:
+    """Of the first imputed data set, if there are several."""
+    first = posteriors_in(results)[0]
+    return PosteriorDetails(first._posterior, first._priors, first._prior_table)
 
 
-def effects_of(results: AnyResults, treatment: str | None, by: Columns | None, scale: Scale) -> list[Effect]:
+def posteriors_in(results: AnyPosterior) -> list[BayesGMMResults]:
+    return [results] if isinstance(results, BayesGMMResults) else cast(list[BayesGMMResults], results._fits)
+
+
+def trials_in(results: AnyFit) -> list[Trial]:
+    """With their fitted weights: one, or one for each imputed data set."""
+    return [fit._regression.trial for fit in (results._fits if isinstance(results, PooledResults) else [results])]
+
+
+def effects_of(results: AnyFit, treatment: str | None, by: Columns | None, scale: Scale) -> list[Effect]:
     """What `treatment_effect` tabulates, with each effect's whole uncertainty."""
     return results._effects(treatment, by, scale, results._one_tau(None), AGAINST_REFERENCE)

@@ -2,9 +2,9 @@
 
 import hashlib
 import pickle
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import TypeAlias, TypeVar, cast, overload
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,6 @@ from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.results.hypothesis_results import ContrastResults, WaldTestResults
 from pseudoreg.results.inference import Inference
 from pseudoreg.results.pseudo_results import AnyResults, PseudoResults
-from pseudoreg.support.limits import MOST_IMPUTATIONS, check_limit
 from pseudoreg.support.types import Array, Columns, Hypothesis, Scale
 
 _Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
@@ -53,9 +52,9 @@ class _Pooled(Inference[_Estimates]):
         self._names, self._method, self._headers = fits[0]._names, fits[0]._method, fits[0]._headers
         self._estimates = self._pool([fit._estimates for fit in fits])
         self.nobs, self.imputations = round(np.mean([fit.nobs for fit in fits])), len(fits)
-        with keep_cautions() as cautions:
+        with keep_cautions() as self._own_cautions:
             _warn_of_copies(fits)
-        self._cautions = distinct(_over_imputations([fit._cautions for fit in fits]), cautions)
+        self._cautions = distinct(_over_imputations([fit._cautions for fit in fits]), self._own_cautions)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -154,7 +153,7 @@ class PooledGEEResults(_Pooled[NormalEstimates]):
         return super()._describe() | {"Intervals": "t, with Barnard and Rubin's degrees of freedom"}
 
     def _method_notes(self) -> list[str]:
-        return [f"Pooled over {self.imputations} imputations by Rubin's rules.", *super()._method_notes()]
+        return [f"GEE is pooled over {self.imputations} imputations by Rubin's rules.", *super()._method_notes()]
 
 
 class PooledBayesResults(_Pooled[DrawnEstimates]):
@@ -170,77 +169,62 @@ class PooledBayesResults(_Pooled[DrawnEstimates]):
         chance = self._combine(expression)[0].probability(Region.read(above, below))
         return replace(chance, cautions=tuple(caution.message for caution in distinct(self._cautions)))
 
+    @property
+    def borrowed_weight(self) -> pd.Series:
+        """As `BayesGMMResults.borrowed_weight`."""
+        return pd.concat([cast(BayesGMMResults, fit).borrowed_weight for fit in self._fits], axis=1).mean(axis=1)
+
     def _pool(self, parts: Sequence[DrawnEstimates]) -> DrawnEstimates:
         return mixed_draws(parts)
 
     def _method_notes(self) -> list[str]:
-        note = f"The draws of {self.imputations} imputations are mixed."
+        note = f"The posterior draws of {self.imputations} imputations are mixed."
         if self.imputations < _ENOUGH_TO_MIX:
-            note += f" With fewer than {_ENOUGH_TO_MIX}, the intervals are too narrow where much is missing."
+            note += f" With fewer than {_ENOUGH_TO_MIX}, the credible intervals are too narrow where much is missing."
         return [note, *super()._method_notes()]
 
 
 PooledResults: TypeAlias = PooledGEEResults | PooledBayesResults
 
 
-@overload
-def pool(results: Iterable[PseudoGEEResults]) -> PooledGEEResults: ...
-@overload
-def pool(results: Iterable[BayesGMMResults]) -> PooledBayesResults: ...
-def pool(results: Iterable[AnyResults]) -> PooledGEEResults | PooledBayesResults:
-    """Combine the fits of one model to several imputed data sets.
-
-    Parameters
-    ----------
-    results : list
-        Two or more results of `fit`, or of `fit_bayes`. The model and its options must be the same in all; the
-        patients need not be.
-
-    Returns
-    -------
-    PooledGEEResults or PooledBayesResults
-        With `summary`, `summary_frame`, `contrast` and `treatment_effect`; and `wald_test` and `wald_test_terms`, or
-        for posteriors `prob`.
-    """
-    is_list = isinstance(results, Iterable) and not hasattr(results, "next_sample")  # an imputer never ends
-    fits: list[AnyResults] = []
-    for fit in results if is_list else [results]:
-        if not isinstance(fit, PseudoResults):
-            raise TypeError(
-                f"pool takes a list of results of fit() or fit_bayes(), not of {type(fit).__name__}. Fit the model to "
-                "each imputed data set first."
-            )
-        fits.append(fit)
-        check_limit("pool has {} fits or more", len(fits), MOST_IMPUTATIONS, "Give it a list that ends.")
-    if len(fits) < 2:
-        raise ValueError(f"pool needs the fits of two or more imputed data sets, but has {len(fits)}.")
-    first = _settings(fits[0])
-    for number, other in enumerate(map(_settings, fits[1:]), start=2):
-        for name in first | other:
-            if first.get(name) != other.get(name):
-                raise ValueError(
-                    f"Fits 1 and {number} are of different models. {name}: {first.get(name)} against "
-                    f"{other.get(name)}. Fit the same model, with the same options, to each imputed data set."
-                )
+def pool_fits(fits: Sequence[AnyResults]) -> PooledResults:
+    require_alike("fits", [_settings_of_fit(fit) for fit in fits])
     if isinstance(fits[0], PseudoGEEResults):
         return PooledGEEResults(cast(list[PseudoGEEResults], fits))
     return PooledBayesResults(cast(list[BayesGMMResults], fits))
 
 
-def _settings(fit: AnyResults) -> dict[str, str]:
-    regression = fit._regression
-    described = {name: str(value) for name, value in fit._describe().items() if name not in _FROM_THE_DATA}
-    described["Formula"] = described.get("Formula", "").replace(" ", "")
-    described["τ"] = str(regression.horizon.taus.tolist())
+def require_alike(what: str, settings: Sequence[dict[str, str]]) -> None:
+    first = settings[0]
+    for number, other in enumerate(settings[1:], start=2):
+        for name in first | other:
+            if first.get(name) != other.get(name):
+                raise ValueError(
+                    f"{what.capitalize()} 1 and {number} are of different models. {name}: {first.get(name)} against "
+                    f"{other.get(name)}. Fit the same model, with the same options, to each imputed data set."
+                )
+
+
+def settings_of_model(regression: PseudoRegression, description: dict[str, object]) -> dict[str, str]:
     overview = regression.overview
-    own = {"Coefficients": str(regression.names), "Correlation": overview.cov_struct}
-    own |= {
+    described = {name: str(value) for name, value in description.items() if name not in _FROM_THE_DATA}
+    return described | {
+        "Formula": described.get("Formula", "").replace(" ", ""),
+        "τ": str(regression.horizon.taus.tolist()),
+        "Coefficients": str(regression.names),
+        "Correlation": overview.cov_struct,
         "Clusters": str(overview.groups and overview.groups[0]),
         "Strata": str(overview.strata and overview.strata[0]),
+        "Delayed entry": str(overview.late_entries is not None),
     }
-    own |= {"Delayed entry": str(overview.late_entries is not None), "use_t": str(getattr(fit, "use_t", None))}
-    own["Satterthwaite"] = str(getattr(fit, "cov_type", None) == "satterthwaite")
-    return {"Method": fit._method} | described | own
+
+
+def _settings_of_fit(fit: AnyResults) -> dict[str, str]:
+    own = {
+        "use_t": str(getattr(fit, "use_t", None)),
+        "Satterthwaite": str(getattr(fit, "cov_type", None) == "satterthwaite"),
+    }
+    return {"Method": fit._method} | settings_of_model(fit._regression, fit._describe()) | own
 
 
 def _warn_of_copies(fits: Sequence[AnyResults]) -> None:

@@ -77,7 +77,7 @@ class PowerResults(Table):
 
     def plot(self, *, ax: Panels = None) -> Figure:
         """Power and type I error against n, with 95% Monte Carlo intervals. Returns the figure."""
-        return add_caption(draw_power(self.frame, self.target, ax), ax, table_cautions(self))
+        return add_caption(draw_power(self.frame, self.target, ax), ax, table_cautions(self), self)
 
     def plot_drift(self, *, ax: Panels = None) -> Figure:
         """The chance of success against the true effect."""

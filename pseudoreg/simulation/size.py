@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pseudoreg.data.arms import find_arms, unadjusted
+from pseudoreg.data.arms import find_arms
 from pseudoreg.data.outcome import follow_up_limits, read_tau
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
@@ -112,7 +112,7 @@ def sample_size(
         row = {"n": n, "control": n - experimental, "experimental": experimental}
         figures = {"events": round(n / units * trial.outcome.events_by(tau)), "true_effect": effect}
         if list(trial.columns) != ["A"]:
-            plain = math.ceil(per_variance * _effect(specification.on(unadjusted(trial, arms)), judged, tau)[1] ** 2)
+            plain = math.ceil(per_variance * _effect(specification.unadjusted("A"), judged, tau)[1] ** 2)
             figures |= {"n_unadjusted": plain, "saving": 1 - n / plain}
         _warn_of_approximation(specification, n, units, tau, (estimate - effect) / error)
     notes = [

@@ -1,101 +1,113 @@
-"""The priors, the posterior probabilities and the sampler's diagnostics."""
+"""The posterior probabilities, the priors and the sampler's diagnostics."""
 
 from dataclasses import replace
 
 import pandas as pd
 
 from pseudoreg.analysis.prior_sensitivity import sensitivity_to_priors
-from pseudoreg.effects.estimates import Region
-from pseudoreg.notes import distinct
+from pseudoreg.data.arms import comparison_label
+from pseudoreg.effects.estimates import DrawnEstimates, Region
+from pseudoreg.notes import for_reader, in_a_list
 from pseudoreg.output import posterior_plots
 from pseudoreg.output.cells import probability_text
-from pseudoreg.output.table import Table, table_cautions
+from pseudoreg.output.posterior_plots import DrawnCurve
 from pseudoreg.plots.of_posteriors import drawn_curves
-from pseudoreg.plots.of_tables import forest
-from pseudoreg.reporting.document import Block, Picture
-from pseudoreg.reporting.endpoint import Endpoint, journal_table
+from pseudoreg.reporting.document import Block, Exhibit, Paragraph
+from pseudoreg.reporting.endpoint import Endpoint
 from pseudoreg.results.bayes_results import BayesGMMResults
-from pseudoreg.results.details import details, posterior_details
+from pseudoreg.results.details import details, effects_of, posterior_details, posteriors_in
 
 _MOST_TRACES = 8
 
 
-def posterior(material: Endpoint) -> list[Block]:
-    bayes, request, quantity = material.bayes, material.request, material.quantity
+def probabilities(endpoint: Endpoint) -> list[Block]:
+    bayes, thresholds, more_is_better = endpoint.bayes, endpoint.request.thresholds, endpoint.quantity.more_is_better
+    if bayes is None or not thresholds:
+        return []
+    tables = [
+        bayes.treatment_effect(endpoint.treatment, **vars(Region.better_than(x, more_is_better))) for x in thresholds
+    ]
+    side, parts = "above" if more_is_better else "below", []
+    for position, comparison in enumerate(endpoint.relabelled(tables[0].frame).index):
+        chances = [
+            f"{probability_text(table.frame['prob'].iloc[position])} {side} {endpoint.amount(threshold)}"
+            for threshold, table in zip(thresholds, tables, strict=True)
+        ]
+        parts.append(f"for {comparison}, {in_a_list(chances)}" if len(tables[0].frame) > 1 else in_a_list(chances))
+    what = f" in {endpoint.name}" if endpoint.request.is_one_of_several else ""
+    text = f"The posterior probability of a difference{what} was{':' * (len(parts) > 1)} {'; '.join(parts)}."
+    return [Paragraph(text, endpoint.notes(details(bayes).cautions))]
+
+
+def posterior(endpoint: Endpoint) -> list[Block]:
+    bayes, quantity, words = endpoint.bayes, endpoint.quantity, endpoint.words
     if bayes is None:
         return []
-    side, what = "above" if quantity.more_is_better else "below", f"difference in {material.subject}, {material.versus}"
-    regions = {threshold: Region.better_than(threshold, quantity.more_is_better) for threshold in request.thresholds}
-    blocks: list[Block] = [_priors(material, bayes)]
-    cautions = _cautions(material, bayes)
-    if regions:
-        frames = {}
-        for threshold, region in regions.items():
-            table = bayes.treatment_effect(material.treatment, above=region.above, below=region.below)
-            frames[f"{side} {material.amount(threshold)}"] = material.relabelled(table.frame)[["prob", "prob_mcse"]]
-        frame, headers = pd.concat(frames, names=["Difference"]), {"prob": "Probability", "prob_mcse": "Monte Carlo SE"}
-        blocks.append(journal_table(frame, f"Posterior probabilities for the {what}", cautions, headers))
-
-    curves, _ = drawn_curves(bayes, None, material.treatment, None, request.unit)
-    curves = [replace(curve, label=material.words.coefficient(curve.label)) for curve in curves]
-    tail, notes = None, [""] * len(curves)
-    if regions:
-        first = next(iter(regions.values())).times(100 if quantity.is_probability else 1)
-        tail = first.contains
-        notes = [f"P({first}): {probability_text(tail(curve.draws).mean())}" for curve in curves]
-    density = posterior_plots.draw_densities(curves, tail, notes, material.axis, None)
-    exceedance = posterior_plots.draw_exceedance(curves, not quantity.more_is_better, material.axis, None)
-    return [
-        *blocks,
-        Picture.of(density, f"Posterior density of the {what}.", cautions),
-        Picture.of(exceedance, f"Posterior probability, for each threshold, that the {what}, is {side} it.", cautions),
-    ]
+    factor, cautions = 100 if quantity.is_probability else 1, details(bayes).cautions
+    if isinstance(bayes, BayesGMMResults):
+        curves, _ = drawn_curves(bayes, None, endpoint.treatment, None, endpoint.request.unit)
+    else:
+        effects = [effect.estimates for effect in effects_of(bayes, endpoint.treatment, None, "difference")]
+        curves = [DrawnCurve("", factor * one.draws[:, 0]) for one in effects if isinstance(one, DrawnEstimates)]
+    curves = [replace(curve, label=comparison_label(words.arms, arm)) for arm, curve in enumerate(curves, start=1)]
+    tail, chances = None, [""] * len(curves)
+    if endpoint.request.thresholds:
+        region = Region.better_than(factor * endpoint.request.thresholds[0], quantity.more_is_better)
+        tail = region.contains
+        chances = [f"P({region}): {probability_text(tail(curve.draws).mean())}" for curve in curves]
+    density = posterior_plots.draw_densities(curves, tail, chances, endpoint.axis, None)
+    blocks: list[Block] = [endpoint.picture(density, f"Posterior of the difference in {endpoint.subject}", cautions)]
+    if len(posterior_details(bayes).posterior.prior_sketch.given_weights):
+        table = posterior_details(bayes).prior_table()
+        frame = table.frame.rename(words.coefficient)
+        frame["prior"] = [for_reader(text, words) for _, text, _, _ in posterior_details(bayes).priors]
+        blocks.append(
+            Exhibit.of(frame, endpoint.caption("Priors"), endpoint.notes(table.notes), table.headers, words=["prior"])
+        )
+    return blocks
 
 
-def priors(material: Endpoint) -> list[Block]:
-    analysis, request = material.analysis, material.request
-    if request.priors is None or material.bayes is None:
+def priors(endpoint: Endpoint) -> list[Block]:
+    analysis, request = endpoint.analysis, endpoint.request
+    if request.priors is None or endpoint.bayes is None:
         return []
-    region = request.comparisons.region(material.quantity)
-    region = region or Region.better_than(next(iter(request.thresholds), 0), material.quantity.more_is_better)
-    options = replace(analysis.bayes_options, prior=None, effect_prior=None)
-    model = analysis.specification.at(request.tau)
+    region = request.comparisons.region(endpoint.quantity)
+    region = region or Region.better_than(next(iter(request.thresholds), 0), endpoint.quantity.more_is_better)
+    model, options = analysis.model(request.tau, adjusted=True), analysis.bayes_options
     table = sensitivity_to_priors(
-        model, material.treatment, request.priors, region, "difference", analysis.alpha, options, analysis.seed
+        model, endpoint.treatment, request.priors, region, "difference", analysis.alpha, options, analysis.seed
     )
-    frame, heading = material.relabelled(table.frame), material.interval_heading(material.heading("Difference"), True)
+    frame = endpoint.relabelled(table.frame)
     shown = frame.drop(columns=["estimate", "se", "lower", "upper", "prob_mcse"])
-    shown.insert(0, heading, material.intervals(frame))
-    caption = f"Posterior of the difference in {material.subject} under each prior, {material.versus}"
-    figure = forest(Table(frame, title=material.axis))
-    return [
-        journal_table(shown, caption, material.notes(table.notes), table.headers),
-        Picture.of(figure, f"{caption}, with {material.level} intervals.", material.notes(table_cautions(table))),
-    ]
+    shown.insert(0, endpoint.interval_heading(endpoint.heading("Difference"), True), endpoint.intervals(frame))
+    caption = endpoint.caption(f"Difference in {endpoint.subject} under each prior")
+    return [Exhibit.of(shown, caption, endpoint.notes(table.notes), table.headers)]
 
 
-def diagnostics(material: Endpoint) -> list[Block]:
-    bayes = material.bayes
-    if bayes is None:
+def diagnostics(endpoint: Endpoint) -> list[Block]:
+    if endpoint.bayes is None:
         return []
-    frame, cautions = bayes.diagnostics.rename(material.words.coefficient), _cautions(material, bayes)
-    worst = sorted(frame["ess_bulk"].to_numpy().argsort()[:_MOST_TRACES])
-    chains = posterior_details(bayes).posterior.chains[..., worst]
-    traces = posterior_plots.draw_traces(chains, frame.index[worst].tolist(), None)
-    which = "each coefficient" if len(worst) == len(frame) else f"the {len(worst)} coefficients with the lowest ESS"
-    notes = ["ESS: effective sample size. MCSE: Monte Carlo standard error of the posterior mean.", *cautions]
+    fits, cautions = posteriors_in(endpoint.bayes), details(endpoint.bayes).cautions
+    every = pd.concat([fit.diagnostics for fit in fits])
+    chains = posterior_details(endpoint.bayes).posterior.chains
+    lead = f"{endpoint.name}. " if endpoint.request.is_one_of_several else ""
+    text = (
+        f"{lead}The sampler kept {sum(len(fit.draws) for fit in fits):,} draws, in {len(chains)} "
+        f"chains{' for each set' * (len(fits) > 1)}. Over all coefficients, R-hat was at most "
+        f"{every['rhat'].max():.3f}, and the effective sample size was at least {every['ess_bulk'].min():,.0f} in the "
+        f"bulk and {every['ess_tail'].min():,.0f} in the tails."
+    )
+    worst = sorted(fits[0].diagnostics["ess_bulk"].to_numpy().argsort()[:_MOST_TRACES])
+    traces = posterior_plots.draw_traces(
+        chains[..., worst], [endpoint.words.coefficient(every.index[k]) for k in worst], None
+    )
+    notes = (
+        [f"These {len(worst)} coefficients have the lowest effective sample size."]
+        if len(worst) < chains.shape[2]
+        else []
+    )
+    notes += [f"From the first of the {len(fits)} imputed data sets."] if len(fits) > 1 else []
     return [
-        journal_table(frame, f"Sampler diagnostics for the regression of the {material.subject}", notes),
-        Picture.of(traces, f"The sampler's traces for {which}, in the regression of the {material.subject}.", cautions),
+        Paragraph(text, endpoint.notes(cautions)),
+        endpoint.picture(traces, "The sampler's traces", notes, cautions),
     ]
-
-
-def _priors(material: Endpoint, bayes: BayesGMMResults) -> Table:
-    table = posterior_details(bayes).prior_table()
-    frame = table.frame.rename(material.words.coefficient)
-    caption = f"Priors in the regression of the {material.subject}"
-    return Table(frame, title=caption, notes=material.notes(table.notes), headers=table.headers)
-
-
-def _cautions(material: Endpoint, bayes: BayesGMMResults) -> list[str]:
-    return material.notes(distinct(details(bayes).cautions))

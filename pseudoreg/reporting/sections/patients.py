@@ -1,19 +1,71 @@
 """Who was analysed, who was dropped, and what they were like."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from pseudoreg.analysis.baseline import MEAN, MEDIAN, MISSING, balancing_weights, describe_arms
+from pseudoreg.analysis.baseline import COUNTS_NOTE, MEAN, MEDIAN, MISSING, describe_trials
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.frames.columns import complete_columns
+from pseudoreg.output.balance_plot import draw_balance
 from pseudoreg.output.cells import number_text
-from pseudoreg.reporting.document import Block
-from pseudoreg.reporting.endpoint import Endpoint, journal_table
+from pseudoreg.plots.of_patients import balance_rows
+from pseudoreg.reporting.document import Block, Exhibit
+from pseudoreg.reporting.endpoint import Endpoint, notes_of_each
+from pseudoreg.reporting.pictures import picture
+
+_MOST_BALANCE_ROWS = 36  # on a page
 
 
-def patients(material: Endpoint) -> list[Block]:
-    trial, arms, tau = material.trial, material.words.arms, material.request.tau
+def patients(endpoints: Sequence[Endpoint]) -> list[Block]:
+    frames = {f"{e.name}, τ = {e.time(e.request.tau)}" if len(endpoints) > 1 else "": _counts(e) for e in endpoints}
+    frame = pd.concat(frames).map(lambda count: "" if pd.isna(count) else f"{count:,.0f}")
+    tau = "" if len(endpoints) > 1 else f", with τ = {endpoints[0].time(endpoints[0].request.tau)}"
+    return [Exhibit.of(frame, f"Patients and events{tau}", notes_of_each(endpoints, _notes))]
+
+
+def baseline(endpoints: Sequence[Endpoint]) -> list[Block]:
+    """Of the first endpoint's patients."""
+    endpoint, labels = endpoints[0], endpoints[0].words.labels
+    if not endpoint.request.baseline:
+        return []
+    table = describe_trials(endpoint.trials, endpoint.request.baseline, endpoint.treatment)
+    rows = [
+        (labels.column(name), row if row in ("", MEAN, MEDIAN, MISSING) else labels.level(name, row))
+        for name, row in table.frame.index
+    ]
+    frame, notes = table.frame.set_axis(pd.MultiIndex.from_tuples(rows)), list(table.notes)
+    if not all(other.trial.index.equals(endpoint.trial.index) for other in endpoints):
+        notes.insert(0, f"These are the patients who were analysed for {endpoint.name}.")
+    shown = frame.copy()
+    for name in frame.columns.intersection(["smd", "smd_weighted"]):
+        shown[name] = ["" if np.isnan(value) else number_text(value, 2) for value in frame[name]]
+    # A measurement needs no heading over its one row.
+    alone = shown.index.get_level_values(0).value_counts() == 1
+    shown.index = pd.MultiIndex.from_tuples(
+        [(f"{name}, {row.lower()}", "") if row in (MEAN, MEDIAN) and alone[name] else (name, row) for name, row in rows]
+    )
+    headings, is_weighted = [*endpoint.words.arms.levels, "SMD"], "smd_weighted" in frame
+    shown.columns = pd.MultiIndex.from_product([["Unweighted", "Weighted"], headings]) if is_weighted else headings
+    blocks: list[Block] = [Exhibit.of(shown, "Baseline characteristics", endpoint.notes(notes))]
+    if is_weighted:
+        balance = balance_rows(frame, {}, is_pair=len(headings) == 3)
+        for k, part in enumerate(np.array_split(np.arange(len(balance)), 1 + len(balance) // _MOST_BALANCE_ROWS)):
+            figure = draw_balance(balance.iloc[part], "Standardised mean difference (SMD)", len(headings) == 3, None)
+            caption = "Balance before and after weighting" + ", continued" * bool(k)
+            blocks.append(
+                picture(
+                    figure, caption, endpoint.notes([note for note in notes if note != COUNTS_NOTE]), endpoint.words
+                )
+            )
+    return blocks
+
+
+def _counts(endpoint: Endpoint) -> pd.DataFrame:
+    """A column for each arm, and one for all."""
+    trial, arms, tau = endpoint.trial, endpoint.words.arms, endpoint.request.tau
     outcome, by_tau = trial.outcome, trial.outcome.time <= tau
     flags = {"Analysed": np.ones(len(trial), bool), "Events": outcome.counted, "Events by τ": outcome.counted & by_tau}
     if outcome.cause is not None:
@@ -22,32 +74,19 @@ def patients(material: Endpoint) -> list[Block]:
     if outcome.entry is not None:
         flags["At risk at τ"] &= outcome.entry < tau
         flags["Entered late"] = outcome.entry > 0
-    frame, notes = pd.DataFrame(flags).groupby(arms.codes).sum(), []
-    dropped = _dropped_by_arm(trial, material.analysis.arms)
-    if dropped is not None:
+    frame = pd.DataFrame(flags).groupby(arms.codes).sum()
+    if (dropped := _dropped_by_arm(trial, endpoint.analysis.arms)) and any(dropped):
         frame.insert(0, "Dropped as incomplete", dropped)
-    if unplaced := trial.dropped - (0 if dropped is None else sum(dropped)):
+    return pd.concat([frame, frame.sum().to_frame().T]).set_axis([*arms.levels, "All patients"]).T
+
+
+def _notes(endpoint: Endpoint) -> list[str]:
+    trial, notes = endpoint.trial, list[str]()
+    if unplaced := trial.dropped - sum(_dropped_by_arm(trial, endpoint.analysis.arms) or []):
         notes.append(f"{unplaced:,} incomplete rows are not counted here, since their arm is missing or not known.")
-    frame = pd.concat([frame, frame.sum().to_frame().T])
-    frame.index = pd.Index([*arms.levels, "All"], name=arms.name)
-    caption = f"Patients and events{material.of_endpoint} by {arms.name}, with τ = {material.time(tau)}"
-    return [journal_table(frame, caption, notes + material.cautions())]
-
-
-def baseline(material: Endpoint) -> list[Block]:
-    variables, labels = material.request.baseline, material.words.labels
-    if not variables:
-        return []
-    table = describe_arms(variables, material.words.arms, balancing_weights(material.trial), None)
-    rows = [
-        (labels.column(name), row if row in ("", MEAN, MEDIAN, MISSING) else labels.level(name, row))
-        for name, row in table.frame.index
-    ]
-    frame = table.frame.set_axis(pd.MultiIndex.from_tuples(rows))
-    for name in frame.columns.intersection(["smd", "smd_weighted"]):
-        frame[name] = ["" if np.isnan(value) else number_text(value, 2) for value in frame[name]]
-    caption = f"Baseline characteristics of the patients analysed, by {material.words.arms.name}"
-    return [journal_table(frame, caption, table.notes + material.population() + material.cautions(), table.headers)]
+    if not all(np.array_equal(other.outcome.time, trial.outcome.time) for other in endpoint.trials):
+        notes.append(f"From the first of the {len(endpoint.trials)} imputed data sets.")
+    return [*notes, *endpoint.cautions()]
 
 
 def _dropped_by_arm(trial: Trial, arms: Grouping) -> list[int] | None:

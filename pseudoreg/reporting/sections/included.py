@@ -1,0 +1,115 @@
+"""The user's own tables and figures, numbered and styled with the rest."""
+
+import inspect
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeAlias, cast
+
+import pandas as pd
+
+from pseudoreg.notes import for_reader
+from pseudoreg.output.canvas import Figure, origin_of
+from pseudoreg.output.cells import label_text
+from pseudoreg.output.formats import Grid, Number
+from pseudoreg.output.percent import with_unit
+from pseudoreg.output.table import Summary, Table, grids_of, table_cautions
+from pseudoreg.reporting.document import Block, Exhibit, Mention, Paragraph
+from pseudoreg.reporting.endpoint import Endpoint
+from pseudoreg.reporting.pictures import picture
+from pseudoreg.reporting.sections.subgroups import plots_of
+from pseudoreg.reporting.words import Words
+
+Item: TypeAlias = "Table | Summary | pd.DataFrame | Figure | str"
+Included: TypeAlias = "Item | Iterable[Item] | Mapping[str, Item] | None"
+
+
+def read_included(include: Included) -> list[tuple[str, Item]]:
+    """Each item with the caption that it was given, if any."""
+    if include is None:
+        return []
+    given: list[tuple[str, object]] = [("", include)]
+    if isinstance(include, Mapping):
+        given = [(str(caption), item) for caption, item in include.items()]
+    elif isinstance(include, list | tuple):
+        given = [("", item) for item in include]
+    items = []
+    for caption, item in given:
+        item = getattr(item, "figure", item) if hasattr(item, "spines") else item
+        if not isinstance(item, Table | Summary | pd.DataFrame | str) and not hasattr(item, "savefig"):
+            remedy = (
+                "Pass one of its tables, such as its treatment_effect() or summary()."
+                if hasattr(item, "summary")
+                else ""
+            )
+            raise TypeError(
+                f"include takes tables, data frames, figures and text, not a {type(item).__name__}. {remedy}".strip()
+            )
+        items.append((caption, cast(Item, item)))
+    return items
+
+
+def further_analyses(items: Sequence[tuple[str, Item]], endpoint: Endpoint) -> Iterator[Block]:
+    """A table that has a plot brings it along, unless that is included too."""
+    words = endpoint.words
+    plotted = [origin_of(cast(Figure, item)).table for _, item in items if hasattr(item, "savefig")]
+    for caption, item in items:
+        table = Table(item) if isinstance(item, pd.DataFrame) else item
+        if isinstance(table, str):
+            yield Paragraph(table)
+        elif not isinstance(table, Table | Summary):
+            origin = origin_of(table)
+            notes = _mentions(origin.notes, endpoint)
+            yield picture(
+                table,
+                caption or for_reader(getattr(origin.table, "title", "") or _described(table), words),
+                notes,
+                words,
+            )
+        elif isinstance(table, Table) and "subgroups" in table.frame.attrs:
+            unit = endpoint.request.unit if table.frame.attrs.get("in_time") else None
+            axis = table.frame.attrs.get("axis", "")
+            yield from plots_of(table, endpoint, with_unit(axis, unit), caption or f"{axis}, in subgroups")
+        else:
+            for grid in grids_of(table):
+                title = caption or for_reader(grid.title, words) or "Further results"
+                yield Exhibit(title, _mentions(grid.notes, endpoint), _in_words(grid, words))
+            if isinstance(table, Table) and hasattr(table, "plot") and not any(table is other for other in plotted):
+                takes_unit = "time_unit" in inspect.signature(table.plot).parameters
+                figure = table.plot(time_unit=endpoint.request.unit) if takes_unit else table.plot()
+                notes = _mentions(table_cautions(table), endpoint)
+                yield picture(figure, caption or for_reader(table.title, words), notes, words)
+
+
+def _mentions(notes: Iterable[str], endpoint: Endpoint) -> list[Mention]:
+    """Among several endpoints, it is not known which they are about."""
+    return (
+        [Mention(note, endpoint.words) for note in notes]
+        if endpoint.request.is_one_of_several
+        else endpoint.notes(notes)
+    )
+
+
+def _in_words(grid: Grid, words: Words) -> Grid:
+    """Its row labels in the reader's words, where those are known, and its numbers with a true minus sign."""
+    names = [
+        {label_text(level): text for (column, level), text in words.labels.levels.items() if column == name}
+        for name in grid.header
+    ]
+
+    def cell(text: str, column: int) -> str:
+        if isinstance(text, Number):
+            return text.replace("-", "−")
+        if column >= grid.stubs:
+            return text
+        return names[column].get(text) or words.comparisons.get(text) or words.labels.column(words.coefficient(text))
+
+    header = [words.labels.column(text) for text in grid.header]
+    return replace(grid, header=header, rows=[[cell(text, k) for k, text in enumerate(row)] for row in grid.rows])
+
+
+def _described(figure: Figure) -> str:
+    if not figure.axes:
+        return "Further results"
+    ax = figure.axes[0]
+    labels = [" ".join(text.split()) for text in (ax.get_ylabel(), ax.get_xlabel()) if text]
+    return figure.get_suptitle() or ax.get_title() or " against ".join(labels) or "Further results"

@@ -1,0 +1,244 @@
+"""The methods: what was done, and only that. What holds for every endpoint is said once."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from importlib import metadata
+from platform import python_version
+
+import numpy as np
+
+from pseudoreg.analysis.arm_curves import median_follow_up
+from pseudoreg.analysis.endpoints import METHOD_NAMES
+from pseudoreg.analysis.hazard_ratios import needs_robust_variance
+from pseudoreg.effects.effect_priors import effect_weights
+from pseudoreg.notes import for_reader, in_a_list
+from pseudoreg.output.cells import number_text
+from pseudoreg.regression.covariance import COV_TYPES
+from pseudoreg.regression.independence import censoring_row
+from pseudoreg.reporting.document import Block, Paragraph
+from pseudoreg.reporting.endpoint import Endpoint
+from pseudoreg.results.details import posterior_details, posteriors_in
+from pseudoreg.support.version import __version__
+
+_ADJUSTMENTS = {"max_t": "the distribution of the largest statistic", "holm": "Holm's method"}
+_WEIGHTINGS = {"continuous": "continuously updated", "fixed": "fixed", "bias_reduced": "bias-reduced"}
+_LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "matplotlib")
+
+
+def methods(endpoints: Sequence[Endpoint]) -> list[Block]:
+    topics = (_patients, _estimation, _bayesian, _testing, _supporting)
+    return [Paragraph(text) for topic in topics if (text := _for_all(endpoints, topic))]
+
+
+def software(endpoints: Sequence[Endpoint]) -> list[Block]:
+    libraries = in_a_list([f"{name} {metadata.version(name)}" for name in _LIBRARIES])
+    seed = f" The seed was {endpoints[0].analysis.seed}." if any(endpoint.bayes for endpoint in endpoints) else ""
+    return [
+        Paragraph(f"The analysis used pseudoreg {__version__} on Python {python_version()}, with {libraries}.{seed}")
+    ]
+
+
+def _for_all(endpoints: Sequence[Endpoint], topic: Callable[[Endpoint], Iterable[str]]) -> str:
+    """Each sentence must begin with a word of our own, since it may lose its capital."""
+    places: dict[str, list[tuple[int, str]]] = {}
+    for endpoint in endpoints:
+        for place, sentence in enumerate(topic(endpoint)):
+            places.setdefault(sentence, []).append((place, endpoint.name or ""))
+    sentences = []
+    for sentence, found in sorted(places.items(), key=lambda item: item[1][0][0]):
+        names = [name for _, name in found]
+        sentences.append(
+            sentence if len(names) == len(endpoints) else f"For {in_a_list(names)}, {sentence[0].lower()}{sentence[1:]}"
+        )
+    return " ".join(sentences)
+
+
+def _patients(endpoint: Endpoint) -> Iterator[str]:
+    overview, outcome = endpoint.regression.overview, endpoint.trial.outcome
+    yield (
+        "The estimand was the difference between arms in "
+        f"{endpoint.quantity.estimand(endpoint.time(endpoint.request.tau))}."
+    )
+    rows = overview.patients + overview.dropped + overview.zero_weights
+    kept = "complete, had a weight above 0," if overview.zero_weights else "complete"
+    yield (
+        f"All {rows:,} patients were analysed."
+        if rows == overview.patients
+        else f"Of {rows:,} rows, {overview.patients:,} were {kept} and were analysed."
+    )
+    if not math.isnan(follow_up := median_follow_up(outcome)):
+        yield (
+            f"The median follow-up was {endpoint.time(float(f'{follow_up:.3g}'))}, by the reverse Kaplan-Meier method."
+        )
+    if len(endpoint.trials) > 1:
+        yield (
+            f"Missing values were imputed in {len(endpoint.trials)} data sets{_imputed(endpoint)}. Each set was "
+            f"analysed on its own, {'with its own propensity weights, ' if endpoint.trial.propensity else ''}and the "
+            "estimates were pooled."
+        )
+
+
+def _imputed(endpoint: Endpoint) -> str:
+    """A value is known to be imputed where the sets differ."""
+    first, *others = endpoint.trials
+    if not all(other.index.equals(first.index) for other in others):
+        return ", which differ in their patients"
+    request, found = endpoint.request, {}
+    for item in [
+        *first.covariates,
+        *request.baseline,
+        *([] if request.subgroups is None else first.listed(request.subgroups)),
+    ]:
+        (name, values, _), *rest = (trial.column_with_gaps(item) for trial in endpoint.trials)
+        alike = [np.asarray(own) for _, own, _ in rest if len(own) == len(values)]
+        found[endpoint.words.labels.column(name)] = np.any([own != np.asarray(values) for own in alike], axis=0).sum()
+    changes = [
+        (other.outcome.time != first.outcome.time) | (other.outcome.counted != first.outcome.counted)
+        for other in others
+    ]
+    found["the outcome"] = np.any(changes, axis=0).sum()
+    differing = [f"{name} (for {count:,} patient{'s' * int(count > 1)})" for name, count in found.items() if count]
+    return f", which differ in {in_a_list(differing)}" if differing else ""
+
+
+def _estimation(endpoint: Endpoint) -> Iterator[str]:
+    regression, words, trial = endpoint.regression, endpoint.words, endpoint.trial
+    overview, options = regression.overview, endpoint.analysis.gee_options
+    terms = [" × ".join(map(words.factor, term.factors)) for term in regression.design.terms if term.factors]
+    within = f" within strata of {for_reader(overview.strata[0], words)}" if overview.strata else ""
+    if overview.censoring is None:
+        kind = "Infinitesimal" if overview.is_weighted else "Exact"
+        yield (
+            f"{kind} jackknife pseudo-values of {regression.quantity.source()} were computed{within} (Andersen, "
+            "Hansen and Klein, 2004)."
+        )
+    else:
+        yield (
+            f"Augmented inverse-probability-weighted pseudo-values were computed{within}, from a Cox model of "
+            f"censoring on {in_a_list(words.terms(overview.censoring))} and a Cox model of the event on those terms "
+            "and the regression's, and the variances allow for the fitting of both."
+        )
+    yield f"The pseudo-values were regressed on {in_a_list(terms)}, with the {regression.link} link."
+    if overview.late_entries:
+        yield (
+            f"Since {overview.late_entries[0]:,} patients entered late, each patient was weighted by the inverse of "
+            "the estimated chance of being observed (Parner, Andersen and Overgaard, 2023), and the variances allow "
+            "for that estimation."
+        )
+    if overview.propensity_terms is not None:
+        model = "logistic" if len(words.arms.levels) == 2 else "multinomial"
+        yield (
+            f"Propensity weights came from a {model} model of {words.arms.name} on "
+            f"{in_a_list(words.terms(overview.propensity_terms))}."
+        )
+    if sized := overview.weights or overview.late_entries:
+        by = f"Weighted by {for_reader(trial.weighted_by, words)}" if trial.weighted_by else "So weighted"
+        stands_for = f"stood for {for_reader(overview.population, words)}, and " if overview.population else ""
+        yield (
+            f"{by}, the sample {stands_for}had an effective size of "
+            f"{sized[1]:,.0f}{' in the first set' * (len(endpoint.trials) > 1)}."
+        )
+    if overview.groups:
+        yield (
+            f"The {overview.groups[1]:,} clusters of {for_reader(overview.groups[0], words)} were the independent "
+            f"units, with an {overview.cov_struct} working correlation."
+        )
+    yield (
+        f"The frequentist fit used generalised estimating equations (GEE), with the {COV_TYPES[options.cov_type]} "
+        f"variance; its intervals were {_intervals(endpoint)}."
+    )
+    if endpoint.analysis.is_adjusted:
+        yield "Treatment effects were standardised over the patients' covariates."
+    if overview.censoring is None:
+        what = "Entry and censoring were" if overview.late_entries else "Censoring was"
+        yield f"{what} assumed independent of the event times and the covariates{within}."
+    else:
+        yield "Censoring was assumed independent of the event times given the covariates of its model."
+    if (
+        overview.censoring is None
+        and (check := censoring_row(overview))
+        and overview.censoring_test
+        and overview.censoring_test[-1][2]
+    ):
+        yield (
+            f"A score test in a Cox model of censoring gave {check}{' in the first set' * (len(endpoint.trials) > 1)}."
+        )
+
+
+def _intervals(endpoint: Endpoint) -> str:
+    if len(endpoint.trials) > 1:
+        return "from Rubin's rules, with Barnard and Rubin's degrees of freedom"
+    if endpoint.analysis.gee_options.cov_type == "satterthwaite":
+        return "from the t distribution with Satterthwaite's degrees of freedom"
+    return f"from the {'t' if getattr(endpoint.gee, 'use_t', False) else 'normal'} distribution"
+
+
+def _bayesian(endpoint: Endpoint) -> Iterator[str]:
+    if endpoint.bayes is None:
+        return
+    fits, link = posteriors_in(endpoint.bayes), endpoint.regression.link
+    weighting = in_a_list(list(dict.fromkeys(_WEIGHTINGS[fit.weighting] for fit in fits)), "or")
+    yield (
+        "The Bayesian fit used the generalised-method-of-moments (GMM) pseudo-likelihood of Orsini et al. (2025), with "
+        f"{weighting} GMM weighting, and was sampled by Metropolis-Hastings."
+    )
+    posterior = posterior_details(endpoint.bayes)
+    if not len(posterior.posterior.prior_sketch.given_weights):
+        yield "The prior was weak and normal, and did not depend on the covariates' units."
+    unit = "as a probability" if endpoint.quantity.is_probability else endpoint.request.unit or "time units"
+    stated = {label: (mean, deviation) for label, _, mean, deviation in posterior.priors}
+    for label, weights in effect_weights(endpoint.regression, endpoint.analysis.arms).items():
+        used = np.flatnonzero(weights)
+        if label not in stated and len(used) != 1:
+            continue
+        mean, deviation = stated.get(label) or weights[used[0]] * np.array(stated[endpoint.regression.names[used[0]]])
+        if np.isfinite(deviation) and deviation != 0:
+            digits = max(0, 2 - math.floor(math.log10(abs(deviation))))
+            yield (
+                f"The prior of the effect ({for_reader(label, endpoint.words)}) had mean {number_text(mean, digits)} "
+                f"and SD {number_text(abs(deviation), digits)} {unit if link.is_linear else f'on the {link} scale'}."
+            )
+
+
+def _testing(endpoint: Endpoint) -> Iterator[str]:
+    request, alpha = endpoint.request, endpoint.analysis.alpha
+    if (margin := request.comparisons.margin) is None:
+        yield f"Tests were two-sided, at the {100 * alpha:g}% level."
+    else:
+        claim = "Non-inferiority" if margin * endpoint.quantity.benefit < 0 else "Superiority"
+        against = f" against a margin of {endpoint.amount(margin)}" if margin else ""
+        yield f"{claim} was tested{against}, at the one-sided {50 * alpha:g}% level."
+    if request.across_endpoints:
+        order = "; an endpoint was tested only if all before it showed a benefit" * (
+            request.across_endpoints == "sequence"
+        )
+        yield (
+            "The error rate over all endpoints and comparisons was controlled by "
+            f"{METHOD_NAMES[request.across_endpoints]}{order}."
+        )
+    elif adjust := request.comparisons.adjust:
+        apart = ", but not across the endpoints" * request.is_one_of_several
+        yield f"The comparisons between arms were adjusted for multiplicity by {_ADJUSTMENTS[adjust]}{apart}."
+    elif request.is_one_of_several or len(endpoint.words.arms.levels) > 2:
+        yield "No adjustment was made for multiplicity."
+
+
+def _supporting(endpoint: Endpoint) -> Iterator[str]:
+    request, trial, labels = endpoint.request, endpoint.trial, endpoint.words.labels
+    if "survival" in request.sections:
+        robust = " and a robust variance" if needs_robust_variance(trial) else ""
+        yield (
+            f"Hazard ratios came from Cox models of the whole follow-up, with Breslow's ties{robust}; proportional "
+            "hazards were tested as by Grambsch and Therneau."
+        )
+        if endpoint.analysis.is_adjusted:
+            yield "The adjusted Cox model had the regression's terms, less any interaction with the treatment."
+        if request.stratify_by is not None:
+            names = [labels.column(grouping.name) for grouping in trial.subgroups(request.stratify_by)]
+            yield f"The Cox models and the test between the curves were stratified by {in_a_list(names)}."
+    if "subgroups" in request.sections and endpoint.subgroups is not None:
+        factors = endpoint.subgroups.frame.index.unique(0)[1:]
+        yield (
+            f"Subgroups were defined by {in_a_list([labels.column(name) for name in factors])}, and were analysed by "
+            "GEE."
+        )

@@ -1,0 +1,42 @@
+"""The regression behind the result: its coefficients, and the check of censoring."""
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.data.arms import coded_against_reference
+from pseudoreg.models.imputed import PooledModel
+from pseudoreg.output.cells import default_digits
+from pseudoreg.output.percent import as_shown
+from pseudoreg.regression.description import scale_notes
+from pseudoreg.reporting.document import Block, Exhibit
+from pseudoreg.reporting.endpoint import Endpoint
+from pseudoreg.reporting.sections.result import ABBREVIATIONS
+from pseudoreg.results.details import details
+
+
+def coefficients(endpoint: Endpoint) -> list[Block]:
+    design, weights = coded_against_reference(endpoint.trial, endpoint.analysis.arms)
+    tables = {details(fit).method: fit.contrast(weights, alpha=endpoint.analysis.alpha) for fit in endpoint.fits}
+    digits, columns = max(endpoint.digits, default_digits(as_shown(tables["GEE"].frame)) - 1), {}
+    what = endpoint.heading("Coefficient") if endpoint.regression.link.is_linear else "Coefficient"
+    for name, table in tables.items():
+        columns[name, endpoint.interval_heading(what, name != "GEE")] = endpoint.intervals(table.frame, digits)
+        if "pvalue" in table.frame:
+            columns[name, "pvalue"] = table.frame["pvalue"].tolist()
+    frame = pd.DataFrame(columns, pd.Index(endpoint.words.coefficients_of(design).values(), name="Term"))
+    notes = scale_notes(endpoint.regression) + ([ABBREVIATIONS] if endpoint.bayes else [])
+    caption = endpoint.caption(f"Regression of {endpoint.subject}")
+    return [Exhibit.of(frame, caption, endpoint.notes(notes, endpoint.cautions(tables)))]
+
+
+def censoring(endpoint: Endpoint) -> list[Block]:
+    """With one term to test, the sentence in the methods has it all."""
+    model, notes = endpoint.analysis.model(endpoint.request.tau, adjusted=True), []
+    if isinstance(model, PooledModel):
+        notes.append(f"From the first of the {len(model.models)} imputed data sets.")
+    table = (model.models[0] if isinstance(model, PooledModel) else model).check_censoring()
+    if np.count_nonzero(table.frame["df"]) <= 2 and "methods" in endpoint.request.sections:
+        return []
+    frame = table.frame.rename(lambda term: endpoint.words.terms(term)[0])
+    caption = endpoint.caption("Tests of whether censoring depends on the covariates")
+    return [Exhibit.of(frame, caption, endpoint.notes(table.notes, notes), table.headers)]

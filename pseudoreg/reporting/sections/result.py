@@ -1,0 +1,185 @@
+"""The result in words, and the main table."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.analysis.endpoints import METHOD_NAMES
+from pseudoreg.data.arms import comparison_label, find_arms
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.effects.effect_table import global_test_note
+from pseudoreg.effects.wald import JointTest
+from pseudoreg.notes import for_reader, in_a_list
+from pseudoreg.output.cells import edges_of, limit_text, number_text, p_equals, probability_text
+from pseudoreg.output.percent import as_shown
+from pseudoreg.regression.description import design_notes, link_notes
+from pseudoreg.reporting.document import Block, Exhibit, Paragraph
+from pseudoreg.reporting.endpoint import Endpoint, notes_of_each
+from pseudoreg.results.details import details
+
+_RATIO_DIGITS = 2
+ABBREVIATIONS = "CI: confidence interval. CrI: equal-tailed credible interval, beside the posterior mean."
+
+
+def in_words(endpoint: Endpoint) -> list[Block]:
+    arms, quantity = endpoint.words.arms, endpoint.quantity
+    unit = quantity.unit("difference", endpoint.request.unit or "time units")
+    frames = [as_shown(table.frame) for table in endpoint.differences.values()]
+    steps = [f"weighting by {weights}"] if (weights := _weights(endpoint)) else []
+    if endpoint.analysis.is_adjusted:
+        steps.append(f"adjustment for {_covariates(endpoint)}")
+    after = f", after {' and '.join(steps)}" if steps else ""
+    level = f"{'simultaneous ' if endpoint.request.comparisons.adjust == 'max_t' else ''}{endpoint.level}"
+
+    def limits(row: pd.Series) -> str:
+        return " to ".join(limit_text(row[side], endpoint.digits, edges_of(frames[0])) for side in ("lower", "upper"))
+
+    sentences = []
+    for position, (arm, other) in enumerate(endpoint.request.comparisons.of(len(arms.levels))):
+        classic, *posteriors = (frame.iloc[position] for frame in frames)
+        amount = number_text(abs(classic["estimate"]), endpoint.digits)
+        finding = quantity.finding(f"{amount} {unit}", classic["estimate"] >= 0)
+        opening = "Patients" if position else f"{quantity.period(endpoint.time(endpoint.request.tau))}{after}, patients"
+        tested = f"; {_adjusted(endpoint)}{p_equals(classic['pvalue'])}" if "p_margin" not in classic else ""
+        sentences.append(
+            f"{opening} {in_arm(arms, arm)} {finding} than those {in_arm(arms, other)} (difference "
+            f"{number_text(classic['estimate'], endpoint.digits)}, {level} confidence interval "
+            f"{limits(classic)}{tested})."
+        )
+        sentences += _verdict(endpoint, classic)
+        sentences += [
+            f"The Bayesian estimate was {number_text(row['estimate'], endpoint.digits)} ({level} credible interval "
+            f"{limits(row)})."
+            for row in posteriors
+        ]
+    lead = f"The endpoint was {endpoint.name}. " if endpoint.name and not endpoint.request.is_one_of_several else ""
+    lead = f"{endpoint.name}. " if endpoint.request.is_one_of_several else lead
+    # The main table has the other notes, if it is there.
+    notes = [] if "effects" in endpoint.request.sections else [*_method_notes(endpoint), *endpoint.absence]
+    return [Paragraph(lead + " ".join(sentences), endpoint.notes(notes, endpoint.cautions(endpoint.differences)))]
+
+
+def main_table(endpoints: Sequence[Endpoint]) -> list[Block]:
+    first, rows = endpoints[0], {}
+    arms, pairs = first.words.arms, first.request.comparisons.of(len(first.words.arms.levels))
+    for endpoint in endpoints:
+        heading = f"{endpoint.name}: {endpoint.subject}" if len(endpoints) > 1 else ""
+        for label, cells in _rows_by_arm(endpoint):
+            rows[heading, label] = [*cells, *[""] * (len(pairs) + 1 - len(cells))]
+        for number, (label, cells) in enumerate(_rows_by_comparison(endpoint)):
+            rows[heading, label] = ["" if number else "Reference", *cells]
+    # The comparisons with the reference come first, so each falls under its own arm.
+    columns = [*arms.levels, *(comparison_label(arms, *pair) for pair in pairs if pair[1])]
+    frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows), columns)
+    caption = f"Main results by {arms.name}" if len(endpoints) > 1 else f"Main result: {first.subject}, by {arms.name}"
+    return [Exhibit.of(frame, caption, notes_of_each(endpoints, _table_notes))]
+
+
+def _rows_by_arm(endpoint: Endpoint) -> Iterator[tuple[str, list[str]]]:
+    counts = []
+    for trial in endpoint.trials:
+        codes, by_tau = find_arms(trial, endpoint.treatment).codes, trial.outcome.time <= endpoint.request.tau
+        counts.append([np.bincount(codes), np.bincount(codes, trial.outcome.counted & by_tau)])
+    patients, events = np.mean(counts, axis=0)
+    yield "Patients", [f"{count:,.0f}" for count in patients]
+    yield f"Events by {endpoint.time(endpoint.request.tau)}", [f"{count:,.0f}" for count in events]
+    means = endpoint.gee.treatment_effect(endpoint.treatment, scale="mean", alpha=endpoint.analysis.alpha)
+    yield (
+        endpoint.interval_heading(endpoint.heading(endpoint.quantity.heading, "mean")),
+        endpoint.intervals(means.frame),
+    )
+
+
+def _rows_by_comparison(endpoint: Endpoint) -> Iterator[tuple[str, list[str]]]:
+    def interval_row(what: str, fit: str, frame: pd.DataFrame, digits: int | None = None) -> tuple[str, list[str]]:
+        by = "" if endpoint.bayes is None else ": GEE" if fit == "GEE" else ": Bayesian"
+        return endpoint.interval_heading(what + by, fit != "GEE"), endpoint.intervals(frame, digits)
+
+    margin, adjusted = endpoint.request.comparisons.margin, _adjusted(endpoint)
+    for fit, table in endpoint.differences.items():
+        frame = table.frame
+        yield interval_row(endpoint.heading("Difference"), fit, frame)
+        if "p_margin" in frame:
+            against = f" against {endpoint.amount(margin)}" if margin else ""
+            yield (
+                _capitalised(f"{adjusted}one-sided p{against}"),
+                [probability_text(p, True) for p in frame["p_margin"]],
+            )
+            yield "Verdict", frame["verdict"].tolist()
+        elif "pvalue" in frame:
+            yield _capitalised(f"{adjusted}p-value"), [probability_text(p, True) for p in frame["pvalue"]]
+        elif margin is not None:
+            side = "above" if endpoint.quantity.more_is_better else "below"
+            yield f"Posterior probability {side} {endpoint.amount(margin)}", list(map(probability_text, frame["prob"]))
+    with suppress(ValueError):  # a fit allows a mean of zero or less
+        for fit, table in endpoint.effects("ratio").items():
+            yield interval_row("Ratio", fit, table.frame, _RATIO_DIGITS)
+
+
+def _table_notes(endpoint: Endpoint) -> list[str]:
+    comparisons, frame = endpoint.request.comparisons, endpoint.differences["GEE"].frame
+    notes = [basis(endpoint), *([ABBREVIATIONS] if endpoint.bayes else []), *endpoint.absence]
+    if len(endpoint.words.arms.levels) > 2:
+        notes.append(f"Under an arm's own name, differences and ratios are against {endpoint.words.arms.levels[0]}.")
+    if "global_test" in frame.attrs:
+        notes.append(global_test_note(JointTest(**frame.attrs["global_test"])))
+    if endpoint.request.across_endpoints:
+        method = METHOD_NAMES[endpoint.request.across_endpoints]
+        notes.append(f"The p-values are adjusted across all the comparisons by {method}. The intervals are not.")
+    notes += comparisons.adjustment_notes(len(frame), is_bayesian=False)
+    notes += link_notes(endpoint.regression) + endpoint.quantity.direction_notes + _method_notes(endpoint)
+    return [*notes, *endpoint.cautions(endpoint.differences)]
+
+
+def _method_notes(endpoint: Endpoint) -> list[str]:
+    return design_notes(endpoint.regression) + [note for fit in endpoint.fits for note in details(fit).method_notes]
+
+
+def basis(endpoint: Endpoint) -> str:
+    weights = _weights(endpoint)
+    if endpoint.analysis.is_adjusted:
+        return f"Adjusted for {_covariates(endpoint)}" + (f", and weighted by {weights}." if weights else ".")
+    return f"Weighted by {weights}, with no other adjustment." if weights else "Not adjusted for covariates."
+
+
+def in_arm(arms: Grouping, arm: int) -> str:
+    """A label such as "yes" or "1" means nothing without its column."""
+    if all(re.fullmatch(r"yes|no|true|false|[yn]|[-\d.]+", str(level), re.IGNORECASE) for level in arms.levels):
+        return f"with {arms.name} = {arms.levels[arm]}"
+    return f"in the {arms.levels[arm]} group"
+
+
+def _adjusted(endpoint: Endpoint) -> str:
+    """What stands before a p-value."""
+    method = endpoint.request.across_endpoints or endpoint.request.comparisons.adjust
+    return "" if method is None else "Holm-adjusted " if method == "holm" else "adjusted "
+
+
+def _verdict(endpoint: Endpoint, row: pd.Series) -> list[str]:
+    if row.get("verdict") == "not tested":
+        return ["It was not formally tested, since an earlier endpoint showed no benefit."]
+    if "p_margin" not in row:
+        return []
+    margin = endpoint.request.comparisons.margin or 0
+    claim = "Non-inferiority" if margin * endpoint.quantity.benefit < 0 else "Superiority"
+    claim += f" at the margin of {endpoint.amount(margin)}" if margin else ""
+    outcome = "was not shown" if row["verdict"] == "not shown" else "was shown"
+    return [f"{claim} {outcome} ({_adjusted(endpoint)}one-sided {p_equals(row['p_margin'])})."]
+
+
+def _covariates(endpoint: Endpoint) -> str:
+    return in_a_list(
+        [endpoint.words.labels.column(name) for name in endpoint.trial.columns if name != endpoint.treatment]
+    )
+
+
+def _weights(endpoint: Endpoint) -> str | None:
+    name = endpoint.trial.weighted_by
+    return name and for_reader(name, endpoint.words)
+
+
+def _capitalised(own_words: str) -> str:
+    return own_words[0].upper() + own_words[1:]
