@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import pseudoreg as pr
+from pseudoreg.sequential.boundaries import MOST_LOOKS
 from pseudoreg.support import limits as sizes
 
 RESULTS = Path(__file__).resolve().parent / "results"
@@ -33,7 +34,13 @@ def table(name, index, **formats):
 
 
 def public_names():
-    modules = {"": pr, "plots.": pr.plots, "simulation.": pr.simulation, "comparators.": pr.comparators}
+    modules = {
+        "": pr,
+        "plots.": pr.plots,
+        "sequential.": pr.sequential,
+        "simulation.": pr.simulation,
+        "comparators.": pr.comparators,
+    }
     members = {prefix + name: getattr(module, name) for prefix, module in modules.items() for name in module.__all__}
     summaries = {
         f"``{name}``": inspect.getdoc(member).splitlines()[0].replace("``", "`").replace("`", "``")
@@ -167,6 +174,8 @@ def limits():
         "Draws, target ESS, or permutations": sizes.MOST_DRAWS,
         "Replicates of a study": sizes.MOST_REPLICATES,
         "Patients of a simulated trial": sizes.MOST_SIMULATED_PATIENTS,
+        "Combinations of ratios after dropout (a tenth of that for posteriors)": sizes.MOST_DROPOUT_RATIOS,
+        "Looks at a trial": MOST_LOOKS,
         "Imputations": sizes.MOST_IMPUTATIONS,
     }
     return pr.Table(pd.Series(rows).map("{:,}".format).to_frame("At most"))
@@ -177,7 +186,7 @@ def coverage():
 
 
 def options():
-    fitted = read("options").query("not refused")
+    fitted = read("options").query("not refused").astype({"warned": bool})
     sets = {"Every combination": fitted}
     sets |= {f"With {name}": fitted[fitted[name].fillna(False).astype(bool)] for name in fitted.columns[2:8]}
     sets["With a link"] = fitted.query("link != 'identity'")
@@ -206,3 +215,31 @@ def sample_size():
 def hard_posteriors():
     frame = pd.read_csv(RESULTS / "hard_posteriors.csv", index_col=0)
     return pr.Table(frame.rename(columns=lambda name: name.replace("_", " ").replace("ess", "ESS")))
+
+
+def sequential():
+    chances = {"type_i_error": ("One-sided level", "{:.4f}"), "type_i_error_mcse": ("Its SE", "{:.4f}")}
+    chances |= {"power": ("Power", "{:.3f}"), "power_mcse": ("Its SE ", "{:.3f}")}
+    return table("sequential", ["model", "n"], look=("Look, month", "{:.1f}"), **chances)
+
+
+def interim_design():
+    return table("interim_design", ["futility"], seconds=SECONDS, ratio=RATIO)
+
+
+def dropout():
+    return table("dropout", ["ratio"], truth=("True effect", "{:.3f}"), **PERFORMANCE)
+
+
+def dropout_options():
+    rows = read("dropout_options")
+    figures = {
+        "Count": f"{len(rows):,}",
+        "SE ratio, mean": f"{rows['ratio'].mean():.3f}",
+        "SD": f"{rows['ratio'].std():.3f}",
+    }
+    return pr.Table(pd.DataFrame(figures | {"Out of limits": str(rows["out"].sum())}, ["Every combination"]))
+
+
+def dropout_map():
+    return table("dropout_map", ["n"], seconds=SECONDS, ratio=RATIO)

@@ -17,14 +17,14 @@ print(pr.compare(gee, bayes), bayes.treatment_effect(above=0.25), sep="\n\n")
 
 labels = {
     "endpoint": "recurrence-free survival",
-    "hormon": "Hormonal therapy",
+    "hormon": "hormonal therapy",
     "yes": "tamoxifen",
     "no": "control",
-    "meno": "Menopausal status",
-    "log_nodes": "Positive nodes (log)",
-    "age": "Age, years",
-    "size": "Tumour size, mm",
-    "grade": "Tumour grade",
+    "meno": "menopausal status",
+    "log_nodes": "positive nodes (log)",
+    "age": "age, years",
+    "size": "tumour size, mm",
+    "grade": "tumour grade",
 }
 for path in ("report.html", "report.docx"):
     pr.report(

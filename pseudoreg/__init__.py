@@ -15,7 +15,8 @@ either way::
 Models
     `rmst`, `survival` (at a fixed time, and hazard ratios), `rmst_curve` (over many τ).
 Analyses of a model
-    `subgroup_effects`, `tau_sensitivity`, `compare_methods`, `competing_risks`, `compare_endpoints`, `report`.
+    `subgroup_effects`, `tau_sensitivity`, `compare_methods`, `competing_risks`, `compare_endpoints`,
+    `censoring_sensitivity` (informative dropout), `report`.
 Borrowing from an earlier trial
     `borrowed_prior`, `prior_sensitivity`, `tipping_point`.
 Of fits
@@ -23,15 +24,18 @@ Of fits
 Of the data
     `baseline_table`, `propensity_weights`, `pseudo_rmst`, `pseudo_survival`.
 Modules
-    `plots`, `simulation` (sample size, power and operating characteristics), `comparators`, `datasets`.
+    `plots`, `sequential` (interim looks),
+    `simulation` (sample size, power and operating characteristics), `comparators`, `datasets`.
 """
 
-from pseudoreg import comparators, datasets, plots, simulation
+from pseudoreg import comparators, datasets, plots, sequential, simulation
 from pseudoreg.analysis.baseline import baseline_table
 from pseudoreg.analysis.borrowed_prior import borrowed_prior
+from pseudoreg.analysis.censoring_sensitivity import censoring_sensitivity
 from pseudoreg.analysis.compare_fits import compare
 from pseudoreg.analysis.compare_methods import compare_methods
 from pseudoreg.analysis.competing_risks import CompetingRisks, competing_risks
+from pseudoreg.analysis.dropout_results import CensoringSensitivity
 from pseudoreg.analysis.endpoints import compare_endpoints
 from pseudoreg.analysis.prior_sensitivity import prior_sensitivity
 from pseudoreg.analysis.propensity_weights import propensity_weights
@@ -73,6 +77,7 @@ load = PseudoGEEResults.load
 
 __all__ = [
     "BayesGMMResults",
+    "CensoringSensitivity",
     "CensoringWarning",
     "CompetingRisks",
     "ConvergenceWarning",
@@ -103,6 +108,7 @@ __all__ = [
     "__version__",
     "baseline_table",
     "borrowed_prior",
+    "censoring_sensitivity",
     "comparators",
     "compare",
     "compare_endpoints",
@@ -120,6 +126,7 @@ __all__ = [
     "rmst",
     "rmst_curve",
     "select_tau",
+    "sequential",
     "simulation",
     "subgroup_effects",
     "survival",

@@ -13,7 +13,10 @@ import pandas as pd
 from scipy import special
 
 import pseudoreg as pr
+from pseudoreg.analysis.dropout_models import DropoutModels
+from pseudoreg.models.specification import Specification
 from pseudoreg.notes.raising import collect_warnings
+from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.results.details import effects_of
 
 TAU, START, CLUSTER_SIZE, SETS = 4, 1, 4, 20
@@ -70,6 +73,13 @@ GRID = [
     for quantity, links in LINKS.items()
     for link in links
     for values in product(*OPTIONS.values())
+]
+
+
+WITH_DROPOUT = [
+    case
+    for case in GRID
+    if case.quantity in ("rmst", "window", "survival") and not (case.entry or case.censoring or case.refusal)
 ]
 
 
@@ -144,7 +154,7 @@ def judged(fit):
     return [effects_of(fit, None, None, scale)[0].estimates for scale in ("difference", "ratio", "mean")]
 
 
-def against_the_derivative(case, rng, n=1200):
+def against_the_derivative(case, rng, n=1200, fit=lambda model: model.fit()):
     """Each standard error over that from the derivative of the whole analysis in the patients' weights.
 
     The derivative is taken for random sets of whole clusters, and the fit's own influences are summed over the same.
@@ -154,18 +164,38 @@ def against_the_derivative(case, rng, n=1200):
     clusters, units = np.unique(data["cluster"], return_inverse=True)
     sets = rng.permutation(len(clusters)) % SETS
     with collect_warnings():
-        influences = np.vstack([estimates.root for estimates in judged(build(case, data).fit())])
+        influences = np.vstack([estimates.root for estimates in judged(fit(build(case, data)))])
 
         def analysis(change):
             # Equal weights are no weights, so the base is a hair away from them.
             weights = data["weight"] * (1 + 1e-8 * sets[units] + change)
-            return np.concatenate([estimates.centre for estimates in judged(build(case, data, weights).fit())])
+            return np.concatenate([estimates.centre for estimates in judged(fit(build(case, data, weights)))])
 
         base = analysis(0)
         derivatives = np.array([(analysis(1e-4 * (sets[units] == k)) - base) / 1e-4 for k in range(SETS)])
     summed = influences @ np.eye(SETS)[sets if case.clusters else sets[units]]
     lengths = np.linalg.norm(derivatives, axis=0)
     return np.linalg.norm(summed, axis=1) / lengths, np.linalg.norm(summed - derivatives.T, axis=1) / lengths
+
+
+def with_dropout(case, seed):
+    """The same for censoring_sensitivity, where half of the censored drop out, with another ratio in each arm."""
+
+    def fit(model):
+        trial = Specification.of(model).trial
+        models = DropoutModels(model, None, ~trial.outcome.ended & (trial.index % 2 == 0), GEEOptions(), 0)
+        return models.fit((0.5, 3, 2)[: len(models.neutral)])
+
+    return against_the_derivative(case, np.random.default_rng([seed, GRID.index(case)]), fit=fit)
+
+
+def is_out_of_limits(ratios, distances):
+    """The sandwich leaves out how one patient moves the others' pseudo-values.
+
+    That term is up to a quarter of the influence's length, and nearly at right angles to it. Over a few sets it moves
+    the ratio by chance.
+    """
+    return distances.max() > 0.4 or (abs(ratios - 1) > 0.03 + 4 * distances / np.sqrt(SETS)).any()
 
 
 def against_the_truth(case, rng, n=30_000):
@@ -205,10 +235,7 @@ def judge(case, seed):
     (ratios, distances), large = against_the_derivative(case, rng), against_the_truth(case, rng)
     is_warned = any("The residuals show" in text for text in large["warnings"])
     faults = {
-        # The sandwich leaves out how one patient moves the others' pseudo-values. That term is up to a quarter of the
-        # influence's length, and nearly at right angles to it. Over a few sets it moves the ratio by chance.
-        "influence": distances.max() > 0.4,
-        "standard error": (abs(ratios - 1) > 0.03 + 4 * distances / np.sqrt(SETS)).any(),
+        "influence": is_out_of_limits(ratios, distances),
         "bias": abs(large["errors"]).max() > 4.5 and not (case.rests_on_the_link and is_warned),
         # With 2,000 effective draws, a mean errs by 0.022 SD and an SD by 1.6%.
         "posterior": abs(large["posterior_shifts"]).max() > 0.15 or abs(large["posterior_spreads"] - 1).max() > 0.08,

@@ -79,7 +79,7 @@ def test_libraries_stay_in_their_places():
 
     assert {source[0] for source in users("patsy")} == {"formula"}
     assert users("emcee") == {("bayes", "walkers")}
-    assert users("matplotlib") == {("output", "figure")}
+    assert users("matplotlib") == {("output", "figure"), ("output", "fonts")}
 
 
 def test_no_folder_reads_a_private_attribute_of_another():

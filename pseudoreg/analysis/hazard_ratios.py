@@ -33,7 +33,14 @@ def needs_robust_variance(trial: Trial) -> bool:
 
 
 def log_rank(trial: Trial, arms: Grouping, strata: Grouping | None = None) -> ScoreTest:
-    """The score test of Cox's model. Its variance allows for ties; with weights or clusters, it is the robust one."""
+    score, variance = log_rank_score(trial, arms, strata)
+    rank = int(np.linalg.matrix_rank(variance, 1e-9 * max(trial.outcome.counted.sum(), 1), hermitian=True))
+    statistic = score @ np.linalg.pinv(variance, 1e-12, hermitian=True) @ score
+    return ScoreTest(arms.name, float(statistic) if rank else np.nan, rank)
+
+
+def log_rank_score(trial: Trial, arms: Grouping, strata: Grouping | None = None) -> tuple[Array, Array]:
+    """Observed less expected events, and their variance. That allows for ties, or is robust to weights and clusters."""
     sets, count = _risk_sets(trial, strata), len(arms.levels) - 1
     models = [Stratum(*one, np.zeros(count)) for one in zip(sets, in_order(_indicators(arms), sets), strict=True)]
     _, score, _ = total_derivatives(models)
@@ -43,9 +50,7 @@ def log_rank(trial: Trial, arms: Grouping, strata: Grouping | None = None) -> Sc
     else:  # hypergeometric: each time's is multiplied by (Y − d) / (Y − 1)
         for_ties = [(m.risk_totals - m.sets.totals) / np.maximum(m.risk_totals - 1, 1) for m in models]
         variance = np.sum(list(map(Stratum.information, models, for_ties)), axis=0)
-    rank = int(np.linalg.matrix_rank(variance, 1e-9 * max(sum(one.totals.sum() for one in sets), 1), hermitian=True))
-    statistic = score @ np.linalg.pinv(variance, 1e-12, hermitian=True) @ score
-    return ScoreTest(arms.name, float(statistic) if rank else np.nan, rank)
+    return score, variance
 
 
 def hazard_ratios(trial: Trial, arms: Grouping, adjusted: bool, strata: Grouping | None = None) -> HazardRatios:

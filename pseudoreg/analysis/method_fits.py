@@ -60,10 +60,13 @@ class MethodFits:
     def with_default_priors(self) -> "MethodFits":
         """For other τ, of which a prior that was given says nothing. It shares the models and the GEE fits."""
         other = copy.copy(self)
-        other.notes, other._notes_on_fits, other._cautions_by_fit = [], {}, {}
-        if self.bayes_options.has_prior:
-            other.bayes_options, other._bayes_fits = self.bayes_options.with_default_priors(), {}
+        other.drop_priors()
         return other
+
+    def drop_priors(self) -> None:
+        self.notes, self._notes_on_fits, self._cautions_by_fit = [], {}, {}
+        if self.bayes_options.has_prior:
+            self.bayes_options, self._bayes_fits = self.bayes_options.with_default_priors(), {}
 
     def read_methods(self, methods: MethodName | Iterable[MethodName]) -> list[MethodName]:
         """The methods asked for that can honour the options. The others leave a note."""

@@ -1,6 +1,5 @@
 """The arms of a trial, and the design as it would be with everyone in one of them."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -178,7 +177,7 @@ def coded_against_reference(trial: Trial, arms: Grouping) -> tuple[Design, Array
     design, same = trial.design, np.eye(len(trial.design.names))
     if find_arms(replace(trial, references={}), arms.name).levels[0] == arms.levels[0]:
         return design, same
-    expressions = {code: copy.deepcopy(factor.expression) for code, factor in design.factors.items()}
+    expressions = {code: factor.expression.unlearnt() for code, factor in design.factors.items()}
     terms, reference = [term.factors for term in design.terms], (arms.name, arms.levels[0])
     try:
         recoded, values = learn_design(terms, expressions, Rows(trial.columns, trial.index), reference)

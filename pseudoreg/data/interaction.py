@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.data.reading import all_weights
+from pseudoreg.data.subsets import among
 from pseudoreg.data.trial import Trial
-from pseudoreg.data.weights import normalised
 from pseudoreg.formula.design import Design, Term, check_size
 from pseudoreg.formula.expressions import Expression
 from pseudoreg.formula.factors import Factor
@@ -63,7 +62,7 @@ def with_interaction(trial: Trial, arms: Grouping, name: str, values: Column, ro
     design = _PrunedDesign.of(whole, independent_columns(whole.matrix(coded, len(rows))))
     check_size({cells.name: len(design.names)}, len(rows), {})
 
-    exog, trial = design.matrix(coded, len(rows)), trial if len(rows) == len(trial) else _among(trial, rows)
+    exog, trial = design.matrix(coded, len(rows)), trial if len(rows) == len(trial) else among(trial, rows)
     return replace(
         trial,
         design=design,
@@ -72,26 +71,4 @@ def with_interaction(trial: Trial, arms: Grouping, name: str, values: Column, ro
         exog=exog,
         orthogonaliser=orthogonaliser(exog, design.names, trial.weights),
         source=None,
-    )
-
-
-def _among(trial: Trial, rows: Array) -> Trial:
-    """All but the design, for these patients. Their weights of entry and of propensity are found anew."""
-    outcome, propensity = trial.outcome.take(rows), trial.propensity and trial.propensity.take(rows)
-    if propensity:
-        outcome = replace(outcome, weights=propensity.known_weights)
-    elif outcome.weights is not None:
-        outcome = replace(outcome, weights=normalised(outcome.weights))
-    strata, censoring = trial.strata and trial.strata.take(rows), trial.censoring and trial.censoring.take(rows)
-    return replace(
-        trial,
-        outcome=outcome,
-        columns={key: column[rows] for key, column in trial.columns.items()},
-        strata=strata,
-        groups=trial.groups and trial.groups.take(rows),
-        index=trial.index[rows],
-        weights=all_weights(outcome, strata, censoring),
-        censoring=censoring,
-        propensity=propensity,
-        confounders=trial.confounders and trial.confounders.take(rows),
     )

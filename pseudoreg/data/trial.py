@@ -60,6 +60,7 @@ class Trial:
     # The terms behind propensity weights, whether those are fitted here or were given; and whom the weights stand for.
     confounders: Covariates | None = None
     population: Note | None = None
+    cut_at: str | None = None  # the calendar time, for an interim look
 
     def __len__(self) -> int:
         return len(self.exog)

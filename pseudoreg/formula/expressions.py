@@ -77,6 +77,12 @@ class Expression:
         twin.supply(self._variables)
         return twin
 
+    def unlearnt(self) -> "Expression":
+        """The same code, to be learnt on other rows."""
+        fresh = Expression(self.code, self.columns, self._variables)
+        fresh._references = dict(self._references)
+        return fresh
+
     def local_variables(self) -> dict[str, object]:
         """Those that a saved file can neither hold nor import."""
         references = self.to_state()["references"]

@@ -12,7 +12,7 @@ from pseudoreg.models.rmst_model import PseudoRMST
 from pseudoreg.models.survival_model import PseudoSurvival
 from pseudoreg.notes import keep_cautions
 from pseudoreg.regression.settings import ModelOptions
-from pseudoreg.support.types import Level, Times
+from pseudoreg.support.types import Array, Level, Times
 
 OneTauModel: TypeAlias = PseudoRMST | PseudoSurvival
 AnalysedModel: TypeAlias = OneTauModel | PooledModel
@@ -72,3 +72,7 @@ class Specification:
         if taus is None:
             taus = default_grid(self.trial, self.options.quantity)[::-_SURVIVAL_CURVE_STEP]
         return self.at_several(taus, common_slopes=False)
+
+
+def with_shifted_pseudo_values(model: OneTauModel, shifts: Array) -> OneTauModel:
+    return type(model)._from_regression(model._regression.shifted_by(shifts))

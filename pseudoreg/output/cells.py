@@ -18,6 +18,7 @@ HEADERS: dict[Hashable, str] = {
     "band_upper": "Band upper",
     "pvalue": "p-value",
     "p_margin": "One-sided p",
+    "p_one_sided": "One-sided p",
     "p_interaction": "p for interaction",
     "verdict": "Verdict",
     "prob_mcse": "MCSE of P",
@@ -28,16 +29,26 @@ HEADERS: dict[Hashable, str] = {
     "tau": "τ",
 }
 _PVALUES = ("pvalue", "p_margin", "p_unadjusted", "p_interaction", "p_conflict")
-_PROBABILITIES = (*_PVALUES, "prob", "prob_throughout", "prob_interaction")
-_LIMITS, _ROUNDING_ERROR = ("lower", "upper", "band_lower", "band_upper"), 1e-12
+_PROBABILITIES: tuple[str, ...] = (*_PVALUES, "prob", "prob_throughout", "prob_interaction")
+_PROBABILITIES += ("conditional_power", "conditional_power_design", "predictive_probability")
+_LIMITS, _ROUNDING_ERROR = ("lower", "upper", "band_lower", "band_upper", "repeated_lower", "repeated_upper"), 1e-12
 _DECIMALS: dict[Hashable, int] = {
     "statistic": 2,
+    "z": 3,
+    "fraction": 3,
+    "efficacy_bound": 3,
+    "futility_bound": 3,
+    "nominal_p": 4,
+    "alpha_spent": 4,
+    "expected_n": 0,
+    "expected_duration": 2,
     "df": 1,
     "rhat": 3,
     "ess_bulk": 0,
     "ess_tail": 0,
     "prob_mcse": 4,
     "saving": 1,
+    "share": 1,
     "worth": 1,
     "borrowed_weight": 3,
     "smd": 2,
@@ -87,6 +98,10 @@ def cell_text(value: object, column: Hashable, digits: int | None) -> str:
         return repr(float(value))
     if column in _PROBABILITIES:
         return probability_text(value, certain=column in _PVALUES)
+    if column == "p_one_sided":  # it is held against a level such as 0.025
+        return f"{value:.4f}" if value >= 0.0001 else "<0.0001"
+    if column == "information":
+        return f"{value:.4g}"
     if column in ("tau", "mcse"):
         return label_text(value) if column == "tau" else f"{value:.2g}"
     decimals = _DECIMALS.get(column, digits)

@@ -58,6 +58,12 @@ class Grid:
         kept = self.take(range(1, len(self.header)))
         return replace(kept, rows=rows, headings=headings, stubs=self.stubs - 1)
 
+    def transposed(self) -> "Grid":
+        """For a few rows of many columns, with one column of row labels. A column that is empty is left out."""
+        header = ["", *(f"{self.header[0]} {row[0]}" for row in self.rows)]
+        rows = [row for row in list(zip(self.header, *self.rows, strict=True))[1:] if any(row[1:])]
+        return replace(self, header=header, rows=rows, numeric=[False] + [True] * len(self.rows))
+
     def take(self, columns: Sequence[int]) -> "Grid":
         groups, header, *rows = (
             [row[k] for k in columns] if row else [] for row in (self.groups, self.header, *self.rows)

@@ -129,7 +129,7 @@ class Table(_Exports):
         if digits is not None:
             digits = check_count("digits", digits, least=0)
         elif not exact:
-            digits, own_digits = default_digits(frame), digits_of_means(frame)
+            digits, own_digits = frame.attrs.get("digits", default_digits(frame)), digits_of_means(frame)
 
         def heading(name: Hashable) -> str:
             shown = label_text(name) if exact else self._heading(name)

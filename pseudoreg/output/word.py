@@ -14,7 +14,7 @@ from pseudoreg.output.table_layout import SMALLEST_POINTS, column_widths, fittin
 from pseudoreg.output.word_styles import add_field, blank_document, element, from_template, set_type
 from pseudoreg.support.types import FilePath
 
-_MOST_ROWS_KEPT_TOGETHER = 24
+_MOST_ROWS_KEPT_TOGETHER, _MOST_NOTES_KEPT = 24, 3
 _ROOM_BESIDE_A_PICTURE = 130  # in points of height, for a heading, its caption and some notes
 
 
@@ -61,7 +61,7 @@ class WordFile:
     ) -> None:
         self._begin(is_turned=False)
         paragraph = self._document.add_paragraph()
-        paragraph.paragraph_format.keep_with_next = True
+        paragraph.paragraph_format.keep_with_next = paragraph.paragraph_format.keep_together = True
         scale = min(0.85, self._room / points[0], (self._height - _ROOM_BESIDE_A_PICTURE) / points[1])
         picture = paragraph.add_run().add_picture(io.BytesIO(png), width=Pt(scale * points[0]))
         picture._inline.docPr.set("descr", one_line(caption))
@@ -131,7 +131,7 @@ class WordFile:
     def _add_notes(self, notes: Sequence[str]) -> None:
         """Without notes an empty one is added, since Word joins tables that touch."""
         paragraphs = [self._write(self._document.add_paragraph(style="Table Note"), note) for note in notes or [""]]
-        for paragraph in paragraphs[:-1]:  # so that a caution stays on its table's page
+        for paragraph in paragraphs[:-1][:_MOST_NOTES_KEPT]:  # so that they stay on their table's page
             paragraph.paragraph_format.keep_with_next = True
         paragraphs[-1].paragraph_format.space_after = Pt(8)
 

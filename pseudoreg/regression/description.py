@@ -28,6 +28,8 @@ def describe_data(regression: PseudoRegression, correlation: float | None) -> di
     rows["Link"] = regression.link
     if overview.treatment:
         rows["Treatment"] = "{} (reference {})".format(*overview.treatment)
+    if overview.cut_at:
+        rows["Data cut at"] = overview.cut_at
     rows["Patients"] = overview.patients
     rows["Events by τ"] = overview.events
     if overview.cause is not None:

@@ -39,6 +39,7 @@ class TrialOverview:
     propensity_terms: str | None = None
     weights_name: str | None = None  # of the user's own
     population: Note | None = None  # whom propensity weights stand for
+    cut_at: str | None = None
 
     @classmethod
     def of(cls, trial: Trial, tau: float, cov_struct: CovStruct, cautions: list[Caution]) -> "TrialOverview":
@@ -70,6 +71,7 @@ class TrialOverview:
             propensity_terms=trial.propensity_terms,
             weights_name=trial.weights_name,
             population=trial.population,
+            cut_at=trial.cut_at,
         )
 
     @property

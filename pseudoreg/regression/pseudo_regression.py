@@ -190,6 +190,12 @@ class PseudoRegression:
             reason=reason,
         )
 
+    def shifted_by(self, shifts: Array) -> "PseudoRegression":
+        """With something added to each patient's pseudo-value."""
+        assert self.pseudo is not None
+        pseudo = self.pseudo + shifts[:, None]
+        return PseudoRegression(self.quantity, self.link, self.overview, self.design, self.horizon, self.trial, pseudo)
+
     def without_data(self) -> "PseudoRegression":
         if self.has_data:
             self.trial.test_row_wise()

@@ -12,6 +12,8 @@ from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.prior_sensitivity import NamedPriors
 from pseudoreg.analysis.subgroup_effects import Subgroups
 from pseudoreg.effects.comparisons import Comparisons
+from pseudoreg.effects.effect_table import global_test_note
+from pseudoreg.effects.wald import JointTest
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.notes import Caution, Note, by_fit, distinct, in_a_list, reason, without_cautions
 from pseudoreg.output.canvas import Figure
@@ -23,6 +25,8 @@ from pseudoreg.reporting.pictures import picture
 from pseudoreg.reporting.words import Words, time_text
 from pseudoreg.results.details import AnyFit, AnyPosterior, details, trials_in
 from pseudoreg.support.types import Array, Columns, Level, Scale, Times, Values
+
+_PLURALS = ("years", "months", "weeks", "days", "hours", "time units")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +67,7 @@ class Endpoint:
         self.level = f"{100 * (1 - analysis.alpha):g}%"
         self.differences = self.effects("difference")  # the main result, by each fit's name
         self.raised: list[Caution] = []
+        self.has_looks = False  # whether the report shows the monitoring of interim looks
 
     @cached_property
     def digits(self) -> int:
@@ -76,7 +81,10 @@ class Endpoint:
         if request.subgroups is None:
             return None
         fits = Subgroups(analysis.specification, request.tau, self.treatment, analysis.gee_options, analysis.alpha)
-        return fits.table(request.subgroups)
+        table = fits.table(request.subgroups)
+        if test := self.differences["GEE"].frame.attrs.get("global_test"):  # the main table has it
+            table.notes = [note for note in table.notes if note != global_test_note(JointTest(**test))]
+        return table
 
     @property
     def subject(self) -> str:
@@ -91,7 +99,8 @@ class Endpoint:
         return f"{text} ({self.name})" if self.request.is_one_of_several else text
 
     def time(self, moment: float) -> str:
-        return f"{time_text(moment)} {self.request.unit or 'time units'}"
+        unit = self.request.unit or "time units"
+        return f"{time_text(moment)} {unit[:-1] if moment == 1 and unit in _PLURALS else unit}"
 
     def amount(self, effect: float) -> str:
         """A threshold or a margin, with its unit."""

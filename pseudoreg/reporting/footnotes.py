@@ -22,7 +22,7 @@ def with_footnotes(document: Document, raised: Sequence[Mention], endpoints: int
     blocks = [entry for _, entries in document.numbered() for entry in entries]
     mentioned = [note for _, block in blocks for note in block.notes if isinstance(note, Mention) and note.is_caution]
     numbers, cautions = _number_cautions([*mentioned, *raised], endpoints)
-    notes = [_plain_notes(block) for _, block in blocks]
+    notes = _joined([_plain_notes(block) for _, block in blocks])
     uses = Counter(text for texts in notes for text in texts)
     letters = {text: _letter(k) for k, text in enumerate(text for text in uses if uses[text] > 1)}
     homes: dict[str, int] = {}
@@ -62,10 +62,7 @@ def with_footnotes(document: Document, raised: Sequence[Mention], endpoints: int
 
 
 def _number_cautions(mentions: Sequence[Mention], endpoints: int) -> tuple[dict[Hashable, int], list[str]]:
-    """Within an endpoint, cautions that differ only in their fits and figures are one.
-
-    Between endpoints, equal ones.
-    """
+    """In one endpoint, cautions that differ only in their fits and figures are one; in several, equal ones are."""
     alike: dict[Hashable, list[Mention]] = {}
     for mention in mentions:
         alike.setdefault(_key(mention), []).append(mention)
@@ -90,6 +87,17 @@ def _key(mention: Mention) -> Hashable:
 def _plain_notes(block: Block) -> list[str]:
     texts = (str(note) for note in block.notes if not (isinstance(note, Mention) and note.is_caution))
     return list(dict.fromkeys(filter(None, texts)))
+
+
+def _joined(by_block: Sequence[list[str]]) -> list[list[str]]:
+    """Notes that always come together are one, with one mark."""
+    places: dict[str, tuple[int, ...]] = {}
+    for position, texts in enumerate(by_block):
+        places |= {text: (*places.get(text, ()), position) for text in texts}
+    together: dict[tuple[int, ...], list[str]] = {}
+    for text, own in places.items():
+        together.setdefault(own, []).append(text)
+    return [[" ".join(texts) for own, texts in together.items() if k in own] for k in range(len(by_block))]
 
 
 def _letter(position: int) -> str:

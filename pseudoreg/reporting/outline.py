@@ -11,10 +11,10 @@ from pseudoreg.reporting.footnotes import CAUTIONS
 from pseudoreg.reporting.sections import (
     bayesian,
     curves,
+    main_result,
     methods_text,
     patients,
     regression,
-    result,
     sensitivity,
     subgroups,
 )
@@ -57,9 +57,9 @@ def _for_each(write: Callable[[Endpoint], list[Block]]) -> Writer:
 # Under each heading, what is written there, and the name by which `sections` asks for it.
 _MAIN_PART: dict[str, list[tuple[SectionName, Writer]]] = {
     "Results": [
-        ("result", _for_each(result.in_words)),
+        ("result", _for_each(main_result.in_words)),
         ("posterior", _for_each(bayesian.probabilities)),
-        ("effects", result.main_table),
+        ("effects", main_result.main_table),
     ],
     CAUTIONS: [],
     "Curves": [("survival", _for_each(curves.curves))],

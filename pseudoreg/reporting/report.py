@@ -21,6 +21,7 @@ from pseudoreg.reporting.outline import Sections, outline, read_sections
 from pseudoreg.reporting.report_options import ReportOptions, read_endpoints
 from pseudoreg.reporting.sections.included import Included, further_analyses, read_included
 from pseudoreg.reporting.word_writer import as_word
+from pseudoreg.sequential import Monitoring
 from pseudoreg.support.files import check_writable, write_atomically
 from pseudoreg.support.options import resolve_seed
 from pseudoreg.support.types import Adjustment, Columns, Data, FilePath, Level, Pairs, Seed, Times
@@ -152,7 +153,10 @@ def report(
             models[name] = specification.against(treatment, reference), read_main_tau(model, tau)
         endpoints = read_endpoints(models, options)
         first = endpoints[0]
-        subject = "Treatment effects" if len(endpoints) > 1 else first.quantity.family.capitalize()
+        if any(isinstance(item, Monitoring) for _, item in included):
+            for endpoint in endpoints:
+                endpoint.has_looks = True
+        subject = "Outcomes" if len(endpoints) > 1 else first.quantity.family.capitalize()
         written = outline(endpoints, list(further_analyses(included, first)))
         cautions = [mention for one in endpoints for mention in one.notes(one.cautions(), one.raised)]
         cautions += [Mention(caution, first.words, "" if endpoints[1:] else first.name or "") for caution in raised]

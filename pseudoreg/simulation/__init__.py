@@ -1,7 +1,7 @@
 """Simulated trials, operating characteristics and power."""
 
 from pseudoreg.simulation.choices import Method, Model
-from pseudoreg.simulation.hazards import PiecewiseExponential, Weibull
+from pseudoreg.simulation.hazards import PiecewiseExponential, Weibull, dropout
 from pseudoreg.simulation.paper import scenario
 from pseudoreg.simulation.power_table import PowerResults, power
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario
@@ -19,6 +19,7 @@ __all__ = [
     "Scenario",
     "StudyResults",
     "Weibull",
+    "dropout",
     "power",
     "run_study",
     "sample_size",

@@ -43,7 +43,7 @@ class Checkpoint:
         stored = self._stored
         if self.format == 1:
             settings, stored = _with_weightings_named(settings), _with_weightings_named(stored)
-        if changed := [key for key in settings if settings[key] != stored.get(key)]:
+        if changed := [key for key in settings | stored if settings.get(key) != stored.get(key)]:
             raise ValueError(
                 f"The checkpoint {str(self._folder)!r} belongs to a study with different settings: "
                 f"{listing(changed)}. Restore them (they are in its study.json), or name a new folder."

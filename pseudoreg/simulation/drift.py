@@ -1,7 +1,7 @@
 """What `power` adds for a prior on the effect: success as the true effect drifts from it, and assurance."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -29,10 +29,11 @@ _DEFAULT_DRIFTS = (0, 0.5, 1, 1.5)  # of the way from no effect, or the margin, 
 class OtherEffects:
     """The scenarios that a study of power runs beside its own and its null."""
 
-    by_effect: Mapping[float, Scenario]
+    by_effect: Mapping[float, AnyScenario]
     assurance: AnyScenario | None
     centre: float | None  # the prior's, if it is on the scale of the effect
     notes: Sequence[str]
+    run_already: AnyScenario | None = None
 
     @classmethod
     def read(
@@ -78,7 +79,12 @@ class OtherEffects:
 
     @property
     def scenarios(self) -> list[AnyScenario]:
-        return [*self.by_effect.values(), *([self.assurance] if self.assurance else [])]
+        moved = [scenario for scenario in self.by_effect.values() if scenario is not self.run_already]
+        return [*moved, *([self.assurance] if self.assurance else [])]
+
+    def sharing_null(self, edge: float, null: AnyScenario, keeps_its_own: bool) -> "OtherEffects":
+        """With the trials of the main table's null for that effect, so that the two tables agree."""
+        return self if keeps_its_own else replace(self, by_effect={**self.by_effect, edge: null}, run_already=null)
 
     def drift_table(self, records: pd.DataFrame, model: Model, edge: float) -> Table | None:
         """`records` has `benefit`: whether each fit showed it."""
@@ -94,8 +100,10 @@ class OtherEffects:
         index = pd.MultiIndex.from_tuples(list(rows), names=["method", "n", "effect"])
         notes = [
             "The effect is moved by multiplying the experimental arm's hazard. Only a success for benefit counts here, "
-            "so a frequentist type I error is one-sided."
+            "so each type I error is one-sided."
         ]
+        if self.run_already is not None:
+            notes.append(f"The row for {edge:g} has the trials of the main table's null.")
         notes += (
             [] if self.centre is None else [f"Drift is the true effect less the prior's centre, {self.centre:.4g}."]
         )

@@ -28,10 +28,10 @@ class EffectDial:
         own = self._effect(0)
         self.usable = min(own, _USABLE_SHARE * self.lowest), max(own, _USABLE_SHARE * self.highest)
 
-    def at(self, effect: float) -> Scenario:
+    def at(self, effect: float, option: str = "effects") -> Scenario:
         if not self.lowest < effect < self.highest:
             raise ValueError(
-                f"effects has {effect:g}, but in this scenario the difference in {self._quantity.name} can only run "
+                f"{option} has {effect:g}, but in this scenario the difference in {self._quantity.name} can only run "
                 f"from {self.lowest:.3g} to {self.highest:.3g}. Check its unit."
             )
         log_ratio = optimize.brentq(lambda x: self._effect(x) - effect, _LOG_RATIOS[0], _LOG_RATIOS[-1])

@@ -13,18 +13,25 @@ from pseudoreg.data.outcome import read_tau
 from pseudoreg.effects.comparisons import beyond_range
 from pseudoreg.equations.links import IDENTITY
 from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes import Note, distinct, keep_cautions, warn
+from pseudoreg.notes import Note, collect_warnings, distinct, in_a_list, keep_cautions, warn
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.chance_plots import draw_drift, draw_power
 from pseudoreg.output.formats import Grid
 from pseudoreg.output.table import Labels, Table, add_cautions, table_cautions
 from pseudoreg.pseudo.quantities import Quantity
+from pseudoreg.sequential import Design
+from pseudoreg.sequential.monitoring import EFFICACY
+from pseudoreg.sequential.sequential_design import rule_of
+from pseudoreg.simulation.checkpoint import Checkpoint
 from pseudoreg.simulation.choices import Method, Model
 from pseudoreg.simulation.drift import OtherEffects, read_effect_prior, warn_if_too_narrow, warn_of_units, with_prior
+from pseudoreg.simulation.interim_plan import Calendar, InterimPlan
+from pseudoreg.simulation.other_effects import EffectDial
 from pseudoreg.simulation.plan import AnyScenario, ScenarioOption, as_list, read_design, read_methods, read_scenarios
 from pseudoreg.simulation.scenario_notes import scenario_note
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario
-from pseudoreg.simulation.study import run_study
+from pseudoreg.simulation.size import read_errors
+from pseudoreg.simulation.study import run_with_looks
 from pseudoreg.simulation.summary import StudyResults, describe_tau, mean_and_error
 from pseudoreg.support.options import check_count, check_number
 from pseudoreg.support.types import FilePath, SciPyDistribution, Seed, Times
@@ -38,7 +45,8 @@ class PowerResults(Table):
     frame : DataFrame
         A row for each method and n: ``power`` and ``type_i_error`` with their Monte Carlo errors, and the
         counts of ``shortened`` τ and ``failed`` fits among the trials behind ``power``. For a Bayesian
-        method, ``power`` is the probability of success. With `assurance`, that is a column too.
+        method, ``power`` is the probability of success. Where a type I error is two-sided,
+        ``type_i_error_one_sided`` has its part on the side of benefit. With `assurance`, that is a column too.
     least_n : dict
         For each method, the least n tried from which the power stays at the target or above; None if none does.
     true_effect : float
@@ -46,10 +54,14 @@ class PowerResults(Table):
     drift : Table or None
         With `effect_prior` or `effects`, the chance of ``success`` for each method, n and true ``effect``. It is
         printed under the main table.
+    stops : Table or None
+        With a `design`, the chance of stopping at each look. The main table then has the ``expected_n`` and the
+        ``expected_duration``.
     study : StudyResults
     """
 
-    drift: Table | None = None  # for a pickle that is older than this
+    drift: Table | None = None  # for a pickle that is older than these
+    stops: Table | None = None
 
     def __init__(
         self,
@@ -70,7 +82,9 @@ class PowerResults(Table):
             reached = (rows["power"] >= target)[::-1].cummin()
             self.least_n[method] = int(reached[reached].index[-1][1]) if reached.any() else None
         least = "; ".join(f"{method}, {n or 'none of these'}" for method, n in self.least_n.items())
-        headers = {"type_i_error": "type I error", "power_mcse": "±", "type_i_error_mcse": "±", "assurance_mcse": "±"}
+        headers = {name: "±" for name in frame.columns if name.endswith("_mcse")}
+        headers |= {"type_i_error": "type I error", "type_i_error_one_sided": "one-sided"}
+        headers |= {"expected_n": "expected n", "expected_duration": "expected duration"}
         super().__init__(
             frame, title=title, notes=[f"Least n with power {target:g}: {least}.", *notes], headers=headers
         )
@@ -88,8 +102,10 @@ class PowerResults(Table):
 
     def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
         """A CSV file holds the main table alone, so that it stays a rectangle."""
-        more = [] if exact or self.drift is None else self.drift._grids(exact, digits, None)
-        return super()._grids(exact, digits, labels) + more
+        more = [] if exact else [table for table in (self.drift, self.stops) if table is not None]
+        return super()._grids(exact, digits, labels) + [
+            grid for table in more for grid in table._grids(exact, digits, None)
+        ]
 
 
 def power(
@@ -100,8 +116,11 @@ def power(
     start: float = 0,
     model: str | Model = "A",
     methods: MethodName | Method | Iterable[MethodName | Method] = FITS,
-    target: float = 0.8,
-    alpha: float = 0.05,
+    power: float | None = None,
+    target: float | None = None,
+    alpha: float | None = None,
+    margin: float = 0,
+    design: Design | None = None,
     threshold: float = 0.0,
     probability: float = 0.975,
     null: ScenarioOption | None = None,
@@ -119,8 +138,7 @@ def power(
     A frequentist method succeeds when its two-sided interval excludes 0. A Bayesian one succeeds when
     P(effect > threshold) > probability, which is one-sided. A failed fit is no success.
 
-    A negative threshold is a non-inferiority margin: a frequentist interval must then lie above it, and the type I
-    error needs a `null` at that margin. For time lost, every direction is reversed.
+    For time lost, every direction is reversed.
 
     Parameters
     ----------
@@ -129,12 +147,17 @@ def power(
         For the mean survival between `start` and τ. It is short for that option of the `Model`.
     model : str or Model
         For survival at τ, pass ``Model("A", quantity="survival")``; `threshold` is then a proportion.
-    target : float
-        The power to reach.
-    alpha : float
-        The two-sided level.
+    power, target : float, optional
+        Two names for the power to reach, by default 0.8.
+    alpha : float, optional
+        The two-sided level, by default 0.05.
+    margin : float
+        As for `sample_size`. Every method must then pass it, and the type I error is that at the margin.
+    design : sequential.Design, optional
+        Simulate whole trials with their stops, by GEE. Each look is at the calendar time that `sample_size` gives it,
+        with the bounds of the information that it reaches. The design sets the level and the power.
     threshold, probability : float
-        The rule for Bayesian success.
+        The rule for Bayesian success. A threshold on the side of harm is a margin, whose type I error needs a `null`.
     null : optional
         The scenario for the type I error. By default, a `Scenario`'s own `null`; a function has none.
     effect_prior : SciPy distribution, optional
@@ -146,16 +169,37 @@ def power(
     n, tau, methods, replicates, seed, n_jobs, checkpoint, progress
         As for `run_study`.
     """
-    target, probability = check_number("target", target, 0, 1), check_number("probability", probability, 0, 1)
+    if (power is not None and target is not None) or (margin and threshold):
+        raise ValueError("power= and target= are one option, and margin= is a threshold itself. Give one of each pair.")
+    probability, threshold = check_number("probability", probability, 0, 1), check_number("margin", margin) or threshold
     one, judged = read_design("power", scenario, model, start)
-    scenarios = [one]
-    sign = judged._benefit
-    margin = sign * check_number("threshold", threshold) < 0
-    if null is None and isinstance(one, Scenario) and not margin:
-        null = one.null()
+    scenarios, sign = [one], judged._benefit
+    has_margin = bool(margin) or sign * check_number("threshold", threshold) < 0
+    edge, prior = threshold if has_margin else 0.0, read_effect_prior(effect_prior)
+    with collect_warnings():  # the study raises them
+        alpha, target = read_errors(design, alpha, target if power is None else power)
+    own_null = None
+    if null is None and isinstance(one, Scenario) and (margin or not has_margin):
+        null = own_null = (
+            EffectDial(one, judged._quantity, read_tau(tau)).at(margin, "margin") if margin else one.null()
+        )
     if null is not None:
         scenarios += [_renamed(read_scenarios(null)[0], f"{one.name}-null")]
-    edge, chosen, prior = threshold if margin else 0.0, read_methods(methods), read_effect_prior(effect_prior)
+    chosen, interim = read_methods("gee" if design and methods is FITS else methods), None
+    if design is not None:
+        has_more = prior or effects is not None or assurance is not None or threshold != edge
+        if (
+            has_more
+            or any(method.name != "gee" for method in chosen)
+            or not all(isinstance(s, Scenario) for s in scenarios)
+        ):
+            raise ValueError(
+                "design= simulates Scenarios by GEE alone. Leave out other methods, effect_prior=, effects=, "
+                "assurance= and threshold=."
+            )
+        interim = InterimPlan(
+            rule_of(design), design.fractions, Calendar.of(one, judged, read_tau(tau), design.fractions), edge
+        )
     sizes = [check_count("n", size, 2) for size in as_list("n", n)]
     spread = None if assurance is None else Distribution(assurance, "assurance")
     with keep_cautions() as about_units:
@@ -167,38 +211,52 @@ def power(
         if spread:
             warn_of_units(spread, "assurance", judged, IDENTITY, read_tau(tau))
     others = OtherEffects.read(one, judged, tau, edge, prior, effects, spread)
-    study = run_study(
-        [*scenarios, *others.scenarios],
-        n=sizes,
-        tau=tau,
-        models=judged,
-        methods=chosen,
-        replicates=replicates,
-        alpha=alpha,
-        threshold=threshold,
-        seed=seed,
-        n_jobs=n_jobs,
-        checkpoint=checkpoint,
-        progress=progress,
+    if own_null is not None and edge in others.by_effect:
+        is_older = (
+            checkpoint is not None and Checkpoint(checkpoint).format < 3
+        )  # it has a second null, and must keep it
+        others = others.sharing_null(edge, scenarios[1], is_older)
+    every = [*scenarios, *others.scenarios]
+    study = run_with_looks(
+        interim, every, sizes, tau, judged, chosen, replicates, alpha, threshold, seed, n_jobs, checkpoint, progress
     )
     records = _with_successes(study.replicates, sign, edge, probability)
     roles = {"power": ("success", one.name), "type_i_error": ("success", "".join(s.name for s in scenarios[1:]))}
+    is_bayesian = records.groupby("method")["prob"].count() > 0
+    two_sided = [] if has_margin or interim else is_bayesian.index[~is_bayesian].tolist()
+    if two_sided and null is not None:
+        roles["type_i_error_one_sided"] = "benefit", scenarios[1].name
     if others.assurance:
         roles["assurance"] = "benefit", others.assurance.name
     frame = _rates(records, roles, tau)
+    if interim:
+        means = records[records["scenario"] == one.name].groupby(["method", "n"])[["patients", "duration"]].mean()
+        frame = frame.assign(expected_n=means["patients"], expected_duration=means["duration"]).drop(
+            columns="shortened"
+        )
     beyond = f"{'>' if sign > 0 else '<'} {threshold:g}"
-    rule = f"is wholly {beyond}" if margin else "excludes 0"
+    rule = f"is wholly {beyond}" if has_margin else "excludes 0"
     own = records[records["scenario"] == one.name]
     true_effect = float(own["truth"].max())  # the same in every trial
     with keep_cautions() as cautions:
-        if not margin:
+        if not has_margin:
             _warn_if_harmful(own, sign)
     notes = [
         _describe_effect(own, tau, judged._quantity),
         scenario_note(one, tau),
         study.notes[0],
-        f"A frequentist method succeeds when its two-sided {100 * (1 - alpha):g}% interval {rule}.",
     ]
+    if interim:
+        notes += [
+            "A trial succeeds when it crosses an efficacy bound, and obeys any futility bound.",
+            *interim.rule.describe(),
+        ]
+    else:
+        notes.append(f"A frequentist method succeeds when its two-sided {100 * (1 - alpha):g}% interval {rule}.")
+    if null is not None:
+        others_are = ", and one-sided for the others" if len(two_sided) < len(is_bayesian) else ""
+        sides = f"two-sided for {in_a_list(two_sided)}{others_are}" if two_sided else "one-sided"
+        notes.append(f"The type I error is {sides}" + (f", at the margin {edge:g}." if margin and own_null else "."))
     if records["prob"].notna().any():
         notes.append(f"A Bayesian method succeeds when P(effect {beyond}) > {probability:g}.")
     if records["error"].notna().any():
@@ -208,13 +266,16 @@ def power(
     notes += [*others.notes, *study.notes[1:], *distinct(about_units, cautions)]
     drift, title = others.drift_table(records, judged, edge), f"Power at {describe_tau(own, tau)}"
     results = PowerResults(frame, target, study, title, notes, true_effect, drift=drift, centre=others.centre)
-    if drift:
-        add_cautions(drift, table_cautions(results))
+    results.stops = _stops(interim, records, one.name) if interim else None
+    for table in filter(None, (drift, results.stops)):
+        add_cautions(table, table_cautions(results))
     return results
 
 
 def _with_successes(records: pd.DataFrame, sign: int, edge: float, probability: float) -> pd.DataFrame:
     """A `benefit` is a success in the right direction. Without a margin, a frequentist `success` may be in either."""
+    if "decision" in records:
+        return records.assign(success=records["decision"] == EFFICACY, benefit=records["decision"] == EFFICACY)
     is_bayesian, believed = records["prob"].notna(), records["prob"] > probability
     better = records["lower"] > edge if sign > 0 else records["upper"] < edge
     significant = better if edge else (records["lower"] > 0) | (records["upper"] < 0)
@@ -233,6 +294,24 @@ def _rates(records: pd.DataFrame, roles: Mapping[str, tuple[str, str]], tau: flo
         own = cell[cell["scenario"] == roles["power"][1]]
         rows[key] = row | {"shortened": int((own["tau"] < tau).sum()), "failed": int(own["error"].notna().sum())}
     return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=["method", "n"]))
+
+
+def _stops(interim: InterimPlan, records: pd.DataFrame, scenario: str) -> Table:
+    parts = {}
+    for key, cell in records.groupby(["method", "n"]):
+        cases = {
+            "design" if name == scenario else "null": interim.stops(own)
+            for name, own in cell.groupby("scenario", sort=False)
+        }
+        parts[key] = pd.concat([own.add_suffix(f"_{case}") for case, own in cases.items()], axis=1)
+        parts[key].insert(0, "time", interim.calendar.times)
+    words = {"design": "scenario", "null": "null"}
+    headers = {f"{why}_{case}": f"{why}, {word}" for why in ("efficacy", "futility") for case, word in words.items()}
+    return Table(
+        pd.concat(parts, names=["method", "n"]),
+        title="The chance of stopping at each look",
+        headers=headers | {"time": "calendar time"},
+    )
 
 
 def _describe_effect(records: pd.DataFrame, tau: float, quantity: Quantity) -> str:

@@ -11,19 +11,23 @@ import pandas as pd
 from pseudoreg.analysis.methods import FITS, METHODS
 from pseudoreg.comparators.result import ComparatorResult, PosteriorComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
+from pseudoreg.effects.estimates import effect_columns
 from pseudoreg.frames.tables import get_column
 from pseudoreg.models.curve_model import DEFAULT_DF, PseudoRMSTCurve, default_taus
+from pseudoreg.models.keywords import pick
 from pseudoreg.models.specification import OneTauModel, Specification
 from pseudoreg.notes import Caution, collect_warnings, warn_of
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.table import Table
+from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
 from pseudoreg.results.details import posterior_details
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.simulation.choices import Method, Model
+from pseudoreg.simulation.interim_plan import check_direction
 from pseudoreg.simulation.plan import AnyScenario, Plan
-from pseudoreg.simulation.scenarios import CustomScenario
+from pseudoreg.simulation.scenarios import CustomScenario, Scenario
 from pseudoreg.support.types import Array, State
 
 Record: TypeAlias = State  # one row of a study's replicates, as a checkpoint stores it
@@ -106,7 +110,14 @@ def _run_one(plan: Plan, scenario: AnyScenario, n: int, number: int, truth: _Tru
             try:
                 data, record["tau"] = simulate()
                 own_seed = seed(model.label, method.label)
-                if method.name in FITS:
+                if plan.interim is not None:
+                    assert isinstance(scenario, Scenario)
+                    record["tau"], entry = plan.tau, scenario._sample_with_entry(n, seed())[1]
+                    options = pick(GEEOptions, method.options)
+                    effect, stop = plan.interim.run(build(model).specification(), entry, n, plan.tau, options)
+                    row = {name: values[0] for name, values in effect_columns(effect, plan.alpha).items()}
+                    rows = [_judge("effect", row, truth(model, plan.tau)) | stop]
+                elif method.name in FITS:
                     rows = _fit(plan, build(model), model, method, own_seed, truth)
                 else:
                     result = _compare(build(model), data, record["tau"], model, method, own_seed)
@@ -179,13 +190,6 @@ def _fit(
     if isinstance(fit, BayesGMMResults):
         return [record | {"switched": bool(posterior_details(fit).posterior.switch)} for record in records]
     return records
-
-
-def check_direction(comparisons: list[str]) -> None:
-    if not set(comparisons) <= {"1 vs 0", "True vs False"}:
-        raise ValueError(
-            f"The model estimates {comparisons[0]}, but a study judges 1 vs 0. Keep A = 0 as the reference."
-        )
 
 
 def _judge(target: str, row: Mapping[str, float], truth: float) -> Record:

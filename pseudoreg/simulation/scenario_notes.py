@@ -5,7 +5,7 @@ import numpy as np
 from pseudoreg.bayes.distributions import describe
 from pseudoreg.exceptions import DataWarning
 from pseudoreg.notes import Note, listing, warn
-from pseudoreg.simulation.hazards import Hazard, Weibull
+from pseudoreg.simulation.hazards import DelayedEffect, Hazard, PiecewiseExponential, Weibull
 from pseudoreg.simulation.plan import AnyScenario
 from pseudoreg.simulation.scenarios import Scenario
 
@@ -22,6 +22,8 @@ def scenario_note(scenario: AnyScenario, tau: float) -> str:
         sentences.append(f"The covariates are {listing(scenario.covariates)}.")
     if scenario.duration is not None:
         entry = f"Patients enter over {scenario.accrual:g}" if scenario.accrual else "Everyone enters at once"
+        if scenario.accrual_rates:
+            entry += f" at the relative rates {' : '.join(f'{rate:g}' for rate in scenario.accrual_rates)}"
         sentences.append(f"{entry}, and the analysis is at {scenario.duration:g}.")
     if scenario.dropout is None:
         return " ".join([*sentences, "No one drops out."])
@@ -51,5 +53,11 @@ def _arm(hazard: Hazard) -> str:
     reached = f"median {median:.3g}" if np.isfinite(median) else "median not reached"
     if isinstance(hazard, Weibull):
         return f"Weibull with shape {hazard.shape:.3g} and {reached}"
+    if isinstance(hazard, DelayedEffect):
+        return (
+            f"a hazard ratio of {hazard.ratio:.3g} from time {hazard.after:g} against {_arm(hazard.base)} (its own "
+            f"{reached})"
+        )
+    assert isinstance(hazard, PiecewiseExponential)
     pieces = [f"{rate:.3g} until {end:g}" for rate, end in zip(hazard.rates, hazard.breaks, strict=False)]
     return f"a hazard of {', then '.join([*pieces, f'{hazard.rates[-1]:.3g}'])} ({reached})"

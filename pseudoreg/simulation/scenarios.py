@@ -1,8 +1,8 @@
 """How a two-arm trial is simulated."""
 
 import hashlib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -33,7 +33,7 @@ class Scenario(PicklesWhole):
     Parameters
     ----------
     control, experimental : Weibull or PiecewiseExponential
-        Each arm's event times, for a patient whose covariates are 0.
+        Each arm's event times, for a patient whose covariates are 0. One arm's `times` gives another.
     covariates : dict of SciPy distributions, optional
         Independent of each other, by column name.
     log_hazard_ratios : dict, optional
@@ -43,7 +43,9 @@ class Scenario(PicklesWhole):
     allocation : float
         The probability of the experimental arm.
     accrual : float
-        Patients enter evenly over this period.
+        Patients enter over this period, by default evenly.
+    accrual_rates : sequence of float, optional
+        Relative rates of entry over equal parts of that period, such as ``[1, 2, 4, 4]`` for a slow start.
     duration : float, optional
         From the start of accrual to the analysis, which censors everyone still at risk.
     dropout : SciPy distribution, optional
@@ -65,6 +67,7 @@ class Scenario(PicklesWhole):
     interactions: Mapping[str, float] = field(default_factory=dict)
     allocation: float = 0.5
     accrual: float = 0.0
+    accrual_rates: Sequence[float] | None = None
     duration: float | None = None
     dropout: SciPyDistribution | None = None
     dropout_log_hazard_ratios: Mapping[str, float] | None = None
@@ -94,6 +97,14 @@ class Scenario(PicklesWhole):
         for option in ("accrual", "frailty"):
             if check_number(option, getattr(self, option)) < 0:
                 raise ValueError(f"{option} must be zero or more, not {getattr(self, option)}.")
+        if self.accrual_rates is not None:
+            rates = tuple(check_number("accrual_rates", rate) for rate in np.atleast_1d(self.accrual_rates))
+            if not self.accrual or self.duration is None or min(rates, default=-1) < 0 or not any(rates):
+                raise ValueError(
+                    f"accrual_rates={list(rates)} needs accrual= and duration=, and rates that are not negative or "
+                    "all 0."
+                )
+            object.__setattr__(self, "accrual_rates", rates)
         if self.duration is not None:
             check_number("duration (from the start of accrual)", self.duration, above=self.accrual)
         if self.dropout is not None:
@@ -108,6 +119,10 @@ class Scenario(PicklesWhole):
 
         `n` counts the units that are randomised: patients, or clusters if there is a `cluster_size`.
         """
+        return self._sample_with_entry(n, seed)[0]
+
+    def _sample_with_entry(self, n: int, seed: Seed) -> tuple[pd.DataFrame, Array]:
+        """With each patient's calendar time of entry."""
         n, rng = check_count("n", n, 2, MOST_SIMULATED_PATIENTS), np.random.default_rng(resolve_seed(seed))
         if self.cluster_size is None:
             units, arm = np.arange(n), rng.random(n) < self.allocation
@@ -130,7 +145,8 @@ class Scenario(PicklesWhole):
             risk = risk * rng.gamma(1 / self.frailty, self.frailty, n)[units]
         hazard = rng.standard_exponential(count) / np.maximum(risk, 1e-100)
         time = np.where(arm, self.experimental._time_at(hazard), self.control._time_at(hazard))
-        end = np.full(count, np.inf) if self.duration is None else self.duration - self.accrual * rng.random(count)
+        entry = np.zeros(count) if self.duration is None else self._entry_at(rng.random(count))
+        end = (np.inf if self.duration is None else self.duration) - entry
         if self.dropout is not None and self.dropout_log_hazard_ratios:
             values = covariates | {"A": arm}
             dropout_risk = np.exp(sum(slope * values[name] for name, slope in self.dropout_log_hazard_ratios.items()))
@@ -140,7 +156,14 @@ class Scenario(PicklesWhole):
         if np.isinf(np.minimum(time, end)).any():
             raise ValueError("Some patients never have the event and are never censored. Give the trial a duration.")
         columns = dict(zip(_COLUMNS, (np.minimum(time, end), (time <= end).astype(int), arm.astype(int)), strict=True))
-        return pd.DataFrame(columns | covariates | ({} if self.cluster_size is None else {"cluster": units}))
+        return pd.DataFrame(columns | covariates | ({} if self.cluster_size is None else {"cluster": units})), entry
+
+    def _entry_at(self, shares: Array) -> Array:
+        """The calendar time by which each share of the patients has entered."""
+        if self.accrual_rates is None:
+            return self.accrual * shares
+        entered = np.cumsum([0, *self.accrual_rates]) / sum(self.accrual_rates)
+        return np.interp(shares, entered, np.linspace(0, self.accrual, len(entered)))
 
     def true_rmst(self, tau: float, *, arm: int, start: float = 0, where: Mapping[str, float] | None = None) -> float:
         """The RMST in arm 0 or 1, over all patients or over those with the covariate values in `where`."""
@@ -203,9 +226,10 @@ class Scenario(PicklesWhole):
 
     def _settings(self) -> dict[str, object]:
         settings = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        if not self.dropout_log_hazard_ratios:  # older checkpoints do not have it
-            del settings["dropout_log_hazard_ratios"]
-        arms = {name: vars(settings[name]) for name in ("control", "experimental")}
+        for name in ("dropout_log_hazard_ratios", "accrual_rates"):
+            if not settings[name]:  # older checkpoints do not have it
+                del settings[name]
+        arms = {name: asdict(settings[name]) for name in ("control", "experimental")}
         return settings | arms | {"covariates": list(self.covariates.items())}  # their order decides the draws
 
 

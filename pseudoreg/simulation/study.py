@@ -15,6 +15,7 @@ from pseudoreg.notes import keep_cautions, listing, warn, warn_of
 from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.simulation.checkpoint import Checkpoint
 from pseudoreg.simulation.choices import Method, Model
+from pseudoreg.simulation.interim_plan import InterimPlan
 from pseudoreg.simulation.plan import Plan, ScenarioOption, as_list, read_methods, read_models, read_scenarios
 from pseudoreg.simulation.replicate import Record, run_replicates
 from pseudoreg.simulation.scenario_notes import warn_of_shifted_dropout
@@ -83,6 +84,26 @@ def run_study(
     progress : bool, optional
         By default, a bar appears after two seconds.
     """
+    return run_with_looks(
+        None, scenarios, n, tau, models, methods, replicates, alpha, threshold, seed, n_jobs, checkpoint, progress
+    )
+
+
+def run_with_looks(
+    interim: InterimPlan | None,
+    scenarios: ScenarioOption | Iterable[ScenarioOption],
+    n: int | Iterable[int],
+    tau: float,
+    models: str | Model | Iterable[str | Model],
+    methods: MethodName | Method | Iterable[MethodName | Method],
+    replicates: int,
+    alpha: float,
+    threshold: float,
+    seed: Seed,
+    n_jobs: int,
+    checkpoint: FilePath | None,
+    progress: bool | None,
+) -> StudyResults:
     replicates = check_count("replicates", replicates, 2, MOST_REPLICATES)
     if check_count("n_jobs", n_jobs, least=-1024) == 0:
         raise ValueError("n_jobs must be a number of workers, or -1 for every core, not 0.")
@@ -101,6 +122,7 @@ def run_study(
         threshold=check_number("threshold", threshold),
         seed=resolve_seed(store.seed if store and seed is None else seed),
         began_before_auto=store is not None and store.format == 1,
+        interim=interim,
     )
     for model in plan.models:
         check_start(model._quantity, np.array([plan.tau]))

@@ -46,7 +46,10 @@ class StudyResults(Table):
 
 
 def tabulate(plan: Plan, records: pd.DataFrame, cautions: Sequence[Caution]) -> StudyResults:
-    records = records.reindex(columns=[*CELL, "target", "replicate", "tau", *MEASURES, "warnings", "error", "switched"])
+    stops = ["decision", "look", "patients", "duration"] if plan.interim else []
+    records = records.reindex(
+        columns=[*CELL, "target", "replicate", "tau", *MEASURES, "warnings", "error", "switched", *stops]
+    )
     records["switched"] = records["switched"].eq(True)
     records = records.astype(dict.fromkeys(["tau", *MEASURES], float))
     rows = {}
@@ -57,6 +60,10 @@ def tabulate(plan: Plan, records: pd.DataFrame, cautions: Sequence[Caution]) -> 
             rows[*key, target] = _performance(part, plan.tau) | counts
     frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=[*CELL, "target"]))
     notes = ["± is the Monte Carlo standard error of the figure before it.", *plan.notes()]
+    if plan.interim:
+        notes.append(
+            "These are the ordinary estimates at the look where each trial stopped, not adjusted for the looks."
+        )
     fits = records.drop_duplicates([*CELL, "replicate"])
     raised = fits["warnings"].astype(str).str.split().explode().value_counts()
     if len(raised):

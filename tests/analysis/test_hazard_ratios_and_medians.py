@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.duration.survfunc import survdiff
 
 import pseudoreg as pr
 from pseudoreg.analysis.arm_curves import ArmCurve
@@ -60,4 +61,6 @@ def test_cox_with_delayed_entry_uses_the_risk_sets(veteran):
     trial, arms = trial_and_arms("Surv(time // 4, time, status) ~ trt + karno", veteran, "trt")
     fit = hazard_ratios(trial, arms, adjusted=True)
     found = [*fit.estimates.centre, *(fit.estimates.se / fit.estimates.value), log_rank(trial, arms).statistic]
-    assert_allclose([*found, fit.proportional], [0.04379192, 0.1855074, 0.00809161, 0.8040617], rtol=1e-5)
+    # R's survdiff takes no entry. The times are whole days, so half a day more avoids ties with an entry.
+    statistic, _ = survdiff(veteran["time"], veteran["status"], veteran["trt"], entry=veteran["time"] // 4 + 0.5)
+    assert_allclose([*found, fit.proportional], [0.04379192, 0.1855074, statistic, 0.8040617], rtol=1e-5)

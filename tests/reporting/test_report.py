@@ -23,15 +23,15 @@ def test_the_report(trial, tmp_path):
     for text in (
         "Patients and events",
         "Zhang-Yin",
-        "Sensitivity to τ",
+        "each choice of τ",
         "R-hat",
         "Dropped 1 of 200",
-        "Seed 1.",
+        "The seed was 1.",
         "z<b>5% & $x_1^$",
     ):
         assert text in html.unescape(page)
     assert "z<b>" not in page
-    assert set(re.findall(r'(?:src|href)="(data:|#|.)', page)) == {"data:", "#"}
+    assert set(re.findall(r'(?:src|href)="(data:|#|.)', page)) == {"data:"}
     assert "<script" not in page
 
 
@@ -51,7 +51,7 @@ def test_the_report_with_every_design_option(clustered, tmp_path):
         **options,
     )
     page = path.read_text(encoding="utf-8")
-    for text in ("lost on average", "60 clusters", "Mancl-DeRouen", "Effect over τ", "two arms only", "below 0"):
+    for text in ("lost on average", "60 clusters", "Mancl-DeRouen", "over τ, by GEE", "below 0"):
         assert text in page
     assert "RMST" not in page
 

@@ -57,30 +57,36 @@ def test_both_formats_say_the_same_in_the_readers_words(trial, tmp_path):
     assert tables == [f"Table {k + 1}" for k in range(len(docx.Document(paths[1]).tables))]
     for text in (page, word):
         assert not re.search(r"C\(|\[T\.|Interval|np\.|tau|3\.3333|\bsite\b|north|Z1", text)
-        for words in (f"{AWKWARD[:-2]} vs west", "Z2: marked vs 0", "over 60", "Non-inferiority", "Log-rank", "Median"):
+        for words in (
+            f"{AWKWARD[:-2]} vs west",
+            "Z2: marked vs 0",
+            "over 60",
+            "Non-inferiority",
+            "log-rank",
+            "median time",
+        ):
             assert words in text
-        assert text.count("Dropped 2 of 200 rows for missing values in Risk") >= len(captions[0]) - 1
-    patients = docx.Document(paths[1]).tables[0]
-    assert [row.cells[1].text for row in patients.rows][-1] == "2"
+        assert text.count("Dropped 2 of 200 rows for missing values in Risk") == 1
+        assert text.count("See Cautions") >= len(captions[0]) - 1
+    dropped = docx.Document(paths[1]).tables[1].rows[1].cells
+    assert (dropped[0].text, dropped[-1].text) == ("Dropped as incomplete", "2")
 
 
 def test_a_frequentist_report_samples_nothing(trial, tmp_path):
     model = pr.rmst("Surv(time, event) ~ arm", trial, tau=4)
     with mock.patch("emcee.EnsembleSampler", side_effect=AssertionError):
         path = pr.report(model, treatment="arm", path=tmp_path / "r.html", sections=["result", "effects", "methods"])
-    assert re.findall("<h2>(.*)</h2>", path.read_text("utf-8")) == [
-        "Result",
-        "Treatment effect",
-        "Methods",
-        "Versions and seed",
-    ]
+    assert re.findall("<h2.*>(.*)</h2>", path.read_text("utf-8")) == ["Results", "Methods", "Appendix"]
     assert not re.search("Bayes|osterior|credible", text_of(path))
 
 
 def test_the_tau_section_has_no_repeats_and_no_empty_tail(gbsg, tmp_path):
-    model = pr.rmst("Surv(rfstime, status) ~ hormon", gbsg, tau=np.percentile(gbsg["rfstime"], 90))
-    text = text_of(pr.report(model, treatment="hormon", path=tmp_path / "r.html", sections="tau"))
-    assert "90th percentile is left out: τ = 2014 is that of Main analysis" in text
+    def text_at(tau):
+        model = pr.rmst("Surv(rfstime, status) ~ hormon", gbsg, tau=tau, treatment="hormon")
+        return text_of(pr.report(model, path=tmp_path / "r.html", sections="tau"))
+
+    assert "choice of τ" not in text_at(np.percentile(gbsg["rfstime"], 90))
+    text = text_at(1825)
     assert "Follow-up is left out: τ = 2563 is so late that an arm has only 1 at risk" in text
 
 
@@ -136,7 +142,7 @@ def test_the_main_result_says_that_it_is_weighted(trial, tmp_path):
     model = pr.rmst("Surv(time, event) ~ arm", trial, tau=3, weights="age")
     text = report_text(model, tmp_path, treatment="arm", sections=["result", "effects"], labels={"age": "Age"})
     assert "after weighting by Age" in text
-    assert text.count("Weighted by Age") == 3
+    assert text.count("Weighted by Age") == 1
     assert "Not adjusted" not in text
 
 
@@ -151,8 +157,8 @@ def test_the_verdict_stands_with_its_prior_and_every_arms_prior_is_stated(trial,
     model = pr.rmst("Surv(time, event) ~ arm", trial, tau=3)
     options = {"reference": "c", "margin": -0.3, "adjust": "max_t", "effect_prior": {"arm": {"a": stats.norm(0, 0.5)}}}
     text = report_text(model, tmp_path, treatment="arm", sections=["effects", "posterior", "methods"], **options)
-    verdicts = text[text.index("Table 2") : text.index("Figure 1")]
-    for words in ("simultaneous 95% credible", "max-t", "a vs c ~ norm(0, 0.5)"):
+    verdicts = text[text.index("Table 1") : text.index("Methods")]
+    for words in ("Verdict", "max-t", "a vs c ~ N(0, SD 0.5)"):
         assert words in verdicts
     assert re.search(r"arm: c vs a\s*follows from the others", text)
     assert re.findall(r"The prior of the effect \((.*?)\)", text) == ["a vs c", "b vs c"]

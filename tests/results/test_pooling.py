@@ -145,7 +145,7 @@ def test_copies_of_one_imputation_and_an_imputer(trial):
         with pytest.warns(pr.DataWarning, match="fits are identical"):
             assert "fits are identical" in pr.pool(fits).treatment_effect("A").as_csv()
     for endless in (MICEData(trial[["A", "Z1"]]), itertools.repeat(trial)):
-        with pytest.raises(TypeError, match="Fit the model to each imputed data set"):
+        with pytest.raises(TypeError, match="Build the model on each imputed data set"):
             pr.pool(endless)
 
 

@@ -27,15 +27,18 @@ def probabilities(endpoint: Endpoint) -> list[Block]:
     tables = [
         bayes.treatment_effect(endpoint.treatment, **vars(Region.better_than(x, more_is_better))) for x in thresholds
     ]
-    side, parts = "above" if more_is_better else "below", []
+    parts = []
     for position, comparison in enumerate(endpoint.relabelled(tables[0].frame).index):
-        chances = [
-            f"{probability_text(table.frame['prob'].iloc[position])} {side} {endpoint.amount(threshold)}"
-            for threshold, table in zip(thresholds, tables, strict=True)
-        ]
-        parts.append(f"for {comparison}, {in_a_list(chances)}" if len(tables[0].frame) > 1 else in_a_list(chances))
-    what = f" in {endpoint.name}" if endpoint.request.is_one_of_several else ""
-    text = f"The posterior probability of a difference{what} was{':' * (len(parts) > 1)} {'; '.join(parts)}."
+        chances = in_a_list([probability_text(table.frame["prob"].iloc[position]) for table in tables])
+        parts.append(f"{chances} for {comparison}" if len(tables[0].frame) > 1 else chances)
+    amounts = in_a_list(
+        [*(endpoint.amount(x).partition(" ")[0] for x in thresholds[:-1]), endpoint.amount(thresholds[-1])]
+    )
+    lead = f"For {endpoint.name}, the" if endpoint.request.is_one_of_several else "The"
+    text = (
+        f"{lead} posterior probability of a difference {'above' if more_is_better else 'below'} {amounts} was "
+        f"{'; '.join(parts)}."
+    )
     return [Paragraph(text, endpoint.notes(details(bayes).cautions))]
 
 

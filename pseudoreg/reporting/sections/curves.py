@@ -27,7 +27,7 @@ from pseudoreg.pseudo.life_table import count_at_risk
 from pseudoreg.regression.few_clusters import few_clusters_for_curves
 from pseudoreg.reporting.document import Block, Exhibit, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint
-from pseudoreg.reporting.sections.result import in_arm
+from pseudoreg.reporting.sections.main_result import in_arm
 
 _NO_CENSORING_MODEL = "The main analysis's model of censoring is not used here."
 
@@ -109,13 +109,13 @@ def _medians(endpoint: Endpoint, by_arm: Sequence[ArmCurve]) -> list[str]:
 
 def _tests(endpoint: Endpoint) -> Iterator[str]:
     trial, arms, strata = endpoint.trial, endpoint.words.arms, _strata(endpoint, endpoint.trial)
-    stratified = "" if strata is None else "stratified "
+    kind = ("" if strata is None else "stratified ") + ("" if endpoint.quantity.cause is None else "cause-specific ")
     is_pooled = _sets_differ(endpoint)
     if not is_pooled:
         test = log_rank(trial, endpoint.analysis.arms, strata)
         name = "robust score test, in place of the log-rank test," if needs_robust_variance(trial) else "log-rank test"
         if test.df:
-            yield f"The {stratified}{name} gave χ² = {test.statistic:.2f} on {test.df} df, {p_equals(test.pvalue)}."
+            yield f"The {kind}{name} gave χ² = {test.statistic:.2f} on {test.df} df, {p_equals(test.pvalue)}."
     plain = "weighted" if _is_weighted(endpoint) else "unadjusted"
     models = {"without weights": (False, False)} if _is_weighted(endpoint) else {}
     models[plain] = True, False
@@ -126,19 +126,21 @@ def _tests(endpoint: Endpoint) -> Iterator[str]:
     except UndefinedFitError as error:
         yield f"There is no Cox model. {for_reader(reason(error), endpoint.words)}"
         return
-    ratio = f"{stratified}{'' if endpoint.quantity.cause is None else 'cause-specific '}hazard ratio"
+    *_, last = fits
+    if last != plain and np.allclose(fits[last].estimates.centre, fits[plain].estimates.centre):
+        del fits[last]  # the strata hold every covariate
     for arm in range(1, len(arms.levels)):
         parts = []
         for label, fit in fits.items():
             low, high = (limit_text(x, 2, [1]) for x in fit.estimates.limits(endpoint.analysis.alpha)[arm - 1])
             parts.append(f"{fit.estimates.value[arm - 1]:.2f} ({endpoint.level} CI {low} to {high}) {label}")
-        yield f"The {ratio} of {comparison_label(arms, arm)} was {in_a_list(parts)}."
+        yield f"The {kind}hazard ratio of {comparison_label(arms, arm)} was {in_a_list(parts)}."
     if is_pooled:
         yield f"The pooled Wald test of the {plain} model gave {p_equals(joint_test(fits[plain].estimates).pvalue)}."
-    label, last = list(fits.items())[-1]
-    if not math.isnan(last.proportional):
+    label, fullest = list(fits.items())[-1]
+    if not math.isnan(fullest.proportional):
         median = ", the median over the imputed sets" if len(endpoint.trials) > 1 else ""
-        yield f"A test of proportional hazards in the {label} model gave {p_equals(last.proportional)}{median}."
+        yield f"A test of proportional hazards in the {label} model gave {p_equals(fullest.proportional)}{median}."
 
 
 def _cox(endpoint: Endpoint, weighted: bool, adjusted: bool) -> HazardRatios:

@@ -26,7 +26,7 @@ _LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "matp
 
 
 def methods(endpoints: Sequence[Endpoint]) -> list[Block]:
-    topics = (_patients, _estimation, _bayesian, _testing, _supporting)
+    topics = (_patients, _estimation, _bayesian, _testing)
     return [Paragraph(text) for topic in topics if (text := _for_all(endpoints, topic))]
 
 
@@ -59,6 +59,8 @@ def _patients(endpoint: Endpoint) -> Iterator[str]:
         "The estimand was the difference between arms in "
         f"{endpoint.quantity.estimand(endpoint.time(endpoint.request.tau))}."
     )
+    if overview.cut_at:
+        yield f"The data were cut at calendar time {overview.cut_at}."
     rows = overview.patients + overview.dropped + overview.zero_weights
     kept = "complete, had a weight above 0," if overview.zero_weights else "complete"
     yield (
@@ -208,6 +210,11 @@ def _testing(endpoint: Endpoint) -> Iterator[str]:
         claim = "Non-inferiority" if margin * endpoint.quantity.benefit < 0 else "Superiority"
         against = f" against a margin of {endpoint.amount(margin)}" if margin else ""
         yield f"{claim} was tested{against}, at the one-sided {50 * alpha:g}% level."
+    if endpoint.has_looks:
+        yield (
+            "The trial was monitored by error spending, and its formal test is that at the bounds of the table of "
+            "monitoring."
+        )
     if request.across_endpoints:
         order = "; an endpoint was tested only if all before it showed a benefit" * (
             request.across_endpoints == "sequence"
@@ -221,6 +228,7 @@ def _testing(endpoint: Endpoint) -> Iterator[str]:
         yield f"The comparisons between arms were adjusted for multiplicity by {_ADJUSTMENTS[adjust]}{apart}."
     elif request.is_one_of_several or len(endpoint.words.arms.levels) > 2:
         yield "No adjustment was made for multiplicity."
+    yield from _supporting(endpoint)
 
 
 def _supporting(endpoint: Endpoint) -> Iterator[str]:

@@ -45,7 +45,10 @@ def baseline(endpoints: Sequence[Endpoint]) -> list[Block]:
     # A measurement needs no heading over its one row.
     alone = shown.index.get_level_values(0).value_counts() == 1
     shown.index = pd.MultiIndex.from_tuples(
-        [(f"{name}, {row.lower()}", "") if row in (MEAN, MEDIAN) and alone[name] else (name, row) for name, row in rows]
+        [
+            (f"{name}, {row[0].lower()}{row[1:]}", "") if row in (MEAN, MEDIAN) and alone[name] else (name, row)
+            for name, row in rows
+        ]
     )
     headings, is_weighted = [*endpoint.words.arms.levels, "SMD"], "smd_weighted" in frame
     shown.columns = pd.MultiIndex.from_product([["Unweighted", "Weighted"], headings]) if is_weighted else headings

@@ -15,9 +15,10 @@ from pseudoreg.output.percent import as_shown, with_unit
 from pseudoreg.output.table import Table
 from pseudoreg.reporting.document import Block, Exhibit, Mention, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint
-from pseudoreg.reporting.sections.result import ABBREVIATIONS, basis
+from pseudoreg.reporting.sections.main_result import ABBREVIATIONS, basis
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
+from pseudoreg.results.details import details
 from pseudoreg.results.gee_results import PseudoGEEResults
 
 
@@ -111,4 +112,9 @@ def _notes(endpoint: Endpoint, table: Table) -> list[Mention]:
     notes = [ABBREVIATIONS] if endpoint.bayes else []
     if endpoint.request.comparisons.adjust:
         notes.append("No interval here is adjusted for multiplicity.")
-    return endpoint.notes(notes, table.notes[1:])
+    # A note that the main table has too needs no name of its fit, and is then worded once.
+    main = [note for fit in endpoint.fits for note in details(fit).method_notes]
+    inner = [getattr(note, "facts", {}).get("note") for note in table.notes]
+    return endpoint.notes(
+        notes, [own if own in main else note for note, own in zip(table.notes, inner, strict=True)][1:]
+    )

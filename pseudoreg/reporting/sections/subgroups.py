@@ -10,7 +10,7 @@ from pseudoreg.output.subgroup_plot import draw_subgroups, split_for_pages
 from pseudoreg.output.table import Table
 from pseudoreg.reporting.document import Block, Exhibit
 from pseudoreg.reporting.endpoint import Endpoint
-from pseudoreg.reporting.sections.result import ABBREVIATIONS, basis
+from pseudoreg.reporting.sections.main_result import ABBREVIATIONS, basis
 
 
 def forest_plots(endpoint: Endpoint) -> list[Block]:

@@ -55,6 +55,10 @@ def in_words(endpoint: Endpoint) -> list[Block]:
             f"{limits(row)})."
             for row in posteriors
         ]
+    if endpoint.has_looks:
+        sentences.append(
+            "These figures do not allow for the interim looks; those that do are with the table of monitoring."
+        )
     lead = f"The endpoint was {endpoint.name}. " if endpoint.name and not endpoint.request.is_one_of_several else ""
     lead = f"{endpoint.name}. " if endpoint.request.is_one_of_several else lead
     # The main table has the other notes, if it is there.

@@ -1,0 +1,52 @@
+"""The level and the power of a group-sequential trial whose interim look comes while patients still enter.
+
+python examples/validate_sequential.py            # rewrites docs/results; about ten minutes of one core
+python examples/validate_sequential.py --quick    # a few trials; prints only
+"""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+from scipy import stats
+
+from pseudoreg import sequential
+from pseudoreg import simulation as sim
+
+RESULTS = Path(__file__).resolve().parent.parent / "docs" / "results"
+CONTROL = sim.Weibull.from_median(10)
+SCENARIO = sim.Scenario(
+    control=CONTROL,
+    experimental=CONTROL.times(0.5, after=2),
+    covariates={"risk": stats.norm()},
+    log_hazard_ratios={"risk": 0.8},
+    accrual=36,
+    duration=54,
+    dropout=sim.dropout(0.05, by=12),
+)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--checkpoint", type=Path, default=Path("checkpoints"))
+    parser.add_argument("--jobs", type=int, default=-1)
+    options = parser.parse_args()
+    design, rows = sequential.Design([0.6, 1]), []
+    for number, model in enumerate(["A", "A + risk"]):
+        plan = {"tau": 18, "model": model, "design": design}
+        size = sim.sample_size(SCENARIO, **plan)
+        run = (
+            {"replicates": 40}
+            if options.quick
+            else {"replicates": 10_000, "checkpoint": options.checkpoint / f"sequential-{number}"}
+        )
+        found = sim.power(SCENARIO, n=size.n, seed=1, n_jobs=options.jobs, progress=False, **plan, **run).frame.iloc[0]
+        rows.append({"model": model, "n": size.n, "look": size.look_times[0], **found})
+        print(pd.DataFrame(rows[-1:]).to_string(index=False), flush=True)
+    if not options.quick:
+        pd.DataFrame(rows).to_csv(RESULTS / "sequential.csv", index=False, float_format="%.4g")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,317 @@
+"""How much worse the dropouts must have done than those who stayed, for the verdict to turn."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+from typing import Literal, Unpack
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from pseudoreg.analysis.dropout_models import DropoutModels, Ratios
+from pseudoreg.analysis.dropout_results import CensoringSensitivity, DropoutPanel
+from pseudoreg.data.arms import comparison, comparison_label
+from pseudoreg.effects.comparisons import Comparisons
+from pseudoreg.effects.estimates import DrawnEstimates, Region, effect_columns, pvalue_columns
+from pseudoreg.models.keywords import FitKeywords, pick, spells_out
+from pseudoreg.models.specification import OneTauModel
+from pseudoreg.notes import Note, Tau, collect_warnings, distinct, keep_cautions, show, suggest
+from pseudoreg.output.cells import label_text
+from pseudoreg.output.percent import mark_percent, with_unit
+from pseudoreg.output.table import Table, add_cautions, limit_headers
+from pseudoreg.regression.description import design_notes
+from pseudoreg.regression.settings import BayesOptions, GEEOptions
+from pseudoreg.results.details import details
+from pseudoreg.support.limits import MOST_DROPOUT_RATIOS, check_limit
+from pseudoreg.support.options import check_alpha, check_choice, check_number, resolve_seed
+from pseudoreg.support.types import Array, Level, Seed, Times, Values
+
+_AT_ONCE = 1e9  # a ratio at which a dropout has the event with the next one in their arm
+_SEARCH = (1, 1.5, 2, 3, 5, 10, 30, 100, 1e4, _AT_ONCE)
+_NAME = "hazard_ratio"
+
+
+@spells_out(FitKeywords)
+def censoring_sensitivity(
+    model: OneTauModel,
+    treatment: str | None = None,
+    *,
+    dropout: str | Values,
+    hazard_ratios: Times | Mapping[Level, Times] | None = None,
+    margin: float = 0,
+    method: Literal["gee", "gmm"] = "gee",
+    alpha: float = 0.05,
+    probability: float | None = None,
+    seed: Seed = None,
+    **keywords: Unpack[FitKeywords],
+) -> CensoringSensitivity:
+    """The effect as the hazard after dropout is multiplied by each ratio, and the ratio at which the verdict turns.
+
+    A ratio of 1 is the main analysis. Nothing is imputed, and any other censoring stays independent.
+
+    Parameters
+    ----------
+    model : PseudoRMST or PseudoSurvival
+    treatment : str, optional
+        By default, the model's.
+    dropout : str or array_like
+        True for each censored patient who withdrew or was lost, and False for the others.
+    hazard_ratios : list or dict, optional
+        A list acts on every arm but the reference. A dict from arms to lists makes a grid. By default, a list
+        that leads to the tipping point.
+    margin : float
+        The verdict holds where the effect is shown to be better than this difference.
+    method : {"gee", "gmm"}
+    alpha : float
+        One less the level of the intervals. For GEE, the verdict holds while the interval excludes the margin.
+    probability : float, optional
+        For a posterior, it holds while the effect is better than the margin with this probability. By default that
+        is 1 − alpha / 2.
+    cov_type, use_t, prior, effect_prior, weighting, draws, seed
+        As for `fit` and `fit_bayes`.
+
+    Returns
+    -------
+    CensoringSensitivity
+        A `Table` with a `hazard_ratio` and a `plot`.
+    """
+    is_bayesian = check_choice("method", method, ("gee", "gmm")) == "gmm"
+    options = pick(BayesOptions, keywords) if is_bayesian else pick(GEEOptions, keywords)
+    if not is_bayesian and (probability is not None or pick(BayesOptions, keywords).has_prior):
+        raise ValueError("probability= and a prior are for the posterior. Pass method='gmm' too.")
+    with keep_cautions() as cautions:
+        models = DropoutModels(model, treatment, dropout, options, resolve_seed(seed))
+        alpha, quantity, arms = check_alpha(alpha), models.quantity, models.arms
+        tail = alpha / 2 if probability is None else 1 - check_number("probability", probability, 0.5, 1)
+        verdict = _Verdict(models, check_number("margin", margin), tail)
+        Comparisons(margin=margin or None).check_for(
+            "difference", quantity, quantity.maximum(np.array([models.tau]))[0]
+        )
+        grids = _read_ratios(hazard_ratios, models)
+        main = details(models.fit(models.neutral))
+        tipped = [0] if list(grids) == [(0,)] else list(range(1, len(arms.levels)))
+        with collect_warnings():  # the search may pass through ratios that no one would entertain
+            turns = [verdict.turn(position, tipped) for position in range(len(arms.levels) - 1)]
+            extremes = _extremes(models, tipped, alpha)
+        grids = grids or {tuple(tipped): _leading_to(turns)}
+        frame, slack = _frame(verdict, grids, alpha)
+    cautions = distinct(
+        main.cautions, [caution for caution in cautions if caution.subject not in {c.subject for c in main.cautions}]
+    )
+    what = with_unit(f"Difference in {quantity.name}", quantity.unit("difference", None))
+    frame.attrs = {"axis": what, "in_time": not quantity.is_probability, "margin": margin or None}
+    percent = ["estimate", "se", "lower", "upper"] if quantity.is_probability else []
+    headers = limit_headers(alpha) | {
+        _NAME: "Hazard ratio after dropout",
+        "prob": "Probability of benefit" if not margin else "P(better than the margin)",
+    }
+    notes = [verdict.in_words(position, turn, tipped) for position, turn in enumerate(turns)]
+    notes.append(
+        "Within each arm, the hazard of the event after dropout is the ratio times that of the patients who stayed. "
+        "Other censoring is independent."
+    )
+    notes += design_notes(main.regression) + main.method_notes
+    title = Note("{what} at {tau:bare}, if dropout is informative", what=what, tau=Tau(models.tau))
+    table = Table(mark_percent(frame, percent), title=title, notes=notes + cautions, headers=headers)
+    extreme = Table(mark_percent(extremes, percent), title=f"{what}, at the two extremes", headers=headers)
+    dropouts = _dropouts(models, turns, tipped)
+    for other in (dropouts, extreme):
+        add_cautions(other, cautions)
+    by_arm = dict(zip(arms.levels[1:], turns, strict=True))
+    return CensoringSensitivity(table, by_arm, dropouts, extreme, _views(frame, models, grids, turns), slack)
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    models: DropoutModels
+    margin: float
+    tail: float  # the one-sided level
+
+    def slack(self, ratios: Ratios) -> Array:
+        """How far each comparison's lower limit lies above the margin."""
+        return self.models.effects(ratios).limits(2 * self.tail)[:, 0] - self.margin
+
+    def turn(self, position: int, arms: Sequence[int]) -> float | None:
+        """The ratio nearest to 1 at which it fails. For the reference arm, that is below 1."""
+        sign = -1 if 0 in arms else 1
+
+        def slack(log_ratio: float) -> float:
+            return float(self.slack(self.models.with_ratio(math.exp(sign * log_ratio), arms))[position])
+
+        if slack(0) <= 0:
+            return None
+        tolerance = 1e-7 if isinstance(self.models.options, GEEOptions) else 1e-3
+        for low, high in pairwise(np.log(_SEARCH)):
+            if slack(high) <= 0:
+                return math.exp(sign * optimize.brentq(slack, low, high, xtol=tolerance))
+        return None
+
+    def in_words(self, position: int, turn: float | None, arms: Sequence[int]) -> str:
+        models, is_gee = self.models, isinstance(self.models.options, GEEOptions)
+        claim = "non-inferiority" if self.margin < 0 else "benefit"
+        finding = "holds whatever the hazard after dropout in {whom}: no ratio can turn it."
+        if turn is not None:
+            finding = (
+                f"is lost if the hazard after dropout in {{whom}} is "
+                f"{'' if is_gee else 'about '}{turn:.{3 if is_gee else 2}g} times that of the patients who stayed."
+            )
+        elif self.slack(models.neutral)[position] <= 0:
+            finding = "is not reached even at a ratio of 1, which is the main analysis, so there is no tipping point."
+        whom = (
+            "the reference arm" if 0 in arms else "every arm but the reference" if len(arms) > 1 else "the treated arm"
+        )
+        return Note(
+            "For {arms}, the verdict of {claim} " + finding,
+            arms=comparison(models.arms, position + 1),
+            claim=claim,
+            whom=whom,
+        )
+
+
+def _read_ratios(
+    given: Times | Mapping[Level, Times] | None, models: DropoutModels
+) -> dict[tuple[int, ...], list[float]]:
+    """Each list of ratios, by the arms on which it acts."""
+    levels = models.arms.levels
+    if given is None:
+        return {}
+    lists: dict[tuple[int, ...], Times] = {}
+    if not isinstance(given, Mapping):
+        lists[tuple(range(1, len(levels)))] = given
+    else:
+        for arm, ratios in given.items():
+            if arm not in levels:
+                raise ValueError(f"hazard_ratios names {show(arm)}, which is not an arm. {suggest(arm, levels)}")
+            lists[levels.index(arm),] = ratios
+    count = math.prod(int(np.size(ratios)) for ratios in lists.values())
+    if not lists or not count:
+        raise ValueError("hazard_ratios is empty. Give some, or leave it out.")
+    most = MOST_DROPOUT_RATIOS if isinstance(models.options, GEEOptions) else MOST_DROPOUT_RATIOS // 10
+    check_limit("hazard_ratios makes {} combinations", count, most, "Give fewer.")
+    grids = {
+        arms: list(dict.fromkeys(check_number("hazard_ratios", x) for x in np.atleast_1d(ratios).tolist()))
+        for arms, ratios in lists.items()
+    }
+    if (least := min(map(min, grids.values()))) < 0:
+        raise ValueError(
+            f"hazard_ratios has {least:g}, but a ratio cannot be negative. If those are logarithms, pass np.exp of "
+            "them."
+        )
+    return grids
+
+
+def _leading_to(turns: Sequence[float | None]) -> list[float]:
+    found = [turn for turn in turns if turn is not None]
+    if not found:
+        return [0.5, 1, 1.5, 2, 3, 5, 10]
+    return sorted({float(f"{ratio:.2g}") for ratio in np.geomspace(1, max(1.5, max(found) ** 1.3), 8)})
+
+
+def _frame(verdict: _Verdict, grids: Mapping[tuple[int, ...], list[float]], alpha: float) -> tuple[pd.DataFrame, Array]:
+    models, rows, keys, slack = verdict.models, [], [], []
+    compared = [comparison_label(models.arms, arm) for arm in range(1, len(models.neutral))]
+    for values in product(*grids.values()):
+        by_arm = {arm: value for arms, value in zip(grids, values, strict=True) for arm in arms}
+        ratios = tuple(by_arm.get(arm, 1.0) for arm in range(len(models.neutral)))
+        effects = models.effects(ratios)
+        columns = effect_columns(effects, alpha) | pvalue_columns(effects)
+        if isinstance(effects, DrawnEstimates):
+            columns["prob"] = np.array(
+                [effects.probability(Region(verdict.margin, None), k).value for k in range(len(compared))]
+            )
+        rows.append(columns)
+        slack.append(columns["lower"] - verdict.margin if 2 * verdict.tail == alpha else verdict.slack(ratios))
+        keys += [(*values, label) for label in compared]
+    names = [_level_name(models, arms, len(grids)) for arms in grids]
+    frame = pd.DataFrame(
+        {name: np.concatenate([row[name] for row in rows]) for name in rows[0]},
+        pd.MultiIndex.from_tuples(keys, names=[*names, models.arms.name]),
+    )
+    frame["verdict"] = np.where(
+        np.concatenate(slack) > 0, "non-inferior" if verdict.margin < 0 else "superior", "not shown"
+    )
+    return frame if len(compared) > 1 else frame.droplevel(-1), np.concatenate(slack)
+
+
+def _level_name(models: DropoutModels, arms: Sequence[int], lists: int) -> str:
+    is_default = lists == 1 and list(arms) == list(range(1, len(models.neutral)))
+    return _NAME if is_default else f"Ratio in {label_text(models.arms.levels[arms[0]])}"
+
+
+def _views(
+    frame: pd.DataFrame,
+    models: DropoutModels,
+    grids: Mapping[tuple[int, ...], list[float]],
+    turns: Sequence[float | None],
+) -> list[DropoutPanel]:
+    """A comparison is drawn against the ratios of its own two arms, with any others at their nearest to 1."""
+    views = []
+    for arm, turn in enumerate(turns, start=1):
+        varied = [arms for own in (arm, 0) for arms in grids if own in arms and len(grids[arms]) > 1] or [
+            next(iter(grids))
+        ]
+        chosen = np.arange(len(frame)) % len(turns) == arm - 1
+        for arms in grids.keys() - varied:
+            chosen &= frame.index.get_level_values(_level_name(models, arms, len(grids))) == min(
+                grids[arms], key=lambda x: abs(x - 1)
+            )
+        axes = {
+            _level_name(
+                models, arms, len(grids)
+            ): f"Hazard ratio after dropout, {label_text(models.arms.levels[arm if arm in arms else arms[0]])}"
+            for arms in varied
+        }
+        views.append(
+            DropoutPanel(
+                comparison_label(models.arms, arm), np.flatnonzero(chosen), axes, turn if len(grids) == 1 else None
+            )
+        )
+    return views
+
+
+def _extremes(models: DropoutModels, arms: Sequence[int], alpha: float) -> pd.DataFrame:
+    who = "Reference arm's dropouts" if 0 in arms else "Treated dropouts"
+    compared, parts = (
+        pd.Index([comparison_label(models.arms, arm) for arm in range(1, len(models.neutral))], name=models.arms.name),
+        {},
+    )
+    for label, ratio in ((f"{who} have no event", 0), (f"{who} have the event at the first chance", _AT_ONCE)):
+        parts[label] = pd.DataFrame(effect_columns(models.effects(models.with_ratio(ratio, arms)), alpha), compared)
+    return pd.concat(parts) if len(compared) > 1 else pd.concat(parts).droplevel(-1)
+
+
+def _dropouts(models: DropoutModels, turns: Sequence[float | None], tipped: Sequence[int]) -> Table:
+    outcome, rows = models.trial.outcome, []
+    ratios = [turns[0] if 0 in tipped and len(turns) == 1 else None, *(None if 0 in tipped else turn for turn in turns)]
+    for arm, (members, ratio) in enumerate(zip(models.arms.members(), ratios, strict=True)):
+        unobserved = (np.maximum(models.tau - outcome.time, 0) * models.dropped)[members]
+        row = {
+            "patients": len(members),
+            "dropouts": np.count_nonzero(unobserved),
+            "time_unobserved": unobserved.sum(),
+            "share": unobserved.mean() / models.tau,
+        }
+        rows.append(
+            row
+            | {
+                "time_if_stayed": models.time_left(arm, 1),
+                "time_at_turn": np.nan if ratio is None else models.time_left(arm, ratio),
+            }
+        )
+    frame = mark_percent(pd.DataFrame(rows, pd.Index(models.arms.levels, name=models.arms.name)), ["share"])
+    frame.attrs["digits"] = max(0, 2 - math.floor(math.log10(models.tau)))
+    headers = {
+        "patients": "Patients",
+        "dropouts": "Dropouts",
+        "time_unobserved": "Time unobserved",
+        "share": "% of all",
+        "time_if_stayed": "Time left, as stayers",
+        "time_at_turn": "At the turn",
+    }
+    note = (
+        "Time unobserved is from dropout to τ. Time left is a dropout's mean time to the event or τ: under the "
+        "hazard of those who stayed, and at the tipping point."
+    )
+    return Table(frame, title="Dropouts before τ", notes=[note], headers=headers)

@@ -1,0 +1,83 @@
+"""The table that `censoring_sensitivity` returns, with its plot."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from pseudoreg.notes import Caution
+from pseudoreg.output.canvas import Figure, Panels, add_caption, panels
+from pseudoreg.output.dropout_plots import draw_curve, draw_map
+from pseudoreg.output.formats import Grid
+from pseudoreg.output.percent import as_shown, with_unit
+from pseudoreg.output.table import Labels, Table, grids_of, table_cautions
+from pseudoreg.support.types import Array, Level
+
+
+@dataclass(frozen=True)
+class DropoutPanel:
+    """One comparison's rows of the table."""
+
+    comparison: str
+    rows: Array
+    axes: dict[str, str]  # from a level of the table's index to the label of its axis; the arm's own comes first
+    turn: float | None
+
+
+class CensoringSensitivity(Table):
+    """The `Table` that `censoring_sensitivity` returns.
+
+    Attributes
+    ----------
+    hazard_ratio : float or None
+        At which the verdict turns, with the reference arm's at 1; or the reference arm's, if no other was varied.
+        None if the verdict fails already at 1, or no ratio turns it. With three or more arms, a dict by arm.
+    frame : DataFrame
+        A row for each ratio or combination of them: the effect's columns, ``pvalue`` or ``prob``, and the ``verdict``.
+    dropouts : Table
+        By arm, the ``dropouts`` before τ and the ``time_unobserved`` that they took away, also as a ``share`` of
+        all up to τ. Then their mean time from dropout to the event or τ: ``time_if_stayed`` and ``time_at_turn``.
+    extremes : Table
+        The effect if no dropout has the event before τ, and if each has it with the next one in their arm.
+    """
+
+    def __init__(
+        self,
+        main: Table,
+        turns: Mapping[Level, float | None],
+        dropouts: Table,
+        extremes: Table,
+        views: Sequence[DropoutPanel],
+        slack: Array,
+    ) -> None:
+        super().__init__(main.frame, title=main.title, notes=main.notes, headers=main.headers)
+        self.hazard_ratio = dict(turns) if len(turns) > 1 else next(iter(turns.values()))
+        self.dropouts, self.extremes, self._views, self._slack = dropouts, extremes, views, slack
+
+    def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
+        """The effect against the ratio; or for two arms' ratios, a map with the line where the verdict turns."""
+        frame = as_shown(self.frame).assign(slack=self._slack)
+        height = with_unit(frame.attrs["axis"], time_unit if frame.attrs["in_time"] else None)
+        figure, axes = panels(ax, len(self._views), (6.4, 4.2))
+        for one, view in zip(axes, self._views, strict=True):
+            rows = frame.iloc[view.rows].reset_index()
+            rows = rows[(rows[list(view.axes)] > 0).all(axis=1)]  # the axes are logarithmic
+            (own, own_label), *other = view.axes.items()
+            if other:
+                estimates, slack = (rows.pivot_table(name, other[0][0], own) for name in ("estimate", "slack"))
+                draw_map(one, estimates, slack, (own_label, other[0][1], f"{height}: {view.comparison}"))
+            else:
+                draw_curve(
+                    one,
+                    rows.set_index(own).sort_index(),
+                    frame.attrs["margin"] or 0,
+                    view.turn,
+                    (own_label, height, view.comparison),
+                )
+        return add_caption(figure, ax, table_cautions(self), self)
+
+    def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
+        """A CSV file holds the main table alone, so that it stays a rectangle."""
+        others = [] if exact else grids_of(self.dropouts) + grids_of(self.extremes)
+        # The main table has the cautions.
+        return super()._grids(exact, digits, labels) + [
+            replace(grid, notes=[n for n in grid.notes if not isinstance(n, Caution)]) for grid in others
+        ]

@@ -1,0 +1,59 @@
+"""The effect against the hazard ratio after dropout: a curve for one arm's ratio, and a map for two."""
+
+import numpy as np
+import pandas as pd
+
+from pseudoreg.output.canvas import GREY, Axes, LegendEntry, add_legend, colour, line_style, name_axes
+from pseudoreg.support.types import Array
+
+_TICKS = np.array([0.01, 0.03, 0.1, 0.2, 0.5, 1, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000])
+
+
+def draw_curve(ax: Axes, rows: pd.DataFrame, margin: float, turn: float | None, labels: tuple[str, str, str]) -> None:
+    """`rows` is indexed by the ratio. `labels` are those of the two axes and the title."""
+    band = ax.fill_between(rows.index, rows["lower"], rows["upper"], color=colour(0), alpha=0.2, linewidth=0)
+    entries: list[LegendEntry] = [
+        (ax.plot(rows.index, rows["estimate"], **line_style(0))[0], "Estimate"),
+        (band, "Interval"),
+    ]
+    entries.append((ax.axhline(margin, color=GREY, linewidth=0.9, linestyle="--"), "Margin" if margin else "No effect"))
+    if turn is not None:
+        entries.append((ax.axvline(turn, color=colour(1), linestyle=":"), f"Turns at {turn:.3g}"))
+    ax.set_xscale("log")
+    ax.set_xticks(*_ticks(rows.index.to_numpy()))
+    ax.minorticks_off()
+    name_axes(ax, *labels)
+    add_legend(ax, entries, ncols=4)
+
+
+def draw_map(ax: Axes, estimates: pd.DataFrame, slack: pd.DataFrame, labels: tuple[str, str, str]) -> None:
+    """Both frames have one arm's ratios down and the other's across. The verdict holds where `slack` is positive."""
+    across, down, reach = slack.columns.to_numpy(), slack.index.to_numpy(), np.abs(slack.to_numpy()).max() + 1
+    ax.contourf(across, down, slack, [-reach, 0, reach], colors=[colour(1), colour(0)], alpha=0.2)
+    lines = ax.contour(across, down, estimates, 6, colors=GREY, linewidths=0.6, linestyles="solid")
+    entries: list[LegendEntry] = [
+        (ax.fill_between([], [], color=colour(0), alpha=0.2, linewidth=0), "Holds"),
+        (ax.fill_between([], [], color=colour(1), alpha=0.2, linewidth=0), "Does not hold"),
+        (ax.plot([], [], color=GREY, linewidth=0.6)[0], "Estimate"),
+    ]
+    if slack.min(axis=None) < 0 < slack.max(axis=None):
+        ax.contour(across, down, slack, [0], colors="black", linewidths=1.8)
+        entries.append((ax.plot([], [], color="black", linewidth=1.8)[0], "Verdict turns"))
+    ax.set(xscale="log", yscale="log")
+    ax.set_xticks(*_ticks(across))
+    ax.set_yticks(*_ticks(down))
+    ax.set(xlim=across[[0, -1]], ylim=down[[0, -1]])
+    ax.minorticks_off()
+    ax.clabel(lines, fontsize=8, fmt=lambda value: f"{value:g}".replace("-", "−"))
+    name_axes(ax, *labels)
+    add_legend(ax, entries, ncols=4)
+
+
+def _ticks(ratios: Array) -> tuple[Array, list[str]]:
+    ticks = _TICKS[(ratios.min() <= _TICKS) & (ratios.max() >= _TICKS)]
+    ticks = (
+        ticks[:: 1 + len(ticks) // 9]
+        if len(ticks) > 2
+        else np.unique(np.geomspace(ratios.min(), ratios.max(), 5).round(2))
+    )
+    return ticks, [f"{tick:g}" for tick in ticks]

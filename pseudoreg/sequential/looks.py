@@ -1,0 +1,122 @@
+"""The looks at a trial, read from models, fits or pairs of numbers, and checked against each other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import TypeAlias, cast
+
+import numpy as np
+
+from pseudoreg.data.arms import comparison, find_two_arms
+from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.models.request import read_model
+from pseudoreg.models.specification import OneTauModel
+from pseudoreg.notes import Caution, Comparison, about_fit, distinct, keep_cautions, warn
+from pseudoreg.pseudo.quantities import Quantity
+from pseudoreg.results.bayes_results import BayesGMMResults
+from pseudoreg.results.details import details, effects_of
+from pseudoreg.results.gee_results import PseudoGEEResults
+from pseudoreg.sequential.boundaries import LEAST_GROWTH, MOST_LOOKS
+from pseudoreg.support.options import check_number
+from pseudoreg.support.types import Array
+
+LookOption: TypeAlias = OneTauModel | PseudoGEEResults | BayesGMMResults | tuple[float, float]
+_FEWEST_DF = 30
+
+
+@dataclass(frozen=True)
+class LookEstimand:
+    quantity: Quantity
+    tau: float
+    arms: Comparison
+    terms: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Look:
+    estimate: float
+    se: float
+    estimand: LookEstimand | None = None
+    patients: int | None = None
+    draws: Array | None = None  # of the effect, from a Bayesian fit
+    notes: list[str] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
+
+
+def read_looks(given: Sequence[LookOption], treatment: str | None) -> list[Look]:
+    if not isinstance(given, list | tuple) or not given or np.isscalar(given[0]):
+        raise TypeError("looks must be a list of the looks so far, each a model, a fit or a pair (estimate, se).")
+    if len(given) > MOST_LOOKS:
+        raise ValueError(f"looks has {len(given):,} looks, but the limit is {MOST_LOOKS}.")
+    looks = []
+    for number, item in enumerate(given, start=1):
+        with about_fit(f"Look {number}"):
+            looks.append(_read_look(number, item, treatment))
+    known = [(number, look.estimand) for number, look in enumerate(looks, start=1) if look.estimand]
+    for (before, earlier), (after, later) in pairwise(known):
+        _require_same_estimand(f"Looks {before} and {after}", earlier, later)
+    for number, (first, second) in enumerate(pairwise(looks), start=1):
+        has_fewer = second.patients and first.patients and second.patients < 0.9 * first.patients
+        if has_fewer or (first.se / second.se) ** 2 < LEAST_GROWTH:
+            counts = f", with {first.patients} and {second.patients} patients" if has_fewer else ""
+            raise ValueError(
+                f"The information must rise, but looks {number} and {number + 1} have {first.se**-2:.4g} and "
+                f"{second.se**-2:.4g}{counts}. Give the looks in the order of time. None accrues once everyone has "
+                "reached τ: if that is why, the earlier look was the final one."
+            )
+    return looks
+
+
+def _read_look(number: int, item: LookOption, treatment: str | None) -> Look:
+    if isinstance(item, tuple | list | np.ndarray) and len(item) == 2:
+        return Look(
+            check_number(f"The estimate of look {number}", item[0]),
+            check_number(f"The standard error of look {number}", item[1], above=0),
+        )
+    model = cast(OneTauModel, item.model if isinstance(item, PseudoGEEResults | BayesGMMResults) else item)
+    specification, tau = read_model(model)
+    trial = specification.trial
+    arms = find_two_arms(trial, treatment, "Monitoring")
+    with keep_cautions() as cautions:
+        # The bounds are frequentist, so they take no prior.
+        gee = item if isinstance(item, PseudoGEEResults) else model.fit()
+        effect = cast(NormalEstimates, effects_of(gee, arms.name, None, "difference")[0].estimates)
+        units = details(gee).regression.overview.units
+        if (df := units if effect.df is None else effect.df[0]) < _FEWEST_DF:
+            warn(
+                InferenceWarning,
+                "The bounds take z as normal, but it has only about {df:.0f} degrees of freedom, so they are too "
+                "easily crossed.",
+                df=df,
+            )
+    draws, fits = None, [details(gee)]
+    if isinstance(item, BayesGMMResults):
+        draws = cast(DrawnEstimates, effects_of(item, arms.name, None, "difference")[0].estimates).draws[:, 0]
+        fits.append(details(item))
+    estimand = LookEstimand(specification.options.quantity, tau, comparison(arms, 1), frozenset(trial.columns))
+    cautions = distinct(*(fit.cautions for fit in fits), cautions)
+    return Look(
+        float(effect.value[0]), float(effect.se[0]), estimand, len(trial), draws, fits[-1].method_notes, cautions
+    )
+
+
+def _require_same_estimand(which: str, earlier: LookEstimand, later: LookEstimand) -> None:
+    if not np.isclose(earlier.tau, later.tau, rtol=1e-9, atol=0):
+        raise ValueError(
+            f"{which} have tau={earlier.tau:g} and tau={later.tau:g}. Another τ is another estimand, whose "
+            "information does not add up. Use the protocol's τ at every look."
+        )
+    if earlier.quantity != later.quantity:
+        raise ValueError(
+            f"{which} estimate the {earlier.quantity.name} and the {later.quantity.name}. Use one model at every look."
+        )
+    if str(earlier.arms) != str(later.arms):
+        raise ValueError(
+            f"{which} compare {earlier.arms} and {later.arms}. Give each model the same treatment= and reference=."
+        )
+    if earlier.terms != later.terms:
+        raise ValueError(
+            f"{which} adjust for different covariates, so their statistics are not correlated as the bounds assume. "
+            "Use one formula at every look."
+        )

@@ -1,0 +1,103 @@
+"""A document survives the page."""
+
+import docx
+import numpy as np
+import pandas as pd
+import pytest
+from docx.shared import Inches
+
+import pseudoreg as pr
+from pseudoreg.notes import collect_warnings
+from pseudoreg.output.cells import interval_text
+
+
+def room(section):
+    return section.page_width - section.left_margin - section.right_margin
+
+
+@pytest.mark.slow
+def test_a_long_forest_plot_is_split_and_every_picture_fits(tmp_path):
+    rng, data = np.random.default_rng(1), pr.simulation.scenario("5").sample(900, seed=1)
+    factors = {f"f{k}": rng.choice(["low", "mid", "high"], len(data)) for k in range(14)}
+    model = pr.rmst("Surv(time, event) ~ A", data.assign(**factors), tau=4, treatment="A")
+    with collect_warnings():
+        file = docx.Document(pr.report(model, path=tmp_path / "r.docx", subgroups=list(factors), sections="subgroups"))
+    page = file.sections[0]
+    assert len(file.inline_shapes) == 2
+    for picture in file.inline_shapes:
+        assert picture.width <= room(page)
+        assert picture.height < page.page_height - page.top_margin - page.bottom_margin
+
+
+@pytest.mark.parametrize(("fits", "is_turned", "tables"), [(1, False, 1), (3, True, 1), (6, False, 3), (20, False, 10)])
+def test_a_wide_table_turns_or_splits(gbsg, tmp_path, fits, is_turned, tables):
+    fit = pr.rmst("Surv(rfstime, status) ~ hormon + age", gbsg, tau=1825).fit()
+    table = pr.compare(*[fit] * fits, names=[f"fit {k}" for k in range(fits)])
+    file = docx.Document(table.to_docx(tmp_path / "t.docx"))
+    (page,) = file.sections
+    assert (page.page_width > page.page_height, len(file.tables)) == (is_turned, tables)
+    assert all(sum(column.width for column in part.columns) <= 1.001 * room(page) for part in file.tables)
+    assert sum(len(part.columns) - 1 for part in file.tables) == 4 * fits
+
+
+def test_a_template_gives_its_styles_and_page_but_not_its_text(trial, tmp_path):
+    template = docx.Document()
+    template.styles["Normal"].font.name = "Georgia"
+    template.styles["Caption"].delete()
+    template.sections[0].page_width, template.sections[0].header.paragraphs[0].text = Inches(7), "Study 12"
+    template.add_paragraph("Secret draft")
+    template.save(tmp_path / "house.docx")
+    before = (tmp_path / "house.docx").read_bytes()
+    model = pr.rmst("Surv(time, event) ~ arm", trial, tau=4, treatment="arm")
+    options = {"template": tmp_path / "house.docx", "sections": ["result", "effects"]}
+    file = docx.Document(pr.report(model, path=tmp_path / "r.docx", **options))
+    page = file.sections[0]
+    assert (page.page_width, page.header.paragraphs[0].text, file.styles["Normal"].font.name) == (
+        Inches(7),
+        "Study 12",
+        "Georgia",
+    )
+    assert "Secret" not in file.element.xml
+    assert all(sum(column.width for column in table.columns) <= 1.001 * room(page) for table in file.tables)
+    for name, message in (("house.docx", "its own template"), ("r.html", "is for Word")):
+        with pytest.raises(ValueError, match=message):
+            pr.report(model, path=tmp_path / name, **options)
+    assert (tmp_path / "house.docx").read_bytes() == before
+
+
+def test_complex_scripts_get_the_size_of_the_rest(tmp_path):
+    file = docx.Document(pr.Table(pd.DataFrame({"n": [1]}, ["دواء وهمي"])).to_docx(tmp_path / "t.docx"))
+    run = file.tables[0].cell(1, 0).paragraphs[0].runs[0].element
+    assert run.xpath(".//w:sz/@w:val") == run.xpath(".//w:szCs/@w:val") == ["18"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_label_that_no_font_has_gets_a_caution(trial, tmp_path):
+    model = pr.rmst("Surv(time, event) ~ arm", trial, tau=4, treatment="arm")
+    with pytest.warns(pr.PseudoregWarning, match="No installed font"):
+        path = pr.report(model, path=tmp_path / "r.html", sections="survival", labels={"new": "\U00012000"})
+    assert path.read_text("utf-8").count("No installed font") == 1
+
+
+def test_a_limit_never_rounds_onto_no_effect():
+    assert interval_text(2.9, -0.03, 5.9, 1) == "2.9 (−0.03 to 5.9)"
+    assert interval_text(0.8, 0.6, 0.9996, 2, [1]) == "0.80 (0.60 to 0.9996)"
+    assert "-0.0 " in pr.Table(pd.DataFrame({"lower": [-0.03], "upper": [5.9]})).as_text(digits=1)
+
+
+def test_latex_has_raised_and_lowered_figures():
+    latex = pr.Table(pd.DataFrame({"n": [1, 2]}, ["10⁹/L", "PaO₂"])).as_latex()
+    assert latex.isascii()
+    assert "10$^9$/L" in latex
+    assert "PaO$_2$" in latex
+
+
+def test_no_legend_covers_its_plot_and_an_axis_has_the_whole_cause(trial):
+    trial["cause"] = np.where(trial["event"] == 0, "censored", np.where(trial["Z2"] == 1, "Death (cardiac)", "other"))
+    model = pr.rmst("Surv(time, cause) ~ site", trial, tau=4, treatment="site", cause="Death (cardiac)")
+    figure = pr.plots.kaplan_meier(model)
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_legend().get_window_extent().y0 >= figure.axes[0].get_window_extent().y1
+    forest = pr.plots.forest(pr.subgroup_effects(model, by="arm"))
+    assert "Death (cardiac)" in " ".join(forest.axes[0].get_xlabel().split())
+    assert any("all 3 arms" in text.get_text() for text in forest.axes[0].texts)
