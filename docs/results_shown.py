@@ -176,6 +176,7 @@ def limits():
         "Patients of a simulated trial": sizes.MOST_SIMULATED_PATIENTS,
         "Combinations of ratios after dropout (a tenth of that for posteriors)": sizes.MOST_DROPOUT_RATIOS,
         "Looks at a trial": MOST_LOOKS,
+        "Trials of a meta-analysis": sizes.MOST_TRIALS,
         "Imputations": sizes.MOST_IMPUTATIONS,
     }
     return pr.Table(pd.Series(rows).map("{:,}".format).to_frame("At most"))
@@ -243,3 +244,13 @@ def dropout_options():
 
 def dropout_map():
     return table("dropout_map", ["n"], seconds=SECONDS, ratio=RATIO)
+
+
+def shrinkage():
+    coverage = {"coverage": ("Coverage, %", "{:.1f}"), "worst": ("In the worst subgroup", "{:.1f}")}
+    return table("shrinkage", ["effects", "estimate"], rmse=("RMSE, months", "{:.2f}"), **coverage)
+
+
+def historical_controls():
+    chances = {"type_i_error": ("Type I error", "{:.3f}"), "power": ("Power", "{:.3f}")}
+    return table("historical_controls", ["method", "control_mean"], **chances)

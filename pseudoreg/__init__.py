@@ -17,8 +17,8 @@ Models
 Analyses of a model
     `subgroup_effects`, `tau_sensitivity`, `compare_methods`, `competing_risks`, `compare_endpoints`,
     `censoring_sensitivity` (informative dropout), `report`.
-Borrowing from an earlier trial
-    `borrowed_prior`, `prior_sensitivity`, `tipping_point`.
+Borrowing from earlier trials
+    `meta_analysis`, `borrowed_prior`, `prior_sensitivity`, `tipping_point`.
 Of fits
     `compare`, `pool` (multiple imputation), `load`.
 Of the data
@@ -37,6 +37,7 @@ from pseudoreg.analysis.compare_methods import compare_methods
 from pseudoreg.analysis.competing_risks import CompetingRisks, competing_risks
 from pseudoreg.analysis.dropout_results import CensoringSensitivity
 from pseudoreg.analysis.endpoints import compare_endpoints
+from pseudoreg.analysis.meta_analysis import MetaAnalysis, meta_analysis
 from pseudoreg.analysis.prior_sensitivity import prior_sensitivity
 from pseudoreg.analysis.propensity_weights import propensity_weights
 from pseudoreg.analysis.subgroup_effects import subgroup_effects
@@ -88,6 +89,7 @@ __all__ = [
     "FewClustersWarning",
     "FollowUpWarning",
     "InferenceWarning",
+    "MetaAnalysis",
     "MissingDataWarning",
     "NotApplicableError",
     "PermutationTest",
@@ -116,6 +118,7 @@ __all__ = [
     "competing_risks",
     "datasets",
     "load",
+    "meta_analysis",
     "plots",
     "pool",
     "prior_sensitivity",

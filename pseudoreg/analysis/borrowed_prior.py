@@ -1,55 +1,63 @@
 """A prior from an earlier trial."""
 
 import math
-from collections.abc import Sequence
-from typing import TypeAlias
+from typing import cast
 
 import numpy as np
+from scipy import special
 
-from pseudoreg.bayes.robust_mixture import BorrowedPrior, Estimand
-from pseudoreg.comparators.result import ComparatorResult
-from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes import Caution, cautions_of, keep_cautions, listing, warn
-from pseudoreg.output.cells import label_text
-from pseudoreg.output.table import Table, table_cautions
-from pseudoreg.pseudo.quantities import RMST
+from pseudoreg.analysis.earlier_trials import Earlier, EarlierTrials, Evidence, is_several
+from pseudoreg.bayes.hierarchy import BetweenSD, Hierarchy, read_between_sd
+from pseudoreg.bayes.robust_mixture import BorrowedPrior
+from pseudoreg.notes import keep_cautions
 from pseudoreg.support.options import check_number, suggests_options
 
-Earlier: TypeAlias = tuple[float, float] | list[float] | Table | ComparatorResult
+_NODES = 40  # fewer than for a table, since a sampler evaluates them all at each step
 
 
 @suggests_options
 def borrowed_prior(
-    earlier: Earlier, *, weight: float = 1, vague_sd: float | None = None, between_sd: float = 0
+    earlier: Earlier | EarlierTrials,
+    *,
+    weight: float = 1,
+    vague_sd: float | None = None,
+    between_sd: BetweenSD = 0,
+    vague_mean: float | None = None,
 ) -> BorrowedPrior:
-    """A prior for `effect_prior`: weight × N(estimate, se² + between_sd²) + (1 − weight) × N(0, vague_sd²).
+    """A prior from earlier trials, for `effect_prior` or `control_prior`: weight × borrowed + (1 − weight) × vague.
+
+    For one trial and a number as `between_sd`, the borrowed part is N(estimate, se² + between_sd²). Otherwise it is the
+    meta-analytic-predictive prior: the prediction of `meta_analysis` for a new trial.
 
     With a weight below 1 it is robust: if the new trial disagrees with the earlier one, the vague part takes over.
     A fit reports the borrowed part's posterior weight.
 
     Parameters
     ----------
-    earlier : (float, float) or Table
+    earlier : (float, float) or Table; or a list or dict of them
         An estimate with its standard error, in the unit of the new model's effect: time, a proportion, or a log
-        ratio. Or a table with one row, from an earlier fit's `treatment_effect` or `contrast`.
+        ratio. Or a table with one row, from an earlier fit's `treatment_effect` or `contrast`. A table of
+        ``scale="mean"`` gives its reference arm's mean.
     weight : float
         From 0 to 1: the prior probability that the earlier trial applies.
     vague_sd : float, optional
         Needed unless the weight is 1. A usual choice is worth one patient: se × √n of the earlier trial.
-    between_sd : float
-        How much the true effect may differ between trials.
+    between_sd : float or SciPy distribution
+        How much the true value may differ between trials, or a prior for that.
+    vague_mean : float, optional
+        By default, 0 for an effect, and the borrowed mean for a control arm.
 
     Returns
     -------
     SciPy distribution
+        It also has ``effective_sample_size()``.
     """
     with keep_cautions() as cautions:
-        estimate, se, estimand = _read_earlier(earlier)
+        evidence = Evidence.read(cast(EarlierTrials, earlier if is_several(earlier) else [earlier]))
+    heterogeneity, se = read_between_sd(between_sd), float(evidence.errors.min())
     if not 0 <= check_number("weight", weight) <= 1:
         hint = f" For {weight:g}%, pass weight={weight / 100:g}." if 1 < weight <= 100 else ""
         raise ValueError(f"weight must be from 0 to 1, not {weight:g}.{hint}")
-    if check_number("between_sd", between_sd) < 0:
-        raise ValueError(f"between_sd must be zero or more, not {between_sd:g}.")
     if vague_sd is not None:
         vague_sd = check_number("vague_sd", vague_sd, above=0)
     elif weight < 1:
@@ -62,42 +70,14 @@ def borrowed_prior(
             f"vague_sd={vague_sd:g} is far below the earlier standard error, {se:.4g}, so it is not vague. Give both "
             "in the same unit."
         )
-    return BorrowedPrior(
-        estimate, math.hypot(se, between_sd), float(weight), vague_sd, estimand, cautions if weight else ()
+    vague_mean = None if vague_mean is None else check_number("vague_mean", vague_mean)
+    if isinstance(heterogeneity, float) and not is_several(earlier):
+        estimate, spread, predictive = float(evidence.estimates[0]), math.hypot(se, heterogeneity), None
+    else:
+        new = Hierarchy(evidence.estimates, np.diag(evidence.errors**2), heterogeneity, _NODES).new
+        summary, predictive = new.summary(2 * special.ndtr(-1)), np.array([new.weights, new.means[0], new.spreads[0]])
+        estimate, spread = float(summary["estimate"][0]), float(summary["upper"][0] - summary["lower"][0]) / 2
+    prior = BorrowedPrior(
+        estimate, spread, float(weight), vague_sd, evidence.estimand, cautions if weight else (), vague_mean, predictive
     )
-
-
-def _read_earlier(earlier: Earlier) -> tuple[float, float, Estimand | None]:
-    if isinstance(earlier, ComparatorResult):
-        _warn_of_earlier(cautions_of(earlier.arms))
-        arms = [label_text(level) for level in earlier.arms.index[::-1]]
-        return earlier.estimate, earlier.se, Estimand(RMST().name, earlier.tau, "difference", " vs ".join(arms), arms)
-    if isinstance(earlier, Table):
-        return _read_table(earlier)
-    if not isinstance(earlier, tuple | list | np.ndarray) or len(earlier) != 2:
-        raise TypeError(
-            "earlier must be (estimate, se), or a table such as fit.treatment_effect('arm'), not "
-            f"{earlier if isinstance(earlier, tuple | list) else type(earlier).__name__}. From 95% limits, se is their "
-            "distance over 3.92."
-        )
-    estimate, se = earlier
-    return check_number("The earlier estimate", estimate), check_number("The earlier standard error", se, above=0), None
-
-
-def _read_table(table: Table) -> tuple[float, float, Estimand | None]:
-    frame = table.frame
-    if len(frame) != 1 or not {"estimate", "se"} <= set(frame.columns):
-        raise ValueError(
-            f"earlier must be a table of one effect, but it has the rows {listing(frame.index)}. Pass the estimate "
-            "and se of one row, as in earlier=tuple(table.frame.iloc[0][['estimate', 'se']])."
-        )
-    estimate, se, _ = _read_earlier((frame["estimate"].iloc[0], frame["se"].iloc[0]))
-    _warn_of_earlier(table_cautions(table))
-    if frame.attrs.get("no_effect") == 1:  # a prior is for the log of a ratio
-        estimate, se = math.log(estimate), se / estimate
-    return estimate, se, Estimand(*frame.attrs["estimand"]) if "estimand" in frame.attrs else None
-
-
-def _warn_of_earlier(cautions: Sequence[Caution]) -> None:
-    for caution in cautions:
-        warn(InferenceWarning, "In the earlier fit: {caution}", caution=caution.note)
+    return prior.for_a_mean() if evidence.estimand and evidence.estimand.contrast == "mean" else prior

@@ -44,7 +44,7 @@ def compare_methods(
     alpha : float
     cov_type, use_t
         As for `fit`.
-    prior, effect_prior, weighting, draws
+    prior, effect_prior, control_prior, weighting, draws
         As for `fit_bayes`.
 
     Returns

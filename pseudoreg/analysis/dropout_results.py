@@ -1,14 +1,12 @@
 """The table that `censoring_sensitivity` returns, with its plot."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from pseudoreg.notes import Caution
 from pseudoreg.output.canvas import Figure, Panels, add_caption, panels
 from pseudoreg.output.dropout_plots import draw_curve, draw_map
-from pseudoreg.output.formats import Grid
 from pseudoreg.output.percent import as_shown, with_unit
-from pseudoreg.output.table import Labels, Table, grids_of, table_cautions
+from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.support.types import Array, Level
 
 
@@ -74,10 +72,5 @@ class CensoringSensitivity(Table):
                 )
         return add_caption(figure, ax, table_cautions(self), self)
 
-    def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
-        """A CSV file holds the main table alone, so that it stays a rectangle."""
-        others = [] if exact else grids_of(self.dropouts) + grids_of(self.extremes)
-        # The main table has the cautions.
-        return super()._grids(exact, digits, labels) + [
-            replace(grid, notes=[n for n in grid.notes if not isinstance(n, Caution)]) for grid in others
-        ]
+    def _companions(self) -> list[Table | None]:
+        return [self.dropouts, self.extremes]

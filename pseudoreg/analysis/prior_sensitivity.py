@@ -1,8 +1,8 @@
 """How the conclusion depends on the prior of the treatment effect."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,10 @@ from scipy import stats
 from pseudoreg.bayes.conflict import CONFLICT_LEVEL, conflict_probability
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.bayes.posterior import TARGET_ESS
-from pseudoreg.bayes.priors import read_prior
+from pseudoreg.bayes.priors import GivenPrior, read_prior
 from pseudoreg.data.arms import find_arms, with_arms
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.effects.control_priors import add_control_prior
 from pseudoreg.effects.effect_priors import add_effect_priors, effect_weights
 from pseudoreg.effects.estimates import Region
 from pseudoreg.models.request import against_reference, read_model
@@ -22,9 +24,9 @@ from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.regression.description import design_notes, link_notes
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.settings import BayesOptions
-from pseudoreg.results.details import AnyPosterior, details, posterior_details
+from pseudoreg.results.details import AnyPosterior, FitDetails, details, posterior_details
 from pseudoreg.support.options import check_choice, resolve_seed, suggests_options
-from pseudoreg.support.types import Level, SciPyDistribution, Seed, Weighting
+from pseudoreg.support.types import Array, Level, SciPyDistribution, Seed, Weighting
 
 NamedPriors: TypeAlias = Mapping[str, SciPyDistribution | Mapping[Level, SciPyDistribution]]
 DEFAULT, MAIN = "Default", "Main analysis"
@@ -35,7 +37,8 @@ def prior_sensitivity(
     model: AnalysedModel,
     treatment: str | None = None,
     *,
-    priors: NamedPriors,
+    priors: NamedPriors | None = None,
+    control_priors: NamedPriors | None = None,
     above: float | None = None,
     below: float | None = None,
     reference: Level | None = None,
@@ -52,8 +55,8 @@ def prior_sensitivity(
     model : PseudoRMST or PseudoSurvival
     treatment : str, optional
         By default, the model's.
-    priors : dict
-        From a name to a distribution, as `effect_prior` takes it for this treatment.
+    priors, control_priors : dict
+        From a name to a distribution, as `effect_prior` takes it for this treatment; or as `control_prior` does.
     above, below : float, optional
         The threshold. By default it is no effect, on the side of benefit.
     reference, scale, alpha
@@ -74,13 +77,16 @@ def prior_sensitivity(
     check_choice("scale", scale, ("difference", "ratio"))
     region = Region.or_benefit(above, below, scale, specification.options.quantity.more_is_better)
     options = BayesOptions(weighting=weighting, draws=draws)
-    return sensitivity_to_priors(model, treatment, priors, region, scale, alpha, options, resolve_seed(seed))
+    return sensitivity_to_priors(
+        model, treatment, priors, control_priors, region, scale, alpha, options, resolve_seed(seed)
+    )
 
 
 def sensitivity_to_priors(
     model: AnalysedModel,
     treatment: str,
-    priors: NamedPriors,
+    priors: NamedPriors | None,
+    control_priors: NamedPriors | None,
     region: Region,
     scale: Literal["difference", "ratio"],
     alpha: float,
@@ -88,29 +94,32 @@ def sensitivity_to_priors(
     seed: int,
 ) -> Table:
     """If `options` have a prior, it is the main analysis's, and gets a row too."""
-    if not isinstance(priors, Mapping) or not priors or DEFAULT in priors:
+    named = [own for own in (priors, control_priors) if own is not None]
+    names = [name for own in named if isinstance(own, Mapping) for name in own]
+    if not named or not all(isinstance(own, Mapping) and own for own in named) or len({DEFAULT, *names}) <= len(names):
         raise ValueError(
-            "priors must be a dict from names to distributions, such as {'sceptical': scipy.stats.norm(0, 0.2)}. The "
-            f"row {DEFAULT!r} is added for you."
+            "priors must be a dict from names to distributions, such as {'sceptical': scipy.stats.norm(0, 0.2)}, and "
+            f"so must control_priors. Give each its own name. The row {DEFAULT!r} is added for you."
         )
     with collect_warnings():  # the posteriors raise the same ones
         gee = details(model.fit())
     regression, arms = gee.regression, find_arms(gee.regression.trial, treatment)
     weights = effect_weights(regression, arms)
-    classic = gee.estimates.combine(np.array(list(weights.values())))
     main, options = options, options.with_default_priors()
     runs = {MAIN: main} if main.has_prior else {}
-    runs |= {name: replace(options, effect_prior={treatment: prior}) for name, prior in priors.items()}
-    given = {
-        name: add_effect_priors(regression, read_prior(run.prior, regression.names), run.effect_prior)
-        for name, run in runs.items()
-    }
+    runs |= {name: replace(options, effect_prior={treatment: prior}) for name, prior in (priors or {}).items()}
+    for name, prior in (control_priors or {}).items():
+        runs[name] = replace(options, control_prior={treatment: cast(SciPyDistribution, prior)})
+    given = {name: _given_priors(regression, run) for name, run in runs.items()}
     frames, cautions, described = {}, {}, []
     with keep_cautions():
         default, _ = fit_despite_conflict(model, options, seed)
         weighting = posterior_details(default).posterior.weighting
         sketch = posterior_details(default).posterior.prior_sketch
-        vague = {label: Distribution(stats.norm(0, sketch.spread(row)), DEFAULT) for label, row in weights.items()}
+        vague = [
+            GivenPrior(label, row, Distribution(stats.norm(0, sketch.spread(row)), DEFAULT), True)
+            for label, row in weights.items()
+        ]
         for name in [DEFAULT, *runs]:
             fit, conflicts = default, list[Caution]()
             if name != DEFAULT:
@@ -119,19 +128,8 @@ def sensitivity_to_priors(
                 stated = list(dict.fromkeys(prior.distribution.describe() for prior in given[name]))
                 described.append(Note("{name}: {priors:; }.", name=name, priors=stated))
             table = fit.treatment_effect(treatment, scale=scale, above=region.above, below=region.below, alpha=alpha)
-            on_effects = {prior.label: prior.distribution for prior in given.get(name, [])}
-            own = [on_effects.get(label, vague[label]) for label in weights]
-            frames[name] = (
-                without_cautions(table.frame)
-                .drop(columns=["mean", "mean_reference"])
-                .assign(
-                    worth=regression.overview.patients * classic.se**2 * [prior.information for prior in own],
-                    p_conflict=list(map(conflict_probability, own, classic.value, classic.se)),
-                    borrowed_weight=fit.borrowed_weight.reindex(list(weights)).to_numpy(),
-                )
-            )
-            if name == MAIN and main.prior is not None:  # a prior on coefficients has no one effect to describe
-                frames[name][["worth", "p_conflict"]] = np.nan
+            frames[name] = without_cautions(table.frame).drop(columns=["mean", "mean_reference"])
+            frames[name] = frames[name].assign(**_judged(given.get(name, []), vague, gee, fit, arms))
             cautions[name] = [text for text in table_cautions(table) if text not in conflicts]
     frame = pd.concat(frames, names=["Prior"])
     frame = frame.dropna(axis=1, how="all") if len(weights) > 1 else frame.dropna(axis=1, how="all").droplevel(-1)
@@ -143,6 +141,11 @@ def sensitivity_to_priors(
         f"Conflict: the two-sided tail probability of the GEE estimate under the prior. Below {CONFLICT_LEVEL:g} they "
         "are at odds.",
     ]
+    if any(prior.is_control for own in given.values() for prior in own):
+        notes.append(
+            f"For a prior on the control arm, both are about its mean, and that arm has {np.sum(arms.codes == 0):,} "
+            "patients."
+        )
     notes += prior_scale_notes(regression, scale)
     notes += (
         link_notes(regression)
@@ -153,6 +156,31 @@ def sensitivity_to_priors(
     headers = table.headers | {"worth": "Prior ESS", "p_conflict": "Conflict", "borrowed_weight": "Borrowed weight"}
     title = with_arms(table.title, arms) if len(weights) == 1 else table.title
     return Table(frame, title=title, notes=notes + by_fit(cautions), headers=headers)
+
+
+def _given_priors(regression: PseudoRegression, options: BayesOptions) -> list[GivenPrior]:
+    given = add_effect_priors(regression, read_prior(options.prior, regression.names), options.effect_prior)
+    return add_control_prior(regression, given, options.control_prior)
+
+
+def _judged(
+    given: Sequence[GivenPrior], vague: Sequence[GivenPrior], gee: FitDetails, fit: AnyPosterior, arms: Grouping
+) -> dict[str, Array]:
+    """For each comparison, its prior's effective sample size, conflict and borrowed weight."""
+    control = [prior for prior in given if prior.is_control]
+    if not all(prior.is_effect for prior in given) or 0 < len(control) < len(given):  # no one prior is to be judged
+        return dict.fromkeys(["worth", "p_conflict", "borrowed_weight"], np.full(len(vague), np.nan))
+    by_label = {prior.label: prior for prior in given}
+    own = control * len(vague) or [by_label.get(prior.label, prior) for prior in vague]
+    classic = gee.estimates.combine(np.array([prior.weights for prior in own]))
+    patients = np.sum(arms.codes == 0) if control else len(arms.codes)
+    return {
+        "worth": patients * classic.se**2 * [prior.distribution.information for prior in own],
+        "p_conflict": np.array(
+            list(map(conflict_probability, [p.distribution for p in own], classic.value, classic.se))
+        ),
+        "borrowed_weight": fit.borrowed_weight.reindex([prior.label for prior in own]).to_numpy(),
+    }
 
 
 def prior_scale_notes(regression: PseudoRegression, scale: Literal["difference", "ratio"]) -> list[str]:

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.analysis.subgroup_factors import SubgroupFactor, TrialByArm
+from pseudoreg.bayes.distributions import Distribution
+from pseudoreg.bayes.hierarchy import BetweenSD, between_sd_note, read_between_sd
 from pseudoreg.data.arms import find_arms, with_arms
 from pseudoreg.data.interaction import with_interaction
 from pseudoreg.effects.estimates import NormalEstimates, Region, joined
+from pseudoreg.effects.shrinkage import SHRUNK, SHRUNK_HEADERS, shrunk_columns
 from pseudoreg.effects.wald import joint_test
 from pseudoreg.exceptions import CensoringWarning
 from pseudoreg.models.request import read_model
@@ -46,6 +49,7 @@ def subgroup_effects(
     by: Columns,
     method: Literal["gee", "gmm"] = "gee",
     scale: Literal["difference", "ratio"] = "difference",
+    between_sd: BetweenSD | None = None,
     reference: Level | None = None,
     alpha: float = 0.05,
     cov_type: CovType = "robust",
@@ -71,6 +75,10 @@ def subgroup_effects(
         The factors, which need not be in the formula. Group a continuous one first, as by ``pd.cut``.
     method : {"gee", "gmm"}
         ``"gmm"`` gives posteriors under the default prior, with probabilities in place of p-values.
+    between_sd : float or SciPy distribution, optional
+        Add each level's effect shrunk towards the factor's mean, as ``shrunk``, ``shrunk_se``, ``shrunk_lower`` and
+        ``shrunk_upper``. It is the SD of the true effects between levels, or of their logarithms for a ratio;
+        or a prior for it.
     scale, reference, alpha, above, below
         As for `treatment_effect`. A posterior's default threshold is no effect.
     cov_type, use_t, weighting, draws, seed
@@ -92,7 +100,10 @@ def subgroup_effects(
         specification.against(treatment, reference),
         find_arms(specification.trial, treatment).name,
     )
-    return Subgroups(specification, tau, treatment, options, alpha, scale, above, below, resolve_seed(seed)).table(by)
+    spread = None if between_sd is None else read_between_sd(between_sd)
+    return Subgroups(
+        specification, tau, treatment, options, alpha, scale, above, below, resolve_seed(seed), spread
+    ).table(by)
 
 
 @dataclass
@@ -108,6 +119,7 @@ class Subgroups:
     above: float | None = None
     below: float | None = None
     seed: int = 0
+    between_sd: float | Distribution | None = None
     notes: list[str] = field(default_factory=list)
     cautions: dict[str, list[Caution]] = field(default_factory=dict)
 
@@ -129,20 +141,26 @@ class Subgroups:
         columns = [*self._counts(everyone), *overall.frame.columns.drop(["mean", "mean_reference"])]
         is_gee = isinstance(self.options, GEEOptions)
         columns.append("p_interaction" if is_gee else "prob_interaction")
+        columns += [] if self.between_sd is None else SHRUNK
+        in_percent = overall.frame.attrs.get("percent", [])
         frame = pd.concat([part.reindex(columns=columns) for part in parts.values()], ignore_index=True)
         keys = [(*key, comparison) for key in parts for comparison in comparisons]
         frame.index = pd.MultiIndex.from_tuples(keys, names=["factor", "level", self.treatment])
         arms = [label_text(level) for level in self.arms.levels]
         overall.frame.attrs["axis"] = overall.title
         frame.attrs = {key: overall.frame.attrs.get(key) for key in ("no_effect", "in_time", "axis")} | {
-            "percent": overall.frame.attrs.get("percent", []),
+            "percent": [*in_percent, *SHRUNK] if "estimate" in in_percent else in_percent,
             "interval_heading": f"Estimate ({100 * (1 - self.alpha):g}% {'CI' if is_gee else 'CrI'})",
             "prob_heading": overall.headers["prob"],
             "dashed": ["estimate"],
             "once": ["p_interaction"],
             "subgroups": {"arms": arms, "more_is_better": self.specification.options.quantity.more_is_better},
         }
-        headers = overall.headers | {"factor": "", "level": "", "prob_interaction": "P(above the first level)"}
+        headers = (
+            overall.headers
+            | SHRUNK_HEADERS
+            | {"factor": "", "level": "", "prob_interaction": "P(above the first level)"}
+        )
         headers |= {f"{kind}_{arm}": f"{kind.capitalize()}, {arm}" for arm in arms for kind in ("events", "patients")}
         shared = table_cautions(overall)
         own = {name: [text for text in texts if text not in shared] for name, texts in self.cautions.items()}
@@ -203,6 +221,10 @@ class Subgroups:
             model = self.specification.on(*trials).pooled_at(self.tau)
             fit = self._fit(model)
             frame = self._effects(fit, column).frame
+            if self.between_sd is not None and len(usable) > 1:
+                effects = joined([effect.estimates for effect in effects_of(fit, self.treatment, column, self.scale)])
+                compared, is_ratio = len(self.arms.levels) - 1, self.scale == "ratio"
+                frame = frame.assign(**shrunk_columns(effects, compared, is_ratio, self.between_sd, self.alpha))
         self.cautions[label] = cautions
         of_method = [note for note in details(fit).method_notes if note not in self._overall_notes]
         self.notes += [Note("In the {fit}: {note}", fit=label, note=note) for note in of_method]
@@ -244,6 +266,9 @@ class Subgroups:
 
     def _method_notes(self) -> list[str]:
         notes = ["Each factor in turn is added to the model with its interaction. Events are those by τ."]
+        if self.between_sd is not None:
+            notes.append("A shrunken estimate draws on its factor's other levels, and has credible limits.")
+            notes.append(between_sd_note(self.between_sd, "a factor's levels", self.scale == "ratio"))
         if len(self.sets) > 1:
             notes.append("The counts are means over the imputed data sets.")
         if len(self.arms.levels) > 2 and isinstance(self.options, GEEOptions):

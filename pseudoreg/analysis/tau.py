@@ -109,6 +109,8 @@ def tau_sensitivity(
     with keep_cautions():
         specification = read_specification(formula, data, keywords, takes_pooled=True)
         analysis = MethodFits(specification, treatment, keywords, seed, alpha)
+        if analysis.bayes_options.control_prior is not None:
+            raise ValueError("control_prior is for the mean at one τ, so it cannot serve several. Leave it out.")
         return sensitivity_table(analysis, rule_taus(analysis) if taus is None else given_taus(taus), methods)
 
 

@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from pseudoreg.analysis.borrowed_prior import Earlier, borrowed_prior
+from pseudoreg.analysis.borrowed_prior import borrowed_prior
+from pseudoreg.analysis.earlier_trials import Earlier, EarlierTrials
 from pseudoreg.analysis.prior_sensitivity import fit_despite_conflict, prior_scale_notes
 from pseudoreg.bayes.bridge_sampling import PriorRun, TwoRuns
+from pseudoreg.bayes.hierarchy import BetweenSD
 from pseudoreg.data.arms import find_arms
+from pseudoreg.effects.control_priors import control_label, control_weights
 from pseudoreg.effects.effect_priors import effect_weights
 from pseudoreg.effects.estimates import DrawnEstimates, Region
 from pseudoreg.models.request import against_reference, read_model
@@ -81,12 +85,14 @@ def tipping_point(
     model: OneTauModel,
     treatment: str | None = None,
     *,
-    earlier: Earlier,
+    earlier: Earlier | EarlierTrials,
     vague_sd: float,
+    on: Literal["effect", "control"] = "effect",
     above: float | None = None,
     below: float | None = None,
     probability: float = 0.975,
-    between_sd: float = 0,
+    between_sd: BetweenSD = 0,
+    vague_mean: float | None = None,
     arm: Level | None = None,
     reference: Level | None = None,
     scale: Literal["difference", "ratio"] = "difference",
@@ -102,14 +108,16 @@ def tipping_point(
     model : PseudoRMST or PseudoSurvival
     treatment : str, optional
         By default, the model's.
-    earlier, vague_sd, between_sd
+    earlier, vague_sd, between_sd, vague_mean
         As for `borrowed_prior`.
+    on : {"effect", "control"}
+        Whether the earlier trials are about the effect, or about the control arm's mean.
     above, below : float, optional
         The threshold. By default it is no effect, on the side of benefit.
     probability : float
         The conclusion holds where the effect passes the threshold with at least this probability.
     arm : optional
-        With three or more arms, the one whose effect the earlier trial is about.
+        With three or more arms, the one whose effect is judged.
     reference, scale, alpha
         As for `treatment_effect`. A prior is for an arm's effect against that reference.
     weighting, draws, seed
@@ -124,6 +132,7 @@ def tipping_point(
     analysed = against_reference(model, treatment, reference)
     specification, _ = read_model(analysed)
     check_choice("scale", scale, ("difference", "ratio"))
+    is_control = check_choice("on", on, ("effect", "control")) == "control"
     target, seed = check_number("probability", probability, 0, 1), resolve_seed(seed)
     region = Region.or_benefit(above, below, scale, specification.options.quantity.more_is_better)
     arms = find_arms(specification.trial, treatment)
@@ -137,13 +146,20 @@ def tipping_point(
     position, options = arms.levels.index(arm) - 1, BayesOptions(weighting=weighting, draws=draws)
     runs, samples, notes, cautions = [], [], [], []
     with keep_cautions():
-        vague, borrowed = (borrowed_prior(earlier, weight=w, vague_sd=vague_sd, between_sd=between_sd) for w in (0, 1))
+        shape = partial(borrowed_prior, earlier, vague_sd=vague_sd, between_sd=between_sd, vague_mean=vague_mean)
+        vague, borrowed = (shape(weight=w).for_a_mean() if is_control else shape(weight=w) for w in (0, 1))
         for number, prior in enumerate([vague, borrowed]):
-            options = replace(options, effect_prior={treatment: {arm: prior}})
+            options = (
+                replace(options, control_prior={treatment: prior})
+                if is_control
+                else replace(options, effect_prior={treatment: {arm: prior}})
+            )
             fit, conflicts = fit_despite_conflict(analysed, options, seed + number, _TARGET_ESS)
             options, fitted = replace(options, weighting=posterior_details(fit).posterior.weighting), details(fit)
             table = fit.treatment_effect(treatment, scale=scale, above=region.above, below=region.below, alpha=alpha)
             label, weights = list(effect_weights(fitted.regression, arms).items())[position]
+            if is_control:
+                label, weights = control_label(arms), control_weights(fitted.regression, arms)
             effect, posterior = (
                 effects_of(fit, treatment, None, scale)[position].estimates,
                 posterior_details(fit).posterior,
@@ -163,7 +179,7 @@ def tipping_point(
         borrowed=repr(borrowed),
         vague=repr(vague),
     )
-    notes = [mixture, *prior_scale_notes(fitted.regression, scale), *notes]
+    notes = [mixture, *prior_scale_notes(fitted.regression, "difference" if is_control else scale), *notes]
     notes += fitted.regression.quantity.direction_notes + design_notes(fitted.regression) + distinct(cautions)
     return TippingPoint(_mixtures(samples[0], samples[1], both.shares(_WEIGHTS), alpha), both, target, table, notes)
 

@@ -14,7 +14,12 @@ SLICES = 256  # of equal probability, by whose middles a distribution is known
 _MINUS_ONE_SD, _BELOW_MEDIAN, _PLUS_ONE_SD = 40, 127, 215  # the slices there, for a normal
 _PEAK_RATIO = 2.5  # of the density to a normal's
 _MOST_PEAKS = 4
-_FAMILIES = {"t": "a t distribution", "expon": "an exponential distribution", "uniform": "a uniform distribution"}
+_FAMILIES = {
+    "t": "a t distribution",
+    "expon": "an exponential distribution",
+    "uniform": "a uniform distribution",
+    "halfnorm": "a half-normal distribution",
+}
 
 
 class Distribution:

@@ -21,6 +21,7 @@ class GivenPrior:
     distribution: Distribution
     is_effect: bool = False
     comparison: Comparison | None = None  # of an effect
+    is_control: bool = False  # the reference arm's mean, which is otherwise treated as an effect is
 
     @property
     def named(self) -> Note:

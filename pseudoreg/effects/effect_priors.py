@@ -40,18 +40,20 @@ def add_effect_priors(
         for arm, (label, weights) in enumerate(effect_weights(regression, arms).items(), start=1):
             if distribution := distributions.get(arms.levels[arm]):
                 priors.append(GivenPrior(label, weights, distribution, True, comparison(arms, arm)))
-                _require_independent(regression, priors, treatment)
+                require_independent(regression, priors, treatment)
     return priors
 
 
-def by_treatment(regression: PseudoRegression, effect_prior: EffectPrior | None) -> EffectPriors:
+def by_treatment(
+    regression: PseudoRegression, effect_prior: EffectPrior | None, option: str = "effect_prior"
+) -> EffectPriors:
     """A distribution alone is for the model's own treatment."""
     if effect_prior is None or isinstance(effect_prior, Mapping):
         return effect_prior or {}
     if regression.overview.treatment is None:
         raise TypeError(
-            "effect_prior must map the treatment column to a distribution, as in "
-            f"effect_prior={{'arm': scipy.stats.norm(0, 1)}}; got {type(effect_prior).__name__}. Or build the model "
+            f"{option} must map the treatment column to a distribution, as in "
+            f"{option}={{'arm': scipy.stats.norm(0, 1)}}; got {type(effect_prior).__name__}. Or build the model "
             "with treatment=."
         )
     return {regression.overview.treatment[0]: effect_prior}
@@ -93,7 +95,7 @@ def _by_arm(
     return {level: Distribution(distribution, f"{role} = {show(level)}") for level, distribution in wanted.items()}
 
 
-def _require_independent(regression: PseudoRegression, priors: Sequence[GivenPrior], treatment: str) -> None:
+def require_independent(regression: PseudoRegression, priors: Sequence[GivenPrior], treatment: str) -> None:
     """Refuse the last prior if the earlier ones already decide what it describes."""
     rows = np.array([prior.weights for prior in priors]) @ regression.transform  # free of the covariates' units
     if not rows[-1].any():
@@ -107,7 +109,9 @@ def _require_independent(regression: PseudoRegression, priors: Sequence[GivenPri
         return
     partners = [prior for prior, multiple in zip(priors, multiples, strict=False) if abs(multiple) > 1e-8]
     remedy = "Keep one of them: make prior= a dict that leaves the treatment's coefficients out."
-    if all(prior.is_effect for prior in partners):
+    if priors[-1].is_control:
+        remedy = "Keep one of them."
+    elif all(prior.is_effect for prior in partners):
         remedy = f"Give each arm a coefficient of its own, by writing C({quote(treatment)}) in the formula."
     raise ValueError(
         f"The effect {priors[-1].label!r} would have two priors, since it follows from "

@@ -31,12 +31,19 @@ def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, t
         subject = Note("The prior of {effect}, {prior},", effect=prior.named, prior=distribution.describe())
         if borrowed and borrowed.estimand:
             problems += _check_estimand(
-                subject, borrowed.estimand, Estimand(quantity.name, tau, link.contrast), prior.comparison
+                subject,
+                borrowed.estimand,
+                Estimand(quantity.name, tau, "mean" if prior.is_control else link.contrast),
+                prior.comparison,
             )
         location, spread = distribution.informative_part
         is_too_wide = spread > largest and borrowed.weight > 0 if borrowed else distribution.scale > widest
-        if is_too_wide or abs(location) > largest:
-            fault = "is so wide that it has no effect" if is_too_wide else "is centred on an impossible effect"
+        if is_too_wide or abs(location) > largest or (prior.is_control and location <= 0):
+            fault = (
+                "is so wide that it has no effect"
+                if is_too_wide
+                else f"is centred on an impossible {'mean' if prior.is_control else 'effect'}"
+            )
             finding, remedy = (
                 "{subject} {fault}, and is probably in the wrong unit.",
                 f"Under the {link} link it is {unit}.",
@@ -46,6 +53,11 @@ def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, t
 
 
 def _check_estimand(subject: str, earlier: Estimand, now: Estimand, arms: Comparison | None) -> list[str]:
+    if (earlier.contrast == "mean") != (now.contrast == "mean"):
+        raise ValueError(
+            f"{subject} is borrowed from a {earlier.contrast}. A table of scale='mean' is for control_prior=, and a "
+            "table of an effect is for effect_prior=."
+        )
     if earlier.contrast != now.contrast:
         raise ValueError(
             f"{subject} is borrowed from a {earlier.contrast}, but this model's effect_prior is for a {now.contrast}. "

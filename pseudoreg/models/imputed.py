@@ -21,7 +21,7 @@ from pseudoreg.results.pooled_results import (
 from pseudoreg.results.pseudo_results import AnyResults, PseudoResults
 from pseudoreg.support.limits import MOST_IMPUTATIONS, check_limit
 from pseudoreg.support.options import resolve_seed
-from pseudoreg.support.types import CoefficientPrior, CovType, EffectPrior, Seed, Weighting
+from pseudoreg.support.types import CoefficientPrior, ControlPrior, CovType, EffectPrior, Seed, Weighting
 
 
 class PooledModel:
@@ -55,6 +55,7 @@ class PooledModel:
         *,
         prior: CoefficientPrior | None = None,
         effect_prior: EffectPrior | None = None,
+        control_prior: ControlPrior | None = None,
         weighting: Weighting | None = None,
         draws: int | None = None,
         seed: Seed = None,
@@ -62,7 +63,7 @@ class PooledModel:
         max_draws: int = MAX_DRAWS,
     ) -> PooledBayesResults:
         """Sample each set's posterior, as in `PseudoRMST.fit_bayes`, and mix the draws."""
-        options = BayesOptions(prior, effect_prior, weighting, draws)
+        options = BayesOptions(prior, effect_prior, weighting, draws, control_prior)
         seed = resolve_seed(seed)
         with collect_warnings():
             fits = [

@@ -17,6 +17,7 @@ from pseudoreg.support.options import suggests_options
 from pseudoreg.support.types import (
     CoefficientPrior,
     Columns,
+    ControlPrior,
     CovType,
     EffectPrior,
     Level,
@@ -78,6 +79,7 @@ class FitKeywords(TypedDict, total=False):
     use_t: bool | None
     prior: CoefficientPrior | None
     effect_prior: EffectPrior | None
+    control_prior: ControlPrior | None
     weighting: Weighting | None
     draws: int | None
 

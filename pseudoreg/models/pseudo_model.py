@@ -14,6 +14,7 @@ from pseudoreg.bayes.conflict import conflict_warning
 from pseudoreg.bayes.likelihood import PseudoLikelihood
 from pseudoreg.bayes.posterior import MAX_DRAWS, TARGET_ESS, BayesModel, SamplerOptions, check_size, sample_posterior
 from pseudoreg.bayes.priors import GivenPrior, read_prior
+from pseudoreg.effects.control_priors import add_control_prior, prior_on_an_uncentred_intercept
 from pseudoreg.effects.effect_priors import (
     add_effect_priors,
     priors_of_other_arms,
@@ -39,7 +40,7 @@ from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.results.regression_model import RegressionModel
 from pseudoreg.support.options import check_choice
-from pseudoreg.support.types import Array, CoefficientPrior, CovType, EffectPrior, Seed, Weighting
+from pseudoreg.support.types import Array, CoefficientPrior, ControlPrior, CovType, EffectPrior, Seed, Weighting
 
 _GEE = TypeVar("_GEE", bound=PseudoGEEResults, covariant=True)
 _Bayes = TypeVar("_Bayes", bound=BayesGMMResults, covariant=True)
@@ -95,6 +96,7 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         *,
         prior: CoefficientPrior | None = None,
         effect_prior: EffectPrior | None = None,
+        control_prior: ControlPrior | None = None,
         weighting: Weighting | None = None,
         draws: int | None = None,
         seed: Seed = None,
@@ -116,6 +118,9 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
             one in each arm, give the column a dict by level.
             It is in the unit of time, or of probability; under another link
             than the identity, it is for the mean log ratio. With several τ, it is the effect at the last τ.
+        control_prior : SciPy distribution, optional
+            For the reference arm's mean, standardised over these patients: as from historical controls, by
+            `borrowed_prior`. It does not depend on the covariates' coding or centring. It needs the identity link.
         weighting : {"auto", "continuous", "fixed", "bias_reduced"}, optional
             ``"continuous"`` is the paper's. ``"fixed"`` holds the weight matrix at the GEE fit, and
             ``"bias_reduced"`` at its HC3 (Mancl-DeRouen) value, with the tails of a t distribution. ``"auto"`` is
@@ -143,6 +148,7 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         regression, overview = self._regression, self._regression.overview
         check_size(len(regression.names))
         given = add_effect_priors(regression, read_prior(prior, regression.names), effect_prior)
+        given = add_control_prior(regression, given, control_prior)
         options = SamplerOptions.read(draws, target_ess, max_draws, seed, progress)
         weighting, switch = _read_weighting(regression, weighting)
         self._require_variance()
@@ -153,6 +159,7 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         if conflict := conflict_warning(given, density.offset, density.slopes, _coefficient_unit(regression)):
             cautions.append(conflict)
         cautions += priors_outside_the_data(regression, given) + wrong_units
+        cautions += prior_on_an_uncentred_intercept(regression, given)
         cautions += priors_of_other_arms(regression, given, effect_prior)
         cautions += few_clusters_for_posterior(overview, posterior.weighting)
         priors = state_priors(regression, density.prior)

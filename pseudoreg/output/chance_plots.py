@@ -69,6 +69,6 @@ def draw_tipping_point(
     if turn is not None:
         entries.append((ax.axvline(turn, color=colour(1), linestyle=":"), f"Turns at {turn:.2f}"))
     ax.set_xlim(0, 1)
-    name_axes(ax, "Prior weight of the earlier trial", y_label)
+    name_axes(ax, "Prior weight of what is borrowed", y_label)
     add_legend(ax, entries)
     return figure

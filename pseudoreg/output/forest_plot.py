@@ -5,7 +5,18 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from pseudoreg.output.canvas import GREY, Axes, Figure, Panels, colour, literal, name_axes, panels, point_style
+from pseudoreg.output.canvas import (
+    GREY,
+    Axes,
+    Figure,
+    Panels,
+    add_legend,
+    colour,
+    literal,
+    name_axes,
+    panels,
+    point_style,
+)
 from pseudoreg.output.cells import default_digits, edges_of, interval_text, label_text
 
 
@@ -41,6 +52,7 @@ def draw_forest(
         tick.set_fontweight("bold" if row is None else "normal")
     literal(ax.get_yticklabels())
     ax.set_ylim(len(rows) - 0.4, -0.6)
+    name_the_shrunken(ax, frame, 0.3)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     return figure
@@ -50,6 +62,18 @@ def draw_interval(ax: Axes, row: pd.Series, height: float) -> None:
     style = point_style(0)
     ax.plot([row["lower"], row["upper"]], [height, height], color=style["color"], linewidth=1.6)
     ax.plot(row["estimate"], height, **style)
+    if pd.notna(row.get("shrunk")):
+        ax.plot([row["shrunk_lower"], row["shrunk_upper"]], [height + 0.3] * 2, color=colour(1), linewidth=1.2)
+        ax.plot(row["shrunk"], height + 0.3, markerfacecolor="white", **point_style(1))
+
+
+def name_the_shrunken(ax: Axes, frame: pd.DataFrame, gap: float) -> None:
+    if "shrunk" in frame:
+        (own,), (shrunk,) = (
+            ax.plot([], [], **point_style(0)),
+            ax.plot([], [], markerfacecolor="white", **point_style(1)),
+        )
+        add_legend(ax, [(own, "Own"), (shrunk, "Shrunken")], gap=gap)
 
 
 def mark_axis(ax: Axes, x_label: str, no_effect: float | None, favours: Sequence[str]) -> None:

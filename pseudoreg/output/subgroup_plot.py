@@ -10,7 +10,7 @@ import pandas as pd
 
 from pseudoreg.output.canvas import Axes, Figure, Panels, colour, literal, panels
 from pseudoreg.output.cells import cell_text, default_digits, edges_of, interval_text, label_text
-from pseudoreg.output.forest_plot import draw_interval, mark_axis
+from pseudoreg.output.forest_plot import draw_interval, mark_axis, name_the_shrunken
 
 _TYPE_SIZE, _GAP = 8.5, 10
 _PLOT_INCHES, _MOST_LINES = 2.4, 36
@@ -35,7 +35,7 @@ def draw_subgroups(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str],
     ]
     widths = [_GAP + max(map(_width, column)) for column in zip(*every_line, strict=True)]
     widths[0] = max(widths[0], max(_width(line.texts[0], True) for line in tables[0]) - widths[1] - widths[2] + _GAP)
-    size = _PLOT_INCHES + sum(widths) / 72, 1.3 + 0.22 * len(tables[0])
+    size = _PLOT_INCHES + sum(widths) / 72, 1.3 + (0.34 if "shrunk" in frame else 0.22) * len(tables[0])
     figure, axes = panels(given, len(arms), size)
     for ax, lines, arm in zip(axes, tables, arms, strict=True):
         _draw_panel(ax, lines, widths)
@@ -43,6 +43,7 @@ def draw_subgroups(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str],
         order = 1 if frame.attrs["subgroups"]["more_is_better"] else -1
         mark_axis(ax, x_label, frame.attrs["no_effect"], favours[::order])
         ax.xaxis.label.set_fontsize(9)
+        name_the_shrunken(ax, frame, 0.6)
         if span := frame.attrs.get("span"):
             ax.set_xlim(span)
     return figure
@@ -58,9 +59,10 @@ def split_for_pages(frame: pd.DataFrame) -> Iterator[tuple[int, pd.DataFrame]]:
         factors = pd.factorize(own.index.get_level_values(0))[0]
         lines = np.arange(len(own)) + factors
         # A factor stays on one page, unless it is longer than half of one.
-        is_long = np.bincount(factors)[factors] > _MOST_LINES // 2
+        most = _MOST_LINES * 2 // 3 if "shrunk" in frame else _MOST_LINES
+        is_long = np.bincount(factors)[factors] > most // 2
         starts = np.where(is_long, lines, lines[np.searchsorted(factors, factors)])
-        page_of_row = starts * math.ceil((lines[-1] + 1) / _MOST_LINES) // (lines[-1] + 1)
+        page_of_row = starts * math.ceil((lines[-1] + 1) / most) // (lines[-1] + 1)
         for page in np.unique(page_of_row):
             part = own[(page_of_row == page) | (factors == 0)].copy()
             part.attrs = frame.attrs | shared | {"subgroups": frame.attrs["subgroups"] | {"arms": [reference, arm]}}
@@ -82,7 +84,8 @@ def _lines(frame: pd.DataFrame, arms: Sequence[str], labels: Mapping[str, str], 
     last = frame.attrs.get("prob_heading", "Probability") if is_bayesian else "p for\ninteraction"
     if not is_bayesian and (tested := frame.attrs.get("arms_tested", len(frame.attrs["subgroups"]["arms"]))) > 2:
         last += f",\nall {tested} arms"
-    lines = [_Line(["Subgroup", *counted, frame.attrs.get("interval_heading", "Estimate"), last], None, True)]
+    heading = frame.attrs.get("interval_heading", "Estimate") + "\nand shrunken" * ("shrunk" in frame)
+    lines = [_Line(["Subgroup", *counted, heading, last], None, True)]
     for position, (factor, rows) in enumerate(frame.groupby(level=0, sort=False)):
         if position:
             pvalue = "" if is_bayesian else cell_text(rows["p_interaction"].max(), "p_interaction", 3)
@@ -94,6 +97,10 @@ def _lines(frame: pd.DataFrame, arms: Sequence[str], labels: Mapping[str, str], 
                 interval_text(row["estimate"], row["lower"], row["upper"], digits, edges_of(frame)),
                 cell_text(row["prob"], "prob", 3) if is_bayesian else "",
             ]
+            if pd.notna(row.get("shrunk")):
+                texts[3] += "\n" + interval_text(
+                    row["shrunk"], row["shrunk_lower"], row["shrunk_upper"], digits, edges_of(frame)
+                )
             lines.append(_Line(texts, row, is_heading=not position))
     return lines
 

@@ -111,7 +111,14 @@ class Table(_Exports):
         add_cautions(self, [])
 
     def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
-        return [self._grid(exact, digits, read_labels(labels, self._labels()))]
+        own = self._grid(exact, digits, read_labels(labels, self._labels()))
+        # A CSV file holds this table alone, so that it stays a rectangle.
+        others = [] if exact else [table._grid(exact, digits, {}) for table in self._companions() if table is not None]
+        return [own, *(replace(grid, notes=[note for note in grid.notes if note not in own.notes]) for grid in others)]
+
+    def _companions(self) -> Sequence["Table | None"]:
+        """The tables that are shown under this one."""
+        return []
 
     def _labels(self) -> list[str]:
         """Every text that `labels` may replace."""

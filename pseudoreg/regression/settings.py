@@ -8,7 +8,7 @@ from statsmodels.genmod import cov_struct as structures
 from pseudoreg.equations.links import Link, ProbabilityLinkOption, read_link
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.support.options import check_choice, check_flag
-from pseudoreg.support.types import CoefficientPrior, CovType, EffectPrior, Weighting
+from pseudoreg.support.types import CoefficientPrior, ControlPrior, CovType, EffectPrior, Weighting
 
 CovStruct: TypeAlias = Literal["independence", "exchangeable"]
 CovStructOption: TypeAlias = CovStruct | structures.CovStruct | None
@@ -43,6 +43,7 @@ class BayesOptions:
     effect_prior: EffectPrior | None = None
     weighting: Weighting | None = None
     draws: int | None = None
+    control_prior: ControlPrior | None = None
 
     def __post_init__(self) -> None:
         if self.weighting is not None:
@@ -50,7 +51,7 @@ class BayesOptions:
 
     @property
     def has_prior(self) -> bool:
-        return self.prior is not None or self.effect_prior is not None
+        return any(prior is not None for prior in (self.prior, self.effect_prior, self.control_prior))
 
     def with_default_priors(self) -> "BayesOptions":
         return BayesOptions(weighting=self.weighting, draws=self.draws)

@@ -11,6 +11,7 @@ from pseudoreg.analysis.endpoints import AcrossEndpoints
 from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.prior_sensitivity import NamedPriors
 from pseudoreg.analysis.subgroup_effects import Subgroups
+from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.effects.effect_table import global_test_note
 from pseudoreg.effects.wald import JointTest
@@ -42,10 +43,12 @@ class Request:
     comparisons: Comparisons
     across_endpoints: AcrossEndpoints | None
     subgroups: Columns | None
+    between_sd: float | Distribution | None
     baseline: list[str | Values]
     stratify_by: Columns | None
     landmarks: Array
     priors: NamedPriors | None
+    control_priors: NamedPriors | None
     is_bayesian: bool
     is_one_of_several: bool
 
@@ -80,7 +83,14 @@ class Endpoint:
         analysis, request = self.analysis, self.request
         if request.subgroups is None:
             return None
-        fits = Subgroups(analysis.specification, request.tau, self.treatment, analysis.gee_options, analysis.alpha)
+        fits = Subgroups(
+            analysis.specification,
+            request.tau,
+            self.treatment,
+            analysis.gee_options,
+            analysis.alpha,
+            between_sd=request.between_sd,
+        )
         table = fits.table(request.subgroups)
         if test := self.differences["GEE"].frame.attrs.get("global_test"):  # the main table has it
             table.notes = [note for note in table.notes if note != global_test_note(JointTest(**test))]

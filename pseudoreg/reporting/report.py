@@ -7,6 +7,7 @@ from typing import Unpack, cast
 
 from pseudoreg.analysis.endpoints import AcrossEndpoints, Endpoints, name_endpoints
 from pseudoreg.analysis.prior_sensitivity import NamedPriors
+from pseudoreg.bayes.hierarchy import BetweenSD
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.exceptions import PseudoregWarning
 from pseudoreg.models.keywords import AnalysisKeywords, spells_out
@@ -54,6 +55,8 @@ def report(
     baseline: Columns | None = None,
     landmarks: Times | Mapping[str, Times] | None = None,
     priors: NamedPriors | Mapping[str, NamedPriors] | None = None,
+    control_priors: NamedPriors | Mapping[str, NamedPriors] | None = None,
+    between_sd: BetweenSD | Mapping[str, BetweenSD] | None = None,
     across_endpoints: AcrossEndpoints | None = None,
     stratify_by: Columns | None = None,
     include: Included = None,
@@ -74,7 +77,7 @@ def report(
         A formula also serves, with `data`, `tau` and the options of `compare_methods`.
     path : str or Path
         A name that ends in ``.docx`` gives a Word file, and any other gives HTML.
-    treatment, seed, alpha, cov_type, use_t, prior, effect_prior, weighting, draws
+    treatment, seed, alpha, cov_type, use_t, prior, effect_prior, control_prior, weighting, draws
         As for `compare_methods`.
     time_unit : str, optional
         Such as ``"years"``.
@@ -107,8 +110,10 @@ def report(
         The strata of the log-rank test and of the Cox models, such as those of the randomisation.
     landmarks : sequence of float, optional
         The times at which to give each arm's survival or incidence. By default, τ.
-    priors : dict, optional
-        Named priors on the effect, for `prior_sensitivity` at the margin, or else at the first threshold.
+    between_sd : float or SciPy distribution, optional
+        Add shrunken estimates to the subgroups, as in `subgroup_effects`.
+    priors, control_priors : dict, optional
+        Named priors on the effect or the control arm, for `prior_sensitivity` at the margin or first threshold.
     include : list or dict, optional
         More tables, data frames, matplotlib figures or paragraphs, to follow the subgroups. The keys of a dict are
         their captions. A table that has a ``plot`` brings it along.
@@ -136,6 +141,8 @@ def report(
         taus=taus,
         landmarks=landmarks,
         priors=priors,
+        control_priors=control_priors,
+        between_sd=between_sd,
         comparisons=Comparisons(None, pairs, adjust),
         across_endpoints=across_endpoints,
         by=by,

@@ -11,6 +11,7 @@ from pseudoreg.analysis.baseline import MOST_COUNTED_LEVELS
 from pseudoreg.analysis.endpoints import AcrossEndpoints, adjust_across, for_each_endpoint, require_same_arms
 from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.prior_sensitivity import NamedPriors
+from pseudoreg.bayes.hierarchy import BetweenSD, read_between_sd
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.outcome import read_taus
 from pseudoreg.data.trial import Trial
@@ -29,7 +30,7 @@ from pseudoreg.support.options import check_choice, check_number
 from pseudoreg.support.types import Column, Columns, Level, Times, Values
 
 _MOST_LEVELS = 100
-_PRIORS = ("prior", "effect_prior")
+_PRIORS = ("prior", "effect_prior", "control_prior")
 _Value = TypeVar("_Value")
 
 
@@ -49,6 +50,8 @@ class ReportOptions:
     taus: Times | Mapping[str, Times] | None
     landmarks: Times | Mapping[str, Times] | None
     priors: NamedPriors | Mapping[str, NamedPriors] | None
+    control_priors: NamedPriors | Mapping[str, NamedPriors] | None
+    between_sd: object
     comparisons: Comparisons
     across_endpoints: AcrossEndpoints | None
     by: Columns | None
@@ -123,6 +126,9 @@ def _request(name: str, specifications: Mapping[str, Specification], tau: float,
     if options.baseline is None:
         described = [*trial.covariates, *_listed(trial, options.subgroups), *_listed(trial, options.stratify_by)]
         described = [item for item in described if _can_describe(trial.column_with_gaps(item)[1])]
+    between_sd = _prior_of("between_sd", options.between_sd, name, specifications)
+    if between_sd is not None and options.subgroups is None:
+        raise ValueError("between_sd shrinks the effects in subgroups. Name those with subgroups=.")
     treatment = find_arms(trial, options.treatment).name
     if options.stratify_by is not None and treatment in [one.name for one in trial.subgroups(options.stratify_by)]:
         raise ValueError(f"stratify_by has {treatment!r}, which is the treatment itself. Leave it out.")
@@ -140,6 +146,10 @@ def _request(name: str, specifications: Mapping[str, Specification], tau: float,
         stratify_by=options.stratify_by,
         landmarks=moments,
         priors=cast(NamedPriors | None, _prior_of("priors", options.priors, name, specifications)),
+        control_priors=cast(
+            NamedPriors | None, _prior_of("control_priors", options.control_priors, name, specifications)
+        ),
+        between_sd=None if between_sd is None else read_between_sd(cast(BetweenSD, between_sd)),
         is_bayesian=any(section in BAYESIAN for section in options.sections),
         is_one_of_several=len(specifications) > 1,
     )

@@ -10,10 +10,11 @@ import numpy as np
 
 from pseudoreg.data.arms import comparison_label
 from pseudoreg.data.outcome import Grouping
+from pseudoreg.effects.control_priors import control_label
 from pseudoreg.formula.covariates import parse_right_side
 from pseudoreg.formula.design import Design, Term
 from pseudoreg.formula.factors import Factor
-from pseudoreg.notes import listing
+from pseudoreg.notes import for_reader, listing
 from pseudoreg.reporting.labels import Labels
 from pseudoreg.support.types import Array, Level
 
@@ -33,6 +34,7 @@ class Words:
         pairs = permutations(range(len(arms.levels)), 2)
         self.comparisons = {comparison_label(arms, *pair): comparison_label(self.arms, *pair) for pair in pairs}
         self._effects = {f"{arms.name}: {typed}": read for typed, read in self.comparisons.items()}
+        self._effects[control_label(arms)] = for_reader(control_label(arms), self)
         self._coefficients = self.coefficients_of(design)
 
     def coefficients_of(self, design: Design) -> dict[str, str]:

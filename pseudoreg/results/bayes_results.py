@@ -11,12 +11,14 @@ import pandas as pd
 from pseudoreg.bayes import diagnostics
 from pseudoreg.bayes.likelihood import LEVERAGE_POWERS
 from pseudoreg.bayes.posterior import Posterior, pool_chains
+from pseudoreg.data.arms import find_arms
 from pseudoreg.effects.comparisons import Comparisons
+from pseudoreg.effects.control_priors import control_label
 from pseudoreg.effects.effect_priors import PriorRow, warn_of_reversed_prior
 from pseudoreg.effects.estimates import DrawnEstimates, Probability, Region
 from pseudoreg.effects.standardise import Standardisation
 from pseudoreg.effects.standardised_draws import standardised_draws
-from pseudoreg.effects.treatment_effects import Effect
+from pseudoreg.effects.treatment_effects import Effect, find_effects
 from pseudoreg.equations import sandwiches
 from pseudoreg.notes import Caution, Coefficients, Note
 from pseudoreg.output.table import Table
@@ -176,6 +178,13 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
     def _effects(
         self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
     ) -> list[Effect]:
+        stated = [label for label, *_ in self._priors]
+        if scale == "mean" and control_label(find_arms(self._regression.trial, treatment)) in stated:
+            # That prior is for the mean over these very patients, so their mix adds no uncertainty to it.
+            def standardise(wanted: Standardisation, mix_matters: bool) -> DrawnEstimates:
+                return self._standardise(wanted, False)
+
+            return list(find_effects(self._regression, standardise, treatment, by, scale, taus, comparisons))
         effects = super()._effects(treatment, by, scale, taus, comparisons)
         warn_of_reversed_prior(self._regression, self._posterior.lopsided, effects[0].arms)
         return effects

@@ -196,7 +196,9 @@ class Inference(Generic[_Estimates]):
         frame.attrs["estimand"] = [
             regression.quantity.name,
             float(regression.horizon.taus[-1]),
-            regression.link.contrast,
+            "mean"
+            if regression.link.is_linear and list(frame.index) == regression.names == ["Intercept"]
+            else regression.link.contrast,
         ]
         if exponentiate:
             ratio = regression.link.ratio_name(regression.quantity)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,13 @@ import pandas as pd
 from pseudoreg.bayes.conflict import WRONG_UNIT_RATIO
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.bayes.priors import GivenPrior
+from pseudoreg.effects.control_priors import control_distribution
 from pseudoreg.effects.prior_units import unit_cautions
 from pseudoreg.equations.links import Link
 from pseudoreg.exceptions import PriorConflictWarning
 from pseudoreg.notes import Note, Tau, listing, warn, warn_of
 from pseudoreg.output.table import Table
-from pseudoreg.simulation.choices import Method, Model
+from pseudoreg.simulation.choices import Method, MethodKeywords, Model
 from pseudoreg.simulation.other_effects import EffectDial
 from pseudoreg.simulation.plan import AnyScenario
 from pseudoreg.simulation.scenarios import Scenario
@@ -113,28 +115,36 @@ class OtherEffects:
         return Table(frame, title=title, notes=notes, headers=headers)
 
 
-def read_effect_prior(given: SciPyDistribution | Mapping[str, SciPyDistribution] | None) -> Distribution | None:
+def read_prior_of(
+    option: str, given: SciPyDistribution | Mapping[str, SciPyDistribution] | None
+) -> Distribution | None:
     if isinstance(given, Mapping):
         if list(given) != ["A"]:
-            raise ValueError(f"effect_prior names {listing(given)}, but the treatment is 'A'. Pass the distribution.")
+            raise ValueError(f"{option} names {listing(given)}, but the treatment is 'A'. Pass the distribution.")
         given = given["A"]
-    return None if given is None else Distribution(given, "effect_prior")
+    if given is None:
+        return None
+    return control_distribution(given) if option == "control_prior" else Distribution(given, option)
 
 
-def with_prior(methods: Sequence[Method], prior: Distribution) -> list[Method]:
+def with_prior(methods: Sequence[Method], prior: Distribution, option: str) -> list[Method]:
     posteriors = [method for method in methods if method.name == "gmm"]
     if not posteriors:
-        raise ValueError("effect_prior is for the Bayesian GMM. Include 'gmm' in methods.")
-    if any(method.options.get("effect_prior") for method in posteriors):
-        raise ValueError("effect_prior is given twice, here and in a Method. Keep one.")
+        raise ValueError(f"{option} is for the Bayesian GMM. Include 'gmm' in methods.")
+    if any(method.options.get(option) for method in posteriors):
+        raise ValueError(f"{option} is given twice, here and in a Method. Keep one.")
     return [
-        Method(m.name, label=m.label, **(m.options | {"effect_prior": {"A": prior.given}})) if m in posteriors else m
+        Method(m.name, label=m.label, **cast(MethodKeywords, {**m.options, option: {"A": prior.given}}))
+        if m in posteriors
+        else m
         for m in methods
     ]
 
 
-def warn_of_units(distribution: Distribution, label: str, model: Model, link: Link, tau: float) -> None:
-    prior = GivenPrior(label, np.ones(1), distribution, is_effect=True)
+def warn_of_units(
+    distribution: Distribution, label: str, model: Model, link: Link, tau: float, is_control: bool = False
+) -> None:
+    prior = GivenPrior(label, np.ones(1), distribution, is_effect=True, is_control=is_control)
     warn_of(unit_cautions([prior], model._quantity, link, tau))
 
 

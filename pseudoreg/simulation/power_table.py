@@ -1,7 +1,7 @@
 """Power, type I error and Bayesian success across sample sizes."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,98 +14,26 @@ from pseudoreg.effects.comparisons import beyond_range
 from pseudoreg.equations.links import IDENTITY
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import Note, collect_warnings, distinct, in_a_list, keep_cautions, warn
-from pseudoreg.output.canvas import Figure, Panels, add_caption
-from pseudoreg.output.chance_plots import draw_drift, draw_power
-from pseudoreg.output.formats import Grid
-from pseudoreg.output.table import Labels, Table, add_cautions, table_cautions
+from pseudoreg.output.table import Table, add_cautions, table_cautions
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.sequential import Design
 from pseudoreg.sequential.monitoring import EFFICACY
 from pseudoreg.sequential.sequential_design import rule_of
 from pseudoreg.simulation.checkpoint import Checkpoint
 from pseudoreg.simulation.choices import Method, Model
-from pseudoreg.simulation.drift import OtherEffects, read_effect_prior, warn_if_too_narrow, warn_of_units, with_prior
+from pseudoreg.simulation.control_drift import ControlDrift
+from pseudoreg.simulation.drift import OtherEffects, read_prior_of, warn_if_too_narrow, warn_of_units, with_prior
 from pseudoreg.simulation.interim_plan import Calendar, InterimPlan
 from pseudoreg.simulation.other_effects import EffectDial
 from pseudoreg.simulation.plan import AnyScenario, ScenarioOption, as_list, read_design, read_methods, read_scenarios
+from pseudoreg.simulation.power_results import PowerResults
 from pseudoreg.simulation.scenario_notes import scenario_note
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario
 from pseudoreg.simulation.size import read_errors
 from pseudoreg.simulation.study import run_with_looks
-from pseudoreg.simulation.summary import StudyResults, describe_tau, mean_and_error
+from pseudoreg.simulation.summary import describe_tau, mean_and_error
 from pseudoreg.support.options import check_count, check_number
 from pseudoreg.support.types import FilePath, SciPyDistribution, Seed, Times
-
-
-class PowerResults(Table):
-    """The `Table` that `power` returns.
-
-    Attributes
-    ----------
-    frame : DataFrame
-        A row for each method and n: ``power`` and ``type_i_error`` with their Monte Carlo errors, and the
-        counts of ``shortened`` τ and ``failed`` fits among the trials behind ``power``. For a Bayesian
-        method, ``power`` is the probability of success. Where a type I error is two-sided,
-        ``type_i_error_one_sided`` has its part on the side of benefit. With `assurance`, that is a column too.
-    least_n : dict
-        For each method, the least n tried from which the power stays at the target or above; None if none does.
-    true_effect : float
-        The scenario's, at τ; NaN if it gives none.
-    drift : Table or None
-        With `effect_prior` or `effects`, the chance of ``success`` for each method, n and true ``effect``. It is
-        printed under the main table.
-    stops : Table or None
-        With a `design`, the chance of stopping at each look. The main table then has the ``expected_n`` and the
-        ``expected_duration``.
-    study : StudyResults
-    """
-
-    drift: Table | None = None  # for a pickle that is older than these
-    stops: Table | None = None
-
-    def __init__(
-        self,
-        frame: pd.DataFrame,
-        target: float,
-        study: StudyResults,
-        title: str,
-        notes: Sequence[str],
-        true_effect: float = math.nan,
-        *,
-        drift: Table | None = None,
-        centre: float | None = None,
-    ) -> None:
-        self.drift, self._centre = drift, centre
-        self.target, self.study, self.true_effect = target, study, true_effect
-        self.least_n: dict[str, int | None] = {}
-        for method, rows in frame.groupby("method", sort=False):
-            reached = (rows["power"] >= target)[::-1].cummin()
-            self.least_n[method] = int(reached[reached].index[-1][1]) if reached.any() else None
-        least = "; ".join(f"{method}, {n or 'none of these'}" for method, n in self.least_n.items())
-        headers = {name: "±" for name in frame.columns if name.endswith("_mcse")}
-        headers |= {"type_i_error": "type I error", "type_i_error_one_sided": "one-sided"}
-        headers |= {"expected_n": "expected n", "expected_duration": "expected duration"}
-        super().__init__(
-            frame, title=title, notes=[f"Least n with power {target:g}: {least}.", *notes], headers=headers
-        )
-
-    def plot(self, *, ax: Panels = None) -> Figure:
-        """Power and type I error against n, with 95% Monte Carlo intervals. Returns the figure."""
-        return add_caption(draw_power(self.frame, self.target, ax), ax, table_cautions(self), self)
-
-    def plot_drift(self, *, ax: Panels = None) -> Figure:
-        """The chance of success against the true effect."""
-        if self.drift is None:
-            raise ValueError("Only one true effect was simulated. Give power() effects= or effect_prior=.")
-        label = self.drift.frame.attrs.get("axis", "True effect")
-        return add_caption(draw_drift(self.drift.frame, self._centre, label, ax), ax, table_cautions(self))
-
-    def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
-        """A CSV file holds the main table alone, so that it stays a rectangle."""
-        more = [] if exact else [table for table in (self.drift, self.stops) if table is not None]
-        return super()._grids(exact, digits, labels) + [
-            grid for table in more for grid in table._grids(exact, digits, None)
-        ]
 
 
 def power(
@@ -126,6 +54,8 @@ def power(
     null: ScenarioOption | None = None,
     effect_prior: SciPyDistribution | Mapping[str, SciPyDistribution] | None = None,
     effects: Times | None = None,
+    control_prior: SciPyDistribution | None = None,
+    control_means: Times | None = None,
     assurance: SciPyDistribution | None = None,
     replicates: int = 1000,
     seed: Seed = None,
@@ -164,6 +94,10 @@ def power(
         The Bayesian GMM's prior on the effect, such as a `borrowed_prior`. It adds the table `drift`.
     effects : list of float, optional
         The true effects for that table. By default, 0, ½, 1 and 1½ times the prior's centre.
+    control_prior : SciPy distribution, optional
+        Its prior on the control arm's mean. The table `drift` is then over the true mean of that arm.
+    control_means : list of float, optional
+        The true means for that table. By default, six about the prior's centre.
     assurance : SciPy distribution, optional
         A distribution of the true effect. It adds the chance of success averaged over that.
     n, tau, methods, replicates, seed, n_jobs, checkpoint, progress
@@ -175,7 +109,12 @@ def power(
     one, judged = read_design("power", scenario, model, start)
     scenarios, sign = [one], judged._benefit
     has_margin = bool(margin) or sign * check_number("threshold", threshold) < 0
-    edge, prior = threshold if has_margin else 0.0, read_effect_prior(effect_prior)
+    edge, prior = threshold if has_margin else 0.0, read_prior_of("effect_prior", effect_prior)
+    control = read_prior_of("control_prior", control_prior)
+    if (control and (prior or effects is not None)) or (control_means is not None and not control):
+        raise ValueError(
+            "One table of drift is made: by effect_prior= and effects=, or by control_prior= and control_means=."
+        )
     with collect_warnings():  # the study raises them
         alpha, target = read_errors(design, alpha, target if power is None else power)
     own_null = None
@@ -186,15 +125,17 @@ def power(
     if null is not None:
         scenarios += [_renamed(read_scenarios(null)[0], f"{one.name}-null")]
     chosen, interim = read_methods("gee" if design and methods is FITS else methods), None
+    if control and not judged._link.is_linear:
+        raise ValueError("control_prior is for a mean, so it needs the identity link. Leave link= out of the Model.")
     if design is not None:
-        has_more = prior or effects is not None or assurance is not None or threshold != edge
+        has_more = prior or control or effects is not None or assurance is not None or threshold != edge
         if (
             has_more
             or any(method.name != "gee" for method in chosen)
             or not all(isinstance(s, Scenario) for s in scenarios)
         ):
             raise ValueError(
-                "design= simulates Scenarios by GEE alone. Leave out other methods, effect_prior=, effects=, "
+                "design= simulates Scenarios by GEE alone. Leave out other methods, any prior, effects=, "
                 "assurance= and threshold=."
             )
         interim = InterimPlan(
@@ -205,18 +146,25 @@ def power(
     with keep_cautions() as about_units:
         _warn_if_beyond_range(threshold, judged._quantity, read_tau(tau))
         if prior:
-            chosen = with_prior(chosen, prior)
+            chosen = with_prior(chosen, prior, "effect_prior")
             warn_of_units(prior, "A", judged, judged._link, read_tau(tau))
             warn_if_too_narrow(prior, judged, tau, max(sizes))
+        if control:
+            chosen = with_prior(chosen, control, "control_prior")
+            warn_of_units(control, "the control arm", judged, judged._link, read_tau(tau), is_control=True)
         if spread:
             warn_of_units(spread, "assurance", judged, IDENTITY, read_tau(tau))
     others = OtherEffects.read(one, judged, tau, edge, prior, effects, spread)
     if own_null is not None and edge in others.by_effect:
-        is_older = (
-            checkpoint is not None and Checkpoint(checkpoint).format < 3
-        )  # it has a second null, and must keep it
+        # An older checkpoint has a second null, and must keep it.
+        is_older = checkpoint is not None and Checkpoint(checkpoint).format < 3
         others = others.sharing_null(edge, scenarios[1], is_older)
-    every = [*scenarios, *others.scenarios]
+    controls = (
+        ControlDrift.read(one, judged._quantity, read_tau(tau), edge, control, control_means, min(sizes))
+        if control
+        else None
+    )
+    every = [*scenarios, *others.scenarios, *(controls.scenarios if controls else [])]
     study = run_with_looks(
         interim, every, sizes, tau, judged, chosen, replicates, alpha, threshold, seed, n_jobs, checkpoint, progress
     )
@@ -263,9 +211,12 @@ def power(
         notes.append("A failed fit counts as no success.")
     if prior:
         notes.append(Note("The Bayesian GMM's prior on the effect is {prior}.", prior=prior.describe()))
+    if control:
+        notes.append(Note("The Bayesian GMM's prior on the control arm is {prior}.", prior=control.describe()))
     notes += [*others.notes, *study.notes[1:], *distinct(about_units, cautions)]
-    drift, title = others.drift_table(records, judged, edge), f"Power at {describe_tau(own, tau)}"
-    results = PowerResults(frame, target, study, title, notes, true_effect, drift=drift, centre=others.centre)
+    drift = controls.table(records) if controls else others.drift_table(records, judged, edge)
+    title, centre = f"Power at {describe_tau(own, tau)}", (controls or others).centre
+    results = PowerResults(frame, target, study, title, notes, true_effect, drift=drift, centre=centre)
     results.stops = _stops(interim, records, one.name) if interim else None
     for table in filter(None, (drift, results.stops)):
         add_cautions(table, table_cautions(results))

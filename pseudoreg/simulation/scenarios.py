@@ -190,6 +190,14 @@ class Scenario(PicklesWhole):
             gain = self.true_effect(tau, start=quantity.start, where=where)
         return gain if quantity.more_is_better else -gain  # its one cause takes all that is lost
 
+    def _true_mean(self, quantity: Quantity, tau: float, arm: int) -> float:
+        kept = (
+            self.true_survival(tau, arm=arm)
+            if quantity.is_probability
+            else self.true_rmst(tau, arm=arm, start=quantity.start)
+        )
+        return kept if quantity.more_is_better else float(quantity.maximum(np.array([tau]))[0]) - kept
+
     def _log_risks(self, arm: int, where: Mapping[str, float] | None) -> tuple[Array, Array]:
         """The distribution of the patients' log relative hazards, as values and weights."""
         if arm not in (0, 1):

@@ -18,8 +18,7 @@ from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
 from pseudoreg.models.specification import Specification
 from pseudoreg.notes import Note, Tau, collect_warnings, distinct, keep_cautions, warn
-from pseudoreg.output.formats import Grid
-from pseudoreg.output.table import Labels, Table, grids_of
+from pseudoreg.output.table import Table
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.sequential import Design
 from pseudoreg.sequential.sequential_design import rule_of
@@ -80,9 +79,8 @@ class SampleSize(Table):
         self.looks, frame.attrs["percent"] = looks, ["saving"]
         super().__init__(frame, title=title, notes=notes, headers=_HEADERS)
 
-    def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
-        """A CSV file holds the main table alone, so that it stays a rectangle."""
-        return super()._grids(exact, digits, labels) + ([] if exact or self.looks is None else grids_of(self.looks))
+    def _companions(self) -> list[Table | None]:
+        return [self.looks]
 
 
 @suggests_options

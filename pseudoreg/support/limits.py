@@ -13,6 +13,7 @@ MOST_DRAWS = 10_000_000  # and permutations
 MOST_REPLICATES = 1_000_000
 MOST_SIMULATED_PATIENTS = 50_000_000
 MOST_DROPOUT_RATIOS = 10_000  # combinations by GEE; a tenth as many posteriors
+MOST_TRIALS = 1000  # of a meta-analysis
 MOST_IMPUTATIONS = 10_000
 
 # An ordinary request may be as large as the data make it. A longer list, of τ or of means, gets a budget in numbers.

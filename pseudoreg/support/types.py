@@ -46,6 +46,7 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 CoefficientPrior: TypeAlias = SciPyDistribution | Mapping[str, SciPyDistribution]
 EffectPriors: TypeAlias = Mapping[str, SciPyDistribution | Mapping[Any, SciPyDistribution]]  # by treatment
+ControlPrior: TypeAlias = SciPyDistribution | Mapping[str, SciPyDistribution]
 EffectPrior: TypeAlias = SciPyDistribution | EffectPriors
 
 Missing: TypeAlias = Literal["drop", "raise", "none"]

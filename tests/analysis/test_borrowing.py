@@ -108,7 +108,7 @@ def test_borrowing_from_a_twin_halves_the_variance_of_every_quantity(gbsg, tmp_p
     path = pr.report(
         model, treatment="hormon", priors={"twin": prior}, sections="priors", path=tmp_path / "r.html", seed=1
     )
-    assert "Sensitivity to the prior" in path.read_text("utf-8")
+    assert "under each prior" in path.read_text("utf-8")
 
 
 def test_slips_in_a_borrowed_prior(gbsg, model):

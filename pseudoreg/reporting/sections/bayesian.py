@@ -72,13 +72,21 @@ def posterior(endpoint: Endpoint) -> list[Block]:
 
 def priors(endpoint: Endpoint) -> list[Block]:
     analysis, request = endpoint.analysis, endpoint.request
-    if request.priors is None or endpoint.bayes is None:
+    if (request.priors, request.control_priors) == (None, None) or endpoint.bayes is None:
         return []
     region = request.comparisons.region(endpoint.quantity)
     region = region or Region.better_than(next(iter(request.thresholds), 0), endpoint.quantity.more_is_better)
     model, options = analysis.model(request.tau, adjusted=True), analysis.bayes_options
     table = sensitivity_to_priors(
-        model, endpoint.treatment, request.priors, region, "difference", analysis.alpha, options, analysis.seed
+        model,
+        endpoint.treatment,
+        request.priors,
+        request.control_priors,
+        region,
+        "difference",
+        analysis.alpha,
+        options,
+        analysis.seed,
     )
     frame = endpoint.relabelled(table.frame)
     shown = frame.drop(columns=["estimate", "se", "lower", "upper", "prob_mcse"])

@@ -188,6 +188,8 @@ def _bayesian(endpoint: Endpoint) -> Iterator[str]:
     if not len(posterior.posterior.prior_sketch.given_weights):
         yield "The prior was weak and normal, and did not depend on the covariates' units."
     unit = "as a probability" if endpoint.quantity.is_probability else endpoint.request.unit or "time units"
+    if endpoint.analysis.bayes_options.control_prior is not None:
+        yield f"An informative prior was put on the standardised mean of the {endpoint.words.arms.levels[0]} group."
     stated = {label: (mean, deviation) for label, _, mean, deviation in posterior.priors}
     for label, weights in effect_weights(endpoint.regression, endpoint.analysis.arms).items():
         used = np.flatnonzero(weights)

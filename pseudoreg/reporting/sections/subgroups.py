@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from pseudoreg.analysis.subgroup_effects import OVERALL
+from pseudoreg.effects.shrinkage import SHRUNK
+from pseudoreg.output.cells import DASH
 from pseudoreg.output.percent import as_shown
 from pseudoreg.output.subgroup_plot import draw_subgroups, split_for_pages
 from pseudoreg.output.table import Table
@@ -33,6 +35,10 @@ def tables(endpoint: Endpoint) -> list[Block]:
             for name in (arm, reference)
         }
         columns[endpoint.interval_heading(endpoint.heading("Difference"))] = list(endpoint.intervals(own))
+        if "shrunk" in own:
+            shrunk = own[list(SHRUNK)].set_axis(["estimate", "se", "lower", "upper"], axis=1)
+            cells = [text.replace(DASH, "") for text in endpoint.intervals(shrunk)]
+            columns[endpoint.interval_heading("Shrunken", is_bayesian=True)] = list(cells)
         columns["p_interaction"] = own["p_interaction"].tolist()
         caption = endpoint.caption(f"Difference in {endpoint.subject} in subgroups, {names[arm]} vs {names[reference]}")
         headers = {"p_interaction": f"p for interaction, all {len(arms) + 1} arms"} if len(arms) > 1 else None

@@ -1,0 +1,102 @@
+"""Several trials' effects, or their arms' means, combined by the normal hierarchical model."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pseudoreg.analysis.earlier_trials import EarlierTrials, Evidence
+from pseudoreg.bayes.distributions import Distribution
+from pseudoreg.bayes.hierarchy import BetweenSD, Hierarchy, between_sd_note, read_between_sd
+from pseudoreg.effects.shrinkage import SHRUNK, SHRUNK_HEADERS, as_ratios
+from pseudoreg.notes import distinct, keep_cautions
+from pseudoreg.output.canvas import Figure, Panels, add_caption
+from pseudoreg.output.forest_plot import draw_forest
+from pseudoreg.output.percent import as_shown, mark_percent, with_unit
+from pseudoreg.output.table import Table, limit_headers, table_cautions
+from pseudoreg.support.options import check_alpha, suggests_options
+
+MEAN, NEW = "Mean", "New trial"
+
+
+class MetaAnalysis(Table):
+    """The `Table` that `meta_analysis` returns.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        A row for each trial, with ``shrunk``, ``shrunk_se``, ``shrunk_lower`` and ``shrunk_upper`` beside its own
+        estimate; then the posterior of the mean, and the prediction for a new trial.
+    between_sd : Series
+        The posterior ``mean``, ``median``, ``lower`` and ``upper`` of the SD between trials.
+    """
+
+    between_sd: pd.Series
+
+    def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
+        """A forest plot, with each trial's shrunken estimate under its own."""
+        frame = as_shown(self.frame)
+        label = with_unit(frame.attrs["axis"], time_unit if frame.attrs["in_time"] else None)
+        return add_caption(draw_forest(frame, label, frame.attrs["no_effect"], {}, ax), ax, table_cautions(self), self)
+
+
+@suggests_options
+def meta_analysis(effects: EarlierTrials, *, between_sd: BetweenSD, alpha: float = 0.05) -> MetaAnalysis:
+    """Combine several trials, whose true values differ by a normal distribution. Nothing is sampled.
+
+    Parameters
+    ----------
+    effects : list or dict
+        For each trial, a pair ``(estimate, se)`` or a table of one effect. A table of ``scale="mean"`` gives its
+        reference arm's mean. Tables of ratios are combined as logarithms; give a published ratio as its logarithm.
+    between_sd : float or SciPy distribution
+        The SD of the true values between trials, or a prior for it, such as ``scipy.stats.halfnorm(scale=1)``.
+    alpha : float
+        One less the level of the intervals.
+
+    Returns
+    -------
+    MetaAnalysis
+        A `Table` with a `plot`, and the posterior of `between_sd`.
+    """
+    with keep_cautions() as cautions:
+        evidence, heterogeneity, alpha = Evidence.read(effects), read_between_sd(between_sd), check_alpha(alpha)
+    if {MEAN, NEW} & set(evidence.names):
+        raise ValueError(f"{MEAN!r} and {NEW!r} name the table's last rows. Give the trial another name.")
+    model, estimand = Hierarchy(evidence.estimates, np.diag(evidence.errors**2), heterogeneity), evidence.estimand
+    is_ratio, reach = estimand is not None and estimand.contrast == "ratio", -special.ndtri(alpha / 2) * evidence.errors
+    own = {
+        "estimate": evidence.estimates,
+        "se": evidence.errors,
+        "lower": evidence.estimates - reach,
+        "upper": evidence.estimates + reach,
+    }
+    trials, shrunk, *overall = (
+        as_ratios(part) if is_ratio else part
+        for part in (own, *(m.summary(alpha) for m in (model.shrunk, model.mean, model.new)))
+    )
+    parts = [trials | dict(zip(SHRUNK, shrunk.values(), strict=True)), *overall]
+    frame = pd.concat(map(pd.DataFrame, parts)).set_axis(pd.Index([*evidence.names, MEAN, NEW], name="Trial"))
+    axis, no_effect = "Estimate", None
+    if estimand:
+        lead, no_effect = {"difference": ("Difference in", 0), "ratio": ("Ratio of", 1), "mean": ("Mean", None)}[
+            estimand.contrast
+        ]
+        unit = None if not evidence.is_probability else "%" if no_effect is None else "percentage points"
+        axis = with_unit(f"{lead} {estimand.quantity} at τ = {estimand.tau:.6g}", unit)
+    frame.attrs = {"axis": axis, "no_effect": no_effect, "in_time": not (is_ratio or evidence.is_probability)}
+    mark_percent(frame, list(frame.columns) if evidence.is_probability else [])
+    low, median, high = model.sd_quantiles(np.array([alpha / 2, 0.5, 1 - alpha / 2]))
+    notes: list[str] = [between_sd_note(heterogeneity, "trials", is_ratio)]
+    if isinstance(heterogeneity, Distribution):
+        notes.append(f"Its posterior median is {median:.3g}, with {100 * (1 - alpha):g}% from {low:.3g} to {high:.3g}.")
+    notes += ["That SD is of proportions."] if evidence.is_probability else []
+    notes.append(
+        "The mean has a flat prior. The shrunken estimates and the last two rows are posterior means, with credible "
+        "limits."
+    )
+    title = f"Meta-analysis of {len(evidence.names)} trials" + (f": {axis}" if estimand else "")
+    table = MetaAnalysis(
+        frame, title=title, notes=notes + distinct(cautions), headers=limit_headers(alpha) | SHRUNK_HEADERS
+    )
+    table.between_sd = pd.Series({"mean": model.weights @ model.sds, "median": median, "lower": low, "upper": high})
+    return table

@@ -1,0 +1,80 @@
+"""A prior on the reference arm's standardised mean, cᵀβ, where c is the mean design row with everyone in that arm."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from pseudoreg.bayes.distributions import Distribution
+from pseudoreg.bayes.priors import GivenPrior, is_one_for_all
+from pseudoreg.bayes.robust_mixture import BorrowedPrior
+from pseudoreg.data.arms import exog_in_arm, find_arms
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.effects.effect_priors import by_treatment, require_independent
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.notes import Caution, Names, Note, listing
+from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.support.types import Array, ControlPrior, SciPyDistribution
+
+_OFF_CENTRE = 0.25  # of a covariate's SD
+_INFORMATIVE = 0.25  # of the quantity's range, for a prior's SD
+
+
+def control_label(arms: Grouping) -> Note:
+    return Note("the mean under {arm}", arm=arms.describe(np.array([0])))
+
+
+def control_weights(regression: PseudoRegression, arms: Grouping) -> Array:
+    return regression.trial.average(exog_in_arm(regression.trial, arms, 0))
+
+
+def control_distribution(given: SciPyDistribution) -> Distribution:
+    return Distribution(given.for_a_mean() if isinstance(given, BorrowedPrior) else given, "control_prior")
+
+
+def add_control_prior(
+    regression: PseudoRegression, given: Sequence[GivenPrior], control_prior: ControlPrior | None
+) -> list[GivenPrior]:
+    priors, named = list(given), by_treatment(regression, control_prior, "control_prior")
+    if named and (not regression.link.is_linear or regression.horizon.is_stacked):
+        raise ValueError(
+            "control_prior is for a mean, which is linear in the coefficients only at one τ and under the identity "
+            "link. Build the model so."
+        )
+    for treatment, wanted in named.items():
+        if treatment not in regression.trial.columns or len(named) > 1:
+            raise ValueError(
+                f"control_prior names {listing(named)}. Give the distribution itself, or key it by the treatment's "
+                "column."
+            )
+        arms = find_arms(regression.trial, treatment)
+        distribution = control_distribution(cast(SciPyDistribution, wanted))
+        priors.append(
+            GivenPrior(
+                control_label(arms), control_weights(regression, arms), distribution, is_effect=True, is_control=True
+            )
+        )
+        require_independent(regression, priors, treatment)
+    return priors
+
+
+def prior_on_an_uncentred_intercept(regression: PseudoRegression, given: Sequence[GivenPrior]) -> list[Caution]:
+    trial, extent = (
+        regression.trial,
+        regression.quantity.maximum(regression.horizon.taus)[-1] if regression.link.is_linear else 4,
+    )
+    on_intercept = [
+        prior
+        for prior in given
+        if prior.label == "Intercept" and prior.distribution.informative_part[1] < _INFORMATIVE * extent
+    ]
+    if not on_intercept or is_one_for_all(given):
+        return []
+    uncentred = [
+        code
+        for code, values in trial.values.items()
+        if trial.levels_of(code) is None and (np.abs(values.mean(axis=0)) > _OFF_CENTRE * values.std(axis=0)).any()
+    ]
+    finding = "The prior on the intercept is for a patient whose {names} is 0, who is not typical of these patients."
+    remedy = "For the control arm's mean, pass it as control_prior=."
+    return [Caution(InferenceWarning, finding, remedy, names=Names(uncentred))] if uncentred else []

@@ -1,0 +1,110 @@
+"""What `power` adds for a prior on the control arm: its errors as the true control mean drifts from that prior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from pseudoreg.bayes.distributions import Distribution
+from pseudoreg.output.table import Table
+from pseudoreg.pseudo.quantities import Quantity
+from pseudoreg.simulation.other_effects import EffectDial
+from pseudoreg.simulation.plan import AnyScenario
+from pseudoreg.simulation.scenarios import Scenario
+from pseudoreg.simulation.summary import mean_and_error
+from pseudoreg.support.options import check_number
+from pseudoreg.support.types import Times
+
+_STEPS = np.array(
+    [-2, -1, 0, 1, 2, 4]
+)  # towards a control that does better than its prior, where the type I error rises
+_TYPICAL_SD = 0.35  # of a patient's pseudo-value, as a share of the quantity's range
+
+
+@dataclass(frozen=True)
+class ControlDrift:
+    by_mean: Mapping[float, tuple[Scenario, Scenario]]  # the trial with its effect, and without
+    centre: float
+    quantity: Quantity
+
+    @classmethod
+    def read(
+        cls,
+        scenario: AnyScenario,
+        quantity: Quantity,
+        tau: float,
+        edge: float,
+        prior: Distribution,
+        means: Times | None,
+        n: int,
+    ) -> "ControlDrift":
+        (centre, spread), extent = prior.informative_part, float(quantity.maximum(np.array([tau]))[0])
+        if not isinstance(scenario, Scenario):
+            if means is not None:
+                raise TypeError(
+                    "control_means= changes the control arm, which needs a Scenario. Write a function for each."
+                )
+            return cls({}, centre, quantity)
+        if means is None:
+            step = np.hypot(spread, _TYPICAL_SD * extent / np.sqrt(n * (1 - scenario.allocation)))
+            means = [
+                mean
+                for mean in np.sort(centre + quantity.benefit * step * _STEPS)
+                if 0.05 * extent < mean < 0.95 * extent
+            ]
+        by_mean = {}
+        for mean in sorted(check_number("control_means", x, 0, extent) for x in np.atleast_1d(means).tolist()):
+            moved = replace(
+                _with_control_mean(scenario, quantity, tau, mean), name=f"{scenario.name}, control {mean:.10g}"
+            )
+            by_mean[mean] = moved, EffectDial(moved, quantity, tau).at(edge, "margin") if edge else moved.null()
+        return cls(by_mean, centre, quantity)
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return [scenario for pair in self.by_mean.values() for scenario in pair]
+
+    def table(self, records: pd.DataFrame) -> Table | None:
+        rows = {}
+        for (method, n), cell in records.groupby(["method", "n"]):
+            for mean, (effective, null) in self.by_mean.items():
+                row = {"drift": mean - self.centre}
+                for column, scenario in (("type_i_error", null), ("power", effective)):
+                    row[column], row[f"{column}_mcse"] = mean_and_error(
+                        cell.loc[cell["scenario"] == scenario.name, "benefit"].astype(float)
+                    )
+                rows[method, n, mean] = row
+        if not rows:
+            return None
+        frame = pd.DataFrame(
+            list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=["method", "n", "control_mean"])
+        )
+        frame.attrs["axis"] = f"True {self.quantity.name} of the control arm"
+        notes = [
+            f"Drift is the control arm's true mean less the prior's centre, {self.centre:.4g}. It is moved by "
+            "multiplying both arms' hazards, so the hazard ratio stays. Each type I error is one-sided."
+        ]
+        headers = {
+            "control_mean": "control mean",
+            "type_i_error": "type I error",
+            "type_i_error_mcse": "±",
+            "power_mcse": "±",
+        }
+        return Table(
+            frame, title=f"Success by the control arm's true {self.quantity.name}", notes=notes, headers=headers
+        )
+
+
+def _with_control_mean(scenario: Scenario, quantity: Quantity, tau: float, mean: float) -> Scenario:
+    def moved(log_ratio: float) -> Scenario:
+        ratio = float(np.exp(log_ratio))
+        return replace(scenario, control=scenario.control.times(ratio), experimental=scenario.experimental.times(ratio))
+
+    def excess(log_ratio: float) -> float:
+        return moved(log_ratio)._true_mean(quantity, tau, 0) - mean
+
+    if excess(-8) * excess(8) > 0:
+        raise ValueError(f"control_means has {mean:g}, which this scenario cannot reach. Check its unit.")
+    return moved(optimize.brentq(excess, -8, 8))
