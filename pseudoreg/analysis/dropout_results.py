@@ -3,7 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
+from pseudoreg.notes import Note
 from pseudoreg.output.canvas import Figure, Panels, add_caption, panels
+from pseudoreg.output.cells import default_digits
 from pseudoreg.output.dropout_plots import draw_curve, draw_map
 from pseudoreg.output.percent import as_shown, with_unit
 from pseudoreg.output.table import Table, table_cautions
@@ -71,6 +75,16 @@ class CensoringSensitivity(Table):
                     (own_label, height, view.comparison),
                 )
         return add_caption(figure, ax, table_cautions(self), self)
+
+    def _for_reading(self) -> Table:
+        """A map of two arms is shown as its lower limits, with one arm's ratios down and the other's across."""
+        if len(self._views) > 1 or self.frame.index.nlevels != 2:
+            return self
+        (down, across), frame = self.frame.index.names, as_shown(self.frame)
+        limits = pd.concat({str(across): frame["lower"].unstack().rename(columns="{:.3g}".format)}, axis=1)
+        limits.attrs["digits"] = default_digits(frame)
+        limits = limits.rename("{:.3g}".format).rename_axis(down)
+        return Table(limits, title=Note("{title}: lower limits", title=self.title), notes=self.notes)
 
     def _companions(self) -> list[Table | None]:
         return [self.dropouts, self.extremes]

@@ -99,6 +99,8 @@ class Table(_Exports):
         Headings to print in place of the frame's column names.
     """
 
+    _has_a_column_for_each_row = False
+
     def __init__(
         self, frame: pd.DataFrame, *, title: str = "", notes: Sequence[str] = (), headers: Labels = None
     ) -> None:
@@ -111,10 +113,16 @@ class Table(_Exports):
         add_cautions(self, [])
 
     def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
-        own = self._grid(exact, digits, read_labels(labels, self._labels()))
+        shown = self if exact else self._for_reading()
+        own = shown._grid(exact, digits, read_labels(labels, shown._labels()))
+        if self._has_a_column_for_each_row and not exact:
+            own = own.transposed()
         # A CSV file holds this table alone, so that it stays a rectangle.
         others = [] if exact else [table._grid(exact, digits, {}) for table in self._companions() if table is not None]
         return [own, *(replace(grid, notes=[note for note in grid.notes if note not in own.notes]) for grid in others)]
+
+    def _for_reading(self) -> "Table":
+        return self
 
     def _companions(self) -> Sequence["Table | None"]:
         """The tables that are shown under this one."""

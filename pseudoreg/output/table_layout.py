@@ -11,6 +11,7 @@ from pseudoreg.support.types import Array
 USUAL_POINTS, SMALLEST_POINTS = 9.0, 7.0
 _PADDING = 11.5  # Word's own, in points, on the two sides of a cell together
 _MOST_COLUMNS = 63  # Word's limit
+_EASE = 1.08  # where there is room, against a font that is wider still
 _LONGEST_WORD = 18  # in ems; a longer one is no word, and may break
 
 
@@ -54,7 +55,11 @@ def _column_ems(grid: Grid) -> Array:
         cells = ["0", *{row[column] for row in rows}]
         is_indented = any(cell.startswith(INDENT) for cell in cells)
         unbroken = max(map(ems, cells)) if grid.numeric[column] else _longest_word(" ".join(cells)) + is_indented
-        widths[:, column] = max(unbroken, _longest_word(heading, True)), max(map(ems, cells)), ems(heading, True)
+        widths[:, column] = (
+            max(unbroken, _longest_word(heading, True)),
+            _EASE * max(map(ems, cells)),
+            _EASE * ems(heading, True),
+        )
     for text, start, stop in grid.spans():
         widths[0, start] += max(0, _longest_word(text, True) - widths[0, start:stop].sum())
     return np.maximum.accumulate(widths)

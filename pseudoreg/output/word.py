@@ -9,7 +9,7 @@ from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.shared import Pt
 from docx.text.paragraph import Paragraph
 
-from pseudoreg.output.formats import Grid, Marked, one_line
+from pseudoreg.output.formats import INDENT, Grid, Marked, one_line
 from pseudoreg.output.table_layout import SMALLEST_POINTS, column_widths, fitting_points, split_columns
 from pseudoreg.output.word_styles import add_field, blank_document, element, from_template, set_type
 from pseudoreg.support.types import FilePath
@@ -116,6 +116,8 @@ class WordFile:
                 layout.alignment = WD_ALIGN_PARAGRAPH.RIGHT if grid.numeric[start] else WD_ALIGN_PARAGRAPH.LEFT
                 if texts is grid.groups:
                     layout.alignment = WD_ALIGN_PARAGRAPH.CENTER
+                if text.startswith(INDENT):  # as a property, so that a second line has it too
+                    text, layout.left_indent = text.removeprefix(INDENT), Pt(points)
                 set_type(paragraph.add_run(one_line(text)).font, points, is_head or is_heading or None)
 
     def _add_caption(self, kind: str, number: int | None, text: str, is_continued: bool = False) -> None:

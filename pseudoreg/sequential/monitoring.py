@@ -15,9 +15,8 @@ from pseudoreg.notes import Note, Tau, by_fit, distinct, keep_cautions, warn
 from pseudoreg.output.boundary_plot import draw_bounds
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.cells import interval_text
-from pseudoreg.output.formats import Grid
 from pseudoreg.output.percent import mark_percent
-from pseudoreg.output.table import Labels, Table, add_cautions, limit_headers, table_cautions
+from pseudoreg.output.table import Table, add_cautions, limit_headers, table_cautions
 from pseudoreg.sequential import after_a_look
 from pseudoreg.sequential.boundaries import LEAST_GROWTH, Bounds, StoppingRule
 from pseudoreg.sequential.crossing import FAR
@@ -54,6 +53,8 @@ class Monitoring(Table):
         ``p_one_sided``, all by the stage-wise ordering.
     """
 
+    _has_a_column_for_each_row = True
+
     def __init__(
         self, frame: pd.DataFrame, title: str, notes: Sequence[str], planned: pd.DataFrame, adjusted: Table | None
     ) -> None:
@@ -63,10 +64,6 @@ class Monitoring(Table):
     def plot(self, *, ax: Panels = None) -> Figure:
         """Each look's z between the bounds, with those of the looks that are still planned."""
         return add_caption(draw_bounds(self._planned, self.frame, ax), ax, table_cautions(self), self)
-
-    def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
-        (grid,) = super()._grids(exact, digits, labels)
-        return [grid if exact else grid.transposed()]
 
 
 @suggests_options

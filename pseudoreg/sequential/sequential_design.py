@@ -45,6 +45,8 @@ class Design(Table):
         ``efficacy_design`` and, with a futility bound, ``futility_null`` and ``futility_design``.
     """
 
+    _has_a_column_for_each_row = True
+
     @suggests_options
     def __init__(
         self,

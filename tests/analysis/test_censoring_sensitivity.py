@@ -63,6 +63,8 @@ def test_the_reference_figures_and_the_root(model):
         turn = pr.censoring_sensitivity(model, dropout="early", margin=margin).hazard_ratio
         at_turn = pr.censoring_sensitivity(model, dropout="early", hazard_ratios=[turn]).frame
         assert at_turn["lower"].iloc[0] == pytest.approx(margin, abs=1e-3)
+    both = pr.censoring_sensitivity(model, dropout="early", hazard_ratios={"no": [1, 2], "yes": [1, 3]})
+    assert f"{both.frame.loc[(2, 3), 'lower']:.1f}" in both.as_text().splitlines()[6]
     assert set(pr.censoring_sensitivity(model, dropout="early").frame["verdict"]) == {"superior", "not shown"}
 
 

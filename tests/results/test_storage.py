@@ -3,6 +3,7 @@ import io
 import json
 import pickle
 import pickletools
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -220,6 +221,6 @@ def test_other_pickles_of_the_second_format_open_and_print_as_they_did():
     stored = pickle.loads((Path(__file__).parents[1] / "stored" / "results-2" / "other_objects.pickle").read_bytes())
     for name, (value, printed) in stored.items():
         if " at 0x" not in printed:
-            assert set(printed.split()) <= set(str(value).split()), name
+            assert re.findall(r"\d+\.\d+", printed) == re.findall(r"\d+\.\d+", str(value)), name
         if hasattr(value, "plot"):
             assert value.plot().axes
