@@ -72,7 +72,8 @@ def compare_endpoints(
                 fit = model.fit(cov_type, use_t)
                 own_margin = None if margin is None else margins[name] or 0
                 tables[name] = fit.treatment_effect(treatment, pairs=pairs, alpha=alpha, margin=own_margin)
-            said = [tables[name].title + ".", *details(fit).regression.quantity.direction_notes]
+            quantity, tau = details(fit).regression.quantity, details(fit).regression.horizon
+            said = [f"Difference in {quantity.name} at τ = {tau}.", *quantity.direction_notes]
             said += [f"The margin is {own_margin:g}."] if own_margin else []
             said += design_notes(details(fit).regression) + details(fit).method_notes
             notes.append(Note("{name}: {said: }", name=name, said=said))

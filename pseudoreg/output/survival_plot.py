@@ -135,7 +135,7 @@ def draw_stacked_incidence(stacks: Sequence[Stack], tau: float, x_label: str, gi
                 band = ax.fill_between(times[part], floor[part], (floor + heights)[part], step="post", linewidth=0)
                 band.set(color=colour(position), alpha=alpha)
             lost = heights[times <= tau] @ np.diff(np.r_[times[times <= tau], tau]) / 100
-            entries.append((band, f"{cause}: {heights[times <= tau][-1]:.1f}% by τ, time lost {lost:.3g}"))
+            entries.append((band, f"{cause}: {heights[times <= tau][-1]:.1f}% by τ, time lost {lost:.4g}"))
             floor = floor + heights
         ax.set(xlim=(0, end), ylim=(0, 100))
         ax.axvline(tau, color=GREY, linewidth=0.9, linestyle=":")

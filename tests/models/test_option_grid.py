@@ -107,7 +107,9 @@ def test_what_cannot_be_honoured_is_refused(data):
 )
 def test_comparisons_and_the_report_say_what_was_done(data, tmp_path, left, options, methods, words):
     model = pr.rmst(f"Surv({left}, event) ~ A + Z2", data, tau=4, **options)
-    frame = pr.compare_methods(model, treatment="A", seed=1).frame
+    table = pr.compare_methods(model, treatment="A", seed=1)
+    frame = table.frame
+    assert any(note.startswith(words[0]) for note in table.notes)
     assert len(frame.loc["Unadjusted"]) == methods
     assert frame.loc[("Adjusted", "GEE"), "estimate"] == pytest.approx(model.fit().params["A"])
     formula = f"Surv({left}, event) ~ A"
@@ -118,5 +120,5 @@ def test_comparisons_and_the_report_say_what_was_done(data, tmp_path, left, opti
         classic = pr.comparators.kaplan_meier(formula, data, tau=4, treatment="A", **options)
         assert frame.loc[("Unadjusted", "Kaplan-Meier"), "estimate"] == pytest.approx(classic.estimate)
     page = pr.report(model, treatment="A", taus=[3], path=tmp_path / "r.html", seed=1).read_text("utf-8")
-    for text in [*words, "Does censoring depend on the covariates?"]:
+    for text in [words[1], "whether censoring depends on the covariates"]:
         assert text in html.unescape(page)

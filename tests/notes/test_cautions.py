@@ -125,7 +125,7 @@ def test_an_undefined_posterior_loses_nothing_else(trial, tmp_path):
     assert "Bayesian GMM is left out. The data show no variance" in words(str(table))
     with pytest.warns(pr.InferenceWarning):
         path = pr.report("Surv(time, event) ~ arm", trial, path=tmp_path / "r.html", taus=[3], curve=True, **options)
-    for text in ("There is no Bayesian fit", "GEE difference", "Sensitivity to τ", "no curve by Bayesian GMM"):
+    for text in ("There is no Bayesian fit", "(difference ", "each choice of τ", "over τ, by GEE"):
         assert text in path.read_text("utf-8")
 
 

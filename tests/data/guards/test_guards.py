@@ -106,10 +106,12 @@ def test_three_arms_as_numbers(trial, tmp_path):
         lambda: pr.rmst_curve(formula, trial).fit().effect_curve("TRTPN").as_html(),
         lambda: pr.compare_methods(formula, trial, tau=4, methods="gee", **options).as_html(),
         lambda: pr.plots.posterior(model.fit_bayes(seed=1), treatment="TRTPN").get_supxlabel(),
-        lambda: pr.report(formula, trial, tau=4, taus=[4], path=tmp_path / "r.html", **options).read_text("utf-8"),
     ):
         with pytest.warns(pr.InferenceWarning, match="3 values but enters the formula as a number.*C\\(TRTPN\\)"):
             assert "C(TRTPN)" in call()
+    with pytest.warns(pr.InferenceWarning, match="C\\(TRTPN\\)"):
+        page = pr.report(model, sections=["result", "effects"], path=tmp_path / "r.html", **options).read_text("utf-8")
+    assert (page.count("3 values but enters the formula as a number"), page.count("C(TRTPN)")) == (1, 0)
     for terms in ("C(TRTPN)", "TRTPN + I(TRTPN**2)", "C(TRTPN) + TRTPN:Z1"):
         assert said(lambda: pr.rmst(f"Surv(time, event) ~ {terms}", trial, tau=4).fit().treatment_effect("TRTPN")) == ""  # noqa: B023
 
