@@ -69,8 +69,14 @@ class SampleSize(Table):
     looks: Table | None = None  # for a pickle that is older than this
 
     def __init__(
-        self, frame: pd.DataFrame, title: str, notes: Sequence[str], information: list[float], looks: Table | None
+        self,
+        row: dict[str, float] | pd.DataFrame,
+        title: str,
+        notes: Sequence[str],
+        information: Sequence[float] = (math.nan,),
+        looks: Table | None = None,
     ) -> None:
+        frame = pd.DataFrame([row], [""]) if isinstance(row, dict) else row
         times = [None] * len(frame) if looks is None else np.split(looks.frame["time"].to_numpy(copy=True), len(frame))
         columns = [*(frame[name].tolist() for name in ("n", "true_effect", "events")), information, times]
         self.n, self.true_effect, self.events, self.information, self.look_times = (
