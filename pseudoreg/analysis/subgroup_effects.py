@@ -15,7 +15,7 @@ from pseudoreg.data.arms import find_arms, with_arms
 from pseudoreg.data.interaction import with_interaction
 from pseudoreg.effects.estimates import NormalEstimates, Region, joined
 from pseudoreg.effects.shrinkage import SHRUNK, SHRUNK_HEADERS, shrunk_columns
-from pseudoreg.effects.wald import joint_test
+from pseudoreg.effects.wald import johansen_pvalue, joint_test
 from pseudoreg.exceptions import CensoringWarning
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import AnalysedModel, Specification
@@ -39,6 +39,7 @@ from pseudoreg.support.options import check_choice, resolve_seed, suggests_optio
 from pseudoreg.support.types import Array, Columns, CovType, Level, Scale, Seed, Weighting
 
 OVERALL = "Overall"
+_MANY_DF = 40
 
 
 @suggests_options
@@ -226,9 +227,10 @@ class Subgroups:
                 compared, is_ratio = len(self.arms.levels) - 1, self.scale == "ratio"
                 frame = frame.assign(**shrunk_columns(effects, compared, is_ratio, self.between_sd, self.alpha))
         self.cautions[label] = cautions
+        dfs = np.array([self.sets[0].degrees_of_freedom(factor.masks([code])[0]) for code in usable])
         of_method = [note for note in details(fit).method_notes if note not in self._overall_notes]
         self.notes += [Note("In the {fit}: {note}", fit=label, note=note) for note in of_method]
-        frame, size = frame.assign(**self._interaction(model, fit, column)), len(self.arms.levels) - 1
+        frame, size = frame.assign(**self._interaction(model, fit, column, dfs)), len(self.arms.levels) - 1
         return {
             factor.levels[code]: frame.iloc[k * size : (k + 1) * size].droplevel(0) for k, code in enumerate(usable)
         }
@@ -243,7 +245,7 @@ class Subgroups:
             self.treatment, by=by, scale=self.scale, above=self.above, below=self.below, alpha=self.alpha
         )
 
-    def _interaction(self, model: AnalysedModel, fit: AnyFit, column: str) -> dict[str, float | Array]:
+    def _interaction(self, model: AnalysedModel, fit: AnyFit, column: str, dfs: Array) -> dict[str, float | Array]:
         """From each level's effects less the first level's; for ratios, from their logarithms."""
         with collect_warnings():  # the table's own fit has raised them
             # The plain sandwich rejects up to three times too often in small subgroups.
@@ -256,7 +258,11 @@ class Subgroups:
             return {}
         changes = np.kron(np.eye(levels)[1:] - np.eye(levels)[0], np.eye(compared))
         if isinstance(estimates, NormalEstimates):
-            return {"p_interaction": joint_test(estimates.combine(changes)).pvalue}
+            test = joint_test(estimates.combine(changes))
+            if test.df > 1 and dfs.min() < _MANY_DF and isinstance(estimates.freedom, int | float):
+                # Each small level's variance is itself uncertain, which an F test on the residual df overlooks.
+                return {"p_interaction": max(test.pvalue, johansen_pvalue(estimates, changes, dfs))}
+            return {"p_interaction": test.pvalue}
         is_larger = estimates.combine(changes).draws > 0
         return {"prob_interaction": np.r_[np.full(compared, np.nan), is_larger.mean(axis=0)]}
 

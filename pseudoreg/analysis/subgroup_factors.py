@@ -74,6 +74,14 @@ class TrialByArm:
             counts[f"patients_{label_text(level)}"] = len(outcome.time)
         return counts
 
+    def degrees_of_freedom(self, chosen: Array) -> float:
+        """Welch's, of a comparison among these patients whose units all have one variance."""
+        units = np.arange(len(chosen)) if self.trial.groups is None else self.trial.groups.codes
+        counts = np.array(
+            [len(np.unique(units[chosen & (self.arms.codes == arm)])) for arm in range(len(self.arms.levels))]
+        )
+        return float(np.sum(1 / counts) ** 2 / np.sum(1 / (counts**2 * np.maximum(counts - 1, 1))))
+
     def why_too_few(self, chosen: Array) -> str | None:
         for arm in range(len(self.arms.levels)):
             rows, where = chosen & (self.arms.codes == arm), self.arms.describe(np.array([arm]))

@@ -7,6 +7,7 @@ from scipy import stats
 
 from pseudoreg.effects.estimates import BarnardRubin, NormalEstimates
 from pseudoreg.equations.satterthwaite import Satterthwaite
+from pseudoreg.support.types import Array
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,21 @@ def joint_test(estimates: NormalEstimates) -> JointTest:
         shrinkage, df = hotelling(estimates.freedom.joint(estimates.gradient), rank)
     statistic *= shrinkage / rank
     return JointTest(statistic, rank, df, float(stats.f.sf(statistic, rank, df)))
+
+
+def johansen_pvalue(estimates: NormalEstimates, changes: Array, dfs: Array) -> float:
+    """Johansen's (1980) extension of Welch's test, where each group of the estimates has a variance of its own.
+
+    The groups are of one size and follow each other, with these degrees of freedom. `changes` has the hypothesis.
+    """
+    statistic, rank = wald_statistic(estimates.combine(changes))
+    roots = [
+        own @ root for own, root in zip(np.hsplit(changes, len(dfs)), np.vsplit(estimates.root, len(dfs)), strict=True)
+    ]
+    parts = np.array([root @ root.T for root in roots])
+    shares = np.linalg.pinv(parts.sum(axis=0), hermitian=True) @ parts
+    a = np.sum((np.einsum("gij,gji->g", shares, shares) + np.einsum("gii->g", shares) ** 2) / (2 * dfs))
+    return float(stats.f.sf(statistic / (rank + 2 * a - 6 * a / (rank + 2)), rank, rank * (rank + 2) / (3 * a)))
 
 
 def _pooled_test(estimates: NormalEstimates, freedom: BarnardRubin) -> JointTest:

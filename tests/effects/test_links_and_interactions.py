@@ -5,9 +5,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.stats.oneway import anova_generic
 
 import pseudoreg as pr
 from pseudoreg.effects import standardise
+from pseudoreg.effects.estimates import NormalEstimates
+from pseudoreg.effects.wald import johansen_pvalue
 from pseudoreg.notes.raising import collect_warnings
 
 
@@ -94,3 +97,10 @@ def test_it_keeps_its_level_in_small_subgroups():
             table = pr.subgroup_effects(pr.rmst("Surv(time, event) ~ A", data, tau=5), "A", by="g")
             pvalues.append(table.frame["p_interaction"].min())
     assert np.mean(np.less(pvalues, 0.05)) < 0.05 + 4 * np.sqrt(0.05 * 0.95 / trials)
+
+
+def test_johansens_test_is_welchs_for_independent_means():
+    means, variances, counts = np.array([1.0, 2.5, 0.4, 1.8]), np.array([2.0, 5, 1, 3]), np.array([8, 12, 6, 20])
+    estimates = NormalEstimates(means, np.diag(np.sqrt(variances / counts)))
+    expected = anova_generic(means, variances, counts, use_var="unequal").pvalue
+    assert johansen_pvalue(estimates, np.eye(4)[1:] - np.eye(4)[0], counts - 1) == pytest.approx(expected)
