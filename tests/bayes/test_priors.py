@@ -99,7 +99,7 @@ def test_the_defaults_sd_for_the_effect_is_stated(trial, tmp_path):
     options = {"tau": 5, "taus": [5], "treatment": "arm", "path": tmp_path / "r.html", "seed": 1, "time_unit": "years"}
     assert f"mean 0.00 and SD {sd:.2f} years" in pr.report(formula, trial, **options).read_text("utf-8")
     page = pr.report(formula, trial, effect_prior={"arm": stats.norm(0, 0.4)}, **options).read_text("utf-8")
-    assert "new vs control ~ norm(0, 0.4)" in html.unescape(page)
+    assert "new vs control ~ N(0, SD 0.4)" in html.unescape(page)
 
 
 def test_a_heavy_tailed_prior_leaves_the_others_their_numbers(trial):

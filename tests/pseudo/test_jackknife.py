@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import pseudoreg as pr
 
+# Generated data may have no one censored.
+pytestmark = pytest.mark.filterwarnings("ignore:.*so no one counts as censored:pseudoreg.DataWarning")
 patients = st.lists(st.tuples(st.integers(0, 7), st.integers(0, 2)), min_size=1, max_size=14)
 
 

@@ -11,6 +11,8 @@ from scipy import stats
 import pseudoreg as pr
 
 FORMULA = "Surv(time, event) ~ A * Z1"
+# Generated data may have no one censored.
+pytestmark = pytest.mark.filterwarnings("ignore:.*so no one counts as censored:pseudoreg.DataWarning")
 patients = st.lists(st.tuples(st.integers(0, 7), st.integers(0, 2), st.integers(1, 4)), min_size=2, max_size=12)
 
 
