@@ -49,7 +49,7 @@ def test_a_switch_is_a_sentence_wherever_the_fit_is_shown(veteran, tmp_path):
         assert "diagtime" in table.as_html().partition(sentence)[2]
     page = pr.report(formula, veteran, tau=180, taus=[180], path=tmp_path / "r.html", **options).read_text("utf-8")
     assert "bias-reduced GMM weighting was used" in html.unescape(page).partition("<h2>Curves")[0]
-    assert "None were raised" in page
+    assert "Cautions" not in page
 
 
 @pytest.mark.slow
