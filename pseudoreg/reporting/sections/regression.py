@@ -24,8 +24,8 @@ def coefficients(endpoint: Endpoint) -> list[Block]:
             columns[name, "pvalue"] = table.frame["pvalue"].tolist()
     frame = pd.DataFrame(columns, pd.Index(endpoint.words.coefficients_of(design).values(), name="Term"))
     notes = scale_notes(endpoint.regression) + ([ABBREVIATIONS] if endpoint.bayes else [])
-    caption = f"Coefficients for {endpoint.subject}"
-    caption = endpoint.caption(endpoint.heading(caption) if endpoint.regression.link.is_linear else caption)
+    what = endpoint.heading("Coefficients") if endpoint.regression.link.is_linear else "Coefficients"
+    caption = endpoint.caption(f"{what}: {endpoint.subject}")
     return [Exhibit.of(frame, caption, endpoint.notes(notes, endpoint.cautions(tables)))]
 
 
