@@ -130,9 +130,17 @@ class Density:
             yield tuning
 
 
-def sample_posterior(
-    model: BayesModel, weighting: Weighting, options: SamplerOptions
-) -> tuple[Posterior, Density, list[Caution]]:
+@dataclass(frozen=True)
+class Sampled:
+    run: Run
+    draws: Array  # the run's chains, pooled
+    density: Density
+    switch: str
+    converged: bool
+    cautions: list[Caution]
+
+
+def sample_posterior(model: BayesModel, weighting: Weighting, options: SamplerOptions) -> Sampled:
     with progress_bar(options.progress, None, "Sampling", " draws") as bar:
         density, tuning, switch = _choose_and_tune(model, weighting, lambda: bar.update(0))
         run = sample(
@@ -152,19 +160,25 @@ def sample_posterior(
     ratios = diffuseness.ratios_of_draws(draws, density.errors)
     diffuse = diffuseness.diffuse_warning(ratios, limit, model.names, density.weighting)
     unsettled = _convergence_warning(run, model, options)
-    posterior = Posterior(
-        chains=run.chains,
-        diagnostics=run.diagnostics,
-        converged=unsettled is None,
-        prior=describe_prior(model.given),
-        prior_sketch=density.prior.sketch(draws),
-        weighting=density.weighting,
-        seed=options.seed,
-        switch=switch,
-        borrowed=dict(_borrowed_weights(model.given, run.chains)),
-        lopsided=[prior.label for prior in model.given if prior.is_effect and prior.distribution.is_lopsided],
+    cautions = [caution for caution in (unsettled, diffuse) if caution is not None]
+    return Sampled(run, draws, density, switch, unsettled is None, cautions)
+
+
+def describe_posterior(sampled: Sampled, seed: int, switch: str) -> Posterior:
+    """All that results keep. `switch` is the reason if "auto" left the paper's weighting before sampling began."""
+    prior, chains = sampled.density.prior, sampled.run.chains
+    return Posterior(
+        chains=chains,
+        diagnostics=sampled.run.diagnostics,
+        converged=sampled.converged,
+        prior=describe_prior(prior.given),
+        prior_sketch=prior.sketch(sampled.draws),
+        weighting=sampled.density.weighting,
+        seed=seed,
+        switch=switch or sampled.switch,
+        borrowed=dict(_borrowed_weights(prior.given, chains)),
+        lopsided=[given.label for given in prior.given if given.is_effect and given.distribution.is_lopsided],
     )
-    return posterior, density, [warning for warning in (unsettled, diffuse) if warning is not None]
 
 
 def pool_chains(chains: Array) -> Array:

@@ -16,6 +16,14 @@ _WIDEST_LOG_RATIO, _WIDEST_PROBABILITY = 10.0, 1.5
 _SAME_TAU = 0.02  # five years may be 1825 days or 1826.25
 
 
+def coefficient_unit(link: Link, quantity: Quantity, tau: float) -> str:
+    if not link.is_linear:
+        return f"that of a log {link.contrast}"
+    if quantity.is_probability:
+        return "that of a probability, in which 0.05 is 5 percentage points"
+    return f"that of the times, where τ is {tau:.6g}"
+
+
 def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, tau: float) -> list[Caution]:
     """A prior in days for years, for a log ratio or for a probability lies beyond any effect, and so does nothing."""
     widest, unit = _WIDEST_LOG_RATIO, f"for a log {link.contrast}, where a sceptical SD is about 0.1 to 0.5"

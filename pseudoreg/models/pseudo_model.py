@@ -1,7 +1,6 @@
 """What the single-τ and the curve models share: statsmodels' model interface, and the two fits."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Generic, TypeAlias, TypeVar, get_args
 
@@ -12,7 +11,15 @@ from statsmodels.tools import numdiff
 
 from pseudoreg.bayes.conflict import conflict_warning
 from pseudoreg.bayes.likelihood import PseudoLikelihood
-from pseudoreg.bayes.posterior import MAX_DRAWS, TARGET_ESS, BayesModel, SamplerOptions, check_size, sample_posterior
+from pseudoreg.bayes.posterior import (
+    MAX_DRAWS,
+    TARGET_ESS,
+    BayesModel,
+    SamplerOptions,
+    check_size,
+    describe_posterior,
+    sample_posterior,
+)
 from pseudoreg.bayes.priors import GivenPrior, read_prior
 from pseudoreg.effects.control_priors import add_control_prior, prior_on_an_uncentred_intercept
 from pseudoreg.effects.effect_priors import (
@@ -21,7 +28,7 @@ from pseudoreg.effects.effect_priors import (
     priors_outside_the_data,
     state_priors,
 )
-from pseudoreg.effects.prior_units import unit_cautions
+from pseudoreg.effects.prior_units import coefficient_unit, unit_cautions
 from pseudoreg.equations.links import Link
 from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning, UndefinedFitError
@@ -146,18 +153,19 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         ConvergenceWarning
             If the cap comes before the targets.
         """
-        regression, overview = self._regression, self._regression.overview
+        regression, overview, tau = self._regression, self._regression.overview, self._regression.horizon.taus[-1]
         check_size(len(regression.names))
         given = add_effect_priors(regression, read_prior(prior, regression.names), effect_prior)
         given = add_control_prior(regression, given, control_prior)
         options = SamplerOptions.read(draws, target_ess, max_draws, seed, progress)
         weighting, switch = _read_weighting(regression, weighting)
         self._require_variance()
-        wrong_units = unit_cautions(given, regression.quantity, regression.link, regression.horizon.taus[-1])
+        wrong_units = unit_cautions(given, regression.quantity, regression.link, tau)
 
-        posterior, density, cautions = sample_posterior(_bayes_model(regression, given), weighting, options)
-        posterior = replace(posterior, switch=switch or posterior.switch)
-        if conflict := conflict_warning(given, density.offset, density.slopes, _coefficient_unit(regression)):
+        sampled = sample_posterior(_bayes_model(regression, given), weighting, options)
+        posterior, density = describe_posterior(sampled, options.seed, switch), sampled.density
+        cautions, unit = list(sampled.cautions), coefficient_unit(regression.link, regression.quantity, tau)
+        if conflict := conflict_warning(given, density.offset, density.slopes, unit):
             cautions.append(conflict)
         cautions += priors_outside_the_data(regression, given) + wrong_units
         cautions += prior_on_an_uncentred_intercept(regression, given)
@@ -287,11 +295,3 @@ def _bayes_model(regression: PseudoRegression, given: Sequence[GivenPrior]) -> B
         maxima = np.tile(maxima, overview.patients)
     df = overview.units - overview.unit_level_columns
     return BayesModel(regression.solution, regression.transform, regression.names, maxima, given, df)
-
-
-def _coefficient_unit(regression: PseudoRegression) -> str:
-    if not regression.link.is_linear:
-        return f"that of a log {regression.link.contrast}"
-    if regression.quantity.is_probability:
-        return "that of a probability, in which 0.05 is 5 percentage points"
-    return f"that of the times, where τ is {regression.horizon.taus[-1]:.6g}"

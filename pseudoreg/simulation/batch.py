@@ -17,9 +17,10 @@ from pseudoreg.models.specification import Specification
 from pseudoreg.notes import collect_warnings
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.sequential.data_cut import cut_outcome
-from pseudoreg.simulation.choices import Model
+from pseudoreg.simulation.choices import MethodKeywords, Model
 from pseudoreg.simulation.interim_plan import check_direction
 from pseudoreg.simulation.scenarios import Scenario
+from pseudoreg.simulation.shared_posteriors import SharedPosteriors
 from pseudoreg.simulation.simulated_trial import SimulatedTrial
 from pseudoreg.simulation.stacked_gee import COV_TYPES, Fit, fit_together
 from pseudoreg.support.types import Array
@@ -35,6 +36,7 @@ class Batch:
     def __init__(self, model: Model, trials: Sequence[SimulatedTrial]) -> None:
         self.model, self.trials = model, trials
         self._fits: dict[tuple[GEEOptions, float | None], dict[int, Fit]] = {}
+        self._posteriors: dict[str, SharedPosteriors | None] = {}
 
     def specification(self, place: int) -> Specification:
         if self._whole is None:
@@ -51,6 +53,15 @@ class Batch:
             can_stack = options.cov_type in COV_TYPES and self._change is not None
             self._fits[options, moment] = self._fit_together(options, moment) if can_stack else {}
         return self._fits[options, moment].get(place)
+
+    def posteriors(self, label: str, options: MethodKeywords) -> SharedPosteriors | None:
+        """What the trials' posteriors by one method share. None where each needs a model of its own."""
+        if label not in self._posteriors:
+            whole, change, shared = self._whole, self._change, None
+            if whole and change is not None and (change == change[0]).all():  # otherwise the patient mix counts too
+                shared = SharedPosteriors.read(whole.trial.design.names, whole.options.quantity, change[0], options)
+            self._posteriors[label] = shared
+        return self._posteriors[label]
 
     @cached_property
     def _whole(self) -> Specification | None:

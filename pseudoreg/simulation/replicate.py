@@ -21,7 +21,7 @@ from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.details import effects_of, posterior_details, regression_of
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.simulation.batch import Batch
-from pseudoreg.simulation.choices import Method, Model
+from pseudoreg.simulation.choices import Method, MethodKeywords, Model
 from pseudoreg.simulation.interim_plan import Look, check_direction, look_at
 from pseudoreg.simulation.plan import AnyScenario, Plan
 from pseudoreg.simulation.scenarios import CustomScenario
@@ -52,7 +52,12 @@ class _Built:
 
     def from_batch(self, options: GEEOptions, moment: float | None = None) -> Look | None:
         fit = self._batch.gee(self._place, options, moment)
-        return fit and _repeat((fit.effect, fit.patients), fit.cautions)
+        return fit and _repeat((fit.effect, len(fit.trial)), fit.cautions)
+
+    def posterior_from_batch(self, label: str, options: MethodKeywords) -> tuple[DrawnEstimates, bool] | None:
+        shared = self._batch.posteriors(label, options)
+        fit = shared and self._batch.gee(self._place, GEEOptions())
+        return shared.effect(fit, self.trial.seed(self.model.label, label)) if shared and fit else None
 
     def look(self, options: GEEOptions, moment: float | None) -> Look | None:
         if look := self.from_batch(options, moment):
@@ -128,9 +133,11 @@ def _analyse(plan: Plan, built: _Built, method: Method, truth: _Truth) -> list[R
     if plan.interim is not None:
         take_look = partial(built.look, pick(GEEOptions, method.options))
         effect, stop = plan.interim.run(take_look, built.trial.n, model._benefit)
-        return [_judge("effect", _last_row(effect, plan.alpha), truth(model, plan.tau)) | stop]
+        return [_judge("effect", _effect_row(plan, model, effect), truth(model, plan.tau)) | stop]
     if method.name == "gee" and (look := built.from_batch(pick(GEEOptions, method.options))):
-        return [_judge("effect", _last_row(look[0], plan.alpha), truth(model, plan.tau))]
+        return [_judge("effect", _effect_row(plan, model, look[0]), truth(model, plan.tau))]
+    if method.name == "gmm" and (drawn := built.posterior_from_batch(method.label, plan.fit_options(model, method))):
+        return [_judge("effect", _effect_row(plan, model, drawn[0]), truth(model, plan.tau)) | {"switched": drawn[1]}]
     return _fit(plan, built, method, truth)
 
 
@@ -188,20 +195,21 @@ def _judge_effects(
         where = [(model.by, effect.key[model.by])] if model.by else []
         target = f"effect, {model.by} = {effect.key[model.by]}" if model.by else "effect"
         estimates, true = effect.estimates, np.array([truth(model, tau, *where) for tau in taus])
-        row = _last_row(estimates, plan.alpha)
-        if isinstance(estimates, DrawnEstimates):
-            region = Region.better_than(plan.threshold, model._quantity.more_is_better)
-            region.check_for("difference", model._quantity.is_probability)
-            row["prob"] = region.contains(estimates.draws[:, -1]).mean()
-        record = _judge(target, row, true[-1])
+        record = _judge(target, _effect_row(plan, model, estimates), true[-1])
         if model.curve:
             lower, upper = estimates.band(plan.alpha).T
             record |= {"width": float((upper - lower).mean()), "covered": _covers(lower, upper, true)}
         yield record
 
 
-def _last_row(estimates: Estimates, alpha: float) -> dict[str, float]:
-    return {name: values[-1] for name, values in effect_columns(estimates, alpha).items()}
+def _effect_row(plan: Plan, model: Model, estimates: Estimates) -> dict[str, float]:
+    """At the last τ."""
+    row = {name: values[-1] for name, values in effect_columns(estimates, plan.alpha).items()}
+    if isinstance(estimates, DrawnEstimates):
+        region = Region.better_than(plan.threshold, model._quantity.more_is_better)
+        region.check_for("difference", model._quantity.is_probability)
+        row["prob"] = region.contains(estimates.draws[:, -1]).mean()
+    return row
 
 
 def _judge(target: str, row: Mapping[str, float], truth: float) -> Record:

@@ -35,7 +35,10 @@ _LEAST_SHARE = 1e-4  # of a column that the others leave, and of the pseudo-valu
 
 class Fit(NamedTuple):
     effect: NormalEstimates
-    patients: int
+    trial: Trial
+    tau: float
+    pseudo: Array
+    transform: Array  # from the coordinates of the equations to the coefficients
     cautions: list[Caution]
 
 
@@ -67,7 +70,8 @@ def fit_together(
         return {}
     exog = _stack([member.trial.exog for member in members], most_rows)
     upper = np.linalg.qr(exog, mode="r")
-    left_over = np.abs(np.diagonal(upper, axis1=1, axis2=2))
+    upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[..., None]  # as in a model's own coordinates
+    left_over = np.diagonal(upper, axis1=1, axis2=2)
     has_full_rank = (left_over > _LEAST_SHARE * np.linalg.norm(upper, axis=1)).all(axis=1)
     if not has_full_rank.any():
         return {}
@@ -89,12 +93,12 @@ def fit_together(
     fitted, doubtful = equations.mean(solution.coefficients), _may_have_dependent_censoring(members, design)
     fits = {}
     for k in np.flatnonzero(has_variance):
-        place, trial, own_taus, _, orders, cautions = members[k]
+        place, trial, own_taus, pseudo, orders, cautions = members[k]
         cautions += range_cautions(trial, quantity, IDENTITY, own_taus, fitted[k, : len(trial)])
         if doubtful[k] and (dependence := check_censoring(trial, orders, own_taus[0], None)[1]):
             cautions.append(dependence)
         effect = NormalEstimates(effects[k], roots[k, None], len(trial) - size if options.use_t else None)
-        fits[place] = Fit(effect, len(trial), cautions)
+        fits[place] = Fit(effect, trial, own_taus[0], pseudo, transform[k], cautions)
     return fits
 
 

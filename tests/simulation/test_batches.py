@@ -42,10 +42,10 @@ METHODS = [
 ]
 
 
-def both_ways(monkeypatch, run):
+def both_ways(monkeypatch, run, rtol=1e-8, atol=1e-8):
     together = run()
     monkeypatch.setattr(batch.Batch, "_whole", None)
-    pd.testing.assert_frame_equal(together, run(), rtol=1e-8)
+    pd.testing.assert_frame_equal(together, run(), rtol=rtol, atol=atol)
     return together
 
 
@@ -92,5 +92,24 @@ def test_interim_looks_agree_too(monkeypatch, model):
 
 def test_a_plain_study_builds_no_model(monkeypatch):
     monkeypatch.delattr(replicate._Built, "regression")
-    options = {"models": "A * x", "methods": "gee", "replicates": 25, "seed": 1, "n_jobs": 1}
-    assert sim.run_study(SCENARIO, n=200, tau=12, **options).frame["failed"].sum() == 0
+    options = {"n": 200, "tau": 12, "seed": 1, "n_jobs": 1}
+    assert sim.run_study(SCENARIO, models="A * x", methods="gee", replicates=25, **options).frame["failed"].sum() == 0
+    assert sim.run_study(SCENARIO, models="A + x", methods="gmm", replicates=2, **options).frame["failed"].sum() == 0
+
+
+@pytest.mark.filterwarnings("ignore::pseudoreg.PseudoregWarning")
+@pytest.mark.parametrize(("n", "dependence"), [(14, 0), (150, 0.55)])
+def test_shared_posteriors_have_the_draws_and_the_warnings_of_a_model(monkeypatch, n, dependence):
+    scenario = replace(SCENARIO, dropout_log_hazard_ratios={"x": dependence})
+    models = ["C(A) + x + rare", "A * x", sim.Model("A", quantity="survival", strata="A")]
+    methods = [
+        sim.Method("gmm", target_ess=200),
+        sim.Method("gmm", prior=stats.norm(0, 2), weighting="bias_reduced", draws=300, label="for all"),
+        sim.Method("gmm", prior={"Intercept": stats.norm(9, 2)}, weighting="fixed", draws=300, label="by name"),
+        sim.Method("gmm", draws=300, target_ess=200, label="refused"),
+    ]
+    options = {"n": n, "tau": 15, "models": models, "methods": methods, "replicates": 3, "seed": 1, "n_jobs": 1}
+    # The proposal's density is in single precision, so rounding moves the draws by about that much.
+    records = both_ways(monkeypatch, lambda: sim.run_study(scenario, **options).replicates, rtol=1e-4, atol=1e-4)
+    assert records.loc[records["method"] == "refused", "error"].notna().all()
+    assert records.loc[records["method"] == "for all", "warnings"].str.contains("PriorConflictWarning").any()
