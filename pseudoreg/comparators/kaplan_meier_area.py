@@ -49,16 +49,17 @@ def estimate(data: TwoArms) -> ComparatorResult:
     if data.trial.outcome.entry is not None:
         entry_weights(data.trial.outcome, data.arms)  # for its refusal of a gap in either arm
     trial, areas, variances, parts = data.trial, [], [], np.zeros((len(data.trial), 2))
+    is_weighted = trial.outcome.weights is not None or trial.propensity is not None
     for arm, rows in enumerate(data.arms.members()):
         outcome = trial.outcome.take(rows)
         table = LifeTable.of(outcome)
         remaining = suffix_sums(table.survival * table.widths(data.tau))
         areas.append(min(table.times[0], data.tau) + remaining[0])
         variances.append(np.square(remaining) @ table.greenwood_terms)
-        parts[rows, arm] = _derivatives(outcome, table, remaining) * (1 if outcome.weights is None else outcome.weights)
-    root = np.diag(np.sqrt(variances))
-    if trial.outcome.weights is not None or trial.propensity is not None:
-        root = triangular_factor(with_propensity_term(trial, parts)).T
+        if is_weighted:
+            weights = 1 if outcome.weights is None else outcome.weights
+            parts[rows, arm] = _derivatives(outcome, table, remaining) * weights
+    root = triangular_factor(with_propensity_term(trial, parts)).T if is_weighted else np.diag(np.sqrt(variances))
     return ComparatorResult(data, NormalEstimates(np.array(areas), root))
 
 

@@ -1,6 +1,7 @@
 """What a comparator returns."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -8,7 +9,6 @@ import pandas as pd
 
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.arms import comparison_label
-from pseudoreg.data.guards.follow_up import lack_of_events
 from pseudoreg.effects.estimates import DrawnEstimates, Estimates, Probability, Region, effect_columns, effect_frame
 from pseudoreg.equations.links import LOG
 from pseudoreg.exceptions import InferenceWarning
@@ -37,21 +37,26 @@ class ComparatorResult:
 
     def __init__(self, data: TwoArms, means: Estimates) -> None:
         self._means, self._difference = means, means.combine(np.array([[-1.0, 1.0]]))
-        self._arms = pd.Index(data.arms.levels, name=data.arms.name)
+        self._treatment, self._levels = data.arms.name, data.arms.levels
         self._label, self._dropped = comparison_label(data.arms, 1), data.trial.dropped
         if data.trial.weighted_by:
             self._weighting = f", weighted by {data.trial.weighted_by}"
         self._weight_notes = weight_notes(data.trial)
         self.method, self.tau, self.nobs = data.method, data.tau, len(data.trial)
         self.estimate, self.se = float(self._difference.value[0]), float(self._difference.se[0])
-        eventless = [arm for arm, o in enumerate(data.outcomes()) if lack_of_events(o, data.tau)]
+        outcome = data.trial.outcome
+        events = np.bincount(data.arms.codes[outcome.counted & (outcome.time < data.tau)], minlength=2)
         cautions = list(data.cautions)
-        if eventless:
-            where = data.arms.describe(np.array(eventless))
+        if not events.all():
+            where = data.arms.describe(np.flatnonzero(events == 0))
             finding = "There is no event before {tau} for {who}, so that arm adds almost no variance."
             cautions.append(Caution(InferenceWarning, finding, tau=TAU, who=where))
             warn_of(cautions[-1:])
         self._cautions = cautions
+
+    @cached_property
+    def _arms(self) -> pd.Index:
+        return pd.Index(self._levels, name=self._treatment)
 
     @property
     def arms(self) -> pd.DataFrame:

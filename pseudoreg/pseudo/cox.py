@@ -178,10 +178,8 @@ def in_order(covariates: Array, sets: Sequence[RiskSets], chosen: Array | None =
 
 
 def total_derivatives(strata: Sequence[Stratum]) -> tuple[float, Array, Array]:
-    value, gradient, information = (
-        np.sum(part, axis=0) for part in zip(*(s.derivatives() for s in strata), strict=True)
-    )
-    return float(value), gradient, information
+    values, gradients, informations = zip(*(stratum.derivatives() for stratum in strata), strict=True)
+    return float(sum(values)), sum(gradients), sum(informations)
 
 
 def fit_cox(sets: Sequence[RiskSets], covariates: Array) -> CoxFit:
@@ -203,7 +201,7 @@ def fit_cox(sets: Sequence[RiskSets], covariates: Array) -> CoxFit:
             step = step / 2
             continue
         coefficients, gain, best = coefficients + step, value - best, value
-        step = np.linalg.pinv(information, rcond=1e-13, hermitian=True) @ gradient
+        step = np.linalg.lstsq(information, gradient, rcond=1e-13)[0]
         moves = np.abs(step) * reach
         fit = CoxFit(coefficients, information, strata, moves > max(_UNBOUNDED_STEP, 0.2 * moves.max(initial=0)))
         if np.abs(step).max(initial=0) < _SETTLED_STEP or gain < _SETTLED_LIKELIHOOD * max(abs(best), 1):

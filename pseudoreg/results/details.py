@@ -74,6 +74,11 @@ def trials_in(results: AnyFit) -> list[Trial]:
     return [fit._regression.trial for fit in (results._fits if isinstance(results, PooledResults) else [results])]
 
 
+def contrast_of(results: AnyFit, expression: str) -> Estimates:
+    """What `contrast` tabulates."""
+    return results._combine(expression)[0]
+
+
 def effects_of(
     results: AnyFit, treatment: str | None, by: Columns | None, scale: Scale, taus: Array | None = None
 ) -> list[Effect]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import TypeAlias, TypeVar, cast
 
@@ -18,7 +19,7 @@ from pseudoreg.notes import Caution, collect_warnings, warn_of
 from pseudoreg.output.cells import label_text
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.results.bayes_results import BayesGMMResults
-from pseudoreg.results.details import effects_of, posterior_details, regression_of
+from pseudoreg.results.details import contrast_of, effects_of, posterior_details, regression_of
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.simulation.batch import Batch
 from pseudoreg.simulation.choices import Method, MethodKeywords, Model
@@ -63,6 +64,15 @@ class _Built:
         if look := self.from_batch(options, moment):
             return look
         return look_at(self.specification(), self._batch.entry(self._place), moment, self.trial.tau, options)
+
+    def two_arms(self, method: str) -> TwoArms:
+        return replace(_repeat(*self._two_arms), method=method)
+
+    @cached_property
+    def _two_arms(self) -> tuple[TwoArms, list[Caution]]:
+        with collect_warnings() as raised:
+            fit = self._batch.gee(self._place, GEEOptions())
+            return TwoArms.of("", fit.trial if fit else self.specification().trial, self.trial.tau, "A"), raised
 
     @cached_property
     def _read(self) -> tuple[Specification, list[Caution]]:
@@ -153,7 +163,7 @@ def _compare(built: _Built, method: Method) -> ComparatorResult:
         result = cast(ComparatorResult, info.function(model.formula, trial.data, tau=tau, treatment="A", **options))
         reference, other = result.arms.index
     else:
-        two_arms = TwoArms.of(info.name, built.specification().trial, tau, "A")
+        two_arms = built.two_arms(info.name)
         result = info.comparator(two_arms, **options)
         reference, other = two_arms.arms.levels
     check_direction([f"{label_text(other)} vs {label_text(reference)}"])
@@ -177,8 +187,8 @@ def _fit(plan: Plan, built: _Built, method: Method, truth: _Truth) -> list[Recor
         fit = built.regression().fit(**options)
     records = list(_judge_effects(plan, model, fit, truth))
     for expression, value in model.contrasts.items():
-        row = fit.contrast(expression, alpha=plan.alpha).frame.to_dict("records")[0]
-        records.append(_judge(expression, row, value))
+        columns = effect_columns(contrast_of(fit, expression), plan.alpha)
+        records.append(_judge(expression, {name: values[0] for name, values in columns.items()}, value))
     if isinstance(fit, BayesGMMResults):
         return [record | {"switched": bool(posterior_details(fit).posterior.switch)} for record in records]
     return records

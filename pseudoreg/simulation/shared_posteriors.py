@@ -55,10 +55,10 @@ class SharedPosteriors:
     def effect(self, fit: Fit, seed: Seed) -> tuple[DrawnEstimates, bool]:
         """With whether "auto" left the paper's weighting."""
         warn_of(fit.cautions)
-        patients, size = fit.trial.exog.shape
-        solution = Equations(fit.pseudo, fit.trial.exog @ fit.transform, IDENTITY, Units(patients)).solve()
+        (patients, size), transform = fit.trial.exog.shape, fit.trial.orthogonaliser
+        solution = Equations(fit.pseudo, fit.trial.exog @ transform, IDENTITY, Units(patients)).solve()
         maxima = self.quantity.maximum(np.array([fit.tau]))
-        model = BayesModel(solution, fit.transform, self.names, maxima, self.given, patients - size)
+        model = BayesModel(solution, transform, self.names, maxima, self.given, patients - size)
         sampled = sample_posterior(model, self.weighting, replace(self.options, seed=resolve_seed(seed)))
         warn_of(sampled.cautions)
         unit = coefficient_unit(IDENTITY, self.quantity, fit.tau)

@@ -6,6 +6,7 @@ fault, such as a collinear design, gets no result here, and is left to a model o
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,6 @@ class Fit(NamedTuple):
     trial: Trial
     tau: float
     pseudo: Array
-    transform: Array  # from the coordinates of the equations to the coefficients
     cautions: list[Caution]
 
 
@@ -98,7 +98,8 @@ def fit_together(
         if doubtful[k] and (dependence := check_censoring(trial, orders, own_taus[0], None)[1]):
             cautions.append(dependence)
         effect = NormalEstimates(effects[k], roots[k, None], len(trial) - size if options.use_t else None)
-        fits[place] = Fit(effect, trial, own_taus[0], pseudo, transform[k], cautions)
+        trial = replace(trial, orthogonaliser=transform[k] * np.sqrt(len(trial) / most_rows))
+        fits[place] = Fit(effect, trial, own_taus[0], pseudo, cautions)
     return fits
 
 

@@ -1,5 +1,6 @@
 """Operating characteristics with their Monte Carlo errors (Morris, White and Crowther, 2019)."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from pseudoreg.notes import Caution, Tau, distinct, keep_cautions, warn
 from pseudoreg.output.table import Table
 from pseudoreg.simulation.plan import Plan
 from pseudoreg.simulation.replicate import MEASURES
+from pseudoreg.support.types import Array
 
 CELL = ["scenario", "n", "model", "method"]
 _HEADERS = {name: name.upper() for name in ("ase", "ese", "rmse")} | {"coverage": "coverage %"}
@@ -109,32 +111,38 @@ def _warn_if_mostly_shortened(fits: pd.DataFrame, tau: float) -> None:
         )
 
 
-def mean_and_error(values: pd.Series) -> tuple[float, float]:
-    return values.mean(), values.sem()
+def mean_and_error(values: pd.Series | Array) -> tuple[float, float]:
+    """Of the values that are not missing."""
+    known = np.asarray(values, float)
+    known = known[~np.isnan(known)]
+    if len(known) < 2:
+        return known[0] if len(known) else np.nan, np.nan
+    return known.mean(), known.std(ddof=1) / np.sqrt(len(known))
 
 
 def _performance(part: pd.DataFrame, tau: float) -> dict[str, float]:
-    errors = part["estimate"] - part["truth"]
+    estimates, truths = part["estimate"].to_numpy(), part["truth"].to_numpy()
+    errors = estimates - truths
     # A curve's last τ, and so its truth, may differ between replicates.
-    spread = part["estimate"] - part["truth"].fillna(0)
-    deviations = np.square(spread - spread.mean()) * len(part) / max(len(part) - 1, 1)
+    spread = estimates - np.nan_to_num(truths)
+    deviations = np.square(spread - mean_and_error(spread)[0]) * len(part) / max(len(part) - 1, 1)
     figures = (
         mean_and_error(errors),
         mean_and_error(part["se"]),
         _root(*mean_and_error(deviations)) if len(part) > 1 else (np.nan, np.nan),
         _root(*mean_and_error(np.square(errors))),
-        mean_and_error(100 * part["covered"]),
+        mean_and_error(100 * part["covered"].to_numpy()),
         mean_and_error(part["width"]),
     )
     row: dict[str, float] = {}
     for name, (value, error) in zip(_FIGURES, figures, strict=True):
         row |= {name: value, f"{name}_mcse": error}
-    warned = part["warnings"].astype(str).str.contains
+    raised = Counter(" ".join(part["warnings"].tolist()).split())
     return row | {
         "replicates": len(part),
-        "shortened": int((part["tau"] < tau).sum()),
-        "not_converged": int(warned("ConvergenceWarning").sum()),
-        "diffuse": int(warned("DiffusePosteriorWarning").sum()),
+        "shortened": int((part["tau"].to_numpy() < tau).sum()),
+        "not_converged": raised["ConvergenceWarning"],
+        "diffuse": raised["DiffusePosteriorWarning"],
     }
 
 

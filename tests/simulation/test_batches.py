@@ -39,6 +39,9 @@ METHODS = [
     "gee",
     sim.Method("gee", cov_type="HC3", use_t=True, label="HC3"),
     sim.Method("gee", cov_type="HC1", label="HC1"),
+    "kaplan_meier",
+    "zucker",
+    "tian",
 ]
 
 
