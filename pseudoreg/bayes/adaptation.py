@@ -5,11 +5,13 @@ The constants were chosen on the posteriors of `benchmarks/`. They affect speed 
 """
 
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from pseudoreg.bayes.mixture import Mixture
+from pseudoreg.bayes.mixture import Mixture, Points, standard_variates
 from pseudoreg.support.types import Array
 
 _TUNING_SEED = 0  # not the user's: tuning also judges whether the posterior is diffuse, which no seed may decide
@@ -18,6 +20,8 @@ _SEARCHING_POWERS, _LATER_POWERS = (0.35, 0.6), (0.8, 1.0, 1.0)
 _READY_EFFICIENCY, _ENOUGH_EFFICIENCY = 0.3, 0.7  # to leave off tempering, and then to stop
 _DEFENSIVE_SHARE = 0.15
 _EXTRA_ROUNDS, _GOOD_EFFICIENCY = 3, 0.2
+
+_MOST_SHARED = 12  # coefficients; with more, the first random numbers are too many to keep
 
 _COMPONENTS = 12
 _LEAST_NEW_COMPONENTS, _NEW_SHARE = 2, 0.1
@@ -49,7 +53,10 @@ class ImportanceSample:
 
     @classmethod
     def draw(cls, target: Target, proposal: Mixture, count: int, rng: np.random.Generator) -> "ImportanceSample":
-        points = proposal.sample(count, rng)
+        return cls.at(target, proposal, proposal.sample(count, rng))
+
+    @classmethod
+    def at(cls, target: Target, proposal: Mixture, points: Array) -> "ImportanceSample":
         return cls(points, target.log_prior(points), target.log_likelihood(points), proposal.logpdf(points))
 
     def log_weights(self, power: float = 1) -> Array:
@@ -90,12 +97,14 @@ class Tuning:
 
 def tuning_rounds(target: Target, start: Mixture) -> Iterator[Tuning]:
     """The proposal after each new importance sample. The last is the one to sample with."""
-    rng = np.random.default_rng(_TUNING_SEED)
-    sample = ImportanceSample.draw(target, start, _sample_size(start), rng)
+    draw = _shared_first_variates if start.size <= _MOST_SHARED else _first_variates
+    variates, rng = draw(tuple(start.weights.tolist()), tuple(start.dfs.tolist()), start.size)
+    sample = ImportanceSample.at(target, start, start.place(*variates))
     one_mode = _tune_to_one_mode(sample, start)
     if one_mode is not None:
         yield one_mode
         return
+    rng = deepcopy(rng)  # the next posterior must find it as it is
     tuning = Tuning(start.widened(1, _df(start)), start, _DEFENSIVE_SHARE, sample, sample.efficiency())
     yield tuning
     for power in _SEARCHING_POWERS:
@@ -117,6 +126,17 @@ def tuning_rounds(target: Target, start: Mixture) -> Iterator[Tuning]:
         yield tuning
 
 
+def _first_variates(
+    weights: tuple[float, ...], dfs: tuple[float, ...], size: int
+) -> tuple[tuple[Array, Array], np.random.Generator]:
+    """With the generator as they leave it. The seed is fixed, so they are the same for most trials of a study."""
+    rng = np.random.default_rng(_TUNING_SEED)
+    return standard_variates(np.array(weights), np.array(dfs), size, _sample_size(size), rng), rng
+
+
+_shared_first_variates = lru_cache(maxsize=16)(_first_variates)
+
+
 def retune(target: Target, tuning: Tuning, sample: ImportanceSample, rng: np.random.Generator) -> Tuning:
     """One more round, from a sample that shows where the proposal falls short."""
     tuning = replace(tuning, fitted=_refit(tuning.fitted, sample, 1), defensive_share=_DEFENSIVE_SHARE)
@@ -124,12 +144,12 @@ def retune(target: Target, tuning: Tuning, sample: ImportanceSample, rng: np.ran
 
 
 def _resample(target: Target, tuning: Tuning, rng: np.random.Generator) -> Tuning:
-    sample = ImportanceSample.draw(target, tuning.proposal, _sample_size(tuning.fitted), rng)
+    sample = ImportanceSample.draw(target, tuning.proposal, _sample_size(tuning.fitted.size), rng)
     return replace(tuning, sample=sample, efficiency=sample.efficiency())
 
 
-def _sample_size(mixture: Mixture) -> int:
-    return 1000 + 300 * mixture.size
+def _sample_size(coefficients: int) -> int:
+    return 1000 + 300 * coefficients
 
 
 def _df(mixture: Mixture) -> float:
@@ -140,7 +160,7 @@ def _df(mixture: Mixture) -> float:
 def _tune_to_one_mode(sample: ImportanceSample, start: Mixture) -> Tuning | None:
     """A single component, if even a tempered likelihood leaves next to nothing far from the GEE fit."""
     core = start.take([0])
-    squared_distances = core.dfs[0] * (core.spreads(sample.points)[0] - 1)
+    squared_distances = core.dfs[0] * (core.spreads(Points(sample.points))[0] - 1)
     far = squared_distances > (np.sqrt(start.size) + _FAR_MARGIN) ** 2 / _PROBE_POWER
     if sample.weights(_PROBE_POWER)[far].sum() > _FAR_MASS:
         return None
@@ -153,13 +173,13 @@ def _tune_to_one_mode(sample: ImportanceSample, start: Mixture) -> Tuning | None
     return Tuning(fitted, start, share, sample, efficiency) if efficiency > _ONE_MODE_EFFICIENCY else None
 
 
-def _truncated(sample: ImportanceSample, power: float) -> tuple[Array, Array]:
+def _truncated(sample: ImportanceSample, power: float) -> tuple[Points, Array]:
     """The points that matter, with the 2p largest weights capped so that no few decide the fit."""
     weights = sample.weights(power)
     ranked = np.sort(weights[weights > 0])[::-1]
     weights = np.minimum(weights, ranked[min(len(ranked) - 1, 2 * len(sample.points))])
-    kept = weights > _NEGLIGIBLE_WEIGHT * weights.mean()
-    return sample.points[:, kept], weights[kept] / weights[kept].sum()
+    kept = np.flatnonzero(weights > _NEGLIGIBLE_WEIGHT * weights.mean())
+    return Points(sample.points.take(kept, axis=1)), weights[kept] / weights[kept].sum()
 
 
 def _refit(mixture: Mixture, sample: ImportanceSample, power: float) -> Mixture:
@@ -170,7 +190,7 @@ def _refit(mixture: Mixture, sample: ImportanceSample, power: float) -> Mixture:
     mixture = mixture.take(most_used[mixture.weights[most_used] > _LEAST_COMPONENT_WEIGHT])
     # New components start where the proposal fell shortest, in the shape of the nearest old one.
     centres = sample.points[:, np.argsort(-sample.log_weights(power))[: _COMPONENTS - len(mixture.weights)]]
-    nearest = mixture.responsibilities(mixture.spreads(centres))[0].argmax(axis=0)
+    nearest = mixture.responsibilities(mixture.spreads(Points(centres)))[0].argmax(axis=0)
     new = Mixture(np.full(len(nearest), 1 / len(nearest)), centres.T, mixture.roots[nearest], mixture.dfs[nearest])
     mixture = Mixture.blend([(1 - _NEW_SHARE, mixture), (_NEW_SHARE, new.widened(1, _df(mixture)))])
     mixture = mixture.refit(points, weights).refit(points, weights)

@@ -16,6 +16,17 @@ _MOST_EXPANDED, _WORST_SCALING = 24, 3e4
 _LARGEST_SPREAD = 1e35
 
 
+class Points:
+    """Points (p, w) with their monomials, which one mixture after another can share."""
+
+    def __init__(self, coordinates: Array) -> None:
+        self.coordinates = coordinates
+
+    @cached_property
+    def monomials(self) -> Array:
+        return monomials(self.coordinates)
+
+
 @dataclass(frozen=True)
 class Mixture:
     weights: Array  # (k,)
@@ -59,25 +70,30 @@ class Mixture:
 
         None where they are too many, or where a component is so narrow that they would cancel to rounding error.
         """
-        rows = self._whiteners[:, 1:]
-        reach = np.abs(self.means).max(axis=1) + np.abs(self.roots).max(axis=(1, 2))
-        if self.size > _MOST_EXPANDED or (np.abs(rows[..., 1:]).max(axis=(1, 2)) * reach).max() > _WORST_SCALING:
+        if self.size > _MOST_EXPANDED:
             return None
-        quadratics = (rows.mT @ rows)[:, *pairs(self.size + 1)] * (multiplicities(self.size + 1) / self.dfs[:, None])
+        rows = self._whiteners[:, 1:]
+        squares = rows.mT @ rows
+        reach = np.vecdot(self.means, self.means) + np.einsum("kij,kij->k", self.roots, self.roots)
+        if (np.einsum("kii->k", squares[:, 1:, 1:]) * reach).max() > (self.size * _WORST_SCALING) ** 2:
+            return None
+        quadratics = squares[:, *pairs(self.size + 1)] * (multiplicities(self.size + 1) / self.dfs[:, None])
         quadratics[:, 0] += 1
         return quadratics
 
     @cached_property
-    def _log_constants(self) -> Array:
-        half = self.size / 2
-        gammas = special.gammaln(self.dfs / 2 + half) - special.gammaln(self.dfs / 2)
-        return np.log(self.weights) + gammas - half * np.log(self.dfs * np.pi) - np.linalg.slogdet(self.roots)[1]
+    def _powers_and_log_constants(self) -> Array:
+        """Two columns (k, 1), such that each component's w × density is constant × spread^power."""
+        half, half_dfs = self.size / 2, self.dfs / 2
+        gammas = special.gammaln(half_dfs + half) - special.gammaln(half_dfs)
+        logs = np.log(self.weights) + gammas - half * np.log(self.dfs * np.pi) - np.linalg.slogdet(self.roots)[1]
+        return np.array([-half - half_dfs, logs], np.float32)[..., None]
 
-    def spreads(self, points: Array) -> Array:
+    def spreads(self, points: Points) -> Array:
         """1 + d² / ν for each component and point (k, w), where d is its length in the component's own coordinates."""
         if self._quadratics is not None:
-            return self._quadratics @ monomials(points)
-        standard = self._standardised(points)[:, 1:]
+            return self._quadratics @ points.monomials
+        standard = self._standardised(points.coordinates)[:, 1:]
         return 1 + np.einsum("kpw,kpw->kw", standard, standard) / self.dfs[:, None]
 
     def _standardised(self, points: Array) -> Array:
@@ -85,11 +101,11 @@ class Mixture:
         standard += self._whiteners[..., :1]
         return standard
 
-    def _moments(self, points: Array, weights: Array) -> Array:
+    def _moments(self, points: Points, weights: Array) -> Array:
         """For each component's row of weights, Σ w (1, s)(1, s)ᵀ, where s is a point in its own coordinates."""
         if self._quadratics is not None:
-            return self._whiteners @ (weights @ monomials(points).T)[:, places(self.size + 1)] @ self._whiteners.mT
-        standard = self._standardised(points)
+            return self._whiteners @ (weights @ points.monomials.T)[:, places(self.size + 1)] @ self._whiteners.mT
+        standard = self._standardised(points.coordinates)
         return (standard * weights[:, None]) @ standard.mT
 
     def responsibilities(self, spreads: Array) -> tuple[Array, Array]:
@@ -105,8 +121,9 @@ class Mixture:
             spreads = np.minimum(spreads, _LARGEST_SPREAD)
         terms = spreads.astype(np.float32)
         np.log(terms, out=terms)
-        terms *= (-(self.dfs[:, None] + self.size) / 2).astype(np.float32)
-        terms += self._log_constants[:, None].astype(np.float32)
+        powers, log_constants = self._powers_and_log_constants
+        terms *= powers
+        terms += log_constants
         top = terms.max(axis=0)
         terms -= top
         return np.exp(terms.clip(-80, 0, out=terms), out=terms), top  # subnormal numbers are slow
@@ -114,21 +131,19 @@ class Mixture:
     def logpdf(self, points: Array) -> Array:
         density = np.empty(points.shape[1])
         for part in blocks(len(density), len(self.weights) + self.size**2 // 2, budget=CACHED_NUMBERS):
-            terms, top = self._relative_terms(self.spreads(points[:, part]))
+            terms, top = self._relative_terms(self.spreads(Points(points[:, part])))
             density[part] = top + np.log(terms.sum(axis=0))
         return density
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Independent points, grouped by component."""
-        # Not rng.multinomial: between two equal weights, rounding decides which of its branches it takes.
-        below = np.searchsorted(np.sort(rng.random(count)), np.cumsum(self.weights[:-1]))
-        edges = [0, *below.tolist(), count]
-        counts = np.diff(edges)
-        dfs = np.repeat(self.dfs, counts)
-        standard, points = rng.standard_normal((self.size, count)), np.empty((self.size, count))
-        for root, (start, stop) in zip(self.roots, pairwise(edges), strict=True):
+        return self.place(*standard_variates(self.weights, self.dfs, self.size, count, rng))
+
+    def place(self, counts: Array, standard: Array) -> Array:
+        """From `standard_variates` to points."""
+        points = np.empty(standard.shape)
+        for root, (start, stop) in zip(self.roots, pairwise([0, *np.cumsum(counts).tolist()]), strict=True):
             np.matmul(root, standard[:, start:stop], out=points[:, start:stop])
-        points *= np.sqrt(dfs / rng.chisquare(dfs))
         points += np.repeat(self.means.T, counts, axis=1)
         return points
 
@@ -147,7 +162,7 @@ class Mixture:
         noise = (self.roots[chosen] @ rng.standard_normal((count, self.size, 1)))[..., 0].T
         return means + np.sqrt(1 - steps**2) * (points - means) + steps * scales * noise
 
-    def refit(self, points: Array, weights: Array) -> "Mixture":
+    def refit(self, points: Points, weights: Array) -> "Mixture":
         """One EM step on a weighted sample, each change shrunk by its own sampling noise.
 
         It works in each component's own coordinates, where no change is a mean of 0 and the identity for scatter.
@@ -173,6 +188,19 @@ class Mixture:
         update = level[:, None, None] * (np.eye(self.size) + shape_kept[:, None, None] * shape)
         means = self.means + (self.roots @ shift[..., None])[..., 0]
         return Mixture(masses / masses.sum(), means, self.roots @ np.linalg.cholesky(update), self.dfs)
+
+
+def standard_variates(
+    weights: Array, dfs: Array, size: int, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """How many points each component gets, and those points in its own coordinates."""
+    # Not rng.multinomial: between two equal weights, rounding decides which of its branches it takes.
+    edges = np.searchsorted(np.sort(rng.random(count)), np.cumsum(weights))
+    edges[-1] = count
+    counts = np.diff(edges, prepend=0)
+    standard, each_df = rng.standard_normal((size, count)), np.repeat(dfs, counts)
+    standard *= np.sqrt(each_df / rng.chisquare(each_df))
+    return counts, standard
 
 
 def _shrinkage(noise: Array, signal: Array) -> Array:

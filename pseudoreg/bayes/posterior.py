@@ -19,7 +19,7 @@ from pseudoreg.exceptions import ConvergenceWarning, UndefinedFitError
 from pseudoreg.notes import Caution, Coefficients, Note
 from pseudoreg.support.limits import MOST_DRAWS, MOST_POSTERIOR_COEFFICIENTS
 from pseudoreg.support.options import check_count, check_flag, resolve_seed
-from pseudoreg.support.progress import progress_bar
+from pseudoreg.support.progress import ProgressBar, progress_bar
 from pseudoreg.support.types import Array, Seed, State, Weighting
 
 TARGET_ESS = 4000
@@ -131,6 +131,33 @@ class Density:
 
 
 @dataclass(frozen=True)
+class Tuned:
+    """The density to sample and its proposal, with the reason if "auto" left the paper's weighting."""
+
+    model: BayesModel
+    density: Density
+    tuning: Tuning
+    is_checked: bool = False  # by "auto", and found not to be diffuse
+    switch: str = ""
+
+
+def first_density(model: BayesModel, weighting: Weighting) -> Density:
+    return Density(model, "continuous" if weighting == "auto" else weighting)
+
+
+def tune(model: BayesModel, weighting: Weighting, density: Density, tick: Callable[[], object]) -> Tuned:
+    """From the `first_density`."""
+    switch = ""
+    if weighting == "auto":
+        ratios, tuning = diffuseness.ratios_in_tuning(density.tune(tick), density.slopes, density.errors)
+        if ratios.max() <= diffuseness.DIFFUSE_RATIO:
+            return Tuned(model, density, tuning, is_checked=True)
+        density, switch = Density(model, "bias_reduced"), diffuseness.describe_switch(ratios, model.names)
+    *_, tuning = density.tune(tick)
+    return Tuned(model, density, tuning, switch=switch)
+
+
+@dataclass(frozen=True)
 class Sampled:
     run: Run
     draws: Array  # the run's chains, pooled
@@ -142,26 +169,30 @@ class Sampled:
 
 def sample_posterior(model: BayesModel, weighting: Weighting, options: SamplerOptions) -> Sampled:
     with progress_bar(options.progress, None, "Sampling", " draws") as bar:
-        density, tuning, switch = _choose_and_tune(model, weighting, lambda: bar.update(0))
-        run = sample(
-            density.target,
-            tuning,
-            density.offset,
-            density.slopes,
-            draws=options.draws,
-            target_ess=options.target_ess,
-            max_draws=options.max_draws,
-            rng=np.random.default_rng(options.seed),
-            bar=bar,
-        )
+        tuned = tune(model, weighting, first_density(model, weighting), lambda: bar.update(0))
+        return sample_tuned(tuned, options, bar)
+
+
+def sample_tuned(tuned: Tuned, options: SamplerOptions, bar: ProgressBar) -> Sampled:
+    density = tuned.density
+    run = sample(
+        density.target,
+        tuned.tuning,
+        density.offset,
+        density.slopes,
+        draws=options.draws,
+        target_ess=options.target_ess,
+        max_draws=options.max_draws,
+        rng=np.random.default_rng(options.seed),
+        bar=bar,
+    )
     draws = pool_chains(run.chains)
-    passed = weighting == "auto" and not switch
-    limit = diffuseness.MISSED_RATIO if passed else diffuseness.DIFFUSE_RATIO
+    limit = diffuseness.MISSED_RATIO if tuned.is_checked else diffuseness.DIFFUSE_RATIO
     ratios = diffuseness.ratios_of_draws(draws, density.errors)
-    diffuse = diffuseness.diffuse_warning(ratios, limit, model.names, density.weighting)
-    unsettled = _convergence_warning(run, model, options)
+    diffuse = diffuseness.diffuse_warning(ratios, limit, tuned.model.names, density.weighting)
+    unsettled = _convergence_warning(run, tuned.model, options)
     cautions = [caution for caution in (unsettled, diffuse) if caution is not None]
-    return Sampled(run, draws, density, switch, unsettled is None, cautions)
+    return Sampled(run, draws, density, tuned.switch, unsettled is None, cautions)
 
 
 def describe_posterior(sampled: Sampled, seed: int, switch: str) -> Posterior:
@@ -192,22 +223,6 @@ def _borrowed_weights(given: Sequence[GivenPrior], chains: Array) -> Iterator[tu
             by_chain = borrowed.borrowed_share(chains @ prior.weights).mean(axis=1)
             error = by_chain.std(ddof=1) / np.sqrt(len(by_chain))
             yield prior.label, (borrowed.weight, float(by_chain.mean()), float(error))
-
-
-def _choose_and_tune(
-    model: BayesModel, weighting: Weighting, tick: Callable[[], object]
-) -> tuple[Density, Tuning, str]:
-    """The density to sample and its proposal, with the reason if "auto" left the paper's weighting."""
-    switch = ""
-    if weighting == "auto":
-        density = Density(model, "continuous")
-        ratios, tuning = diffuseness.ratios_in_tuning(density.tune(tick), density.slopes, density.errors)
-        if ratios.max() <= diffuseness.DIFFUSE_RATIO:
-            return density, tuning, ""
-        weighting, switch = "bias_reduced", diffuseness.describe_switch(ratios, model.names)
-    density = Density(model, weighting)
-    *_, tuning = density.tune(tick)
-    return density, tuning, switch
 
 
 def _convergence_warning(run: Run, model: BayesModel, options: SamplerOptions) -> Caution | None:

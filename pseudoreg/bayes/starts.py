@@ -65,7 +65,7 @@ def weak_directions(solution: Solution, root: Array, slopes: Array) -> Array:
     tie_break = np.linspace(1, 1 + 1e-4, len(design))
     leverage = np.einsum("ij,ij->i", design, design) * tie_break
     highest = np.argpartition(-leverage, min(len(design) - 1, _MOST_CANDIDATE_ROWS))[:_MOST_CANDIDATE_ROWS]
-    pivots = linalg.qr(design[highest].T * tie_break[highest], mode="r", pivoting=True)[1][:size]
+    pivots = linalg.lapack.dgeqp3(design[highest].T * tie_break[highest])[1][:size] - 1  # of a pivoted QR
     influences = np.linalg.solve(root, design[highest[pivots]].T).T
     candidates = np.vstack([influences, np.linalg.inv(slopes).T])
     candidates /= np.linalg.norm(candidates, axis=1, keepdims=True)

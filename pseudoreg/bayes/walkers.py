@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from itertools import islice
 from types import SimpleNamespace
 
 import emcee
 import numpy as np
 
 from pseudoreg.bayes.adaptation import ImportanceSample, Target, Tuning
+from pseudoreg.bayes.mixture import Points
 from pseudoreg.support.blocks import blocks
 from pseudoreg.support.types import Array
 
@@ -31,14 +31,9 @@ class Walkers:
         local_moves: int,
         rng: np.random.Generator,
     ) -> None:
-        self._move = _MixtureMove(target, tuning, count, independent_moves, local_moves, rng)
-        sample = tuning.sample
-        starts = rng.choice(len(sample.log_prior), count, p=sample.weights())
-        self._state = emcee.State(
-            sample.points[:, starts].T.copy(), log_prob=(sample.log_prior + sample.log_likelihood)[starts]
-        )
-        self._move.log_weights = sample.log_weights()[starts]
-        self._sampler = _Sampler(count, len(sample.points), target, self._move)
+        starts = rng.choice(len(tuning.sample.log_prior), count, p=tuning.sample.weights())
+        self._move = _MixtureMove(target, tuning, starts, independent_moves, local_moves, rng)
+        self._sampler = _Sampler(count, len(tuning.sample.points), target, self._move)
         self.count = count
 
     @property
@@ -48,15 +43,15 @@ class Walkers:
 
     def run(self, steps: int, tick: Callable[[int], object]) -> Array:
         """The next draws, as (walkers, steps, coefficients)."""
-        draws = np.empty((self.count, steps, self._state.coords.shape[1]))
+        draws = np.empty((self.count, steps, self._sampler.ndim))
         for block in blocks(steps, self.count * self._move.independent_moves, budget=_CANDIDATES_AT_ONCE):
             self._move.prepare(block.stop - block.start)
             # Distinct starts matter only to moves that build their steps from other walkers.
             states = self._sampler.sample(
-                self._state, iterations=block.stop - block.start, store=False, skip_initial_state_check=True
+                self._move.state, iterations=block.stop - block.start, store=False, skip_initial_state_check=True
             )
-            for step, self._state in enumerate(states, start=block.start):
-                draws[:, step] = self._state.coords
+            for step, state in enumerate(states, start=block.start):
+                draws[:, step] = state.coords
             tick(self.count * (block.stop - block.start))
         return draws
 
@@ -80,60 +75,65 @@ class _MixtureMove(emcee.moves.Move):
         self,
         target: Target,
         tuning: Tuning,
-        walkers: int,
+        starts: Array,
         independent_moves: int,
         local_moves: int,
         rng: np.random.Generator,
     ) -> None:
         self._target, self._proposal, self._rng = target, tuning.proposal, rng
-        self._walkers, self.independent_moves, self._local_moves = walkers, independent_moves, local_moves
+        self._walkers, self.independent_moves, self._local_moves = len(starts), independent_moves, local_moves
         self.worst_sample = tuning.sample
         self._largest_log_weight = -np.inf
-        self.log_weights = np.empty(walkers)
+        # One array holds all that is known of the walkers, so that a move is accepted in one copy.
+        self._current = _as_rows(tuning.sample).take(starts, axis=1)
+        self.state = emcee.State(self._current[:-2].T, log_prob=self._current[-2])
 
     def prepare(self, steps: int) -> None:
         shape = (steps * self.independent_moves, self._walkers)
         sample = ImportanceSample.draw(self._target, self._proposal, math.prod(shape), self._rng)
-        log_weights = sample.log_weights()
-        if log_weights.max() > self._largest_log_weight:
-            self.worst_sample, self._largest_log_weight = sample, log_weights.max()
-        order = self._rng.permutation(len(log_weights)).reshape(shape)
-        coords, log_probs = sample.points.T[order], (sample.log_prior + sample.log_likelihood)[order]
-        weights = log_weights[order]
+        rows = _as_rows(sample)
+        if rows[-1].max() > self._largest_log_weight:
+            self.worst_sample, self._largest_log_weight = sample, rows[-1].max()
+        candidates = rows.take(self._rng.permutation(math.prod(shape)).reshape(shape), axis=1)
         # Accept if log u < log w(new) − log w(old). As −log u is exponential, that is a threshold for log w(old).
-        thresholds = weights + self._rng.standard_exponential(shape)
-        self._candidates = zip(coords, log_probs, weights, thresholds, strict=True)
+        thresholds = candidates[-1] + self._rng.standard_exponential(shape)
+        self._candidates = zip(candidates.swapaxes(0, 1), thresholds, strict=True)
 
     def propose(self, model: emcee.model.Model, state: emcee.State) -> tuple[emcee.State, Array]:
-        moved = np.zeros(self._walkers, bool)
-        for coords, log_probs, weights, thresholds in islice(self._candidates, self.independent_moves):
-            accepted = thresholds > self.log_weights
-            np.copyto(state.coords, coords, where=accepted[:, None])
-            np.copyto(state.log_prob, log_probs, where=accepted)
-            np.copyto(self.log_weights, weights, where=accepted)
-            moved |= accepted
+        moved = self._move_independently()
+        for _ in range(self.independent_moves - 1):
+            moved |= self._move_independently()
         if self._local_moves:
-            moved |= self._move_locally(state)
-        return state, moved
+            moved |= self._move_locally()
+        return self.state, moved
 
-    def _move_locally(self, state: emcee.State) -> Array:
-        proposal, rng, points = self._proposal, self._rng, state.coords.T
-        spreads = proposal.spreads(points)
+    def _move_independently(self) -> Array:
+        candidates, thresholds = next(self._candidates)
+        accepted = thresholds > self._current[-1]
+        np.copyto(self._current, candidates, where=accepted)
+        return accepted
+
+    def _move_locally(self) -> Array:
+        proposal, rng, points = self._proposal, self._rng, self._current[:-2]
+        spreads = proposal.spreads(Points(points))
         responsibilities = proposal.responsibilities(spreads)[0]
         moved = np.zeros(self._walkers, bool)
         for steps in np.exp(
             rng.uniform(np.log(_SHORTEST_STEP), np.log(_LONGEST_STEP), (self._local_moves, self._walkers))
         ):
             candidates = proposal.local_move(points, spreads, responsibilities, steps, rng)
-            new_spreads = proposal.spreads(candidates)
+            new_spreads = proposal.spreads(Points(candidates))
             new_responsibilities, log_proposal = proposal.responsibilities(new_spreads)
             log_probs = self._target(candidates)
-            weights = log_probs - log_proposal
-            accepted = weights + rng.standard_exponential(self._walkers) > self.log_weights
-            current = points, spreads, responsibilities, state.log_prob, self.log_weights
-            for old, new in zip(
-                current, (candidates, new_spreads, new_responsibilities, log_probs, weights), strict=True
-            ):
-                np.copyto(old, new, where=accepted)
+            log_weights = log_probs - log_proposal
+            accepted = log_weights + rng.standard_exponential(self._walkers) > self._current[-1]
+            np.copyto(self._current, np.vstack([candidates, log_probs, log_weights]), where=accepted)
+            np.copyto(spreads, new_spreads, where=accepted)
+            np.copyto(responsibilities, new_responsibilities, where=accepted)
             moved |= accepted
         return moved
+
+
+def _as_rows(sample: ImportanceSample) -> Array:
+    """The coordinates, then the log posterior, then the log weight."""
+    return np.vstack([sample.points, sample.log_prior + sample.log_likelihood, sample.log_weights()])

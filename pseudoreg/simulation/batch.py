@@ -20,7 +20,7 @@ from pseudoreg.sequential.data_cut import cut_outcome
 from pseudoreg.simulation.choices import MethodKeywords, Model
 from pseudoreg.simulation.interim_plan import check_direction
 from pseudoreg.simulation.scenarios import Scenario
-from pseudoreg.simulation.shared_posteriors import SharedPosteriors
+from pseudoreg.simulation.shared_posteriors import DrawnEffect, SharedPosteriors
 from pseudoreg.simulation.simulated_trial import SimulatedTrial
 from pseudoreg.simulation.stacked_gee import COV_TYPES, Fit, fit_together
 from pseudoreg.support.types import Array
@@ -36,7 +36,7 @@ class Batch:
     def __init__(self, model: Model, trials: Sequence[SimulatedTrial]) -> None:
         self.model, self.trials = model, trials
         self._fits: dict[tuple[GEEOptions, float | None], dict[int, Fit]] = {}
-        self._posteriors: dict[str, SharedPosteriors | None] = {}
+        self._posteriors: dict[str, dict[int, DrawnEffect]] = {}
 
     def specification(self, place: int) -> Specification:
         if self._whole is None:
@@ -47,20 +47,17 @@ class Batch:
         """The calendar times of entry, for the rows of the table that this trial was read from."""
         return self.trials[place].entry if self._whole is None else self._entries
 
-    def gee(self, place: int, options: GEEOptions, moment: float | None = None) -> Fit | None:
-        """The overall effect, at the end or at a calendar time. None where the trial needs a fit of its own."""
+    def gee(self, options: GEEOptions, moment: float | None = None) -> dict[int, Fit]:
+        """The overall effects at the end or at a calendar time, without the trials that need a fit of their own."""
         if (options, moment) not in self._fits:
             can_stack = options.cov_type in COV_TYPES and self._change is not None
             self._fits[options, moment] = self._fit_together(options, moment) if can_stack else {}
-        return self._fits[options, moment].get(place)
+        return self._fits[options, moment]
 
-    def posteriors(self, label: str, options: MethodKeywords) -> SharedPosteriors | None:
-        """What the trials' posteriors by one method share. None where each needs a model of its own."""
+    def posteriors(self, label: str, options: MethodKeywords) -> dict[int, DrawnEffect]:
+        """The same by the Bayesian method of this label."""
         if label not in self._posteriors:
-            whole, change, shared = self._whole, self._change, None
-            if whole and change is not None and (change == change[0]).all():  # otherwise the patient mix counts too
-                shared = SharedPosteriors.read(whole.trial.design.names, whole.options.quantity, change[0], options)
-            self._posteriors[label] = shared
+            self._posteriors = {label: self._sample_together(label, options)}  # the last method's draws can go
         return self._posteriors[label]
 
     @cached_property
@@ -117,6 +114,14 @@ class Batch:
         trials, changes = [_part(whole, own) for own in rows], [self._change[own] for own in rows]
         taus, quantity = [trial.tau for trial in self.trials], self._whole.options.quantity
         return fit_together(trials, changes, taus, quantity, options, self.trials[0].n)
+
+    def _sample_together(self, label: str, options: MethodKeywords) -> dict[int, DrawnEffect]:
+        whole, change = self._whole, self._change
+        if whole is None or change is None or (change != change[0]).any():  # then the patient mix counts too
+            return {}
+        shared = SharedPosteriors.read(whole.trial.design.names, whole.options.quantity, change[0], options)
+        seeds = [trial.seed(self.model.label, label) for trial in self.trials]
+        return shared.effects(self.gee(GEEOptions()), seeds) if shared else {}
 
 
 def _part(whole: Trial, rows: Array) -> Trial:

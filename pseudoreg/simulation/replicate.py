@@ -26,9 +26,10 @@ from pseudoreg.simulation.choices import Method, MethodKeywords, Model
 from pseudoreg.simulation.interim_plan import Look, check_direction, look_at
 from pseudoreg.simulation.plan import AnyScenario, Plan
 from pseudoreg.simulation.scenarios import CustomScenario
+from pseudoreg.simulation.shared_posteriors import DrawnEffect
 from pseudoreg.simulation.simulated_trial import SimulatedTrial
 from pseudoreg.support.blocks import blocks
-from pseudoreg.support.types import Array, State
+from pseudoreg.support.types import State
 
 Record: TypeAlias = State  # one row of a study's replicates, as a checkpoint stores it
 MEASURES = ("truth", "estimate", "se", "lower", "upper", "width", "covered", "prob")
@@ -52,13 +53,12 @@ class _Built:
         return _repeat(*self._build)
 
     def from_batch(self, options: GEEOptions, moment: float | None = None) -> Look | None:
-        fit = self._batch.gee(self._place, options, moment)
+        fit = self._batch.gee(options, moment).get(self._place)
         return fit and _repeat((fit.effect, len(fit.trial)), fit.cautions)
 
-    def posterior_from_batch(self, label: str, options: MethodKeywords) -> tuple[DrawnEstimates, bool] | None:
-        shared = self._batch.posteriors(label, options)
-        fit = shared and self._batch.gee(self._place, GEEOptions())
-        return shared.effect(fit, self.trial.seed(self.model.label, label)) if shared and fit else None
+    def posterior_from_batch(self, label: str, options: MethodKeywords) -> DrawnEffect | None:
+        drawn = self._batch.posteriors(label, options).get(self._place)
+        return drawn and _repeat(drawn, drawn.cautions)
 
     def look(self, options: GEEOptions, moment: float | None) -> Look | None:
         if look := self.from_batch(options, moment):
@@ -71,7 +71,7 @@ class _Built:
     @cached_property
     def _two_arms(self) -> tuple[TwoArms, list[Caution]]:
         with collect_warnings() as raised:
-            fit = self._batch.gee(self._place, GEEOptions())
+            fit = self._batch.gee(GEEOptions()).get(self._place)
             return TwoArms.of("", fit.trial if fit else self.specification().trial, self.trial.tau, "A"), raised
 
     @cached_property
@@ -147,7 +147,8 @@ def _analyse(plan: Plan, built: _Built, method: Method, truth: _Truth) -> list[R
     if method.name == "gee" and (look := built.from_batch(pick(GEEOptions, method.options))):
         return [_judge("effect", _effect_row(plan, model, look[0]), truth(model, plan.tau))]
     if method.name == "gmm" and (drawn := built.posterior_from_batch(method.label, plan.fit_options(model, method))):
-        return [_judge("effect", _effect_row(plan, model, drawn[0]), truth(model, plan.tau)) | {"switched": drawn[1]}]
+        row = _effect_row(plan, model, drawn.estimates)
+        return [_judge("effect", row, truth(model, plan.tau)) | {"switched": drawn.switched}]
     return _fit(plan, built, method, truth)
 
 
@@ -208,7 +209,8 @@ def _judge_effects(
         record = _judge(target, _effect_row(plan, model, estimates), true[-1])
         if model.curve:
             lower, upper = estimates.band(plan.alpha).T
-            record |= {"width": float((upper - lower).mean()), "covered": _covers(lower, upper, true)}
+            covered = None if np.isnan(true).any() else bool(((lower <= true) & (true <= upper)).all())
+            record |= {"width": float((upper - lower).mean()), "covered": covered}
         yield record
 
 
@@ -227,9 +229,7 @@ def _judge(target: str, row: Mapping[str, float], truth: float) -> Record:
     if not all(map(math.isfinite, values.values())):
         raise ValueError(f"The result is not finite: {values}.")
     lower, upper = values["lower"], values["upper"]
-    known = {} if np.isnan(truth) else {"truth": float(truth)}
-    return {"target": target, **values, **known, "width": upper - lower, "covered": _covers(lower, upper, truth)}
-
-
-def _covers(lower: float | Array, upper: float | Array, truth: float | Array) -> bool | None:
-    return None if np.isnan(truth).any() else bool(np.all((lower <= truth) & (truth <= upper)))
+    record: Record = {"target": target, **values, "width": upper - lower, "covered": None}
+    if not math.isnan(truth):
+        record |= {"truth": float(truth), "covered": bool(lower <= truth <= upper)}
+    return record

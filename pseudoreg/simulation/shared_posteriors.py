@@ -4,29 +4,48 @@ The options and the prior are read once. Each trial is tuned and sampled as its 
 same draws. It serves the default prior, or one for every coefficient: any other needs the model's own checks.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Self, get_args
+from typing import NamedTuple, Self, TypeVar, get_args
 
 import numpy as np
 
 from pseudoreg.bayes.conflict import conflict_warning
-from pseudoreg.bayes.posterior import MAX_DRAWS, TARGET_ESS, BayesModel, SamplerOptions, check_size, sample_posterior
+from pseudoreg.bayes.posterior import (
+    MAX_DRAWS,
+    TARGET_ESS,
+    BayesModel,
+    SamplerOptions,
+    Tuned,
+    check_size,
+    first_density,
+    sample_tuned,
+    tune,
+)
 from pseudoreg.bayes.priors import GivenPrior, is_one_for_all, read_prior
 from pseudoreg.effects.estimates import DrawnEstimates
 from pseudoreg.effects.prior_units import coefficient_unit
 from pseudoreg.equations.links import IDENTITY
 from pseudoreg.equations.solver import Equations
 from pseudoreg.equations.units import Units
-from pseudoreg.notes import warn_of
+from pseudoreg.notes import Caution
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.simulation.choices import MethodKeywords
 from pseudoreg.simulation.stacked_gee import Fit
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.options import resolve_seed
+from pseudoreg.support.progress import ProgressBar, progress_bar
 from pseudoreg.support.types import Array, Seed, Weighting
 
 _OPTIONS = {"prior", "weighting", "draws", "target_ess", "max_draws"}
+_Value = TypeVar("_Value")
+
+
+class DrawnEffect(NamedTuple):
+    estimates: DrawnEstimates
+    switched: bool  # by "auto", from the paper's weighting
+    cautions: list[Caution]
 
 
 @dataclass(frozen=True)
@@ -52,16 +71,36 @@ class SharedPosteriors:
                 return cls(names, quantity, change, given, weighting, SamplerOptions.read(*length, 0, False))
         return None
 
-    def effect(self, fit: Fit, seed: Seed) -> tuple[DrawnEstimates, bool]:
-        """With whether "auto" left the paper's weighting."""
-        warn_of(fit.cautions)
+    def effects(self, fits: Mapping[int, Fit], seeds: Sequence[Seed]) -> dict[int, DrawnEffect]:
+        """By each trial's place. One that fails is left to a model of its own, which will say why."""
+        effects, places = {}, list(fits)
+        with progress_bar(False, None, "", "") as bar:
+            for block in blocks(len(places), len(self.names) ** 4):  # the size of a pseudo-likelihood's table
+                # One stage for all the trials, and then the next, which keeps its code in the processor's cache.
+                models = _for_each(places[block], lambda k: self._model(fits[k]))
+                densities = _for_each(models, lambda k: first_density(models[k], self.weighting))
+                tuned = _for_each(densities, lambda k: tune(models[k], self.weighting, densities[k], lambda: None))
+                effects |= _for_each(tuned, lambda k: self._effect(fits[k], tuned[k], seeds[k], bar))
+        return effects
+
+    def _model(self, fit: Fit) -> BayesModel:
         (patients, size), transform = fit.trial.exog.shape, fit.trial.orthogonaliser
         solution = Equations(fit.pseudo, fit.trial.exog @ transform, IDENTITY, Units(patients)).solve()
         maxima = self.quantity.maximum(np.array([fit.tau]))
-        model = BayesModel(solution, transform, self.names, maxima, self.given, patients - size)
-        sampled = sample_posterior(model, self.weighting, replace(self.options, seed=resolve_seed(seed)))
-        warn_of(sampled.cautions)
-        unit = coefficient_unit(IDENTITY, self.quantity, fit.tau)
-        if conflict := conflict_warning(self.given, sampled.density.offset, sampled.density.slopes, unit):
-            warn_of([conflict])
-        return DrawnEstimates(sampled.draws @ self.change[:, None], len(sampled.run.chains)), bool(sampled.switch)
+        return BayesModel(solution, transform, self.names, maxima, self.given, patients - size)
+
+    def _effect(self, fit: Fit, tuned: Tuned, seed: Seed, bar: ProgressBar) -> DrawnEffect:
+        sampled = sample_tuned(tuned, replace(self.options, seed=resolve_seed(seed)), bar)
+        cautions, unit = fit.cautions + sampled.cautions, coefficient_unit(IDENTITY, self.quantity, fit.tau)
+        if conflict := conflict_warning(self.given, tuned.density.offset, tuned.density.slopes, unit):
+            cautions.append(conflict)
+        estimates = DrawnEstimates(sampled.draws @ self.change[:, None], len(sampled.run.chains))
+        return DrawnEffect(estimates, bool(tuned.switch), cautions)
+
+
+def _for_each(places: Iterable[int], stage: Callable[[int], _Value]) -> dict[int, _Value]:
+    done = {}
+    for place in places:
+        with suppress(Exception):
+            done[place] = stage(place)
+    return done

@@ -7,7 +7,7 @@ from scipy import special, stats
 from tqdm import tqdm
 
 from pseudoreg.bayes.adaptation import ImportanceSample, Target, Tuning, tuning_rounds
-from pseudoreg.bayes.mixture import Mixture
+from pseudoreg.bayes.mixture import Mixture, Points
 from pseudoreg.bayes.sampler import sample
 from pseudoreg.bayes.walkers import Walkers
 
@@ -99,7 +99,7 @@ def test_a_very_narrow_component_loses_no_precision():
 def test_an_em_step_is_the_same_with_and_without_the_shared_monomials(monkeypatch):
     rng = np.random.default_rng(0)
     parts = np.array([0.3, 0.7]), rng.normal(size=(2, 3)), np.tile(np.eye(3), (2, 1, 1)), np.array([4.0, 30.0])
-    points, weights = rng.normal(size=(3, 400)), rng.dirichlet(np.ones(400))
+    points, weights = Points(rng.normal(size=(3, 400))), rng.dirichlet(np.ones(400))
     shared = Mixture(*parts).refit(points, weights)
     monkeypatch.setattr("pseudoreg.bayes.mixture._MOST_EXPANDED", 0)
     direct = Mixture(*parts).refit(points, weights)
