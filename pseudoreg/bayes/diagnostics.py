@@ -21,24 +21,28 @@ _DIRECT_LAGS = 32  # our chains forget within a few steps; past this many, a Fou
 def diagnose(chains: Array) -> Array:
     """From draws (chains, steps, quantities) to an array (quantities, COLUMNS)."""
     by_quantity = np.ascontiguousarray(chains.T)
-    limits = sample_quantiles(by_quantity.reshape(len(by_quantity), -1).T, _TAILS).T
+    pooled = by_quantity.reshape(len(by_quantity), -1)
+    limits = sample_quantiles(pooled.T, _TAILS).T
     with np.errstate(all="ignore"):  # chains that never moved give NaN, which fails every target
-        return np.array([_diagnose_one(draws, own) for draws, own in zip(by_quantity, limits, strict=True)])
+        table = np.array([_diagnose_one(draws, own) for draws, own in zip(by_quantity, limits, strict=True)])
+        table[:, -1] = pooled.std(axis=1, ddof=1) / np.sqrt(table[:, -1])
+    return table
 
 
 def proportion_error(hits: Array) -> float:
     """The Monte Carlo error of the mean of booleans or shares (chains, steps). Where all agree, that of one in all."""
     if hits.min() == hits.max():
         return 1 / hits.size
-    return float(hits.std(ddof=1) / math.sqrt(_Chains(_split(hits.T)).ess()))
+    return float(hits.std(ddof=1) / math.sqrt(_Chains(_split(hits.T)[None].astype(float)).ess(0)))
 
 
 def _diagnose_one(draws: Array, limits: Array) -> tuple[float, float, float, float]:
+    """R-hat, and the effective sizes of the bulk, of the tails and of the mean."""
     halves = _split(draws)
-    bulk, folded = map(_Chains, _normal_scores(halves))
-    ess_tail = min(_Chains(halves <= limit).ess() for limit in limits)
-    mcse = draws.std(ddof=1) / math.sqrt(_Chains(halves).ess())
-    return np.maximum(bulk.rhat(), folded.rhat()), bulk.ess(), ess_tail, mcse
+    chains = _Chains(np.array([*_normal_scores(halves), halves <= limits[0], halves <= limits[1], halves]))
+    bulk, folded, lower, upper, plain = range(5)
+    rhat = chains.rhat()[[bulk, folded]].max()
+    return rhat, chains.ess(bulk), min(chains.ess(lower), chains.ess(upper)), chains.ess(plain)
 
 
 def _split(draws: Array) -> Array:
@@ -48,28 +52,28 @@ def _split(draws: Array) -> Array:
 
 
 class _Chains:
-    """One quantity's draws (steps, chains), with the paper's variance within the chains, W, and in all, var⁺."""
+    """Some series (series, steps, chains), with the paper's variance within the chains, W, and in all, var⁺."""
 
     def __init__(self, draws: Array) -> None:
-        steps, count = draws.shape
-        means = np.ones(steps) @ draws / steps
-        self._centred = draws - means
-        self._within = np.vdot(self._centred, self._centred) / (count * (steps - 1))
-        offsets = means - means.sum() / count
-        self._total = self._within * (steps - 1) / steps + offsets @ offsets / (count - 1)
+        _, self._steps, self._count = draws.shape
+        means = np.ones(self._steps) @ draws / self._steps
+        self._centred = (draws - means[:, None]).reshape(len(draws), -1)  # a lag is then a shift by the chains' count
+        self._within = np.vecdot(self._centred, self._centred) / (self._count * (self._steps - 1))
+        offsets = means - means.sum(axis=1, keepdims=True) / self._count
+        self._total = self._within * (1 - 1 / self._steps) + np.vecdot(offsets, offsets) / (self._count - 1)
 
-    def rhat(self) -> float:
-        return math.sqrt(self._total / self._within)
+    def rhat(self) -> Array:
+        return np.sqrt(self._total / self._within)
 
-    def ess(self) -> float:
+    def ess(self, series: int) -> float:
         """N / (2 ΣP_k − 1), where P_k = ρ_2k + ρ_2k+1 is summed while positive, and kept from rising (Geyer, 1992)."""
-        steps, size = len(self._centred), self._centred.size
-        if self._total == 0:
+        size, within, total = self._steps * self._count, float(self._within[series]), float(self._total[series])
+        if total == 0:
             return size
-        correlations = (1 - (self._within - covariance) / self._total for covariance in self._autocovariances())
+        correlations = (1 - (within - covariance) / total for covariance in self._autocovariances(series))
         even, odd = 1.0, next(correlations)
         summed, least = 0.0, math.inf
-        for _ in range((steps - 3) // 2):
+        for _ in range((self._steps - 3) // 2):
             if even + odd <= 0:
                 break
             least = min(least, even + odd)
@@ -78,36 +82,38 @@ class _Chains:
         last = even if even + odd >= 0 else max(even, 0)  # the paper averages the sums that end odd and even
         return size / max(2 * summed - 1 + last, 1 / math.log10(size))
 
-    def _autocovariances(self) -> Iterator[float]:
+    def _autocovariances(self, series: int) -> Iterator[float]:
         """At lags 1, 2, and so on, averaged over the chains."""
-        centred, steps = self._centred, len(self._centred)
-        for lag in range(1, min(steps, _DIRECT_LAGS)):
-            yield np.vdot(centred[:-lag], centred[lag:]) / centred.size
-        power = np.square(np.abs(np.fft.rfft(centred, 2 * steps, axis=0))).sum(axis=1)
+        centred, steps, count = self._centred[series], self._steps, self._count
+        for shift in range(count, count * min(steps, _DIRECT_LAGS), count):
+            yield float(centred[:-shift].dot(centred[shift:])) / centred.size
+        power = np.square(np.abs(np.fft.rfft(centred.reshape(steps, count), 2 * steps, axis=0))).sum(axis=1)
         yield from np.fft.irfft(power)[_DIRECT_LAGS:steps] / centred.size
 
 
-def _normal_scores(draws: Array) -> tuple[Array, Array]:
+def _normal_scores(draws: Array) -> Array:
     """The ranks of the draws, and of their distances from the median, as normal quantiles."""
-    order = np.argsort(draws, axis=None)
-    ranked = draws.ravel()[order]
+    order = draws.argsort(axis=None)
+    ranked = draws.take(order)
     middle = len(ranked) // 2
     median = (ranked[middle - 1] + ranked[middle]) / 2  # halves of chains make the count even
     # Outwards from the median, each side is in order already, and a stable sort need only merge the two.
     outwards = np.concatenate([order[:middle][::-1], order[middle:]])
-    distances = np.abs(draws.ravel()[outwards] - median)
-    merged = np.argsort(distances, kind="stable")
-    bulk, folded = np.empty((2, *draws.shape))
-    bulk.ravel()[order] = _scores_of_sorted(ranked)
-    folded.ravel()[outwards[merged]] = _scores_of_sorted(distances[merged])
-    return bulk, folded
+    distances = np.abs(draws.take(outwards) - median)
+    merged = distances.argsort(kind="stable")
+    bulk, folded = scores = np.empty((2, draws.size))
+    bulk[order] = _scores_of_sorted(ranked)
+    folded[outwards.take(merged)] = _scores_of_sorted(distances.take(merged))
+    return scores.reshape(2, *draws.shape)
 
 
 def _scores_of_sorted(ranked: Array) -> Array:
     """Tied values share their mean rank."""
-    edges = np.flatnonzero(np.concatenate([[True], ranked[1:] != ranked[:-1], [True]]))
+    is_edge = np.ones(len(ranked) + 1, bool)
+    np.not_equal(ranked[1:], ranked[:-1], out=is_edge[1:-1])
+    (edges,) = is_edge.nonzero()
     starts, stops = edges[:-1], edges[1:]
-    return np.repeat(_scores_by_half_rank(len(ranked))[starts + stops - 1], stops - starts)
+    return _scores_by_half_rank(len(ranked)).take(starts + stops - 1).repeat(stops - starts)
 
 
 @lru_cache(maxsize=4)

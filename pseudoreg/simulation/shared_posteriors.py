@@ -16,8 +16,8 @@ from pseudoreg.bayes.posterior import (
     MAX_DRAWS,
     TARGET_ESS,
     BayesModel,
+    Sampled,
     SamplerOptions,
-    Tuned,
     check_size,
     first_density,
     sample_tuned,
@@ -35,10 +35,11 @@ from pseudoreg.simulation.choices import MethodKeywords
 from pseudoreg.simulation.stacked_gee import Fit
 from pseudoreg.support.blocks import blocks
 from pseudoreg.support.options import resolve_seed
-from pseudoreg.support.progress import ProgressBar, progress_bar
+from pseudoreg.support.progress import progress_bar
 from pseudoreg.support.types import Array, Seed, Weighting
 
 _OPTIONS = {"prior", "weighting", "draws", "target_ess", "max_draws"}
+_MOST_NUMBERS = 2_000_000  # in the draws of one posterior, since a batch keeps them all
 _Value = TypeVar("_Value")
 
 
@@ -67,21 +68,28 @@ class SharedPosteriors:
             check_size(len(names))
             given = read_prior(keywords.get("prior"), names)
             length = keywords.get("draws"), keywords.get("target_ess", TARGET_ESS), keywords.get("max_draws", MAX_DRAWS)
-            if not given or is_one_for_all(given):
-                return cls(names, quantity, change, given, weighting, SamplerOptions.read(*length, 0, False))
+            options = SamplerOptions.read(*length, seed=0, progress=False)
+            fits_in_memory = (options.draws or options.max_draws) * len(names) <= _MOST_NUMBERS
+            if fits_in_memory and (not given or is_one_for_all(given)):
+                return cls(names, quantity, change, given, weighting, options)
         return None
 
     def effects(self, fits: Mapping[int, Fit], seeds: Sequence[Seed]) -> dict[int, DrawnEffect]:
         """By each trial's place. One that fails is left to a model of its own, which will say why."""
         effects, places = {}, list(fits)
-        with progress_bar(False, None, "", "") as bar:
-            for block in blocks(len(places), len(self.names) ** 4):  # the size of a pseudo-likelihood's table
-                # One stage for all the trials, and then the next, which keeps its code in the processor's cache.
-                models = _for_each(places[block], lambda k: self._model(fits[k]))
-                densities = _for_each(models, lambda k: first_density(models[k], self.weighting))
-                tuned = _for_each(densities, lambda k: tune(models[k], self.weighting, densities[k], lambda: None))
-                effects |= _for_each(tuned, lambda k: self._effect(fits[k], tuned[k], seeds[k], bar))
+        for block in blocks(len(places), len(self.names) ** 4):  # the size of a pseudo-likelihood's table
+            effects |= self._in_stages(fits, seeds, places[block])
         return effects
+
+    def _in_stages(self, fits: Mapping[int, Fit], seeds: Sequence[Seed], places: list[int]) -> dict[int, DrawnEffect]:
+        """One stage for all the trials, and then the next, which keeps its code in the processor's cache."""
+        models = _for_each(places, lambda k: self._model(fits[k]))
+        densities = _for_each(models, lambda k: first_density(models[k], self.weighting))
+        tuned = _for_each(densities, lambda k: tune(models[k], self.weighting, densities[k], lambda: None))
+        options = _for_each(tuned, lambda k: replace(self.options, seed=resolve_seed(seeds[k])))
+        with progress_bar(False, None, "", "") as bar:
+            sampled = _for_each(tuned, lambda k: sample_tuned(tuned[k], options[k], bar))
+        return _for_each(sampled, lambda k: self._effect(fits[k], sampled[k]))
 
     def _model(self, fit: Fit) -> BayesModel:
         (patients, size), transform = fit.trial.exog.shape, fit.trial.orthogonaliser
@@ -89,13 +97,12 @@ class SharedPosteriors:
         maxima = self.quantity.maximum(np.array([fit.tau]))
         return BayesModel(solution, transform, self.names, maxima, self.given, patients - size)
 
-    def _effect(self, fit: Fit, tuned: Tuned, seed: Seed, bar: ProgressBar) -> DrawnEffect:
-        sampled = sample_tuned(tuned, replace(self.options, seed=resolve_seed(seed)), bar)
+    def _effect(self, fit: Fit, sampled: Sampled) -> DrawnEffect:
         cautions, unit = fit.cautions + sampled.cautions, coefficient_unit(IDENTITY, self.quantity, fit.tau)
-        if conflict := conflict_warning(self.given, tuned.density.offset, tuned.density.slopes, unit):
+        if conflict := conflict_warning(self.given, sampled.density.offset, sampled.density.slopes, unit):
             cautions.append(conflict)
         estimates = DrawnEstimates(sampled.draws @ self.change[:, None], len(sampled.run.chains))
-        return DrawnEffect(estimates, bool(tuned.switch), cautions)
+        return DrawnEffect(estimates, bool(sampled.switch), cautions)
 
 
 def _for_each(places: Iterable[int], stage: Callable[[int], _Value]) -> dict[int, _Value]:
