@@ -179,7 +179,7 @@ def in_order(covariates: Array, sets: Sequence[RiskSets], chosen: Array | None =
 
 def total_derivatives(strata: Sequence[Stratum]) -> tuple[float, Array, Array]:
     values, gradients, informations = zip(*(stratum.derivatives() for stratum in strata), strict=True)
-    return float(sum(values)), sum(gradients), sum(informations)
+    return float(sum(values)), np.add.reduce(gradients), np.add.reduce(informations)
 
 
 def fit_cox(sets: Sequence[RiskSets], covariates: Array) -> CoxFit:

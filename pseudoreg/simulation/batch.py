@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms
 from pseudoreg.data.subsets import among, refitted_among
 from pseudoreg.data.ties import restore_ties
 from pseudoreg.data.trial import Trial
@@ -18,11 +17,11 @@ from pseudoreg.notes import collect_warnings
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.sequential.data_cut import cut_outcome
 from pseudoreg.simulation.choices import MethodKeywords, Model
-from pseudoreg.simulation.interim_plan import check_direction
 from pseudoreg.simulation.scenarios import Scenario
-from pseudoreg.simulation.shared_posteriors import DrawnEffect, SharedPosteriors
+from pseudoreg.simulation.shared_posteriors import DrawnEffects, SharedPosteriors
 from pseudoreg.simulation.simulated_trial import SimulatedTrial
 from pseudoreg.simulation.stacked_gee import COV_TYPES, Fit, fit_together
+from pseudoreg.simulation.targets import StudyTarget, targets_of
 from pseudoreg.support.types import Array
 
 # The options that learn nothing from the rows as they are read. Any other makes each trial a table of its own.
@@ -36,7 +35,7 @@ class Batch:
     def __init__(self, model: Model, trials: Sequence[SimulatedTrial]) -> None:
         self.model, self.trials = model, trials
         self._fits: dict[tuple[GEEOptions, float | None], dict[int, Fit]] = {}
-        self._posteriors: dict[str, dict[int, DrawnEffect]] = {}
+        self._posteriors: dict[str, dict[int, DrawnEffects]] = {}
 
     def specification(self, place: int) -> Specification:
         if self._whole is None:
@@ -48,13 +47,13 @@ class Batch:
         return self.trials[place].entry if self._whole is None else self._entries
 
     def gee(self, options: GEEOptions, moment: float | None = None) -> dict[int, Fit]:
-        """The overall effects at the end or at a calendar time, without the trials that need a fit of their own."""
+        """The targets at the end or at a calendar time, without the trials that need a fit of their own."""
         if (options, moment) not in self._fits:
-            can_stack = options.cov_type in COV_TYPES and self._change is not None
+            can_stack = options.cov_type in COV_TYPES and self.targets
             self._fits[options, moment] = self._fit_together(options, moment) if can_stack else {}
         return self._fits[options, moment]
 
-    def posteriors(self, label: str, options: MethodKeywords) -> dict[int, DrawnEffect]:
+    def posteriors(self, label: str, options: MethodKeywords) -> dict[int, DrawnEffects]:
         """The same by the Bayesian method of this label."""
         if label not in self._posteriors:
             self._posteriors = {label: self._sample_together(label, options)}  # the last method's draws can go
@@ -86,40 +85,39 @@ class Batch:
         return np.concatenate([trial.entry for trial in self.trials])
 
     @cached_property
-    def _change(self) -> Array | None:
-        """The design in the experimental arm less that in the control arm, if the trials can be fitted as a stack."""
+    def targets(self) -> list[StudyTarget]:
+        """For the rows of all the trials. Empty unless they can be fitted as a stack."""
         model, whole = self.model, self._whole
-        if whole is None or model.by or model.contrasts or model.curve or model.options.get("taus") is not None:
-            return None
+        if whole is None or model.curve or model.options.get("taus") is not None:
+            return []
         trial, options = whole.trial, whole.options
         has_clusters = "cluster" in self.trials[0].columns  # and so more patients than n
         if has_clusters or trial.groups or not options.link.is_linear or options.cov_struct != "independence":
-            return None
-        with suppress(ValueError):
+            return []
+        with collect_warnings(), suppress(ValueError):  # each trial will then report its own
             trial.test_row_wise()
-            arms = find_arms(trial, "A")
-            check_direction([comparison_label(arms, 1)])
-            change = exog_in_arm(trial, arms, 1) - exog_in_arm(trial, arms, 0)
-            if change.any() and all(f.row_wise and not f.expression.has_learnt for f in trial.design.factors.values()):
-                return change
-        return None
+            if all(factor.row_wise and not factor.expression.has_learnt for factor in trial.design.factors.values()):
+                return list(targets_of(model, trial))
+        return []
 
     def _fit_together(self, options: GEEOptions, moment: float | None) -> dict[int, Fit]:
         assert self._whole is not None
-        assert self._change is not None
         whole, rows = self._whole.trial, self._rows
         if moment is not None:
             whole = replace(whole, outcome=cut_outcome(whole.outcome, moment - self._entries))
             rows = [own[self._entries[own] < moment] for own in rows]
-        trials, changes = [_part(whole, own) for own in rows], [self._change[own] for own in rows]
+        trials = [_part(whole, own) for own in rows]
+        targets = [[target.take(own) for target in self.targets] for own in rows]
         taus, quantity = [trial.tau for trial in self.trials], self._whole.options.quantity
-        return fit_together(trials, changes, taus, quantity, options, self.trials[0].n)
+        return fit_together(trials, targets, taus, quantity, options, self.trials[0].n)
 
-    def _sample_together(self, label: str, options: MethodKeywords) -> dict[int, DrawnEffect]:
-        whole, change = self._whole, self._change
-        if whole is None or change is None or (change != change[0]).any():  # then the patient mix counts too
+    def _sample_together(self, label: str, options: MethodKeywords) -> dict[int, DrawnEffects]:
+        changes = [target.change[target.members] for target in self.targets]
+        if not changes or any((change != change[0]).any() for change in changes):  # then the patient mix counts too
             return {}
-        shared = SharedPosteriors.read(whole.trial.design.names, whole.options.quantity, change[0], options)
+        assert self._whole is not None
+        names, quantity = self._whole.trial.design.names, self._whole.options.quantity
+        shared = SharedPosteriors.read(names, quantity, np.array([change[0] for change in changes]), options)
         seeds = [trial.seed(self.model.label, label) for trial in self.trials]
         return shared.effects(self.gee(GEEOptions()), seeds) if shared else {}
 

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from pseudoreg.notes import listing
-from pseudoreg.simulation.replicate import Record
+from pseudoreg.simulation.records import Record
 from pseudoreg.support.files import write_atomically
 from pseudoreg.support.types import FilePath, State
 from pseudoreg.support.version import __version__

@@ -1,17 +1,13 @@
 """Simulated trials, analysed by every model and method. Each model is built once, for all its methods."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import TypeAlias, TypeVar, cast
-
-import numpy as np
+from typing import TypeVar, cast
 
 from pseudoreg.analysis.methods import FITS, METHODS
-from pseudoreg.comparators.result import ComparatorResult, PosteriorComparatorResult
+from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
-from pseudoreg.effects.estimates import DrawnEstimates, Estimates, Region, effect_columns
 from pseudoreg.models.curve_model import DEFAULT_DF, PseudoRMSTCurve, default_taus
 from pseudoreg.models.keywords import pick
 from pseudoreg.models.specification import OneTauModel, Specification
@@ -19,21 +15,29 @@ from pseudoreg.notes import Caution, collect_warnings, warn_of
 from pseudoreg.output.cells import label_text
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.results.bayes_results import BayesGMMResults
-from pseudoreg.results.details import contrast_of, effects_of, posterior_details, regression_of
+from pseudoreg.results.details import contrast_of, posterior_details
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.simulation.batch import Batch
 from pseudoreg.simulation.choices import Method, MethodKeywords, Model
 from pseudoreg.simulation.interim_plan import Look, check_direction, look_at
 from pseudoreg.simulation.plan import AnyScenario, Plan
+from pseudoreg.simulation.records import (
+    Record,
+    Truth,
+    comparator_row,
+    effect_row,
+    judge,
+    judge_contrast,
+    judge_effects,
+    judge_targets,
+)
 from pseudoreg.simulation.scenarios import CustomScenario
-from pseudoreg.simulation.shared_posteriors import DrawnEffect
+from pseudoreg.simulation.shared_posteriors import DrawnEffects
 from pseudoreg.simulation.simulated_trial import SimulatedTrial
+from pseudoreg.simulation.targets import StudyTarget
 from pseudoreg.support.blocks import blocks
 from pseudoreg.support.types import State
 
-Record: TypeAlias = State  # one row of a study's replicates, as a checkpoint stores it
-MEASURES = ("truth", "estimate", "se", "lower", "upper", "width", "covered", "prob")
-_Truth = Callable[..., float]
 _READING_OPTIONS = {"subset", "missing", "eval_env"}
 _MOST_ROWS_AT_ONCE, _LARGE_CLUSTER = 50_000, 100
 
@@ -45,6 +49,10 @@ class _Built:
         self._batch, self._place = batch, place
         self.model, self.trial = batch.model, batch.trials[place]
 
+    @property
+    def targets(self) -> list[StudyTarget]:
+        return self._batch.targets
+
     def specification(self) -> Specification:
         return _repeat(*self._read)
 
@@ -54,9 +62,9 @@ class _Built:
 
     def from_batch(self, options: GEEOptions, moment: float | None = None) -> Look | None:
         fit = self._batch.gee(options, moment).get(self._place)
-        return fit and _repeat((fit.effect, len(fit.trial)), fit.cautions)
+        return fit and _repeat((fit.estimates, len(fit.trial)), fit.cautions)
 
-    def posterior_from_batch(self, label: str, options: MethodKeywords) -> DrawnEffect | None:
+    def posterior_from_batch(self, label: str, options: MethodKeywords) -> DrawnEffects | None:
         drawn = self._batch.posteriors(label, options).get(self._place)
         return drawn and _repeat(drawn, drawn.cautions)
 
@@ -122,7 +130,7 @@ def run_replicates(plan: Plan, scenario: AnyScenario, n: int, numbers: range) ->
     return records
 
 
-def _records_of(plan: Plan, built: _Built, method: Method, truth: _Truth) -> list[Record]:
+def _records_of(plan: Plan, built: _Built, method: Method, truth: Truth) -> list[Record]:
     trial, model = built.trial, built.model
     record: Record = {"replicate": trial.number, "model": model.label, "method": method.label}
     record |= {"tau": None, "error": None}
@@ -136,19 +144,19 @@ def _records_of(plan: Plan, built: _Built, method: Method, truth: _Truth) -> lis
     return [record | row for row in rows]
 
 
-def _analyse(plan: Plan, built: _Built, method: Method, truth: _Truth) -> list[Record]:
+def _analyse(plan: Plan, built: _Built, method: Method, truth: Truth) -> list[Record]:
     model = built.model
     if method.name not in FITS:
-        return [_judge("effect", _comparator_row(plan, _compare(built, method)), truth(model, plan.tau))]
+        return [judge("effect", comparator_row(plan, _compare(built, method)), truth(model, plan.tau))]
     if plan.interim is not None:
         take_look = partial(built.look, pick(GEEOptions, method.options))
         effect, stop = plan.interim.run(take_look, built.trial.n, model._benefit)
-        return [_judge("effect", _effect_row(plan, model, effect), truth(model, plan.tau)) | stop]
+        return [judge("effect", effect_row(plan, model, effect), truth(model, plan.tau)) | stop]
     if method.name == "gee" and (look := built.from_batch(pick(GEEOptions, method.options))):
-        return [_judge("effect", _effect_row(plan, model, look[0]), truth(model, plan.tau))]
+        return list(judge_targets(plan, model, built.targets, look[0], truth))
     if method.name == "gmm" and (drawn := built.posterior_from_batch(method.label, plan.fit_options(model, method))):
-        row = _effect_row(plan, model, drawn.estimates)
-        return [_judge("effect", row, truth(model, plan.tau)) | {"switched": drawn.switched}]
+        records = judge_targets(plan, model, built.targets, drawn.estimates, truth)
+        return [record | {"switched": drawn.switched} for record in records]
     return _fit(plan, built, method, truth)
 
 
@@ -171,65 +179,15 @@ def _compare(built: _Built, method: Method) -> ComparatorResult:
     return result
 
 
-def _comparator_row(plan: Plan, result: ComparatorResult) -> dict[str, float]:
-    lower, upper = result.conf_int(plan.alpha)
-    row = {"estimate": result.estimate, "se": result.se, "lower": lower, "upper": upper}
-    if isinstance(result, PosteriorComparatorResult):
-        row["prob"] = result.prob(above=plan.threshold).value
-    return row
-
-
-def _fit(plan: Plan, built: _Built, method: Method, truth: _Truth) -> list[Record]:
+def _fit(plan: Plan, built: _Built, method: Method, truth: Truth) -> list[Record]:
     model, options = built.model, cast(State, plan.fit_options(built.model, method))
     fit: PseudoGEEResults | BayesGMMResults
     if METHODS[method.name].is_bayesian:
         fit = built.regression().fit_bayes(seed=built.trial.seed(model.label, method.label), progress=False, **options)
     else:
         fit = built.regression().fit(**options)
-    records = list(_judge_effects(plan, model, fit, truth))
-    for expression, value in model.contrasts.items():
-        columns = effect_columns(contrast_of(fit, expression), plan.alpha)
-        records.append(_judge(expression, {name: values[0] for name, values in columns.items()}, value))
+    records = list(judge_effects(plan, model, fit, truth))
+    records += [judge_contrast(plan, model, text, contrast_of(fit, text)) for text in model.contrasts]
     if isinstance(fit, BayesGMMResults):
         return [record | {"switched": bool(posterior_details(fit).posterior.switch)} for record in records]
     return records
-
-
-def _judge_effects(
-    plan: Plan, model: Model, fit: PseudoGEEResults | BayesGMMResults, truth: _Truth
-) -> Iterator[Record]:
-    """At the last τ. A curve's width and coverage are those of its whole band."""
-    fitted_taus, own_taus = regression_of(fit).horizon.taus, model.options.get("taus")
-    taus = fitted_taus.tolist() if model.curve else [plan.tau if own_taus is None else float(np.max(own_taus))]
-    for effect in effects_of(fit, "A", model.by, "difference", fitted_taus[-len(taus) :]):
-        check_direction([str(effect.key["A"])])
-        where = [(model.by, effect.key[model.by])] if model.by else []
-        target = f"effect, {model.by} = {effect.key[model.by]}" if model.by else "effect"
-        estimates, true = effect.estimates, np.array([truth(model, tau, *where) for tau in taus])
-        record = _judge(target, _effect_row(plan, model, estimates), true[-1])
-        if model.curve:
-            lower, upper = estimates.band(plan.alpha).T
-            covered = None if np.isnan(true).any() else bool(((lower <= true) & (true <= upper)).all())
-            record |= {"width": float((upper - lower).mean()), "covered": covered}
-        yield record
-
-
-def _effect_row(plan: Plan, model: Model, estimates: Estimates) -> dict[str, float]:
-    """At the last τ."""
-    row = {name: values[-1] for name, values in effect_columns(estimates, plan.alpha).items()}
-    if isinstance(estimates, DrawnEstimates):
-        region = Region.better_than(plan.threshold, model._quantity.more_is_better)
-        region.check_for("difference", model._quantity.is_probability)
-        row["prob"] = region.contains(estimates.draws[:, -1]).mean()
-    return row
-
-
-def _judge(target: str, row: Mapping[str, float], truth: float) -> Record:
-    values = {name: float(row[name]) for name in ("estimate", "se", "lower", "upper", "prob") if name in row}
-    if not all(map(math.isfinite, values.values())):
-        raise ValueError(f"The result is not finite: {values}.")
-    lower, upper = values["lower"], values["upper"]
-    record: Record = {"target": target, **values, "width": upper - lower, "covered": None}
-    if not math.isnan(truth):
-        record |= {"truth": float(truth), "covered": bool(lower <= truth <= upper)}
-    return record

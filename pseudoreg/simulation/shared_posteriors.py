@@ -43,7 +43,7 @@ _MOST_NUMBERS = 2_000_000  # in the draws of one posterior, since a batch keeps 
 _Value = TypeVar("_Value")
 
 
-class DrawnEffect(NamedTuple):
+class DrawnEffects(NamedTuple):
     estimates: DrawnEstimates
     switched: bool  # by "auto", from the paper's weighting
     cautions: list[Caution]
@@ -53,13 +53,13 @@ class DrawnEffect(NamedTuple):
 class SharedPosteriors:
     names: Sequence[str]
     quantity: Quantity
-    change: Array  # the effect is change @ β, for every patient
+    weights: Array  # the targets are weights @ β
     given: Sequence[GivenPrior]
     weighting: Weighting
     options: SamplerOptions
 
     @classmethod
-    def read(cls, names: Sequence[str], quantity: Quantity, change: Array, keywords: MethodKeywords) -> Self | None:
+    def read(cls, names: Sequence[str], quantity: Quantity, weights: Array, keywords: MethodKeywords) -> Self | None:
         weighting = keywords.get("weighting")
         weighting = IDENTITY.default_weighting if weighting is None else weighting
         if not (set(keywords) <= _OPTIONS and weighting in get_args(Weighting)):
@@ -71,17 +71,17 @@ class SharedPosteriors:
             options = SamplerOptions.read(*length, seed=0, progress=False)
             fits_in_memory = (options.draws or options.max_draws) * len(names) <= _MOST_NUMBERS
             if fits_in_memory and (not given or is_one_for_all(given)):
-                return cls(names, quantity, change, given, weighting, options)
+                return cls(names, quantity, weights, given, weighting, options)
         return None
 
-    def effects(self, fits: Mapping[int, Fit], seeds: Sequence[Seed]) -> dict[int, DrawnEffect]:
+    def effects(self, fits: Mapping[int, Fit], seeds: Sequence[Seed]) -> dict[int, DrawnEffects]:
         """By each trial's place. One that fails is left to a model of its own, which will say why."""
-        effects, places = {}, list(fits)
+        effects, places = dict[int, DrawnEffects](), list(fits)
         for block in blocks(len(places), len(self.names) ** 4):  # the size of a pseudo-likelihood's table
             effects |= self._in_stages(fits, seeds, places[block])
         return effects
 
-    def _in_stages(self, fits: Mapping[int, Fit], seeds: Sequence[Seed], places: list[int]) -> dict[int, DrawnEffect]:
+    def _in_stages(self, fits: Mapping[int, Fit], seeds: Sequence[Seed], places: list[int]) -> dict[int, DrawnEffects]:
         """One stage for all the trials, and then the next, which keeps its code in the processor's cache."""
         models = _for_each(places, lambda k: self._model(fits[k]))
         densities = _for_each(models, lambda k: first_density(models[k], self.weighting))
@@ -97,12 +97,12 @@ class SharedPosteriors:
         maxima = self.quantity.maximum(np.array([fit.tau]))
         return BayesModel(solution, transform, self.names, maxima, self.given, patients - size)
 
-    def _effect(self, fit: Fit, sampled: Sampled) -> DrawnEffect:
+    def _effect(self, fit: Fit, sampled: Sampled) -> DrawnEffects:
         cautions, unit = fit.cautions + sampled.cautions, coefficient_unit(IDENTITY, self.quantity, fit.tau)
         if conflict := conflict_warning(self.given, sampled.density.offset, sampled.density.slopes, unit):
             cautions.append(conflict)
-        estimates = DrawnEstimates(sampled.draws @ self.change[:, None], len(sampled.run.chains))
-        return DrawnEffect(estimates, bool(sampled.switch), cautions)
+        estimates = DrawnEstimates(sampled.draws @ self.weights.T, len(sampled.run.chains))
+        return DrawnEffects(estimates, bool(sampled.switch), cautions)
 
 
 def _for_each(places: Iterable[int], stage: Callable[[int], _Value]) -> dict[int, _Value]:

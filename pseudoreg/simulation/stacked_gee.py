@@ -16,7 +16,7 @@ from pseudoreg.data.trial import Trial
 from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.equations import sandwiches
 from pseudoreg.equations.links import IDENTITY
-from pseudoreg.equations.solver import Equations, times_vector
+from pseudoreg.equations.solver import Equations, Solution, times_vector
 from pseudoreg.equations.units import Units
 from pseudoreg.notes import Caution, collect_warnings
 from pseudoreg.pseudo.cox import RiskSets, Stratum
@@ -28,6 +28,7 @@ from pseudoreg.regression.covariance import SANDWICH_POWERS
 from pseudoreg.regression.independence import WARNING_LEVEL, check_censoring
 from pseudoreg.regression.range_checks import range_cautions
 from pseudoreg.regression.settings import GEEOptions
+from pseudoreg.simulation.targets import StudyTarget
 from pseudoreg.support.types import Array
 
 COV_TYPES = ("robust", "HC0", "HC2", "HC3")
@@ -35,7 +36,7 @@ _LEAST_SHARE = 1e-4  # of a column that the others leave, and of the pseudo-valu
 
 
 class Fit(NamedTuple):
-    effect: NormalEstimates
+    estimates: NormalEstimates  # of the targets
     trial: Trial
     tau: float
     pseudo: Array
@@ -53,18 +54,19 @@ class _Member(NamedTuple):
 
 def fit_together(
     trials: Sequence[Trial],
-    changes: Sequence[Array],
+    targets: Sequence[Sequence[StudyTarget]],
     taus: Sequence[float],
     quantity: Quantity,
     options: GEEOptions,
     most_rows: int,
 ) -> dict[int, Fit]:
-    """By each trial's place. `changes` has its design in the experimental arm less that in the control arm."""
+    """By each trial's place. Each has its own rows of the same `targets`."""
     members, size = [], trials[0].exog.shape[1]
     for place, (trial, tau) in enumerate(zip(trials, taus, strict=True)):
         with suppress(ValueError):  # its own model will raise that again
             # With no main effect, as in A:x, the design has full rank even when one arm is empty.
-            if len(trial) > size and np.ptp(trial.columns["A"]) > 0:
+            has_everyone = len(trial) > size and np.ptp(trial.columns["A"]) > 0
+            if has_everyone and all(target.members.any() for target in targets[place]):
                 members.append(_with_pseudo_values(place, trial, quantity, np.array([tau])))
     if not members:
         return {}
@@ -82,13 +84,10 @@ def fit_together(
     solution = equations.solve_from(np.zeros((len(members), size)), 0)
     has_variance = np.linalg.eigvalsh(solution.meat)[:, 0] > _LEAST_SHARE * np.square(response).mean(axis=1)
 
-    # The standardised effect, with φ_i = (∂δ/∂β)ᵀ ψ_i + (δ_i − δ) / n.
-    shares = _stack([np.full(len(member.trial), 1 / len(member.trial)) for member in members], most_rows)
-    change = _stack([changes[member.place] for member in members], most_rows) @ transform
-    gradients, own_effects = times_vector(change.mT, shares), times_vector(change, solution.coefficients)
-    effects = (own_effects * shares).sum(axis=1, keepdims=True)
     influence = sandwiches.influence(solution, SANDWICH_POWERS.get(options.cov_type, 0))
-    roots = times_vector(influence, gradients) + shares * (own_effects - effects)
+    by_target = zip(*(targets[member.place] for member in members), strict=True)
+    values, roots = zip(*(_standardise(own, solution, transform, influence) for own in by_target), strict=True)
+    value, root = np.hstack(values), np.stack(roots, axis=1)
 
     fitted, doubtful = equations.mean(solution.coefficients), _may_have_dependent_censoring(members, design)
     fits = {}
@@ -97,10 +96,23 @@ def fit_together(
         cautions += range_cautions(trial, quantity, IDENTITY, own_taus, fitted[k, : len(trial)])
         if doubtful[k] and (dependence := check_censoring(trial, orders, own_taus[0], None)[1]):
             cautions.append(dependence)
-        effect = NormalEstimates(effects[k], roots[k, None], len(trial) - size if options.use_t else None)
+        estimates = NormalEstimates(value[k], root[k], len(trial) - size if options.use_t else None)
         trial = replace(trial, orthogonaliser=transform[k] * np.sqrt(len(trial) / most_rows))
-        fits[place] = Fit(effect, trial, own_taus[0], pseudo, cautions)
+        fits[place] = Fit(estimates, trial, own_taus[0], pseudo, cautions)
     return fits
+
+
+def _standardise(
+    targets: Sequence[StudyTarget], solution: Solution, transform: Array, influence: Array
+) -> tuple[Array, Array]:
+    """One target δ in each trial, with φ_i = (∂δ/∂β)ᵀ ψ_i + (δ_i − δ) / n."""
+    rows = influence.shape[1]
+    shares = _stack([target.members for target in targets], rows)
+    shares /= shares.sum(axis=1, keepdims=True)
+    change = _stack([target.change for target in targets], rows) @ transform
+    gradients, own_effects = times_vector(change.mT, shares), times_vector(change, solution.coefficients)
+    effects = (own_effects * shares).sum(axis=1, keepdims=True)
+    return effects, times_vector(influence, gradients) + shares * (own_effects - effects)
 
 
 def _with_pseudo_values(place: int, trial: Trial, quantity: Quantity, taus: Array) -> _Member:

@@ -17,7 +17,8 @@ from pseudoreg.simulation.checkpoint import Checkpoint
 from pseudoreg.simulation.choices import Method, Model
 from pseudoreg.simulation.interim_plan import InterimPlan
 from pseudoreg.simulation.plan import Plan, ScenarioOption, as_list, read_methods, read_models, read_scenarios
-from pseudoreg.simulation.replicate import Record, run_replicates
+from pseudoreg.simulation.records import Record
+from pseudoreg.simulation.replicate import run_replicates
 from pseudoreg.simulation.scenario_notes import warn_of_shifted_dropout
 from pseudoreg.simulation.summary import StudyResults, tabulate
 from pseudoreg.simulation.worker_plan import WorkerPlan

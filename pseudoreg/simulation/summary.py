@@ -10,7 +10,7 @@ from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
 from pseudoreg.notes import Caution, Tau, distinct, keep_cautions, warn
 from pseudoreg.output.table import Table
 from pseudoreg.simulation.plan import Plan
-from pseudoreg.simulation.replicate import MEASURES
+from pseudoreg.simulation.records import MEASURES
 from pseudoreg.support.types import Array
 
 CELL = ["scenario", "n", "model", "method"]

@@ -34,6 +34,9 @@ MODELS = [
     sim.Model("A + x", start=4, strata="rare", label="window"),
     sim.Model("A + x", link="log", label="log"),
     sim.Model("A * rare", by="rare", label="by"),
+    sim.Model("A * count + A:x", by="count", contrasts={"A + 2 * A:count": 0}, label="by count"),
+    sim.Model("A + rare", by="rare", contrasts={"rare": 0}, label="by, with no interaction"),
+    sim.Model("A + x", contrasts={"x = 1": 0}, label="shifted contrast"),
 ]
 METHODS = [
     "gee",
@@ -105,6 +108,7 @@ def test_a_plain_study_builds_no_model(monkeypatch):
 def test_shared_posteriors_have_the_draws_and_the_warnings_of_a_model(monkeypatch, n, dependence):
     scenario = replace(SCENARIO, dropout_log_hazard_ratios={"x": dependence})
     models = ["C(A) + x + rare", "A * x", sim.Model("A", quantity="survival", strata="A")]
+    models.append(sim.Model("A * rare", by="rare", contrasts={"rare": 0}))
     methods = [
         sim.Method("gmm", target_ess=200),
         sim.Method("gmm", prior=stats.norm(0, 2), weighting="bias_reduced", draws=300, label="for all"),
