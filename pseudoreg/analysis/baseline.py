@@ -39,7 +39,6 @@ _MOST_DECIMALS = 12
 
 
 class _Row(NamedTuple):
-    variable: str
     statistic: Level  # its name, or a level of the variable
     values: Array  # of the patients who have one; for a level, 0 or 1
     present: Array
@@ -227,7 +226,7 @@ def _rows(name: str, values: Column, present: Array, medians: Sequence[str] | No
         if len(levels) > _MOST_CODES or (numbers % 1).any() or name in (medians or []):
             is_skewed = len(levels) > 1 and abs(stats.skew(numbers)) > 1
             wants_median = is_skewed if medians is None else name in medians
-            yield _Row(name, MEDIAN if wants_median else MEAN, numbers, present, is_count=False)
+            yield _Row(MEDIAN if wants_median else MEAN, numbers, present, is_count=False)
             return
     if len(levels) > MOST_COUNTED_LEVELS:
         raise ValueError(
@@ -235,7 +234,7 @@ def _rows(name: str, values: Column, present: Array, medians: Sequence[str] | No
             "them, or convert it to numbers."
         )
     for code in range(len(levels)) if isinstance(values, pd.Categorical) else natural_order(levels):
-        yield _Row(name, row_label(levels[code]), (codes == code).astype(float), present, is_count=True)
+        yield _Row(row_label(levels[code]), (codes == code).astype(float), present, is_count=True)
 
 
 def _describe(

@@ -216,7 +216,7 @@ class Subgroups:
             nullcontext() if factor.is_in_data else _advising_to_add(column),
         ):
             trials = [
-                with_interaction(one.trial, one.arms, column, factor.values(codes[mask]), np.flatnonzero(mask))
+                with_interaction(one.trial, one.arms, column, factor.examples[codes[mask]], np.flatnonzero(mask))
                 for one, codes, mask in zip(self.sets, factor.codes, factor.masks(usable), strict=True)
             ]
             model = self.specification.on(*trials).pooled_at(self.tau)

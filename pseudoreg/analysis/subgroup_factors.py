@@ -52,9 +52,6 @@ class SubgroupFactor:
     def masks(self, chosen: Sequence[int]) -> list[Array]:
         return [np.isin(codes, chosen) for codes in self.codes]
 
-    def values(self, codes: Array) -> Column:
-        return self.examples[codes]
-
 
 @dataclass(frozen=True)
 class TrialByArm:

@@ -26,7 +26,6 @@ Environment: TypeAlias = patsy.EvalEnvironment
 
 
 class ParsedFormula(NamedTuple):
-    text: str
     time: str
     event: str
     entry: str | None
@@ -72,7 +71,7 @@ def _parse(formula: str) -> ParsedFormula:
     if not terms:
         raise ValueError(f"The formula {formula!r} has nothing on the right. For the overall mean, write ~ 1.")
     given = _surv_arguments(left, formula)
-    return ParsedFormula(formula, given["time"], given["event"], given.get("entry"), terms)
+    return ParsedFormula(given["time"], given["event"], given.get("entry"), terms)
 
 
 def factors_of(terms: TermList) -> list[str]:

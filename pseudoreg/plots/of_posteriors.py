@@ -108,7 +108,7 @@ def trace(results: BayesGMMResults, names: str | Sequence[str] | None = None, *,
     refuse_unknown([name for name in names if name not in known], known)
     titles = [f"{name} (R-hat {results.diagnostics.loc[name, 'rhat']:.3f})" for name in names]
     chains = posterior_details(results).posterior.chains[..., [known.index(name) for name in names]]
-    return add_caption(posterior_plots.draw_traces(chains, titles, ax), ax, distinct(_cautions(results)))
+    return add_caption(posterior_plots.draw_traces(chains, titles, ax), ax, _cautions(results))
 
 
 def drawn_curves(

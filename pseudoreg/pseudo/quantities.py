@@ -34,8 +34,8 @@ class Quantity(ABC):
         """As in "Difference in ..."."""
 
     @property
-    @abstractmethod
-    def long_name(self) -> str: ...
+    def long_name(self) -> str:
+        return self.name
 
     @abstractmethod
     def loss(self, times: Array, tau: float) -> Array:
@@ -212,14 +212,7 @@ class Survival(_Probability):
     more_is_better = True
     heading, short_name = "Survival", "survival"
     family, ratio_name = "survival", "ratio of survival"
-
-    @property
-    def name(self) -> str:
-        return "survival"
-
-    @property
-    def long_name(self) -> str:
-        return "survival probability"
+    name, long_name = "survival", "survival probability"
 
 
 @dataclass(frozen=True)
@@ -234,10 +227,6 @@ class Incidence(_Probability):
     @property
     def name(self) -> str:
         return f"cumulative incidence of {cause_words(self.cause)}"
-
-    @property
-    def long_name(self) -> str:
-        return self.name
 
 
 def restricted_mean(cause: Cause | None, start: float = 0) -> Quantity:
