@@ -59,8 +59,12 @@ class ArmCurve:
         """Each unit's influence on the incidence at some rows of the table, as (places, units)."""
         parts = np.zeros((len(self.trial), len(places)))
         parts[self.rows] = influences(self.outcome, self.table, places)
-        units = Units(len(self.trial), self.trial.groups.codes if self.trial.groups else None)
-        return units.sum(with_propensity_term(self.trial, parts)).T
+        return sum_by_unit(self.trial, parts).T
+
+
+def sum_by_unit(trial: Trial, parts: Array) -> Array:
+    """The patients' influences on a statistic of the curves, with the propensity model's term, within clusters."""
+    return Units(len(trial), trial.groups.codes if trial.groups else None).sum(with_propensity_term(trial, parts))
 
 
 def _time_of_half(times: Array, heights: Array) -> float:

@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from pseudoreg.analysis.arm_curves import sum_by_unit
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.causes import EveryCause
 from pseudoreg.data.outcome import Grouping, cause_words
@@ -14,7 +15,6 @@ from pseudoreg.data.reading import all_weights
 from pseudoreg.data.trial import Sample, Trial
 from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.equations.links import read_link
-from pseudoreg.equations.units import Units
 from pseudoreg.models.keywords import SampleKeywords, spells_out
 from pseudoreg.models.request import read_main_tau, read_specification
 from pseudoreg.models.specification import OneTauModel
@@ -26,7 +26,7 @@ from pseudoreg.output.survival_plot import Stack, draw_stacked_incidence
 from pseudoreg.output.table import Table, limit_headers, table_cautions
 from pseudoreg.pseudo.cox_terms import cox_terms
 from pseudoreg.pseudo.life_table import LifeTable
-from pseudoreg.pseudo.nuisance import with_entry_term, with_propensity_term
+from pseudoreg.pseudo.nuisance import with_entry_term
 from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
 from pseudoreg.pseudo.values import pseudo_values
 from pseudoreg.regression.description import weight_notes
@@ -125,7 +125,6 @@ class CompetingRisks(Table):
 def _by_cause_and_arm(trial: Trial, arms: Grouping, taus: Array, alpha: float) -> pd.DataFrame:
     strata = arms if trial.strata is None else Grouping.crossing([arms, trial.strata])
     weights = all_weights(trial.outcome, strata, trial.censoring)
-    units = Units(len(trial), trial.groups.codes if trial.groups else None)
     shares = np.eye(len(arms.levels))[arms.codes] * (1 if weights is None else weights[:, None])
     shares /= shares.sum(axis=0)
     frames = {}
@@ -136,8 +135,7 @@ def _by_cause_and_arm(trial: Trial, arms: Grouping, taus: Array, alpha: float) -
             values, _, cox_models = pseudo_values(sample, trial.regressors, quantity, taus)
             means = values[:, 0] @ shares
             influence = (values - means) * shares + (cox_terms(cox_models, shares[:, None]) if cox_models else 0)
-            influence = with_propensity_term(trial, with_entry_term(outcome, strata, influence))
-            errors = np.linalg.norm(units.sum(influence), axis=0)
+            errors = np.linalg.norm(sum_by_unit(trial, with_entry_term(outcome, strata, influence)), axis=0)
             parts[name] = _with_limits(means, errors, quantity, alpha)
         frame = pd.concat(parts, axis=1).set_axis(pd.Index(arms.levels, name=arms.name))
         counts = np.bincount(arms.codes, outcome.counted & (outcome.time <= taus[0])).astype(int)

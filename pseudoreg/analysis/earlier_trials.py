@@ -10,6 +10,7 @@ import numpy as np
 
 from pseudoreg.bayes.robust_mixture import Estimand
 from pseudoreg.comparators.result import ComparatorResult
+from pseudoreg.effects.prior_units import SAME_TAU
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import Caution, cautions_of, listing, warn
 from pseudoreg.output.cells import label_text
@@ -21,7 +22,6 @@ from pseudoreg.support.types import Array
 
 Earlier: TypeAlias = tuple[float, float] | list[float] | Table | ComparatorResult
 EarlierTrials: TypeAlias = Sequence[Earlier] | Mapping[str, Earlier]
-_SAME_TAU = 0.02  # five years may be 1825 days or 1826.25
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def _require_alike(which: str, first: Estimand, other: Estimand) -> None:
             f"{which} are of the {first.contrast} of {first.quantity} and the {other.contrast} of {other.quantity}. "
             "Give tables of one quantity, on one scale."
         )
-    if abs(first.tau / other.tau - 1) > _SAME_TAU:
+    if abs(first.tau / other.tau - 1) > SAME_TAU:
         raise ValueError(
             f"{which} are at τ = {first.tau:g} and {other.tau:g}. Fit each at the same τ, in the same unit of time."
         )

@@ -5,9 +5,9 @@ from typing import Literal, TypeAlias, TypeVar, cast, get_args
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.multitest import multipletests
 
 from pseudoreg.data.arms import find_arms
+from pseudoreg.effects.multiplicity import holm
 from pseudoreg.formula.parsing import parse
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import AnalysedModel, Specification
@@ -17,7 +17,7 @@ from pseudoreg.output.table import Table, limit_headers, table_cautions
 from pseudoreg.regression.description import design_notes
 from pseudoreg.results.details import details
 from pseudoreg.support.options import check_choice, suggests_options
-from pseudoreg.support.types import Array, CovType, Pairs
+from pseudoreg.support.types import CovType, Pairs
 
 AcrossEndpoints: TypeAlias = Literal["holm", "sequence"]
 Endpoints: TypeAlias = Mapping[str, AnalysedModel] | Sequence[AnalysedModel]
@@ -101,14 +101,14 @@ def adjust_across(
     check_choice("adjust", adjust, get_args(AcrossEndpoints))
     has_margin = "p_margin" in next(iter(frames.values()))
     column, level = ("p_margin", alpha / 2) if has_margin else ("pvalue", alpha)
-    by_holm = np.split(_holm(np.concatenate([frame[column] for frame in frames.values()])), len(frames))
+    by_holm = np.split(holm(np.concatenate([frame[column] for frame in frames.values()])), len(frames))
     adjusted, least = {}, 0.0
     for (name, frame), pvalues in zip(frames.items(), by_holm, strict=True):
         is_benefit = benefits[name] * frame["estimate"].to_numpy() > 0
         verdicts = frame["verdict"] if has_margin else np.where(is_benefit, "superior", "worse")
         is_tested = adjust == "holm" or least < level
         if adjust == "sequence":
-            pvalues = np.maximum(_holm(frame[column].to_numpy()), least)
+            pvalues = np.maximum(holm(frame[column].to_numpy()), least)
             least = pvalues.max() if has_margin or is_benefit.all() else 1
         verdicts = np.where(pvalues < level, verdicts, "not shown" if is_tested else "not tested")
         adjusted[name] = frame.assign(**{column: pvalues}, p_unadjusted=frame[column], verdict=verdicts)
@@ -162,7 +162,3 @@ def for_each_endpoint(
             f"{option}={{{next(iter(specifications))!r}: {show(given)}}}."
         )
     return dict.fromkeys(specifications, given)
-
-
-def _holm(pvalues: Array) -> Array:
-    return multipletests(pvalues, method="holm")[1]

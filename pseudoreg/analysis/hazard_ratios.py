@@ -6,18 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
+from pseudoreg.analysis.arm_curves import sum_by_unit
 from pseudoreg.data.arms import exog_without
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.equations.links import LOG
-from pseudoreg.equations.units import Units
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.notes import Note
 from pseudoreg.pseudo.cox import RiskSets, Stratum, fit_cox, in_order, standardised, total_derivatives
 from pseudoreg.pseudo.cox_score import ScoreTest
 from pseudoreg.pseudo.life_table import LifeTable
-from pseudoreg.pseudo.nuisance import with_propensity_term
 from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.support.types import Array
 
@@ -95,7 +94,7 @@ def _by_unit(trial: Trial, models: Sequence[Stratum], residuals: Sequence[Array]
     parts = np.zeros((len(trial), len(residuals[0])))
     for model, own in zip(models, residuals, strict=True):
         parts[model.sets.rows] = own.T
-    return Units(len(trial), trial.groups.codes if trial.groups else None).sum(with_propensity_term(trial, parts)).T
+    return sum_by_unit(trial, parts).T
 
 
 def _risk_sets(trial: Trial, strata: Grouping | None) -> list[RiskSets]:

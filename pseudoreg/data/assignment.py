@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from pseudoreg.data.arms import MOST_NUMERIC_ARMS
+from pseudoreg.data.arms import MOST_NUMERIC_ARMS, with_reference
 from pseudoreg.data.cases import DataOptions, complete_cases
 from pseudoreg.data.guards.repeats import warn_of_repeated_patients
 from pseudoreg.data.outcome import Grouping
@@ -58,6 +57,4 @@ def _read_arms(expression: Expression, rows: Rows) -> Grouping:
     codes, levels = encode_levels(values[:, 0]) if factor.levels is None else (values, factor.levels)
     if not 2 <= len(levels) <= MOST_NUMERIC_ARMS:
         raise ValueError(f"The treatment {name!r} takes {len(levels):,} values. Name a column with a few arms.")
-    reference = reference_level(levels, contrast)
-    order = [reference, *(arm for arm in range(len(levels)) if arm != reference)]
-    return Grouping(name, np.argsort(order)[codes], [levels[arm] for arm in order])
+    return with_reference(Grouping(name, codes, levels), levels[reference_level(levels, contrast)])

@@ -52,11 +52,15 @@ class LargestStatistic:
 def two_sided(estimates: NormalEstimates, adjust: Adjustment | None) -> Array:
     if adjust == "max_t":
         return np.maximum(LargestStatistic(estimates).tails(np.abs(estimates.statistic)), estimates.pvalue)
-    return multipletests(estimates.pvalue, method="holm")[1] if adjust else estimates.pvalue
+    return holm(estimates.pvalue) if adjust else estimates.pvalue
 
 
 def one_sided(estimates: NormalEstimates, sign: int, adjust: Adjustment | None) -> Array:
     """Against values on the side of `sign`. It is below α/2 just when the two-sided limit excludes 0."""
     half = two_sided(estimates, None if adjust == "holm" else adjust) / 2
     pvalues = np.where(sign * estimates.statistic > 0, half, 1 - half)
-    return multipletests(pvalues, method="holm")[1] if adjust == "holm" else pvalues
+    return holm(pvalues) if adjust == "holm" else pvalues
+
+
+def holm(pvalues: Array) -> Array:
+    return multipletests(pvalues, method="holm")[1]

@@ -13,7 +13,7 @@ from pseudoreg.output.cells import label_text
 from pseudoreg.pseudo.quantities import Quantity
 
 _WIDEST_LOG_RATIO, _WIDEST_PROBABILITY = 10.0, 1.5
-_SAME_TAU = 0.02  # five years may be 1825 days or 1826.25
+SAME_TAU = 0.02  # five years may be 1825 days or 1826.25
 
 
 def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, tau: float) -> list[Caution]:
@@ -68,7 +68,7 @@ def _check_estimand(subject: str, earlier: Estimand, now: Estimand, arms: Compar
             f"{subject} is borrowed from the effect {earlier.comparison}, which runs the other way. Give both the "
             "same reference arm, by the model's treatment= and reference=."
         )
-    if earlier.quantity != now.quantity or abs(earlier.tau / now.tau - 1) > _SAME_TAU:
+    if earlier.quantity != now.quantity or abs(earlier.tau / now.tau - 1) > SAME_TAU:
         finding = "{subject} is for the {earlier} at {then}, but this model is for the {quantity} at {now}."
         remedy = "Fit the earlier trial to the same quantity and τ, in the same unit of time."
         facts = {"earlier": earlier.quantity, "then": Tau(earlier.tau), "quantity": now.quantity, "now": Tau(now.tau)}

@@ -24,8 +24,7 @@ class DropoutTable:
         table = LifeTable.of(outcome)
         self._table, self._ended, self._dropped, self._tau = table, outcome.ended, dropped, tau
         self._weights = np.ones(len(dropped)) if outcome.weights is None else outcome.weights
-        left = table.at_risk - table.events
-        self._left = np.where(left > 1e-9 * table.at_risk, left, np.inf)
+        self._left = table.survivors
         self._h = np.where(np.isinf(self._left), 1, table.events / table.at_risk)
         self._g = np.minimum(np.bincount(table.positions, self._weights * dropped) / self._left, 1)
 

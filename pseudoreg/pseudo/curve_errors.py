@@ -19,8 +19,7 @@ def influences(outcome: Outcome, table: LifeTable, places: Array) -> Array:
     their squares is Greenwood's variance.
     """
     incidence, own = table.incidence, table.positions
-    left = table.at_risk - table.events
-    per_event = 1 / np.where(left > 1e-9 * table.at_risk, left, np.inf)
+    per_event = 1 / table.survivors
     per_cause = np.r_[1, table.survival[:-1]] / table.at_risk
     first = np.zeros(len(own), int)
     if outcome.entry is not None:

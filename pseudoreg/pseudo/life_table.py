@@ -57,10 +57,15 @@ class LifeTable:
         return np.cumsum(np.r_[1, self.survival[:-1]] * self.counted / self.at_risk)
 
     @property
+    def survivors(self) -> Array:
+        """Y − d, as a divisor: it is infinite where the curve reaches zero."""
+        left = self.at_risk - self.events
+        return np.where(left > 1e-9 * self.at_risk, left, np.inf)
+
+    @property
     def greenwood_terms(self) -> Array:
         """d / (Y (Y − d)), and 0 where the curve reaches zero."""
-        left = self.at_risk - self.events
-        return self.events / (self.at_risk * np.where(left > 1e-9 * self.at_risk, left, np.inf))
+        return self.events / (self.at_risk * self.survivors)
 
     def widths(self, tau: float) -> Array:
         """How long each value of a curve lasts before τ. The last is carried forward."""

@@ -13,6 +13,7 @@ from pseudoreg.output.table import Table
 from pseudoreg.sequential.boundaries import LEAST_GROWTH, MOST_LOOKS, Bounds, StoppingRule
 from pseudoreg.sequential.crossing import FAR, Paths, crossing_chances
 from pseudoreg.sequential.spending import Spending, SpendingOption
+from pseudoreg.support.limits import check_limit
 from pseudoreg.support.options import check_flag, check_number, suggests_options
 from pseudoreg.support.types import Array
 
@@ -117,8 +118,7 @@ def bounds_frame(rule: StoppingRule, fractions: Array, bounds: Bounds) -> pd.Dat
 def _read_fractions(given: Sequence[float] | Array) -> Array:
     if np.ndim(given) != 1 or not len(given):
         raise TypeError(f"fractions must be a list, such as [0.5, 1] for one interim look, not {given!r}.")
-    if len(given) > MOST_LOOKS:
-        raise ValueError(f"fractions has {len(given):,} looks, but the limit is {MOST_LOOKS}. Give fewer.")
+    check_limit("fractions has {} looks", len(given), MOST_LOOKS, "Give fewer.")
     fractions = np.array([check_number("fractions", fraction, above=0) for fraction in given])
     if fractions.max() > 1 + 1e-9:
         scaled = [round(x, 4) for x in (fractions / (100 if fractions.max() <= 100 else fractions.max())).tolist()]
