@@ -12,12 +12,11 @@ from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.estimates import Estimates, NormalEstimates, joined
 from pseudoreg.models.request import read_model
-from pseudoreg.models.specification import OneTauModel, with_shifted_pseudo_values
+from pseudoreg.models.specification import OneTauModel, fit_by, with_shifted_pseudo_values
 from pseudoreg.pseudo.after_dropout import DropoutTable
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
-from pseudoreg.results.details import effects_of
-from pseudoreg.results.pseudo_results import AnyResults
+from pseudoreg.results.details import AnyFit, effects_of
 from pseudoreg.support.types import Array, Values
 
 Ratios = tuple[float, ...]  # one for each arm
@@ -56,15 +55,12 @@ class DropoutModels:
     def with_ratio(self, ratio: float, arms: Sequence[int]) -> Ratios:
         return tuple(ratio if arm in arms else 1.0 for arm in range(len(self.neutral)))
 
-    def fit(self, ratios: Ratios) -> AnyResults:
+    def fit(self, ratios: Ratios) -> AnyFit:
         shifts = np.zeros(len(self.trial))
         for (rows, table), as_censored in zip(self._tables, self._as_censored, strict=True):
             if (ratio := ratios[self.arms.codes[rows[0]]]) != 1:
                 shifts[rows] = table.pseudo_values(self.quantity, ratio) - as_censored
-        model = with_shifted_pseudo_values(self.model, shifts)
-        if isinstance(self.options, GEEOptions):
-            return model.fit(**vars(self.options))
-        return model.fit_bayes(**vars(self.options), seed=self.seed)
+        return fit_by(with_shifted_pseudo_values(self.model, shifts), self.options, self.seed)
 
     def effects(self, ratios: Ratios) -> Estimates:
         """Each arm's standardised difference from the reference."""

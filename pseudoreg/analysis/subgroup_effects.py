@@ -18,7 +18,7 @@ from pseudoreg.effects.shrinkage import SHRUNK, SHRUNK_HEADERS, shrunk_columns
 from pseudoreg.effects.wald import johansen_pvalue, joint_test
 from pseudoreg.exceptions import CensoringWarning
 from pseudoreg.models.request import read_model
-from pseudoreg.models.specification import AnalysedModel, Specification
+from pseudoreg.models.specification import AnalysedModel, Specification, fit_by
 from pseudoreg.notes import (
     Caution,
     Levels,
@@ -131,7 +131,7 @@ class Subgroups:
     def table(self, by: Columns) -> Table:
         factors = self._read_factors(by)
         with keep_cautions():
-            overall = self._effects(self._fit(self.specification.pooled_at(self.tau)), None)
+            overall = self._effects(fit_by(self.specification.pooled_at(self.tau), self.options, self.seed), None)
             comparisons, everyone = overall.frame.index, [np.ones(len(one.trial), bool) for one in self.sets]
             parts: dict[tuple[str, Level], pd.DataFrame] = {
                 (OVERALL, "All patients"): overall.frame.assign(**self._counts(everyone))
@@ -220,7 +220,7 @@ class Subgroups:
                 for one, codes, mask in zip(self.sets, factor.codes, factor.masks(usable), strict=True)
             ]
             model = self.specification.on(*trials).pooled_at(self.tau)
-            fit = self._fit(model)
+            fit = fit_by(model, self.options, self.seed)
             frame = self._effects(fit, column).frame
             if self.between_sd is not None and len(usable) > 1:
                 effects = joined([effect.estimates for effect in effects_of(fit, self.treatment, column, self.scale)])
@@ -234,11 +234,6 @@ class Subgroups:
         return {
             factor.levels[code]: frame.iloc[k * size : (k + 1) * size].droplevel(0) for k, code in enumerate(usable)
         }
-
-    def _fit(self, model: AnalysedModel) -> AnyFit:
-        if isinstance(self.options, GEEOptions):
-            return model.fit(**vars(self.options))
-        return model.fit_bayes(**vars(self.options), seed=self.seed)
 
     def _effects(self, fit: AnyFit, by: str | None) -> Table:
         return fit.treatment_effect(

@@ -81,6 +81,11 @@ class PooledModel:
         warn_of(once_each([*raised, *pooled._own_cautions]))
 
 
+def models_in(model: AnyModel | PooledModel) -> list[AnyModel]:
+    """One, or one for each imputed data set."""
+    return model.models if isinstance(model, PooledModel) else [model]
+
+
 @overload
 def pool(results: Iterable[PseudoGEEResults]) -> PooledGEEResults: ...
 @overload

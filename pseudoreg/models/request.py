@@ -9,7 +9,7 @@ from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.outcome import read_tau
 from pseudoreg.data.reading import read_formula
 from pseudoreg.data.trial import Trial
-from pseudoreg.models.imputed import PooledModel
+from pseudoreg.models.imputed import PooledModel, models_in
 from pseudoreg.models.keywords import DEFAULTS, AnalysisKeywords, pick
 from pseudoreg.models.pseudo_model import AnyModel, PseudoModel
 from pseudoreg.models.specification import AnalysedModel, OneTauModel, Specification
@@ -51,7 +51,7 @@ def read_trials(model: AnyModel | PooledModel) -> list[Trial]:
     """Of a model at any number of τ: one, or one for each imputed data set."""
     if not isinstance(model, PseudoModel | PooledModel):
         raise TypeError(f"This takes a model, not a {type(model).__name__}. {_remedy(model)}")
-    return [one._regression.trial for one in (model.models if isinstance(model, PooledModel) else [model])]
+    return [one._regression.trial for one in models_in(model)]
 
 
 def _specification_of(model: AnalysedModel, takes_pooled: bool) -> Specification:
@@ -59,7 +59,7 @@ def _specification_of(model: AnalysedModel, takes_pooled: bool) -> Specification
         raise TypeError(
             "This takes one data set, not several imputed ones. Give it each of the pooled model's .models."
         )
-    first = _first(model)
+    first = models_in(model)[0]
     if not isinstance(first, OneTauModel):
         raise TypeError(f"This takes a model at one τ, not a {type(first).__name__}. {_remedy(first)}")
     return Specification.of(model)
@@ -72,7 +72,7 @@ def against_reference(model: AnalysedModel, treatment: str | None, reference: Le
 
 
 def read_main_tau(formula: str | AnalysedModel, tau: float | None) -> float:
-    model = _first(formula)
+    model = None if isinstance(formula, str) else models_in(formula)[0]
     if not isinstance(model, OneTauModel):
         if tau is None:
             raise TypeError("A formula needs tau, the restriction time. Pass tau=, or a model from rmst().")
@@ -86,10 +86,6 @@ def read_main_tau(formula: str | AnalysedModel, tau: float | None) -> float:
 
 def read_model(model: AnalysedModel, *, takes_pooled: bool = False) -> tuple[Specification, float]:
     return _specification_of(model, takes_pooled), read_main_tau(model, None)
-
-
-def _first(model: object) -> object:
-    return model.models[0] if isinstance(model, PooledModel) else model
 
 
 def _remedy(given: object) -> str:

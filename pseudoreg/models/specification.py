@@ -7,11 +7,13 @@ from typing import TypeAlias
 from pseudoreg.data.arms import find_arms, unadjusted
 from pseudoreg.data.trial import Trial
 from pseudoreg.models.curve_model import DEFAULT_DF, PseudoRMSTCurve, default_grid
-from pseudoreg.models.imputed import PooledModel
+from pseudoreg.models.imputed import PooledModel, models_in
+from pseudoreg.models.pseudo_model import AnyModel
 from pseudoreg.models.rmst_model import PseudoRMST
 from pseudoreg.models.survival_model import PseudoSurvival
 from pseudoreg.notes import keep_cautions
-from pseudoreg.regression.settings import ModelOptions
+from pseudoreg.regression.settings import BayesOptions, GEEOptions, ModelOptions
+from pseudoreg.results.details import AnyFit
 from pseudoreg.support.types import Array, Level, Times
 
 OneTauModel: TypeAlias = PseudoRMST | PseudoSurvival
@@ -29,7 +31,7 @@ class Specification:
 
     @classmethod
     def of(cls, model: AnalysedModel) -> "Specification":
-        first, *others = (one._regression for one in (model.models if isinstance(model, PooledModel) else [model]))
+        first, *others = (one._regression for one in models_in(model))
         return cls(first.trial, first.options, [other.trial for other in others])
 
     @property
@@ -76,3 +78,10 @@ class Specification:
 
 def with_shifted_pseudo_values(model: OneTauModel, shifts: Array) -> OneTauModel:
     return type(model)._from_regression(model._regression.shifted_by(shifts))
+
+
+def fit_by(model: AnyModel | PooledModel, options: GEEOptions | BayesOptions, seed: int) -> AnyFit:
+    """By GEE or by the posterior, whichever the options are for."""
+    if isinstance(options, GEEOptions):
+        return model.fit(**vars(options))
+    return model.fit_bayes(**vars(options), seed=seed)

@@ -67,6 +67,9 @@ class Endpoint:
             except UndefinedFitError as error:
                 self.absence.append(Note("There is no Bayesian fit. {why}", why=reason(error)))
         self.fits: list[AnyFit] = [self.gee] if self.bayes is None else [self.gee, self.bayes]
+        self.method_notes = [note for fit in self.fits for note in details(fit).method_notes]
+        self.first_set_note = f"From the first of the {len(self.trials)} imputed data sets."
+        self.time_unit = request.unit or "time units"
         self.level = f"{100 * (1 - analysis.alpha):g}%"
         self.differences = self.effects("difference")  # the main result, by each fit's name
         self.raised: list[Caution] = []
@@ -114,13 +117,13 @@ class Endpoint:
         return f"{text} ({self.name})" if self.request.is_one_of_several else text
 
     def time(self, moment: float) -> str:
-        unit = self.request.unit or "time units"
+        unit = self.time_unit
         return f"{time_text(moment)} {unit[:-1] if moment == 1 and unit in _PLURALS else unit}"
 
     def amount(self, effect: float) -> str:
         """A threshold or a margin, with its unit."""
         shown = f"{100 * effect if self.quantity.is_probability else effect:g}".replace("-", "−")
-        return f"{shown} {self.quantity.unit('difference', self.request.unit or 'time units')}"
+        return f"{shown} {self.quantity.unit('difference', self.time_unit)}"
 
     def heading(self, what: str, scale: Scale = "difference") -> str:
         return with_unit(what, self.quantity.unit(scale, self.request.unit))

@@ -137,6 +137,6 @@ def diagnostics(endpoint: Endpoint) -> list[Block]:
         if len(worst) < chains.shape[2]
         else []
     )
-    notes += [f"From the first of the {len(fits)} imputed data sets."] if len(fits) > 1 else []
+    notes += [endpoint.first_set_note] if len(fits) > 1 else []
     notes += scale_notes(endpoint.regression)
     return [endpoint.picture(traces, "The sampler's traces", [text], notes, cautions)]

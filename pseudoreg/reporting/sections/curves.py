@@ -109,11 +109,8 @@ def _medians(endpoint: Endpoint) -> list[str]:
     digits = max(0, 2 - math.floor(math.log10(shortest)))  # three figures
     for arm, median in enumerate(medians):
         value, low, high = (number_text(x, digits).replace(DASH, "not reached") for x in median)
-        value += (
-            ""
-            if math.isnan(median[0])
-            else f" {endpoint.request.unit or 'time units'} ({endpoint.level} CI {low} to {high})"
-        )
+        if not math.isnan(median[0]):
+            value += f" {endpoint.time_unit} ({endpoint.level} CI {low} to {high})"
         parts.append(f"{value} {in_arm(endpoint.words.arms, arm)}")
     source = "In the first imputed data set, the" if _sets_differ(endpoint) else "The"
     return [f"{source} {'weighted ' * _is_weighted(endpoint)}median time to the event was {in_a_list(parts)}."]
@@ -241,7 +238,7 @@ def _notes(endpoint: Endpoint) -> list[str]:
         notes.append("These estimates are not adjusted for covariates.")
     notes += population_notes(trial.population)
     if _sets_differ(endpoint):
-        notes.append(f"From the first of the {len(endpoint.trials)} imputed data sets.")
+        notes.append(endpoint.first_set_note)
     if trial.censoring is not None:
         notes.append(_NO_CENSORING_MODEL)
     return notes + _cautions(endpoint)

@@ -19,7 +19,6 @@ from pseudoreg.output.percent import as_shown
 from pseudoreg.regression.description import design_notes, link_notes
 from pseudoreg.reporting.document import Block, Exhibit, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint, notes_of_each
-from pseudoreg.results.details import details
 
 _RATIO_DIGITS = 2
 ABBREVIATIONS = "CI: confidence interval. CrI: equal-tailed credible interval, beside the posterior mean."
@@ -27,7 +26,7 @@ ABBREVIATIONS = "CI: confidence interval. CrI: equal-tailed credible interval, b
 
 def in_words(endpoint: Endpoint) -> list[Block]:
     arms, quantity = endpoint.words.arms, endpoint.quantity
-    unit = quantity.unit("difference", endpoint.request.unit or "time units")
+    unit = quantity.unit("difference", endpoint.time_unit)
     frames = [as_shown(table.frame) for table in endpoint.differences.values()]
     weights = _weights(endpoint)
     steps = ["propensity-score weighting" if weights == WEIGHTS_NAME else f"weighting by {weights}"] if weights else []
@@ -151,7 +150,7 @@ def _table_notes(endpoint: Endpoint) -> list[str]:
 
 
 def _method_notes(endpoint: Endpoint) -> list[str]:
-    return design_notes(endpoint.regression) + [note for fit in endpoint.fits for note in details(fit).method_notes]
+    return design_notes(endpoint.regression) + endpoint.method_notes
 
 
 def basis(endpoint: Endpoint) -> str:

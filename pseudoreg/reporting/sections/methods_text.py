@@ -203,7 +203,7 @@ def _priors(endpoint: Endpoint, posterior: PosteriorDetails) -> Iterator[str]:
     stated = {label: (mean, deviation) for label, _, mean, deviation in posterior.priors}
     if endpoint.analysis.bayes_options.control_prior is not None:
         yield f"The prior of the {words.arms.levels[0]} group's standardised mean was {texts[control_label(arms)]}."
-    unit = "as a probability" if endpoint.quantity.is_probability else endpoint.request.unit or "time units"
+    unit = "as a probability" if endpoint.quantity.is_probability else endpoint.time_unit
     unit = unit if link.is_linear else f"on the {link} scale"
     clauses = []
     for label, weights in effect_weights(endpoint.regression, arms).items():

@@ -88,7 +88,7 @@ def _notes(endpoint: Endpoint) -> list[str]:
     if unplaced := trial.dropped - sum(_dropped_by_arm(trial, endpoint.analysis.arms) or []):
         notes.append(f"{unplaced:,} incomplete rows are not counted here, since their arm is missing or not known.")
     if not all(np.array_equal(other.outcome.time, trial.outcome.time) for other in endpoint.trials):
-        notes.append(f"From the first of the {len(endpoint.trials)} imputed data sets.")
+        notes.append(endpoint.first_set_note)
     return [*notes, *endpoint.cautions()]
 
 

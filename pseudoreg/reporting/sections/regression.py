@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.data.arms import coded_against_reference
-from pseudoreg.models.imputed import PooledModel
+from pseudoreg.models.imputed import models_in
 from pseudoreg.output.cells import default_digits
 from pseudoreg.output.percent import as_shown
 from pseudoreg.regression.description import scale_notes
@@ -26,17 +26,14 @@ def coefficients(endpoint: Endpoint) -> list[Block]:
     frame = pd.DataFrame(columns, pd.Index(endpoint.words.coefficients_of(design).values(), name="Term"))
     notes = scale_notes(endpoint.regression) + ([ABBREVIATIONS] if endpoint.bayes else [])
     notes += multiplicity_notes(endpoint) + ([basis(endpoint)] if endpoint.trial.weighted_by else [])
-    notes += [note for fit in endpoint.fits for note in details(fit).method_notes]
     caption = endpoint.caption(f"Regression coefficients for {endpoint.subject}")
-    return [Exhibit.of(frame, caption, endpoint.notes(notes, endpoint.cautions(tables)))]
+    return [Exhibit.of(frame, caption, endpoint.notes(notes, endpoint.method_notes, endpoint.cautions(tables)))]
 
 
 def censoring(endpoint: Endpoint) -> list[Block]:
     """With one term to test, the sentence in the methods has it all."""
-    model, notes = endpoint.analysis.model(endpoint.request.tau, adjusted=True), []
-    if isinstance(model, PooledModel):
-        notes.append(f"From the first of the {len(model.models)} imputed data sets.")
-    table = (model.models[0] if isinstance(model, PooledModel) else model).check_censoring()
+    first, *others = models_in(endpoint.analysis.model(endpoint.request.tau, adjusted=True))
+    table, notes = first.check_censoring(), [endpoint.first_set_note] if others else []
     if np.count_nonzero(table.frame["df"]) <= 2 and "methods" in endpoint.request.sections:
         return []
     frame = table.frame.rename(lambda term: endpoint.words.terms(term)[0])

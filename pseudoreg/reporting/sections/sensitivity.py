@@ -9,6 +9,7 @@ from pseudoreg.analysis.methods import FITS, METHODS, MethodName
 from pseudoreg.analysis.tau import given_taus, informative_taus, rule_taus, sensitivity_table
 from pseudoreg.data.arms import comparison_label
 from pseudoreg.exceptions import UndefinedFitError
+from pseudoreg.models.specification import fit_by
 from pseudoreg.notes import about_fit, for_reader, reason
 from pseudoreg.output import line_plots
 from pseudoreg.output.percent import as_shown, with_unit
@@ -16,10 +17,7 @@ from pseudoreg.output.table import Table
 from pseudoreg.reporting.document import Block, Exhibit, Mention, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint
 from pseudoreg.reporting.sections.main_result import ABBREVIATIONS, basis, multiplicity_notes
-from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
-from pseudoreg.results.details import details
-from pseudoreg.results.gee_results import PseudoGEEResults
 
 _SOURCES = {
     "zucker": "a Cox model stratified by arm (Zucker, 1998)",
@@ -75,12 +73,9 @@ def curve(endpoint: Endpoint) -> list[Block]:
     with about_fit("the effect over τ"):
         model = analysis.specification.curve()
         for method in (METHODS[key] for key in _allowed(endpoint, FITS)):
-            fit: PseudoGEEResults | BayesGMMResults
+            options = analysis.bayes_options if method.is_bayesian else analysis.gee_options
             try:
-                if method.is_bayesian:
-                    fit = model.fit_bayes(**vars(analysis.bayes_options), seed=analysis.seed)
-                else:
-                    fit = model.fit(**vars(analysis.gee_options))
+                fit = fit_by(model, options, analysis.seed)
             except UndefinedFitError as error:
                 blocks.append(
                     Paragraph(f"There is no curve by {method.name}. {for_reader(reason(error), endpoint.words)}")
@@ -123,8 +118,7 @@ def _notes(endpoint: Endpoint, table: Table) -> list[Mention]:
     notes = [ABBREVIATIONS] if endpoint.bayes else []
     notes += multiplicity_notes(endpoint)
     # A note that the main table has too needs no name of its fit, and is then worded once.
-    main = [note for fit in endpoint.fits for note in details(fit).method_notes]
-    inner = [getattr(note, "facts", {}).get("note") for note in table.notes]
-    return endpoint.notes(
-        notes, [own if own in main else note for note, own in zip(table.notes, inner, strict=True)][1:]
-    )
+    for note in table.notes[1:]:
+        inner = getattr(note, "facts", {}).get("note")
+        notes.append(inner if inner in endpoint.method_notes else note)
+    return endpoint.notes(notes)
