@@ -26,7 +26,7 @@ from pseudoreg.models.imputed import PooledModel
 from pseudoreg.models.pseudo_model import AnyModel
 from pseudoreg.models.request import read_trials
 from pseudoreg.notes import Caution, Note, distinct, keep_cautions, listing
-from pseudoreg.output.cells import DASH, label_text, number_text, row_label
+from pseudoreg.output.cells import DASH, decimals_for, label_text, number_text, row_label
 from pseudoreg.output.table import Table
 from pseudoreg.support.options import suggests_options
 from pseudoreg.support.types import Array, Column, Columns, Data, Level, Values
@@ -262,7 +262,7 @@ def _digits(row: _Row, members: Sequence[Array]) -> int:
         sizes = [
             size for low, middle, high in quartiles for size in (high - low, 10 * max(abs(middle), (high - low) / 1000))
         ]
-    digits = max(0, 2 - int(np.floor(np.log10(min((size for size in sizes if size > 0), default=1)))))
+    digits = decimals_for(min((size for size in sizes if size > 0), default=1), 3)
     return min(digits, _MOST_DECIMALS if (row.values % 1).any() else 1)
 
 

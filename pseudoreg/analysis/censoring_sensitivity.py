@@ -18,7 +18,7 @@ from pseudoreg.effects.estimates import DrawnEstimates, Region, effect_columns, 
 from pseudoreg.models.keywords import FitKeywords, pick, spells_out
 from pseudoreg.models.specification import OneTauModel
 from pseudoreg.notes import Note, Tau, collect_warnings, distinct, keep_cautions, show, suggest
-from pseudoreg.output.cells import label_text
+from pseudoreg.output.cells import decimals_for, label_text
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.table import Table, add_cautions, limit_headers
 from pseudoreg.regression.description import design_notes
@@ -299,7 +299,7 @@ def _dropouts(models: DropoutModels, turns: Sequence[float | None], tipped: Sequ
             }
         )
     frame = mark_percent(pd.DataFrame(rows, pd.Index(models.arms.levels, name=models.arms.name)), ["share"])
-    frame.attrs["digits"] = max(0, 2 - math.floor(math.log10(models.tau)))
+    frame.attrs["digits"] = decimals_for(models.tau, 3)
     headers = {
         "patients": "Patients",
         "dropouts": "Dropouts",

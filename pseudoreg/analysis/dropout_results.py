@@ -9,7 +9,7 @@ from pseudoreg.notes import Note
 from pseudoreg.output.canvas import Figure, Panels, add_caption, panels
 from pseudoreg.output.cells import default_digits
 from pseudoreg.output.dropout_plots import draw_curve, draw_map
-from pseudoreg.output.percent import as_shown, with_unit
+from pseudoreg.output.percent import as_shown, axis_label
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.support.types import Array, Level
 
@@ -57,7 +57,7 @@ class CensoringSensitivity(Table):
     def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
         """The effect against the ratio; or for two arms' ratios, a map with the line where the result tips."""
         frame = as_shown(self.frame).assign(slack=self._slack)
-        height = with_unit(frame.attrs["axis"], time_unit if frame.attrs["in_time"] else None)
+        height = axis_label(frame.attrs["axis"], frame, time_unit)
         figure, axes = panels(ax, len(self._views), (6.4, 4.2))
         for one, view in zip(axes, self._views, strict=True):
             rows = frame.iloc[view.rows].reset_index()

@@ -11,7 +11,7 @@ from pseudoreg.effects.shrinkage import SHRUNK, SHRUNK_HEADERS, as_ratios
 from pseudoreg.notes import distinct, keep_cautions
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.forest_plot import draw_forest
-from pseudoreg.output.percent import as_shown, mark_percent, with_unit
+from pseudoreg.output.percent import as_shown, axis_label, mark_percent, with_unit
 from pseudoreg.output.table import Table, limit_headers, table_cautions
 from pseudoreg.support.options import check_alpha, suggests_options
 
@@ -35,8 +35,8 @@ class MetaAnalysis(Table):
     def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
         """A forest plot, with each trial's shrunken estimate under its own."""
         frame = as_shown(self.frame)
-        label = with_unit(frame.attrs["axis"], time_unit if frame.attrs["in_time"] else None)
-        return add_caption(draw_forest(frame, label, frame.attrs["no_effect"], {}, ax), ax, table_cautions(self), self)
+        label = axis_label(frame.attrs["axis"], frame, time_unit)
+        return add_caption(draw_forest(frame, label, {}, ax), ax, table_cautions(self), self)
 
 
 @suggests_options

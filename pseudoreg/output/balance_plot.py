@@ -1,7 +1,5 @@
 """Standardised mean differences before and after weighting, a row for each covariate or level."""
 
-import textwrap
-
 import pandas as pd
 
 from pseudoreg.output.canvas import (
@@ -10,8 +8,8 @@ from pseudoreg.output.canvas import (
     LegendEntry,
     Panels,
     add_legend,
-    literal,
     name_axes,
+    name_rows,
     panels,
     point_style,
 )
@@ -29,11 +27,7 @@ def draw_balance(frame: pd.DataFrame, x_label: str, is_signed: bool, given: Pane
     ax.axvline(0, color=GREY, linewidth=0.9)
     for limit in (-_USUAL_LIMIT, _USUAL_LIMIT) if is_signed else (_USUAL_LIMIT,):
         line = ax.axvline(limit, color=GREY, linewidth=0.9, linestyle=":")
-    ax.set_yticks(heights, [textwrap.fill(text, 40) for text in frame.index], fontsize=9)
-    literal(ax.get_yticklabels())
-    ax.set_ylim(len(frame) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0)
-    ax.spines["left"].set_visible(False)
+    name_rows(ax, frame.index, 40)
     name_axes(ax, x_label)
     entries: list[LegendEntry] = [
         (before, "Before weighting"),

@@ -101,6 +101,15 @@ def name_axes(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
         literal([ax.set_title(title, fontsize=10, loc="left")])
 
 
+def name_rows(ax: Axes, texts: Sequence[str], width: int) -> None:
+    """From the top down, in place of a vertical axis. `width` is in characters."""
+    ax.set_yticks(range(len(texts)), [textwrap.fill(text, width) for text in texts], fontsize=9)
+    literal(ax.get_yticklabels())
+    ax.set_ylim(len(texts) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+
+
 def add_legend(ax: Axes, entries: Sequence[LegendEntry], ncols: int = 3, title: str = "", gap: float = 0.3) -> None:
     """Above the axes, where it covers nothing, and under any title. `gap` is in lines."""
     room = _CHARACTERS_PER_INCH * 0.8 * ax.figure.figure.get_figwidth() * ax.get_position().width / 0.775

@@ -61,13 +61,18 @@ _DECIMALS: dict[Hashable, int] = {
 }
 
 
+def decimals_for(value: float, figures: int) -> int:
+    """That show a positive value to this many significant figures, or more if it is large."""
+    return max(0, figures - 1 - math.floor(math.log10(value)))
+
+
 def default_digits(frame: pd.DataFrame) -> int:
     """Decimals that show the smallest standard error to two figures, and the largest to three."""
     errors = frame.loc[:, frame.columns.get_level_values(-1) == "se"].select_dtypes("number").to_numpy(float).ravel()
     errors = errors[np.isfinite(errors) & (errors > 0)]
     if not len(errors):
         return 3
-    return max(0, 1 - math.floor(math.log10(errors.min())), 2 - math.floor(math.log10(errors.max())))
+    return max(decimals_for(errors.min(), 2), decimals_for(errors.max(), 3))
 
 
 def digits_of_means(frame: pd.DataFrame) -> dict[Hashable, int]:

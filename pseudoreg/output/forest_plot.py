@@ -14,15 +14,14 @@ from pseudoreg.output.canvas import (
     colour,
     literal,
     name_axes,
+    name_rows,
     panels,
     point_style,
 )
 from pseudoreg.output.cells import default_digits, edges_of, interval_text, label_text
 
 
-def draw_forest(
-    frame: pd.DataFrame, x_label: str, no_effect: float | None, labels: Mapping[str, str], given: Panels
-) -> Figure:
+def draw_forest(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str], given: Panels) -> Figure:
     """With several levels of row labels, the outer ones become headings."""
     rows: list[tuple[str, pd.Series | None]] = []
     last_heading = ""
@@ -42,19 +41,16 @@ def draw_forest(
         draw_interval(ax, row, height)
         text = interval_text(row["estimate"], row["lower"], row["upper"], digits, edges_of(frame))
         ax.annotate(text, (1, height), (8, 0), beside, "offset points", va="center", fontsize=9)
-    mark_axis(ax, x_label, no_effect, [labels.get(name, name) for name in frame.attrs.get("favours") or []])
+    favours = [labels.get(name, name) for name in frame.attrs.get("favours") or []]
+    mark_axis(ax, x_label, frame.attrs.get("no_effect", 0), favours)
     if (margin := frame.attrs.get("margin")) is not None:
         ax.axvline(margin, color=colour(1), linewidth=1.2, linestyle=":")
         text, place = f"Margin, {margin:g}".replace("-", "−"), ax.get_xaxis_transform()
         ax.annotate(text, (margin, 1), (0, 3), place, "offset points", ha="center", fontsize=9, color=colour(1))
-    ax.set_yticks(range(len(rows)), [textwrap.fill(text, 45) for text, _ in rows], fontsize=9)
+    name_rows(ax, [text for text, _ in rows], 45)
     for tick, (_, row) in zip(ax.get_yticklabels(), rows, strict=True):
         tick.set_fontweight("bold" if row is None else "normal")
-    literal(ax.get_yticklabels())
-    ax.set_ylim(len(rows) - 0.4, -0.6)
     name_the_shrunken(ax, frame, 0.3)
-    ax.tick_params(axis="y", length=0)
-    ax.spines["left"].set_visible(False)
     return figure
 
 

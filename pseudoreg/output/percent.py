@@ -25,3 +25,9 @@ def as_shown(frame: pd.DataFrame) -> pd.DataFrame:
 
 def with_unit(label: str, unit: str | None) -> str:
     return f"{label}, {unit}" if unit else label
+
+
+def axis_label(label: str, frame: pd.DataFrame, time_unit: str | None) -> str:
+    """Of a frame's estimates. A ratio has no unit, and the label of a probability names its own."""
+    in_time = frame.attrs.get("in_time", not frame.attrs.get("no_effect"))
+    return with_unit(label, time_unit if in_time else None)

@@ -8,7 +8,7 @@ from pseudoreg.notes import cautions_of
 from pseudoreg.output import line_plots
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.forest_plot import draw_forest
-from pseudoreg.output.percent import as_shown, mark_percent, with_unit
+from pseudoreg.output.percent import as_shown, axis_label, mark_percent, with_unit
 from pseudoreg.output.subgroup_plot import draw_subgroups
 from pseudoreg.output.table import Labels, Table, read_frame_labels, table_cautions
 from pseudoreg.regression.description import has_percent_coefficients
@@ -48,27 +48,24 @@ def forest(
         frame = frame.stack(level=0, future_stack=True).dropna(how="all")
     frame = _frame_with(frame, ["estimate", "lower", "upper"], "compare_methods() or treatment_effect()")
     renamed = read_frame_labels(labels, frame)
-    no_effect = frame.attrs.get("no_effect", 0)
-    label = with_unit(title or "Estimate", _unit_of(frame, time_unit))
     if "subgroups" in frame.attrs:
-        label = with_unit(frame.attrs.get("axis") or title or "Estimate", _unit_of(frame, time_unit))
+        label = axis_label(frame.attrs.get("axis") or title or "Estimate", frame, time_unit)
         return add_caption(draw_subgroups(frame, label, renamed, ax), ax, cautions)
-    return add_caption(draw_forest(frame, label, no_effect, renamed, ax), ax, cautions)
+    return add_caption(draw_forest(frame, axis_label(title or "Estimate", frame, time_unit), renamed, ax), ax, cautions)
 
 
 def tau_sensitivity(table: Table, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
     """The table of `pseudoreg.tau_sensitivity`: each method's interval at each τ, with the number at risk."""
     frame = _frame_with(getattr(table, "frame", None), ["tau", "at_risk"], "tau_sensitivity()")
-    figure = line_plots.draw_sensitivity(
-        as_shown(frame), with_unit(frame.attrs.get("axis", table.title), _unit_of(frame, time_unit)), ax
-    )
+    height = axis_label(frame.attrs.get("axis", table.title), frame, time_unit)
+    figure = line_plots.draw_sensitivity(as_shown(frame), height, ax)
     return add_caption(figure, ax, table_cautions(table))
 
 
 def effect_curve(table: Table, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
     """The table of a curve's `effect_curve`: a panel for each comparison, with its intervals and band."""
     frame = _frame_with(getattr(table, "frame", None), ["tau", "band_lower"], "effect_curve()")
-    height = with_unit(frame.attrs.get("axis", table.title), _unit_of(frame, time_unit))
+    height = axis_label(frame.attrs.get("axis", table.title), frame, time_unit)
     figure = line_plots.draw_effect_curve(as_shown(frame), with_unit("τ", time_unit), height, ax)
     return add_caption(figure, ax, table_cautions(table))
 
@@ -82,9 +79,3 @@ def _frame_with(frame: object, columns: Sequence[str], source: str) -> pd.DataFr
     if not isinstance(frame, pd.DataFrame) or not set(columns) <= set(frame.columns):
         raise TypeError(f"This plot needs a table with the columns {', '.join(columns)}, such as {source} returns.")
     return frame
-
-
-def _unit_of(frame: pd.DataFrame, time_unit: str | None) -> str | None:
-    """A ratio has no unit, and the title of a table of probabilities names its own."""
-    in_time = frame.attrs.get("in_time", not frame.attrs.get("no_effect"))
-    return time_unit if in_time else None

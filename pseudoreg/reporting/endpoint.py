@@ -1,6 +1,5 @@
 """What the sections of a report draw on: one endpoint's fits, the reader's words, and what was asked for."""
 
-import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +17,7 @@ from pseudoreg.effects.wald import JointTest
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.notes import Caution, Note, by_fit, distinct, in_a_list, reason, without_cautions
 from pseudoreg.output.canvas import Figure
-from pseudoreg.output.cells import edges_of, interval_text, label_text
+from pseudoreg.output.cells import decimals_for, edges_of, interval_text, label_text
 from pseudoreg.output.percent import as_shown, with_unit
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.reporting.document import Mention, Notes, Picture
@@ -80,7 +79,7 @@ class Endpoint:
     def digits(self) -> int:
         """Of every difference and mean: enough for two figures of the main standard error."""
         error = as_shown(self.differences["GEE"].frame)["se"].max()
-        return max(0, 1 - math.floor(math.log10(error))) if error > 0 else 2
+        return decimals_for(error, 2) if error > 0 else 2
 
     @cached_property
     def subgroups(self) -> Table | None:

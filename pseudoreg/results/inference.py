@@ -66,10 +66,9 @@ class Inference(Generic[_Estimates]):
             raise ValueError(f"xname must have a name for each of {listing(self._names)}; got {xname!r}.")
         with keep_cautions() as cautions:
             frame = self._coefficient_frame(alpha, exponentiate)
-        notes = design_notes(self._regression) + self._method_notes() + distinct(self._cautions, cautions)
         described = self._describe() | ({"Outcome": yname} if yname else {})
         title = title or f"Regression of {yname or self._regression.quantity.name} by {self._method}"
-        tables: list[Table] = [self._coefficient_table(frame, notes, alpha, exponentiate), *self._further_tables()]
+        tables: list[Table] = [self._coefficient_table(frame, cautions, alpha, exponentiate), *self._further_tables()]
         if xname is not None:
             for table in tables:
                 table.frame = table.frame.rename(dict(zip(self._names, xname, strict=True)))
@@ -91,8 +90,7 @@ class Inference(Generic[_Estimates]):
         estimates, labels = self._combine(expression)
         with keep_cautions() as cautions:
             frame = effect_frame(self._shown(estimates, exponentiate), alpha, labels)
-        notes = design_notes(self._regression) + self._method_notes() + distinct(self._cautions, cautions)
-        return self._coefficient_table(frame, notes, alpha, exponentiate)
+        return self._coefficient_table(frame, cautions, alpha, exponentiate)
 
     def treatment_effect(
         self,
@@ -190,7 +188,7 @@ class Inference(Generic[_Estimates]):
             )
         return estimates.through_inverse(LOG) if exponentiate else estimates
 
-    def _coefficient_table(self, frame: pd.DataFrame, notes: list[str], alpha: float, exponentiate: bool) -> Table:
+    def _coefficient_table(self, frame: pd.DataFrame, raised: list[Caution], alpha: float, exponentiate: bool) -> Table:
         regression, headers = self._regression, limit_headers(alpha) | dict(self._headers)
         frame.attrs["in_time"] = regression.link.is_linear and not regression.quantity.is_probability
         frame.attrs["estimand"] = [
@@ -205,7 +203,8 @@ class Inference(Generic[_Estimates]):
             headers["estimate"], frame.attrs["no_effect"] = ratio[0].upper() + ratio[1:], 1
         elif has_percent_coefficients(regression):
             mark_percent(frame, [name for name in frame.columns if name not in ("statistic", "pvalue", "df")])
-        return Table(frame, notes=scale_notes(regression, exponentiate) + notes, headers=headers)
+        notes = scale_notes(regression, exponentiate) + design_notes(regression) + self._method_notes()
+        return Table(frame, notes=notes + distinct(self._cautions, raised), headers=headers)
 
     def _coefficient_frame(self, alpha: float, exponentiate: bool) -> pd.DataFrame:
         return self.summary_frame(alpha, exponentiate=exponentiate)

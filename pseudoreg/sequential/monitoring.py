@@ -14,7 +14,7 @@ from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning
 from pseudoreg.notes import Note, Tau, by_fit, distinct, keep_cautions, warn
 from pseudoreg.output.boundary_plot import draw_bounds
 from pseudoreg.output.canvas import Figure, Panels, add_caption
-from pseudoreg.output.cells import interval_text
+from pseudoreg.output.cells import decimals_for, interval_text
 from pseudoreg.output.percent import mark_percent
 from pseudoreg.output.table import Table, add_cautions, limit_headers, table_cautions
 from pseudoreg.sequential import after_a_look
@@ -243,7 +243,7 @@ def _notes(
     notes = []
     if adjusted:
         estimate, lower, upper, pvalue = adjusted.frame.iloc[0]
-        digits = max(0, 1 - math.floor(math.log10(factor * looks[-1].se)))
+        digits = decimals_for(factor * looks[-1].se, 2)
         interval = interval_text(factor * estimate, factor * lower, factor * upper, digits, [factor * scale.margin])
         p = f"p = {pvalue:.4f}" if pvalue >= 0.0001 else "p < 0.0001"
         notes.append(

@@ -20,7 +20,7 @@ from pseudoreg.effects.pooling_rules import rubins_rules
 from pseudoreg.effects.wald import joint_test
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.notes import Note, collect_warnings, for_reader, in_a_list, reason
-from pseudoreg.output.cells import DASH, interval_text, limit_text, number_text, p_equals
+from pseudoreg.output.cells import DASH, decimals_for, interval_text, limit_text, number_text, p_equals
 from pseudoreg.output.percent import with_unit
 from pseudoreg.output.survival_plot import draw_stacked_incidence
 from pseudoreg.plots.of_patients import survival_figure
@@ -105,8 +105,7 @@ def _medians(endpoint: Endpoint) -> list[str]:
     medians, parts = [curve.median() for curve in _by_arm(endpoint)], []
     if all(math.isnan(median[0]) for median in medians):
         return ["The median time to the event was not reached in any group."]
-    shortest = min((median[0] for median in medians if median[0] > 0), default=1)
-    digits = max(0, 2 - math.floor(math.log10(shortest)))  # three figures
+    digits = decimals_for(min((median[0] for median in medians if median[0] > 0), default=1), 3)
     for arm, median in enumerate(medians):
         value, low, high = (number_text(x, digits).replace(DASH, "not reached") for x in median)
         if not math.isnan(median[0]):

@@ -14,7 +14,7 @@ from pseudoreg.data.outcome import cause_words
 from pseudoreg.effects.control_priors import control_label
 from pseudoreg.effects.effect_priors import effect_weights
 from pseudoreg.notes import for_reader, in_a_list
-from pseudoreg.output.cells import number_text
+from pseudoreg.output.cells import decimals_for, number_text
 from pseudoreg.regression.covariance import COV_TYPES
 from pseudoreg.regression.independence import censoring_row
 from pseudoreg.reporting.document import Block, Paragraph
@@ -217,7 +217,7 @@ def _priors(endpoint: Endpoint, posterior: PosteriorDetails) -> Iterator[str]:
         ):
             facts.append(f"was {texts[label]}")
         if np.isfinite(deviation) and deviation != 0:
-            digits = max(0, 2 - math.floor(math.log10(abs(deviation))))
+            digits = decimals_for(abs(deviation), 3)
             facts.append(f"had mean {number_text(mean, digits)} and SD {number_text(abs(deviation), digits)} {unit}")
         if facts:
             clauses.append(f"of the effect ({for_reader(label, words)}) {', which '.join(facts)}")
