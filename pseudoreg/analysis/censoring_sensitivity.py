@@ -12,9 +12,9 @@ from scipy import optimize
 
 from pseudoreg.analysis.dropout_models import DropoutModels, Ratios
 from pseudoreg.analysis.dropout_results import CensoringSensitivity, DropoutPanel
-from pseudoreg.data.arms import comparison, comparison_label
+from pseudoreg.data.arms import comparison
 from pseudoreg.effects.comparisons import Comparisons
-from pseudoreg.effects.estimates import DrawnEstimates, Region, effect_columns, pvalue_columns
+from pseudoreg.effects.estimates import DrawnEstimates, effect_columns, pvalue_columns
 from pseudoreg.models.keywords import FitKeywords, pick, spells_out
 from pseudoreg.models.specification import OneTauModel
 from pseudoreg.notes import Note, Tau, collect_warnings, distinct, keep_cautions, show, suggest
@@ -211,19 +211,16 @@ def _leading_to(turns: Sequence[float | None]) -> list[float]:
 
 def _frame(verdict: _Verdict, grids: Mapping[tuple[int, ...], list[float]], alpha: float) -> tuple[pd.DataFrame, Array]:
     models, rows, keys, slack = verdict.models, [], [], []
-    compared = [comparison_label(models.arms, arm) for arm in range(1, len(models.neutral))]
     for values in product(*grids.values()):
         by_arm = {arm: value for arms, value in zip(grids, values, strict=True) for arm in arms}
         ratios = tuple(by_arm.get(arm, 1.0) for arm in range(len(models.neutral)))
         effects = models.effects(ratios)
         columns = effect_columns(effects, alpha) | pvalue_columns(effects)
         if isinstance(effects, DrawnEstimates):
-            columns["prob"] = np.array(
-                [effects.probability(Region(verdict.margin, None), k).value for k in range(len(compared))]
-            )
+            columns["prob"] = (effects.draws > verdict.margin).mean(axis=0)
         rows.append(columns)
         slack.append(columns["lower"] - verdict.margin if 2 * verdict.tail == alpha else verdict.slack(ratios))
-        keys += [(*values, label) for label in compared]
+        keys += [(*values, label) for label in models.compared]
     names = [_level_name(models, arms, len(grids)) for arms in grids]
     frame = pd.DataFrame(
         {name: np.concatenate([row[name] for row in rows]) for name in rows[0]},
@@ -232,7 +229,7 @@ def _frame(verdict: _Verdict, grids: Mapping[tuple[int, ...], list[float]], alph
     frame["verdict"] = np.where(
         np.concatenate(slack) > 0, "non-inferior" if verdict.margin < 0 else "superior", "not shown"
     )
-    return frame if len(compared) > 1 else frame.droplevel(-1), np.concatenate(slack)
+    return frame if len(models.compared) > 1 else frame.droplevel(-1), np.concatenate(slack)
 
 
 def _level_name(models: DropoutModels, arms: Sequence[int], lists: int) -> str:
@@ -247,34 +244,24 @@ def _views(
     turns: Sequence[float | None],
 ) -> list[DropoutPanel]:
     """A comparison is drawn against the ratios of its own two arms, with any others at their nearest to 1."""
-    views = []
-    for arm, turn in enumerate(turns, start=1):
-        varied = [arms for own in (arm, 0) for arms in grids if own in arms and len(grids[arms]) > 1] or [
-            next(iter(grids))
-        ]
+    views, names = [], {arms: _level_name(models, arms, len(grids)) for arms in grids}
+    for arm, (label, turn) in enumerate(zip(models.compared, turns, strict=True), start=1):
+        varied = [arms for own in (arm, 0) for arms in grids if own in arms and len(grids[arms]) > 1]
+        varied = varied or [next(iter(grids))]
         chosen = np.arange(len(frame)) % len(turns) == arm - 1
         for arms in grids.keys() - varied:
-            chosen &= frame.index.get_level_values(_level_name(models, arms, len(grids))) == min(
-                grids[arms], key=lambda x: abs(x - 1)
-            )
+            chosen &= frame.index.get_level_values(names[arms]) == min(grids[arms], key=lambda x: abs(x - 1))
         axes = {}
         for arms in varied:
             who = f"{models.arms.name} = {label_text(models.arms.levels[arm if arm in arms else arms[0]])}"
-            axes[_level_name(models, arms, len(grids))] = f"Hazard ratio after dropout, {who}"
-        views.append(
-            DropoutPanel(
-                comparison_label(models.arms, arm), np.flatnonzero(chosen), axes, turn if len(grids) == 1 else None
-            )
-        )
+            axes[names[arms]] = f"Hazard ratio after dropout, {who}"
+        views.append(DropoutPanel(label, np.flatnonzero(chosen), axes, turn if len(grids) == 1 else None))
     return views
 
 
 def _extremes(models: DropoutModels, arms: Sequence[int], alpha: float) -> pd.DataFrame:
     who = "Reference arm's dropouts" if 0 in arms else "Treated dropouts"
-    compared, parts = (
-        pd.Index([comparison_label(models.arms, arm) for arm in range(1, len(models.neutral))], name=models.arms.name),
-        {},
-    )
+    compared, parts = pd.Index(models.compared, name=models.arms.name), {}
     for label, ratio in ((f"{who} have no event", 0), (f"{who} fail at the next event time", _AT_ONCE)):
         parts[label] = pd.DataFrame(effect_columns(models.effects(models.with_ratio(ratio, arms)), alpha), compared)
     return pd.concat(parts) if len(compared) > 1 else pd.concat(parts).droplevel(-1)
@@ -290,14 +277,10 @@ def _dropouts(models: DropoutModels, turns: Sequence[float | None], tipped: Sequ
             "dropouts": np.count_nonzero(unobserved),
             "time_unobserved": unobserved.sum(),
             "share": unobserved.mean() / models.tau,
+            "time_if_stayed": models.time_left(arm, 1),
+            "time_at_turn": np.nan if ratio is None else models.time_left(arm, ratio),
         }
-        rows.append(
-            row
-            | {
-                "time_if_stayed": models.time_left(arm, 1),
-                "time_at_turn": np.nan if ratio is None else models.time_left(arm, ratio),
-            }
-        )
+        rows.append(row)
     frame = mark_percent(pd.DataFrame(rows, pd.Index(models.arms.levels, name=models.arms.name)), ["share"])
     frame.attrs["digits"] = decimals_for(models.tau, 3)
     headers = {

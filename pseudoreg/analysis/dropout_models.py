@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from pseudoreg.data.arms import find_arms
+from pseudoreg.data.arms import comparison_label, find_arms
 from pseudoreg.data.guards.dropout_flags import read_dropouts
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
@@ -51,6 +51,7 @@ class DropoutModels:
         )
         self._known: dict[Ratios, Estimates] = {}
         self.neutral: Ratios = (1.0,) * len(self.arms.levels)
+        self.compared = [comparison_label(self.arms, arm) for arm in range(1, len(self.neutral))]
 
     def with_ratio(self, ratio: float, arms: Sequence[int]) -> Ratios:
         return tuple(ratio if arm in arms else 1.0 for arm in range(len(self.neutral)))
@@ -87,14 +88,11 @@ class DropoutModels:
 
 def _refuse_what_it_cannot_do(trial: Trial, quantity: Quantity) -> None:
     reasons = {
-        "competing risks, since each cause would need its own ratio. Build it for any cause": quantity.cause
-        is not None,
-        "delayed entry, whose weights take censoring to be independent": trial.outcome.entry is not None,
-        "censoring=, which is another account of the same dropouts. Build it without, or with strata=": trial.censoring
-        is not None,
-        "a data cut, since a dropout may have come after it. Build it from the data as they stood": trial.cut_at
-        is not None,
+        "competing risks, since each cause would need its own ratio. Build it for any cause": quantity.cause,
+        "delayed entry, whose weights take censoring to be independent": trial.outcome.entry,
+        "censoring=, which is another account of the same dropouts. Build it without, or with strata=": trial.censoring,
+        "a data cut, since a dropout may have come after it. Build it from the data as they stood": trial.cut_at,
     }
-    for reason, applies in reasons.items():
-        if applies:
+    for reason, part in reasons.items():
+        if part is not None:
             raise ValueError(f"censoring_sensitivity cannot take a model with {reason}.")

@@ -67,13 +67,8 @@ class CensoringSensitivity(Table):
                 estimates, slack = (rows.pivot_table(name, other[0][0], own) for name in ("estimate", "slack"))
                 draw_map(one, estimates, slack, (own_label, other[0][1], f"{height}: {view.comparison}"))
             else:
-                draw_curve(
-                    one,
-                    rows.set_index(own).sort_index(),
-                    frame.attrs["margin"] or 0,
-                    view.turn,
-                    (own_label, height, view.comparison),
-                )
+                rows = rows.set_index(own).sort_index()
+                draw_curve(one, rows, frame.attrs["margin"] or 0, view.turn, (own_label, height, view.comparison))
         return add_caption(figure, ax, table_cautions(self), self)
 
     def _for_reading(self) -> Table:

@@ -131,8 +131,8 @@ def sensitivity_to_priors(
             frames[name] = without_cautions(table.frame).drop(columns=["mean", "mean_reference"])
             frames[name] = frames[name].assign(**_judged(given.get(name, []), vague, gee, fit, arms))
             cautions[name] = [text for text in table_cautions(table) if text not in conflicts]
-    frame = pd.concat(frames, names=["Prior"])
-    frame = frame.dropna(axis=1, how="all") if len(weights) > 1 else frame.dropna(axis=1, how="all").droplevel(-1)
+    frame = pd.concat(frames, names=["Prior"]).dropna(axis=1, how="all")
+    frame = frame if len(weights) > 1 else frame.droplevel(-1)
     frame.attrs = frames[DEFAULT].attrs
     notes: list[str] = [
         *described,
@@ -146,13 +146,8 @@ def sensitivity_to_priors(
             f"For a prior on the control arm, both are about its mean, and that arm has {np.sum(arms.codes == 0):,} "
             "patients."
         )
-    notes += prior_scale_notes(regression, scale)
-    notes += (
-        link_notes(regression)
-        + regression.quantity.direction_notes
-        + design_notes(regression)
-        + details(default).method_notes
-    )
+    notes += prior_scale_notes(regression, scale) + link_notes(regression) + regression.quantity.direction_notes
+    notes += design_notes(regression) + details(default).method_notes
     headers = table.headers | {"worth": "Prior ESS", "p_conflict": "Conflict p", "borrowed_weight": "Borrowed weight"}
     title = with_arms(table.title, arms) if len(weights) == 1 else table.title
     return Table(frame, title=title, notes=notes + by_fit(cautions), headers=headers)

@@ -97,10 +97,8 @@ def subgroup_effects(
     if is_bayesian:
         above, below = astuple(Region.or_benefit(above, below, scale, specification.options.quantity.more_is_better))
     options = BayesOptions(weighting=weighting, draws=draws) if is_bayesian else GEEOptions(cov_type, use_t)
-    specification, treatment = (
-        specification.against(treatment, reference),
-        find_arms(specification.trial, treatment).name,
-    )
+    treatment = find_arms(specification.trial, treatment).name
+    specification = specification.against(treatment, reference)
     spread = None if between_sd is None else read_between_sd(between_sd)
     return Subgroups(
         specification, tau, treatment, options, alpha, scale, above, below, resolve_seed(seed), spread

@@ -149,21 +149,18 @@ def tipping_point(
         shape = partial(borrowed_prior, earlier, vague_sd=vague_sd, between_sd=between_sd, vague_mean=vague_mean)
         vague, borrowed = (shape(weight=w).for_a_mean() if is_control else shape(weight=w) for w in (0, 1))
         for number, prior in enumerate([vague, borrowed]):
-            options = (
-                replace(options, control_prior={treatment: prior})
-                if is_control
-                else replace(options, effect_prior={treatment: {arm: prior}})
-            )
+            if is_control:
+                options = replace(options, control_prior={treatment: prior})
+            else:
+                options = replace(options, effect_prior={treatment: {arm: prior}})
             fit, conflicts = fit_despite_conflict(analysed, options, seed + number, _TARGET_ESS)
-            options, fitted = replace(options, weighting=posterior_details(fit).posterior.weighting), details(fit)
+            fitted, posterior = details(fit), posterior_details(fit).posterior
+            options = replace(options, weighting=posterior.weighting)
             table = fit.treatment_effect(treatment, scale=scale, above=region.above, below=region.below, alpha=alpha)
             label, weights = list(effect_weights(fitted.regression, arms).items())[position]
             if is_control:
                 label, weights = control_label(arms), control_weights(fitted.regression, arms)
-            effect, posterior = (
-                effects_of(fit, treatment, None, scale)[position].estimates,
-                posterior_details(fit).posterior,
-            )
+            effect = effects_of(fit, treatment, None, scale)[position].estimates
             assert isinstance(effect, DrawnEstimates)
             values = posterior.chains @ weights
             samples.append(effect.draws[:, 0])

@@ -59,10 +59,8 @@ def add_control_prior(
 
 
 def prior_on_an_uncentred_intercept(regression: PseudoRegression, given: Sequence[GivenPrior]) -> list[Caution]:
-    trial, extent = (
-        regression.trial,
-        regression.quantity.maximum(regression.horizon.taus)[-1] if regression.link.is_linear else 4,
-    )
+    trial = regression.trial
+    extent = regression.quantity.maximum(regression.horizon.taus)[-1] if regression.link.is_linear else 4
     on_intercept = [
         prior
         for prior in given

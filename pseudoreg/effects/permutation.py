@@ -43,10 +43,8 @@ class PermutationTest:
 def permutation_test(
     regression: PseudoRegression, treatment: str | None, permutations: int, seed: Seed
 ) -> PermutationTest:
-    permutations, rng = (
-        check_count("permutations", permutations, 1, MOST_DRAWS),
-        np.random.default_rng(resolve_seed(seed)),
-    )
+    permutations = check_count("permutations", permutations, 1, MOST_DRAWS)
+    rng = np.random.default_rng(resolve_seed(seed))
     arms = find_two_arms(regression.trial, treatment, "The permutation test")
     treated, totals = _treated_clusters(regression, arms), _null_totals(regression, arms.name)
 

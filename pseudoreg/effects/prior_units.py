@@ -30,25 +30,15 @@ def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, t
         distribution, borrowed = prior.distribution, prior.distribution.borrowed
         subject = Note("The prior of {effect}, {prior},", effect=prior.named, prior=distribution.description)
         if borrowed and borrowed.estimand:
-            problems += _check_estimand(
-                subject,
-                borrowed.estimand,
-                Estimand(quantity.name, tau, "mean" if prior.is_control else link.contrast),
-                prior.comparison,
-            )
+            now = Estimand(quantity.name, tau, "mean" if prior.is_control else link.contrast)
+            problems += _check_estimand(subject, borrowed.estimand, now, prior.comparison)
         location, spread = distribution.informative_part
         is_too_wide = spread > largest and borrowed.weight > 0 if borrowed else distribution.scale > widest
         if is_too_wide or abs(location) > largest or (prior.is_control and location <= 0):
-            fault = (
-                "is so wide that it has no effect"
-                if is_too_wide
-                else f"is centred on an impossible {'mean' if prior.is_control else 'effect'}"
-            )
-            finding, remedy = (
-                "{subject} {fault}, and is probably in the wrong unit.",
-                f"Under the {link} link it is {unit}.",
-            )
-            problems.append(Note(finding, remedy, subject=subject, fault=fault))
+            what = "mean" if prior.is_control else "effect"
+            fault = "is so wide that it has no effect" if is_too_wide else f"is centred on an impossible {what}"
+            finding = "{subject} {fault}, and is probably in the wrong unit."
+            problems.append(Note(finding, f"Under the {link} link it is {unit}.", subject=subject, fault=fault))
     return [Caution(PriorConflictWarning, problem) for problem in problems]
 
 

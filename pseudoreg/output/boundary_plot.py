@@ -19,17 +19,15 @@ def draw_bounds(bounds: pd.DataFrame, path: pd.DataFrame | None, given: Panels) 
     """`bounds` has ``fraction``, ``efficacy_bound`` and ``futility_bound``; `path` has ``fraction`` and ``z``."""
     figure, (ax,) = panels(given, size=(6.4, 3.8))
     entries: list[LegendEntry] = []
-    for position, (column, label) in enumerate(
-        (("efficacy_bound", "Efficacy bound"), ("futility_bound", "Futility bound"))
-    ):
+    labels = {"efficacy_bound": "Efficacy bound", "futility_bound": "Futility bound"}
+    for position, (column, label) in enumerate(labels.items()):
         if bounds[column].notna().any():
             (line,) = ax.plot(bounds["fraction"], bounds[column], **point_style(position))
             line.set(**line_style(position))
             entries.append((line, label))
     if path is not None:
-        entries.append(
-            (ax.plot(path["fraction"], path["z"], "D-", color="black", markersize=6, linewidth=1)[0], "This trial")
-        )
+        (line,) = ax.plot(path["fraction"], path["z"], "D-", color="black", markersize=6, linewidth=1)
+        entries.append((line, "This trial"))
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set_xlim(0, 1.04 * max(1, bounds["fraction"].max()))
     name_axes(ax, "Fraction of the planned information", "z (benefit is positive)")

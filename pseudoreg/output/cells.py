@@ -31,10 +31,8 @@ HEADERS: dict[Hashable, str] = {
 _PVALUES = ("pvalue", "p_margin", "p_unadjusted", "p_interaction", "p_conflict")
 _PROBABILITIES: tuple[str, ...] = (*_PVALUES, "prob", "prob_throughout", "prob_interaction")
 _PROBABILITIES += ("conditional_power", "conditional_power_design", "predictive_probability")
-_LIMITS, _ROUNDING_ERROR = (
-    ("lower", "upper", "band_lower", "band_upper", "repeated_lower", "repeated_upper", "shrunk_lower", "shrunk_upper"),
-    1e-12,
-)
+_LIMITS = [f"{kind}{side}" for kind in ("", "band_", "repeated_", "shrunk_") for side in ("lower", "upper")]
+_ROUNDING_ERROR = 1e-12
 _DECIMALS: dict[Hashable, int] = {
     "statistic": 2,
     "z": 3,

@@ -51,9 +51,7 @@ def draw_map(ax: Axes, estimates: pd.DataFrame, slack: pd.DataFrame, labels: tup
 
 def _ticks(ratios: Array) -> tuple[Array, list[str]]:
     ticks = _TICKS[(ratios.min() <= _TICKS) & (ratios.max() >= _TICKS)]
-    ticks = (
-        ticks[:: 1 + len(ticks) // 9]
-        if len(ticks) > 2
-        else np.unique(np.geomspace(ratios.min(), ratios.max(), 5).round(2))
-    )
+    if len(ticks) <= 2:
+        ticks = np.unique(np.geomspace(ratios.min(), ratios.max(), 5).round(2))
+    ticks = ticks[:: 1 + len(ticks) // 9]
     return ticks, [f"{tick:g}" for tick in ticks]

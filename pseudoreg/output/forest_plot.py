@@ -67,10 +67,8 @@ def draw_interval(ax: Axes, row: pd.Series, height: float) -> None:
 
 def name_the_shrunken(ax: Axes, frame: pd.DataFrame, gap: float) -> None:
     if "shrunk" in frame:
-        (own,), (shrunk,) = (
-            ax.plot([], [], **point_style(0)),
-            ax.plot([], [], markerfacecolor="white", **point_style(1)),
-        )
+        (own,) = ax.plot([], [], **point_style(0))
+        (shrunk,) = ax.plot([], [], markerfacecolor="white", **point_style(1))
         add_legend(ax, [(own, "Unshrunken"), (shrunk, "Shrunken")], gap=gap)
 
 

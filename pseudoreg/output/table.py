@@ -162,14 +162,9 @@ class Table(_Exports):
 
         stubs, names = frame.index.nlevels, list(frame.columns.get_level_values(-1))
         keys = frame.index if isinstance(frame.index, pd.MultiIndex) else [(key,) for key in frame.index]
-        groups = (
-            [
-                " ".join(label_text(self.headers.get(name, name) if not exact else name) for name in key[:-1])
-                for key in frame.columns
-            ]
-            if frame.columns.nlevels > 1
-            else []
-        )
+        groups, renamed = [], {} if exact else self.headers
+        if frame.columns.nlevels > 1:
+            groups = [" ".join(label_text(renamed.get(name, name)) for name in key[:-1]) for key in frame.columns]
         cells = [list(map(cell, values, names)) for values in frame.astype(object).to_numpy()]
         if not exact:
             _mark_gaps_and_repeats(cells, frame)

@@ -9,32 +9,27 @@ from pseudoreg.regression.overview import TrialOverview
 from pseudoreg.support.types import Weighting
 
 _LEAST_CLUSTERS = {"uncorrected": 51, "fixed": 50, "continuous": 20, "corrected": 10}
+_TOO_NARROW = "these intervals are too narrow."
 
 
 def few_clusters_for_gee(overview: TrialOverview, sandwich: Sandwich) -> list[Caution]:
     corrected = sandwich.df is not None and sandwich.cov_type not in ("robust", "HC0", "HC1")
-    advice = "these intervals are too narrow.", "Use fit(cov_type='bias_reduced')."
-    inference = "corrected" if corrected else "uncorrected"
-    return _few_clusters(overview.units, inference, *advice) if overview.groups else []
+    inference, remedy = "corrected" if corrected else "uncorrected", "Use fit(cov_type='bias_reduced')."
+    return _few_clusters(overview.units, inference, _TOO_NARROW, remedy) if overview.groups else []
 
 
 def few_clusters_for_posterior(overview: TrialOverview, weighting: Weighting) -> list[Caution]:
     fault = "narrow" if weighting == "fixed" else "wide"
-    advice = (
-        f"the intervals of the {weighting} GMM weighting are too {fault}.",
-        "Use fit_bayes(weighting='bias_reduced').",
-    )
+    problem = f"the intervals of the {weighting} GMM weighting are too {fault}."
+    remedy = "Use fit_bayes(weighting='bias_reduced')."
     inference = "corrected" if weighting == "bias_reduced" else weighting
-    return _few_clusters(overview.units, inference, *advice) if overview.groups else []
+    return _few_clusters(overview.units, inference, problem, remedy) if overview.groups else []
 
 
 def few_clusters_for_curves(groups: Grouping | None) -> list[Caution]:
     """For each arm's own curve, whose variance has no correction."""
-    advice = (
-        "these intervals are too narrow.",
-        "For corrected ones, fit the model of survival() or rmst() with fit(cov_type='bias_reduced').",
-    )
-    return _few_clusters(len(groups.levels), "uncorrected", *advice) if groups else []
+    remedy = "For corrected ones, fit the model of survival() or rmst() with fit(cov_type='bias_reduced')."
+    return _few_clusters(len(groups.levels), "uncorrected", _TOO_NARROW, remedy) if groups else []
 
 
 def switch_for_few_clusters(overview: TrialOverview) -> str:
@@ -48,8 +43,6 @@ def _few_clusters(count: int, inference: str, problem: str, remedy: str) -> list
     if count >= _LEAST_CLUSTERS[inference]:
         return []
     if inference == "corrected":
-        problem, remedy = (
-            "even corrected intervals are unreliable.",
-            "Test the treatment with fit().permutation_test().",
-        )
+        problem = "even corrected intervals are unreliable."
+        remedy = "Test the treatment with fit().permutation_test()."
     return [Caution(FewClustersWarning, f"With only {count} clusters, {problem}", remedy)]

@@ -191,13 +191,9 @@ class Inference(Generic[_Estimates]):
     def _coefficient_table(self, frame: pd.DataFrame, raised: list[Caution], alpha: float, exponentiate: bool) -> Table:
         regression, headers = self._regression, limit_headers(alpha) | dict(self._headers)
         frame.attrs["in_time"] = regression.link.is_linear and not regression.quantity.is_probability
-        frame.attrs["estimand"] = [
-            regression.quantity.name,
-            float(regression.horizon.taus[-1]),
-            "mean"
-            if regression.link.is_linear and list(frame.index) == regression.names == ["Intercept"]
-            else regression.link.contrast,
-        ]
+        is_mean = regression.link.is_linear and list(frame.index) == regression.names == ["Intercept"]
+        contrast = "mean" if is_mean else regression.link.contrast
+        frame.attrs["estimand"] = [regression.quantity.name, float(regression.horizon.taus[-1]), contrast]
         if exponentiate:
             ratio = regression.link.ratio_name(regression.quantity)
             headers["estimate"], frame.attrs["no_effect"] = ratio[0].upper() + ratio[1:], 1

@@ -232,11 +232,9 @@ def _warn_of_copies(fits: Sequence[AnyResults]) -> None:
     distinct = set()
     for fit in fits:
         regression = fit._regression
-        parts = (
-            [regression.pseudo, regression.trial.exog, regression.trial.weights]
-            if regression.has_data
-            else [fit.params]
-        )
+        parts = [fit.params]
+        if regression.has_data:
+            parts = [regression.pseudo, regression.trial.exog, regression.trial.weights]
         distinct.add(hashlib.sha256(b"".join(np.asarray(part, float).tobytes() for part in parts)).digest())
     if len(distinct) == 1:
         warn(

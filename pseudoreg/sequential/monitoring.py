@@ -188,11 +188,10 @@ def _row(
     chances = [math.nan] * 3
     if decision in (CONTINUE, FUTILITY):
         onward = fraction, z, schedule[number:], bounds.efficacy[number:]
-        effects, weights = (
-            after_a_look.posterior_of_effect(look.estimate, look.se, prior)
-            if look.draws is None
-            else (look.draws, np.ones(len(look.draws)))
-        )
+        if look.draws is None:
+            effects, weights = after_a_look.posterior_of_effect(look.estimate, look.se, prior)
+        else:
+            effects, weights = look.draws, np.ones(len(look.draws))
         chances = [after_a_look.conditional_power(drift, *onward) for drift in (z / math.sqrt(fraction), rule.drift)]
         chances.append(after_a_look.predictive_probability(scale.drift(effects), weights, *onward))
     reach = own["efficacy_bound"] * look.se
@@ -264,12 +263,8 @@ def _notes(
             *(Note("Look {k}: {note}", k=k, note=note) for k, look in enumerate(looks, start=1) for note in look.notes),
         ]
     if any(look.draws is None for look in looks):
-        notes.append(
-            Note(
-                "The predictive probability has {prior}.",
-                prior=Note("the prior {it}", it=prior.description) if prior else "a flat prior",
-            )
-        )
+        stated = Note("the prior {it}", it=prior.description) if prior else "a flat prior"
+        notes.append(Note("The predictive probability has {prior}.", prior=stated))
     return notes
 
 
@@ -285,11 +280,9 @@ def _benefit(looks: Sequence[Look], more_is_better: bool | None) -> int:
 def _check_against_the_plan(reached: Array, planned: Array) -> None:
     for number, fraction in enumerate(reached[:-1], start=1):
         if len(with_planned_looks(reached[:number], planned)) == number:
-            why = (
-                "was the design's last"
-                if number == len(planned)
-                else f"reached {fraction:.3g} of the planned information"
-            )
+            why = f"reached {fraction:.3g} of the planned information"
+            if number == len(planned):
+                why = "was the design's last"
             raise ValueError(
                 f"Look {number} {why}, so it spent all of the level and there is no look {number + 1}. Check "
                 "information=. For an interim look that was not planned, add a fraction to the design."

@@ -132,11 +132,9 @@ def diagnostics(endpoint: Endpoint) -> list[Block]:
         factor * chains[..., worst], [endpoint.words.coefficient(every.index[k]) for k in worst], None
     )
     traces.set_figheight(0.2 + _TRACE_INCHES * ((len(worst) + 1) // 2))
-    notes = (
-        [f"These {len(worst)} coefficients have the lowest effective sample size."]
-        if len(worst) < chains.shape[2]
-        else []
-    )
+    notes = []
+    if len(worst) < chains.shape[2]:
+        notes.append(f"These {len(worst)} coefficients have the lowest effective sample size.")
     notes += [endpoint.first_set_note] if len(fits) > 1 else []
     notes += scale_notes(endpoint.regression)
     return [endpoint.picture(traces, "The sampler's traces", [text], notes, cautions)]

@@ -63,12 +63,8 @@ def curves(endpoint: Endpoint) -> list[Block]:
 
 
 def landmarks(endpoint: Endpoint) -> list[Block]:
-    moments, arms, quantity, by_arm = (
-        endpoint.request.landmarks,
-        endpoint.words.arms,
-        endpoint.quantity,
-        _by_arm(endpoint),
-    )
+    moments, quantity = endpoint.request.landmarks, endpoint.quantity
+    arms, by_arm = endpoint.words.arms, _by_arm(endpoint)
     estimates, rows = [curve.incidence_at(moments) for curve in by_arm], {}
     for arm, (curve, own) in enumerate(zip(by_arm, estimates, strict=True)):
         heights = np.column_stack([own.value, curve.limits_at(moments)])

@@ -37,14 +37,10 @@ def read_included(include: Included) -> list[tuple[str, Item]]:
     for caption, item in given:
         item = getattr(item, "figure", item) if hasattr(item, "spines") else item
         if not isinstance(item, Table | Summary | pd.DataFrame | str) and not hasattr(item, "savefig"):
-            remedy = (
-                "Pass one of its tables, such as its treatment_effect() or summary()."
-                if hasattr(item, "summary")
-                else ""
-            )
-            raise TypeError(
-                f"include takes tables, data frames, figures and text, not a {type(item).__name__}. {remedy}".strip()
-            )
+            problem = f"include takes tables, data frames, figures and text, not a {type(item).__name__}."
+            if hasattr(item, "summary"):
+                problem += " Pass one of its tables, such as its treatment_effect() or summary()."
+            raise TypeError(problem)
         items.append((caption, cast(Item, item)))
     return items
 
@@ -59,13 +55,8 @@ def further_analyses(items: Sequence[tuple[str, Item]], endpoint: Endpoint) -> I
             yield Paragraph(table)
         elif not isinstance(table, Table | Summary):
             origin = origin_of(table)
-            notes = _mentions(origin.notes, endpoint)
-            yield picture(
-                table,
-                caption or for_reader(origin.title or getattr(origin.table, "title", "") or _described(table), words),
-                notes,
-                words,
-            )
+            title = caption or origin.title or getattr(origin.table, "title", "") or _described(table)
+            yield picture(table, for_reader(title, words), _mentions(origin.notes, endpoint), words)
         elif isinstance(table, Table) and "subgroups" in table.frame.attrs:
             unit = endpoint.request.unit if table.frame.attrs.get("in_time") else None
             axis = table.frame.attrs.get("axis", "")
@@ -75,10 +66,8 @@ def further_analyses(items: Sequence[tuple[str, Item]], endpoint: Endpoint) -> I
             if isinstance(table, Table) and hasattr(table, "plot") and not any(table is other for other in plotted):
                 takes_unit = "time_unit" in inspect.signature(table.plot).parameters
                 figure = table.plot(time_unit=endpoint.request.unit) if takes_unit else table.plot()
-                notes = _mentions(table_cautions(table), endpoint)
-                yield picture(
-                    figure, caption or origin_of(figure).title or for_reader(table.title, words), notes, words
-                )
+                title = caption or origin_of(figure).title or table.title
+                yield picture(figure, for_reader(title, words), _mentions(table_cautions(table), endpoint), words)
 
 
 def _tables(table: Table | Summary, caption: str, endpoint: Endpoint) -> Iterator[Block]:
@@ -105,11 +94,9 @@ def _unit_notes(table: Table | Summary, endpoint: Endpoint) -> list[str]:
 
 def _mentions(notes: Iterable[str], endpoint: Endpoint) -> list[Mention]:
     """Among several endpoints, it is not known which they are about."""
-    return (
-        [Mention(note, endpoint.words) for note in notes]
-        if endpoint.request.is_one_of_several
-        else endpoint.notes(notes)
-    )
+    if endpoint.request.is_one_of_several:
+        return [Mention(note, endpoint.words) for note in notes]
+    return endpoint.notes(notes)
 
 
 def _in_words(grid: Grid, words: Words) -> Grid:

@@ -15,6 +15,7 @@ from pseudoreg.effects.control_priors import control_label
 from pseudoreg.effects.effect_priors import effect_weights
 from pseudoreg.notes import for_reader, in_a_list
 from pseudoreg.output.cells import decimals_for, number_text
+from pseudoreg.pseudo.cox_score import ScoreTest
 from pseudoreg.regression.covariance import COV_TYPES
 from pseudoreg.regression.independence import censoring_row
 from pseudoreg.reporting.document import Block, Paragraph
@@ -91,11 +92,8 @@ def _imputed(endpoint: Endpoint) -> str:
     if not all(other.index.equals(first.index) for other in others):
         return ", which differ in their patients"
     request, found = endpoint.request, {}
-    for item in [
-        *first.covariates,
-        *request.baseline,
-        *([] if request.subgroups is None else first.listed(request.subgroups)),
-    ]:
+    factors = [] if request.subgroups is None else first.listed(request.subgroups)
+    for item in [*first.covariates, *request.baseline, *factors]:
         (name, values, _), *rest = (trial.column_with_gaps(item) for trial in endpoint.trials)
         alike = [np.asarray(own) for _, own, _ in rest if len(own) == len(values)]
         found[endpoint.words.labels.column(name)] = np.any([own != np.asarray(values) for own in alike], axis=0).sum()
@@ -113,6 +111,7 @@ def _estimation(endpoint: Endpoint) -> Iterator[str]:
     overview, options = regression.overview, endpoint.analysis.gee_options
     terms = [" × ".join(map(words.factor, term.factors)) for term in regression.design.terms if term.factors]
     within = f" within strata of {for_reader(overview.strata[0], words)}" if overview.strata else ""
+    in_first_set = " in the first set" if len(endpoint.trials) > 1 else ""
     if overview.censoring is None:
         kind = "Infinitesimal" if overview.is_weighted else "Exact"
         yield (
@@ -141,10 +140,7 @@ def _estimation(endpoint: Endpoint) -> Iterator[str]:
     if sized := overview.weights or overview.late_entries:
         by = f"Weighted by {for_reader(trial.weighted_by or '', words)}" if trial.weights_name else "So weighted"
         represented = f"represented {for_reader(overview.population, words)}, and " if overview.population else ""
-        yield (
-            f"{by}, the sample {represented}had an effective sample size of "
-            f"{sized[1]:,.0f}{' in the first set' * (len(endpoint.trials) > 1)}."
-        )
+        yield f"{by}, the sample {represented}had an effective sample size of {sized[1]:,.0f}{in_first_set}."
     if overview.groups:
         yield (
             f"The {overview.groups[1]:,} clusters of {for_reader(overview.groups[0], words)} were the independent "
@@ -159,17 +155,10 @@ def _estimation(endpoint: Endpoint) -> Iterator[str]:
     if overview.censoring is None:
         what = "Entry and censoring were" if overview.late_entries else "Censoring was"
         yield f"{what} assumed independent of the event times and the covariates{within}."
+        if overview.censoring_test and ScoreTest(*overview.censoring_test[-1]).df:
+            yield f"A score test in a Cox model of censoring gave {censoring_row(overview)}{in_first_set}."
     else:
         yield "Censoring was assumed independent of the event times given the covariates of its model."
-    if (
-        overview.censoring is None
-        and (check := censoring_row(overview))
-        and overview.censoring_test
-        and overview.censoring_test[-1][2]
-    ):
-        yield (
-            f"A score test in a Cox model of censoring gave {check}{' in the first set' * (len(endpoint.trials) > 1)}."
-        )
 
 
 def _intervals(endpoint: Endpoint) -> str:

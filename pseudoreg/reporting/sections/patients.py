@@ -55,14 +55,11 @@ def baseline(endpoints: Sequence[Endpoint]) -> list[Block]:
     blocks: list[Block] = [Exhibit.of(shown, "Baseline characteristics", endpoint.notes(notes))]
     if is_weighted:
         balance = balance_rows(frame, {}, is_pair=len(headings) == 3)
+        of_figure = endpoint.notes(note for note in notes if note != COUNTS_NOTE)
         for k, part in enumerate(np.array_split(np.arange(len(balance)), 1 + len(balance) // _MOST_BALANCE_ROWS)):
             figure = draw_balance(balance.iloc[part], "Standardised mean difference (SMD)", len(headings) == 3, None)
             caption = "Balance before and after weighting" + ", continued" * bool(k)
-            blocks.append(
-                picture(
-                    figure, caption, endpoint.notes([note for note in notes if note != COUNTS_NOTE]), endpoint.words
-                )
-            )
+            blocks.append(picture(figure, caption, of_figure, endpoint.words))
     return blocks
 
 
