@@ -68,12 +68,14 @@ def posterior(
         region = region.times(100)
     if not prior:
         curves = [DrawnCurve(curve.label, curve.draws) for curve in curves]
-    tail, notes = None, [""] * len(curves)
-    if region:
-        tail = region.contains
-        notes = [f"P({region}): {probability_text(region.contains(q.draws).mean())}" for q in curves]
-    figure = posterior_plots.draw_densities(curves, tail, notes, label, ax)
-    return add_caption(figure, ax, distinct(_cautions(results), cautions))
+    return add_caption(density_figure(curves, region, label, ax), ax, distinct(_cautions(results), cautions))
+
+
+def density_figure(curves: Sequence[DrawnCurve], region: Region | None, label: str, ax: Panels = None) -> Figure:
+    if region is None:
+        return posterior_plots.draw_densities(curves, None, [""] * len(curves), label, ax)
+    chances = [f"P({region}): {probability_text(region.contains(curve.draws).mean())}" for curve in curves]
+    return posterior_plots.draw_densities(curves, region.contains, chances, label, ax)
 
 
 def exceedance(

@@ -12,7 +12,7 @@ from pseudoreg.notes import for_reader, in_a_list
 from pseudoreg.output import posterior_plots
 from pseudoreg.output.cells import probability_text
 from pseudoreg.output.posterior_plots import DrawnCurve
-from pseudoreg.plots.of_posteriors import drawn_curves
+from pseudoreg.plots.of_posteriors import density_figure, drawn_curves
 from pseudoreg.regression.description import has_percent_coefficients, scale_notes
 from pseudoreg.reporting.document import Block, Exhibit, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint
@@ -56,12 +56,9 @@ def posterior(endpoint: Endpoint) -> list[Block]:
         effects = [effect.estimates for effect in effects_of(bayes, endpoint.treatment, None, "difference")]
         curves = [DrawnCurve("", factor * one.draws[:, 0]) for one in effects if isinstance(one, DrawnEstimates)]
     curves = [replace(curve, label=comparison_label(words.arms, arm)) for arm, curve in enumerate(curves, start=1)]
-    tail, chances = None, [""] * len(curves)
-    if endpoint.request.thresholds:
-        region = Region.better_than(factor * endpoint.request.thresholds[0], quantity.more_is_better)
-        tail = region.contains
-        chances = [f"P({region}): {probability_text(tail(curve.draws).mean())}" for curve in curves]
-    density = posterior_plots.draw_densities(curves, tail, chances, endpoint.axis, None)
+    thresholds = endpoint.request.thresholds
+    region = Region.better_than(factor * thresholds[0], quantity.more_is_better) if thresholds else None
+    density = density_figure(curves, region, endpoint.axis)
     if len(curves) == 1:
         density.set_figheight(_DENSITY_INCHES)
     caption = f"Posterior of the difference in {endpoint.subject}"
