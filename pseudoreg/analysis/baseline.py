@@ -26,7 +26,7 @@ from pseudoreg.models.imputed import PooledModel
 from pseudoreg.models.pseudo_model import AnyModel
 from pseudoreg.models.request import read_trials
 from pseudoreg.notes import Caution, Note, distinct, keep_cautions, listing
-from pseudoreg.output.cells import DASH, label_text, number_text, row_label
+from pseudoreg.output.cells import DASH, decimals_for, label_text, number_text, row_label
 from pseudoreg.output.table import Table
 from pseudoreg.support.options import suggests_options
 from pseudoreg.support.types import Array, Column, Columns, Data, Level, Values
@@ -39,7 +39,6 @@ _MOST_DECIMALS = 12
 
 
 class _Row(NamedTuple):
-    variable: str
     statistic: Level  # its name, or a level of the variable
     values: Array  # of the patients who have one; for a level, 0 or 1
     present: Array
@@ -227,7 +226,7 @@ def _rows(name: str, values: Column, present: Array, medians: Sequence[str] | No
         if len(levels) > _MOST_CODES or (numbers % 1).any() or name in (medians or []):
             is_skewed = len(levels) > 1 and abs(stats.skew(numbers)) > 1
             wants_median = is_skewed if medians is None else name in medians
-            yield _Row(name, MEDIAN if wants_median else MEAN, numbers, present, is_count=False)
+            yield _Row(MEDIAN if wants_median else MEAN, numbers, present, is_count=False)
             return
     if len(levels) > MOST_COUNTED_LEVELS:
         raise ValueError(
@@ -235,7 +234,7 @@ def _rows(name: str, values: Column, present: Array, medians: Sequence[str] | No
             "them, or convert it to numbers."
         )
     for code in range(len(levels)) if isinstance(values, pd.Categorical) else natural_order(levels):
-        yield _Row(name, row_label(levels[code]), (codes == code).astype(float), present, is_count=True)
+        yield _Row(row_label(levels[code]), (codes == code).astype(float), present, is_count=True)
 
 
 def _describe(
@@ -263,7 +262,7 @@ def _digits(row: _Row, members: Sequence[Array]) -> int:
         sizes = [
             size for low, middle, high in quartiles for size in (high - low, 10 * max(abs(middle), (high - low) / 1000))
         ]
-    digits = max(0, 2 - int(np.floor(np.log10(min((size for size in sizes if size > 0), default=1)))))
+    digits = decimals_for(min((size for size in sizes if size > 0), default=1), 3)
     return min(digits, _MOST_DECIMALS if (row.values % 1).any() else 1)
 
 

@@ -6,18 +6,17 @@ from typing import cast
 
 import numpy as np
 
-from pseudoreg.data.arms import find_arms
+from pseudoreg.data.arms import comparison_label, find_arms
 from pseudoreg.data.guards.dropout_flags import read_dropouts
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.estimates import Estimates, NormalEstimates, joined
 from pseudoreg.models.request import read_model
-from pseudoreg.models.specification import OneTauModel, with_shifted_pseudo_values
+from pseudoreg.models.specification import OneTauModel, fit_by, with_shifted_pseudo_values
 from pseudoreg.pseudo.after_dropout import DropoutTable
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
-from pseudoreg.results.details import effects_of
-from pseudoreg.results.pseudo_results import AnyResults
+from pseudoreg.results.details import AnyFit, effects_of
 from pseudoreg.support.types import Array, Values
 
 Ratios = tuple[float, ...]  # one for each arm
@@ -52,19 +51,17 @@ class DropoutModels:
         )
         self._known: dict[Ratios, Estimates] = {}
         self.neutral: Ratios = (1.0,) * len(self.arms.levels)
+        self.compared = [comparison_label(self.arms, arm) for arm in range(1, len(self.neutral))]
 
     def with_ratio(self, ratio: float, arms: Sequence[int]) -> Ratios:
         return tuple(ratio if arm in arms else 1.0 for arm in range(len(self.neutral)))
 
-    def fit(self, ratios: Ratios) -> AnyResults:
+    def fit(self, ratios: Ratios) -> AnyFit:
         shifts = np.zeros(len(self.trial))
         for (rows, table), as_censored in zip(self._tables, self._as_censored, strict=True):
             if (ratio := ratios[self.arms.codes[rows[0]]]) != 1:
                 shifts[rows] = table.pseudo_values(self.quantity, ratio) - as_censored
-        model = with_shifted_pseudo_values(self.model, shifts)
-        if isinstance(self.options, GEEOptions):
-            return model.fit(**vars(self.options))
-        return model.fit_bayes(**vars(self.options), seed=self.seed)
+        return fit_by(with_shifted_pseudo_values(self.model, shifts), self.options, self.seed)
 
     def effects(self, ratios: Ratios) -> Estimates:
         """Each arm's standardised difference from the reference."""
@@ -91,14 +88,11 @@ class DropoutModels:
 
 def _refuse_what_it_cannot_do(trial: Trial, quantity: Quantity) -> None:
     reasons = {
-        "competing risks, since each cause would need its own ratio. Build it for any cause": quantity.cause
-        is not None,
-        "delayed entry, whose weights take censoring to be independent": trial.outcome.entry is not None,
-        "censoring=, which is another account of the same dropouts. Build it without, or with strata=": trial.censoring
-        is not None,
-        "a data cut, since a dropout may have come after it. Build it from the data as they stood": trial.cut_at
-        is not None,
+        "competing risks, since each cause would need its own ratio. Build it for any cause": quantity.cause,
+        "delayed entry, whose weights take censoring to be independent": trial.outcome.entry,
+        "censoring=, which is another account of the same dropouts. Build it without, or with strata=": trial.censoring,
+        "a data cut, since a dropout may have come after it. Build it from the data as they stood": trial.cut_at,
     }
-    for reason, applies in reasons.items():
-        if applies:
+    for reason, part in reasons.items():
+        if part is not None:
             raise ValueError(f"censoring_sensitivity cannot take a model with {reason}.")

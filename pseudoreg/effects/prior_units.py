@@ -13,7 +13,7 @@ from pseudoreg.output.cells import label_text
 from pseudoreg.pseudo.quantities import Quantity
 
 _WIDEST_LOG_RATIO, _WIDEST_PROBABILITY = 10.0, 1.5
-_SAME_TAU = 0.02  # five years may be 1825 days or 1826.25
+SAME_TAU = 0.02  # five years may be 1825 days or 1826.25
 
 
 def coefficient_unit(link: Link, quantity: Quantity, tau: float) -> str:
@@ -38,25 +38,15 @@ def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, t
         distribution, borrowed = prior.distribution, prior.distribution.borrowed
         subject = Note("The prior of {effect}, {prior},", effect=prior.named, prior=distribution.description)
         if borrowed and borrowed.estimand:
-            problems += _check_estimand(
-                subject,
-                borrowed.estimand,
-                Estimand(quantity.name, tau, "mean" if prior.is_control else link.contrast),
-                prior.comparison,
-            )
+            now = Estimand(quantity.name, tau, "mean" if prior.is_control else link.contrast)
+            problems += _check_estimand(subject, borrowed.estimand, now, prior.comparison)
         location, spread = distribution.informative_part
         is_too_wide = spread > largest and borrowed.weight > 0 if borrowed else distribution.scale > widest
         if is_too_wide or abs(location) > largest or (prior.is_control and location <= 0):
-            fault = (
-                "is so wide that it has no effect"
-                if is_too_wide
-                else f"is centred on an impossible {'mean' if prior.is_control else 'effect'}"
-            )
-            finding, remedy = (
-                "{subject} {fault}, and is probably in the wrong unit.",
-                f"Under the {link} link it is {unit}.",
-            )
-            problems.append(Note(finding, remedy, subject=subject, fault=fault))
+            what = "mean" if prior.is_control else "effect"
+            fault = "is so wide that it has no effect" if is_too_wide else f"is centred on an impossible {what}"
+            finding = "{subject} {fault}, and is probably in the wrong unit."
+            problems.append(Note(finding, f"Under the {link} link it is {unit}.", subject=subject, fault=fault))
     return [Caution(PriorConflictWarning, problem) for problem in problems]
 
 
@@ -76,7 +66,7 @@ def _check_estimand(subject: str, earlier: Estimand, now: Estimand, arms: Compar
             f"{subject} is borrowed from the effect {earlier.comparison}, which runs the other way. Give both the "
             "same reference arm, by the model's treatment= and reference=."
         )
-    if earlier.quantity != now.quantity or abs(earlier.tau / now.tau - 1) > _SAME_TAU:
+    if earlier.quantity != now.quantity or abs(earlier.tau / now.tau - 1) > SAME_TAU:
         finding = "{subject} is for the {earlier} at {then}, but this model is for the {quantity} at {now}."
         remedy = "Fit the earlier trial to the same quantity and τ, in the same unit of time."
         facts = {"earlier": earlier.quantity, "then": Tau(earlier.tau), "quantity": now.quantity, "now": Tau(now.tau)}

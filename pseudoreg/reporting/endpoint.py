@@ -1,6 +1,5 @@
 """What the sections of a report draw on: one endpoint's fits, the reader's words, and what was asked for."""
 
-import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +17,7 @@ from pseudoreg.effects.wald import JointTest
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.notes import Caution, Note, by_fit, distinct, in_a_list, reason, without_cautions
 from pseudoreg.output.canvas import Figure
-from pseudoreg.output.cells import edges_of, interval_text, label_text
+from pseudoreg.output.cells import decimals_for, edges_of, interval_text, label_text
 from pseudoreg.output.percent import as_shown, with_unit
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.reporting.document import Mention, Notes, Picture
@@ -67,6 +66,9 @@ class Endpoint:
             except UndefinedFitError as error:
                 self.absence.append(Note("There is no Bayesian fit. {why}", why=reason(error)))
         self.fits: list[AnyFit] = [self.gee] if self.bayes is None else [self.gee, self.bayes]
+        self.method_notes = [note for fit in self.fits for note in details(fit).method_notes]
+        self.first_set_note = f"From the first of the {len(self.trials)} imputed data sets."
+        self.time_unit = request.unit or "time units"
         self.level = f"{100 * (1 - analysis.alpha):g}%"
         self.differences = self.effects("difference")  # the main result, by each fit's name
         self.raised: list[Caution] = []
@@ -77,7 +79,7 @@ class Endpoint:
     def digits(self) -> int:
         """Of every difference and mean: enough for two figures of the main standard error."""
         error = as_shown(self.differences["GEE"].frame)["se"].max()
-        return max(0, 1 - math.floor(math.log10(error))) if error > 0 else 2
+        return decimals_for(error, 2) if error > 0 else 2
 
     @cached_property
     def subgroups(self) -> Table | None:
@@ -114,13 +116,13 @@ class Endpoint:
         return f"{text} ({self.name})" if self.request.is_one_of_several else text
 
     def time(self, moment: float) -> str:
-        unit = self.request.unit or "time units"
+        unit = self.time_unit
         return f"{time_text(moment)} {unit[:-1] if moment == 1 and unit in _PLURALS else unit}"
 
     def amount(self, effect: float) -> str:
         """A threshold or a margin, with its unit."""
         shown = f"{100 * effect if self.quantity.is_probability else effect:g}".replace("-", "−")
-        return f"{shown} {self.quantity.unit('difference', self.request.unit or 'time units')}"
+        return f"{shown} {self.quantity.unit('difference', self.time_unit)}"
 
     def heading(self, what: str, scale: Scale = "difference") -> str:
         return with_unit(what, self.quantity.unit(scale, self.request.unit))

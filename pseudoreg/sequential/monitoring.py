@@ -14,7 +14,7 @@ from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning
 from pseudoreg.notes import Note, Tau, by_fit, distinct, keep_cautions, warn
 from pseudoreg.output.boundary_plot import draw_bounds
 from pseudoreg.output.canvas import Figure, Panels, add_caption
-from pseudoreg.output.cells import interval_text
+from pseudoreg.output.cells import decimals_for, interval_text
 from pseudoreg.output.percent import mark_percent
 from pseudoreg.output.table import Table, add_cautions, limit_headers, table_cautions
 from pseudoreg.sequential import after_a_look
@@ -188,11 +188,10 @@ def _row(
     chances = [math.nan] * 3
     if decision in (CONTINUE, FUTILITY):
         onward = fraction, z, schedule[number:], bounds.efficacy[number:]
-        effects, weights = (
-            after_a_look.posterior_of_effect(look.estimate, look.se, prior)
-            if look.draws is None
-            else (look.draws, np.ones(len(look.draws)))
-        )
+        if look.draws is None:
+            effects, weights = after_a_look.posterior_of_effect(look.estimate, look.se, prior)
+        else:
+            effects, weights = look.draws, np.ones(len(look.draws))
         chances = [after_a_look.conditional_power(drift, *onward) for drift in (z / math.sqrt(fraction), rule.drift)]
         chances.append(after_a_look.predictive_probability(scale.drift(effects), weights, *onward))
     reach = own["efficacy_bound"] * look.se
@@ -243,7 +242,7 @@ def _notes(
     notes = []
     if adjusted:
         estimate, lower, upper, pvalue = adjusted.frame.iloc[0]
-        digits = max(0, 1 - math.floor(math.log10(factor * looks[-1].se)))
+        digits = decimals_for(factor * looks[-1].se, 2)
         interval = interval_text(factor * estimate, factor * lower, factor * upper, digits, [factor * scale.margin])
         p = f"p = {pvalue:.4f}" if pvalue >= 0.0001 else "p < 0.0001"
         notes.append(
@@ -264,12 +263,8 @@ def _notes(
             *(Note("Look {k}: {note}", k=k, note=note) for k, look in enumerate(looks, start=1) for note in look.notes),
         ]
     if any(look.draws is None for look in looks):
-        notes.append(
-            Note(
-                "The predictive probability has {prior}.",
-                prior=Note("the prior {it}", it=prior.description) if prior else "a flat prior",
-            )
-        )
+        stated = Note("the prior {it}", it=prior.description) if prior else "a flat prior"
+        notes.append(Note("The predictive probability has {prior}.", prior=stated))
     return notes
 
 
@@ -285,11 +280,9 @@ def _benefit(looks: Sequence[Look], more_is_better: bool | None) -> int:
 def _check_against_the_plan(reached: Array, planned: Array) -> None:
     for number, fraction in enumerate(reached[:-1], start=1):
         if len(with_planned_looks(reached[:number], planned)) == number:
-            why = (
-                "was the design's last"
-                if number == len(planned)
-                else f"reached {fraction:.3g} of the planned information"
-            )
+            why = f"reached {fraction:.3g} of the planned information"
+            if number == len(planned):
+                why = "was the design's last"
             raise ValueError(
                 f"Look {number} {why}, so it spent all of the level and there is no look {number + 1}. Check "
                 "information=. For an interim look that was not planned, add a fraction to the design."

@@ -20,7 +20,7 @@ from pseudoreg.effects.pooling_rules import rubins_rules
 from pseudoreg.effects.wald import joint_test
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.notes import Note, collect_warnings, for_reader, in_a_list, reason
-from pseudoreg.output.cells import DASH, interval_text, limit_text, number_text, p_equals
+from pseudoreg.output.cells import DASH, decimals_for, interval_text, limit_text, number_text, p_equals
 from pseudoreg.output.percent import with_unit
 from pseudoreg.output.survival_plot import draw_stacked_incidence
 from pseudoreg.plots.of_patients import survival_figure
@@ -63,12 +63,8 @@ def curves(endpoint: Endpoint) -> list[Block]:
 
 
 def landmarks(endpoint: Endpoint) -> list[Block]:
-    moments, arms, quantity, by_arm = (
-        endpoint.request.landmarks,
-        endpoint.words.arms,
-        endpoint.quantity,
-        _by_arm(endpoint),
-    )
+    moments, quantity = endpoint.request.landmarks, endpoint.quantity
+    arms, by_arm = endpoint.words.arms, _by_arm(endpoint)
     estimates, rows = [curve.incidence_at(moments) for curve in by_arm], {}
     for arm, (curve, own) in enumerate(zip(by_arm, estimates, strict=True)):
         heights = np.column_stack([own.value, curve.limits_at(moments)])
@@ -105,15 +101,11 @@ def _medians(endpoint: Endpoint) -> list[str]:
     medians, parts = [curve.median() for curve in _by_arm(endpoint)], []
     if all(math.isnan(median[0]) for median in medians):
         return ["The median time to the event was not reached in any group."]
-    shortest = min((median[0] for median in medians if median[0] > 0), default=1)
-    digits = max(0, 2 - math.floor(math.log10(shortest)))  # three figures
+    digits = decimals_for(min((median[0] for median in medians if median[0] > 0), default=1), 3)
     for arm, median in enumerate(medians):
         value, low, high = (number_text(x, digits).replace(DASH, "not reached") for x in median)
-        value += (
-            ""
-            if math.isnan(median[0])
-            else f" {endpoint.request.unit or 'time units'} ({endpoint.level} CI {low} to {high})"
-        )
+        if not math.isnan(median[0]):
+            value += f" {endpoint.time_unit} ({endpoint.level} CI {low} to {high})"
         parts.append(f"{value} {in_arm(endpoint.words.arms, arm)}")
     source = "In the first imputed data set, the" if _sets_differ(endpoint) else "The"
     return [f"{source} {'weighted ' * _is_weighted(endpoint)}median time to the event was {in_a_list(parts)}."]
@@ -241,7 +233,7 @@ def _notes(endpoint: Endpoint) -> list[str]:
         notes.append("These estimates are not adjusted for covariates.")
     notes += population_notes(trial.population)
     if _sets_differ(endpoint):
-        notes.append(f"From the first of the {len(endpoint.trials)} imputed data sets.")
+        notes.append(endpoint.first_set_note)
     if trial.censoring is not None:
         notes.append(_NO_CENSORING_MODEL)
     return notes + _cautions(endpoint)

@@ -55,14 +55,11 @@ def baseline(endpoints: Sequence[Endpoint]) -> list[Block]:
     blocks: list[Block] = [Exhibit.of(shown, "Baseline characteristics", endpoint.notes(notes))]
     if is_weighted:
         balance = balance_rows(frame, {}, is_pair=len(headings) == 3)
+        of_figure = endpoint.notes(note for note in notes if note != COUNTS_NOTE)
         for k, part in enumerate(np.array_split(np.arange(len(balance)), 1 + len(balance) // _MOST_BALANCE_ROWS)):
             figure = draw_balance(balance.iloc[part], "Standardised mean difference (SMD)", len(headings) == 3, None)
             caption = "Balance before and after weighting" + ", continued" * bool(k)
-            blocks.append(
-                picture(
-                    figure, caption, endpoint.notes([note for note in notes if note != COUNTS_NOTE]), endpoint.words
-                )
-            )
+            blocks.append(picture(figure, caption, of_figure, endpoint.words))
     return blocks
 
 
@@ -88,7 +85,7 @@ def _notes(endpoint: Endpoint) -> list[str]:
     if unplaced := trial.dropped - sum(_dropped_by_arm(trial, endpoint.analysis.arms) or []):
         notes.append(f"{unplaced:,} incomplete rows are not counted here, since their arm is missing or not known.")
     if not all(np.array_equal(other.outcome.time, trial.outcome.time) for other in endpoint.trials):
-        notes.append(f"From the first of the {len(endpoint.trials)} imputed data sets.")
+        notes.append(endpoint.first_set_note)
     return [*notes, *endpoint.cautions()]
 
 
