@@ -48,7 +48,7 @@ class Evidence:
         known = [(name, estimand) for name, estimand in zip(named, estimands, strict=True) if estimand]
         for name, estimand in known[1:]:
             _require_alike(f"{known[0][0]!r} and {name!r}", known[0][1], estimand)
-        if known and len(known) < len(named) and known[0][1].contrast == "ratio":
+        if known and len(known) < len(named) and known[0][1].is_ratio:
             raise ValueError(
                 "Some trials are tables of a ratio, and some are pairs. Give them all as pairs, each a log ratio "
                 "with its se."

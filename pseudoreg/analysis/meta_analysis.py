@@ -16,6 +16,7 @@ from pseudoreg.output.table import Table, limit_headers, table_cautions
 from pseudoreg.support.options import check_alpha, suggests_options
 
 MEAN, NEW = "Mean", "New trial"
+_LEADS = {"difference": "Difference in", "ratio": "Ratio of", "mean": "Mean"}
 
 
 class MetaAnalysis(Table):
@@ -63,7 +64,7 @@ def meta_analysis(effects: EarlierTrials, *, between_sd: BetweenSD, alpha: float
     if {MEAN, NEW} & set(evidence.names):
         raise ValueError(f"{MEAN!r} and {NEW!r} name the table's last rows. Give the trial another name.")
     model, estimand = Hierarchy(evidence.estimates, np.diag(evidence.errors**2), heterogeneity), evidence.estimand
-    is_ratio, reach = estimand is not None and estimand.contrast == "ratio", -special.ndtri(alpha / 2) * evidence.errors
+    is_ratio, reach = estimand is not None and estimand.is_ratio, -special.ndtri(alpha / 2) * evidence.errors
     own = {
         "estimate": evidence.estimates,
         "se": evidence.errors,
@@ -78,9 +79,8 @@ def meta_analysis(effects: EarlierTrials, *, between_sd: BetweenSD, alpha: float
     frame = pd.concat(map(pd.DataFrame, parts)).set_axis(pd.Index([*evidence.names, MEAN, NEW], name="Trial"))
     axis, no_effect = "Estimate", None
     if estimand:
-        lead, no_effect = {"difference": ("Difference in", 0), "ratio": ("Ratio of", 1), "mean": ("Mean", None)}[
-            estimand.contrast
-        ]
+        lead = _LEADS.get(estimand.contrast, f"{estimand.contrast.capitalize()} from the")
+        no_effect = 1 if is_ratio else None if estimand.contrast == "mean" else 0
         unit = None if not evidence.is_probability else "%" if no_effect is None else "percentage points"
         axis = with_unit(f"{lead} {estimand.quantity} at τ = {estimand.tau:.6g}", unit)
     frame.attrs = {"axis": axis, "no_effect": no_effect, "in_time": not (is_ratio or evidence.is_probability)}

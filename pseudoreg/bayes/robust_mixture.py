@@ -22,6 +22,11 @@ class Estimand(NamedTuple):
     comparison: str = ""  # such as "new vs control", where it is known
     arms: Sequence[str] | None = None  # the same, apart
 
+    @property
+    def is_ratio(self) -> bool:
+        """Of means, odds or hazards. Each is combined as its logarithm."""
+        return self.contrast not in ("difference", "mean")
+
 
 class BorrowedPrior(stats.rv_continuous):
     """Its own class, because SciPy's `Mixture` of normals does not survive a pickle."""

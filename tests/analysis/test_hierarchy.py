@@ -87,6 +87,19 @@ def test_unlike_tables_are_refused(trial, options, message):
         pr.meta_analysis([effect(trial), effect(trial, **options)], between_sd=1)
 
 
+@pytest.mark.parametrize("exponentiate", [False, True])
+@pytest.mark.parametrize(("link", "name"), [("logit", "Odds ratio"), ("cloglog", "Hazard ratio"), ("log", "Ratio of")])
+def test_every_links_ratio_is_combined_as_a_logarithm(trial, link, name, exponentiate):
+    fits = [pr.survival("Surv(time, event) ~ A", part, tau=3, link=link).fit() for part in (trial[:100], trial[100:])]
+    tables = [fit.contrast("A", exponentiate=exponentiate) for fit in fits]
+    combined = pr.meta_analysis(tables, between_sd=0)
+    mean = np.average([fit.params["A"] for fit in fits], weights=[fit.bse["A"] ** -2 for fit in fits])
+    assert combined.frame["estimate"].iloc[2] == pytest.approx(np.exp(mean))
+    assert name in combined.title
+    with pytest.raises(ValueError, match="each a log ratio"):
+        pr.meta_analysis([tables[0], (0.8, 0.1)], between_sd=0)
+
+
 def test_ratios_are_combined_and_shrunk_as_logarithms(trial):
     tables = [effect(trial[k::2], scale="ratio") for k in (0, 1)]
     logs = [(np.log(t.frame["estimate"].iloc[0]), (t.frame["se"] / t.frame["estimate"]).iloc[0]) for t in tables]
