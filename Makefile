@@ -4,7 +4,13 @@ PIP_OPTIONS ?=
 BIN = $(VENV)/bin
 WORKERS ?= auto
 # A worker for each core. The matrices are small, so threads within a worker only get in each other's way.
-PYTEST = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n $(WORKERS) --dist worksteal
+ONE_THREAD = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+# The C library would hand each large array back to the system, and fault it in again.
+KEEP_MEMORY = MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=1073741824
+PYTEST = $(ONE_THREAD) $(KEEP_MEMORY) $(BIN)/python -m pytest -n $(WORKERS) --dist worksteal
+
+# pip would compile every module of every library. Python compiles, and keeps, only those that are used.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: example test quick lint docs
 
@@ -30,5 +36,5 @@ $(BIN)/python:
 
 # One stamp for each extra of setup.cfg, so that a target installs only what it needs.
 $(VENV)/.with-%: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) -e ".$(if $(filter base,$*),,[$*])"
+	$(BIN)/python -m pip install --quiet --no-compile $(PIP_OPTIONS) -e ".$(if $(filter base,$*),,[$*])"
 	@touch $@

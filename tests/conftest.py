@@ -1,3 +1,4 @@
+import gc
 from dataclasses import replace
 from functools import cache
 
@@ -7,6 +8,7 @@ from hypothesis import settings
 from scipy import stats
 
 import pseudoreg as pr
+from pseudoreg.bayes import adaptation
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.register_profile("quick", settings.get_profile("seeded"), max_examples=8)
@@ -17,10 +19,16 @@ def pytest_addoption(parser):
     parser.addoption("--reseed", type=int, default=0, help="Change every seed, to find tests that pass by luck.")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # the libraries are loaded, and no later collection of garbage need walk through them
+
+
 @pytest.fixture(autouse=True)
 def reseed(request, monkeypatch):
     """Under --reseed, every seed gives other random numbers. The example trials below stay as they are."""
     shift, make_generator = request.config.getoption("--reseed"), np.random.default_rng
+    if shift:
+        adaptation._shared_first_variates.cache_clear()
     if not shift or request.node.get_closest_marker("exact"):
         return
     _trial(), _clustered()

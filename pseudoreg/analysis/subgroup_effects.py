@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import astuple, dataclass, field
+from statistics import fmean
 from typing import Literal
 
 import numpy as np
@@ -260,8 +261,8 @@ class Subgroups:
         return {"prob_interaction": np.r_[np.full(compared, np.nan), is_larger.mean(axis=0)]}
 
     def _counts(self, masks: Sequence[Array]) -> dict[str, int]:
-        by_set = pd.DataFrame(map(TrialByArm.counts, self.sets, masks))
-        return by_set.mean().round().astype(int).to_dict()
+        by_set = list(map(TrialByArm.counts, self.sets, masks))
+        return {name: round(fmean(counts[name] for counts in by_set)) for name in by_set[0]}
 
     def _method_notes(self) -> list[str]:
         notes = ["Each factor in turn is added to the model with its interaction. Events are those by τ."]

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import optimize, special, stats
-from statsmodels.stats.multitest import multipletests
 
 from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.support.types import Adjustment, Array
@@ -39,8 +38,13 @@ class LargestStatistic:
         distinct = np.unique(self._df)
         if len(distinct) > _MOST_ROOTS:  # the value is nearly linear in 1 / df
             distinct = 1 / np.linspace(1 / distinct[0], 1 / distinct[-1], _MOST_ROOTS)
-        roots = [optimize.brentq(lambda size, df=df: self._tail(size, df) - alpha, 0, 1e6) for df in distinct]
-        return np.interp(-1 / self._df, -1 / distinct, roots)
+        return np.interp(-1 / self._df, -1 / distinct, [self._critical_value(alpha, df) for df in distinct])
+
+    def _critical_value(self, alpha: float, df: float) -> float:
+        """It lies between the radius's own critical value times the least reach, and that times the greatest."""
+        squared = stats.chi2.isf(alpha, self._rank) if np.isinf(df) else self._rank * stats.f.isf(alpha, self._rank, df)
+        least, most = np.sqrt(squared) * np.array([0.99 * self._reach.min(), 1.01 * self._reach.max()])
+        return optimize.brentq(lambda size: self._tail(size, df) - alpha, least, most)
 
     def _tail(self, size: float, df: float) -> float:
         squared_radii = np.square(size / self._reach)
@@ -63,4 +67,7 @@ def one_sided(estimates: NormalEstimates, sign: int, adjust: Adjustment | None) 
 
 
 def holm(pvalues: Array) -> Array:
-    return multipletests(pvalues, method="holm")[1]
+    """As statsmodels' `multipletests`, which also collects the whole process's garbage at each call."""
+    order, adjusted = np.argsort(pvalues), np.empty(len(pvalues))
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
+    return np.minimum(adjusted, 1)
