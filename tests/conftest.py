@@ -41,6 +41,13 @@ def reseed(request, monkeypatch):
     monkeypatch.setattr(np.random, "default_rng", shifted)
 
 
+@pytest.fixture(autouse=True)
+def coarse_pictures(request, monkeypatch):
+    """Every report draws its pictures, but only the tests of the pages and the manual need them sharp."""
+    if request.path.name not in ("test_pages.py", "test_example_report.py", "test_manual.py"):
+        monkeypatch.setattr("pseudoreg.reporting.pictures._DPI", 36)
+
+
 @pytest.fixture
 def veteran():
     return pr.datasets.load_veteran()

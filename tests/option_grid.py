@@ -135,9 +135,14 @@ def build(case, data, weights=None):
 
 
 @cache
+def whole_population():
+    return population(2_000_000, np.random.Generator(np.random.PCG64(0)), False)
+
+
+@cache
 def true_means(quantity, propensity):
     """Of the first two arms, from the uncensored times of two million patients."""
-    data, times = population(2_000_000, np.random.Generator(np.random.PCG64(0)), False)
+    data, times = whole_population()
     times, counted = times[:2], data["cause"].to_numpy() == 1
     values = {
         "window": np.clip(times - START, 0, TAU - START),
@@ -146,9 +151,10 @@ def true_means(quantity, propensity):
         "common slopes": times > TAU,
         "incidence": (times <= TAU) * counted,
     }.get(quantity, np.minimum(times, TAU))
+    if propensity not in ("treated", "overlap"):
+        return values.mean(axis=1)
     treated = chances_of_arms(Case("", "", propensity=propensity), data["x"])[:, 1]
-    weights = {"treated": treated, "overlap": treated * (1 - treated)}.get(propensity)
-    return np.average(values, axis=1, weights=weights)
+    return np.average(values, axis=1, weights=treated if propensity == "treated" else treated * (1 - treated))
 
 
 def judged(fit):

@@ -11,11 +11,11 @@ from scipy import stats
 from pseudoreg.bayes.conflict import CONFLICT_LEVEL, conflict_probability
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.bayes.posterior import TARGET_ESS
-from pseudoreg.bayes.priors import GivenPrior, read_prior
+from pseudoreg.bayes.priors import GivenPrior
 from pseudoreg.data.arms import find_arms, with_arms
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.effects.control_priors import add_control_prior
-from pseudoreg.effects.effect_priors import add_effect_priors, effect_weights
+from pseudoreg.effects.control_priors import given_priors
+from pseudoreg.effects.effect_priors import effect_weights
 from pseudoreg.effects.estimates import Region
 from pseudoreg.models.request import against_reference, read_model
 from pseudoreg.models.specification import AnalysedModel
@@ -154,8 +154,7 @@ def sensitivity_to_priors(
 
 
 def _given_priors(regression: PseudoRegression, options: BayesOptions) -> list[GivenPrior]:
-    given = add_effect_priors(regression, read_prior(options.prior, regression.names), options.effect_prior)
-    return add_control_prior(regression, given, options.control_prior)
+    return given_priors(regression, options.prior, options.effect_prior, options.control_prior)
 
 
 def _judged(

@@ -1,10 +1,10 @@
 """The treatment effect within each level of several factors, each from a model of its own."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import astuple, dataclass, field
 from statistics import fmean
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,7 @@ from pseudoreg.support.types import Array, Columns, CovType, Level, Scale, Seed,
 
 OVERALL = "Overall"
 _MANY_DF = 40
+_Row: TypeAlias = dict[str, float]
 
 
 @suggests_options
@@ -132,20 +133,22 @@ class Subgroups:
         with keep_cautions():
             overall = self._effects(fit_by(self.specification.pooled_at(self.tau), self.options, self.seed), None)
             comparisons, everyone = overall.frame.index, [np.ones(len(one.trial), bool) for one in self.sets]
-            parts: dict[tuple[str, Level], pd.DataFrame] = {
-                (OVERALL, "All patients"): overall.frame.assign(**self._counts(everyone))
+            parts: dict[tuple[str, Level], list[_Row]] = {
+                (OVERALL, "All patients"): [row | self._counts(everyone) for row in _rows_of(overall)]
             }
             self._overall_notes = overall.notes
             for factor in factors:
-                parts |= self._rows(factor, comparisons)
+                parts |= self._rows(factor)
         columns = [*self._counts(everyone), *overall.frame.columns.drop(["mean", "mean_reference"])]
         is_gee = isinstance(self.options, GEEOptions)
         columns.append("p_interaction" if is_gee else "prob_interaction")
         columns += [] if self.between_sd is None else SHRUNK
         in_percent = overall.frame.attrs.get("percent", [])
-        frame = pd.concat([part.reindex(columns=columns) for part in parts.values()], ignore_index=True)
         keys = [(*key, comparison) for key in parts for comparison in comparisons]
-        frame.index = pd.MultiIndex.from_tuples(keys, names=["factor", "level", self.treatment])
+        frame = pd.DataFrame(
+            {name: [row.get(name, np.nan) for part in parts.values() for row in part] for name in columns},
+            pd.MultiIndex.from_tuples(keys, names=["factor", "level", self.treatment]),
+        )
         arms = [label_text(level) for level in self.arms.levels]
         overall.frame.attrs["axis"] = overall.title
         frame.attrs = {key: overall.frame.attrs.get(key) for key in ("no_effect", "in_time", "axis")} | {
@@ -181,7 +184,7 @@ class Subgroups:
             factors.append(factor)
         return factors
 
-    def _rows(self, factor: SubgroupFactor, comparisons: pd.Index) -> dict[tuple[str, Level], pd.DataFrame]:
+    def _rows(self, factor: SubgroupFactor) -> dict[tuple[str, Level], list[_Row]]:
         name = Names(factor.name)
         if lacking := np.count_nonzero(factor.codes[0] < 0):
             finding = "{name} is missing for {count:,} of the patients, who are left out of its rows."
@@ -195,19 +198,21 @@ class Subgroups:
                 )
             else:
                 usable.append(code)
-        frames: Mapping[Level, pd.DataFrame] = {}
+        fitted: dict[int, list[_Row]] = {}
         if usable:
             try:
-                frames = self._fit_factor(factor, usable)
+                fitted = self._fit_factor(factor, usable)
             except ValueError as error:
                 self.notes.append(Note("No estimate for {name}. {why}", name=name, why=reason(error)))
-        blank = next(iter(frames.values()), pd.DataFrame(index=comparisons)).filter(["p_interaction"])
-        return {
-            (factor.name, row_label(level)): frames.get(level, blank).assign(**self._counts(factor.masks([code])))
-            for code, level in enumerate(factor.levels)
-        }
+        p_interaction = fitted[usable[0]][0].get("p_interaction", np.nan) if fitted else np.nan
+        blank = [{"p_interaction": p_interaction}] * (len(self.arms.levels) - 1)
+        parts = {}
+        for code, level in enumerate(factor.levels):
+            counts = self._counts(factor.masks([code]))
+            parts[factor.name, row_label(level)] = [row | counts for row in fitted.get(code, blank)]
+        return parts
 
-    def _fit_factor(self, factor: SubgroupFactor, usable: list[int]) -> dict[Level, pd.DataFrame]:
+    def _fit_factor(self, factor: SubgroupFactor, usable: list[int]) -> dict[int, list[_Row]]:
         label, column = Note("subgroups of {name}", name=Names(factor.name)), factor.column
         with (
             about_fit(label),
@@ -220,19 +225,17 @@ class Subgroups:
             ]
             model = self.specification.on(*trials).pooled_at(self.tau)
             fit = fit_by(model, self.options, self.seed)
-            frame = self._effects(fit, column).frame
+            table, added = self._effects(fit, column), {}
             if self.between_sd is not None and len(usable) > 1:
                 effects = joined([effect.estimates for effect in effects_of(fit, self.treatment, column, self.scale)])
                 compared, is_ratio = len(self.arms.levels) - 1, self.scale == "ratio"
-                frame = frame.assign(**shrunk_columns(effects, compared, is_ratio, self.between_sd, self.alpha))
+                added = shrunk_columns(effects, compared, is_ratio, self.between_sd, self.alpha)
         self.cautions[label] = cautions
         dfs = np.array([self.sets[0].degrees_of_freedom(factor.masks([code])[0]) for code in usable])
         of_method = [note for note in details(fit).method_notes if note not in self._overall_notes]
         self.notes += [Note("In the {fit}: {note}", fit=label, note=note) for note in of_method]
-        frame, size = frame.assign(**self._interaction(model, fit, column, dfs)), len(self.arms.levels) - 1
-        return {
-            factor.levels[code]: frame.iloc[k * size : (k + 1) * size].droplevel(0) for k, code in enumerate(usable)
-        }
+        rows, size = _rows_of(table, **added, **self._interaction(model, fit, column, dfs)), len(self.arms.levels) - 1
+        return {code: rows[k * size : (k + 1) * size] for k, code in enumerate(usable)}
 
     def _effects(self, fit: AnyFit, by: str | None) -> Table:
         return fit.treatment_effect(
@@ -277,6 +280,13 @@ class Subgroups:
             notes.append("No interval or p-value is adjusted for the number of subgroups.")
         how = "" if isinstance(self.options, BayesOptions) else ", by F tests with a small-sample variance"
         return [*notes, f"Interactions are judged on the scale shown, that of the {self.scale}s{how}."]
+
+
+def _rows_of(table: Table, **added: float | Array) -> list[_Row]:
+    """With some more columns, each of a value for every row or of one for all."""
+    frame = table.frame
+    values = np.broadcast_arrays(*frame.to_numpy(float).T, *added.values())
+    return [dict(zip([*frame.columns, *added], row, strict=True)) for row in zip(*values, strict=True)]
 
 
 @contextmanager

@@ -6,15 +6,15 @@ from typing import cast
 import numpy as np
 
 from pseudoreg.bayes.distributions import Distribution
-from pseudoreg.bayes.priors import GivenPrior, is_one_for_all
+from pseudoreg.bayes.priors import GivenPrior, is_one_for_all, read_prior
 from pseudoreg.bayes.robust_mixture import BorrowedPrior
 from pseudoreg.data.arms import exog_in_arm, find_arms
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.effects.effect_priors import by_treatment, require_independent
+from pseudoreg.effects.effect_priors import add_effect_priors, by_treatment, require_independent
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import Caution, Names, Note, listing
 from pseudoreg.regression.pseudo_regression import PseudoRegression
-from pseudoreg.support.types import Array, ControlPrior, SciPyDistribution
+from pseudoreg.support.types import Array, CoefficientPrior, ControlPrior, EffectPrior, SciPyDistribution
 
 _OFF_CENTRE = 0.25  # of a covariate's SD
 _INFORMATIVE = 0.25  # of the quantity's range, for a prior's SD
@@ -32,7 +32,18 @@ def control_distribution(given: SciPyDistribution) -> Distribution:
     return Distribution(given.for_a_mean() if isinstance(given, BorrowedPrior) else given, "control_prior")
 
 
-def add_control_prior(
+def given_priors(
+    regression: PseudoRegression,
+    prior: CoefficientPrior | None,
+    effect_prior: EffectPrior | None,
+    control_prior: ControlPrior | None,
+) -> list[GivenPrior]:
+    """Those on coefficients, then on effects, then on the control arm."""
+    given = add_effect_priors(regression, read_prior(prior, regression.names), effect_prior)
+    return _add_control_prior(regression, given, control_prior)
+
+
+def _add_control_prior(
     regression: PseudoRegression, given: Sequence[GivenPrior], control_prior: ControlPrior | None
 ) -> list[GivenPrior]:
     priors, named = list(given), by_treatment(regression, control_prior, "control_prior")

@@ -20,10 +20,9 @@ from pseudoreg.bayes.posterior import (
     describe_posterior,
     sample_posterior,
 )
-from pseudoreg.bayes.priors import GivenPrior, read_prior
-from pseudoreg.effects.control_priors import add_control_prior, prior_on_an_uncentred_intercept
+from pseudoreg.bayes.priors import GivenPrior
+from pseudoreg.effects.control_priors import given_priors, prior_on_an_uncentred_intercept
 from pseudoreg.effects.effect_priors import (
-    add_effect_priors,
     priors_of_other_arms,
     priors_outside_the_data,
     state_priors,
@@ -155,8 +154,7 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         """
         regression, overview, tau = self._regression, self._regression.overview, self._regression.horizon.taus[-1]
         check_size(len(regression.names))
-        given = add_effect_priors(regression, read_prior(prior, regression.names), effect_prior)
-        given = add_control_prior(regression, given, control_prior)
+        given = given_priors(regression, prior, effect_prior, control_prior)
         options = SamplerOptions.read(draws, target_ess, max_draws, seed, progress)
         weighting, switch = _read_weighting(regression, weighting)
         self._require_variance()

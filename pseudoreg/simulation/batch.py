@@ -14,10 +14,11 @@ from pseudoreg.data.trial import Trial
 from pseudoreg.formula.parsing import parse
 from pseudoreg.models.specification import Specification
 from pseudoreg.notes import collect_warnings
+from pseudoreg.regression.horizon import Horizon
+from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.sequential.data_cut import cut_outcome
 from pseudoreg.simulation.choices import MethodKeywords, Model
-from pseudoreg.simulation.scenarios import Scenario
 from pseudoreg.simulation.shared_posteriors import DrawnEffects, SharedPosteriors
 from pseudoreg.simulation.simulated_trial import SimulatedTrial
 from pseudoreg.simulation.stacked_gee import COV_TYPES, Fit, fit_together
@@ -64,20 +65,22 @@ class Batch:
         options, parsed = self.model.options, parse(self.model.formula)
         named = {name for name in _SHARED_COLUMNS if isinstance(options.get(name), str)}
         is_usual = (parsed.entry, parsed.time, parsed.event) == (None, "time", "event")
-        if not (is_usual and set(options) <= _SHARED_OPTIONS | named and isinstance(self.trials[0].scenario, Scenario)):
+        if not (is_usual and set(options) <= _SHARED_OPTIONS | named):
             return None
         with collect_warnings() as raised, suppress(Exception):  # each trial will then report its own
-            names = self.trials[0].columns
-            table = {name: np.concatenate([trial.columns[name] for trial in self.trials]) for name in names}
-            whole = self.model._specification(table)
-            time = np.concatenate([restore_ties(trial.columns["time"]) for trial in self.trials])
-            if not raised:
+            tables = [trial.columns for trial in self.trials]
+            kinds = [{name: column.dtype for name, column in table.items()} for table in tables]
+            if not all(trial.is_plain for trial in self.trials) or any(own != kinds[0] for own in kinds):
+                return None
+            whole = self.model._specification({name: np.concatenate([t[name] for t in tables]) for name in kinds[0]})
+            time = np.concatenate([restore_ties(np.asarray(table["time"], float)) for table in tables])
+            if not raised and len(whole.trial) == len(time):
                 return whole.on(replace(whole.trial, outcome=replace(whole.trial.outcome, time=time)))
         return None
 
     @cached_property
     def _rows(self) -> list[Array]:
-        ends = np.cumsum([0, *(len(trial.entry) for trial in self.trials)])
+        ends = np.cumsum([0, *(len(trial.columns["time"]) for trial in self.trials)])
         return [np.arange(start, stop) for start, stop in pairwise(ends)]
 
     @cached_property
@@ -91,8 +94,8 @@ class Batch:
         if whole is None or model.curve or model.options.get("taus") is not None:
             return []
         trial, options = whole.trial, whole.options
-        has_clusters = "cluster" in self.trials[0].columns  # and so more patients than n
-        if has_clusters or trial.groups or not options.link.is_linear or options.cov_struct != "independence":
+        is_too_long = max(map(len, self._rows)) > self.trials[0].n  # as where n counts clusters
+        if is_too_long or trial.groups or not options.link.is_linear or options.cov_struct != "independence":
             return []
         with collect_warnings(), suppress(ValueError):  # each trial will then report its own
             trial.test_row_wise()
@@ -113,13 +116,16 @@ class Batch:
 
     def _sample_together(self, label: str, options: MethodKeywords) -> dict[int, DrawnEffects]:
         changes = [target.change[target.members] for target in self.targets]
-        if not changes or any((change != change[0]).any() for change in changes):  # then the patient mix counts too
+        # Where the effect differs between patients, their mix adds to its uncertainty, and moves a prior on it.
+        is_uniform = all((change == change[0]).all() for change in changes)
+        if not is_uniform or (self.model.by and options.get("effect_prior")) or not (fits := self.gee(GEEOptions())):
             return {}
         assert self._whole is not None
-        names, quantity = self._whole.trial.design.names, self._whole.options.quantity
-        shared = SharedPosteriors.read(names, quantity, np.array([change[0] for change in changes]), options)
-        seeds = [trial.seed(self.model.label, label) for trial in self.trials]
-        return shared.effects(self.gee(GEEOptions()), seeds) if shared else {}
+        first = next(iter(fits.values()))
+        with collect_warnings():  # the stack has them
+            regression = PseudoRegression.build(first.trial, Horizon(np.array([first.tau])), self._whole.options)
+        shared = SharedPosteriors.read(regression, np.array([change[0] for change in changes]), options)
+        return shared.effects(fits, [trial.seed(self.model.label, label) for trial in self.trials]) if shared else {}
 
 
 def _part(whole: Trial, rows: Array) -> Trial:

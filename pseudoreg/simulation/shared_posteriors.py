@@ -1,7 +1,8 @@
 """The posteriors of a batch of trials, sampled from the stack's own equations, with no model or results around them.
 
 The options and the prior are read once. Each trial is tuned and sampled as its own model would be, so it gives the
-same draws. It serves the default prior, or one for every coefficient: any other needs the model's own checks.
+same draws. It serves the priors that are the same in every trial: the default, one for all the coefficients, and one
+for the overall effect.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -23,14 +24,17 @@ from pseudoreg.bayes.posterior import (
     sample_tuned,
     tune,
 )
-from pseudoreg.bayes.priors import GivenPrior, is_one_for_all, read_prior
+from pseudoreg.bayes.priors import GivenPrior, is_one_for_all
+from pseudoreg.effects.control_priors import given_priors
+from pseudoreg.effects.effect_priors import priors_of_other_arms
 from pseudoreg.effects.estimates import DrawnEstimates
-from pseudoreg.effects.prior_units import coefficient_unit
+from pseudoreg.effects.prior_units import coefficient_unit, unit_cautions
 from pseudoreg.equations.links import IDENTITY
 from pseudoreg.equations.solver import Equations
 from pseudoreg.equations.units import Units
 from pseudoreg.notes import Caution
 from pseudoreg.pseudo.quantities import Quantity
+from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.simulation.choices import MethodKeywords
 from pseudoreg.simulation.stacked_gee import Fit
 from pseudoreg.support.blocks import blocks
@@ -38,7 +42,7 @@ from pseudoreg.support.options import resolve_seed
 from pseudoreg.support.progress import progress_bar
 from pseudoreg.support.types import Array, Seed, Weighting
 
-_OPTIONS = {"prior", "weighting", "draws", "target_ess", "max_draws"}
+_OPTIONS = {"prior", "effect_prior", "weighting", "draws", "target_ess", "max_draws"}
 _MOST_NUMBERS = 2_000_000  # in the draws of one posterior, since a batch keeps them all
 _Value = TypeVar("_Value")
 
@@ -59,19 +63,22 @@ class SharedPosteriors:
     options: SamplerOptions
 
     @classmethod
-    def read(cls, names: Sequence[str], quantity: Quantity, weights: Array, keywords: MethodKeywords) -> Self | None:
-        weighting = keywords.get("weighting")
+    def read(cls, regression: PseudoRegression, weights: Array, keywords: MethodKeywords) -> Self | None:
+        """From the model of any one trial. None if the options need more than that, or are at fault."""
+        weighting, effect_prior = keywords.get("weighting"), keywords.get("effect_prior")
         weighting = IDENTITY.default_weighting if weighting is None else weighting
         if not (set(keywords) <= _OPTIONS and weighting in get_args(Weighting)):
             return None
         with suppress(TypeError, ValueError):  # each trial's own model will raise that again
-            check_size(len(names))
-            given = read_prior(keywords.get("prior"), names)
+            check_size(len(regression.names))
+            given = given_priors(regression, keywords.get("prior"), effect_prior, None)
             length = keywords.get("draws"), keywords.get("target_ess", TARGET_ESS), keywords.get("max_draws", MAX_DRAWS)
             options = SamplerOptions.read(*length, seed=0, progress=False)
-            fits_in_memory = (options.draws or options.max_draws) * len(names) <= _MOST_NUMBERS
-            if fits_in_memory and (not given or is_one_for_all(given)):
-                return cls(names, quantity, weights, given, weighting, options)
+            fits_in_memory = (options.draws or options.max_draws) * len(regression.names) <= _MOST_NUMBERS
+            is_for_the_arms = all(prior.comparison and prior.comparison.column == "A" for prior in given)
+            is_doubtful = priors_of_other_arms(regression, given, effect_prior)
+            if fits_in_memory and (is_for_the_arms or is_one_for_all(given)) and not is_doubtful:
+                return cls(regression.names, regression.quantity, weights, given, weighting, options)
         return None
 
     def effects(self, fits: Mapping[int, Fit], seeds: Sequence[Seed]) -> dict[int, DrawnEffects]:
@@ -98,7 +105,8 @@ class SharedPosteriors:
         return BayesModel(solution, transform, self.names, maxima, self.given, patients - size)
 
     def _effect(self, fit: Fit, sampled: Sampled) -> DrawnEffects:
-        cautions, unit = fit.cautions + sampled.cautions, coefficient_unit(IDENTITY, self.quantity, fit.tau)
+        cautions = fit.cautions + sampled.cautions + unit_cautions(self.given, self.quantity, IDENTITY, fit.tau)
+        unit = coefficient_unit(IDENTITY, self.quantity, fit.tau)
         if conflict := conflict_warning(self.given, sampled.density.offset, sampled.density.slopes, unit):
             cautions.append(conflict)
         estimates = DrawnEstimates(sampled.draws @ self.weights.T, len(sampled.run.chains))

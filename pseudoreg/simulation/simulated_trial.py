@@ -26,9 +26,19 @@ class SimulatedTrial:
             return pd.DataFrame(self.columns)
         return self.scenario.sample(self.n, seed=self.seed())
 
-    @property
+    @cached_property
     def columns(self) -> dict[str, Array]:
-        return self._drawn[0]
+        if isinstance(self.scenario, Scenario):
+            return self._drawn[0]
+        return {name: values.to_numpy() for name, values in self.data.items()}
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether its `columns` are all that there is to its table, so that they can join a batch unchanged."""
+        if isinstance(self.scenario, Scenario):
+            return True
+        are_numbers = all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in self.data.dtypes)
+        return are_numbers and self.data.columns.is_unique and self.data.index.names == [None]
 
     @property
     def entry(self) -> Array:
@@ -40,7 +50,7 @@ class SimulatedTrial:
         """The study's, or the least of the arms' longest times. Interim looks must all be at the study's."""
         if self._plan.interim is not None:
             return self._plan.tau
-        columns = self.columns if isinstance(self.scenario, Scenario) else self.data
+        columns = self.columns if self.is_plain else self.data
         in_control, time = np.asarray(columns["A"] == 0), np.asarray(columns["time"], float)
         longest = [np.fmax.reduce(time[rows]) for rows in (in_control, ~in_control) if rows.any()]
         return float(min(self._plan.tau, *longest))

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pseudoreg as pr
+from pseudoreg.results.details import effects_of
 
 
 def test_agrees_with_the_formula_on_rs_pseudo_values(gbsg):
@@ -74,25 +75,20 @@ def strongly_modified(n):
     return design.sample(n, seed=1)
 
 
-@pytest.mark.parametrize(("link", "scale"), [("identity", "difference"), ("log", "ratio"), ("identity", "mean")])
+@pytest.mark.parametrize(("link", "scales"), [("identity", ["difference", "mean"]), ("log", ["ratio"])])
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pseudoreg.CensoringWarning")  # repeated rows inflate its test
-def test_standard_errors_agree_with_a_bootstrap(link, scale):
+def test_standard_errors_agree_with_a_bootstrap(link, scales):
     data = strongly_modified(400)
 
-    def effect(rows):
-        return (
-            pr.rmst("Surv(time, event) ~ A * Z", rows, tau=4, link=link)
-            .fit()
-            .treatment_effect("A", scale=scale)
-            .frame.iloc[0]
-        )
+    def fit(rows):
+        return pr.rmst("Surv(time, event) ~ A * Z", rows, tau=4, link=link).fit()
 
-    estimates = [
-        effect(data.sample(frac=1, replace=True, random_state=np.random.default_rng(seed)))["estimate"]
-        for seed in range(700)
-    ]
-    assert np.std(estimates) == pytest.approx(effect(data)["se"], rel=0.11)  # four Monte Carlo errors
+    fits = [fit(data.take(np.random.default_rng(seed).choice(400, 400))) for seed in range(700)]
+    for scale in scales:
+        estimates = [effects_of(one, "A", None, scale)[0].estimates.value[0] for one in fits]
+        se = fit(data).treatment_effect("A", scale=scale).frame["se"].iloc[0]
+        assert np.std(estimates) == pytest.approx(se, rel=0.11)  # four Monte Carlo errors
 
 
 @pytest.mark.parametrize(("n", "link"), [(400, "identity"), (400, "log"), (5000, "identity")])

@@ -96,11 +96,42 @@ def test_interim_looks_agree_too(monkeypatch, model):
     assert records["look"].nunique() > 1
 
 
+def own_trial(fault):
+    def draw(n, rng):
+        data = SCENARIO.sample(n, seed=rng).assign(site=rng.integers(3, size=n))
+        return fault(data) if rng.random() < 0.4 else data
+
+    return draw
+
+
+@pytest.mark.filterwarnings("ignore::pseudoreg.PseudoregWarning")
+@pytest.mark.parametrize(
+    "fault",
+    [
+        pytest.param(lambda data: data[:45], id="fewer rows"),
+        pytest.param(lambda data: pd.concat([data, data[:9].eval("time = time / 2")]), id="more rows"),
+        pytest.param(lambda data: data.assign(x=data["x"].where(data["x"] < 1)), id="gaps"),
+        pytest.param(lambda data: data.assign(A=data["A"] == 1), id="another type"),
+        pytest.param(lambda data: data.assign(event=data["event"] + 1), id="R's codes"),
+        pytest.param(lambda data: data.assign(event=1 - data["event"]), id="few events"),
+        pytest.param(lambda data: data.set_index(pd.Index(data.index // 2, name="id")), id="repeated patients"),
+        pytest.param(lambda data: data.assign(site=pd.Categorical(data["site"])), id="levels"),
+        pytest.param(lambda data: data.drop(columns="time"), id="no trial"),
+    ],
+)
+def test_a_users_own_trials_agree_too_when_some_are_odd(monkeypatch, fault):
+    options = {"n": 60, "tau": 15, "models": ["A + x", "A + site"], "methods": "gee", "replicates": 6, "seed": 1}
+    records = both_ways(monkeypatch, lambda: sim.run_study(own_trial(fault), n_jobs=1, **options).replicates)
+    assert len(records) == 12
+
+
 def test_a_plain_study_builds_no_model(monkeypatch):
     monkeypatch.delattr(replicate._Built, "regression")
     options = {"n": 200, "tau": 12, "seed": 1, "n_jobs": 1}
     assert sim.run_study(SCENARIO, models="A * x", methods="gee", replicates=25, **options).frame["failed"].sum() == 0
-    assert sim.run_study(SCENARIO, models="A + x", methods="gmm", replicates=2, **options).frame["failed"].sum() == 0
+    methods = ["gmm", sim.Method("gmm", effect_prior={"A": stats.norm(0, 2)}, label="sceptical")]
+    own = own_trial(lambda data: data[:150])
+    assert sim.run_study(own, models="A + x", methods=methods, replicates=2, **options).frame["failed"].sum() == 0
 
 
 @pytest.mark.filterwarnings("ignore::pseudoreg.PseudoregWarning")
@@ -113,6 +144,7 @@ def test_shared_posteriors_have_the_draws_and_the_warnings_of_a_model(monkeypatc
         sim.Method("gmm", target_ess=200),
         sim.Method("gmm", prior=stats.norm(0, 2), weighting="bias_reduced", draws=300, label="for all"),
         sim.Method("gmm", prior={"Intercept": stats.norm(9, 2)}, weighting="fixed", draws=300, label="by name"),
+        sim.Method("gmm", effect_prior={"A": stats.t(3, 40, 2)}, weighting="fixed", draws=300, label="effect"),
         sim.Method("gmm", draws=300, target_ess=200, label="refused"),
     ]
     options = {"n": n, "tau": 15, "models": models, "methods": methods, "replicates": 3, "seed": 1, "n_jobs": 1}
