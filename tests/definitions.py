@@ -62,6 +62,10 @@ def log_pseudo_likelihood(model, params, groups=None, correlation=0.0):
 
 def log_pseudo_likelihoods(model, points):
     """The same for independent patients and many points (points, coefficients)."""
+    if len(points) > 500:  # a piece at a time is much quicker
+        return np.concatenate(
+            [log_pseudo_likelihoods(model, part) for part in np.array_split(points, len(points) // 250)]
+        )
     mean = points @ model.exog.T
     weights = model.endog - mean if model.link == "identity" else np.exp(mean) * (model.endog - np.exp(mean))
     total = weights @ model.exog

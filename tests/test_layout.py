@@ -39,13 +39,15 @@ def imports():
     return list(find_imports())
 
 
+@cache
+def trees():
+    return {path: ast.parse(path.read_text(encoding="utf-8")) for path in ROOT.rglob("*.py")}
+
+
 def find_imports():
-    for path in ROOT.rglob("*.py"):
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        tree.body = [
-            node for node in tree.body if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING")
-        ]
-        for node in ast.walk(tree):
+    for path, whole in trees().items():
+        at_run_time = [n for n in whole.body if not (isinstance(n, ast.If) and ast.unparse(n.test) == "TYPE_CHECKING")]
+        for node in ast.walk(ast.Module(at_run_time, [])):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 yield from (
@@ -86,9 +88,9 @@ def test_libraries_stay_in_their_places():
 
 def test_no_folder_reads_a_private_attribute_of_another():
     defined, read = set(), set()
-    for path in ROOT.rglob("*.py"):
+    for path, tree in trees().items():
         folder = path.relative_to(ROOT).parts[0].replace("results", "models")  # a model and its results know each other
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef) or (isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)):
                 defined.add((folder, getattr(node, "name", None) or node.id))
             elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and ast.unparse(node.value) != "sys":

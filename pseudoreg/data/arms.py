@@ -47,7 +47,7 @@ def find_arms(trial: Trial, treatment: str | None) -> Grouping:
         raise ValueError(
             f"The treatment {treatment!r} has only one level, {show(levels[0])}. Use data with two or more arms."
         )
-    order = _design_order(trial, treatment, np.unique(codes, return_index=True)[1])
+    order = _design_order(trial, treatment, Grouping(treatment, codes, levels).examples())
     arms = Grouping(treatment, np.argsort(order)[codes], [levels[position] for position in order])
     return with_reference(arms, trial.references.get(treatment))
 
@@ -96,7 +96,7 @@ def is_fitted_as_slope(trial: Trial, arms: Grouping) -> bool:
     factors = {code: trial.design.factors[code] for code in trial.design.factors_using(arms.name)}
     if len(arms.levels) < 3 or all(factor.levels is not None for factor in factors.values()):
         return False
-    examples = np.unique(arms.codes, return_index=True)[1]
+    examples = arms.examples()
     columns = [np.ones((len(examples), 1))]
     for code, factor in factors.items():
         if factor.expression.columns == [arms.name]:

@@ -83,6 +83,12 @@ class Grouping:
         cells = self.cells and [self.cells[level] for level in used]
         return replace(self, codes=codes, levels=[self.levels[level] for level in used], cells=cells)
 
+    def examples(self) -> Array:
+        """One patient of each level."""
+        rows = np.empty(len(self.levels), int)
+        rows[self.codes] = np.arange(len(self.codes))
+        return rows
+
     def members(self) -> list[Array]:
         ends = np.cumsum(np.bincount(self.codes))
         return np.split(np.argsort(self.codes, kind="stable"), ends[:-1])

@@ -44,7 +44,7 @@ class LargestStatistic:
         """It lies between the radius's own critical value times the least reach, and that times the greatest."""
         squared = stats.chi2.isf(alpha, self._rank) if np.isinf(df) else self._rank * stats.f.isf(alpha, self._rank, df)
         least, most = np.sqrt(squared) * np.array([0.99 * self._reach.min(), 1.01 * self._reach.max()])
-        return optimize.brentq(lambda size: self._tail(size, df) - alpha, least, most)
+        return optimize.brentq(lambda size: self._tail(size, df) - alpha, least, most, rtol=1e-10)
 
     def _tail(self, size: float, df: float) -> float:
         squared_radii = np.square(size / self._reach)

@@ -83,7 +83,7 @@ def encode_levels(values: Column) -> tuple[Array, list[Level]]:
         distinct = np.unique(values)
         return np.searchsorted(distinct, values), distinct.tolist()
     codes, levels = pd.factorize(values, sort=True)
-    return codes, pd.Index(levels).tolist()
+    return codes, levels.tolist() if levels.dtype.kind in "fiub" else pd.Index(levels).tolist()
 
 
 def to_numbers(name: str, values: Column) -> Array:

@@ -86,7 +86,5 @@ class TrialOverview:
 def _count_unit_level_columns(trial: Trial) -> int:
     if trial.groups is None:
         return trial.exog.shape[1]
-    member = np.empty(len(trial.groups.levels), int)
-    member[trial.groups.codes] = np.arange(len(trial))
-    examples = member[trial.groups.codes]
+    examples = trial.groups.examples()[trial.groups.codes]
     return sum(bool((column == column[examples]).all()) for column in trial.exog.T)

@@ -66,20 +66,24 @@ def test_each_posterior_against_importance_sampling(link, weighting):
     exog, values, gee = model.exog, pr.pseudo_survival(data["time"], data["event"], 3), model.fit("HC2")
     proposal = stats.multivariate_t(gee.params, 1.5 * gee.cov_params(), df=8)
     points = proposal.rvs(30_000, random_state=np.random.default_rng(0))
-    predictor = points @ exog.T
-    if weighting == "fixed":
-        at_fit = exog @ gee.params.to_numpy()
-        derivative = slope(at_fit)[:, None] * exog
-        leverage = np.einsum("ij,ji->i", derivative, np.linalg.pinv(derivative))
-        scores = derivative * ((values - inverse(at_fit)) / np.sqrt(1 - leverage))[:, None]
-        total = (values - inverse(predictor)) @ derivative
-        log_likelihood = stats.multivariate_normal(np.zeros(3), scores.T @ scores).logpdf(total)
-    else:
+    at_fit = exog @ gee.params.to_numpy()
+    derivative = slope(at_fit)[:, None] * exog
+    leverage = np.einsum("ij,ji->i", derivative, np.linalg.pinv(derivative))
+    scores = derivative * ((values - inverse(at_fit)) / np.sqrt(1 - leverage))[:, None]
+    at_the_fit = stats.multivariate_normal(np.zeros(3), scores.T @ scores)
+    products = (exog[:, :, None] * exog[:, None, :]).reshape(len(exog), 9)
+
+    def fixed(predictor):
+        return at_the_fit.logpdf((values - inverse(predictor)) @ derivative)
+
+    def continuous(predictor):
         residuals = slope(predictor) * (values - inverse(predictor))
         total = residuals @ exog
-        spread = np.einsum("wn,ni,nj->wij", residuals**2, exog, exog, optimize=True)
-        spread -= total[:, :, None] * total[:, None, :] / len(exog)
-        log_likelihood = -0.5 * np.einsum("wi,wi->w", total, np.linalg.solve(spread, total[..., None])[..., 0])
+        spread = (residuals**2 @ products).reshape(-1, 3, 3) - total[:, :, None] * total[:, None, :] / len(exog)
+        return -0.5 * np.einsum("wi,wi->w", total, np.linalg.solve(spread, total[..., None])[..., 0])
+
+    of_predictors = {"fixed": fixed, "continuous": continuous}[weighting]
+    log_likelihood = np.concatenate([of_predictors(part @ exog.T) for part in np.split(points, 300)])
     prior = stats.multivariate_normal([centre, 0, 0], variance * np.linalg.inv(exog.T @ exog / len(exog)))
     expected = weighted_summary(points, prior.logpdf(points) + log_likelihood - proposal.logpdf(points))
     assert_posterior(model.fit_bayes(weighting=weighting, seed=1), *expected)
