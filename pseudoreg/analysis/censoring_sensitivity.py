@@ -86,9 +86,7 @@ def censoring_sensitivity(
         alpha, quantity, arms = check_alpha(alpha), models.quantity, models.arms
         tail = alpha / 2 if probability is None else 1 - check_number("probability", probability, 0.5, 1)
         verdict = _Verdict(models, check_number("margin", margin), tail)
-        Comparisons(margin=margin or None).check_for(
-            "difference", quantity, quantity.maximum(np.array([models.tau]))[0]
-        )
+        Comparisons(margin=margin or None).check_for("difference", quantity, quantity.maximum_at(models.tau))
         grids = _read_ratios(hazard_ratios, models)
         main = details(models.fit(models.neutral))
         tipped = [0] if list(grids) == [(0,)] else list(range(1, len(arms.levels)))

@@ -35,10 +35,6 @@ class Mixture:
     dfs: Array  # (k,)
 
     @classmethod
-    def single(cls, mean: Array, root: Array, df: float) -> "Mixture":
-        return cls(np.ones(1), mean[None], root[None], np.array([df], float))
-
-    @classmethod
     def blend(cls, parts: Sequence[tuple[float, "Mixture"]]) -> "Mixture":
         weights = np.concatenate([share * part.weights for share, part in parts])
         means, roots, dfs = (np.concatenate([getattr(p, name) for _, p in parts]) for name in ("means", "roots", "dfs"))

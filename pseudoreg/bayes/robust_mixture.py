@@ -52,10 +52,8 @@ class BorrowedPrior(stats.rv_continuous):
         self.weights, self._means, self._spreads = parts[parts[:, 0] > 0].T
 
     def __repr__(self) -> str:
-        borrowed, vague = (
-            f"N({self.estimate:.4g}, SD {self.spread:.4g}) borrowed",
-            f"N({self._means[-1]:.4g}, SD {self._spreads[-1]:.4g}) vague",
-        )
+        borrowed = f"N({self.estimate:.4g}, SD {self.spread:.4g}) borrowed"
+        vague = f"N({self._means[-1]:.4g}, SD {self._spreads[-1]:.4g}) vague"
         if self.predictive is not None:
             weights, means, spreads = self.predictive
             low, high = mixture_quantiles(weights, means, spreads, np.array([0.025, 0.975]))

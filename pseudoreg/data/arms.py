@@ -10,7 +10,6 @@ from pseudoreg.data.source import Source
 from pseudoreg.data.trial import Trial
 from pseudoreg.formula.design import Design, learn_design
 from pseudoreg.formula.expressions import Expression
-from pseudoreg.formula.rank import orthogonaliser
 from pseudoreg.frames.columns import Rows, encode_levels
 from pseudoreg.frames.tables import quote
 from pseudoreg.notes import Comparison, Note, listing, show, suggest
@@ -138,16 +137,8 @@ def unadjusted(trial: Trial, arms: Grouping) -> Trial:
     else:
         code, columns = quote(name), {name: pd.Categorical.from_codes(arms.codes, arms.levels)}
         design, values = learn_design([(), (code,)], {code: Expression(code, [name], {})}, Rows(columns, trial.index))
-    exog = design.matrix(values, len(trial))
-    return replace(
-        trial,
-        formula=f"{(trial.formula or '').rpartition('~')[0]}~ {code}",
-        design=design,
-        columns=columns,
-        values=values,
-        exog=exog,
-        orthogonaliser=orthogonaliser(exog, design.names, trial.weights),
-    )
+    formula = f"{(trial.formula or '').rpartition('~')[0]}~ {code}"
+    return replace(trial, formula=formula, columns=columns).with_design(design, values)
 
 
 def _design_order(trial: Trial, treatment: str, examples: Array) -> Array:
@@ -168,8 +159,8 @@ def _design_order(trial: Trial, treatment: str, examples: Array) -> Array:
     return np.arange(len(examples))
 
 
-def with_arms(title: str, arms: Grouping, arm: int = 1) -> Note:
-    return Note("{title} ({name:bare}: {arms})", title=title, name=arms.names, arms=comparison(arms, arm))
+def with_arms(title: str, arms: Grouping) -> Note:
+    return Note("{title} ({name:bare}: {arms})", title=title, name=arms.names, arms=comparison(arms, 1))
 
 
 def coded_against_reference(trial: Trial, arms: Grouping) -> tuple[Design, Array]:
@@ -177,15 +168,13 @@ def coded_against_reference(trial: Trial, arms: Grouping) -> tuple[Design, Array
     design, same = trial.design, np.eye(len(trial.design.names))
     if find_arms(replace(trial, references={}), arms.name).levels[0] == arms.levels[0]:
         return design, same
-    expressions = {code: factor.expression.unlearnt() for code, factor in design.factors.items()}
-    terms, reference = [term.factors for term in design.terms], (arms.name, arms.levels[0])
     try:
-        recoded, values = learn_design(terms, expressions, Rows(trial.columns, trial.index), reference)
+        recoded, values = trial.relearn_design((arms.name, arms.levels[0]))
     except ValueError:  # the formula has a contrast of its own
         return design, same
-    exog, scales = recoded.matrix(values, len(trial)), np.linalg.norm(trial.exog, axis=0)
-    weights = (
-        np.linalg.lstsq(exog / np.linalg.norm(exog, axis=0), trial.exog)[0] / np.linalg.norm(exog, axis=0)[:, None]
-    )
-    is_same_model = (np.linalg.norm(exog @ weights - trial.exog, axis=0) < 1e-8 * scales).all()
+    exog = recoded.matrix(values, len(trial))
+    scales = np.linalg.norm(exog, axis=0)
+    weights = np.linalg.lstsq(exog / scales, trial.exog)[0] / scales[:, None]
+    misfit = np.linalg.norm(exog @ weights - trial.exog, axis=0)
+    is_same_model = (misfit < 1e-8 * np.linalg.norm(trial.exog, axis=0)).all()
     return (recoded, weights) if is_same_model else (design, same)

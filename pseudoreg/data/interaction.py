@@ -11,7 +11,7 @@ from pseudoreg.data.trial import Trial
 from pseudoreg.formula.design import Design, Term, check_size
 from pseudoreg.formula.expressions import Expression
 from pseudoreg.formula.factors import Factor
-from pseudoreg.formula.rank import independent_columns, orthogonaliser
+from pseudoreg.formula.rank import independent_columns
 from pseudoreg.frames.columns import encode_levels
 from pseudoreg.frames.tables import quote
 from pseudoreg.support.limits import check_budget
@@ -43,12 +43,8 @@ def with_interaction(trial: Trial, arms: Grouping, name: str, values: Column, ro
     """
     trial.test_row_wise()
     codes, levels = encode_levels(values)
-    check_budget(
-        f"The arms by {name!r} make {{}} cells, too many",
-        len(levels) * len(arms.levels),
-        2 * len(rows),
-        "Merge levels.",
-    )
+    cell_count = len(levels) * len(arms.levels)
+    check_budget(f"The arms by {name!r} make {{}} cells, too many", cell_count, 2 * len(rows), "Merge levels.")
     arm_code, code = f"{arms.name} (arms)", f"{name} (levels)"
     factors = trial.design.factors | {
         arm_code: Factor(Expression(quote(arms.name), [arms.name], {}), arms.levels),
@@ -62,13 +58,5 @@ def with_interaction(trial: Trial, arms: Grouping, name: str, values: Column, ro
     design = _PrunedDesign.of(whole, independent_columns(whole.matrix(coded, len(rows))))
     check_size({cells.name: len(design.names)}, len(rows), {})
 
-    exog, trial = design.matrix(coded, len(rows)), trial if len(rows) == len(trial) else among(trial, rows)
-    return replace(
-        trial,
-        design=design,
-        columns=trial.columns | {name: values},
-        values=coded,
-        exog=exog,
-        orthogonaliser=orthogonaliser(exog, design.names, trial.weights),
-        source=None,
-    )
+    trial = trial if len(rows) == len(trial) else among(trial, rows)
+    return replace(trial, columns=trial.columns | {name: values}, source=None).with_design(design, coded)

@@ -5,9 +5,6 @@ from dataclasses import replace
 from pseudoreg.data.reading import all_weights
 from pseudoreg.data.trial import Trial
 from pseudoreg.data.weights import normalised
-from pseudoreg.formula.design import learn_design
-from pseudoreg.formula.rank import orthogonaliser
-from pseudoreg.frames.columns import Rows
 from pseudoreg.support.types import Array
 
 
@@ -37,18 +34,5 @@ def refitted_among(trial: Trial, rows: Array) -> Trial:
     """With the design too, which is learnt anew: its levels, centres and knots are those of these patients."""
     kept, treatment = among(trial, rows), trial.treatment
     reference = (treatment, trial.references[treatment]) if treatment in trial.references else None
-    expressions = {code: factor.expression.unlearnt() for code, factor in trial.design.factors.items()}
-    terms = [term.factors for term in trial.design.terms]
-    design, values = learn_design(terms, expressions, Rows(kept.columns, kept.index), reference)
-    exog, source = (
-        design.matrix(values, len(rows)),
-        trial.source and replace(trial.source, rows=trial.source.rows[rows]),
-    )
-    return replace(
-        kept,
-        design=design,
-        values=values,
-        exog=exog,
-        orthogonaliser=orthogonaliser(exog, design.names, kept.weights),
-        source=source,
-    )
+    source = trial.source and replace(trial.source, rows=trial.source.rows[rows])
+    return replace(kept, source=source).with_design(*kept.relearn_design(reference))

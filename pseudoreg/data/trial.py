@@ -17,7 +17,8 @@ from pseudoreg.data.guards.follow_up import (
 from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.source import Source
 from pseudoreg.formula.covariates import Covariates, Regressors
-from pseudoreg.formula.design import Design
+from pseudoreg.formula.design import Design, learn_design
+from pseudoreg.formula.rank import orthogonaliser
 from pseudoreg.frames.columns import Rows, complete_columns
 from pseudoreg.frames.tables import align, get_column
 from pseudoreg.notes import Caution, Names, Note, keep_cautions, listing
@@ -115,6 +116,17 @@ class Trial:
         if values.shape[1] > 1 or low == high or not (is_high | (values[:, 0] == low)).all():
             return None
         return Grouping(name, is_high.astype(int), [int(x) if x.is_integer() else x for x in (low, high)])
+
+    def with_design(self, design: Design, values: dict[str, Array]) -> "Trial":
+        exog = design.matrix(values, len(self.index))
+        transform = orthogonaliser(exog, design.names, self.weights)
+        return replace(self, design=design, values=values, exog=exog, orthogonaliser=transform)
+
+    def relearn_design(self, reference: tuple[str, Level] | None) -> tuple[Design, dict[str, Array]]:
+        """The same terms, with the levels, centres and knots of these patients."""
+        expressions = {code: factor.expression.unlearnt() for code, factor in self.design.factors.items()}
+        terms = [term.factors for term in self.design.terms]
+        return learn_design(terms, expressions, Rows(self.columns, self.index), reference)
 
     def at(self, taus: Array, *, including_tau: bool = False) -> "Trial":
         """The trial as analysed at these τ, or an error if it cannot support them."""

@@ -29,7 +29,7 @@ def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, t
     widest, unit = _WIDEST_LOG_RATIO, f"for a log {link.contrast}, where a sceptical SD is about 0.1 to 0.5"
     largest = widest
     if link.is_linear:
-        largest = float(quantity.maximum(np.array([tau]))[0])
+        largest = quantity.maximum_at(tau)
         widest, unit = np.inf, f"in the unit of the times, in which no effect can pass {largest:g}"
     if link.is_linear and quantity.is_probability:
         widest, unit = _WIDEST_PROBABILITY, "for a probability, where 0.05 is 5 percentage points"

@@ -291,5 +291,4 @@ def _bayes_model(regression: PseudoRegression, given: Sequence[GivenPrior]) -> B
     overview, maxima = regression.overview, regression.quantity.maximum(regression.horizon.taus)
     if regression.horizon.is_stacked:
         maxima = np.tile(maxima, overview.patients)
-    df = overview.units - overview.unit_level_columns
-    return BayesModel(regression.solution, regression.transform, regression.names, maxima, given, df)
+    return BayesModel(regression.solution, regression.transform, regression.names, maxima, given, overview.residual_df)

@@ -44,7 +44,7 @@ class DropoutTable:
         derivatives = (
             self._ended * (by_h + by_g * g)[own] + self._dropped * by_g[own] - np.cumsum(by_h * h + by_g * g)[own]
         )
-        value = quantity.maximum(np.array([self._tau]))[0] - losses[0] + widths @ (p0 + p1)[1:]
+        value = quantity.maximum_at(self._tau) - losses[0] + widths @ (p0 + p1)[1:]
         return value + self._weights.sum() * derivatives
 
     def time_left(self, ratio: float) -> Array:

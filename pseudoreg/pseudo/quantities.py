@@ -68,6 +68,9 @@ class Quantity(ABC):
     @abstractmethod
     def curve_caption(self) -> str: ...
 
+    def maximum_at(self, tau: float) -> float:
+        return float(self.maximum(np.array([tau]))[0])
+
     def from_loss(self, losses: Array, taus: Array) -> Array:
         """Values from losses, which have a column for each τ."""
         return self.maximum(taus) - losses if self.more_is_better else losses

@@ -43,7 +43,7 @@ class Sandwich:
                     "fit('HC3', use_t=True), or with clusters fit('bias_reduced')."
                 )
             use_t = True
-        df = overview.units - overview.unit_level_columns
+        df = overview.residual_df
         if df < 1:
             raise ValueError(
                 f"{overview.units} clusters leave no degrees of freedom for {overview.unit_level_columns} coefficients "

@@ -82,6 +82,10 @@ class TrialOverview:
     def units(self) -> int:
         return self.groups[1] if self.groups else self.patients
 
+    @property
+    def residual_df(self) -> int:
+        return self.units - self.unit_level_columns
+
 
 def _count_unit_level_columns(trial: Trial) -> int:
     if trial.groups is None:

@@ -65,7 +65,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         self._sandwich, self._satterthwaite = sandwich, satterthwaite
         self.correlation = correlation
         self.cov_type, self.use_t = sandwich.cov_type, sandwich.df is not None
-        self.df_resid_inference = overview.units - overview.unit_level_columns
+        self.df_resid_inference = overview.residual_df
         self._headers = {"statistic": "t" if self.use_t else "z"}
 
     @property

@@ -146,8 +146,7 @@ class PooledGEEResults(_Pooled[NormalEstimates]):
         return WaldTestResults(None, "F", None, table=with_cautions(table, self._cautions))
 
     def _pool(self, parts: Sequence[NormalEstimates]) -> NormalEstimates:
-        overviews = [fit._regression.overview for fit in self._fits]
-        return rubins_rules(parts, np.mean([own.units - own.unit_level_columns for own in overviews]).item())
+        return rubins_rules(parts, np.mean([fit._regression.overview.residual_df for fit in self._fits]).item())
 
     def _describe(self) -> dict[str, object]:
         return super()._describe() | {"Intervals": "t, with Barnard and Rubin's degrees of freedom"}

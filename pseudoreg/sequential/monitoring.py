@@ -110,7 +110,7 @@ def monitor(
         estimand = next((look.estimand for look in seen if look.estimand), None)
         scale = _Scale(check_number("margin", margin), _benefit(seen, more_is_better), information)
         if estimand:
-            maximum = estimand.quantity.maximum(np.array([estimand.tau]))[0]
+            maximum = estimand.quantity.maximum_at(estimand.tau)
             Comparisons(margin=margin or None).check_for("difference", estimand.quantity, maximum)
         fractions = np.array([look.se**-2 / information for look in seen])
         _check_against_the_plan(fractions, design.fractions)

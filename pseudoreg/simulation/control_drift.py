@@ -13,13 +13,12 @@ from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.simulation.other_effects import EffectDial
 from pseudoreg.simulation.plan import AnyScenario
 from pseudoreg.simulation.scenarios import Scenario
-from pseudoreg.simulation.summary import mean_and_error
+from pseudoreg.simulation.summary import frame_of_rows, success_rate
 from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Times
 
-_STEPS = np.array(
-    [-2, -1, 0, 1, 2, 4]
-)  # towards a control that does better than its prior, where the type I error rises
+# Towards a control that does better than its prior, where the type I error rises.
+_STEPS = np.array([-2, -1, 0, 1, 2, 4])
 _TYPICAL_SD = 0.35  # of a patient's pseudo-value, as a share of the quantity's range
 
 
@@ -40,7 +39,7 @@ class ControlDrift:
         means: Times | None,
         n: int,
     ) -> "ControlDrift":
-        (centre, spread), extent = prior.informative_part, float(quantity.maximum(np.array([tau]))[0])
+        (centre, spread), extent = prior.informative_part, quantity.maximum_at(tau)
         if not isinstance(scenario, Scenario):
             if means is not None:
                 raise TypeError(
@@ -49,11 +48,8 @@ class ControlDrift:
             return cls({}, centre, quantity)
         if means is None:
             step = np.hypot(spread, _TYPICAL_SD * extent / np.sqrt(n * (1 - scenario.allocation)))
-            means = [
-                mean
-                for mean in np.sort(centre + quantity.benefit * step * _STEPS)
-                if 0.05 * extent < mean < 0.95 * extent
-            ]
+            steps = np.sort(centre + quantity.benefit * step * _STEPS)
+            means = steps[(steps > 0.05 * extent) & (steps < 0.95 * extent)]
         by_mean = {}
         for mean in sorted(check_number("control_means", x, 0, extent) for x in np.atleast_1d(means).tolist()):
             moved = replace(
@@ -70,17 +66,12 @@ class ControlDrift:
         rows = {}
         for (method, n), cell in records.groupby(["method", "n"]):
             for mean, (effective, null) in self.by_mean.items():
-                row = {"drift": mean - self.centre}
-                for column, scenario in (("type_i_error", null), ("power", effective)):
-                    row[column], row[f"{column}_mcse"] = mean_and_error(
-                        cell.loc[cell["scenario"] == scenario.name, "benefit"].astype(float)
-                    )
-                rows[method, n, mean] = row
+                errors = success_rate(cell, null.name, "benefit", "type_i_error")
+                power = success_rate(cell, effective.name, "benefit", "power")
+                rows[method, n, mean] = {"drift": mean - self.centre} | errors | power
         if not rows:
             return None
-        frame = pd.DataFrame(
-            list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=["method", "n", "control_mean"])
-        )
+        frame = frame_of_rows(rows, ["method", "n", "control_mean"])
         frame.attrs["axis"] = f"True {self.quantity.name} of the control arm"
         notes = [
             f"Drift is the control arm's true mean less the prior's centre, {self.centre:.4g}. It is moved by "

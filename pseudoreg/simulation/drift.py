@@ -20,7 +20,7 @@ from pseudoreg.simulation.choices import Method, MethodKeywords, Model
 from pseudoreg.simulation.other_effects import EffectDial
 from pseudoreg.simulation.plan import AnyScenario
 from pseudoreg.simulation.scenarios import Scenario
-from pseudoreg.simulation.summary import mean_and_error
+from pseudoreg.simulation.summary import frame_of_rows, success_rate
 from pseudoreg.support.options import check_number
 from pseudoreg.support.types import SciPyDistribution, Times
 
@@ -58,7 +58,7 @@ class OtherEffects:
             values = [check_number("effects", effect) for effect in np.atleast_1d(effects).tolist()]
         elif wants_default and isinstance(scenario, Scenario):
             is_hopeful = centre is not None and model._benefit * (centre - edge) > 1e-9 * tau
-            aim = centre if centre is not None and is_hopeful else scenario._true_difference(model._quantity, tau, {})
+            aim = centre if centre is not None and is_hopeful else scenario._true_difference(model._quantity, tau)
             values = [edge + share * (aim - edge) for share in _DEFAULT_DRIFTS]
             values = [value for value in values if dial.lowest < value < dial.highest]
         else:
@@ -93,24 +93,22 @@ class OtherEffects:
         rows = {}
         for (method, n), cell in records.groupby(["method", "n"]):
             for effect, scenario in self.by_effect.items():
-                success, error = mean_and_error(cell.loc[cell["scenario"] == scenario.name, "benefit"].astype(float))
                 drift = {} if self.centre is None else {"drift": effect - self.centre}
                 kind = "power" if model._benefit * (effect - edge) > 0 else "type I error"
-                rows[method, n, effect] = drift | {"success": success, "success_mcse": error, "kind": kind}
+                success = success_rate(cell, scenario.name, "benefit", "success")
+                rows[method, n, effect] = drift | success | {"kind": kind}
         if not rows:
             return None
-        index = pd.MultiIndex.from_tuples(list(rows), names=["method", "n", "effect"])
         notes = [
             "The effect is moved by multiplying the experimental arm's hazard. Only a success for benefit counts here, "
             "so each type I error is one-sided."
         ]
         if self.run_already is not None:
             notes.append(f"The row for {edge:g} has the trials of the main table's null.")
-        notes += (
-            [] if self.centre is None else [f"Drift is the true effect less the prior's centre, {self.centre:.4g}."]
-        )
+        if self.centre is not None:
+            notes.append(f"Drift is the true effect less the prior's centre, {self.centre:.4g}.")
         title, headers = f"Success by the true difference in {model._quantity.name}", {"success_mcse": "±", "kind": ""}
-        frame = pd.DataFrame(list(rows.values()), index)
+        frame = frame_of_rows(rows, ["method", "n", "effect"])
         frame.attrs["axis"] = f"True difference in {model._quantity.name}"
         return Table(frame, title=title, notes=notes, headers=headers)
 
@@ -150,7 +148,7 @@ def warn_of_units(
 
 def warn_if_too_narrow(prior: Distribution, model: Model, tau: float, n: int) -> None:
     """Before there are data, the standard error is taken as the quantity's range over √n."""
-    extent = model._quantity.maximum(np.array([tau]))[0] if model._link.is_linear else 1
+    extent = model._quantity.maximum_at(tau) if model._link.is_linear else 1
     if prior.informative_part[1] < extent / np.sqrt(n) / WRONG_UNIT_RATIO:
         warn(
             PriorConflictWarning,

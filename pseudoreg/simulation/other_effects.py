@@ -45,7 +45,7 @@ class EffectDial:
         return CustomScenario(_RandomEffect(self._scenario, log_ratios), name=f"{self._scenario.name}, assurance")
 
     def _effect(self, log_ratio: float) -> float:
-        return _moved(self._scenario, log_ratio)._true_difference(self._quantity, self._tau, {})
+        return _moved(self._scenario, log_ratio)._true_difference(self._quantity, self._tau)
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ from pseudoreg.simulation.scenario_notes import scenario_note
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario
 from pseudoreg.simulation.size import read_errors
 from pseudoreg.simulation.study import run_with_looks
-from pseudoreg.simulation.summary import describe_tau, mean_and_error
+from pseudoreg.simulation.summary import describe_tau, frame_of_rows, success_rate
 from pseudoreg.support.options import check_count, check_number
 from pseudoreg.support.types import FilePath, SciPyDistribution, Seed, Times
 
@@ -107,7 +107,7 @@ def power(
         raise ValueError("power= and target= are one option, and margin= is a threshold itself. Give one of each pair.")
     probability, threshold = check_number("probability", probability, 0, 1), check_number("margin", margin) or threshold
     one, judged = read_design("power", scenario, model, start)
-    scenarios, sign = [one], judged._benefit
+    scenarios, sign, tau = [one], judged._benefit, read_tau(tau)
     has_margin = bool(margin) or sign * check_number("threshold", threshold) < 0
     edge, prior = threshold if has_margin else 0.0, read_prior_of("effect_prior", effect_prior)
     control = read_prior_of("control_prior", control_prior)
@@ -119,9 +119,7 @@ def power(
         alpha, target = read_errors(design, alpha, target if power is None else power)
     own_null = None
     if null is None and isinstance(one, Scenario) and (margin or not has_margin):
-        null = own_null = (
-            EffectDial(one, judged._quantity, read_tau(tau)).at(margin, "margin") if margin else one.null()
-        )
+        null = own_null = EffectDial(one, judged._quantity, tau).at(margin, "margin") if margin else one.null()
     if null is not None:
         scenarios += [_renamed(read_scenarios(null)[0], f"{one.name}-null")]
     chosen, interim = read_methods("gee" if design and methods is FITS else methods), None
@@ -129,40 +127,33 @@ def power(
         raise ValueError("control_prior is for a mean, so it needs the identity link. Leave link= out of the Model.")
     if design is not None:
         has_more = prior or control or effects is not None or assurance is not None or threshold != edge
-        if (
-            has_more
-            or any(method.name != "gee" for method in chosen)
-            or not all(isinstance(s, Scenario) for s in scenarios)
-        ):
+        is_all_gee = all(method.name == "gee" for method in chosen)
+        if has_more or not is_all_gee or not all(isinstance(s, Scenario) for s in scenarios):
             raise ValueError(
                 "design= simulates Scenarios by GEE alone. Leave out other methods, any prior, effects=, "
                 "assurance= and threshold=."
             )
-        interim = InterimPlan(
-            rule_of(design), design.fractions, Calendar.of(one, judged, read_tau(tau), design.fractions), edge
-        )
+        interim = InterimPlan(rule_of(design), design.fractions, Calendar.of(one, judged, tau, design.fractions), edge)
     sizes = [check_count("n", size, 2) for size in as_list("n", n)]
     spread = None if assurance is None else Distribution(assurance, "assurance")
     with keep_cautions() as about_units:
-        _warn_if_beyond_range(threshold, judged._quantity, read_tau(tau))
+        _warn_if_beyond_range(threshold, judged._quantity, tau)
         if prior:
             chosen = with_prior(chosen, prior, "effect_prior")
-            warn_of_units(prior, "A", judged, judged._link, read_tau(tau))
+            warn_of_units(prior, "A", judged, judged._link, tau)
             warn_if_too_narrow(prior, judged, tau, max(sizes))
         if control:
             chosen = with_prior(chosen, control, "control_prior")
-            warn_of_units(control, "the control arm", judged, judged._link, read_tau(tau), is_control=True)
+            warn_of_units(control, "the control arm", judged, judged._link, tau, is_control=True)
         if spread:
-            warn_of_units(spread, "assurance", judged, IDENTITY, read_tau(tau))
+            warn_of_units(spread, "assurance", judged, IDENTITY, tau)
     others = OtherEffects.read(one, judged, tau, edge, prior, effects, spread)
     if own_null is not None and edge in others.by_effect:
         # An older checkpoint has a second null, and must keep it.
         is_older = checkpoint is not None and Checkpoint(checkpoint).format < 3
         others = others.sharing_null(edge, scenarios[1], is_older)
     controls = (
-        ControlDrift.read(one, judged._quantity, read_tau(tau), edge, control, control_means, min(sizes))
-        if control
-        else None
+        ControlDrift.read(one, judged._quantity, tau, edge, control, control_means, min(sizes)) if control else None
     )
     every = [*scenarios, *others.scenarios, *(controls.scenarios if controls else [])]
     study = run_with_looks(
@@ -177,23 +168,18 @@ def power(
     if others.assurance:
         roles["assurance"] = "benefit", others.assurance.name
     frame = _rates(records, roles, tau)
+    own = records[records["scenario"] == one.name]
     if interim:
-        means = records[records["scenario"] == one.name].groupby(["method", "n"])[["patients", "duration"]].mean()
-        frame = frame.assign(expected_n=means["patients"], expected_duration=means["duration"]).drop(
-            columns="shortened"
-        )
+        means = own.groupby(["method", "n"])[["patients", "duration"]].mean()
+        frame["expected_n"], frame["expected_duration"] = means["patients"], means["duration"]
+        del frame["shortened"]
     beyond = f"{'>' if sign > 0 else '<'} {threshold:g}"
     rule = f"is wholly {beyond}" if has_margin else "excludes 0"
-    own = records[records["scenario"] == one.name]
     true_effect = float(own["truth"].max())  # the same in every trial
     with keep_cautions() as cautions:
         if not has_margin:
             _warn_if_harmful(own, sign)
-    notes = [
-        _describe_effect(own, tau, judged._quantity),
-        scenario_note(one, tau),
-        study.notes[0],
-    ]
+    notes = [_describe_effect(own, tau, judged._quantity), scenario_note(one, tau), study.notes[0]]
     if interim:
         notes += [
             "A trial succeeds when it crosses an efficacy bound, and obeys any futility bound.",
@@ -239,12 +225,10 @@ def _rates(records: pd.DataFrame, roles: Mapping[str, tuple[str, str]], tau: flo
     for key, cell in records.groupby(["method", "n"]):
         row: dict[str, float] = {}
         for column, (counted, name) in roles.items():
-            row[column], row[f"{column}_mcse"] = mean_and_error(
-                cell.loc[cell["scenario"] == name, counted].astype(float)
-            )
+            row |= success_rate(cell, name, counted, column)
         own = cell[cell["scenario"] == roles["power"][1]]
         rows[key] = row | {"shortened": int((own["tau"] < tau).sum()), "failed": int(own["error"].notna().sum())}
-    return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=["method", "n"]))
+    return frame_of_rows(rows, ["method", "n"])
 
 
 def _stops(interim: InterimPlan, records: pd.DataFrame, scenario: str) -> Table:
@@ -274,7 +258,7 @@ def _describe_effect(records: pd.DataFrame, tau: float, quantity: Quantity) -> s
 
 
 def _warn_if_beyond_range(threshold: float, quantity: Quantity, tau: float) -> None:
-    maximum = quantity.maximum(np.array([tau]))[0]
+    maximum = quantity.maximum_at(tau)
     if problem := beyond_range("threshold", threshold, quantity, maximum, ", so it asks nothing of the data"):
         warn(InferenceWarning, problem)
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -179,24 +179,16 @@ class Scenario(PicklesWhole):
 
     def true_effect(self, tau: float, *, start: float = 0, where: Mapping[str, float] | None = None) -> float:
         """The experimental arm's `true_rmst` less the control arm's."""
-        return self.true_rmst(tau, arm=1, start=start, where=where) - self.true_rmst(
-            tau, arm=0, start=start, where=where
-        )
+        control, experimental = (self.true_rmst(tau, arm=arm, start=start, where=where) for arm in (0, 1))
+        return experimental - control
 
-    def _true_difference(self, quantity: Quantity, tau: float, where: Mapping[str, float]) -> float:
-        if quantity.is_probability:
-            gain = self.true_survival(tau, arm=1, where=where) - self.true_survival(tau, arm=0, where=where)
-        else:
-            gain = self.true_effect(tau, start=quantity.start, where=where)
-        return gain if quantity.more_is_better else -gain  # its one cause takes all that is lost
+    def _true_difference(self, quantity: Quantity, tau: float, where: Mapping[str, float] | None = None) -> float:
+        return self._true_mean(quantity, tau, 1, where) - self._true_mean(quantity, tau, 0, where)
 
-    def _true_mean(self, quantity: Quantity, tau: float, arm: int) -> float:
-        kept = (
-            self.true_survival(tau, arm=arm)
-            if quantity.is_probability
-            else self.true_rmst(tau, arm=arm, start=quantity.start)
-        )
-        return kept if quantity.more_is_better else float(quantity.maximum(np.array([tau]))[0]) - kept
+    def _true_mean(self, quantity: Quantity, tau: float, arm: int, where: Mapping[str, float] | None = None) -> float:
+        true = self.true_survival if quantity.is_probability else partial(self.true_rmst, start=quantity.start)
+        kept = true(tau, arm=arm, where=where)
+        return kept if quantity.more_is_better else quantity.maximum_at(tau) - kept  # its one cause takes all the loss
 
     def _log_risks(self, arm: int, where: Mapping[str, float] | None) -> tuple[Array, Array]:
         """The distribution of the patients' log relative hazards, as values and weights."""

@@ -191,9 +191,7 @@ def _size(
     """A row of the table; the information; and the standard error of the true effect, if that had to be estimated."""
     trial, quantity = specification.trial, model._quantity
     estimate, error = _effect(specification, model, tau)
-    effect = (
-        scenario._true_difference(quantity, tau, {}) if isinstance(scenario, Scenario) else scenario.true_effect(tau)
-    )
+    effect = scenario._true_difference(quantity, tau) if isinstance(scenario, Scenario) else scenario.true_effect(tau)
     is_known = not math.isnan(effect)
     effect = effect if is_known else estimate
     _refuse_hopeless(effect, margin, quantity, doubt=1e-4 * error if is_known else 4 * error)

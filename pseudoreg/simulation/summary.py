@@ -1,7 +1,8 @@
 """Operating characteristics with their Monte Carlo errors (Morris, White and Crowther, 2019)."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from pseudoreg.simulation.plan import Plan
 from pseudoreg.simulation.records import MEASURES
 from pseudoreg.support.types import Array
 
+_Key = TypeVar("_Key", bound=tuple[Hashable, ...])
 CELL = ["scenario", "n", "model", "method"]
 _HEADERS = {name: name.upper() for name in ("ase", "ese", "rmse")} | {"coverage": "coverage %"}
 _FIGURES = ("bias", "ase", "ese", "rmse", "coverage", "width")
@@ -60,7 +62,7 @@ def tabulate(plan: Plan, records: pd.DataFrame, cautions: Sequence[Caution]) -> 
         for target, part in cell[~failed].groupby("target", sort=False) if not failed.all() else [("effect", cell[:0])]:
             counts = {"failed": int(failed.sum()), "switched": int(part["switched"].sum())}
             rows[*key, target] = _performance(part, plan.tau) | counts
-    frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=[*CELL, "target"]))
+    frame = frame_of_rows(rows, [*CELL, "target"])
     notes = ["± is the Monte Carlo standard error of the figure before it.", *plan.notes()]
     if plan.interim:
         notes.append(
@@ -118,6 +120,16 @@ def mean_and_error(values: pd.Series | Array) -> tuple[float, float]:
     if len(known) < 2:
         return known[0] if len(known) else np.nan, np.nan
     return known.mean(), known.std(ddof=1) / np.sqrt(len(known))
+
+
+def success_rate(records: pd.DataFrame, scenario: str, counted: str, column: str) -> dict[str, float]:
+    """The share of a scenario's records that are `counted`, as that column and its Monte Carlo error."""
+    rate, error = mean_and_error(records.loc[records["scenario"] == scenario, counted])
+    return {column: rate, f"{column}_mcse": error}
+
+
+def frame_of_rows(rows: Mapping[_Key, Mapping[str, object]], names: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=names))
 
 
 def _performance(part: pd.DataFrame, tau: float) -> dict[str, float]:

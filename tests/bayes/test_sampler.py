@@ -12,12 +12,16 @@ from pseudoreg.bayes.sampler import sample
 from pseudoreg.bayes.walkers import Walkers
 
 
+def single(mean, root, df):
+    return Mixture(np.ones(1), mean[None], root[None], np.array([df], float))
+
+
 def target_of(log_density):
     return Target(lambda z: np.zeros(z.shape[1]), log_density)
 
 
 def draw(log_density, size):
-    start = Mixture.blend([(0.5, Mixture.single(np.zeros(size), scale * np.eye(size), 5)) for scale in (1, 5)])
+    start = Mixture.blend([(0.5, single(np.zeros(size), scale * np.eye(size), 5)) for scale in (1, 5)])
     options = {"draws": None, "target_ess": 8000, "max_draws": 200_000, "bar": tqdm(disable=True)}
     target = target_of(log_density)
     *_, tuning = tuning_rounds(target, start)
@@ -68,9 +72,7 @@ def test_a_narrow_peak_on_a_wide_plateau():
 def test_local_moves_keep_the_target_under_a_poor_proposal():
     rng = np.random.default_rng(1)
     target = target_of(lambda z: -0.5 * np.square(z).sum(axis=0))
-    poor = Mixture.blend(
-        [(0.5, Mixture.single(np.full(3, shift), scale * np.eye(3), 4)) for shift, scale in ((2, 1), (-1, 3))]
-    )
+    poor = Mixture.blend([(0.5, single(np.full(3, shift), scale * np.eye(3), 4)) for shift, scale in ((2, 1), (-1, 3))])
     walkers = Walkers(
         target, Tuning(poor, poor, 0.5, ImportanceSample.draw(target, poor, 20_000, rng), 0), 200, 1, 10, rng
     )
@@ -90,7 +92,7 @@ def test_the_mixture_density_is_scipys():
 
 def test_a_very_narrow_component_loses_no_precision():
     centre, scale = np.array([3.0, -40.0]), 1e-8
-    mixture = Mixture.single(centre, scale * np.eye(2), 5)
+    mixture = single(centre, scale * np.eye(2), 5)
     points = mixture.sample(500, np.random.default_rng(0))
     exact = stats.multivariate_t(np.zeros(2), df=5).logpdf((points.T - centre) / scale) - 2 * np.log(scale)
     assert_allclose(mixture.logpdf(points), exact, atol=1e-4)
