@@ -13,7 +13,7 @@ from scipy import sparse
 
 from pseudoreg.equations.mean_sums import LARGEST_PREDICTOR, MeanSums
 from pseudoreg.equations.sandwiches import influence
-from pseudoreg.equations.solver import Solution
+from pseudoreg.equations.solver import Solution, joined
 from pseudoreg.support.blocks import BLOCK_NUMBERS, CACHED_NUMBERS, blocks
 from pseudoreg.support.products import monomials, pairs
 from pseudoreg.support.types import Array, Weighting
@@ -178,12 +178,14 @@ def _distinct_rows(design: Array) -> tuple[Array, Array]:
 
 def _fixed_form(solution: Solution, root: Array, meat_root: Array) -> _Form:
     """U = D̂ᵀR⁻¹(y − μ), with D held at the fit like C. Left free, it would shrink U to 0 with μ: a false mode."""
-    equations = solution.equations
-    instruments = solution.instruments @ solution.inverse_root
-    instruments = np.linalg.solve(meat_root, instruments.T)
-    codes, distinct = _distinct_rows(equations.matrix)
-    pooled = np.array([np.bincount(codes, instrument) for instrument in instruments])
-    sums = MeanSums(equations.link, distinct @ solution.coefficients, distinct @ root, pooled)
+    predictors, moves, weights = [], [], []
+    for piece in solution.pieces():
+        instruments = np.linalg.solve(meat_root, (piece.instruments @ solution.inverse_root).T)
+        codes, distinct = _distinct_rows(piece.equations.matrix)
+        predictors.append(distinct @ solution.coefficients)
+        moves.append(distinct @ root)
+        weights.append(np.column_stack([np.bincount(codes, instrument) for instrument in instruments]))
+    sums = MeanSums(solution.equations.link, joined(predictors), joined(moves), joined(weights).T)
     at_fit = sums(np.zeros((len(root), 1)))
     return lambda points: _squared_length(at_fit - sums(points))
 

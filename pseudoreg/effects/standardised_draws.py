@@ -66,14 +66,11 @@ def _averages(
     """Each draw averages with its own Bayesian-bootstrap weights on the units; without `rng`, with equal ones."""
     regression, shares = wanted.regression, wanted.shares(rows)
     at_taus = [posterior.draws @ selector.T for selector in regression.selectors(wanted.taus)]
+    exogs = [exog[rows] for exog in wanted.exogs]
     if rng is None:
-        return np.column_stack(
-            [_average(regression.link, exog[rows], draws, shares) for exog in wanted.exogs for draws in at_taus]
-        )
+        return np.column_stack([_average(regression.link, exog, draws, shares) for exog in exogs for draws in at_taus])
     units = _weighted_units(regression, rows, rng)
-    averages = [
-        _Reweighted(regression.link, exog[rows], draws, shares, units) for exog in wanted.exogs for draws in at_taus
-    ]
+    averages = [_Reweighted(regression.link, exog, draws, shares, units) for exog in exogs for draws in at_taus]
     sizes, means = units.sum(shares), np.empty((len(posterior.draws), len(averages)))
     for block in blocks(len(means), max(units.count, min(len(rows), _MOST_VISITED))):
         weights = rng.standard_exponential((block.stop - block.start, units.count))

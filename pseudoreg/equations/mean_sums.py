@@ -25,7 +25,7 @@ class MeanSums:
     def __init__(self, link: Link, predictors: Array, moves: Array, weights: Array) -> None:
         self._link = link
         series = _Taylor.at(link, predictors)
-        sizes, spreads = np.linalg.norm(weights, axis=0), np.sqrt(np.einsum("ij,ij->i", moves, moves))
+        sizes, spreads = np.sqrt(np.einsum("ji,ji->i", weights, weights)), np.sqrt(np.einsum("ij,ij->i", moves, moves))
         remainders = sizes * np.maximum(
             *(np.abs(_means(link, predictors + step) - series(step)) for step in (-_REACH * spreads, _REACH * spreads))
         )
@@ -38,9 +38,8 @@ class MeanSums:
             return
         rows, counts = subsample(remainders, count)
         self._predictors, self._moves, self._weights = predictors[rows], moves[rows], weights[:, rows] * counts
-        unlisted = weights.copy()
-        unlisted[:, rows] -= self._weights
-        self._series = series.summed(moves, unlisted)
+        of_subsample = _Taylor.at(link, self._predictors).summed(self._moves, self._weights)
+        self._series = series.summed(moves, weights) - of_subsample
         sampled = self._moves[counts > 1]
         self._mean_square = sampled.T @ sampled / max(len(sampled), 1)
 
@@ -81,10 +80,13 @@ class _Taylor(NamedTuple):
 
     def summed(self, moves: Array, weights: Array) -> Array:
         """The coefficients of the `monomials` of z, in the weighted sums over the rows."""
-        size, halves = moves.shape[1], weights * self.bends / 2
-        series = sum(halves[:, rows] @ monomials(moves[rows].T).T for rows in blocks(len(moves), size**2))
-        series = series * multiplicities(size + 1)
-        series[:, 0], series[:, 1 : size + 1] = weights @ self.means, (weights * self.slopes) @ moves
+        size = moves.shape[1]
+        series, slopes = np.zeros((len(weights), (size + 1) * (size + 2) // 2)), np.zeros((len(weights), size))
+        for rows in blocks(len(moves), size**2):
+            series += (weights[:, rows] * self.bends[rows] / 2) @ monomials(moves[rows].T).T
+            slopes += (weights[:, rows] * self.slopes[rows]) @ moves[rows]
+        series *= multiplicities(size + 1)
+        series[:, 0], series[:, 1 : size + 1] = weights @ self.means, slopes
         return series
 
 
