@@ -1,5 +1,7 @@
 """Several arms, simultaneous limits and margins of non-inferiority."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,7 +11,7 @@ from scipy import stats
 
 import pseudoreg as pr
 from pseudoreg.effects.estimates import NormalEstimates
-from pseudoreg.effects.multiplicity import LargestStatistic
+from pseudoreg.effects.multiplicity import LargestStatistic, holm
 
 FORMULA = "Surv(time, event) ~ site + Z1"
 
@@ -59,10 +61,18 @@ def test_the_largest_of_independent_statistics_is_sidaks(count, size):
 
 @pytest.mark.slow
 def test_holm_by_hand(fit):
-    plain, holm = (fit.treatment_effect("site", pairs="all", adjust=adjust).frame for adjust in (None, "holm"))
+    plain, adjusted = (fit.treatment_effect("site", pairs="all", adjust=adjust).frame for adjust in (None, "holm"))
     ranked = plain["pvalue"].sort_values()
-    assert_allclose(holm["pvalue"][ranked.index], (ranked * [3, 2, 1]).cummax().clip(upper=1))
-    assert_allclose(holm["lower"], plain["lower"])
+    assert_allclose(adjusted["pvalue"][ranked.index], (ranked * [3, 2, 1]).cummax().clip(upper=1))
+    assert_allclose(adjusted["lower"], plain["lower"])
+
+
+@given(st.lists(st.sampled_from([0.0, 0.01, 0.3]) | st.floats(0, 1), min_size=1, max_size=6))
+def test_holm_is_the_closed_test_of_bonferronis(pvalues):
+    places = range(len(pvalues))
+    subsets = [subset for size in places for subset in combinations(places, size + 1)]
+    closed = [max(len(own) * min(pvalues[j] for j in own) for own in subsets if k in own) for k in places]
+    assert_allclose(holm(np.array(pvalues)), np.minimum(closed, 1))
 
 
 @pytest.mark.parametrize("adjust", [None, "max_t"])
