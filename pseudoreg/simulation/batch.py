@@ -19,6 +19,7 @@ from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.sequential.data_cut import cut_outcome
 from pseudoreg.simulation.choices import MethodKeywords, Model
+from pseudoreg.simulation.scenarios import Scenario
 from pseudoreg.simulation.shared_posteriors import DrawnEffects, SharedPosteriors
 from pseudoreg.simulation.simulated_trial import SimulatedTrial
 from pseudoreg.simulation.stacked_gee import COV_TYPES, Fit, fit_together
@@ -72,6 +73,8 @@ class Batch:
             kinds = [{name: column.dtype for name, column in table.items()} for table in tables]
             if not all(trial.is_plain for trial in self.trials) or any(own != kinds[0] for own in kinds):
                 return None
+            if not isinstance(self.trials[0].scenario, Scenario):
+                self.model._specification(self.trials[0].data)  # for a guard that counts a patient's rows
             whole = self.model._specification({name: np.concatenate([t[name] for t in tables]) for name in kinds[0]})
             time = np.concatenate([restore_ties(np.asarray(table["time"], float)) for table in tables])
             if not raised and len(whole.trial) == len(time):

@@ -32,8 +32,10 @@ from pseudoreg.effects.prior_units import coefficient_unit, unit_cautions
 from pseudoreg.equations.links import IDENTITY
 from pseudoreg.equations.solver import Equations
 from pseudoreg.equations.units import Units
+from pseudoreg.formula.rank import orthogonaliser
 from pseudoreg.notes import Caution
 from pseudoreg.pseudo.quantities import Quantity
+from pseudoreg.regression.horizon import Horizon
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.simulation.choices import MethodKeywords
 from pseudoreg.simulation.stacked_gee import Fit
@@ -99,10 +101,12 @@ class SharedPosteriors:
         return _for_each(sampled, lambda k: self._effect(fits[k], sampled[k]))
 
     def _model(self, fit: Fit) -> BayesModel:
-        (patients, size), transform = fit.trial.exog.shape, fit.trial.orthogonaliser
-        solution = Equations(fit.pseudo, fit.trial.exog @ transform, IDENTITY, Units(patients)).solve()
-        maxima = self.quantity.maximum(np.array([fit.tau]))
-        return BayesModel(solution, transform, self.names, maxima, self.given, patients - size)
+        """By the very arithmetic of a model, since even rounding can send the sampler another way."""
+        exog, horizon = np.asfortranarray(fit.trial.exog), Horizon(np.array([fit.tau]))
+        transform = orthogonaliser(exog, self.names)
+        solution = Equations(fit.pseudo, horizon.design(exog, transform), IDENTITY, Units(len(exog))).solve()
+        maxima, df = self.quantity.maximum(horizon.taus), len(exog) - len(self.names)
+        return BayesModel(solution, transform, self.names, maxima, self.given, df)
 
     def _effect(self, fit: Fit, sampled: Sampled) -> DrawnEffects:
         cautions = fit.cautions + sampled.cautions + unit_cautions(self.given, self.quantity, IDENTITY, fit.tau)

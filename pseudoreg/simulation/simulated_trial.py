@@ -24,7 +24,8 @@ class SimulatedTrial:
     def data(self) -> pd.DataFrame:
         if isinstance(self.scenario, Scenario):
             return pd.DataFrame(self.columns)
-        return self.scenario.sample(self.n, seed=self.seed())
+        # A copy, since the user's function may fill the same table again before this one is read.
+        return self.scenario.sample(self.n, seed=self.seed()).copy()
 
     @cached_property
     def columns(self) -> dict[str, Array]:
@@ -37,7 +38,8 @@ class SimulatedTrial:
         """Whether its `columns` are all that there is to its table, so that they can join a batch unchanged."""
         if isinstance(self.scenario, Scenario):
             return True
-        are_numbers = all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in self.data.dtypes)
+        # Single precision is read as the decimals that were typed, so it is not plain.
+        are_numbers = all(kind in (np.float64, np.int64, np.int32, np.bool_) for kind in self.data.dtypes)
         return are_numbers and self.data.columns.is_unique and self.data.index.names == [None]
 
     @property

@@ -65,14 +65,14 @@ def fit_together(
     for place, (trial, tau) in enumerate(zip(trials, taus, strict=True)):
         with suppress(ValueError):  # its own model will raise that again
             # With no main effect, as in A:x, the design has full rank even when one arm is empty.
-            has_everyone = len(trial) > size and np.ptp(trial.columns["A"]) > 0
+            has_everyone = len(trial) > size and trial.columns["A"].min() < trial.columns["A"].max()
             if has_everyone and all(target.members.any() for target in targets[place]):
                 members.append(_with_pseudo_values(place, trial, quantity, np.array([tau])))
     if not members:
         return {}
     exog = _stack([member.trial.exog for member in members], most_rows)
     upper = np.linalg.qr(exog, mode="r")
-    upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[..., None]  # as in a model's own coordinates
+    upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[..., None]
     left_over = np.diagonal(upper, axis1=1, axis2=2)
     has_full_rank = (left_over > _LEAST_SHARE * np.linalg.norm(upper, axis=1)).all(axis=1)
     if not has_full_rank.any():

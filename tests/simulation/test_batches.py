@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
@@ -48,10 +49,10 @@ METHODS = [
 ]
 
 
-def both_ways(monkeypatch, run, rtol=1e-8, atol=1e-8):
+def both_ways(monkeypatch, run):
     together = run()
     monkeypatch.setattr(batch.Batch, "_whole", None)
-    pd.testing.assert_frame_equal(together, run(), rtol=rtol, atol=atol)
+    pd.testing.assert_frame_equal(together, run(), rtol=1e-8)
     return together
 
 
@@ -125,6 +126,42 @@ def test_a_users_own_trials_agree_too_when_some_are_odd(monkeypatch, fault):
     assert len(records) == 12
 
 
+@pytest.mark.filterwarnings("ignore::pseudoreg.PseudoregWarning")
+@pytest.mark.parametrize(
+    "habit",
+    [
+        pytest.param(lambda data: data.assign(A=data["A"] == 1, event=data["event"] == 1), id="booleans"),
+        pytest.param(lambda data: data.assign(time=(np.ceil(data["time"]) * 1.1).astype("float32")), id="ties at τ"),
+        pytest.param(lambda data: data.assign(study_id=data.index // 2), id="two rows each"),
+    ],
+)
+def test_and_when_all_are_odd(monkeypatch, habit):
+    def draw(n, rng):
+        return habit(SCENARIO.sample(n, seed=rng))
+
+    models = ["A + x", sim.Model("A", quantity="survival")]
+    options = {"n": 60, "tau": 3.3, "models": models, "methods": ["gee", "tian"], "replicates": 8, "seed": 1}
+    assert both_ways(monkeypatch, lambda: sim.run_study(draw, n_jobs=1, **options).replicates)["error"].isna().all()
+
+
+@pytest.mark.filterwarnings("ignore::pseudoreg.PseudoregWarning")
+@pytest.mark.parametrize("site", [1, "north"])
+def test_a_function_may_fill_the_same_table_again(site):
+    table = SCENARIO.sample(60, seed=0).assign(site=site)
+
+    def refill(n, rng):
+        for name, values in SCENARIO.sample(n, seed=rng).items():
+            table.loc[:, name] = values
+        return table
+
+    options = {"n": 60, "tau": 10, "models": ["A", "A + x"], "methods": "gee", "replicates": 4, "seed": 1, "n_jobs": 1}
+    same, fresh = (
+        sim.run_study(sim.CustomScenario(function, name="own"), **options).replicates
+        for function in (refill, lambda n, rng: refill(n, rng).copy())
+    )
+    pd.testing.assert_frame_equal(same, fresh)
+
+
 def test_a_plain_study_builds_no_model(monkeypatch):
     monkeypatch.delattr(replicate._Built, "regression")
     options = {"n": 200, "tau": 12, "seed": 1, "n_jobs": 1}
@@ -142,13 +179,12 @@ def test_shared_posteriors_have_the_draws_and_the_warnings_of_a_model(monkeypatc
     models.append(sim.Model("A * rare", by="rare", contrasts={"rare": 0}))
     methods = [
         sim.Method("gmm", target_ess=200),
-        sim.Method("gmm", prior=stats.norm(0, 2), weighting="bias_reduced", draws=300, label="for all"),
+        sim.Method("gmm", prior=stats.norm(-5, 1), weighting="bias_reduced", draws=300, label="for all"),
         sim.Method("gmm", prior={"Intercept": stats.norm(9, 2)}, weighting="fixed", draws=300, label="by name"),
         sim.Method("gmm", effect_prior={"A": stats.t(3, 40, 2)}, weighting="fixed", draws=300, label="effect"),
         sim.Method("gmm", draws=300, target_ess=200, label="refused"),
     ]
     options = {"n": n, "tau": 15, "models": models, "methods": methods, "replicates": 3, "seed": 1, "n_jobs": 1}
-    # The proposal's density is in single precision, so rounding moves the draws by about that much.
-    records = both_ways(monkeypatch, lambda: sim.run_study(scenario, **options).replicates, rtol=1e-4, atol=1e-4)
+    records = both_ways(monkeypatch, lambda: sim.run_study(scenario, **options).replicates)
     assert records.loc[records["method"] == "refused", "error"].notna().all()
     assert records.loc[records["method"] == "for all", "warnings"].str.contains("PriorConflictWarning").any()
