@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate
 
 import numpy as np
 from scipy import special
@@ -137,10 +137,11 @@ class Mixture:
 
     def place(self, counts: Array, standard: Array) -> Array:
         """From `standard_variates` to points."""
-        points = np.empty(standard.shape)
-        for root, (start, stop) in zip(self.roots, pairwise([0, *np.cumsum(counts).tolist()]), strict=True):
+        points, start = np.empty(standard.shape), 0
+        for root, stop in zip(self.roots, accumulate(counts.tolist()), strict=True):
             np.matmul(root, standard[:, start:stop], out=points[:, start:stop])
-        points += np.repeat(self.means.T, counts, axis=1)
+            start = stop
+        points += self.means.T.repeat(counts, axis=1)
         return points
 
     def local_move(
@@ -191,10 +192,10 @@ def standard_variates(
 ) -> tuple[Array, Array]:
     """How many points each component gets, and those points in its own coordinates."""
     # Not rng.multinomial: between two equal weights, rounding decides which of its branches it takes.
-    edges = np.searchsorted(np.sort(rng.random(count)), np.cumsum(weights))
-    edges[-1] = count
-    counts = np.diff(edges, prepend=0)
-    standard, each_df = rng.standard_normal((size, count)), np.repeat(dfs, counts)
+    edges = np.full(len(weights) + 1, count)
+    edges[0], edges[1:-1] = 0, np.sort(rng.random(count)).searchsorted(weights[:-1].cumsum())
+    counts = edges[1:] - edges[:-1]
+    standard, each_df = rng.standard_normal((size, count)), dfs.repeat(counts)
     standard *= np.sqrt(each_df / rng.chisquare(each_df))
     return counts, standard
 

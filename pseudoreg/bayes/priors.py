@@ -111,8 +111,10 @@ class Prior:
             self._sharing.setdefault(prior.distribution, []).append(position)
 
     def __call__(self, points: Array) -> Array:
-        standard = self._conditional @ (points - self.mean[:, None])
-        density = -0.5 * np.einsum("iw,iw->w", standard, standard)
+        density = np.zeros(points.shape[1])
+        if len(self._conditional):
+            standard = self._conditional @ (points - self.mean[:, None])
+            density -= 0.5 * np.einsum("iw,iw->w", standard, standard)
         for distribution, chosen in self._sharing.items():
             values = self._given_offset[chosen, None] + self._given_slopes[chosen] @ points
             density += distribution.logpdf(values).sum(axis=0)

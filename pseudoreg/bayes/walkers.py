@@ -1,8 +1,11 @@
 """Independent Metropolis-Hastings chains, run by emcee with a frozen proposal. No other file knows emcee."""
 
+import copy
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from types import SimpleNamespace
+from typing import Self
 
 import emcee
 import numpy as np
@@ -33,7 +36,7 @@ class Walkers:
     ) -> None:
         starts = rng.choice(len(tuning.sample.log_prior), count, p=tuning.sample.weights())
         self._move = _MixtureMove(target, tuning, starts, independent_moves, local_moves, rng)
-        self._sampler = _Sampler(count, len(tuning.sample.points), target, self._move)
+        self._sampler = _blank_sampler(count, len(tuning.sample.points)).using(target, self._move)
         self.count = count
 
     @property
@@ -60,9 +63,17 @@ class _Sampler(emcee.EnsembleSampler):
     # emcee copies its generator's state after every step, which costs more than the step. Our move has its own.
     random_state = None
 
-    def __init__(self, walkers: int, size: int, target: Target, move: emcee.moves.Move) -> None:
-        super().__init__(walkers, size, lambda coords: target(coords.T), moves=move, vectorize=True)
-        self._random = SimpleNamespace(choice=lambda moves, p: move)  # so does drawing the only move by lot
+    def using(self, target: Target, move: emcee.moves.Move) -> Self:
+        sampler = copy.copy(self)
+        sampler.log_prob_fn = lambda coords: target(coords.T)
+        sampler._random = SimpleNamespace(choice=lambda moves, p: move)  # drawing the only move by lot is slow too
+        return sampler
+
+
+@lru_cache(maxsize=16)
+def _blank_sampler(walkers: int, size: int) -> _Sampler:
+    """A new one seeds that generator, which costs as much as a short run. So the posteriors share one."""
+    return _Sampler(walkers, size, None, vectorize=True)
 
 
 class _MixtureMove(emcee.moves.Move):

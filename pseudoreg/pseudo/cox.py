@@ -98,7 +98,9 @@ class RiskSets:
 
 
 def _firsts_of_ties(times: Array) -> Array:
-    return np.flatnonzero(np.diff(times, prepend=-np.inf))
+    is_first = np.ones(len(times), bool)
+    is_first[1:] = times[1:] != times[:-1]
+    return is_first.nonzero()[0]
 
 
 class Stratum:
