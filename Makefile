@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PIP_OPTIONS ?=
 BIN = $(VENV)/bin
+PIP = $(BIN)/python -m pip install --quiet --no-compile
 WORKERS ?= auto
 # A worker for each core. The matrices are small, so threads within a worker only get in each other's way.
 ONE_THREAD = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
@@ -9,7 +10,7 @@ ONE_THREAD = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 KEEP_MEMORY = MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=1073741824
 PYTEST = $(ONE_THREAD) $(KEEP_MEMORY) $(BIN)/python -m pytest -n $(WORKERS) --dist worksteal
 
-# pip would compile every module of every library. Python compiles, and keeps, only those that are used.
+# The libraries are installed as source. Python compiles, and keeps, only the modules that are used.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: example test quick lint docs
@@ -35,6 +36,8 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # One stamp for each extra of setup.cfg, so that a target installs only what it needs.
+# uv is several times quicker. pip takes over where uv cannot serve, as behind an index that only pip knows of.
+WANTED = $(PIP_OPTIONS) -e ".$(if $(filter base,$*),,[$*])"
 $(VENV)/.with-%: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile $(PIP_OPTIONS) -e ".$(if $(filter base,$*),,[$*])"
+	$(PIP) uv && $(BIN)/python -m uv pip install --quiet --python $(BIN)/python $(WANTED) || $(PIP) $(WANTED)
 	@touch $@

@@ -1,4 +1,5 @@
 import gc
+import io
 from dataclasses import replace
 from functools import cache
 
@@ -9,6 +10,7 @@ from scipy import stats
 
 import pseudoreg as pr
 from pseudoreg.bayes import adaptation
+from pseudoreg.reporting import pictures
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.register_profile("quick", settings.get_profile("seeded"), max_examples=8)
@@ -43,9 +45,21 @@ def reseed(request, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def coarse_pictures(request, monkeypatch):
-    """Every report draws its pictures, but only the tests of the pages and the manual need them sharp."""
-    if request.path.name not in ("test_pages.py", "test_example_report.py", "test_manual.py"):
-        monkeypatch.setattr("pseudoreg.reporting.pictures._DPI", 36)
+    """Only the tests of the pages and of the manual need a report's pictures sharp, and those of its text need none."""
+    if request.path.name in ("test_pages.py", "test_example_report.py", "test_manual.py"):
+        return
+    monkeypatch.setattr(pictures, "_DPI", 36)
+    if "text" in request.fixturenames or request.path.parent.name != "reporting":
+        monkeypatch.setattr(pictures, "_as_png", lambda figure: _any_png())
+
+
+@cache
+def _any_png():
+    from matplotlib.figure import Figure
+
+    content = io.BytesIO()
+    Figure(figsize=(4, 3)).savefig(content, format="png", dpi=36)
+    return content.getvalue()
 
 
 @pytest.fixture

@@ -24,15 +24,19 @@ _NO_FONT = Caution(
 
 
 def picture(figure: Figure, caption: str, notes: Notes, words: Words) -> Picture:
-    content = io.BytesIO()
     with _for_a_reader(figure) as lacks_a_font:
-        figure.savefig(content, format="png", dpi=_DPI, bbox_inches="tight", pad_inches=0.05)
+        png = _as_png(figure)
     if lacks_a_font:
         warn_of([_NO_FONT])
         notes = [*notes, Mention(_NO_FONT, words)]
-    png = content.getvalue()
     width, height = (72 * int.from_bytes(png[start : start + 4]) / _DPI for start in (16, 20))  # from its header
     return Picture(caption, notes, png, (width, height))
+
+
+def _as_png(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=_DPI, bbox_inches="tight", pad_inches=0.05)
+    return content.getvalue()
 
 
 @contextmanager
