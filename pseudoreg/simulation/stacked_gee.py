@@ -72,8 +72,7 @@ def fit_together(
         return {}
     exog = _stack([member.trial.exog for member in members], most_rows)
     upper = np.linalg.qr(exog, mode="r")
-    upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[..., None]
-    left_over = np.diagonal(upper, axis1=1, axis2=2)
+    left_over = np.abs(np.diagonal(upper, axis1=1, axis2=2))
     has_full_rank = (left_over > _LEAST_SHARE * np.linalg.norm(upper, axis=1)).all(axis=1)
     if not has_full_rank.any():
         return {}
