@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pseudoreg.data.guards.repeats import may_show_repeats
 from pseudoreg.data.subsets import among, refitted_among
 from pseudoreg.data.ties import restore_ties
 from pseudoreg.data.trial import Trial
@@ -19,7 +20,6 @@ from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.sequential.data_cut import cut_outcome
 from pseudoreg.simulation.choices import MethodKeywords, Model
-from pseudoreg.simulation.scenarios import Scenario
 from pseudoreg.simulation.shared_posteriors import DrawnEffects, SharedPosteriors
 from pseudoreg.simulation.simulated_trial import SimulatedTrial
 from pseudoreg.simulation.stacked_gee import COV_TYPES, Fit, fit_together
@@ -73,8 +73,8 @@ class Batch:
             kinds = [{name: column.dtype for name, column in table.items()} for table in tables]
             if not all(trial.is_plain for trial in self.trials) or any(own != kinds[0] for own in kinds):
                 return None
-            if not isinstance(self.trials[0].scenario, Scenario):
-                self.model._specification(self.trials[0].data)  # for a guard that counts a patient's rows
+            if any(map(may_show_repeats, kinds[0])):  # a patient's rows can only be counted within a trial
+                return None
             whole = self.model._specification({name: np.concatenate([t[name] for t in tables]) for name in kinds[0]})
             time = np.concatenate([restore_ties(np.asarray(table["time"], float)) for table in tables])
             if not raised and len(whole.trial) == len(time):

@@ -1,5 +1,6 @@
 """A batch of replicates gives what each trial's own model gives: estimates, warnings and errors."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -142,6 +143,19 @@ def test_and_when_all_are_odd(monkeypatch, habit):
     models = ["A + x", sim.Model("A", quantity="survival")]
     options = {"n": 60, "tau": 3.3, "models": models, "methods": ["gee", "tian"], "replicates": 8, "seed": 1}
     assert both_ways(monkeypatch, lambda: sim.run_study(draw, n_jobs=1, **options).replicates)["error"].isna().all()
+
+
+def test_repeated_patients_are_seen_in_just_the_trials_that_have_them():
+    count = itertools.count()
+
+    def draw(n, rng):
+        data = SCENARIO.sample(n, seed=rng)
+        # Sixty rows of thirty numbers are patients' rows; of one number, a study's.
+        return data.assign(study_id=data.index // 2 if next(count) % 4 == 3 else 1)
+
+    options = {"n": 60, "tau": 10, "models": "A", "methods": "gee", "replicates": 20, "seed": 1, "n_jobs": 1}
+    records = sim.run_study(draw, **options).replicates
+    assert records["warnings"].str.contains("DataWarning").sum() == 5
 
 
 @pytest.mark.filterwarnings("ignore::pseudoreg.PseudoregWarning")

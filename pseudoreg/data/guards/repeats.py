@@ -57,16 +57,22 @@ def repeated_patients(source: Source) -> Grouping | None:
     return None
 
 
-def _columns_like(source: Source, pattern: re.Pattern[str]) -> Iterator[tuple[str, pd.Series]]:
-    def matches(name: object) -> bool:
-        return isinstance(name, str) and bool(pattern.fullmatch(re.sub(r"[\W_]", "", name.lower())))
+def may_show_repeats(name: object) -> bool:
+    """Whether a column of this name is searched for repeated patients."""
+    return any(_matches(name, pattern) for pattern in (_PATIENT, _PATIENT_OR_SITE, _ENDPOINT, _IMPUTATION))
 
+
+def _matches(name: object, pattern: re.Pattern[str]) -> bool:
+    return isinstance(name, str) and bool(pattern.fullmatch(re.sub(r"[\W_]", "", name.lower())))
+
+
+def _columns_like(source: Source, pattern: re.Pattern[str]) -> Iterator[tuple[str, pd.Series]]:
     frame = source.frame
     for position, name in enumerate(frame.columns):
-        if matches(name):
+        if _matches(name, pattern):
             yield name, frame.iloc[:, position].iloc[source.rows]
     for level, name in enumerate(frame.index.names):
-        if matches(name):
+        if _matches(name, pattern):
             yield name, pd.Series(frame.index.get_level_values(level)[source.rows])
 
 
