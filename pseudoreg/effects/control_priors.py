@@ -11,6 +11,7 @@ from pseudoreg.bayes.robust_mixture import BorrowedPrior
 from pseudoreg.data.arms import exog_in_arm, find_arms
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.effects.effect_priors import add_effect_priors, by_treatment, require_independent
+from pseudoreg.effects.population import population_mean
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import Caution, Names, Note, listing
 from pseudoreg.regression.pseudo_regression import PseudoRegression
@@ -25,7 +26,7 @@ def control_label(arms: Grouping) -> Note:
 
 
 def control_weights(regression: PseudoRegression, arms: Grouping) -> Array:
-    return regression.trial.average(exog_in_arm(regression.trial, arms, 0))
+    return population_mean(regression.trial, exog_in_arm(regression.trial, arms, 0))
 
 
 def control_distribution(given: SciPyDistribution) -> Distribution:

@@ -11,6 +11,7 @@ from pseudoreg.bayes.priors import GivenPrior, Prior, is_one_for_all
 from pseudoreg.data.arms import comparison, exog_in_arm, find_arms
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
+from pseudoreg.effects.population import population_mean
 from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning
 from pseudoreg.formula.design import Term
 from pseudoreg.frames.tables import quote
@@ -25,7 +26,8 @@ _MOST_ARMS_STATED = 6
 def effect_weights(regression: PseudoRegression, arms: Grouping) -> dict[str, Array]:
     """For each arm, c = the mean over patients of its design row less the reference arm's; for a curve, at its end."""
     (at_last_tau,) = regression.selectors(regression.horizon.taus[-1:])
-    means = [regression.trial.average(exog_in_arm(regression.trial, arms, arm)) for arm in range(len(arms.levels))]
+    trial = regression.trial
+    means = [population_mean(trial, exog_in_arm(trial, arms, arm)) for arm in range(len(arms.levels))]
     return {_effect_label(arms, arm): (means[arm] - means[0]) @ at_last_tau for arm in range(1, len(means))}
 
 

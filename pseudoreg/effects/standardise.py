@@ -15,10 +15,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from pseudoreg.effects.estimates import NormalEstimates
+from pseudoreg.effects.population import keeps_propensity_weights, population_weights
 from pseudoreg.equations.solver import Solution
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import warn
-from pseudoreg.pseudo.nuisance import has_fitted_weights, with_weight_terms
+from pseudoreg.pseudo.nuisance import has_fitted_weights, known_outcome, with_entry_term
+from pseudoreg.pseudo.propensity import propensity_term
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.limits import check_budget
 from pseudoreg.support.types import Array
@@ -63,9 +65,9 @@ class Standardisation:
         )
 
     def shares(self, rows: Array) -> Array:
-        """Each of these patients' part of their total weight."""
-        weights = self.regression.trial.weights
-        return np.full(len(rows), 1 / len(rows)) if weights is None else weights[rows] / weights[rows].sum()
+        """Each of these patients' part of their total weight in the target population."""
+        weights = population_weights(self.regression.trial, rows)
+        return np.full(len(rows), 1 / len(rows)) if weights is None else weights / weights.sum()
 
     def normal(self, fit: NormalEstimates, influence: Influence) -> NormalEstimates:
         root, means = self.root(influence)[len(fit.centre) :], self.means
@@ -96,8 +98,17 @@ class Standardisation:
         ):
             columns[rows] = own
         root = loadings @ shared.T
-        root[size:] += self.regression.patient_units.sum(with_weight_terms(self.regression.trial, departures)).T
+        root[size:] += self.regression.patient_units.sum(self._with_weight_terms(departures)).T
         return root
+
+    def _with_weight_terms(self, departures: Array) -> Array:
+        """The propensity model moves the patient mix only where that has its weights."""
+        trial = self.regression.trial
+        reweighted = [keeps_propensity_weights(trial, rows) for rows in self.subgroups]
+        if any(reweighted):
+            columns = np.repeat(reweighted, departures.shape[1] // len(reweighted))
+            departures = departures + propensity_term(trial, departures) * columns
+        return with_entry_term(known_outcome(trial), trial.strata, departures)
 
     def _compact_root(self, loadings: Array, shared: Array) -> Array:
         """The same variance from sums over each subgroup's own patients, so that the cost is not levels × patients."""

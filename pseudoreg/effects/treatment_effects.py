@@ -12,6 +12,7 @@ from pseudoreg.data.trial import Trial
 from pseudoreg.effects.by_levels import find_subgroups
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.effects.estimates import Estimates
+from pseudoreg.effects.population import population_mean
 from pseudoreg.effects.standardise import MANY_MEANS, Standardisation, residual_influence
 from pseudoreg.equations import sandwiches
 from pseudoreg.equations.links import LOG
@@ -91,7 +92,7 @@ def _warn_if_link_biases(
     regression: PseudoRegression, exogs: Sequence[Array], rows: Array, taus: Array, errors: Array
 ) -> None:
     """A fit at several τ keeps the model's own means. `errors` are those of each arm's difference at each τ."""
-    reference, *others = (regression.trial.average(exog, rows) for exog in exogs)
+    reference, *others = (population_mean(regression.trial, exog, rows) for exog in exogs)
     changes = np.vstack([(means - reference) @ regression.selectors(taus) for means in others]) @ regression.transform
     sizes = np.abs(changes @ regression.residual_fit.coefficients)
     if not (sizes > _MATERIAL * errors).any():

@@ -10,6 +10,7 @@ from pseudoreg.comparators.result import PosteriorComparatorResult
 from pseudoreg.data.arms import exog_in_arm, find_arms
 from pseudoreg.effects.effect_table import effect_title
 from pseudoreg.effects.estimates import DrawnEstimates, Region
+from pseudoreg.effects.population import population_mean
 from pseudoreg.formula.hypotheses import linear_combinations, refuse_unknown
 from pseudoreg.notes import cautions_of, distinct, keep_cautions
 from pseudoreg.output import posterior_plots
@@ -175,7 +176,8 @@ def _effect_curves(results: BayesGMMResults, treatment: str, by: Columns | None,
     for effect in effects_of(results, treatment, by, scale):
         prior: Callable[[Array], Array] | None = None
         if scale == regression.link.contrast:  # otherwise the effect is no linear combination of the coefficients
-            change = trial.average(exog_in_arm(trial, arms, effect.arm) - exog_in_arm(trial, arms, 0), effect.rows)
+            changes = exog_in_arm(trial, arms, effect.arm) - exog_in_arm(trial, arms, 0)
+            change = population_mean(trial, changes, effect.rows)
             prior = partial(sketch.density, change @ regression.selectors(horizon.taus[-1:])[0])
             if scale == "ratio":
                 prior = partial(_of_exponential, prior)

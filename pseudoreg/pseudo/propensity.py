@@ -75,13 +75,22 @@ def propensity_term(trial: Trial, parts: Array) -> Array:
     assert propensity is not None
     assert propensity.chances is not None
     arms, chances, design = propensity.arms, propensity.chances, _orthogonal(_exog(trial))
-    others = (1 if trial.weights is None else trial.weights) / _weights_from(chances, arms, propensity.target, 1)
+    others = weights_without_propensity(trial)
     in_arm = np.eye(len(arms.levels))[arms.codes, 1:]
     residuals = in_arm - chances[:, 1:]
     slopes = {"all": -residuals, "treated": 1 - in_arm, "overlap": 1 - in_arm - chances[:, 1:]}[propensity.target]
     changes = _by_arm_and_column(slopes, design).T @ parts
     scores = _by_arm_and_column(residuals * others[:, None], design)
     return scores @ (_inverse(_information(design, chances, others)) @ changes)
+
+
+def weights_without_propensity(trial: Trial) -> Array:
+    """The user's weights times those of entry, under which the propensity model was fitted."""
+    propensity = trial.propensity
+    assert propensity is not None
+    assert propensity.chances is not None
+    fitted = _weights_from(propensity.chances, propensity.arms, propensity.target, 1)
+    return (1 if trial.weights is None else trial.weights) / fitted
 
 
 def _exog(trial: Trial) -> Array:

@@ -10,7 +10,7 @@ from pseudoreg.support.files import write_atomically
 from pseudoreg.support.types import FilePath, State
 from pseudoreg.support.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 
 
 class Checkpoint:

@@ -122,6 +122,13 @@ class Model:
         return is_corrected or formula.entry is not None or self.options.get("censoring") is not None
 
     @property
+    def _changed_in_format_4(self) -> bool:
+        """Whether the patient mix, which had the propensity weights until then, can bear on its effect."""
+        terms = [term for term in parse(self.formula).terms if term]
+        mix_matters = any(len(term) > 1 for term in terms) or (len(terms) > 1 and not self._link.is_linear)
+        return mix_matters and self.options.get("propensity") is not None and self.options.get("target") != "overlap"
+
+    @property
     def _is_plain(self) -> bool:
         if parse(self.formula).entry is not None:
             return False

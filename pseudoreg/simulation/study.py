@@ -132,14 +132,8 @@ def run_with_looks(
     warn_of(plan.ignored_clusters())
     if store:
         store.claim(plan.settings())
-    if store and store.format < 3 and (changed := [model.label for model in plan.models if model._changed_in_format_3]):
         with keep_cautions() as of_checkpoint:
-            warn(
-                InferenceWarning,
-                f"The checkpoint's replicates of {listing(changed)} are from a version that did not correct an effect "
-                "under a link, nor a variance under delayed entry or a model of censoring.",
-                "Name a new folder.",
-            )
+            _warn_of_older_estimates(plan, store.format)
         cautions += of_checkpoint
     batches = [
         _Batch(position, size, range(start, min(start + _BATCH, replicates)))
@@ -195,3 +189,17 @@ def _replicates_of(plan: Plan, batch: _Batch) -> list[Record]:
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+def _warn_of_older_estimates(plan: Plan, version: int) -> None:
+    def warn_if_any(labels: list[str], fault: str) -> None:
+        if labels:
+            finding = f"The checkpoint's replicates of {listing(labels)} are from a version that {fault}."
+            warn(InferenceWarning, finding, "Name a new folder.")
+
+    if version < 3:
+        fault = "did not correct an effect under a link, nor a variance under delayed entry or a model of censoring"
+        warn_if_any([model.label for model in plan.models if model._changed_in_format_3], fault)
+    if version < 4:
+        fault = "standardised under the propensity weights, which biases an effect if the propensity model is wrong"
+        warn_if_any([model.label for model in plan.models if model._changed_in_format_4], fault)

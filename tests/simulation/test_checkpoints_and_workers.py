@@ -110,7 +110,7 @@ def test_a_function_is_known_by_what_it_draws(tmp_path):
         run_study(lambda n, rng: scenario("1" if n == 60 else "2").sample(n, seed=rng), **options)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_every_checkpoint_format_still_opens(tmp_path, version, monkeypatch):
     folder = shutil.copytree(Path(__file__).parents[1] / "stored" / f"checkpoint-{version}", tmp_path / "study")
     monkeypatch.delattr(Scenario, "sample")  # nothing may be run again
@@ -173,11 +173,17 @@ def test_a_scenario_that_changes_on_the_way_is_run_here():
     pd.testing.assert_frame_equal(found.frame, run_study(Forgetful(), n_jobs=1, **options).frame)
 
 
-def test_an_old_checkpoint_of_a_corrected_analysis_warns(tmp_path):
-    model = pr.simulation.Model("A + Z1", link="log")
+@pytest.mark.parametrize(
+    ("version", "model", "fault"),
+    [
+        (2, pr.simulation.Model("A + Z1", link="log"), "did not correct an effect under a link"),
+        (3, pr.simulation.Model("A * Z2", propensity="Z1"), "standardised under the propensity weights"),
+    ],
+)
+def test_an_old_checkpoint_of_a_corrected_analysis_warns(tmp_path, version, model, fault):
     options = {"n": 80, "tau": 4, "models": model, "methods": "gee", "replicates": 2, "seed": 1, "checkpoint": tmp_path}
     pr.simulation.run_study("5", **options)
     manifest = tmp_path / "study.json"
-    manifest.write_text(manifest.read_text().replace('"format": 3', '"format": 2'))
-    with pytest.warns(pr.InferenceWarning, match="did not correct an effect under a link"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": version}))
+    with pytest.warns(pr.InferenceWarning, match=fault):
         assert "Name a new folder" in pr.simulation.run_study("5", **options).as_csv()

@@ -12,8 +12,7 @@ from pseudoreg.simulation import checkpoint as checkpoints
 HERE = Path(__file__).parent
 
 
-def main():
-    folder = HERE / f"results-{storage.FORMAT}"
+def write_results(folder):
     folder.mkdir()
     data = pr.datasets.load_veteran().assign(ward=lambda d: d.index % 60)
     knots = [50, 70]  # noqa: F841
@@ -47,8 +46,14 @@ def main():
         }
     fits["gee"].save(folder / "without_data.pickle", remove_data=True)
     (folder / "expected.json").write_text(json.dumps(expected))
-    checkpoint = HERE / f"checkpoint-{checkpoints.FORMAT}"
-    pr.simulation.run_study("5", n=80, tau=4, methods=["gee", "gmm"], replicates=3, seed=1, checkpoint=checkpoint)
+
+
+def main():
+    results, checkpoint = HERE / f"results-{storage.FORMAT}", HERE / f"checkpoint-{checkpoints.FORMAT}"
+    if not results.exists():
+        write_results(results)
+    if not checkpoint.exists():
+        pr.simulation.run_study("5", n=80, tau=4, methods=["gee", "gmm"], replicates=3, seed=1, checkpoint=checkpoint)
 
 
 if __name__ == "__main__":
