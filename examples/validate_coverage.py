@@ -31,6 +31,7 @@ def population(n, rng):
         "modified": np.log(0.25) + 0.7 * x - arms * (0.3 + 0.5 * x),
         "year": np.log(0.25) - 0.4 * arms - 0.15 * (year - 2.5),
         "g": np.log(0.2) - 0.5 * arms + 0.7 * g,
+        "modified by g": np.log(0.3) - 1.3 * arms * g,
         "plain": np.log(0.4) - 0.36 * arms + 0 * x,
     }
     unit = rng.exponential(size=n)
@@ -43,12 +44,14 @@ class Design(NamedTuple):
     options: dict
     model: Callable = pr.rmst
     follow_up: str = "independent"
-    confounding: tuple = (0, 0)  # each arm's log odds for an SD of x
+    confounding: tuple = (0, 0)  # each arm's log odds for a unit of the confounder
+    confounder: str = "x"
     scale: str = "difference"
     by: str | None = None
 
 
 CONFOUNDED = {"hazards": "modified", "terms": "A", "confounding": (0, 0.7)}
+BY_G = {"hazards": "modified by g", "terms": "A * g", "confounding": (0, 1.5), "confounder": "g"}
 DESIGNS = {
     "Log link, difference": Design("strong", "A + x", {"link": "log"}),
     "Log link, ratio": Design("strong", "A + x", {"link": "log"}, scale="ratio"),
@@ -66,13 +69,15 @@ DESIGNS = {
     "Censoring, yearly ties": Design("g", "A * g", {"censoring": "g"}, pr.survival, "yearly"),
     "Entry, with strata": Design("plain", "A", {"strata": "A"}, follow_up="entry"),
     "Entry, competing risks": Design("plain", "A", {"strata": "A", "cause": 1}, pr.survival, "entry"),
+    "Wrong propensity model, all": Design(**BY_G, options={"propensity": "x"}),
+    "Wrong propensity model, treated": Design(**BY_G, options={"propensity": "x", "target": "treated"}),
 }
 
 
 def trial(design, rng):
     n = 3 * PATIENTS  # some die before their entry
     data, times = population(n, rng)
-    chances = special.softmax(np.outer(data["x"], design.confounding), axis=1)
+    chances = special.softmax(np.outer(data[design.confounder], design.confounding), axis=1)
     arm = (chances.cumsum(axis=1)[:, :-1] < rng.random((n, 1))).sum(axis=1)
     time, entry = times(design.hazards)[arm, np.arange(n)], np.zeros(n)
     end = rng.uniform(2, 9, n)
@@ -97,7 +102,7 @@ def truth(design):
     values = np.minimum(times, TAU) if design.model is pr.rmst else times > TAU
     if "cause" in design.options:
         values = SHARE_OF_CAUSE * (times <= TAU)
-    treated = special.expit(design.confounding[1] * data["x"])
+    treated = special.expit(design.confounding[1] * data[design.confounder])
     weights = {"treated": treated, "overlap": treated * (1 - treated)}.get(
         design.options.get("target"), 1 + 0 * treated
     )
