@@ -235,12 +235,27 @@ def _warn_of_copies(fits: Sequence[AnyResults]) -> None:
         if regression.has_data:
             parts = [regression.pseudo, regression.trial.exog, regression.trial.weights]
         distinct.add(hashlib.sha256(b"".join(np.asarray(part, float).tobytes() for part in parts)).digest())
-    if len(distinct) == 1:
+    if len(distinct) == 1 and not _tables_differ(fits):
         warn(
             DataWarning,
             f"The {len(fits)} fits are identical in their data, so nothing is added for what was imputed.",
             "statsmodels' MICEData returns the same frame each time: fit each as it comes, or keep a .copy().",
         )
+
+
+def _tables_differ(fits: Sequence[AnyResults]) -> bool:
+    """A model that uses none of the imputed columns, such as the unadjusted one, is rightly the same in each set."""
+    tables = set()
+    for fit in fits:
+        source = fit._regression.trial.source if fit._regression.has_data else None
+        if source is None:
+            return False
+        columns = (tuple(map(repr, column)) for _, column in source.frame.iloc[source.rows].items())
+        # A column of one value may only number the imputation.
+        tables.add(hash(tuple(column for column in columns if len(set(column)) > 1)))
+        if len(tables) > 1:
+            return True
+    return False
 
 
 def _over_imputations(by_fit: Sequence[Sequence[str]]) -> list[str]:

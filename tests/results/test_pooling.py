@@ -149,6 +149,16 @@ def test_copies_of_one_imputation_and_an_imputer(trial):
             pr.pool(endless)
 
 
+def test_only_the_tables_tell_copies_from_a_model_without_the_imputed_columns(trial):
+    def pooled(sets):
+        return pr.pool([pr.rmst("Surv(time, event) ~ A", data, tau=4).fit() for data in sets])
+
+    imputed = [trial.assign(Z1=trial["Z1"].mask(trial.index == 0, value)) for value in (0.1, 0.2)]
+    assert "identical" not in pooled(imputed).treatment_effect("A").as_csv()
+    with pytest.warns(pr.DataWarning, match="fits are identical"):
+        pooled([trial.assign(imputation=number) for number in (1, 2)])
+
+
 def test_a_warning_of_each_imputation_appears_once(trial):
     sets = [data.assign(Z1=data["Z1"].mask(data.index <= k)) for k, data in enumerate(with_sites_imputed(trial))]
     with pytest.warns(pr.MissingDataWarning):
