@@ -286,11 +286,11 @@ def _dropouts(models: DropoutModels, turns: Sequence[float | None], tipped: Sequ
         "dropouts": "Dropouts",
         "time_unobserved": "Time unobserved",
         "share": "% of patient-time",
-        "time_if_stayed": "Time left, ratio 1",
-        "time_at_turn": "Time left, tipping point",
+        "time_if_stayed": "Residual RMST, ratio 1",
+        "time_at_turn": "At tipping point",
     }
     note = (
-        "Time unobserved is from dropout to τ. Time left is a dropout's mean time to the event or τ: under the "
-        "hazard of those who stayed, and at the tipping point."
+        "Time unobserved is from dropout to τ. Residual RMST is a dropout's mean time to the event or τ: under "
+        "the hazard of those who stayed, and at the tipping point."
     )
     return Table(frame, title="Dropouts before τ", notes=[note], headers=headers)

@@ -53,13 +53,13 @@ def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, t
 def _check_estimand(subject: str, earlier: Estimand, now: Estimand, arms: Comparison | None) -> list[str]:
     if (earlier.contrast == "mean") != (now.contrast == "mean"):
         raise ValueError(
-            f"{subject} is borrowed from a {earlier.contrast}. A table of scale='mean' is for control_prior=, and a "
-            "table of an effect is for effect_prior=."
+            f"{subject} is borrowed from the {earlier.contrast} of another fit. A table of scale='mean' is for "
+            "control_prior=, and a table of an effect is for effect_prior=."
         )
     if earlier.contrast != now.contrast:
         raise ValueError(
-            f"{subject} is borrowed from a {earlier.contrast}, but this model's effect_prior is for a {now.contrast}. "
-            "Fit the earlier trial with the same link, and pass its contrast() for the treatment."
+            f"{subject} is borrowed from the {earlier.contrast} of another fit, but this model's effect_prior is for "
+            f"the {now.contrast}. Fit the earlier trial with the same link, and pass its contrast() for the treatment."
         )
     if arms and _runs_the_other_way(earlier, arms):
         raise ValueError(

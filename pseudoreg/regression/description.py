@@ -91,8 +91,8 @@ def link_notes(regression: PseudoRegression) -> list[str]:
     if np.abs(regression.residual_fit.coefficients).max() < 1e-8 * np.abs(regression.solution.equations.response).max():
         return []
     return [
-        f"The means are corrected by the residuals, so that they do not rest on the {link} link. A {link.contrast} of "
-        "them need not equal the exponential of a coefficient."
+        f"The means are corrected by the residuals, so that they do not rest on the {link} link. Their {link.contrast} "
+        "need not equal the exponential of a coefficient."
     ]
 
 

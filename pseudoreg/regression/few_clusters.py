@@ -14,7 +14,8 @@ _TOO_NARROW = "these intervals are too narrow."
 
 def few_clusters_for_gee(overview: TrialOverview, sandwich: Sandwich) -> list[Caution]:
     corrected = sandwich.df is not None and sandwich.cov_type not in ("robust", "HC0", "HC1")
-    inference, remedy = "corrected" if corrected else "uncorrected", "Use fit(cov_type='bias_reduced')."
+    inference = "corrected" if corrected else "uncorrected"
+    remedy = "Use fit(cov_type='bias_reduced'), or give that option to the function that fits the model."
     return _few_clusters(overview.units, inference, _TOO_NARROW, remedy) if overview.groups else []
 
 

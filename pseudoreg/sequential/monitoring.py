@@ -34,7 +34,7 @@ _CHANCES = {
 _HEADERS = (
     HEADERS
     | _CHANCES
-    | {"decision": "Decision", "repeated_lower": "Repeated limit, lower", "repeated_upper": "Repeated limit, upper"}
+    | {"decision": "Decision", "repeated_lower": "Repeated CI, lower", "repeated_upper": "Repeated CI, upper"}
 )
 _FAR_FROM_THE_PLAN = 4  # a factor in the information; another unit of time would be 12², or more
 
@@ -254,7 +254,7 @@ def _notes(
         f"A positive z is benefit.{against} The design's effect is {factor * scale.effect(rule.drift):.3g}.",
         *rule.describe(),
     ]
-    notes.append(f"The repeated limits have {100 * (1 - 2 * rule.alpha):g}% coverage over all the looks at once.")
+    notes.append(f"The repeated CIs have {100 * (1 - 2 * rule.alpha):g}% coverage over all the looks at once.")
     if len(looks) == 1 and adjusted:
         return notes
     if any(look.draws is not None for look in looks):

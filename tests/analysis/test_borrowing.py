@@ -118,7 +118,7 @@ def test_slips_in_a_borrowed_prior(gbsg, model):
         pr.borrowed_prior((90, 40), weight=0.5)
     with pytest.raises(ValueError, match="one effect"):
         pr.borrowed_prior(model.fit().contrast(model.exog_names[:2]))
-    with pytest.raises(ValueError, match="borrowed from a ratio"):
+    with pytest.raises(ValueError, match="borrowed from the ratio"):
         model.fit_bayes(
             effect_prior={"hormon": pr.borrowed_prior(model.fit().treatment_effect("hormon", scale="ratio"))}
         )
