@@ -151,7 +151,8 @@ def _estimation(endpoint: Endpoint) -> Iterator[str]:
         f"variance; its intervals were {_intervals(endpoint)}."
     )
     if endpoint.analysis.is_adjusted:
-        yield "Treatment effects were standardised over the patients' covariates."
+        whom = for_reader(overview.population, words) if overview.population else "the patients"
+        yield f"Treatment effects were standardised over the covariates of {whom}."
     if overview.censoring is None:
         what = "Entry and censoring were" if overview.late_entries else "Censoring was"
         yield f"{what} assumed independent of the event times and the covariates{within}."
