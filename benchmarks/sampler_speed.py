@@ -27,7 +27,7 @@ CASES = [
     (200, 4, "log"),
     (50, 6, "identity"),
 ]
-STAN_DOES_NOT_MIX = [(500, 20, "identity"), (200, 4, "log")]
+STAN_DOES_NOT_MIX = [(500, 20, "identity"), (200, 4, "log"), (50, 6, "identity")]  # R-hat over 1.01
 
 
 def ours(formula, data, link, seed):

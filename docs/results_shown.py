@@ -11,6 +11,7 @@ from pseudoreg.support import limits as sizes
 
 RESULTS = Path(__file__).resolve().parent / "results"
 SECONDS, RATIO, MEGABYTES = ("Seconds", "{:.3f}"), ("Ratio", "{:.2f}"), ("Allocated, MB", "{:,.0f}")
+COVERAGE_AND_WIDTH = "Coverage in per cent (mean width in years). Near 95, its Monte Carlo error is 0.7."
 PERFORMANCE = {
     "bias": ("Bias", "{:.3f}"),
     "ase": ("ASE", "{:.3f}"),
@@ -91,7 +92,8 @@ def entry_check():
 
 
 def short_cuts():
-    return table("short_cuts", ["short_cut"], error=("Largest error, in SE", "{:.4f}"))
+    errors = read("short_cuts").set_index("short_cut")["error"].rename_axis("approximation")
+    return pr.Table(errors.map("{:.4f}".format).to_frame("Largest error, in SE"))
 
 
 def censoring_costs():
@@ -117,14 +119,12 @@ def coverage_and_width(name, rows, columns):
 
 def clusters():
     frame = coverage_and_width("clusters", "method", "n").rename(columns="{} clusters".format)
-    return pr.Table(frame, title="Coverage in per cent, with a Monte Carlo error of 0.7 (mean width in years)")
+    return pr.Table(frame, title=COVERAGE_AND_WIDTH)
 
 
 def curves():
     parts = [coverage_and_width(name, ["scenario", "n"], "method") for name in ("curves", "adjusted_curves")]
-    return pr.Table(
-        pd.concat(parts), title="Coverage in per cent, with a Monte Carlo error of 0.7 (mean width in years)"
-    )
+    return pr.Table(pd.concat(parts), title=COVERAGE_AND_WIDTH)
 
 
 def small_trials():
@@ -153,9 +153,9 @@ def rows_that_differ():
     return beside_the_paper(others, title)
 
 
-def inflated_rows():
+def diffuse_rows():
     rows = read("reproduction").query("paper_ase > 1.2 * paper_ese")
-    return beside_the_paper(rows, "The inflated rows, which come from the flat tails")
+    return beside_the_paper(rows, "The rows with a diffuse posterior; the paper's figures are in brackets.")
 
 
 def survival():
@@ -210,7 +210,7 @@ def options():
         ]
         for name, rows in sets.items()
     }
-    headings = ["Count", "SE ratio, mean", "SD", "Error / SE, mean", "SD ", "Posterior SD over SE", "Out of limits"]
+    headings = ["Count", "SE ratio, mean", "SD", "Error / SE, mean", "SD ", "Posterior SD over SE", "Failed"]
     return pr.Table(pd.DataFrame.from_dict(rows, "index", columns=headings))
 
 
@@ -222,7 +222,8 @@ def sample_size():
 
 def hard_posteriors():
     frame = pd.read_csv(RESULTS / "hard_posteriors.csv", index_col=0)
-    return pr.Table(frame.rename(columns=lambda name: name.replace("_", " ").replace("ess", "ESS")))
+    headings = {"reference_ess": "reference ESS", "quietly_wrong": "neither", "largest_error": "largest error"}
+    return pr.Table(frame.rename(columns=headings))
 
 
 def sequential():
@@ -246,11 +247,11 @@ def dropout_options():
         "SE ratio, mean": f"{rows['ratio'].mean():.3f}",
         "SD": f"{rows['ratio'].std():.3f}",
     }
-    return pr.Table(pd.DataFrame(figures | {"Out of limits": str(rows["out"].sum())}, ["Every combination"]))
+    return pr.Table(pd.DataFrame(figures | {"Failed": str(rows["out"].sum())}, ["Every combination"]))
 
 
 def dropout_map():
-    return table("dropout_map", ["n"], seconds=SECONDS, ratio=RATIO)
+    return table("dropout_map", ["n"], seconds=("Seconds", "{:.1f}"), ratio=("Ratio", "{:.0f}"))
 
 
 def shrinkage():
