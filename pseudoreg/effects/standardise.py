@@ -19,8 +19,7 @@ from pseudoreg.effects.population import keeps_propensity_weights, population_we
 from pseudoreg.equations.solver import Solution
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import warn
-from pseudoreg.pseudo.nuisance import has_fitted_weights, known_outcome, with_entry_term
-from pseudoreg.pseudo.propensity import propensity_term
+from pseudoreg.pseudo.nuisance import has_fitted_weights, with_weight_terms
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.limits import check_budget
 from pseudoreg.support.types import Array
@@ -98,17 +97,12 @@ class Standardisation:
         ):
             columns[rows] = own
         root = loadings @ shared.T
-        root[size:] += self.regression.patient_units.sum(self._with_weight_terms(departures)).T
-        return root
-
-    def _with_weight_terms(self, departures: Array) -> Array:
-        """The propensity model moves the patient mix only where that has its weights."""
         trial = self.regression.trial
-        reweighted = [keeps_propensity_weights(trial, rows) for rows in self.subgroups]
-        if any(reweighted):
-            columns = np.repeat(reweighted, departures.shape[1] // len(reweighted))
-            departures = departures + propensity_term(trial, departures) * columns
-        return with_entry_term(known_outcome(trial), trial.strata, departures)
+        by_subgroup = [keeps_propensity_weights(trial, rows) for rows in self.subgroups]
+        by_mean = np.repeat(by_subgroup, len(self.exogs) * len(self.taus))
+        departures = with_weight_terms(trial, departures, has_propensity_weights=by_mean)
+        root[size:] += self.regression.patient_units.sum(departures).T
+        return root
 
     def _compact_root(self, loadings: Array, shared: Array) -> Array:
         """The same variance from sums over each subgroup's own patients, so that the cost is not levels × patients."""

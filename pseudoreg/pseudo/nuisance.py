@@ -19,10 +19,13 @@ def has_fitted_weights(trial: Trial) -> bool:
     return trial.propensity is not None or trial.outcome.entry is not None
 
 
-def with_weight_terms(trial: Trial, parts: Array) -> Array:
-    """`parts` (patients, any) are each patient's in a sum under the trial's weights, were those known."""
-    if trial.propensity is not None:
-        parts = parts + propensity_term(trial, parts)
+def with_weight_terms(trial: Trial, parts: Array, *, has_propensity_weights: Array | bool = True) -> Array:
+    """`parts` (patients, any) are each patient's in a sum under the trial's weights, were those known.
+
+    `has_propensity_weights` says of each column whether its sum is under those weights too.
+    """
+    if trial.propensity is not None and np.any(has_propensity_weights):
+        parts = parts + propensity_term(trial, parts) * has_propensity_weights
     return with_entry_term(known_outcome(trial), trial.strata, parts)
 
 
