@@ -8,6 +8,7 @@ import sys
 import tarfile
 import tempfile
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +33,11 @@ def seconds_of_wide_fit(turn):
 
 
 def seconds_of_study(turn):
-    """One of the paper's scenarios, with all its sizes, models and methods, and 40 replicates."""
+    """One of the paper's scenarios at one of its sizes, with all its models and methods, and 40 replicates."""
     from reproduce_paper import PAPER_METHODS, SCENARIOS, models_of
 
-    name = SCENARIOS[turn % len(SCENARIOS)]
-    options = {"n": [50, 100, 200, 500], "tau": TAU, "models": models_of(name), "methods": PAPER_METHODS}
+    name, size = list(product(SCENARIOS, [50, 100, 200, 500]))[turn]
+    options = {"n": [size], "tau": TAU, "models": models_of(name), "methods": PAPER_METHODS}
     options |= {"replicates": 40, "seed": turn, "n_jobs": 1, "progress": False}
     return timed(lambda: pr.simulation.run_study(name, **options))[0]
 
@@ -44,7 +45,7 @@ def seconds_of_study(turn):
 TASKS = {  # each with its number of turns
     "Effective draws a second, n = 200": (seconds_for_each_effective_draw, 200),
     "60 coefficients, n = 100,000": (seconds_of_wide_fit, 3),
-    "The paper's study": (seconds_of_study, 7),
+    "The paper's study": (seconds_of_study, 28),
 }
 
 

@@ -7,7 +7,7 @@ The constants were chosen on the posteriors of `benchmarks/`. They affect speed 
 from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -64,22 +64,28 @@ class ImportanceSample:
 
     def weights(self, power: float = 1) -> Array:
         """Normalised to sum to 1."""
-        log_weights = self.log_weights(power)
-        if not np.isfinite(log_weights.max()):
+        return self._untempered_weights if power == 1 else self._normalised(self.log_weights(power))
+
+    @cached_property
+    def _untempered_weights(self) -> Array:
+        return self._normalised(self.log_weights())
+
+    @staticmethod
+    def _normalised(log_weights: Array) -> Array:
+        largest = log_weights.max()
+        if not np.isfinite(largest):
             raise ValueError(
                 "The sampler found no point that both the prior and the data allow. Check that the prior is in "
                 "the units of the coefficients."
             )
-        weights = np.exp(np.maximum(log_weights - log_weights.max(), -_LARGEST_LOG_RATIO))
+        weights = np.exp(np.maximum(log_weights - largest, -_LARGEST_LOG_RATIO))
         weights[~np.isfinite(log_weights)] = 0
         return weights / weights.sum()
 
-    def efficiency(self, log_density: Array | None = None) -> float:
-        """Effective points per point, 1 / (N Σ w²): of this sample, or of a proposal with this density at them."""
-        squares = self.weights() ** 2
-        if log_density is not None:
-            squares *= np.exp(np.minimum(self.log_proposal - log_density, _LARGEST_LOG_RATIO))
-        return float(1 / (len(squares) * squares.sum()))
+    def efficiency(self, density_ratios: Array | float = 1) -> float:
+        """Effective points per point, 1 / (N Σ w²); or that of a proposal with these multiples of its density."""
+        weights = self.weights()
+        return float(1 / (len(weights) * (weights @ (weights / density_ratios))))
 
 
 @dataclass(frozen=True)
@@ -90,7 +96,7 @@ class Tuning:
     sample: ImportanceSample
     efficiency: float = 0.0
 
-    @property
+    @cached_property
     def proposal(self) -> Mixture:
         return Mixture.blend([(1 - self.defensive_share, self.fitted), (self.defensive_share, self.defensive)])
 
@@ -168,8 +174,8 @@ def _tune_to_one_mode(sample: ImportanceSample, start: Mixture) -> Tuning | None
     core = core.refit(points, weights)
     fitted = Mixture.blend([(0.9, core), (0.1, core.widened(1.3, df=5))])  # a little of a heavier tail
     share = _ONE_MODE_DEFENSIVE_SHARE
-    log_density = np.logaddexp(np.log(1 - share) + fitted.logpdf(sample.points), np.log(share) + sample.log_proposal)
-    efficiency = sample.efficiency(log_density)
+    log_ratios = np.minimum(fitted.logpdf(sample.points) - sample.log_proposal, _LARGEST_LOG_RATIO)
+    efficiency = sample.efficiency(share + (1 - share) * np.exp(np.maximum(log_ratios, -_LARGEST_LOG_RATIO)))
     return Tuning(fitted, start, share, sample, efficiency) if efficiency > _ONE_MODE_EFFICIENCY else None
 
 

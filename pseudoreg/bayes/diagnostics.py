@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from pseudoreg.support.quantiles import sample_quantiles
+from pseudoreg.support.quantiles import quantiles_of_sorted, sample_quantiles
 from pseudoreg.support.types import Array
 
 COLUMNS = ("rhat", "ess_bulk", "ess_tail", "mcse")
@@ -22,9 +22,8 @@ def diagnose(chains: Array) -> Array:
     """From draws (chains, steps, quantities) to an array (quantities, COLUMNS)."""
     by_quantity = np.ascontiguousarray(chains.T)
     pooled = by_quantity.reshape(len(by_quantity), -1)
-    limits = sample_quantiles(pooled.T, _TAILS).T
     with np.errstate(all="ignore"):  # chains that never moved give NaN, which fails every target
-        table = np.array([_diagnose_one(draws, own) for draws, own in zip(by_quantity, limits, strict=True)])
+        table = np.array([_diagnose_one(draws) for draws in by_quantity])
         table[:, -1] = pooled.std(axis=1, ddof=1) / np.sqrt(table[:, -1])
     return table
 
@@ -36,11 +35,19 @@ def proportion_error(hits: Array) -> float:
     return float(hits.std(ddof=1) / math.sqrt(_Chains(_split(hits.T)[None].astype(float)).ess(0)))
 
 
-def _diagnose_one(draws: Array, limits: Array) -> tuple[float, float, float, float]:
+def _diagnose_one(draws: Array) -> tuple[float, float, float, float]:
     """R-hat, and the effective sizes of the bulk, of the tails and of the mean."""
     halves = _split(draws)
-    chains = _Chains(np.array([*_normal_scores(halves), halves <= limits[0], halves <= limits[1], halves]))
+    order = halves.argsort(axis=None)
+    ranked = halves.take(order)
+    # Chains of odd length lose their middle draws in the split, but the limits of the tails count them.
+    limits = sample_quantiles(draws.ravel(), _TAILS) if len(draws) % 2 else quantiles_of_sorted(ranked, _TAILS)
     bulk, folded, lower, upper, plain = range(5)
+    series = np.empty((5, *halves.shape))
+    series[bulk].reshape(-1)[order] = _scores_of_sorted(ranked)
+    series[folded].reshape(-1)[order] = _folded_scores(ranked)
+    series[lower], series[upper], series[plain] = halves <= limits[0], halves <= limits[1], halves
+    chains = _Chains(series)
     rhat = chains.rhat()[[bulk, folded]].max()
     return rhat, chains.ess(bulk), min(chains.ess(lower), chains.ess(upper)), chains.ess(plain)
 
@@ -52,12 +59,16 @@ def _split(draws: Array) -> Array:
 
 
 class _Chains:
-    """Some series (series, steps, chains), with the paper's variance within the chains, W, and in all, var⁺."""
+    """Some series (series, steps, chains), with the paper's variance within the chains, W, and in all, var⁺.
+
+    They are centred in place.
+    """
 
     def __init__(self, draws: Array) -> None:
         _, self._steps, self._count = draws.shape
         means = np.ones(self._steps) @ draws / self._steps
-        self._centred = (draws - means[:, None]).reshape(len(draws), -1)  # a lag is then a shift by the chains' count
+        draws -= means[:, None]
+        self._centred = draws.reshape(len(draws), -1)  # a lag is then a shift by the chains' count
         self._within = np.vecdot(self._centred, self._centred) / (self._count * (self._steps - 1))
         offsets = means - means.sum(axis=1, keepdims=True) / self._count
         self._total = self._within * (1 - 1 / self._steps) + np.vecdot(offsets, offsets) / (self._count - 1)
@@ -91,24 +102,21 @@ class _Chains:
         yield from np.fft.irfft(power)[_DIRECT_LAGS:steps] / centred.size
 
 
-def _normal_scores(draws: Array) -> Array:
-    """The ranks of the draws, and of their distances from the median, as normal quantiles."""
-    order = draws.argsort(axis=None)
-    ranked = draws.take(order)
+def _folded_scores(ranked: Array) -> Array:
+    """The normal scores of these sorted draws' distances from their median."""
     middle = len(ranked) // 2
-    median = (ranked[middle - 1] + ranked[middle]) / 2  # halves of chains make the count even
+    distances = np.abs(ranked - (ranked[middle - 1] + ranked[middle]) / 2)  # halves of chains make the count even
     # Outwards from the median, each side is in order already, and a stable sort need only merge the two.
-    outwards = np.concatenate([order[:middle][::-1], order[middle:]])
-    distances = np.abs(draws.take(outwards) - median)
-    merged = distances.argsort(kind="stable")
-    bulk, folded = scores = np.empty((2, draws.size))
-    bulk[order] = _scores_of_sorted(ranked)
-    folded[outwards.take(merged)] = _scores_of_sorted(distances.take(merged))
-    return scores.reshape(2, *draws.shape)
+    distances[:middle] = distances[middle - 1 :: -1]
+    order = distances.argsort(kind="stable")
+    scores = np.empty(len(ranked))
+    scores[order] = _scores_of_sorted(distances.take(order))
+    scores[:middle] = scores[middle - 1 :: -1]
+    return scores
 
 
 def _scores_of_sorted(ranked: Array) -> Array:
-    """Tied values share their mean rank."""
+    """The ranks as normal quantiles. Tied values share their mean rank."""
     is_edge = np.ones(len(ranked) + 1, bool)
     np.not_equal(ranked[1:], ranked[:-1], out=is_edge[1:-1])
     (edges,) = is_edge.nonzero()

@@ -88,7 +88,8 @@ def _quadratic_forms(packed: Array, vectors: Array) -> Array:
         column[:-1], column[-1] = packed[start : start + size - j], vectors[j]
         if j:
             column -= np.einsum("kiw,kw->iw", factor[:j, j:], factor[:j, j])
-        column /= np.sqrt(np.where(column[0] > _SINGULAR_PIVOT * packed[start], column[0], np.nan))
+        column[0][column[0] <= _SINGULAR_PIVOT * packed[start]] = np.nan
+        column[1:] *= 1 / np.sqrt(column[0])
         start += size - j
     return _squared_length(factor[:, size])
 

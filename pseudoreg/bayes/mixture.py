@@ -1,9 +1,9 @@
 """A mixture of multivariate t distributions: the sampler's proposal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, groupby
 
 import numpy as np
 from scipy import special
@@ -13,7 +13,8 @@ from pseudoreg.support.products import monomials, multiplicities, pairs, places
 from pseudoreg.support.types import Array
 
 _MOST_EXPANDED, _WORST_SCALING = 24, 3e4
-_LARGEST_SPREAD = 1e35
+_NUMBERS_AT_ONCE = 2 * CACHED_NUMBERS
+_LEAST_DENSITY = 1e-250  # relative to the highest peak; below it the terms may have underflowed
 
 
 class Points:
@@ -70,20 +71,30 @@ class Mixture:
             return None
         rows = self._whiteners[:, 1:]
         squares = rows.mT @ rows
-        reach = np.vecdot(self.means, self.means) + np.einsum("kij,kij->k", self.roots, self.roots)
-        if (np.einsum("kii->k", squares[:, 1:, 1:]) * reach).max() > (self.size * _WORST_SCALING) ** 2:
+        roots = self.roots.reshape(len(rows), -1)
+        reach = np.vecdot(self.means, self.means) + np.vecdot(roots, roots)
+        if (squares[:, 1:, 1:].trace(axis1=1, axis2=2) * reach).max() > (self.size * _WORST_SCALING) ** 2:
             return None
         quadratics = squares[:, *pairs(self.size + 1)] * (multiplicities(self.size + 1) / self.dfs[:, None])
         quadratics[:, 0] += 1
         return quadratics
 
     @cached_property
-    def _powers_and_log_constants(self) -> Array:
-        """Two columns (k, 1), such that each component's w × density is constant × spread^power."""
+    def _log_peaks(self) -> Array:
+        """Each component's w × density at its mean. Elsewhere it is that times spread^(−(ν + p) / 2)."""
         half, half_dfs = self.size / 2, self.dfs / 2
         gammas = special.gammaln(half_dfs + half) - special.gammaln(half_dfs)
-        logs = np.log(self.weights) + gammas - half * np.log(self.dfs * np.pi) - np.linalg.slogdet(self.roots)[1]
-        return np.array([-half - half_dfs, logs], np.float32)[..., None]
+        return np.log(self.weights) + gammas - half * np.log(self.dfs * np.pi) - np.linalg.slogdet(self.roots)[1]
+
+    @cached_property
+    def _peaks(self) -> tuple[float, Array]:
+        """The logarithm of the highest, and each as a share of that."""
+        log_highest = self._log_peaks.max()
+        return log_highest, np.exp(np.maximum(self._log_peaks - log_highest, -700))
+
+    @cached_property
+    def _rows_by_df(self) -> list[tuple[slice, float]]:
+        return list(_runs(self.dfs))
 
     def spreads(self, points: Points) -> Array:
         """1 + d² / ν for each component and point (k, w), where d is its length in the component's own coordinates."""
@@ -106,30 +117,35 @@ class Mixture:
 
     def responsibilities(self, spreads: Array) -> tuple[Array, Array]:
         """Each component's share of the density at each point, and the log density."""
-        terms, top = self._relative_terms(spreads)
-        total = terms.sum(axis=0)
-        return terms / total, top + np.log(total, dtype=float)
-
-    def _relative_terms(self, spreads: Array) -> tuple[Array, Array]:
-        """Each component's w (1 + d² / ν)^(−(ν + p) / 2) over the largest, and the logarithm of that."""
-        # Single precision is several times faster, and errs by about 1e-5 in a log density.
-        if spreads.max() > _LARGEST_SPREAD:
-            spreads = np.minimum(spreads, _LARGEST_SPREAD)
-        terms = spreads.astype(np.float32)
-        np.log(terms, out=terms)
-        powers, log_constants = self._powers_and_log_constants
-        terms *= powers
-        terms += log_constants
-        top = terms.max(axis=0)
-        terms -= top
-        return np.exp(terms.clip(-80, 0, out=terms), out=terms), top  # subnormal numbers are slow
+        log_highest, peaks = self._peaks
+        with np.errstate(under="ignore"):
+            terms = self._kernels(spreads.copy())
+            terms *= peaks[:, None]
+            total = terms.sum(axis=0)
+            if total.min() > _LEAST_DENSITY:
+                terms *= 1 / total
+                return terms, log_highest + np.log(total)
+            logs = self._log_peaks[:, None] - (self.dfs[:, None] + self.size) / 2 * np.log(spreads)
+            return special.softmax(logs, axis=0), special.logsumexp(logs, axis=0)
 
     def logpdf(self, points: Array) -> Array:
-        density = np.empty(points.shape[1])
-        for part in blocks(len(density), len(self.weights) + self.size**2 // 2, budget=CACHED_NUMBERS):
-            terms, top = self._relative_terms(self.spreads(Points(points[:, part])))
-            density[part] = top + np.log(terms.sum(axis=0))
+        (log_highest, peaks), density = self._peaks, np.empty(points.shape[1])
+        with np.errstate(under="ignore"):
+            for part in blocks(len(density), len(self.weights) + self.size**2 // 2, budget=_NUMBERS_AT_ONCE):
+                block = Points(points[:, part])
+                total = peaks @ self._kernels(self.spreads(block))
+                if total.min() > _LEAST_DENSITY:
+                    density[part] = log_highest + np.log(total)
+                else:
+                    density[part] = self.responsibilities(self.spreads(block))[1]
         return density
+
+    def _kernels(self, spreads: Array) -> Array:
+        """(1 + d² / ν)^(−(ν + p) / 2), written over the spreads."""
+        np.divide(1, spreads, out=spreads)
+        for rows, df in self._rows_by_df:
+            _raise_to(spreads[rows], (df + self.size) / 2)
+        return spreads
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Independent points, grouped by component."""
@@ -165,24 +181,25 @@ class Mixture:
         It works in each component's own coordinates, where no change is a mean of 0 and the identity for scatter.
         """
         spreads = self.spreads(points)
-        memberships = self.responsibilities(spreads)[0] * weights
+        memberships = self.responsibilities(spreads)[0] * weights if len(spreads) > 1 else weights[None].copy()
         masses = memberships.sum(axis=1)
-        noise = self.size * np.einsum("kw,kw->k", memberships, memberships) / masses**2  # p over the effective size
+        noise = self.size * np.vecdot(memberships, memberships) / masses**2  # p over the effective size
         memberships /= spreads  # a t discounts far points
         moments = self._moments(points, memberships)
         moments /= moments[:, :1, :1].copy()
 
         mean = moments[:, 0, 1:]
-        shift = mean * _shrinkage(noise, np.square(mean).sum(axis=1))[:, None]
+        shift = mean * _shrinkage(noise, np.vecdot(mean, mean))[:, None]
         scatter = moments[:, 1:, 1:] - (2 * mean - shift)[:, :, None] * shift[:, None, :]  # about the new centre
         scatter = (scatter + scatter.mT) / 2
 
         # The scatter's overall level is well estimated, and its shape much less so.
         level = np.trace(scatter, axis1=1, axis2=2) / self.size
-        shape = scatter / np.maximum(level, 1e-12)[:, None, None] - np.eye(self.size)
+        identity = np.eye(self.size)
+        shape = scatter / np.maximum(level, 1e-12)[:, None, None] - identity
         shape_kept = _shrinkage(noise * (self.size + 1), np.square(shape).sum(axis=(1, 2))) / (1 + noise)
         level = (level + noise) / (1 + noise)
-        update = level[:, None, None] * (np.eye(self.size) + shape_kept[:, None, None] * shape)
+        update = level[:, None, None] * (identity + shape_kept[:, None, None] * shape)
         means = self.means + (self.roots @ shift[..., None])[..., 0]
         return Mixture(masses / masses.sum(), means, self.roots @ np.linalg.cholesky(update), self.dfs)
 
@@ -195,9 +212,33 @@ def standard_variates(
     edges = np.full(len(weights) + 1, count)
     edges[0], edges[1:-1] = 0, np.sort(rng.random(count)).searchsorted(weights[:-1].cumsum())
     counts = edges[1:] - edges[:-1]
-    standard, each_df = rng.standard_normal((size, count)), dfs.repeat(counts)
-    standard *= np.sqrt(each_df / rng.chisquare(each_df))
+    standard = rng.standard_normal((size, count))
+    squared_scales = [df / rng.chisquare(df, edges[rows.stop] - edges[rows.start]) for rows, df in _runs(dfs)]
+    standard *= np.sqrt(np.concatenate(squared_scales))
     return counts, standard
+
+
+def _runs(values: Array) -> Iterator[tuple[slice, float]]:
+    """Each stretch of equal neighbours, with its value."""
+    start = 0
+    for value, run in groupby(values.tolist()):
+        stop = start + len(list(run))
+        yield slice(start, stop), value
+        start = stop
+
+
+def _raise_to(values: Array, power: float) -> None:
+    """In place. Repeated squaring is many times faster than `**`, and the sampler's powers are whole or halves."""
+    if power == 1:
+        return
+    if power % 2 == 0:
+        _raise_to(np.square(values, out=values), power / 2)
+    elif power > 1 and power % 0.5 == 0:
+        factor, taken = (np.sqrt(values), 0.5) if power % 1 else (values.copy(), 1)
+        _raise_to(values, power - taken)
+        values *= factor
+    else:
+        values **= power
 
 
 def _shrinkage(noise: Array, signal: Array) -> Array:

@@ -49,7 +49,9 @@ def sample(
 
     def run(steps: int) -> Array:
         bar.total = bar.n + steps * count
-        return walkers.run(steps, bar.update) @ slopes.T + offset
+        standard = walkers.run(steps, bar.update).T.reshape(len(offset), -1)
+        # Each coefficient's draws lie together in memory, as the diagnostics want them.
+        return (slopes @ standard + offset[:, None]).reshape(len(offset), steps, count).T
 
     for attempt in range(_RESTARTS + 1):
         walkers = Walkers(target, tuning, count, *_effort(tuning, attempt), rng)
@@ -70,7 +72,7 @@ def sample(
 
 def _count_walkers(draws: int, exact: bool) -> int:
     """As many as the draws allow, since they move together; for an `exact` count, a divisor of it if one is near."""
-    most = int(np.clip(draws // _LEAST_STEPS, _LEAST_WALKERS, _MOST_WALKERS))
+    most = min(max(draws // _LEAST_STEPS, _LEAST_WALKERS), _MOST_WALKERS)
     divisors = [count for count in range(most, max(_LEAST_WALKERS - 1, most // 3), -1) if draws % count == 0]
     return divisors[0] if exact and divisors else most
 
@@ -81,7 +83,7 @@ def _effort(tuning: Tuning, attempt: int) -> tuple[int, int]:
     An independent move is accepted about as often as the proposal is efficient, so both counts go as its inverse.
     """
     efficiency = tuning.efficiency / 2**attempt  # a discarded run shows that it was overstated
-    independent = int(np.clip(round(1.2 / efficiency), 1, _MOST_INDEPENDENT_MOVES))
+    independent = min(max(round(1.2 / efficiency), 1), _MOST_INDEPENDENT_MOVES)
     if efficiency > _LOCAL_MOVES_BELOW:
         return independent, 0
     return independent, int(np.clip(0.25 / efficiency, 2, 4 + tuning.fitted.size))

@@ -35,10 +35,10 @@ def first_proposal(prior: Prior, directions: Array) -> Mixture:
         _Component(0.12, near_normal, 0 * identity, usual),  # the prior alone, where the likelihood is flat
         _Component(0.02, 2, 0 * identity, usual),  # and its far tails
     ]
-    for direction in directions:
-        along, weight = np.outer(direction, direction), 0.18 / len(directions)
-        components.append(_Component(weight, 4, (identity - along) / 1.3 + along / 6, usual))  # stretched along it
-        components.append(_Component(weight, 4, (identity - along) / 2.5, usual))  # left to the prior along it
+    along = directions[:, :, None] * directions[:, None, :]
+    stretched, left_to_the_prior = (identity - along) / 1.3 + along / 6, (identity - along) / 2.5
+    for pair in zip(stretched, left_to_the_prior, strict=True):
+        components += [_Component(0.18 / len(directions), 4, root, usual) for root in pair]
     if prior.given:
         components.append(_Component(0.04, 6, identity, (0 * usual[0], 0 * usual[1])))  # the data may overrule it
         peaks = [{k: peak} for k, given in enumerate(prior.given) for peak in given.distribution.peaks]

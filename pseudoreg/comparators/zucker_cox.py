@@ -104,14 +104,15 @@ def _integrate(stratum: Stratum, covariates: Array, nodes: _RiskNodes, tau: floa
     they are t_1 + Σ_k S_ik w_k; Σ_k H_k² d_k / W_k²; and Σ_k H_k E_k d_k / W_k − Σ_k w_k Λ_k mean_i(z_i r_i S_ik).
     """
     steps = stratum.sets.times < tau
-    edges = np.r_[stratum.sets.times[steps], tau]
+    edges = np.append(stratum.sets.times[steps], tau)
     widths, jumps = np.diff(edges), stratum.hazards[steps]
     hazard = np.cumsum(jumps)
 
     risks, shares = nodes.risks, np.bincount(nodes.places.ravel(), nodes.fractions.ravel()) / len(covariates)
     areas, exposures, mean_rates = np.empty(len(risks)), np.empty(len(risks)), np.zeros(len(widths))
     for block in blocks(len(risks), len(widths)):
-        survival = np.exp(np.outer(risks[block], -hazard))
+        survival = np.outer(risks[block], -hazard)
+        np.exp(survival, out=survival)
         areas[block], exposures[block] = survival @ widths, survival @ (widths * hazard)
         mean_rates += (shares * risks)[block] @ survival
     remaining = suffix_sums(widths * mean_rates)

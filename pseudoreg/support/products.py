@@ -35,6 +35,7 @@ def monomials(points: Array) -> Array:
     return packed
 
 
+@cache
 def multiplicities(size: int) -> Array:
     """How often each packed entry stands in its matrix."""
     first, second = pairs(size)

@@ -9,7 +9,10 @@ from pseudoreg.support.types import Array
 
 def sample_quantiles(draws: Array, levels: Sequence[float]) -> Array:
     """As `np.quantile(draws, levels, axis=0)`, for finite draws."""
-    ranked = np.sort(draws.T).T
+    return quantiles_of_sorted(np.sort(draws.T).T, levels)
+
+
+def quantiles_of_sorted(ranked: Array, levels: Sequence[float]) -> Array:
     quantiles = []
     for level in levels:
         place, fraction = divmod(level * (len(ranked) - 1), 1)
