@@ -73,6 +73,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     commit = parser.parse_args().commit
+    if hasattr(os, "sched_setaffinity"):  # both on one core, since the cores of a shared machine differ in speed
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     archive = subprocess.check_output(["git", "archive", commit, "pseudoreg"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:

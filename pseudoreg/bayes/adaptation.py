@@ -11,7 +11,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pseudoreg.bayes.mixture import Mixture, Points, standard_variates
+from pseudoreg.bayes.components import Components, Points
+from pseudoreg.bayes.mixture import Mixture, standard_variates
 from pseudoreg.support.types import Array
 
 _TUNING_SEED = 0  # not the user's: tuning also judges whether the posterior is diffuse, which no seed may decide
@@ -96,7 +97,7 @@ class Tuning:
     sample: ImportanceSample
     efficiency: float = 0.0
 
-    @cached_property
+    @property
     def proposal(self) -> Mixture:
         return Mixture.blend([(1 - self.defensive_share, self.fitted), (self.defensive_share, self.defensive)])
 
@@ -104,7 +105,7 @@ class Tuning:
 def tuning_rounds(target: Target, start: Mixture) -> Iterator[Tuning]:
     """The proposal after each new importance sample. The last is the one to sample with."""
     draw = _shared_first_variates if start.size <= _MOST_SHARED else _first_variates
-    variates, rng = draw(tuple(start.weights.tolist()), tuple(start.dfs.tolist()), start.size)
+    variates, rng = draw(tuple(start.weights.tolist()), tuple(start.components.dfs.tolist()), start.size)
     sample = ImportanceSample.at(target, start, start.place(*variates))
     one_mode = _tune_to_one_mode(sample, start)
     if one_mode is not None:
@@ -166,7 +167,7 @@ def _df(mixture: Mixture) -> float:
 def _tune_to_one_mode(sample: ImportanceSample, start: Mixture) -> Tuning | None:
     """A single component, if even a tempered likelihood leaves next to nothing far from the GEE fit."""
     core = start.take([0])
-    squared_distances = core.dfs[0] * (core.spreads(Points(sample.points))[0] - 1)
+    squared_distances = core.components.dfs[0] * (core.components.spreads(Points(sample.points))[0] - 1)
     far = squared_distances > (np.sqrt(start.size) + _FAR_MARGIN) ** 2 / _PROBE_POWER
     if sample.weights(_PROBE_POWER)[far].sum() > _FAR_MASS:
         return None
@@ -196,9 +197,10 @@ def _refit(mixture: Mixture, sample: ImportanceSample, power: float) -> Mixture:
     mixture = mixture.take(most_used[mixture.weights[most_used] > _LEAST_COMPONENT_WEIGHT])
     # New components start where the proposal fell shortest, in the shape of the nearest old one.
     centres = sample.points[:, np.argsort(-sample.log_weights(power))[: _COMPONENTS - len(mixture.weights)]]
-    nearest = mixture.responsibilities(mixture.spreads(Points(centres)))[0].argmax(axis=0)
-    new = Mixture(np.full(len(nearest), 1 / len(nearest)), centres.T, mixture.roots[nearest], mixture.dfs[nearest])
-    mixture = Mixture.blend([(1 - _NEW_SHARE, mixture), (_NEW_SHARE, new.widened(1, _df(mixture)))])
+    nearest = mixture.responsibilities(mixture.components.spreads(Points(centres)))[0].argmax(axis=0)
+    new = Components.of(centres.T, mixture.components.roots[nearest], np.full(len(nearest), float(_df(mixture))))
+    evenly = np.full(len(nearest), 1 / len(nearest))
+    mixture = Mixture.blend([(1 - _NEW_SHARE, mixture), (_NEW_SHARE, Mixture(evenly, new))])
     mixture = mixture.refit(points, weights).refit(points, weights)
     floored = mixture.weights + _WEIGHT_FLOOR
     return replace(mixture, weights=floored / floored.sum())

@@ -15,7 +15,7 @@ from pseudoreg.equations.mean_sums import LARGEST_PREDICTOR, MeanSums
 from pseudoreg.equations.sandwiches import influence
 from pseudoreg.equations.solver import Solution, joined
 from pseudoreg.support.blocks import BLOCK_NUMBERS, CACHED_NUMBERS, blocks
-from pseudoreg.support.products import monomials, pairs
+from pseudoreg.support.products import monomials, pairs, places
 from pseudoreg.support.types import Array, Weighting
 
 _Form = Callable[[Array], Array]  # from a batch of points to UᵀC⁻¹U
@@ -82,16 +82,18 @@ def _quadratic_forms(packed: Array, vectors: Array) -> Array:
     """vᵀM⁻¹v for each column, or NaN where M is all but singular: a Cholesky that runs across the batch."""
     size, count = vectors.shape
     factor = np.empty((size, size + 1, count))
-    start = 0
-    for j in range(size):
+    diagonal = places(size).diagonal()
+    for j, start in enumerate(diagonal.tolist()):
         column = factor[j, j:]
-        column[:-1], column[-1] = packed[start : start + size - j], vectors[j]
         if j:
-            column -= np.einsum("kiw,kw->iw", factor[:j, j:], factor[:j, j])
-        column[0][column[0] <= _SINGULAR_PIVOT * packed[start]] = np.nan
-        column[1:] *= 1 / np.sqrt(column[0])
-        start += size - j
-    return _squared_length(factor[:, size])
+            np.einsum("kiw,kw->iw", factor[:j, j:], factor[:j, j], out=column)
+        else:
+            column[:] = 0
+        np.subtract(packed[start : start + size - j], column[:-1], out=column[:-1])
+        np.subtract(vectors[j], column[-1], out=column[-1])
+        column[1:] *= 1 / np.sqrt(column[0])  # the pivot stays as it is, for the check below
+    is_regular = (_SINGULAR_PIVOT * packed[diagonal] < factor.diagonal().T).all(axis=0)
+    return np.where(is_regular, _squared_length(factor[:, size]), np.nan)
 
 
 def _squares_matter(solution: Solution) -> bool:
@@ -226,8 +228,8 @@ def _unit_form(solution: Solution, root: Array) -> _Form:
     equations, size = solution.equations, len(root)
     units, rows = equations.units, len(equations.response)
     codes = np.arange(rows) if units.codes is None else units.codes
-    places = (codes[:, None] * size + np.arange(size)).ravel(), np.repeat(np.arange(rows), size)
-    to_scores = sparse.csr_array((equations.matrix.ravel(), places))
+    entries = (codes[:, None] * size + np.arange(size)).ravel(), np.repeat(np.arange(rows), size)
+    to_scores = sparse.csr_array((equations.matrix.ravel(), entries))
     means = _mean_function(solution, root, equations.matrix)
     first, second = pairs(size)
 

@@ -116,7 +116,8 @@ class Prior:
             standard = self._conditional @ (points - self.mean[:, None])
             density -= 0.5 * np.einsum("iw,iw->w", standard, standard)
         for distribution, chosen in self._sharing.items():
-            values = self._given_offset[chosen, None] + self._given_slopes[chosen] @ points
+            values = self._given_slopes[chosen] @ points
+            values += self._given_offset[chosen, None]
             density += distribution.logpdf(values).sum(axis=0)
         return density
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from pseudoreg.bayes.components import Components
 from pseudoreg.bayes.mixture import Mixture
 from pseudoreg.bayes.priors import Prior
 from pseudoreg.equations.solver import Solution
@@ -51,7 +52,7 @@ def first_proposal(prior: Prior, directions: Array) -> Mixture:
     roots = np.linalg.inv(upper)
     means = (roots @ orthogonal[:, :size].mT @ values[..., None])[..., 0]
     roots *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, None]  # QR's own signs can turn on rounding
-    return Mixture(np.array(weights) / sum(weights), means, roots, np.array(dfs, float))
+    return Mixture(np.array(weights) / sum(weights), Components.of(means, roots, np.array(dfs, float)))
 
 
 def weak_directions(solution: Solution, root: Array, slopes: Array) -> Array:

@@ -11,7 +11,7 @@ import emcee
 import numpy as np
 
 from pseudoreg.bayes.adaptation import ImportanceSample, Target, Tuning
-from pseudoreg.bayes.mixture import Points
+from pseudoreg.bayes.components import Points
 from pseudoreg.support.blocks import blocks
 from pseudoreg.support.types import Array
 
@@ -126,14 +126,14 @@ class _MixtureMove(emcee.moves.Move):
 
     def _move_locally(self) -> Array:
         proposal, rng, points = self._proposal, self._rng, self._current[:-2]
-        spreads = proposal.spreads(Points(points))
+        spreads = proposal.components.spreads(Points(points))
         responsibilities = proposal.responsibilities(spreads)[0]
         moved = np.zeros(self._walkers, bool)
         for steps in np.exp(
             rng.uniform(np.log(_SHORTEST_STEP), np.log(_LONGEST_STEP), (self._local_moves, self._walkers))
         ):
             candidates = proposal.local_move(points, spreads, responsibilities, steps, rng)
-            new_spreads = proposal.spreads(Points(candidates))
+            new_spreads = proposal.components.spreads(Points(candidates))
             new_responsibilities, log_proposal = proposal.responsibilities(new_spreads)
             log_probs = self._target(candidates)
             log_weights = log_probs - log_proposal

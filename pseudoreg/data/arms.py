@@ -119,7 +119,11 @@ def exog_without(trial: Trial, treatment: str) -> Array:
     kept = np.ones(trial.exog.shape[1], bool)
     for term in trial.design.terms_using(treatment):
         kept[term.start : term.stop] = False
-    centred = (trial.exog - trial.exog.mean(axis=0))[:, kept & (np.ptp(trial.exog, axis=0) > 0)]
+    columns = trial.exog[:, kept]
+    columns = columns[:, (columns != columns[0]).any(axis=0)]
+    if not columns.size:
+        return columns
+    centred = columns - columns.mean(axis=0)
     left, singular, _ = np.linalg.svd(centred / np.linalg.norm(centred, axis=0), full_matrices=False)
     return left[:, singular > 1e-9] * np.sqrt(len(trial))
 

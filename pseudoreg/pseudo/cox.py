@@ -192,6 +192,9 @@ def fit_cox(sets: Sequence[RiskSets], covariates: Array) -> CoxFit:
     """
     ordered, reach = in_order(covariates, sets), np.abs(covariates).max(axis=0, initial=0)
     coefficients = step = np.zeros(covariates.shape[1])
+    if not len(coefficients):
+        strata = [Stratum(one, columns, coefficients) for one, columns in zip(sets, ordered, strict=True)]
+        return CoxFit(coefficients, np.zeros((0, 0)), strata, np.zeros(0, bool))
     best, fit = -np.inf, None
     for _ in range(_MOST_STEPS):
         if np.abs(covariates @ (coefficients + step)).max() > _LARGEST_PREDICTOR:

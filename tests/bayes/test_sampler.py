@@ -2,18 +2,21 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from tqdm import tqdm
 
 from pseudoreg.bayes.adaptation import ImportanceSample, Target, Tuning, tuning_rounds
-from pseudoreg.bayes.mixture import Mixture, Points
+from pseudoreg.bayes.components import Components, Points
+from pseudoreg.bayes.mixture import Mixture
 from pseudoreg.bayes.sampler import sample
 from pseudoreg.bayes.walkers import Walkers
 
 
 def single(mean, root, df):
-    return Mixture(np.ones(1), mean[None], root[None], np.array([df], float))
+    return Mixture(np.ones(1), Components.of(mean[None], root[None], np.array([df], float)))
 
 
 def target_of(log_density):
@@ -79,15 +82,36 @@ def test_local_moves_keep_the_target_under_a_poor_proposal():
     assert_marginals(walkers.run(150, lambda _: None).reshape(-1, 3), stats.norm.cdf)
 
 
-def test_the_mixture_density_is_scipys():
-    rng = np.random.default_rng(0)
-    roots, means = rng.normal(size=(2, 3, 3)), rng.normal(size=(2, 3))
-    mixture = Mixture(np.array([0.3, 0.7]), means, roots, np.array([4.0, 30.0]))
-    points = mixture.sample(500, rng)
-    parts = [
-        stats.multivariate_t(m, r @ r.T, df).pdf(points.T) for m, r, df in zip(means, roots, mixture.dfs, strict=True)
-    ]
-    assert_allclose(mixture.logpdf(points), np.log(mixture.weights @ parts), atol=1e-4)
+@given(
+    size=st.integers(1, 30),
+    dfs=st.lists(st.sampled_from([1, 2, 3.7, 4, 5, 30, 128]), min_size=1, max_size=5),
+    reach=st.sampled_from([1, 1e3, 1e40]),  # the last is so far out that most kernels underflow
+    seed=st.integers(0, 2**32),
+)
+def test_the_mixture_density_and_its_shares_are_scipys(size, dfs, reach, seed):
+    rng, count = np.random.default_rng(seed), len(dfs)
+    roots = np.tril(rng.uniform(-1, 1, (count, size, size)), -1) / size + np.eye(size) * rng.uniform(
+        1, 3, (count, 1, 1)
+    )
+    weights, means = rng.dirichlet(np.ones(count)), rng.normal(size=(count, size))
+    mixture = Mixture(weights, Components.of(means, roots, np.array(dfs, float)))
+    points = reach * rng.normal(size=(size, 20))
+    logs = [stats.multivariate_t(m, r @ r.T, df).logpdf(points.T) for m, r, df in zip(means, roots, dfs, strict=True)]
+    logs = np.log(weights)[:, None] + logs
+    with np.errstate(all="raise"):
+        density = mixture.logpdf(points)
+        shares, again = mixture.responsibilities(mixture.components.spreads(Points(points)))
+    assert_allclose([density, again], 2 * [special.logsumexp(logs, axis=0)], rtol=1e-10)
+    assert_allclose(shares, special.softmax(logs, axis=0), atol=1e-9)
+
+
+def test_a_blend_of_wide_and_very_narrow_components_keeps_the_density_of_each():
+    wide, narrow = single(np.zeros(2), np.eye(2), 4), single(np.array([3.0, -40.0]), 1e-8 * np.eye(2), 5)
+    blend = Mixture.blend([(0.25, wide), (0.75, narrow)])
+    points = blend.sample(200, np.random.default_rng(0))
+    exact = np.logaddexp(np.log(0.25) + wide.logpdf(points), np.log(0.75) + narrow.logpdf(points))
+    assert_allclose(blend.logpdf(points), exact, atol=1e-4)
+    assert_allclose(blend.take([0]).logpdf(points), wide.logpdf(points))
 
 
 def test_a_very_narrow_component_loses_no_precision():
@@ -100,19 +124,31 @@ def test_a_very_narrow_component_loses_no_precision():
 
 def test_an_em_step_is_the_same_with_and_without_the_shared_monomials(monkeypatch):
     rng = np.random.default_rng(0)
-    parts = np.array([0.3, 0.7]), rng.normal(size=(2, 3)), np.tile(np.eye(3), (2, 1, 1)), np.array([4.0, 30.0])
+    shares, parts = np.array([0.3, 0.7]), (rng.normal(size=(2, 3)), np.tile(np.eye(3), (2, 1, 1)), np.array([4.0, 30]))
     points, weights = Points(rng.normal(size=(3, 400))), rng.dirichlet(np.ones(400))
-    shared = Mixture(*parts).refit(points, weights)
-    monkeypatch.setattr("pseudoreg.bayes.mixture._MOST_EXPANDED", 0)
-    direct = Mixture(*parts).refit(points, weights)
-    for name in ("weights", "means", "roots"):
-        assert_allclose(getattr(shared, name), getattr(direct, name), atol=1e-5)
+    shared = Mixture(shares, Components.of(*parts)).refit(points, weights)
+    monkeypatch.setattr("pseudoreg.bayes.components._MOST_EXPANDED", 0)
+    direct = Mixture(shares, Components.of(*parts)).refit(points, weights)
+    assert shared.components.quadratics is not None
+    assert direct.components.quadratics is None
+    assert_allclose(shared.weights, direct.weights, atol=1e-10)
+    assert_allclose(shared.components.means, direct.components.means, atol=1e-10)
+    assert_allclose(shared.components.roots, direct.components.roots, atol=1e-10)
+
+
+def test_an_em_step_survives_a_component_that_no_point_is_near():
+    size, rng = 20, np.random.default_rng(0)
+    near, far = single(np.zeros(size), np.eye(size), 24), single(np.full(size, 1e5), np.eye(size), 24)
+    points, weights = Points(rng.normal(size=(size, 400))), np.full(400, 1 / 400)
+    refitted = Mixture.blend([(0.5, near), (0.5, far)]).refit(points, weights)
+    assert 0 < refitted.weights[1] < 1e-30
+    assert_allclose(refitted.components.means[0], near.refit(points, weights).components.means[0], atol=1e-10)
 
 
 def test_rounding_in_equal_weights_does_not_change_the_points():
     def points(weights, seed):
-        mixture = Mixture(np.array(weights), np.array([[0.0], [9.0]]), np.ones((2, 1, 1)), np.full(2, 5.0))
-        return mixture.sample(1000, np.random.default_rng(seed))
+        components = Components.of(np.array([[0.0], [9.0]]), np.ones((2, 1, 1)), np.full(2, 5.0))
+        return Mixture(np.array(weights), components).sample(1000, np.random.default_rng(seed))
 
     for seed in range(10):
         assert_allclose(points([0.5 + 1e-16, 0.5 - 1e-16], seed), points([0.5 - 1e-16, 0.5 + 1e-16], seed))
