@@ -21,7 +21,7 @@ NEVER = 10**9
 
 
 def visiting_every_row():
-    return mock.patch.multiple(mean_sums, _FEWEST_ROWS=NEVER, _MOST_ROWS=NEVER)
+    return mock.patch.multiple(mean_sums, _FEWEST_ROWS=NEVER, _MOST_ROWS=NEVER, _interpolated_means=mean_sums._means)
 
 
 def skewed_trial(n, seed):

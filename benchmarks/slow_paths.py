@@ -4,21 +4,34 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from common import TAU, best_of, record, trial
 
 import pseudoreg as pr
 
 
-def links(n):
+def links(n, seed):
     """At a τ by which no level of a covariate has run out of survivors."""
-    formula, data = trial(n)
+    formula, data = trial(n, seed=seed)
+    two_causes = data.assign(event=data["event"] * np.where(data.index % 4, 1, 2))
+    builds = {
+        "identity": partial(pr.rmst, data=data),
+        "log": partial(pr.rmst, data=data, link="log"),
+        "logit": partial(pr.survival, data=data, link="logit"),
+        "cloglog": partial(pr.survival, data=data, link="cloglog"),
+        "cloglog of an incidence": partial(pr.survival, data=two_causes, link="cloglog", cause=1),
+    }
 
-    def posterior(build, link):
-        return build(formula, data, tau=2.5, link=link).fit_bayes(seed=1, progress=False).treatment_effect("A")
+    def posterior(build):
+        return build(formula, tau=2.5).fit_bayes(seed=1, progress=False).treatment_effect("A")
 
-    builds = {"identity": pr.rmst, "log": pr.rmst, "logit": pr.survival, "cloglog": pr.survival}
-    best = best_of(5, {link: partial(posterior, build, link) for link, build in builds.items()})
-    return {"n": n} | {link: best[link] / best["identity"] for link in list(builds)[1:]}
+    best = best_of(5, {link: partial(posterior, build) for link, build in builds.items()})
+    return {link: best[link] / best["identity"] for link in list(builds)[1:]}
+
+
+def slowest_of_three_trials(n):
+    return {"n": n} | pd.DataFrame([links(n, seed) for seed in (1, 2, 3)]).max().to_dict()
 
 
 def large_trial(folder):
@@ -38,7 +51,7 @@ def large_trial(folder):
 
 
 def main():
-    record("links", [links(n) for n in (200, 400, 700, 1000, 4900, 20_000, 100_000)])
+    record("links", [slowest_of_three_trials(n) for n in (100, 200, 250, 300, 400, 1000, 4900, 20_000, 100_000)])
     with tempfile.TemporaryDirectory() as folder:
         record("slow_paths", large_trial(Path(folder)))
 

@@ -8,12 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import special, stats
 
 import pseudoreg as pr
 from pseudoreg.bayes import likelihood
 from pseudoreg.comparators import zucker_cox
 from pseudoreg.effects import standardised_draws
-from pseudoreg.equations import mean_sums, units
+from pseudoreg.equations import links, mean_sums, units
 from pseudoreg.pseudo import cox_terms, risk_groups
 from pseudoreg.regression import horizon
 
@@ -54,7 +55,27 @@ def test_zhang_yin_is_kaplan_meier_in_a_large_trial(large, tau):
 
 
 def visiting_every_row():
-    return mock.patch.multiple(mean_sums, _FEWEST_ROWS=NEVER, _MOST_ROWS=NEVER)
+    return mock.patch.multiple(mean_sums, _FEWEST_ROWS=NEVER, _MOST_ROWS=NEVER, _interpolated_means=mean_sums._means)
+
+
+@pytest.mark.parametrize(
+    ("link", "inverse"),
+    [
+        (links.Log(), np.exp),
+        (links.Logit(), special.expit),
+        (links.CLogLog(), stats.gumbel_l.cdf),
+        (links.SurvivalCLogLog(), stats.gumbel_l.sf),
+    ],
+)
+@given(predictors=st.lists(st.floats(-150, 150) | st.floats(-8, 4), min_size=1))
+def test_the_table_of_a_link_is_within_a_millionth_and_in_range(link, inverse, predictors):
+    found, exact = mean_sums._interpolated_means(link, np.array(predictors)), inverse(np.array(predictors))
+    assert (abs(found - exact) <= 1e-6 * np.maximum(exact, 1)).all()
+    assert (found > 0).all()
+    assert not link.is_for_probabilities or (found <= 1).all()
+    # A ratio needs a small mean, or a small complement, to the same relative accuracy.
+    is_rare = np.array(predictors) < -1
+    assert_allclose(np.minimum(found, 1 - found)[is_rare], np.minimum(exact, 1 - exact)[is_rare], rtol=1e-6, atol=1e-15)
 
 
 @pytest.mark.parametrize("n", [700, 5200])
