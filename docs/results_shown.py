@@ -79,7 +79,8 @@ def slow_paths():
 
 
 def links():
-    return table("links", ["n"], **{link: (link, "{:.1f}") for link in ("log", "logit", "cloglog")})
+    names = ("log", "logit", "cloglog", "cloglog of an incidence")
+    return table("links", ["n"], **{link: (link, "{:.1f}") for link in names})
 
 
 def planning():
