@@ -46,7 +46,7 @@ class Walkers:
 
     def run(self, steps: int, tick: Callable[[int], object]) -> Array:
         """The next draws, as (walkers, steps, coefficients)."""
-        draws = np.empty((steps, self._sampler.ndim, self.count))
+        draws = np.empty((self._sampler.ndim, steps, self.count))
         for block in blocks(steps, self.count * self._move.independent_moves, budget=_CANDIDATES_AT_ONCE):
             self._move.prepare(block.stop - block.start)
             # Distinct starts matter only to moves that build their steps from other walkers.
@@ -54,9 +54,9 @@ class Walkers:
                 self._move.state, iterations=block.stop - block.start, store=False, skip_initial_state_check=True
             )
             for step, state in enumerate(states, start=block.start):
-                draws[step] = state.coords.T
+                draws[:, step] = state.coords.T
             tick(self.count * (block.stop - block.start))
-        return draws.transpose(2, 0, 1)
+        return draws.T
 
 
 class _Sampler(emcee.EnsembleSampler):
