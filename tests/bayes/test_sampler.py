@@ -90,9 +90,8 @@ def test_local_moves_keep_the_target_under_a_poor_proposal():
 )
 def test_the_mixture_density_and_its_shares_are_scipys(size, dfs, reach, seed):
     rng, count = np.random.default_rng(seed), len(dfs)
-    roots = np.tril(rng.uniform(-1, 1, (count, size, size)), -1) / size + np.eye(size) * rng.uniform(
-        1, 3, (count, 1, 1)
-    )
+    diagonals = np.eye(size) * rng.uniform(2, 4, (count, 1, 1))  # dominant, so that no root is near singular
+    roots = diagonals + rng.uniform(-1, 1, (count, size, size)) / size
     weights, means = rng.dirichlet(np.ones(count)), rng.normal(size=(count, size))
     mixture = Mixture(weights, Components.of(means, roots, np.array(dfs, float)))
     points = reach * rng.normal(size=(size, 20))

@@ -90,7 +90,8 @@ def test_the_posterior_and_its_effect_under_a_link(large, build, link, n):
     found = figures()
     with visiting_every_row():
         exact = figures()
-    assert not np.array_equal(found[0], exact[0])
+    with mock.patch.object(mean_sums, "_interpolated_means", mean_sums._means):  # the table alone would differ too
+        assert not np.array_equal(figures()[0], exact[0])
     assert_allclose(found[0], exact[0], rtol=0.02)
     assert_allclose(found[1], exact[1], atol=0.02 * exact[1]["se"].iloc[0])
 
