@@ -9,7 +9,6 @@ from hypothesis import settings
 from scipy import stats
 
 import pseudoreg as pr
-from pseudoreg.bayes import adaptation
 from pseudoreg.reporting import pictures
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
@@ -29,8 +28,6 @@ def pytest_collection_finish():
 def reseed(request, monkeypatch):
     """Under --reseed, every seed gives other random numbers. The example trials below stay as they are."""
     shift, make_generator = request.config.getoption("--reseed"), np.random.default_rng
-    if shift:
-        adaptation._shared_first_variates.cache_clear()
     if not shift or request.node.get_closest_marker("exact"):
         return
     _trial(), _clustered()

@@ -5,14 +5,13 @@ The constants were chosen on the posteriors of `benchmarks/`. They affect speed 
 """
 
 from collections.abc import Callable, Iterator
-from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from pseudoreg.bayes.components import Components, Points
-from pseudoreg.bayes.mixture import Mixture, standard_variates
+from pseudoreg.bayes.mixture import Mixture
 from pseudoreg.support.types import Array
 
 _TUNING_SEED = 0  # not the user's: tuning also judges whether the posterior is diffuse, which no seed may decide
@@ -21,8 +20,6 @@ _SEARCHING_POWERS, _LATER_POWERS = (0.35, 0.6), (0.8, 1.0, 1.0)
 _READY_EFFICIENCY, _ENOUGH_EFFICIENCY = 0.3, 0.7  # to leave off tempering, and then to stop
 _DEFENSIVE_SHARE = 0.15
 _EXTRA_ROUNDS, _GOOD_EFFICIENCY = 3, 0.2
-
-_MOST_SHARED = 12  # coefficients; with more, the first random numbers are too many to keep
 
 _COMPONENTS = 12
 _LEAST_NEW_COMPONENTS, _NEW_SHARE = 2, 0.1
@@ -54,10 +51,7 @@ class ImportanceSample:
 
     @classmethod
     def draw(cls, target: Target, proposal: Mixture, count: int, rng: np.random.Generator) -> "ImportanceSample":
-        return cls.at(target, proposal, proposal.sample(count, rng))
-
-    @classmethod
-    def at(cls, target: Target, proposal: Mixture, points: Array) -> "ImportanceSample":
+        points = proposal.sample(count, rng)
         return cls(points, target.log_prior(points), target.log_likelihood(points), proposal.logpdf(points))
 
     def log_weights(self, power: float = 1) -> Array:
@@ -104,14 +98,12 @@ class Tuning:
 
 def tuning_rounds(target: Target, start: Mixture) -> Iterator[Tuning]:
     """The proposal after each new importance sample. The last is the one to sample with."""
-    draw = _shared_first_variates if start.size <= _MOST_SHARED else _first_variates
-    variates, rng = draw(tuple(start.weights.tolist()), tuple(start.components.dfs.tolist()), start.size)
-    sample = ImportanceSample.at(target, start, start.place(*variates))
+    rng = np.random.default_rng(_TUNING_SEED)
+    sample = ImportanceSample.draw(target, start, _sample_size(start.size), rng)
     one_mode = _tune_to_one_mode(sample, start)
     if one_mode is not None:
         yield one_mode
         return
-    rng = deepcopy(rng)  # the next posterior must find it as it is
     tuning = Tuning(start.widened(1, _df(start)), start, _DEFENSIVE_SHARE, sample, sample.efficiency())
     yield tuning
     for power in _SEARCHING_POWERS:
@@ -131,17 +123,6 @@ def tuning_rounds(target: Target, start: Mixture) -> Iterator[Tuning]:
             return
         tuning = retune(target, tuning, tuning.sample, rng)
         yield tuning
-
-
-def _first_variates(
-    weights: tuple[float, ...], dfs: tuple[float, ...], size: int
-) -> tuple[tuple[Array, Array], np.random.Generator]:
-    """With the generator as they leave it. The seed is fixed, so they are the same for most trials of a study."""
-    rng = np.random.default_rng(_TUNING_SEED)
-    return standard_variates(np.array(weights), np.array(dfs), size, _sample_size(size), rng), rng
-
-
-_shared_first_variates = lru_cache(maxsize=16)(_first_variates)
 
 
 def retune(target: Target, tuning: Tuning, sample: ImportanceSample, rng: np.random.Generator) -> Tuning:

@@ -72,10 +72,7 @@ class Mixture:
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Independent points, grouped by component."""
-        return self.place(*standard_variates(self.weights, self.components.dfs, self.size, count, rng))
-
-    def place(self, counts: Array, standard: Array) -> Array:
-        """From `standard_variates` to points."""
+        counts, standard = _standard_variates(self.weights, self.components.dfs, self.size, count, rng)
         points, start = np.empty(standard.shape), 0
         for root, stop in zip(self.components.roots, accumulate(counts.tolist()), strict=True):
             np.matmul(root, standard[:, start:stop], out=points[:, start:stop])
@@ -129,7 +126,7 @@ class Mixture:
         return Mixture(masses / masses.sum(), Components.of(means, roots, old.dfs))
 
 
-def standard_variates(
+def _standard_variates(
     weights: Array, dfs: Array, size: int, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """How many points each component gets, and those points in its own coordinates."""

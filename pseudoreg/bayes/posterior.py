@@ -19,7 +19,7 @@ from pseudoreg.exceptions import ConvergenceWarning, UndefinedFitError
 from pseudoreg.notes import Caution, Coefficients, Note
 from pseudoreg.support.limits import MOST_DRAWS, MOST_POSTERIOR_COEFFICIENTS
 from pseudoreg.support.options import check_count, check_flag, resolve_seed
-from pseudoreg.support.progress import ProgressBar, progress_bar
+from pseudoreg.support.progress import progress_bar
 from pseudoreg.support.types import Array, Seed, State, Weighting
 
 TARGET_ESS = 4000
@@ -141,12 +141,8 @@ class Tuned:
     switch: str = ""
 
 
-def first_density(model: BayesModel, weighting: Weighting) -> Density:
-    return Density(model, "continuous" if weighting == "auto" else weighting)
-
-
-def tune(model: BayesModel, weighting: Weighting, density: Density, tick: Callable[[], object]) -> Tuned:
-    """From the `first_density`."""
+def _tune(model: BayesModel, weighting: Weighting, tick: Callable[[], object]) -> Tuned:
+    density = Density(model, "continuous" if weighting == "auto" else weighting)
     switch = ""
     if weighting == "auto":
         ratios, tuning = diffuseness.ratios_in_tuning(density.tune(tick), density.slopes, density.errors)
@@ -169,23 +165,19 @@ class Sampled:
 
 def sample_posterior(model: BayesModel, weighting: Weighting, options: SamplerOptions) -> Sampled:
     with progress_bar(options.progress, None, "Sampling", " draws") as bar:
-        tuned = tune(model, weighting, first_density(model, weighting), lambda: bar.update(0))
-        return sample_tuned(tuned, options, bar)
-
-
-def sample_tuned(tuned: Tuned, options: SamplerOptions, bar: ProgressBar) -> Sampled:
-    density = tuned.density
-    run = sample(
-        density.target,
-        tuned.tuning,
-        density.offset,
-        density.slopes,
-        draws=options.draws,
-        target_ess=options.target_ess,
-        max_draws=options.max_draws,
-        rng=np.random.default_rng(options.seed),
-        bar=bar,
-    )
+        tuned = _tune(model, weighting, lambda: bar.update(0))
+        density = tuned.density
+        run = sample(
+            density.target,
+            tuned.tuning,
+            density.offset,
+            density.slopes,
+            draws=options.draws,
+            target_ess=options.target_ess,
+            max_draws=options.max_draws,
+            rng=np.random.default_rng(options.seed),
+            bar=bar,
+        )
     draws = pool_chains(run.chains)
     limit = diffuseness.MISSED_RATIO if tuned.is_checked else diffuseness.DIFFUSE_RATIO
     ratios = diffuseness.ratios_of_draws(draws, density.errors)

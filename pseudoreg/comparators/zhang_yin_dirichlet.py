@@ -107,7 +107,7 @@ def _draw_falls(widths: Array, jumps: Array, count: int, rng: np.random.Generato
     areas, heights = np.full(count, steps[0]), np.ones(count)
     for block in blocks(len(events), count, CACHED_NUMBERS):
         # Single precision is twice as fast, and errs by about 1e-7 in each block.
-        logs = _log_uniforms((block.stop - block.start) * count, rng).reshape(-1, count)
+        logs = np.log(1 - rng.random((block.stop - block.start, count), np.float32))
         logs *= jumps[events[block], None].astype(np.float32)
         for before, after in pairwise(logs):  # np.cumsum is slow down the rows
             after += before
@@ -115,16 +115,6 @@ def _draw_falls(widths: Array, jumps: Array, count: int, rng: np.random.Generato
         areas += heights * (steps[1:][block].astype(np.float32) @ shares)
         heights *= shares[-1]
     return areas, heights
-
-
-def _log_uniforms(count: int, rng: np.random.Generator) -> Array:
-    """As log(1 − rng.random(count, np.float32)), which takes twice as long to split each word of 64 bits in two."""
-    halves = rng.bit_generator.random_raw(math.ceil(count / 2)).view(np.uint32)[:count]
-    halves >>= 8
-    values = halves.view(np.int32).astype(np.float32)
-    values *= -(2.0**-24)
-    values += 1
-    return np.log(values, out=values)
 
 
 def _draw_stretches(widths: Array, jumps: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

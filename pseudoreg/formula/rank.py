@@ -9,19 +9,10 @@ from pseudoreg.notes import listing
 from pseudoreg.support.types import Array
 
 _BLOCK_ROWS = 4096
-_WELL_CONDITIONED = 1e-4
 
 
 def triangular_factor(matrix: Array) -> Array:
     """R of the QR decomposition, by blocks of rows so that the matrix is never copied whole."""
-    if len(matrix) > _BLOCK_ROWS:
-        with np.errstate(all="ignore"):
-            products = matrix.T @ matrix
-            lengths = np.sqrt(np.diag(products))
-            cosines = products / np.outer(lengths, lengths)
-        # Far from collinearity, the cross-products lose nothing that matters, and are several times quicker.
-        if np.isfinite(cosines).all() and np.linalg.eigvalsh(cosines).min(initial=1) > _WELL_CONDITIONED:
-            return np.linalg.cholesky(products, upper=True)
     upper = matrix[:0]
     step = max(_BLOCK_ROWS, 8 * matrix.shape[1])
     for start in range(0, len(matrix), step):

@@ -15,7 +15,6 @@ from pseudoreg.support.types import Array, Column, Level
 _Key = TypeVar("_Key")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _SAS_TRANSPORT_ZERO = 2.0**-260  # pandas.read_sas gives this for a zero in an XPT file
-_FEW_ROWS = 2000  # for which a sort is quicker than pandas
 
 
 @dataclass(frozen=True)
@@ -79,9 +78,6 @@ def complete_columns(raw: Mapping[_Key, pd.Series]) -> tuple[dict[_Key, Column],
 
 def encode_levels(values: Column) -> tuple[Array, list[Level]]:
     """Integer codes and their levels: sorted, unless a Categorical gives the order."""
-    if isinstance(values, np.ndarray) and values.dtype.kind in "iub" and len(values) <= _FEW_ROWS:
-        distinct = np.unique(values)
-        return np.searchsorted(distinct, values), distinct.tolist()
     codes, levels = pd.factorize(values, sort=True)
     return codes, levels.tolist() if levels.dtype.kind in "fiub" else pd.Index(levels).tolist()
 

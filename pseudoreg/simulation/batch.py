@@ -15,12 +15,9 @@ from pseudoreg.data.trial import Trial
 from pseudoreg.formula.parsing import parse
 from pseudoreg.models.specification import Specification
 from pseudoreg.notes import collect_warnings
-from pseudoreg.regression.horizon import Horizon
-from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.sequential.data_cut import cut_outcome
-from pseudoreg.simulation.choices import MethodKeywords, Model
-from pseudoreg.simulation.shared_posteriors import DrawnEffects, SharedPosteriors
+from pseudoreg.simulation.choices import Model
 from pseudoreg.simulation.simulated_trial import SimulatedTrial
 from pseudoreg.simulation.stacked_gee import COV_TYPES, Fit, fit_together
 from pseudoreg.simulation.targets import StudyTarget, targets_of
@@ -37,7 +34,6 @@ class Batch:
     def __init__(self, model: Model, trials: Sequence[SimulatedTrial]) -> None:
         self.model, self.trials = model, trials
         self._fits: dict[tuple[GEEOptions, float | None], dict[int, Fit]] = {}
-        self._posteriors: dict[str, dict[int, DrawnEffects]] = {}
 
     def specification(self, place: int) -> Specification:
         if self._whole is None:
@@ -54,12 +50,6 @@ class Batch:
             can_stack = options.cov_type in COV_TYPES and self.targets
             self._fits[options, moment] = self._fit_together(options, moment) if can_stack else {}
         return self._fits[options, moment]
-
-    def posteriors(self, label: str, options: MethodKeywords) -> dict[int, DrawnEffects]:
-        """The same by the Bayesian method of this label."""
-        if label not in self._posteriors:
-            self._posteriors = {label: self._sample_together(label, options)}  # the last method's draws can go
-        return self._posteriors[label]
 
     @cached_property
     def _whole(self) -> Specification | None:
@@ -116,19 +106,6 @@ class Batch:
         targets = [[target.take(own) for target in self.targets] for own in rows]
         taus, quantity = [trial.tau for trial in self.trials], self._whole.options.quantity
         return fit_together(trials, targets, taus, quantity, options, self.trials[0].n)
-
-    def _sample_together(self, label: str, options: MethodKeywords) -> dict[int, DrawnEffects]:
-        changes = [target.change[target.members] for target in self.targets]
-        # Where the effect differs between patients, their mix adds to its uncertainty, and moves a prior on it.
-        is_uniform = all((change == change[0]).all() for change in changes)
-        if not is_uniform or (self.model.by and options.get("effect_prior")) or not (fits := self.gee(GEEOptions())):
-            return {}
-        assert self._whole is not None
-        first = next(iter(fits.values()))
-        with collect_warnings():  # the stack has them
-            regression = PseudoRegression.build(first.trial, Horizon(np.array([first.tau])), self._whole.options)
-        shared = SharedPosteriors.read(regression, np.array([change[0] for change in changes]), options)
-        return shared.effects(fits, [trial.seed(self.model.label, label) for trial in self.trials]) if shared else {}
 
 
 def _part(whole: Trial, rows: Array) -> Trial:

@@ -1,6 +1,6 @@
 """Simulated trials, analysed by every model and method. Each model is built once, for all its methods."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import TypeVar, cast
@@ -18,7 +18,7 @@ from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.details import contrast_of, posterior_details
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.simulation.batch import Batch
-from pseudoreg.simulation.choices import Method, MethodKeywords, Model
+from pseudoreg.simulation.choices import Method, Model
 from pseudoreg.simulation.interim_plan import Look, check_direction, look_at
 from pseudoreg.simulation.plan import AnyScenario, Plan
 from pseudoreg.simulation.records import (
@@ -32,7 +32,6 @@ from pseudoreg.simulation.records import (
     judge_targets,
 )
 from pseudoreg.simulation.scenarios import CustomScenario
-from pseudoreg.simulation.shared_posteriors import DrawnEffects
 from pseudoreg.simulation.simulated_trial import SimulatedTrial
 from pseudoreg.simulation.targets import StudyTarget
 from pseudoreg.support.blocks import blocks
@@ -63,10 +62,6 @@ class _Built:
     def from_batch(self, options: GEEOptions, moment: float | None = None) -> Look | None:
         fit = self._batch.gee(options, moment).get(self._place)
         return fit and _repeat((fit.estimates, len(fit.trial)), fit.cautions)
-
-    def posterior_from_batch(self, label: str, options: MethodKeywords) -> DrawnEffects | None:
-        drawn = self._batch.posteriors(label, options).get(self._place)
-        return drawn and _repeat(drawn, drawn.cautions)
 
     def look(self, options: GEEOptions, moment: float | None) -> Look | None:
         if look := self.from_batch(options, moment):
@@ -154,9 +149,6 @@ def _analyse(plan: Plan, built: _Built, method: Method, truth: Truth) -> list[Re
         return [judge("effect", effect_row(plan, model, effect), truth(model, plan.tau)) | stop]
     if method.name == "gee" and (look := built.from_batch(pick(GEEOptions, method.options))):
         return list(judge_targets(plan, model, built.targets, look[0], truth))
-    if method.name == "gmm" and (drawn := built.posterior_from_batch(method.label, plan.fit_options(model, method))):
-        records = judge_targets(plan, model, built.targets, drawn.estimates, truth)
-        return [record | {"switched": drawn.switched} for record in records]
     return _fit(plan, built, method, truth)
 
 
@@ -183,6 +175,7 @@ def _fit(plan: Plan, built: _Built, method: Method, truth: Truth) -> list[Record
     model, options = built.model, cast(State, plan.fit_options(built.model, method))
     fit: PseudoGEEResults | BayesGMMResults
     if METHODS[method.name].is_bayesian:
+        options = _with_priors_by_column(options)
         fit = built.regression().fit_bayes(seed=built.trial.seed(model.label, method.label), progress=False, **options)
     else:
         fit = built.regression().fit(**options)
@@ -191,3 +184,9 @@ def _fit(plan: Plan, built: _Built, method: Method, truth: Truth) -> list[Record
     if isinstance(fit, BayesGMMResults):
         return [record | {"switched": bool(posterior_details(fit).posterior.switch)} for record in records]
     return records
+
+
+def _with_priors_by_column(options: State) -> State:
+    """A study's models do not name their treatment, which is always A."""
+    alone = [name for name in ("effect_prior", "control_prior") if not isinstance(options.get(name), Mapping | None)]
+    return options | {name: {"A": options[name]} for name in alone}

@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.estimates import NormalEstimates
@@ -19,13 +18,12 @@ from pseudoreg.equations.links import IDENTITY
 from pseudoreg.equations.solver import Equations, Solution, times_vector
 from pseudoreg.equations.units import Units
 from pseudoreg.notes import Caution, collect_warnings
-from pseudoreg.pseudo.cox import RiskSets, Stratum
 from pseudoreg.pseudo.estimable import check_estimable
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.pseudo.time_order import TimeOrder
 from pseudoreg.pseudo.values import pseudo_values
 from pseudoreg.regression.covariance import SANDWICH_POWERS
-from pseudoreg.regression.independence import WARNING_LEVEL, check_censoring
+from pseudoreg.regression.independence import check_censoring
 from pseudoreg.regression.range_checks import range_cautions
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.simulation.targets import StudyTarget
@@ -38,8 +36,6 @@ _LEAST_SHARE = 1e-4  # of a column that the others leave, and of the pseudo-valu
 class Fit(NamedTuple):
     estimates: NormalEstimates  # of the targets
     trial: Trial
-    tau: float
-    pseudo: Array
     cautions: list[Caution]
 
 
@@ -88,16 +84,16 @@ def fit_together(
     values, roots = zip(*(_standardise(own, solution, transform, influence) for own in by_target), strict=True)
     value, root = np.hstack(values), np.stack(roots, axis=1)
 
-    fitted, doubtful = equations.mean(solution.coefficients), _may_have_dependent_censoring(members, design)
+    fitted = equations.mean(solution.coefficients)
     fits = {}
     for k in np.flatnonzero(has_variance):
-        place, trial, own_taus, pseudo, orders, cautions = members[k]
+        place, trial, own_taus, _, orders, cautions = members[k]
         cautions += range_cautions(trial, quantity, IDENTITY, own_taus, fitted[k, : len(trial)])
-        if doubtful[k] and (dependence := check_censoring(trial, orders, own_taus[0], None)[1]):
+        if dependence := check_censoring(trial, orders, own_taus[0], None)[1]:
             cautions.append(dependence)
         estimates = NormalEstimates(value[k], root[k], len(trial) - size if options.use_t else None)
         trial = replace(trial, orthogonaliser=transform[k] * np.sqrt(len(trial) / most_rows))
-        fits[place] = Fit(estimates, trial, own_taus[0], pseudo, cautions)
+        fits[place] = Fit(estimates, trial, cautions)
     return fits
 
 
@@ -129,19 +125,3 @@ def _stack(arrays: Sequence[Array], rows: int) -> Array:
     for layer, array in zip(stack, arrays, strict=True):
         layer[: len(array)] = array
     return stack
-
-
-def _may_have_dependent_censoring(members: Sequence[_Member], design: Array) -> Array:
-    """Whether the overall score test comes near enough to its level for the whole check to be needed."""
-    count, _, size = design.shape
-    scores, information = np.zeros((count, size)), np.zeros((count, size, size))
-    for k, member in enumerate(members):
-        for order in member.orders:
-            sets = RiskSets.of_censoring(order, member.taus[0], None)
-            _, gradient, own = Stratum(sets, design[k, order.rows].T, np.zeros(size)).derivatives()
-            scores[k] += gradient
-            information[k] += own
-    variances, vectors = np.linalg.eigh(information)
-    statistics = (np.square(times_vector(vectors.mT, scores)) / np.maximum(variances, 1e-9)).sum(axis=1)
-    df = np.maximum((variances > _LEAST_SHARE).sum(axis=1), 1)  # too few can only make the p-value smaller
-    return special.chdtrc(df, statistics) < 2 * WARNING_LEVEL

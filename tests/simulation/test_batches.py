@@ -180,21 +180,30 @@ def test_a_plain_study_builds_no_model(monkeypatch):
     monkeypatch.delattr(replicate._Built, "regression")
     options = {"n": 200, "tau": 12, "seed": 1, "n_jobs": 1}
     assert sim.run_study(SCENARIO, models="A * x", methods="gee", replicates=25, **options).frame["failed"].sum() == 0
-    methods = ["gmm", sim.Method("gmm", effect_prior={"A": stats.norm(0, 2)}, label="sceptical")]
     own = own_trial(lambda data: data[:150])
-    assert sim.run_study(own, models="A + x", methods=methods, replicates=2, **options).frame["failed"].sum() == 0
+    assert sim.run_study(own, models="A + x", methods="gee", replicates=2, **options).frame["failed"].sum() == 0
+
+
+@pytest.mark.parametrize(("option", "prior"), [("effect_prior", stats.norm(0, 2)), ("control_prior", stats.norm(8, 1))])
+def test_a_studys_prior_need_not_name_the_treatment(option, prior):
+    options = {"n": 150, "tau": 12, "models": "A + x", "replicates": 2, "seed": 1, "n_jobs": 1}
+    alone, named = (
+        sim.run_study(SCENARIO, methods=sim.Method("gmm", **{option: given}), **options).replicates
+        for given in (prior, {"A": prior})
+    )
+    assert alone["error"].isna().all()
+    pd.testing.assert_frame_equal(alone, named)
 
 
 @pytest.mark.filterwarnings("ignore::pseudoreg.PseudoregWarning")
 @pytest.mark.parametrize(("n", "dependence"), [(14, 0), (150, 0.55)])
-def test_shared_posteriors_have_the_draws_and_the_warnings_of_a_model(monkeypatch, n, dependence):
+def test_posteriors_of_trials_that_were_read_together_agree_too(monkeypatch, n, dependence):
     scenario = replace(SCENARIO, dropout_log_hazard_ratios={"x": dependence})
     models = ["C(A) + x + rare", "A * x", sim.Model("A", quantity="survival", strata="A")]
     models.append(sim.Model("A * rare", by="rare", contrasts={"rare": 0}))
     methods = [
         sim.Method("gmm", target_ess=200),
         sim.Method("gmm", prior=stats.norm(-5, 1), weighting="bias_reduced", draws=300, label="for all"),
-        sim.Method("gmm", prior={"Intercept": stats.norm(9, 2)}, weighting="fixed", draws=300, label="by name"),
         sim.Method("gmm", effect_prior={"A": stats.t(3, 40, 2)}, weighting="fixed", draws=300, label="effect"),
         sim.Method("gmm", draws=300, target_ess=200, label="refused"),
     ]
