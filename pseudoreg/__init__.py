@@ -63,6 +63,7 @@ from pseudoreg.models.curve_model import PseudoRMSTCurve, rmst_curve
 from pseudoreg.models.imputed import PooledModel, pool
 from pseudoreg.models.rmst_model import PseudoRMST, rmst
 from pseudoreg.models.survival_model import PseudoSurvival, survival
+from pseudoreg.output.estimand import Estimand
 from pseudoreg.output.table import Summary, Table
 from pseudoreg.pseudo.arrays import pseudo_rmst, pseudo_survival
 from pseudoreg.reporting.report import report
@@ -86,6 +87,7 @@ __all__ = [
     "CurveGEEResults",
     "DataWarning",
     "DiffusePosteriorWarning",
+    "Estimand",
     "FewClustersWarning",
     "FollowUpWarning",
     "InferenceWarning",

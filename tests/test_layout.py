@@ -82,7 +82,7 @@ def test_libraries_stay_in_their_places():
         return {source for source, target in imports() if target[0] == library}
 
     assert {source[0] for source in users("patsy")} == {"formula"}
-    assert users("emcee") == {("bayes", "walkers")}
+    assert users("emcee") == {("bayes", "walkers"), ("bayes", "mixture_move")}
     assert users("matplotlib") == {("output", "figure"), ("output", "fonts")}
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import special
 
 from pseudoreg.analysis.earlier_trials import Earlier, EarlierTrials, Evidence, is_several
-from pseudoreg.bayes.hierarchy import BetweenSD, Hierarchy, read_between_sd
+from pseudoreg.bayes.hierarchy import BetweenSD, read_between_sd
 from pseudoreg.bayes.robust_mixture import BorrowedPrior
-from pseudoreg.notes import keep_cautions
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.notes import keep_cautions, warn
 from pseudoreg.support.options import check_number, suggests_options
 
 _NODES = 40  # fewer than for a table, since a sampler evaluates them all at each step
@@ -21,7 +22,7 @@ def borrowed_prior(
     *,
     weight: float = 1,
     vague_sd: float | None = None,
-    between_sd: BetweenSD = 0,
+    between_sd: BetweenSD | None = None,
     vague_mean: float | None = None,
 ) -> BorrowedPrior:
     """A prior from earlier trials, for `effect_prior` or `control_prior`: weight × borrowed + (1 − weight) × vague.
@@ -37,24 +38,28 @@ def borrowed_prior(
     earlier : (float, float) or Table; or a list or dict of them
         An estimate with its standard error, in the unit of the new model's effect: time, a proportion, or a log
         ratio. Or a table with one row, from an earlier fit's `treatment_effect` or `contrast`. A table of
-        ``scale="mean"`` gives its reference arm's mean.
+        ``scale="mean"`` gives its reference arm's mean, and the prior says which arm that was.
     weight : float
         From 0 to 1: the prior probability that the earlier trial applies.
     vague_sd : float, optional
         Needed unless the weight is 1. A usual choice is the unit-information SD: se × √n of the earlier trial.
-    between_sd : float or SciPy distribution
-        How much the true value may differ between trials, or a prior for that.
+    between_sd : float or SciPy distribution, optional
+        How much the true value may differ between trials, or a prior for that. Without it, that is 0, and several
+        trials warn. So does an SD that the trials contradict.
     vague_mean : float, optional
         By default, 0 for an effect, and the borrowed mean for a control arm.
 
     Returns
     -------
     SciPy distribution
-        It also has ``effective_sample_size()``.
+        It also has ``effective_sample_size(unit_sd)``, where `unit_sd` is one patient's SD. Tables know theirs.
     """
+    heterogeneity = read_between_sd(0 if between_sd is None else between_sd)
     with keep_cautions() as cautions:
         evidence = Evidence.read(cast(EarlierTrials, earlier if is_several(earlier) else [earlier]))
-    heterogeneity, se = read_between_sd(between_sd), float(evidence.errors.min())
+        if between_sd is None and len(evidence.trials) > 1:
+            _warn_of_pooling(evidence)
+        model, se = evidence.hierarchy(heterogeneity, _NODES), float(evidence.errors.min())
     if not 0 <= check_number("weight", weight) <= 1:
         hint = f" For {weight:g}%, pass weight={weight / 100:g}." if 1 < weight <= 100 else ""
         raise ValueError(f"weight must be from 0 to 1, not {weight:g}.{hint}")
@@ -74,10 +79,24 @@ def borrowed_prior(
     if isinstance(heterogeneity, float) and not is_several(earlier):
         estimate, spread, predictive = float(evidence.estimates[0]), math.hypot(se, heterogeneity), None
     else:
-        new = Hierarchy(evidence.estimates, np.diag(evidence.errors**2), heterogeneity, _NODES).new
+        new = model.new
         summary, predictive = new.summary(2 * special.ndtr(-1)), np.array([new.weights, new.means[0], new.spreads[0]])
         estimate, spread = float(summary["estimate"][0]), float(summary["upper"][0] - summary["lower"][0]) / 2
+    kept, estimand = cautions if weight else (), evidence.estimand
     prior = BorrowedPrior(
-        estimate, spread, float(weight), vague_sd, evidence.estimand, cautions if weight else (), vague_mean, predictive
+        estimate, spread, float(weight), vague_sd, estimand, kept, vague_mean, predictive, evidence.unit_sd
     )
-    return prior.for_a_mean() if evidence.estimand and evidence.estimand.contrast == "mean" else prior
+    return prior.for_a_mean() if estimand and estimand.scale == "mean" else prior
+
+
+def _warn_of_pooling(evidence: Evidence) -> None:
+    # An eighth of one patient's SD allows moderate differences; for a trial of 100, that is about its SE.
+    scale = evidence.unit_sd / 8 if evidence.unit_sd else evidence.errors.mean()
+    warn(
+        InferenceWarning,
+        "The {count} earlier trials are pooled as one, as if neither they nor this trial could differ. If they do, the "
+        "prior is too strong, and the type I error rises.",
+        "Say how much they may differ, as by between_sd=scipy.stats.halfnorm(scale={scale:.2g}); or pass between_sd=0.",
+        count=len(evidence.trials),
+        scale=scale,
+    )

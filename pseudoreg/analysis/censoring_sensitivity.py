@@ -19,9 +19,12 @@ from pseudoreg.models.keywords import FitKeywords, pick, spells_out
 from pseudoreg.models.specification import OneTauModel
 from pseudoreg.notes import Note, Tau, collect_warnings, distinct, keep_cautions, show, suggest
 from pseudoreg.output.cells import decimals_for, label_text
+from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.percent import mark_percent, with_unit
-from pseudoreg.output.table import Table, add_cautions, limit_headers
+from pseudoreg.output.row_draws import side_by_side
+from pseudoreg.output.table import Table, add_cautions, limit_headers, with_draws
 from pseudoreg.regression.description import design_notes
+from pseudoreg.regression.estimands import estimand_between
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
 from pseudoreg.results.details import details
 from pseudoreg.support.limits import MOST_DROPOUT_RATIOS, check_limit
@@ -94,12 +97,14 @@ def censoring_sensitivity(
             turns = [verdict.turn(position, tipped) for position in range(len(arms.levels) - 1)]
             extremes = _extremes(models, tipped, alpha)
         grids = grids or {tuple(tipped): _leading_to(turns)}
-        frame, slack = _frame(verdict, grids, alpha)
+        frame, slack, draws = _frame(verdict, grids, alpha)
     cautions = distinct(
         main.cautions, [caution for caution in cautions if caution.subject not in {c.subject for c in main.cautions}]
     )
     what = with_unit(f"Difference in {quantity.name}", quantity.unit("difference", None))
     frame.attrs = {"axis": what, "in_time": not quantity.is_probability, "margin": margin or None}
+    for own in (frame, extremes):
+        with_estimand(own, estimand_between(arms, models.trial, quantity, models.tau, "difference"))
     percent = ["estimate", "se", "lower", "upper"] if quantity.is_probability else []
     headers = limit_headers(alpha) | {
         _NAME: "Hazard ratio after dropout",
@@ -118,7 +123,8 @@ def censoring_sensitivity(
     for other in (dropouts, extreme):
         add_cautions(other, cautions)
     by_arm = dict(zip(arms.levels[1:], turns, strict=True))
-    return CensoringSensitivity(table, by_arm, dropouts, extreme, _views(frame, models, grids, turns), slack)
+    result = CensoringSensitivity(table, by_arm, dropouts, extreme, _views(frame, models, grids, turns), slack)
+    return with_draws(result, side_by_side(draws, frame.index))
 
 
 @dataclass(frozen=True)
@@ -207,8 +213,11 @@ def _leading_to(turns: Sequence[float | None]) -> list[float]:
     return sorted({float(f"{ratio:.2g}") for ratio in np.geomspace(1, max(1.5, max(found) ** 1.3), 8)})
 
 
-def _frame(verdict: _Verdict, grids: Mapping[tuple[int, ...], list[float]], alpha: float) -> tuple[pd.DataFrame, Array]:
-    models, rows, keys, slack = verdict.models, [], [], []
+def _frame(
+    verdict: _Verdict, grids: Mapping[tuple[int, ...], list[float]], alpha: float
+) -> tuple[pd.DataFrame, Array, list[Array]]:
+    """With each row's slack, and any draws."""
+    models, rows, keys, slack, draws = verdict.models, [], [], [], []
     for values in product(*grids.values()):
         by_arm = {arm: value for arms, value in zip(grids, values, strict=True) for arm in arms}
         ratios = tuple(by_arm.get(arm, 1.0) for arm in range(len(models.neutral)))
@@ -216,6 +225,7 @@ def _frame(verdict: _Verdict, grids: Mapping[tuple[int, ...], list[float]], alph
         columns = effect_columns(effects, alpha) | pvalue_columns(effects)
         if isinstance(effects, DrawnEstimates):
             columns["prob"] = (effects.draws > verdict.margin).mean(axis=0)
+            draws += list(effects.draws.T)
         rows.append(columns)
         slack.append(columns["lower"] - verdict.margin if 2 * verdict.tail == alpha else verdict.slack(ratios))
         keys += [(*values, label) for label in models.compared]
@@ -227,7 +237,7 @@ def _frame(verdict: _Verdict, grids: Mapping[tuple[int, ...], list[float]], alph
     frame["verdict"] = np.where(
         np.concatenate(slack) > 0, "non-inferior" if verdict.margin < 0 else "superior", "not shown"
     )
-    return frame if len(models.compared) > 1 else frame.droplevel(-1), np.concatenate(slack)
+    return frame if len(models.compared) > 1 else frame.droplevel(-1), np.concatenate(slack), draws
 
 
 def _level_name(models: DropoutModels, arms: Sequence[int], lists: int) -> str:

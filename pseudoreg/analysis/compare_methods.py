@@ -9,7 +9,7 @@ from pseudoreg.models.keywords import AnalysisKeywords, spells_out
 from pseudoreg.models.request import read_main_tau, read_specification
 from pseudoreg.models.specification import AnalysedModel
 from pseudoreg.notes import keep_cautions
-from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.output.table import Table, limit_headers, with_draws
 from pseudoreg.support.types import Data, Seed
 
 
@@ -63,9 +63,11 @@ def methods_table(analysis: MethodFits, tau: float, methods: MethodName | Iterab
     frames = {("Unadjusted", METHODS[m].name): analysis.effects(m, tau, adjusted=False) for m in usable}
     if analysis.is_adjusted:
         frames |= {("Adjusted", METHODS[m].name): analysis.effects(m, tau) for m in usable if METHODS[m].adjusts}
-    return Table(
-        analysis.stack(frames, ["adjustment", "method"]),
+    frame, draws = analysis.stack(frames, ["adjustment", "method"], tau)
+    table = Table(
+        frame,
         title=analysis.title(f" at τ = {tau:.6g}"),
         notes=analysis.take_notes(),
         headers=limit_headers(analysis.alpha) | {"adjustment": "", "method": "Method"},
     )
+    return with_draws(table, draws)

@@ -3,19 +3,21 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from numbers import Real
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pseudoreg.bayes.robust_mixture import Estimand
+from pseudoreg.bayes.conflict import CONFLICT_LEVEL
+from pseudoreg.bayes.distributions import Distribution
+from pseudoreg.bayes.hierarchy import Hierarchy
 from pseudoreg.comparators.result import ComparatorResult
-from pseudoreg.effects.prior_units import SAME_TAU
-from pseudoreg.exceptions import InferenceWarning
-from pseudoreg.notes import Caution, cautions_of, listing, warn
-from pseudoreg.output.cells import label_text
+from pseudoreg.effects.borrowed_estimands import doubts_between, run_opposite_ways, treated_arm_as_control
+from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning
+from pseudoreg.notes import Caution, Code, Note, cautions_of, listing, warn, warn_of
+from pseudoreg.output.estimand import Estimand, estimand_of, patients_of
 from pseudoreg.output.table import Table, table_cautions
-from pseudoreg.pseudo.quantities import RMST
 from pseudoreg.support.limits import MOST_TRIALS, check_limit
 from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array
@@ -24,14 +26,18 @@ Earlier: TypeAlias = tuple[float, float] | list[float] | Table | ComparatorResul
 EarlierTrials: TypeAlias = Sequence[Earlier] | Mapping[str, Earlier]
 
 
-@dataclass(frozen=True)
-class Evidence:
+class EarlierTrial(NamedTuple):
     """A ratio is held as its logarithm."""
 
-    names: list[str]
-    estimates: Array
-    errors: Array
-    estimand: Estimand | None
+    estimate: float
+    se: float
+    estimand: Estimand | None = None
+    patients: int | None = None  # behind the estimate
+
+
+@dataclass(frozen=True)
+class Evidence:
+    trials: dict[str, EarlierTrial]
     is_probability: bool
 
     @classmethod
@@ -44,19 +50,60 @@ class Evidence:
             if isinstance(given, Mapping)
             else {f"Trial {k}": item for k, item in enumerate(given, start=1)}
         )
-        estimates, errors, estimands = zip(*map(read_earlier, named.values()), strict=True)
-        known = [(name, estimand) for name, estimand in zip(named, estimands, strict=True) if estimand]
-        for name, estimand in known[1:]:
-            _require_alike(f"{known[0][0]!r} and {name!r}", known[0][1], estimand)
-        if known and len(known) < len(named) and known[0][1].is_ratio:
-            raise ValueError(
-                "Some trials are tables of a ratio, and some are pairs. Give them all as pairs, each a log ratio "
-                "with its se."
-            )
+        trials = {name: read_earlier(item) for name, item in named.items()}
+        _check_estimands(trials)
         is_probability = any(
             "estimate" in item.frame.attrs.get("percent", []) for item in named.values() if isinstance(item, Table)
         )
-        return cls(list(named), np.array(estimates), np.array(errors), known[0][1] if known else None, is_probability)
+        return cls(trials, is_probability)
+
+    @property
+    def estimates(self) -> Array:
+        return np.array([trial.estimate for trial in self.trials.values()])
+
+    @property
+    def errors(self) -> Array:
+        return np.array([trial.se for trial in self.trials.values()])
+
+    @property
+    def estimand(self) -> Estimand | None:
+        return next((trial.estimand for trial in self.trials.values() if trial.estimand), None)
+
+    @property
+    def unit_sd(self) -> float | None:
+        """One patient's, pooled over the trials whose sizes are known."""
+        sized = [(trial.patients, trial.se) for trial in self.trials.values() if trial.patients]
+        if not sized:
+            return None
+        patients, errors = np.transpose(sized)
+        return math.sqrt(np.average(patients * errors**2, weights=patients))
+
+    def hierarchy(self, between_sd: float | Distribution, nodes: int) -> Hierarchy:
+        """It warns if the trials differ by more than `between_sd` allows."""
+        model = Hierarchy(self.estimates, np.diag(self.errors**2), between_sd, nodes)
+        if (pvalue := model.heterogeneity_pvalue(between_sd)) < CONFLICT_LEVEL:
+            stated = between_sd.description if isinstance(between_sd, Distribution) else f"{between_sd:g}"
+            warn(
+                PriorConflictWarning,
+                "The trials differ more than {it}, {stated}, allows (p = {p:.1g}), so the intervals are too narrow.",
+                "Check that they share a unit. Then allow more, as by between_sd=scipy.stats.halfnorm(scale={sd:.2g}).",
+                it=Code("between_sd", "the SD between them"),
+                stated=stated,
+                p=max(pvalue, 1e-300),
+                sd=np.std(self.estimates, ddof=1),
+            )
+        return model
+
+    def arm_notes(self) -> list[str]:
+        """Which arm, or which comparison, was taken from each table."""
+        taken = {name: one.estimand.subject for name, one in self.trials.items() if one.estimand and one.estimand.arms}
+        if not taken or self.estimand is None:
+            return []
+        what = "The mean is that of the arm" if self.estimand.scale == "mean" else "The comparison is"
+        where = [f"{subject} in {name}" for name, subject in taken.items()]
+        if len(taken) == len(self.trials) and len(set(taken.values())) == 1:
+            where = [f"{self.estimand.subject} in every trial"]
+        return [Note("{what} {where:; }.", what=what, where=where)]
 
 
 def is_several(given: object) -> bool:
@@ -65,33 +112,45 @@ def is_several(given: object) -> bool:
     return isinstance(given, list | tuple | np.ndarray) and not any(isinstance(item, Real | str) for item in given)
 
 
-def _require_alike(which: str, first: Estimand, other: Estimand) -> None:
-    if (first.quantity, first.contrast) != (other.quantity, other.contrast):
+def _check_estimands(trials: Mapping[str, EarlierTrial]) -> None:
+    known = {name: trial.estimand for name, trial in trials.items() if trial.estimand}
+    first_with = {estimand: name for name, estimand in reversed(known.items())}
+    unlike = [(name, estimand) for name, estimand in known.items() if first_with[estimand] == name]
+    for (first_name, first), (name, other) in combinations(unlike, 2):
+        _require_alike(f"{first_name!r} and {name!r}", first, other)
+    for (first_name, first), (name, other) in combinations(unlike, 2):
+        warn_of(doubts_between(repr(first_name), first, repr(name), other))
+    for name, estimand in unlike:
+        if estimand.scale == "mean":
+            warn_of(treated_arm_as_control(repr(name) if len(trials) > 1 else "the earlier trial", estimand))
+    if known and len(known) < len(trials) and unlike[0][1].is_ratio:
         raise ValueError(
-            f"{which} are of the {first.contrast} of {first.quantity} and the {other.contrast} of {other.quantity}. "
+            "Some trials are tables of a ratio, and some are pairs. Give them all as pairs, each a log ratio "
+            "with its se."
+        )
+
+
+def _require_alike(which: str, first: Estimand, other: Estimand) -> None:
+    if (first.quantity, first.scale) != (other.quantity, other.scale):
+        raise ValueError(
+            f"{which} are of the {first.scale} of {first.quantity} and the {other.scale} of {other.quantity}. "
             "Give tables of one quantity, on one scale."
         )
-    if abs(first.tau / other.tau - 1) > SAME_TAU:
+    if not first.has_tau_of(other):
         raise ValueError(
             f"{which} are at τ = {first.tau:g} and {other.tau:g}. Fit each at the same τ, in the same unit of time."
         )
-    if (
-        first.contrast != "mean"
-        and first.arms
-        and other.arms
-        and (first.arms[0] == other.arms[1] or first.arms[1] == other.arms[0])
-    ):
+    if run_opposite_ways(first, other):
         raise ValueError(
-            f"{which} compare {first.comparison} and {other.comparison}, which run opposite ways. Give both the same "
+            f"{which} compare {first.subject} and {other.subject}, which run opposite ways. Give both the same "
             "reference=."
         )
 
 
-def read_earlier(earlier: Earlier) -> tuple[float, float, Estimand | None]:
+def read_earlier(earlier: Earlier) -> EarlierTrial:
     if isinstance(earlier, ComparatorResult):
         _warn_of_earlier(cautions_of(earlier.arms))
-        arms = [label_text(level) for level in earlier.arms.index[::-1]]
-        return earlier.estimate, earlier.se, Estimand(RMST().name, earlier.tau, "difference", " vs ".join(arms), arms)
+        return EarlierTrial(earlier.estimate, earlier.se, earlier.summary().estimand, earlier.nobs)
     if isinstance(earlier, Table):
         return _read_table(earlier)
     if not isinstance(earlier, tuple | list | np.ndarray) or len(earlier) != 2:
@@ -101,23 +160,26 @@ def read_earlier(earlier: Earlier) -> tuple[float, float, Estimand | None]:
             "distance over 3.92."
         )
     estimate, se = earlier
-    return check_number("The earlier estimate", estimate), check_number("The earlier standard error", se, above=0), None
+    return EarlierTrial(
+        check_number("The earlier estimate", estimate), check_number("The earlier standard error", se, above=0)
+    )
 
 
-def _read_table(table: Table) -> tuple[float, float, Estimand | None]:
+def _read_table(table: Table) -> EarlierTrial:
     frame = table.frame
-    if list(frame.attrs.get("estimand", []))[2:3] == ["mean"] and frame.index.nlevels == 1:
+    if table.estimand and table.estimand.scale == "mean" and frame.index.nlevels == 1 and table.estimand.tau:
         frame = frame.iloc[:1] if frame.index.name else frame  # of the arms' means, the reference arm's
     if len(frame) != 1 or not {"estimate", "se"} <= set(frame.columns):
         raise ValueError(
-            f"earlier must be a table of one effect, but it has the rows {listing(frame.index)}. Pass the estimate "
-            "and se of one row, as in earlier=tuple(table.frame.iloc[0][['estimate', 'se']])."
+            f"earlier must be a table of one effect, but it has the rows {listing(frame.index)}. Pass one row, as in "
+            "earlier=pr.Table(table.frame.iloc[[0]])."
         )
-    estimate, se, _ = read_earlier((frame["estimate"].iloc[0], frame["se"].iloc[0]))
+    estimate, se, *_ = read_earlier((frame["estimate"].iloc[0], frame["se"].iloc[0]))
     _warn_of_earlier(table_cautions(table))
     if frame.attrs.get("no_effect") == 1:  # a prior is for the log of a ratio
         estimate, se = math.log(estimate), se / estimate
-    return estimate, se, Estimand(*frame.attrs["estimand"]) if "estimand" in frame.attrs else None
+    estimand, label = estimand_of(frame), frame.index[0]
+    return EarlierTrial(estimate, se, estimand and estimand.of_row(label), patients_of(frame, label))
 
 
 def _warn_of_earlier(cautions: Sequence[Caution]) -> None:

@@ -81,7 +81,7 @@ def compare_endpoints(
     frames = adjust_across({name: table.frame for name, table in tables.items()}, benefits, adjust, alpha)
     shown = ["estimate", "se", "lower", "upper", "pvalue" if margin is None else "p_margin", "p_unadjusted", "verdict"]
     frame = pd.concat({name: without_cautions(own).filter(shown) for name, own in frames.items()}, names=["Endpoint"])
-    frame.attrs = {"in_time": False}
+    frame.attrs = {"in_time": False, "estimands": {name: own.frame.attrs["estimand"] for name, own in tables.items()}}
     if any(specification.options.quantity.is_probability for specification in specifications.values()):
         notes.append("A difference in a probability is shown as a proportion here: 0.05 is 5 percentage points.")
     headers = limit_headers(alpha) | {"p_unadjusted": "Unadjusted p"}

@@ -6,10 +6,11 @@ from scipy import special
 
 from pseudoreg.analysis.earlier_trials import EarlierTrials, Evidence
 from pseudoreg.bayes.distributions import Distribution
-from pseudoreg.bayes.hierarchy import BetweenSD, Hierarchy, between_sd_note, read_between_sd
+from pseudoreg.bayes.hierarchy import NODES, BetweenSD, between_sd_note, read_between_sd
 from pseudoreg.effects.shrinkage import SHRUNK, SHRUNK_HEADERS, as_ratios
 from pseudoreg.notes import distinct, keep_cautions
 from pseudoreg.output.canvas import Figure, Panels, add_caption
+from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.forest_plot import draw_forest
 from pseudoreg.output.percent import as_shown, axis_label, mark_percent, with_unit
 from pseudoreg.output.table import Table, limit_headers, table_cautions
@@ -61,9 +62,9 @@ def meta_analysis(effects: EarlierTrials, *, between_sd: BetweenSD, alpha: float
     """
     with keep_cautions() as cautions:
         evidence, heterogeneity, alpha = Evidence.read(effects), read_between_sd(between_sd), check_alpha(alpha)
-    if {MEAN, NEW} & set(evidence.names):
+        model, estimand = evidence.hierarchy(heterogeneity, NODES), evidence.estimand
+    if {MEAN, NEW} & set(evidence.trials):
         raise ValueError(f"{MEAN!r} and {NEW!r} name the table's last rows. Give the trial another name.")
-    model, estimand = Hierarchy(evidence.estimates, np.diag(evidence.errors**2), heterogeneity), evidence.estimand
     is_ratio, reach = estimand is not None and estimand.is_ratio, -special.ndtri(alpha / 2) * evidence.errors
     own = {
         "estimate": evidence.estimates,
@@ -76,17 +77,18 @@ def meta_analysis(effects: EarlierTrials, *, between_sd: BetweenSD, alpha: float
         for part in (own, *(m.summary(alpha) for m in (model.shrunk, model.mean, model.new)))
     )
     parts = [trials | dict(zip(SHRUNK, shrunk.values(), strict=True)), *overall]
-    frame = pd.concat(map(pd.DataFrame, parts)).set_axis(pd.Index([*evidence.names, MEAN, NEW], name="Trial"))
+    frame = pd.concat(map(pd.DataFrame, parts)).set_axis(pd.Index([*evidence.trials, MEAN, NEW], name="Trial"))
     axis, no_effect = "Estimate", None
     if estimand:
-        lead = _LEADS.get(estimand.contrast, f"{estimand.contrast.capitalize()} from the")
-        no_effect = 1 if is_ratio else None if estimand.contrast == "mean" else 0
+        lead = _LEADS.get(estimand.scale, f"{estimand.scale.capitalize()} from the")
+        no_effect = 1 if is_ratio else None if estimand.scale == "mean" else 0
         unit = None if not evidence.is_probability else "%" if no_effect is None else "percentage points"
         axis = with_unit(f"{lead} {estimand.quantity} at τ = {estimand.tau:.6g}", unit)
     frame.attrs = {"axis": axis, "no_effect": no_effect, "in_time": not (is_ratio or evidence.is_probability)}
+    with_estimand(frame, estimand)
     mark_percent(frame, list(frame.columns) if evidence.is_probability else [])
     low, median, high = model.sd_quantiles(np.array([alpha / 2, 0.5, 1 - alpha / 2]))
-    notes: list[str] = [between_sd_note(heterogeneity, "trials", is_ratio)]
+    notes: list[str] = [*evidence.arm_notes(), between_sd_note(heterogeneity, "trials", is_ratio)]
     if isinstance(heterogeneity, Distribution):
         notes.append(f"Its posterior median is {median:.3g}, with {100 * (1 - alpha):g}% from {low:.3g} to {high:.3g}.")
     notes += ["That SD is of proportions."] if evidence.is_probability else []
@@ -94,7 +96,7 @@ def meta_analysis(effects: EarlierTrials, *, between_sd: BetweenSD, alpha: float
         "The mean has a flat prior. The shrunken estimates and the last two rows are posterior means, with credible "
         "limits."
     )
-    title = f"Meta-analysis of {len(evidence.names)} trials" + (f": {axis}" if estimand else "")
+    title = f"Meta-analysis of {len(evidence.trials)} trials" + (f": {axis}" if estimand else "")
     table = MetaAnalysis(
         frame, title=title, notes=notes + distinct(cautions), headers=limit_headers(alpha) | SHRUNK_HEADERS
     )

@@ -3,11 +3,13 @@
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
 from pseudoreg.analysis.methods import METHODS, MethodName
 from pseudoreg.bayes.priors import read_prior
+from pseudoreg.comparators.result import PosteriorComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms, why_not
 from pseudoreg.data.arms import comparison_label, find_arms, find_two_arms, with_arms
 from pseudoreg.exceptions import UndefinedFitError
@@ -25,15 +27,25 @@ from pseudoreg.notes import (
     keep_cautions,
     reason,
 )
+from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.percent import mark_percent, with_unit
-from pseudoreg.output.table import table_cautions
+from pseudoreg.output.row_draws import side_by_side
+from pseudoreg.output.table import draws_by_row, table_cautions
 from pseudoreg.regression.description import design_notes, link_notes, weight_notes
+from pseudoreg.regression.estimands import estimand_between
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
 from pseudoreg.results.details import AnyGEE, AnyPosterior, details
 from pseudoreg.support.options import check_alpha, check_choice, resolve_seed
-from pseudoreg.support.types import Seed
+from pseudoreg.support.types import Array, Seed
 
 _COLUMNS = ["estimate", "se", "lower", "upper"]
+
+
+class Rows(NamedTuple):
+    """One method's part of a table."""
+
+    frame: pd.DataFrame
+    draws: list[Array | None]
 
 
 class MethodFits:
@@ -106,7 +118,7 @@ class MethodFits:
                 self._bayes_fits[key] = self.model(*key).fit_bayes(**vars(options), seed=self.seed)
         return self._bayes_fits[key]
 
-    def effects(self, method: MethodName, tau: float, adjusted: bool = True) -> pd.DataFrame | None:
+    def effects(self, method: MethodName, tau: float, adjusted: bool = True) -> Rows | None:
         """A row for each comparison; or None, with a note, where the method cannot fit these data."""
         info = METHODS[method]
         try:
@@ -125,17 +137,21 @@ class MethodFits:
         self.notes += link_notes(fitted.regression) + design_notes(fitted.regression)
         table = fit.treatment_effect(self.arms.name, alpha=self.alpha)
         self._cautions_by_fit[label] = table_cautions(table)
-        return table.frame[_COLUMNS]
+        return Rows(table.frame[_COLUMNS], draws_by_row(table))
 
-    def stack(self, frames: Mapping[tuple[str, str], pd.DataFrame | None], names: Sequence[str]) -> pd.DataFrame:
-        """One frame, which names the comparison only if there are several."""
-        kept = {key: frame for key, frame in frames.items() if frame is not None}
+    def stack(
+        self, parts: Mapping[tuple[str, str], Rows | None], names: Sequence[str], tau: float | None
+    ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """One frame, which names the comparison only if there are several; and its draws."""
+        kept = {key: rows for key, rows in parts.items() if rows is not None}
         if not kept:
             raise ValueError(f"No method could be fitted. {' '.join(self.notes)}")
-        frame = pd.concat(kept, names=list(names))
+        frame = pd.concat({key: rows.frame for key, rows in kept.items()}, names=list(names))
         frame.attrs = {"in_time": not self.quantity.is_probability, "axis": self.title(names_arms=False)}
         mark_percent(frame, _COLUMNS if self.quantity.is_probability else [])
-        return frame if len(self.arms.levels) > 2 else frame.droplevel(-1)
+        with_estimand(frame, estimand_between(self.arms, self.trial, self.quantity, tau, "difference"))
+        frame = frame if len(self.arms.levels) > 2 else frame.droplevel(-1)
+        return frame, side_by_side([draws for rows in kept.values() for draws in rows.draws], frame.index)
 
     def title(self, when: str = "", names_arms: bool = True) -> str:
         what, unit = f"Difference in {self.quantity.name}", self.quantity.unit("difference", None)
@@ -166,7 +182,7 @@ class MethodFits:
             self._models[tau, adjusted] = self._specification(adjusted).pooled_at(tau)
         return self._models[tau, adjusted]
 
-    def _comparator_effects(self, method: MethodName, tau: float, adjusted: bool) -> pd.DataFrame:
+    def _comparator_effects(self, method: MethodName, tau: float, adjusted: bool) -> Rows:
         info, label = METHODS[method], self._label(method, tau, adjusted)
         assert info.comparator is not None
         with about_fit(label):
@@ -174,7 +190,8 @@ class MethodFits:
             result = info.comparator(arms, seed=self.seed) if info.is_bayesian else info.comparator(arms)
         self._cautions_by_fit[label] = cautions_of(result.arms)
         index = pd.Index([comparison_label(self.arms, 1)], name=self.arms.name)
-        return pd.DataFrame([[result.estimate, result.se, *result.conf_int(self.alpha)]], index, _COLUMNS)
+        frame = pd.DataFrame([[result.estimate, result.se, *result.conf_int(self.alpha)]], index, _COLUMNS)
+        return Rows(frame, [result.draws if isinstance(result, PosteriorComparatorResult) else None])
 
     def _unadjusted_priors(self) -> BayesOptions:
         """Only the priors on the treatment make sense without the covariates."""

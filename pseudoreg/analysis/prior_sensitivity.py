@@ -10,8 +10,8 @@ from scipy import stats
 
 from pseudoreg.bayes.conflict import CONFLICT_LEVEL, conflict_probability
 from pseudoreg.bayes.distributions import Distribution
-from pseudoreg.bayes.posterior import TARGET_ESS
 from pseudoreg.bayes.priors import GivenPrior
+from pseudoreg.bayes.sampler import TARGET_ESS
 from pseudoreg.data.arms import find_arms, with_arms
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.effects.control_priors import given_priors
@@ -20,7 +20,8 @@ from pseudoreg.effects.estimates import Region
 from pseudoreg.models.request import against_reference, read_model
 from pseudoreg.models.specification import AnalysedModel
 from pseudoreg.notes import Caution, Note, by_fit, collect_warnings, keep_cautions, warn_of, without_cautions
-from pseudoreg.output.table import Table, table_cautions
+from pseudoreg.output.row_draws import side_by_side
+from pseudoreg.output.table import Table, draws_by_row, table_cautions, with_draws
 from pseudoreg.regression.description import design_notes, link_notes
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.settings import BayesOptions
@@ -111,7 +112,7 @@ def sensitivity_to_priors(
     for name, prior in (control_priors or {}).items():
         runs[name] = replace(options, control_prior={treatment: cast(SciPyDistribution, prior)})
     given = {name: _given_priors(regression, run) for name, run in runs.items()}
-    frames, cautions, described = {}, {}, []
+    frames, cautions, described, draws = {}, {}, [], list[Array | None]()
     with keep_cautions():
         default, _ = fit_despite_conflict(model, options, seed)
         weighting = posterior_details(default).posterior.weighting
@@ -130,6 +131,7 @@ def sensitivity_to_priors(
             table = fit.treatment_effect(treatment, scale=scale, above=region.above, below=region.below, alpha=alpha)
             frames[name] = without_cautions(table.frame).drop(columns=["mean", "mean_reference"])
             frames[name] = frames[name].assign(**_judged(given.get(name, []), vague, gee, fit, arms))
+            draws += draws_by_row(table)
             cautions[name] = [text for text in table_cautions(table) if text not in conflicts]
     frame = pd.concat(frames, names=["Prior"]).dropna(axis=1, how="all")
     frame = frame if len(weights) > 1 else frame.droplevel(-1)
@@ -150,7 +152,8 @@ def sensitivity_to_priors(
     notes += design_notes(regression) + details(default).method_notes
     headers = table.headers | {"worth": "Prior ESS", "p_conflict": "Conflict p", "borrowed_weight": "Borrowed weight"}
     title = with_arms(table.title, arms) if len(weights) == 1 else table.title
-    return Table(frame, title=title, notes=notes + by_fit(cautions), headers=headers)
+    table = Table(frame, title=title, notes=notes + by_fit(cautions), headers=headers)
+    return with_draws(table, side_by_side(draws, frame.index))
 
 
 def _given_priors(regression: PseudoRegression, options: BayesOptions) -> list[GivenPrior]:
@@ -167,12 +170,11 @@ def _judged(
     by_label = {prior.label: prior for prior in given}
     own = control * len(vague) or [by_label.get(prior.label, prior) for prior in vague]
     classic = gee.estimates.combine(np.array([prior.weights for prior in own]))
+    errors = np.hypot(classic.se, [prior.mix_sd for prior in own])
     patients = np.sum(arms.codes == 0) if control else len(arms.codes)
     return {
-        "worth": patients * classic.se**2 * [prior.distribution.information for prior in own],
-        "p_conflict": np.array(
-            list(map(conflict_probability, [p.distribution for p in own], classic.value, classic.se))
-        ),
+        "worth": patients * errors**2 * [prior.distribution.information for prior in own],
+        "p_conflict": np.array(list(map(conflict_probability, [p.distribution for p in own], classic.value, errors))),
         "borrowed_weight": fit.borrowed_weight.reindex([prior.label for prior in own]).to_numpy(),
     }
 

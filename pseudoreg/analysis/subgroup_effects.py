@@ -33,7 +33,9 @@ from pseudoreg.notes import (
     warn_of,
 )
 from pseudoreg.output.cells import label_text, row_label
-from pseudoreg.output.table import Table, table_cautions
+from pseudoreg.output.estimand import with_estimand
+from pseudoreg.output.row_draws import side_by_side
+from pseudoreg.output.table import Table, draws_by_row, table_cautions, with_draws
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
 from pseudoreg.results.details import AnyFit, details, effects_of
 from pseudoreg.support.options import check_choice, resolve_seed, suggests_options
@@ -127,6 +129,7 @@ class Subgroups:
     def __post_init__(self) -> None:
         self.sets = [TrialByArm.of(trial, self.treatment, self.tau) for trial in self.specification.trials]
         self.arms = self.sets[0].arms
+        self._draws: dict[tuple[str, Level], list[Array | None]] = {}  # by factor and level, for each comparison
 
     def table(self, by: Columns) -> Table:
         factors = self._read_factors(by)
@@ -136,7 +139,7 @@ class Subgroups:
             parts: dict[tuple[str, Level], list[_Row]] = {
                 (OVERALL, "All patients"): [row | self._counts(everyone) for row in _rows_of(overall)]
             }
-            self._overall_notes = overall.notes
+            self._overall_notes, self._draws[OVERALL, "All patients"] = overall.notes, draws_by_row(overall)
             for factor in factors:
                 parts |= self._rows(factor)
         columns = [*self._counts(everyone), *overall.frame.columns.drop(["mean", "mean_reference"])]
@@ -170,7 +173,9 @@ class Subgroups:
         notes = [*self._method_notes(), *self.notes, *overall.notes, *by_fit(own | {OVERALL: []})]
         title = overall.title if len(comparisons) > 1 else with_arms(overall.title, self.arms)
         frame = frame if len(comparisons) > 1 else frame.droplevel(-1)
-        return Table(frame, title=title, notes=notes, headers=headers)
+        table = Table(with_estimand(frame, overall.estimand), title=title, notes=notes, headers=headers)
+        draws = [own for key in parts for own in self._draws.get(key, [None] * len(comparisons))]
+        return with_draws(table, side_by_side(draws, frame.index))
 
     def _read_factors(self, by: Columns) -> list[SubgroupFactor]:
         factors: list[SubgroupFactor] = []
@@ -235,6 +240,8 @@ class Subgroups:
         of_method = [note for note in details(fit).method_notes if note not in self._overall_notes]
         self.notes += [Note("In the {fit}: {note}", fit=label, note=note) for note in of_method]
         rows, size = _rows_of(table, **added, **self._interaction(model, fit, column, dfs)), len(self.arms.levels) - 1
+        for k, code in enumerate(usable):
+            self._draws[factor.name, row_label(factor.levels[code])] = draws_by_row(table)[k * size : (k + 1) * size]
         return {code: rows[k * size : (k + 1) * size] for k, code in enumerate(usable)}
 
     def _effects(self, fit: AnyFit, by: str | None) -> Table:

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, Unpack, get_args
 
 import numpy as np
 
-from pseudoreg.analysis.method_fits import MethodFits
+from pseudoreg.analysis.method_fits import MethodFits, Rows
 from pseudoreg.analysis.methods import FITS, METHODS, MethodName
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.outcome import Grouping, Outcome, read_taus
@@ -17,7 +17,7 @@ from pseudoreg.models.request import read_specification
 from pseudoreg.models.specification import AnalysedModel, OneTauModel
 from pseudoreg.notes import Caution, Code, Note, Tau, collect_warnings, in_a_list, keep_cautions, reason
 from pseudoreg.output.cells import label_text
-from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.output.table import Table, limit_headers, with_draws
 from pseudoreg.pseudo.life_table import LifeTable, count_at_risk
 from pseudoreg.support.limits import MOST_REFITS, check_limit
 from pseudoreg.support.options import check_choice, check_number
@@ -195,21 +195,21 @@ def sensitivity_table(
         counts = [int(count_at_risk(outcome.take(rows), np.array(tau))) for rows in arms.members()]
         for method in methods:
             try:
-                frame = analysis.effects(method, tau)
+                rows = analysis.effects(method, tau)
             except ValueError as error:
                 if label not in _PAPER_RULES:  # the user chose this τ
                     raise
                 finding = "{name} is left out for the rule {rule}. {why}"
                 analysis.notes.append(Note(finding, name=METHODS[method].name, rule=label, why=reason(error)))
                 continue
-            if frame is not None:
-                frame = frame.assign(at_risk=sum(counts), **dict(zip(columns, counts, strict=True)))
+            if rows is not None:
+                frame = rows.frame.assign(at_risk=sum(counts), **dict(zip(columns, counts, strict=True)))
                 frame.insert(0, "tau", tau)
-            frames[label, METHODS[method].name] = frame
+                frames[label, METHODS[method].name] = Rows(frame, rows.draws)
     headers = {"rule": "Choice", "method": "Method", "at_risk": "At risk"} | limit_headers(analysis.alpha)
     headers |= {column: f"At risk, {label_text(level)}" for column, level in zip(columns, arms.levels, strict=True)}
-    frame = analysis.stack(frames, ["rule", "method"])
-    return Table(frame, title=analysis.title(), notes=analysis.take_notes(), headers=headers)
+    frame, draws = analysis.stack(frames, ["rule", "method"], None)
+    return with_draws(Table(frame, title=analysis.title(), notes=analysis.take_notes(), headers=headers), draws)
 
 
 def _usable_tau(trial: Trial, arms: Grouping, rule: Rule, setting: float) -> float:

@@ -14,15 +14,16 @@ from pseudoreg.analysis.prior_sensitivity import fit_despite_conflict, prior_sca
 from pseudoreg.bayes.bridge_sampling import PriorRun, TwoRuns
 from pseudoreg.bayes.hierarchy import BetweenSD
 from pseudoreg.data.arms import find_arms
-from pseudoreg.effects.control_priors import control_label, control_weights
-from pseudoreg.effects.effect_priors import effect_weights
+from pseudoreg.effects.control_priors import given_priors
 from pseudoreg.effects.estimates import DrawnEstimates, Region
 from pseudoreg.models.request import against_reference, read_model
 from pseudoreg.models.specification import OneTauModel
 from pseudoreg.notes import Note, distinct, keep_cautions, listing, show
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.chance_plots import draw_tipping_point
-from pseudoreg.output.table import Table, table_cautions
+from pseudoreg.output.estimand import with_estimand
+from pseudoreg.output.row_draws import side_by_side
+from pseudoreg.output.table import Table, table_cautions, with_draws
 from pseudoreg.regression.description import design_notes
 from pseudoreg.regression.settings import BayesOptions
 from pseudoreg.results.details import details, effects_of, posterior_details
@@ -54,6 +55,7 @@ class TippingPoint(Table):
         errors, turn_error = runs.errors(_WEIGHTS, target)
         frame = frame.assign(prob=runs.probabilities(_WEIGHTS), prob_mcse=errors)
         frame.attrs = {"percent": like.frame.attrs.get("percent", [])}
+        with_estimand(frame, like.estimand)
         ends = frame["prob"].iloc[[0, -1]].to_numpy()
         holds_without, holds_with = ends >= target
         self.turns_at = runs.weight_at(target) if holds_without != holds_with else None
@@ -91,7 +93,7 @@ def tipping_point(
     above: float | None = None,
     below: float | None = None,
     probability: float = 0.975,
-    between_sd: BetweenSD = 0,
+    between_sd: BetweenSD | None = None,
     vague_mean: float | None = None,
     arm: Level | None = None,
     reference: Level | None = None,
@@ -148,37 +150,49 @@ def tipping_point(
     with keep_cautions():
         shape = partial(borrowed_prior, earlier, vague_sd=vague_sd, between_sd=between_sd, vague_mean=vague_mean)
         vague, borrowed = (shape(weight=w).for_a_mean() if is_control else shape(weight=w) for w in (0, 1))
-        for number, prior in enumerate([vague, borrowed]):
-            if is_control:
-                options = replace(options, control_prior={treatment: prior})
-            else:
-                options = replace(options, effect_prior={treatment: {arm: prior}})
+        under = [
+            replace(options, control_prior={treatment: prior})
+            if is_control
+            else replace(options, effect_prior={treatment: {arm: prior}})
+            for prior in (vague, borrowed)
+        ]
+        for number, options in enumerate(under):
+            options = replace(options, weighting=weighting)
             fit, conflicts = fit_despite_conflict(analysed, options, seed + number, _TARGET_ESS)
             fitted, posterior = details(fit), posterior_details(fit).posterior
-            options = replace(options, weighting=posterior.weighting)
+            weighting = posterior.weighting
+            (of_vague,), (of_borrowed,) = (
+                given_priors(fitted.regression, None, one.effect_prior, one.control_prior) for one in under
+            )
             table = fit.treatment_effect(treatment, scale=scale, above=region.above, below=region.below, alpha=alpha)
-            label, weights = list(effect_weights(fitted.regression, arms).items())[position]
-            if is_control:
-                label, weights = control_label(arms), control_weights(fitted.regression, arms)
             effect = effects_of(fit, treatment, None, scale)[position].estimates
             assert isinstance(effect, DrawnEstimates)
-            values = posterior.chains @ weights
+            values = posterior.chains @ of_vague.weights
             samples.append(effect.draws[:, 0])
             passes = region.contains(samples[-1]).reshape(values.shape)
-            runs.append(PriorRun(borrowed.logpdf(values) - vague.logpdf(values), passes))
+            runs.append(PriorRun(of_borrowed.logpdf(values) - of_vague.logpdf(values), passes))
             notes += [posterior.switch] if posterior.switch else []
             notes += ["At full weight, the earlier trial is at odds with these data."] if conflicts and number else []
             cautions += [text for text in table_cautions(table) if text not in conflicts]
     both = TwoRuns(*runs)
     mixture = Note(
         "For {effect}, the prior is weight × {borrowed} + (1 − weight) × {vague}.",
-        effect=label,
+        effect=of_vague.label,
         borrowed=repr(borrowed),
         vague=repr(vague),
     )
     notes = [mixture, *prior_scale_notes(fitted.regression, "difference" if is_control else scale), *notes]
     notes += fitted.regression.quantity.direction_notes + design_notes(fitted.regression) + distinct(cautions)
-    return TippingPoint(_mixtures(samples[0], samples[1], both.shares(_WEIGHTS), alpha), both, target, table, notes)
+    shares = both.shares(_WEIGHTS)
+    tipping = TippingPoint(_mixtures(samples[0], samples[1], shares, alpha), both, target, table, notes)
+    return with_draws(tipping, side_by_side(_mixed_draws(samples[0], samples[1], shares), tipping.frame.index))
+
+
+def _mixed_draws(vague: Array, borrowed: Array, shares: Array) -> list[Array]:
+    """For each share, that part of the draws is from the borrowed run."""
+    count = min(len(vague), len(borrowed))
+    places = np.random.default_rng(0).permutation(count) / count  # so that any stretch of them is a fair sample
+    return [np.where(places < share, borrowed[:count], vague[:count]) for share in shares]
 
 
 def _mixtures(vague: Array, borrowed: Array, shares: Array, alpha: float) -> pd.DataFrame:

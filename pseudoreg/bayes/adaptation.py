@@ -77,6 +77,12 @@ class ImportanceSample:
         weights[~np.isfinite(log_weights)] = 0
         return weights / weights.sum()
 
+    def resample(self, count: int, rng: np.random.Generator, distinct: bool) -> Array:
+        """Points by their weights; if `distinct`, with no repeats while the posterior allows others."""
+        weights = self.weights()
+        chosen = rng.choice(len(weights), min(count, int(np.count_nonzero(weights))), replace=not distinct, p=weights)
+        return self.points[:, np.resize(chosen, count)]
+
     def efficiency(self, density_ratios: Array | float = 1) -> float:
         """Effective points per point, 1 / (N Σ w²); or that of a proposal with these multiples of its density."""
         weights = self.weights()

@@ -1,5 +1,6 @@
 """Priors that are at odds with the data, or that seem to be in another unit."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from pseudoreg.support.types import Array, State
 
 CONFLICT_LEVEL = 0.005
 WRONG_UNIT_RATIO = 20  # of the standard error to the prior's SD
+_NARROWEST, _WIDEST = 1e-13, 1e100  # of a prior, in standard errors
 _MOST_NAMED = 3
 _NORMAL_GRID = np.linspace(-6, 6, 601)
 _NORMAL_WEIGHTS = np.exp(-0.5 * _NORMAL_GRID**2) / np.exp(-0.5 * _NORMAL_GRID**2).sum()
@@ -32,7 +34,8 @@ class _Check:
 
     @property
     def conflicts(self) -> bool:
-        return conflict_probability(self.prior.distribution, self.estimate, self.se) < CONFLICT_LEVEL
+        se = math.hypot(self.se, self.prior.mix_sd)
+        return conflict_probability(self.prior.distribution, self.estimate, se) < CONFLICT_LEVEL
 
     @property
     def too_narrow(self) -> bool:
@@ -48,6 +51,18 @@ class _Check:
         facts = {"name": self.prior.named, "prior": self.prior.distribution.description}
         figures = f"{_figures(self.estimate, 4)} (SE {_figures(self.se, 3)})"
         return Note("{name} has the prior {prior}, but its GEE estimate is {figures}", **facts, figures=figures)
+
+
+def refuse_extreme_scales(given: Sequence[GivenPrior], root: Array) -> None:
+    """Beyond these, the sampler's arithmetic would lose every digit, or overflow."""
+    for prior in given:
+        se = float(np.linalg.norm(prior.weights @ root))
+        if not _NARROWEST * se < prior.distribution.scale < _WIDEST * se:
+            fault = "narrow" if prior.distribution.scale < se else "wide"
+            raise ValueError(
+                f"The prior of {prior.named}, {prior.distribution.description}, is too {fault} to compute with, beside "
+                f"a standard error of {se:.3g}. Give it an SD from {se / 1e6:.0e} to {se * 1e6:.0e}."
+            )
 
 
 def conflict_warning(given: Sequence[GivenPrior], params: Array, root: Array, unit: str) -> Caution | None:

@@ -1,6 +1,9 @@
 """R-hat, effective sample sizes and Monte Carlo errors (Vehtari et al., 2021).
 
 The values are ArviZ's, which the tests check. They are computed here because ArviZ takes longer than the sampling.
+
+Walkers that a move couples are not independent chains. Their ensemble is one chain (Goodman and Weare, 2010), so an
+effective size is then also taken from the series of its means, and the smaller of the two counts.
 """
 
 import math
@@ -18,24 +21,24 @@ _TAILS = (0.05, 0.95)
 _DIRECT_LAGS = 32  # our chains forget within a few steps; past this many, a Fourier transform is quicker
 
 
-def diagnose(chains: Array) -> Array:
+def diagnose(chains: Array, is_coupled: bool = False) -> Array:
     """From draws (chains, steps, quantities) to an array (quantities, COLUMNS)."""
     by_quantity = np.ascontiguousarray(chains.T)
     pooled = by_quantity.reshape(len(by_quantity), -1)
     with np.errstate(all="ignore"):  # chains that never moved give NaN, which fails every target
-        table = np.array([_diagnose_one(draws) for draws in by_quantity])
+        table = np.array([_diagnose_one(draws, is_coupled) for draws in by_quantity])
         table[:, -1] = pooled.std(axis=1, ddof=1) / np.sqrt(table[:, -1])
     return table
 
 
-def proportion_error(hits: Array) -> float:
+def proportion_error(hits: Array, is_coupled: bool = False) -> float:
     """The Monte Carlo error of the mean of booleans or shares (chains, steps). Where all agree, that of one in all."""
     if hits.min() == hits.max():
         return 1 / hits.size
-    return float(hits.std(ddof=1) / math.sqrt(_Chains(_split(hits.T)[None].astype(float)).ess(0)))
+    return float(hits.std(ddof=1) / math.sqrt(_Chains(_split(hits.T)[None].astype(float), is_coupled).ess(0)))
 
 
-def _diagnose_one(draws: Array) -> tuple[float, float, float, float]:
+def _diagnose_one(draws: Array, is_coupled: bool) -> tuple[float, float, float, float]:
     """R-hat, and the effective sizes of the bulk, of the tails and of the mean."""
     halves = _split(draws)
     order = halves.argsort(axis=None)
@@ -47,7 +50,7 @@ def _diagnose_one(draws: Array) -> tuple[float, float, float, float]:
     series[bulk].reshape(-1)[order] = _scores_of_sorted(ranked)
     series[folded].reshape(-1)[order] = _folded_scores(ranked)
     series[lower], series[upper], series[plain] = halves <= limits[0], halves <= limits[1], halves
-    chains = _Chains(series)
+    chains = _Chains(series, is_coupled)
     rhat = chains.rhat()[[bulk, folded]].max()
     return rhat, chains.ess(bulk), min(chains.ess(lower), chains.ess(upper)), chains.ess(plain)
 
@@ -64,8 +67,9 @@ class _Chains:
     They are centred in place.
     """
 
-    def __init__(self, draws: Array) -> None:
+    def __init__(self, draws: Array, is_coupled: bool = False) -> None:
         _, self._steps, self._count = draws.shape
+        self._ensemble = _Chains(draws.reshape(len(draws), self._steps, 2, -1).mean(axis=3)) if is_coupled else None
         means = np.ones(self._steps) @ draws / self._steps
         draws -= means[:, None]
         self._centred = draws.reshape(len(draws), -1)  # a lag is then a shift by the chains' count
@@ -77,6 +81,12 @@ class _Chains:
         return np.sqrt(self._total / self._within)
 
     def ess(self, series: int) -> float:
+        own, ensemble = self._by_geyer(series), self._ensemble
+        if ensemble is None or not ensemble._total[series]:
+            return own
+        return min(own, float(ensemble.ess(series) * self._total[series] / ensemble._total[series]))
+
+    def _by_geyer(self, series: int) -> float:
         """N / (2 ΣP_k − 1), where P_k = ρ_2k + ρ_2k+1 is summed while positive, and kept from rising (Geyer, 1992)."""
         size, within, total = self._steps * self._count, float(self._within[series]), float(self._total[series])
         if total == 0:

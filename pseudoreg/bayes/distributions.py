@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
+from pseudoreg.bayes.normal_mixture import NormalMixture
 from pseudoreg.bayes.robust_mixture import BorrowedPrior
 from pseudoreg.notes import Code
 from pseudoreg.support.quantiles import sample_quantiles
@@ -34,6 +35,9 @@ class Distribution:
         self.borrowed = given if isinstance(given, BorrowedPrior) else None
         self._normal = normal_parameters(given)
         self.is_normal = self._normal is not None
+        self.normal_mixture = self.borrowed.mixture if self.borrowed else None
+        if self._normal:
+            self.normal_mixture = NormalMixture(*np.array([[1, *self._normal]]).T)
         if not self.is_normal and np.size(given.support()) != 2:
             raise ValueError(f"{role} has several sets of parameters. Give one, or a dict with a prior by name.")
         with np.errstate(all="ignore"):
@@ -57,6 +61,8 @@ class Distribution:
         if self._normal:  # SciPy's checks would cost more than the pseudo-likelihood
             mean, spread = self._normal
             return -0.5 * np.square((values - mean) / spread) - np.log(spread * np.sqrt(2 * np.pi))
+        if self.normal_mixture:
+            return self.normal_mixture.logpdf(values)
         with np.errstate(all="ignore"):
             density = np.asarray(self._logpdf(values), float)
         return np.where(np.isfinite(density), density, -np.inf)
@@ -116,6 +122,7 @@ class Distribution:
         runs = [self.quantiles[start : stop + 1] for start, stop in edges.reshape(-1, 2)]
         found = [(float(np.median(run)), float(run.std())) for run in sorted(runs, key=len)[-_MOST_PEAKS:]]
         # A mixture's rare components fall between the quantiles.
+        found += self.borrowed.peaks if self.borrowed else []
         for component in getattr(self.given, "components", []):
             low, middle, high = component.icdf([0.16, 0.5, 0.84])
             found.append((float(middle), float(high - low) / 2))

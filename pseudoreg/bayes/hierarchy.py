@@ -16,13 +16,13 @@ import numpy as np
 from scipy import special
 
 from pseudoreg.bayes.distributions import Distribution
-from pseudoreg.bayes.robust_mixture import mixture_quantiles
+from pseudoreg.bayes.normal_mixture import NormalMixture
 from pseudoreg.notes import Note
 from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array, SciPyDistribution
 
 BetweenSD: TypeAlias = float | SciPyDistribution
-_NODES, _SEARCH_POINTS, _NEGLIGIBLE = 150, 2000, 1e-12
+NODES, _SEARCH_POINTS, _NEGLIGIBLE = 150, 2000, 1e-12
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,14 @@ class NormalMixtures:
     def summary(self, alpha: float) -> dict[str, Array]:
         mean = self.means @ self.weights
         variance = (self.spreads**2 + (self.means - mean[:, None]) ** 2) @ self.weights
-        lower, upper = (
-            mixture_quantiles(self.weights, self.means, self.spreads, np.full(len(mean), level))
-            for level in (alpha / 2, 1 - alpha / 2)
-        )
+        levels, each = np.array([alpha / 2, 1 - alpha / 2]), zip(self.means, self.spreads, strict=True)
+        lower, upper = np.transpose([NormalMixture(self.weights, *own).quantiles(levels) for own in each])
         return {"estimate": mean, "se": np.sqrt(variance), "lower": lower, "upper": upper}
 
 
 class Hierarchy:
     def __init__(
-        self, estimates: Array, covariance: Array, between_sd: float | Distribution, nodes: int = _NODES
+        self, estimates: Array, covariance: Array, between_sd: float | Distribution, nodes: int = NODES
     ) -> None:
         # Along the eigenvectors of Σ, every P is diagonal.
         self._variances, self._vectors = np.linalg.eigh(covariance)
@@ -78,6 +76,15 @@ class Hierarchy:
     def sd_quantiles(self, levels: Array) -> Array:
         return np.interp(levels, np.cumsum(self.weights) - self.weights / 2, self.sds)
 
+    def heterogeneity_pvalue(self, between_sd: float | Distribution) -> float:
+        """The chance of estimates that differ as much as these: Cochran's Q at that SD, or averaged over its prior."""
+        sds = between_sd.quantiles if isinstance(between_sd, Distribution) else np.array([between_sd])
+        precisions, _, m = self._given(sds)
+        return float(special.chdtrc(len(self._y) - 1, self._misfit(precisions, m)).mean()) if len(self._y) > 1 else 1
+
+    def _misfit(self, precisions: Array, m: Array) -> Array:
+        return (np.square(self._y[:, None] - np.outer(self._ones, m)) * precisions).sum(axis=0)
+
     def _given(self, sds: Array) -> tuple[Array, Array, Array]:
         """P, V and M at each ω."""
         precisions = 1 / (self._variances[:, None] + sds**2)
@@ -86,7 +93,7 @@ class Hierarchy:
 
     def _log_posterior(self, prior: Distribution, sds: Array) -> Array:
         precisions, v, m = self._given(sds)
-        misfit = (np.square(self._y[:, None] - np.outer(self._ones, m)) * precisions).sum(axis=0)
+        misfit = self._misfit(precisions, m)
         return prior.logpdf(sds) + (np.log(v) + np.log(precisions).sum(axis=0) - misfit) / 2
 
     def _quadrature(self, prior: Distribution, count: int) -> tuple[Array, Array]:

@@ -20,6 +20,11 @@ class PriorSketch:
         """The SD of `weights @ β`, where the user gave no prior."""
         return float(np.linalg.norm(weights @ self.root))
 
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """(count, coefficients). A prior that was given is drawn from its slices of equal probability."""
+        centres = self.means[:, rng.permutation(count) % self.means.shape[1]]
+        return (centres + self.root @ rng.standard_normal((self.root.shape[1], count))).T
+
     def density(self, weights: Array, values: Array) -> Array:
         """The prior density of `weights @ β`."""
         for given, (grid, height) in zip(self.given_weights, self.curves, strict=True):

@@ -1,11 +1,13 @@
 """The joint prior: the unit-free default, with the user's own distributions for coefficients and effects."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pseudoreg.bayes.distributions import SLICES, Distribution
+from pseudoreg.bayes.patient_mix import convolved_logpdf
 from pseudoreg.bayes.prior_sketch import PriorSketch
 from pseudoreg.equations.solver import Equations
 from pseudoreg.notes import Code, Coefficients, Comparison, Note, show, suggest
@@ -22,6 +24,21 @@ class GivenPrior:
     is_effect: bool = False
     comparison: Comparison | None = None  # of an effect
     is_control: bool = False  # the reference arm's mean, which is otherwise treated as an effect is
+    treatment: str | None = None  # the column of the arms, for either
+    mix_sd: float = 0  # of the chance in this trial's mix of patients, where the prior describes their population
+
+    def logpdf(self, values: Array) -> Array:
+        """Of `weights @ β`."""
+        return convolved_logpdf(self.distribution, self.mix_sd, values)
+
+    @property
+    def shape(self) -> tuple[float, float]:
+        """Its location and scale."""
+        return self.distribution.location, math.hypot(self.distribution.scale, self.mix_sd)
+
+    @property
+    def peaks(self) -> list[tuple[float, float]]:
+        return [(location, math.hypot(scale, self.mix_sd)) for location, scale in self.distribution.peaks]
 
     @property
     def named(self) -> Note:
@@ -93,6 +110,16 @@ def default_prior(equations: Equations, maxima: Array) -> tuple[Array, Array]:
     return centre, np.linalg.cholesky(precision, upper=True)
 
 
+def independent_of_level(factor: Array, constant: Array, control: Array) -> Array:
+    """The default's factor, with all that does not move with a constant made independent of the control mean.
+
+    The default takes the arms' means to be independent. Given the control's, an effect would then be centred on
+    τ/2 less that mean. `constant` is the direction that raises every patient's mean alike.
+    """
+    others = np.linalg.qr((factor @ constant)[:, None], mode="complete")[0][:, 1:].T @ factor
+    return np.vstack([others, control / np.linalg.norm(np.linalg.solve(factor.T, control))])
+
+
 class Prior:
     """The prior of z, where β = offset + slopes @ z.
 
@@ -109,16 +136,17 @@ class Prior:
         self._sharing: dict[Distribution, list[int]] = {}  # so that each distribution is called once
         for position, prior in enumerate(given):
             self._sharing.setdefault(prior.distribution, []).append(position)
+        self._mix_sds = np.array([prior.mix_sd for prior in given])
 
     def __call__(self, points: Array) -> Array:
         density = np.zeros(points.shape[1])
         if len(self._conditional):
             standard = self._conditional @ (points - self.mean[:, None])
             density -= 0.5 * np.einsum("iw,iw->w", standard, standard)
-        for distribution, chosen in self._sharing.items():
+        for chosen in self._sharing.values():
             values = self._given_slopes[chosen] @ points
             values += self._given_offset[chosen, None]
-            density += distribution.logpdf(values).sum(axis=0)
+            density += self.given[chosen[0]].logpdf(values).sum(axis=0)
         return density
 
     def as_observations(self, replace: Mapping[int, tuple[float, float]] | None = None) -> tuple[Array, Array]:
@@ -126,20 +154,20 @@ class Prior:
 
         `replace` has another location and scale for some of the given priors, by position.
         """
-        shapes = {k: (prior.distribution.location, prior.distribution.scale) for k, prior in enumerate(self.given)}
+        shapes = {k: prior.shape for k, prior in enumerate(self.given)}
         shapes.update(replace or {})
         rows = [self._given_slopes[k] / scale for k, (_, scale) in shapes.items()]
         values = [(location - self._given_offset[k]) / scale for k, (location, scale) in shapes.items()]
         return np.vstack([self._conditional, *rows]), np.r_[self._conditional @ self.mean, values]
 
     def _as_linear_map(self) -> tuple[Array, Array, Array]:
-        """β = constant + loadings @ (the given quantities) + root @ (standard normals)."""
+        """β = constant + loadings @ (the given quantities) + root @ (standard normals), of which any mix is one."""
         free = len(self._conditional)
         rows, values = self.as_observations()
         inverse = self.slopes @ np.linalg.inv(rows)
-        loadings = inverse[:, free:] / [prior.distribution.scale for prior in self.given]
+        loadings = inverse[:, free:] / [prior.shape[1] for prior in self.given]
         constant = self.offset + inverse[:, :free] @ values[:free] - loadings @ self._given_offset
-        return constant, loadings, inverse[:, :free]
+        return constant, loadings, np.hstack([inverse[:, :free], (loadings * self._mix_sds)[:, self._mix_sds > 0]])
 
     def moments(self, weights: Array) -> tuple[Array, Array]:
         """The prior mean and SD of each row of `weights @ β`.
@@ -173,5 +201,5 @@ class Prior:
             values[position] = shuffle.permutation(prior.distribution.quantiles)
             drawn = draws @ prior.weights
             grid = np.linspace(2 * drawn.min() - drawn.max(), 2 * drawn.max() - drawn.min(), 1200)
-            curves.append(np.array([grid, np.exp(prior.distribution.logpdf(grid))]))
+            curves.append(np.array([grid, np.exp(prior.logpdf(grid))]))
         return PriorSketch(constant[:, None] + loadings @ values, root, self._weights, curves)

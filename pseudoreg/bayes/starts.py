@@ -42,7 +42,7 @@ def first_proposal(prior: Prior, directions: Array) -> Mixture:
         components += [_Component(0.18 / len(directions), 4, root, usual) for root in pair]
     if prior.given:
         components.append(_Component(0.04, 6, identity, (0 * usual[0], 0 * usual[1])))  # the data may overrule it
-        peaks = [{k: peak} for k, given in enumerate(prior.given) for peak in given.distribution.peaks]
+        peaks = [{k: peak} for k, given in enumerate(prior.given) for peak in given.peaks]
         components += [_Component(0.2 / len(peaks), 6, identity, prior.as_observations(peak)) for peak in peaks]
 
     # Each mean and covariance is a least-squares fit to the prior's observations and the likelihood's, which are 0.

@@ -1,6 +1,7 @@
 """What a comparator returns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,13 +10,25 @@ import pandas as pd
 
 from pseudoreg.comparators.two_arms import TwoArms
 from pseudoreg.data.arms import comparison_label
-from pseudoreg.effects.estimates import DrawnEstimates, Estimates, Probability, Region, effect_columns, effect_frame
+from pseudoreg.effects.estimates import (
+    DrawnEstimates,
+    Estimates,
+    Probability,
+    Region,
+    draws_of,
+    effect_columns,
+    effect_frame,
+    joined,
+)
 from pseudoreg.equations.links import LOG
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import TAU, Caution, distinct, keep_cautions, warn_of, with_cautions
-from pseudoreg.output.cells import interval_text
-from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.output.cells import interval_text, label_text
+from pseudoreg.output.estimand import Estimand, with_estimand
+from pseudoreg.output.table import Table, limit_headers, with_draws
+from pseudoreg.pseudo.quantities import RMST
 from pseudoreg.regression.description import weight_notes
+from pseudoreg.regression.estimands import estimand_between
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array
 
@@ -31,7 +44,8 @@ class ComparatorResult:
     nobs : int
     """
 
-    _cautions: Sequence[Caution] = ()  # these three are for a pickle that is older than they are
+    _cautions: Sequence[Caution] = ()  # these four are for a pickle that is older than they are
+    _estimand: Estimand | None = None
     _weight_notes: Sequence[str] = ()
     _weighting = ""
 
@@ -42,6 +56,7 @@ class ComparatorResult:
         if data.trial.weighted_by:
             self._weighting = f", weighted by {data.trial.weighted_by}"
         self._weight_notes = weight_notes(data.trial)
+        self._estimand = estimand_between(data.arms, data.trial, RMST(), data.tau, "difference")
         self.method, self.tau, self.nobs = data.method, data.tau, len(data.trial)
         self.estimate, self.se = float(self._difference.value[0]), float(self._difference.se[0])
         outcome = data.trial.outcome
@@ -85,12 +100,16 @@ class ComparatorResult:
                 notes.append(f"Ratio: {interval_text(self.ratio, lower, upper, 3)}.")
         frame = pd.concat([arms, difference]).rename_axis(self._arms.name)
         note = f"{self.nobs} patients{self._weighting}; {self._dropped} incomplete rows dropped."
-        return Table(
-            frame,
+        estimand = self._estimand or Estimand(RMST().name, self.tau, scale, tuple(map(label_text, self._levels)))
+        table = Table(
+            with_estimand(frame, replace(estimand, scale=scale)),
             title=f"{self.method}: RMST at τ = {self.tau:.6g}",
             notes=[note, *notes, *self._weight_notes, *distinct(self._cautions, cautions)],
             headers=limit_headers(alpha),
         )
+        if not isinstance(self._means, DrawnEstimates):
+            return table
+        return with_draws(table, draws_of(joined([self._means, self._effect(scale)]), frame.index))
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -16,6 +16,7 @@ from pseudoreg.pseudo.life_table import LifeTable
 from pseudoreg.support.blocks import CACHED_NUMBERS, blocks
 from pseudoreg.support.limits import MOST_DRAWS
 from pseudoreg.support.options import check_count, check_number, resolve_seed
+from pseudoreg.support.streams import data_key
 from pseudoreg.support.types import Array, Data, Seed
 
 NAME = "Zhang-Yin"
@@ -68,8 +69,10 @@ def estimate(
 ) -> PosteriorComparatorResult:
     data.refuse_delayed_entry()
     mass, count = check_number("concentration", concentration, above=0), check_count("draws", draws, 2, MOST_DRAWS)
-    rng = np.random.default_rng(resolve_seed(seed))
-    areas = [draw_rmst(outcome, data.tau, mass, count, rng) for outcome in data.outcomes()]
+    outcomes = data.outcomes()
+    key = data_key(column for one in outcomes for column in (np.minimum(one.time / data.tau, 10), one.ended * 1.0))
+    rng = np.random.default_rng([resolve_seed(seed), key])
+    areas = [draw_rmst(outcome, data.tau, mass, count, rng) for outcome in outcomes]
     return PosteriorComparatorResult(data, DrawnEstimates(np.column_stack(areas)))
 
 

@@ -1,4 +1,4 @@
-"""A prior on the reference arm's standardised mean, cᵀβ, where c is the mean design row with everyone in that arm."""
+"""A prior on the reference arm's mean, cᵀβ + ε: c is the mean design row in that arm, and ε the patient mix."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -12,11 +12,13 @@ from pseudoreg.data.arms import exog_in_arm, find_arms
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.effects.effect_priors import add_effect_priors, by_treatment, require_independent
 from pseudoreg.effects.population import population_mean
+from pseudoreg.effects.standardise import control_mix
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import Caution, Names, Note, listing
 from pseudoreg.regression.pseudo_regression import PseudoRegression
-from pseudoreg.support.types import Array, CoefficientPrior, ControlPrior, EffectPrior, SciPyDistribution
+from pseudoreg.support.types import CoefficientPrior, ControlPrior, EffectPrior, SciPyDistribution
 
+_ROUNDING = 1e-10  # of the quantity's range; without covariates, the mix is no more than this
 _OFF_CENTRE = 0.25  # of a covariate's SD
 _INFORMATIVE = 0.25  # of the quantity's range, for a prior's SD
 
@@ -25,12 +27,22 @@ def control_label(arms: Grouping) -> Note:
     return Note("the mean under {arm}", arm=arms.describe(np.array([0])))
 
 
-def control_weights(regression: PseudoRegression, arms: Grouping) -> Array:
-    return population_mean(regression.trial, exog_in_arm(regression.trial, arms, 0))
-
-
 def control_distribution(given: SciPyDistribution) -> Distribution:
     return Distribution(given.for_a_mean() if isinstance(given, BorrowedPrior) else given, "control_prior")
+
+
+def control_prior_of(regression: PseudoRegression, treatment: str, given: SciPyDistribution) -> GivenPrior:
+    arms, mix_sd = find_arms(regression.trial, treatment), float(np.linalg.norm(control_mix(regression, treatment)))
+    has_mix = mix_sd > _ROUNDING * regression.quantity.maximum_at(regression.horizon.taus[-1])
+    return GivenPrior(
+        control_label(arms),
+        population_mean(regression.trial, exog_in_arm(regression.trial, arms, 0)),
+        control_distribution(given),
+        is_effect=True,
+        is_control=True,
+        treatment=treatment,
+        mix_sd=mix_sd if has_mix else 0,
+    )
 
 
 def given_priors(
@@ -59,13 +71,7 @@ def _add_control_prior(
                 f"control_prior names {listing(named)}. Give the distribution itself, or key it by the treatment's "
                 "column."
             )
-        arms = find_arms(regression.trial, treatment)
-        distribution = control_distribution(cast(SciPyDistribution, wanted))
-        priors.append(
-            GivenPrior(
-                control_label(arms), control_weights(regression, arms), distribution, is_effect=True, is_control=True
-            )
-        )
+        priors.append(control_prior_of(regression, treatment, cast(SciPyDistribution, wanted)))
         require_independent(regression, priors, treatment)
     return priors
 

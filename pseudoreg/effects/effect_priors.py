@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from itertools import permutations
 
 import numpy as np
 
@@ -41,7 +40,9 @@ def add_effect_priors(
         distributions = _by_arm(arms, wanted)
         for arm, (label, weights) in enumerate(effect_weights(regression, arms).items(), start=1):
             if distribution := distributions.get(arms.levels[arm]):
-                priors.append(GivenPrior(label, weights, distribution, True, comparison(arms, arm)))
+                priors.append(
+                    GivenPrior(label, weights, distribution, True, comparison(arms, arm), treatment=treatment)
+                )
                 require_independent(regression, priors, treatment)
     return priors
 
@@ -121,33 +122,6 @@ def require_independent(regression: PseudoRegression, priors: Sequence[GivenPrio
     )
 
 
-def priors_of_other_arms(
-    regression: PseudoRegression, given: Sequence[GivenPrior], effect_prior: EffectPrior | None
-) -> list[Caution]:
-    """A prior that is borrowed from one comparison of these very arms, and put on another."""
-    cautions: list[Caution] = []
-    for treatment in by_treatment(regression, effect_prior):
-        arms = find_arms(regression.trial, treatment)
-        comparisons = {
-            str(c): c for c in (comparison(arms, *pair) for pair in permutations(range(len(arms.levels)), 2))
-        }
-        for prior in given:
-            borrowed, own = prior.distribution.borrowed, str(prior.comparison)
-            earlier = borrowed.estimand.comparison if borrowed and borrowed.estimand else own
-            if own != earlier and {own, earlier} <= set(comparisons):
-                cautions.append(
-                    Caution(
-                        PriorConflictWarning,
-                        "The prior of '{effect}' is borrowed from another comparison, {earlier}.",
-                        "Give it in a dict for that arm alone, and give both trials the same reference arm, by the "
-                        "model's reference=. If it is meant, borrow from the pair (estimate, se).",
-                        effect=prior.label,
-                        earlier=comparisons[earlier],
-                    )
-                )
-    return cautions
-
-
 def priors_outside_the_data(regression: PseudoRegression, given: Sequence[GivenPrior]) -> list[Caution]:
     """Under `arm * age`, the coefficient of arm is its effect at age 0."""
     if not given or is_one_for_all(given) or regression.overview.formula is None:
@@ -213,6 +187,9 @@ def state_priors(regression: PseudoRegression, prior: Prior) -> list[PriorRow]:
     words = {given.label: Note("{it}", it=given.distribution.description) for given in prior.given}
     weights = np.array(list(rows.values()))
     means, deviations = prior.moments(weights)
+    for given in (given for given in prior.given if given.mix_sd):  # its row is the population's, without the mix
+        place = list(rows).index(given.label)
+        means[place], deviations[place] = given.distribution.moments
     default = "default, given the others" if prior.given else "default, normal"
     return [
         (label, words.get(label, "follows from the others" if follows else default), float(mean), float(deviation))

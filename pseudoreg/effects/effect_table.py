@@ -1,21 +1,32 @@
 """The table of standardised effects."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from pseudoreg.effects.comparisons import NO_EFFECT, Comparisons
-from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region, effect_columns, joined, pvalue_columns
+from pseudoreg.effects.estimates import (
+    DrawnEstimates,
+    NormalEstimates,
+    Region,
+    draws_of,
+    effect_columns,
+    joined,
+    pvalue_columns,
+)
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.effects.wald import JointTest, joint_test
 from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.notes import Note
 from pseudoreg.output.cells import label_text, p_equals
+from pseudoreg.output.estimand import with_estimand, with_patients
 from pseudoreg.output.percent import mark_percent, with_unit
-from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.output.table import Table, limit_headers, with_draws
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.regression.description import link_notes
+from pseudoreg.regression.estimands import estimand_between
 from pseudoreg.regression.horizon import CommonSlopes
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.types import Array, Level, Scale
@@ -46,9 +57,11 @@ def effects_table(
     if comparisons.adjust or comparisons.margin is not None:
         frame = frame.assign(**comparisons.columns(joined([e.estimates for e in effects]), scale, quantity, alpha))
     frame.attrs["no_effect"] = NO_EFFECT[scale]  # these are for the plots
-    first = effects[0]  # for a prior that is borrowed from the table
-    arms = [label_text(first.arms.levels[arm]) for arm in (first.arm, first.reference)]
-    frame.attrs["estimand"] = [quantity.name, float(taus[-1]), scale, str(first.key[first.arms.name]), arms]
+    estimand = estimand_between(effects[0].arms, regression.trial, quantity, None if curve else taus[-1], scale)
+    with_estimand(
+        frame, replace(estimand, has_stated_reference=True) if comparisons.reference is not None else estimand
+    )
+    with_patients(frame, [effect.patients for effect in effects for _ in taus])
     frame.attrs["axis"] = with_unit(effect_title(quantity, scale), quantity.unit(scale, None))
     frame.attrs["margin"] = comparisons.margin
     frame.attrs["favours"] = None if scale == "mean" else _favours(effects, quantity)
@@ -81,12 +94,16 @@ def effects_table(
     notes += comparisons.adjustment_notes(len(frame), is_bayesian) + comparisons.margin_notes(
         is_bayesian, quantity, shown, alpha
     )
-    return Table(
+    table = Table(
         frame,
         title=with_unit(title, unit),
         headers=headers,
         notes=notes + link_notes(regression) + quantity.direction_notes,
     )
+    if not is_bayesian:
+        return table
+    rows = _index([effect.key | {"tau": tau} for effect in effects for tau in taus]) if curve else frame.index
+    return with_draws(table, draws_of(joined([effect.estimates for effect in effects]), rows))
 
 
 def _effect_columns(

@@ -25,7 +25,7 @@ _BAND_DRAWS = 50_000
 
 @dataclass(frozen=True)
 class Probability:
-    """A posterior probability. `float()` gives its value.
+    """A posterior probability. It compares with a number, as in ``chance > 0.975``, and `float()` gives its value.
 
     Attributes
     ----------
@@ -38,10 +38,31 @@ class Probability:
 
     value: float
     mcse: float
-    cautions: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    cautions: tuple[str, ...] = field(default=(), repr=False)
 
     def __float__(self) -> float:
         return self.value
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Probability):
+            return (self.value, self.mcse) == (other.value, other.mcse)
+        return self.value == other
+
+    def __hash__(self) -> int:
+        return hash(self.value)
+
+    # Against another Probability, Python turns the comparison round, so that it too gives its value.
+    def __lt__(self, other: "float | Probability") -> bool:
+        return self.value < other
+
+    def __le__(self, other: "float | Probability") -> bool:
+        return self.value <= other
+
+    def __gt__(self, other: "float | Probability") -> bool:
+        return self.value > other
+
+    def __ge__(self, other: "float | Probability") -> bool:
+        return self.value >= other
 
     def __format__(self, spec: str) -> str:
         return format(self.value, spec) if spec else str(self)
@@ -230,6 +251,7 @@ class DrawnEstimates:
     draws: Array
     walkers: int | None = None
     imputations: int = 1  # each has that many walkers, and their draws follow one another
+    is_coupled: bool = False  # the walkers are not independent chains
 
     @property
     def value(self) -> Array:
@@ -238,6 +260,14 @@ class DrawnEstimates:
     @property
     def se(self) -> Array:
         return self.draws.std(axis=0, ddof=1)
+
+    def frame(self, columns: Sequence[str] | pd.Index) -> pd.DataFrame:
+        """A copy of the draws, by chain and draw if they come in chains."""
+        index = pd.RangeIndex(len(self.draws), name="draw")
+        if self.walkers is not None:
+            chains = self.walkers * self.imputations
+            index = pd.MultiIndex.from_product([range(chains), range(len(index) // chains)], names=["chain", "draw"])
+        return pd.DataFrame(self.draws, index, columns, copy=True)
 
     def combine(self, weights: Array, constants: Array | float = 0) -> "DrawnEstimates":
         return replace(self, draws=self.draws @ weights.T - constants)
@@ -269,9 +299,9 @@ class DrawnEstimates:
         value = float(hits.mean())
         if self.walkers is None:
             return Probability(value, max(float(np.sqrt(value * (1 - value) / len(hits))), 1 / len(hits)))
-        # Fits with one seed err together, draw by draw. So the error is that of their mean at each draw.
+        # Imputations with the same data and seed err together. So the error is that of their mean at each draw.
         shares = hits.reshape(self.imputations, self.walkers, -1).mean(axis=0)
-        return Probability(value, proportion_error(shares))
+        return Probability(value, proportion_error(shares, self.is_coupled))
 
 
 Estimates = NormalEstimates | DrawnEstimates
@@ -291,6 +321,10 @@ def joined(parts: Sequence[Estimates]) -> Estimates:
         complete = np.concatenate([cast(BarnardRubin, part.freedom).complete for part in normal])
         return NormalEstimates(centre, root, replace(first.freedom, complete=complete), link=first.link)
     return NormalEstimates(centre, root, first.freedom, link=first.link)
+
+
+def draws_of(estimates: Estimates, columns: Sequence[str] | pd.Index) -> pd.DataFrame | None:
+    return estimates.frame(columns) if isinstance(estimates, DrawnEstimates) else None
 
 
 def symmetric_root(variance: Array) -> Array:

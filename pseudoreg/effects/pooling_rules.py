@@ -23,4 +23,4 @@ def mixed_draws(parts: Sequence[DrawnEstimates]) -> DrawnEstimates:
     chains = [part.draws.reshape(part.walkers or 1, -1, part.draws.shape[1]) for part in parts]
     walkers, steps, size = np.min([chain.shape for chain in chains], axis=0)
     mixed = np.vstack([chain[:walkers, :steps] for chain in chains])
-    return DrawnEstimates(mixed.reshape(-1, size), int(walkers), len(parts))
+    return DrawnEstimates(mixed.reshape(-1, size), int(walkers), len(parts), any(part.is_coupled for part in parts))

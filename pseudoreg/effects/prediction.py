@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pseudoreg.effects.estimates import Estimates
+from pseudoreg.effects.estimates import DrawnEstimates, Estimates
 from pseudoreg.equations.links import LINKS, Link
+from pseudoreg.exceptions import NotApplicableError
 from pseudoreg.notes import Caution, listing, with_cautions
 from pseudoreg.output.table import Table, limit_headers
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.blocks import blocks
+from pseudoreg.support.limits import check_budget
 from pseudoreg.support.types import Array, Data, State
 
 NewRows: TypeAlias = Data | pd.Series | ArrayLike | None
@@ -68,6 +70,17 @@ class Prediction:
     @cached_property
     def se_mean(self) -> Array:
         return self._gather(lambda means: means.se)
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """Of a posterior: a row for each draw, and a column for each predicted mean."""
+        if not isinstance(self._coefficients, DrawnEstimates):
+            raise NotApplicableError("GEE has no draws. Predict from the results of fit_bayes().")
+        count = len(self._coefficients.draws)
+        check_budget("The draws are of {} predictions, too many", len(self._matrix), count, "Predict fewer at a time.")
+        means = self._coefficients.combine(self._matrix).through_inverse(self._link)
+        labels = pd.RangeIndex(len(self._matrix)) if self.row_labels is None else self.row_labels
+        return with_cautions(means.frame(labels), self._cautions)
 
     @property
     def predicted(self) -> Array:

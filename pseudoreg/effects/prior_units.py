@@ -5,15 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pseudoreg.bayes.priors import GivenPrior
-from pseudoreg.bayes.robust_mixture import Estimand
 from pseudoreg.equations.links import Link
 from pseudoreg.exceptions import PriorConflictWarning
-from pseudoreg.notes import Caution, Comparison, Note, Tau
-from pseudoreg.output.cells import label_text
+from pseudoreg.notes import Caution, Note
 from pseudoreg.pseudo.quantities import Quantity
 
 _WIDEST_LOG_RATIO, _WIDEST_PROBABILITY = 10.0, 1.5
-SAME_TAU = 0.02  # five years may be 1825 days or 1826.25
 
 
 def coefficient_unit(link: Link, quantity: Quantity, tau: float) -> str:
@@ -37,9 +34,6 @@ def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, t
     for prior in (prior for prior in given if prior.is_effect):
         distribution, borrowed = prior.distribution, prior.distribution.borrowed
         subject = Note("The prior of {effect}, {prior},", effect=prior.named, prior=distribution.description)
-        if borrowed and borrowed.estimand:
-            now = Estimand(quantity.name, tau, "mean" if prior.is_control else link.contrast)
-            problems += _check_estimand(subject, borrowed.estimand, now, prior.comparison)
         location, spread = distribution.informative_part
         is_too_wide = spread > largest and borrowed.weight > 0 if borrowed else distribution.scale > widest
         if is_too_wide or abs(location) > largest or (prior.is_control and location <= 0):
@@ -48,33 +42,3 @@ def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, t
             finding = "{subject} {fault}, and is probably in the wrong unit."
             problems.append(Note(finding, f"Under the {link} link it is {unit}.", subject=subject, fault=fault))
     return [Caution(PriorConflictWarning, problem) for problem in problems]
-
-
-def _check_estimand(subject: str, earlier: Estimand, now: Estimand, arms: Comparison | None) -> list[str]:
-    if (earlier.contrast == "mean") != (now.contrast == "mean"):
-        raise ValueError(
-            f"{subject} is borrowed from the {earlier.contrast} of another fit. A table of scale='mean' is for "
-            "control_prior=, and a table of an effect is for effect_prior=."
-        )
-    if earlier.contrast != now.contrast:
-        raise ValueError(
-            f"{subject} is borrowed from the {earlier.contrast} of another fit, but this model's effect_prior is for "
-            f"the {now.contrast}. Fit the earlier trial with the same link, and pass its contrast() for the treatment."
-        )
-    if arms and _runs_the_other_way(earlier, arms):
-        raise ValueError(
-            f"{subject} is borrowed from the effect {earlier.comparison}, which runs the other way. Give both the "
-            "same reference arm, by the model's treatment= and reference=."
-        )
-    if earlier.quantity != now.quantity or abs(earlier.tau / now.tau - 1) > SAME_TAU:
-        finding = "{subject} is for the {earlier} at {then}, but this model is for the {quantity} at {now}."
-        remedy = "Fit the earlier trial to the same quantity and τ, in the same unit of time."
-        facts = {"earlier": earlier.quantity, "then": Tau(earlier.tau), "quantity": now.quantity, "now": Tau(now.tau)}
-        return [Note(finding, remedy, subject=subject, **facts)]
-    return []
-
-
-def _runs_the_other_way(earlier: Estimand, now: Comparison) -> bool:
-    if earlier.arms is None:  # a table of an older release has the label alone
-        return earlier.comparison == str(Comparison(now.column, now.reference, now.arm))
-    return earlier.arms[0] == label_text(now.reference) or earlier.arms[1] == label_text(now.arm)

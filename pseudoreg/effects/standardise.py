@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
+from pseudoreg.data.arms import exog_in_arm, find_arms
 from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.effects.population import keeps_propensity_weights, population_weights
 from pseudoreg.equations.solver import Solution
@@ -73,12 +74,13 @@ class Standardisation:
         gradient = np.linalg.solve(self.regression.transform.T, means.gradients.T).T
         return NormalEstimates(means.of_model + means.corrections, root, fit.freedom, gradient)
 
-    def root(self, influence: Influence) -> Array:
+    def root(self, influence: Influence, by_unit: bool = False) -> Array:
         """A square root of the joint variance of the equations' coefficients and, after them, the means.
 
-        A mean's influence is φ_k = (∂δ/∂β)ᵀ ψ_k + x̄ᵀ (the influence on γ) + Σ_(i in k) w_i (μ_i − δ) / Σ w.
+        A mean's influence is φ_k = (∂δ/∂β)ᵀ ψ_k + x̄ᵀ (the influence on γ) + Σ_(i in k) w_i (μ_i − δ) / Σ w. With
+        `by_unit`, each column is sure to be a unit's.
         """
-        is_compact = len(self.subgroups) > _FEW_SUBGROUPS and not has_fitted_weights(self.regression.trial)
+        is_compact = len(self.subgroups) > _FEW_SUBGROUPS and not (by_unit or has_fitted_weights(self.regression.trial))
         count, rows_each = len(self.subgroups) * len(self.exogs) * len(self.taus), len(self.regression.trial)
         if is_compact:
             count //= len(self.subgroups)
@@ -91,18 +93,21 @@ class Standardisation:
             loadings = np.hstack([loadings, np.vstack([np.zeros((size, size)), means.design_means])])
         if is_compact:
             return self._compact_root(loadings, shared)
-        departures = np.zeros((self.regression.overview.patients, len(means.of_model)))
+        root = loadings @ shared.T
+        root[size:] += self.mix().T
+        return root
+
+    def mix(self) -> Array:
+        """Each unit's influence on the means through the patient mix alone, as (units, means)."""
+        trial, means = self.regression.trial, self.means
+        departures = np.zeros((len(trial), len(means.of_model)))
         for rows, own, columns in zip(
             self.subgroups, means.departures, np.split(departures, len(self.subgroups), axis=1), strict=True
         ):
             columns[rows] = own
-        root = loadings @ shared.T
-        trial = self.regression.trial
         by_subgroup = [keeps_propensity_weights(trial, rows) for rows in self.subgroups]
         by_mean = np.repeat(by_subgroup, len(self.exogs) * len(self.taus))
-        departures = with_weight_terms(trial, departures, has_propensity_weights=by_mean)
-        root[size:] += self.regression.patient_units.sum(departures).T
-        return root
+        return self.regression.patient_units.sum(with_weight_terms(trial, departures, has_propensity_weights=by_mean))
 
     def _compact_root(self, loadings: Array, shared: Array) -> Array:
         """The same variance from sums over each subgroup's own patients, so that the cost is not levels × patients."""
@@ -140,6 +145,13 @@ class Standardisation:
             )
         values -= of_model + corrections
         return ArmMeans(of_model, corrections, np.vstack(gradients), design_means, [values * shares[:, None]])
+
+
+def control_mix(regression: PseudoRegression, treatment: str) -> Array:
+    """Each unit's influence, through the patient mix, on the reference arm's mean over everyone."""
+    trial = regression.trial
+    exog = exog_in_arm(trial, find_arms(trial, treatment), 0)
+    return Standardisation(regression, [exog], [np.arange(len(trial))], regression.horizon.taus).mix()[:, 0]
 
 
 def residual_influence(regression: PseudoRegression, influence: Influence) -> Array:

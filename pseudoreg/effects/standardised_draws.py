@@ -1,9 +1,12 @@
 """The posterior of the standardised means, which must also allow for the patient mix and for their correction."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pseudoreg.bayes.posterior import Posterior
 from pseudoreg.effects.estimates import DrawnEstimates, symmetric_root
-from pseudoreg.effects.standardise import MANY_MEANS, Influence, Standardisation
+from pseudoreg.effects.standardise import MANY_MEANS, Influence, Standardisation, control_mix
 from pseudoreg.equations.links import Link
 from pseudoreg.equations.mean_sums import MeanSums
 from pseudoreg.equations.units import Units
@@ -16,35 +19,47 @@ _MOST_WEIGHTS, _MOST_VISITED = 2000, 500
 
 
 def standardised_draws(
-    wanted: Standardisation, posterior: DrawnEstimates, influence: Influence, seed: int, mix_matters: bool
+    wanted: Standardisation, coefficients: DrawnEstimates, posterior: Posterior, influence: Influence, mix_matters: bool
 ) -> DrawnEstimates:
-    """By the Bayesian bootstrap where the mix is independent of β. Weights and the correction are not."""
+    """By the Bayesian bootstrap where the mix is independent of β.
+
+    Weights and the correction are not. Nor is the mix under a prior on the control arm's mean, which informs it.
+    """
     trial, count = wanted.regression.trial, len(wanted.subgroups) * len(wanted.exogs) * len(wanted.taus)
-    check_budget(f"{MANY_MEANS}, too many", count, len(posterior.draws), "Ask for fewer, or for fewer draws.")
-    is_tied_to_beta = mix_matters and (wanted.is_corrected or trial.weights is not None or trial.propensity is not None)
-
-    def generator() -> np.random.Generator:
-        return np.random.default_rng([seed, 1])
-
+    check_budget(f"{MANY_MEANS}, too many", count, len(coefficients.draws), "Ask for fewer, or for fewer draws.")
+    is_weighted = trial.weights is not None or trial.propensity is not None
+    is_tied_to_beta = mix_matters and (wanted.is_corrected or is_weighted or posterior.control_mix is not None)
+    entropy = [*posterior.entropy, 1]
     bootstraps = mix_matters and not is_tied_to_beta
     means = np.hstack(
-        [_averages(wanted, posterior, rows, generator() if bootstraps else None) for rows in wanted.subgroups]
+        [_averages(wanted, coefficients, rows, entropy if bootstraps else None) for rows in wanted.subgroups]
     )
     if is_tied_to_beta:
-        means = _shifted(wanted, means, _rest_given_beta(wanted, posterior, influence, generator()))
-    return DrawnEstimates(means, posterior.walkers)
+        rest = _rest_given_beta(wanted, coefficients, posterior.control_mix, influence, np.random.default_rng(entropy))
+        means = _shifted(wanted, means, rest)
+    return replace(coefficients, draws=means)
 
 
 def _rest_given_beta(
-    wanted: Standardisation, posterior: DrawnEstimates, influence: Influence, rng: np.random.Generator
+    wanted: Standardisation,
+    posterior: DrawnEstimates,
+    drawn_mix: tuple[str, Array] | None,
+    influence: Influence,
+    rng: np.random.Generator,
 ) -> Array:
-    """The error that does not come through the model's means, κ, drawn by its regression on the coefficients'."""
+    """The error that does not come through the model's means, κ, drawn by its regression on the coefficients'.
+
+    Where the control arm's mix has been drawn with them, that joins the coefficients.
+    """
     regression, size = wanted.regression, posterior.draws.shape[1]
-    of_beta, rest = np.split(wanted.root(influence), [size])
-    rest -= wanted.means.gradients @ of_beta
-    slopes = np.linalg.solve(of_beta @ of_beta.T, of_beta @ rest.T)
-    rest -= slopes.T @ of_beta
+    known, rest = np.split(wanted.root(influence, by_unit=drawn_mix is not None), [size])
+    rest -= wanted.means.gradients @ known
     moves = np.linalg.solve(regression.transform, posterior.draws.T).T - regression.solution.coefficients
+    if drawn_mix is not None:
+        treatment, drawn = drawn_mix
+        known, moves = np.vstack([known, control_mix(regression, treatment)]), np.column_stack([moves, drawn])
+    slopes = np.linalg.solve(known @ known.T, known @ rest.T)
+    rest -= slopes.T @ known
     return moves @ slopes + rng.standard_normal((len(moves), len(rest))) @ symmetric_root(rest @ rest.T).T
 
 
@@ -60,20 +75,21 @@ def _shifted(wanted: Standardisation, draws: Array, rest: Array) -> Array:
     return link.inverse(after + moves / link.slope(after, means.of_model + means.corrections))
 
 
-def _averages(
-    wanted: Standardisation, posterior: DrawnEstimates, rows: Array, rng: np.random.Generator | None
-) -> Array:
-    """Each draw averages with its own Bayesian-bootstrap weights on the units; without `rng`, with equal ones."""
+def _averages(wanted: Standardisation, posterior: DrawnEstimates, rows: Array, entropy: list[int] | None) -> Array:
+    """Each draw averages with its own Bayesian-bootstrap weights on the units; without `entropy`, with equal ones."""
     regression, shares = wanted.regression, wanted.shares(rows)
     at_taus = [posterior.draws @ selector.T for selector in regression.selectors(wanted.taus)]
     exogs = [exog[rows] for exog in wanted.exogs]
-    if rng is None:
+    if entropy is None:
         return np.column_stack([_average(regression.link, exog, draws, shares) for exog in exogs for draws in at_taus])
-    units = _weighted_units(regression, rows, rng)
+    # A cluster has the same weight in every subgroup. Patients of different subgroups have weights of their own.
+    is_clustered = regression.patient_units.codes is not None
+    rng = np.random.default_rng(entropy if is_clustered or not rows[0] else [*entropy, int(rows[0])])
+    units, count = _weighted_units(regression, rows, rng)
     averages = [_Reweighted(regression.link, exog, draws, shares, units) for exog in exogs for draws in at_taus]
     sizes, means = units.sum(shares), np.empty((len(posterior.draws), len(averages)))
-    for block in blocks(len(means), max(units.count, min(len(rows), _MOST_VISITED))):
-        weights = rng.standard_exponential((block.stop - block.start, units.count))
+    for block in blocks(len(means), max(count, min(len(rows), _MOST_VISITED))):
+        weights = rng.standard_exponential((block.stop - block.start, count))[:, : units.count]
         weights /= (weights @ sizes)[:, None]
         means[block] = np.column_stack([average(block, weights) for average in averages])
     return means
@@ -116,10 +132,15 @@ class _Reweighted:
         return self._average[block] + change[:, 0] + np.einsum("sp,sp->s", change[:, 1:], draws)
 
 
-def _weighted_units(regression: PseudoRegression, rows: Array, rng: np.random.Generator) -> Units:
-    """Beyond a few thousand units, random sets of them share a weight, which leaves the variance unbiased."""
-    clusters = regression.patient_units.codes
-    codes = np.arange(len(rows)) if clusters is None else np.unique(clusters[rows], return_inverse=True)[1]
-    if codes.max() >= _MOST_WEIGHTS:
-        codes = rng.permutation(codes.max() + 1)[codes] % _MOST_WEIGHTS
-    return Units(len(rows), codes)
+def _weighted_units(regression: PseudoRegression, rows: Array, rng: np.random.Generator) -> tuple[Units, int]:
+    """With the number of weights to draw.
+
+    Beyond a few thousand units, random sets of them share a weight, which leaves the variance unbiased.
+    """
+    clusters = regression.patient_units
+    codes, count = (
+        (np.arange(len(rows)), len(rows)) if clusters.codes is None else (clusters.codes[rows], clusters.count)
+    )
+    if count > _MOST_WEIGHTS:
+        codes, count = rng.permutation(count)[codes] % _MOST_WEIGHTS, _MOST_WEIGHTS
+    return Units(len(rows), codes), count

@@ -36,11 +36,17 @@ class Effect:
     key: dict[str, Level]  # its row labels, by the name of their level
     arms: Grouping
     arm: int
-    reference: int
+    reference: int  # for a mean, the arm itself
     rows: Array
     estimates: Estimates
     mean: Array
     reference_mean: Array
+
+    @property
+    def patients(self) -> int:
+        """In its arms."""
+        codes = self.arms.codes[self.rows]
+        return int(np.count_nonzero((codes == self.arm) | (codes == self.reference)))
 
 
 def find_effects(
@@ -76,7 +82,7 @@ def find_effects(
                 f"A ratio needs a positive mean {regression.quantity.name} in every arm, but the fit allows zero or "
                 "less. Use scale='difference', or link='log'."
             )
-        for arm, other in [(arm, 0) for arm in range(len(exogs))] if scale == "mean" else comparisons.of(len(exogs)):
+        for arm, other in [(arm, arm) for arm in range(len(exogs))] if scale == "mean" else comparisons.of(len(exogs)):
             if scale == "mean":
                 label, estimates = arms.levels[arm], means.combine(picks[arm])
             else:

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import cast, overload
 
-from pseudoreg.bayes.posterior import MAX_DRAWS, TARGET_ESS
+from pseudoreg.bayes.sampler import MAX_DRAWS, TARGET_ESS
+from pseudoreg.bayes.walkers import Moves
 from pseudoreg.models.pseudo_model import AnyModel, PseudoModel
 from pseudoreg.notes import collect_warnings, once_each, warn_of
 from pseudoreg.regression.description import describe_data
@@ -61,13 +62,22 @@ class PooledModel:
         seed: Seed = None,
         target_ess: int = TARGET_ESS,
         max_draws: int = MAX_DRAWS,
+        moves: Moves | None = None,
+        nwalkers: int | None = None,
     ) -> PooledBayesResults:
         """Sample each set's posterior, as in `PseudoRMST.fit_bayes`, and mix the draws."""
         options = BayesOptions(prior, effect_prior, weighting, draws, control_prior)
         seed = resolve_seed(seed)
         with collect_warnings():
             fits = [
-                model.fit_bayes(**vars(options), seed=seed, target_ess=target_ess, max_draws=max_draws)
+                model.fit_bayes(
+                    **vars(options),
+                    seed=seed,
+                    target_ess=target_ess,
+                    max_draws=max_draws,
+                    moves=moves,
+                    nwalkers=nwalkers,
+                )
                 for model in self.models
             ]
             pooled = PooledBayesResults(fits)

@@ -10,20 +10,15 @@ from numpy.typing import ArrayLike
 from statsmodels.tools import numdiff
 
 from pseudoreg.bayes.conflict import conflict_warning
+from pseudoreg.bayes.density import BayesModel, check_size
 from pseudoreg.bayes.likelihood import PseudoLikelihood
-from pseudoreg.bayes.posterior import (
-    MAX_DRAWS,
-    TARGET_ESS,
-    BayesModel,
-    SamplerOptions,
-    check_size,
-    describe_posterior,
-    sample_posterior,
-)
+from pseudoreg.bayes.posterior import sample_posterior
 from pseudoreg.bayes.priors import GivenPrior
+from pseudoreg.bayes.sampler import MAX_DRAWS, TARGET_ESS, SamplerOptions
+from pseudoreg.bayes.walkers import Moves
+from pseudoreg.effects.borrowed_estimands import estimand_cautions
 from pseudoreg.effects.control_priors import given_priors, prior_on_an_uncentred_intercept
 from pseudoreg.effects.effect_priors import (
-    priors_of_other_arms,
     priors_outside_the_data,
     state_priors,
 )
@@ -46,6 +41,7 @@ from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.results.regression_model import RegressionModel
 from pseudoreg.support.options import check_choice
+from pseudoreg.support.streams import data_key
 from pseudoreg.support.types import Array, CoefficientPrior, ControlPrior, CovType, EffectPrior, Seed, Weighting
 
 _GEE = TypeVar("_GEE", bound=PseudoGEEResults, covariant=True)
@@ -109,8 +105,10 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         progress: bool | None = None,
         target_ess: int = TARGET_ESS,
         max_draws: int = MAX_DRAWS,
+        moves: Moves | None = None,
+        nwalkers: int | None = None,
     ) -> _Bayes:
-        """Sample the posterior of the GMM pseudo-likelihood.
+        """Sample the posterior of the GMM pseudo-likelihood with emcee.
 
         Parameters
         ----------
@@ -125,8 +123,8 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
             It is in the unit of time, or of probability; under another link
             than the identity, it is for the mean log ratio. With several τ, it is the effect at the last τ.
         control_prior : SciPy distribution, optional
-            For the reference arm's mean, standardised over these patients: as from historical controls, by
-            `borrowed_prior`. It does not depend on the covariates' coding or centring. It needs the identity link.
+            For the reference arm's mean in the population that these patients come from: as from historical controls,
+            by `borrowed_prior`. It does not depend on the covariates' coding or centring, and needs the identity link.
         weighting : {"auto", "continuous", "fixed", "bias_reduced"}, optional
             The GMM weighting, which has nothing to do with the patients' weights. ``"continuous"`` updates the
             weight matrix with β, as Orsini et al. (2025) do. ``"fixed"`` holds it at the GEE fit, and
@@ -137,11 +135,17 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
             A fixed number of draws, rounded up if it does not divide among the chains. By default, sampling
             goes on until bulk and tail ESS reach `target_ess` and R-hat is at most 1.01.
         seed : int or Generator, optional
+            Fits of different data have independent draws, even with one seed.
         progress : bool, optional
             By default, a bar appears after two seconds.
         target_ess : int
         max_draws : int
             The cap on the draws kept, when `draws` is not given.
+        moves : emcee move or list, optional
+            As ``emcee.EnsembleSampler`` takes them, such as ``emcee.moves.DEMove()``. The default is our own move,
+            which draws from a mixture that is fitted to the posterior, and is much quicker.
+        nwalkers : int, optional
+            By default, up to 96 for our move; for emcee's, four for each coefficient and at least 32.
 
         Warns
         -----
@@ -155,26 +159,28 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         regression, overview, tau = self._regression, self._regression.overview, self._regression.horizon.taus[-1]
         check_size(len(regression.names))
         given = given_priors(regression, prior, effect_prior, control_prior)
-        options = SamplerOptions.read(draws, target_ess, max_draws, seed, progress)
+        options = SamplerOptions.read(draws, target_ess, max_draws, seed, progress, moves, nwalkers)
         weighting, switch = _read_weighting(regression, weighting)
         self._require_variance()
-        wrong_units = unit_cautions(given, regression.quantity, regression.link, tau)
+        misplaced = estimand_cautions(regression, given) + unit_cautions(
+            given, regression.quantity, regression.link, tau
+        )
 
-        sampled = sample_posterior(_bayes_model(regression, given), weighting, options)
-        posterior, density = describe_posterior(sampled, options.seed, switch), sampled.density
+        sampled = sample_posterior(_bayes_model(regression, given), weighting, switch, options, _data_key(regression))
+        posterior, density = sampled.posterior, sampled.density
         cautions, unit = list(sampled.cautions), coefficient_unit(regression.link, regression.quantity, tau)
         if conflict := conflict_warning(given, density.offset, density.slopes, unit):
             cautions.append(conflict)
-        cautions += priors_outside_the_data(regression, given) + wrong_units
+        cautions += priors_outside_the_data(regression, given) + misplaced
         cautions += prior_on_an_uncentred_intercept(regression, given)
-        cautions += priors_of_other_arms(regression, given, effect_prior)
         cautions += few_clusters_for_posterior(overview, posterior.weighting)
         priors = state_priors(regression, density.prior)
         _, results = self._result_classes()
         borrowed = distinct(
             *(p.distribution.borrowed.cautions for p in given if p.distribution.borrowed)
         )  # raised already
-        return results(self, posterior, priors, regression.solution.correlation, self._raise(cautions) + borrowed)
+        kept = self._raise(cautions) + borrowed
+        return results(self, posterior, priors, regression.solution.correlation, kept, sampled.sampler)
 
     def check_censoring(self) -> Table:
         """Test whether censoring depends on the formula's terms, which ordinary pseudo-values assume it does not.
@@ -292,3 +298,12 @@ def _bayes_model(regression: PseudoRegression, given: Sequence[GivenPrior]) -> B
     if regression.horizon.is_stacked:
         maxima = np.tile(maxima, overview.patients)
     return BayesModel(regression.solution, regression.transform, regression.names, maxima, given, overview.residual_df)
+
+
+def _data_key(regression: PseudoRegression) -> int:
+    """The same in any unit, under any coding of the covariates, and under any shift of the pseudo-values."""
+    trial, quantity, tau = regression.trial, regression.quantity, regression.horizon.taus[-1]
+    times, basis = np.minimum(trial.outcome.time / tau, 10), trial.orthogonaliser
+    explained = trial.exog @ (basis @ (basis.T @ (times @ trial.exog / len(trial))))
+    estimand = np.array([quantity.start / tau, quantity.is_probability])
+    return data_key([times, times * trial.outcome.counted, explained, estimand])

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NoReturn, TypeAlias
+from typing import NoReturn, TypeAlias, TypeVar
 
 import pandas as pd
 from statsmodels.iolib import summary
@@ -14,13 +14,15 @@ from pseudoreg.notes import Caution, cautions_of, distinct, show, suggest, with_
 from pseudoreg.output import formats
 from pseudoreg.output.cells import DASH, HEADERS, cell_text, default_digits, digits_of_means, is_number, label_text
 from pseudoreg.output.console import for_console
+from pseudoreg.output.estimand import Estimand, estimand_of
 from pseudoreg.output.formats import Grid, Number
 from pseudoreg.output.percent import as_shown
 from pseudoreg.support.files import check_writable, write_atomically
 from pseudoreg.support.options import check_count
-from pseudoreg.support.types import FilePath
+from pseudoreg.support.types import Array, FilePath
 
 Labels: TypeAlias = Mapping[str, str] | Mapping[Hashable, str] | None
+_Table = TypeVar("_Table", bound="Table")
 _OWN_TABLES = "{} cannot be used in this summary. Add a table by summary.tables.append(pr.Table(frame))."
 
 
@@ -100,6 +102,7 @@ class Table(_Exports):
     """
 
     _has_a_column_for_each_row = False
+    _draws: pd.DataFrame | None = None
 
     def __init__(
         self, frame: pd.DataFrame, *, title: str = "", notes: Sequence[str] = (), headers: Labels = None
@@ -111,6 +114,23 @@ class Table(_Exports):
         self.notes = [notes] if isinstance(notes, str) else list(notes)
         self.headers: dict[Hashable, str] = dict(headers.items()) if headers else {}
         add_cautions(self, [])
+
+    @property
+    def estimand(self) -> Estimand | None:
+        """What a table of effects estimates. None for any other table, or where the rows are of several endpoints."""
+        return estimand_of(self.frame)
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """Of a posterior: a row for each draw, and a column for each row of the table, in the frame's units.
+
+        Subtract two columns only if they are from one fit, or from fits of different patients.
+        """
+        if self._draws is None:
+            raise NotApplicableError(
+                "This table has no draws. Those of a posterior have, such as fit_bayes().treatment_effect()."
+            )
+        return with_cautions(self._draws.copy(), table_cautions(self))
 
     def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
         shown = self if exact else self._for_reading()
@@ -244,6 +264,20 @@ def add_cautions(table: Table, cautions: Sequence[str]) -> Table:
     table.notes += [caution for caution in cautions if caution not in table.notes]
     with_cautions(table.frame, cautions)
     return table
+
+
+def with_draws(table: _Table, draws: pd.DataFrame | None) -> _Table:
+    table._draws = draws
+    return table
+
+
+def draws_by_row(table: Table) -> list[Array | None]:
+    return [None] * len(table.frame) if table._draws is None else list(table._draws.to_numpy().T)
+
+
+def rename_rows(table: Table, names: Mapping[str, str]) -> None:
+    table.frame = table.frame.rename(names)
+    table._draws = None if table._draws is None else table._draws.rename(columns=names)
 
 
 def read_frame_labels(labels: Labels, frame: pd.DataFrame) -> dict[str, str]:

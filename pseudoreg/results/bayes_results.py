@@ -11,6 +11,7 @@ import pandas as pd
 from pseudoreg.bayes import diagnostics
 from pseudoreg.bayes.likelihood import LEVERAGE_POWERS
 from pseudoreg.bayes.posterior import Posterior, pool_chains
+from pseudoreg.bayes.walkers import Sampler
 from pseudoreg.data.arms import find_arms
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.effects.control_priors import control_label
@@ -22,6 +23,7 @@ from pseudoreg.effects.treatment_effects import Effect, find_effects
 from pseudoreg.equations import sandwiches
 from pseudoreg.notes import Caution, Coefficients, Note
 from pseudoreg.output.table import Table
+from pseudoreg.results import arviz_export
 from pseudoreg.results.pseudo_results import PseudoResults, not_applicable
 from pseudoreg.results.regression_model import RegressionModel
 from pseudoreg.support.types import Array, Columns, Hypothesis, Scale, State
@@ -31,6 +33,10 @@ if TYPE_CHECKING:
     from xarray import DataTree
 
 _NO_TESTS = "a posterior has no tests or p-values. Use prob() or contrast(), or the results of fit()."
+_COUPLED = (
+    "These walkers may be coupled, so ESS and MCSE also take the whole ensemble as one chain. R-hat shows only a "
+    "walker that is stuck, or a drift."
+)
 
 
 class BayesGMMResults(PseudoResults[DrawnEstimates]):
@@ -48,6 +54,9 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         The one that ran, so never ``"auto"``.
     seed : int
         Pass it to `fit_bayes` to get these draws again, even if you gave none.
+    sampler : emcee.EnsembleSampler or None
+        The one that made the draws. Its chain is those draws, and it can go on running, which leaves these results
+        as they are. It is None in results that were saved and loaded, and after `remove_data`.
     correlation : float
         The working correlation within clusters, held at its GEE estimate.
     """
@@ -70,10 +79,12 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         priors: Sequence[PriorRow],
         correlation: float,
         cautions: Sequence[Caution],
+        sampler: Sampler | None = None,
     ) -> None:
-        walkers, draws = len(posterior.chains), pool_chains(posterior.chains)
-        super().__init__(model, DrawnEstimates(draws, walkers), np.atleast_2d(np.cov(draws.T)), cautions)
-        self._posterior, self._priors = posterior, list(priors)
+        draws = pool_chains(posterior.chains)
+        estimates = DrawnEstimates(draws, len(posterior.chains), is_coupled=bool(posterior.moves))
+        super().__init__(model, estimates, np.atleast_2d(np.cov(draws.T)), cautions)
+        self._posterior, self._priors, self.sampler = posterior, list(priors), sampler
         self.correlation = correlation
         self.converged, self.weighting, self.seed = posterior.converged, posterior.weighting, posterior.seed
         self._headers = {"estimate": "Mean", "se": "SD"}
@@ -81,9 +92,7 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
     @property
     def draws(self) -> pd.DataFrame:
         """A column for each coefficient, indexed by chain and draw."""
-        walkers, steps, _ = self._posterior.chains.shape
-        index = pd.MultiIndex.from_product([range(walkers), range(steps)], names=["chain", "draw"])
-        return pd.DataFrame(self._estimates.draws, index, self._names, copy=True)
+        return self._estimates.frame(self._names)
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -114,29 +123,27 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         return replace(chance, cautions=tuple(caution.message for caution in self._cautions))
 
     def to_arviz(self) -> "InferenceData | DataTree":
-        """The draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x), a variable for each coefficient."""
-        try:
-            import arviz
-        except ImportError:
-            raise ImportError("to_arviz needs ArviZ. Install it with: pip install arviz") from None
-        names = [f"{name}_" if name in ("chain", "draw") else name for name in self._names]
-        variables = dict(zip(names, np.moveaxis(self._posterior.chains, 2, 0).copy(), strict=True))
-        if arviz.__version__.startswith("0."):
-            exported = arviz.from_dict(posterior=variables)
-        else:  # a DataTree reads "/" as a path, so it becomes the division slash
-            exported = arviz.from_dict({"posterior": {name.replace("/", "∕"): v for name, v in variables.items()}})
-        if self._cautions:
-            exported["posterior"].attrs["warnings"] = " ".join(caution.message for caution in self._cautions)
-        return exported
+        """ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x), with a variable for each coefficient.
+
+        Its groups are ``posterior``, ``prior`` and ``sample_stats``, which has ``lp`` and each walker's
+        ``acceptance_rate``.
+        """
+        return arviz_export.to_arviz(self._posterior, self._names, self._cautions)
+
+    def remove_data(self) -> None:
+        """Drop every patient's row and label, and the sampler, whose density holds them."""
+        super().remove_data()
+        self.sampler = None
 
     def _describe(self) -> dict[str, object]:
-        walkers, steps, _ = self._posterior.chains.shape
-        return super()._describe() | {
-            "Prior": self._posterior.prior,
-            "GMM weighting": self.weighting,
-            "Draws": f"{walkers * steps} ({walkers} chains)",
-            "Seed": self.seed,
-        }
+        posterior, (walkers, steps, _) = self._posterior, self._posterior.chains.shape
+        rows = super()._describe() | {"Prior": posterior.prior, "GMM weighting": self.weighting}
+        if posterior.acceptance is not None:
+            rows["Sampler"] = f"emcee, {posterior.moves or 'mixture move'}"
+            rows["Acceptance rate"] = f"{posterior.acceptance.mean():.2f}"
+        thinned = f", thinned by {posterior.thinning}" if posterior.thinning > 1 else ""
+        rows["Draws"] = f"{walkers * steps} ({walkers} {'walkers' if posterior.moves else 'chains'}{thinned})"
+        return rows | {"Seed": self.seed}
 
     def _coefficient_frame(self, alpha: float, exponentiate: bool) -> pd.DataFrame:
         frame = self.summary_frame(alpha, exponentiate=exponentiate)
@@ -145,7 +152,7 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         return frame[["estimate", "se"]].assign(**dict(zip(levels, quantiles, strict=True)))
 
     def _further_tables(self) -> list[Table]:
-        tables = [Table(self.diagnostics, title="Diagnostics")]
+        tables = [Table(self.diagnostics, title="Diagnostics", notes=[_COUPLED] if self._posterior.moves else [])]
         if self._priors:  # a file of format 1 has only the words
             tables.append(self._prior_table())
         return tables
@@ -179,8 +186,9 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
     ) -> list[Effect]:
         stated = [label for label, *_ in self._priors]
-        if scale == "mean" and control_label(find_arms(self._regression.trial, treatment)) in stated:
-            # That prior is for the mean over these very patients, so their mix adds no uncertainty to it.
+        is_older = self._posterior.data_key is None
+        if is_older and scale == "mean" and control_label(find_arms(self._regression.trial, treatment)) in stated:
+            # Before format 4, that prior was for the mean over these very patients, to which their mix adds nothing.
             def standardise(wanted: Standardisation, mix_matters: bool) -> DrawnEstimates:
                 return self._standardise(wanted, False)
 
@@ -191,7 +199,7 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
 
     def _standardise(self, wanted: Standardisation, mix_matters: bool) -> DrawnEstimates:
         influence = partial(sandwiches.influence, leverage_power=LEVERAGE_POWERS[self.weighting])
-        return standardised_draws(wanted, self._estimates, influence, self.seed, mix_matters)
+        return standardised_draws(wanted, self._estimates, self._posterior, influence, mix_matters)
 
     def _to_state(self) -> State:
         return {

@@ -7,14 +7,16 @@ import pandas as pd
 
 from pseudoreg.effects.comparisons import AGAINST_REFERENCE, Comparisons
 from pseudoreg.effects.effect_table import effects_table
-from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region, effect_frame
+from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region, draws_of, effect_frame
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.equations.links import LOG
 from pseudoreg.formula.hypotheses import linear_combinations
 from pseudoreg.notes import Caution, distinct, keep_cautions, listing, with_cautions
+from pseudoreg.output.estimand import Estimand, with_estimand, with_patients
 from pseudoreg.output.percent import mark_percent
-from pseudoreg.output.table import Summary, Table, add_cautions, facts_table, limit_headers
+from pseudoreg.output.table import Summary, Table, add_cautions, facts_table, limit_headers, rename_rows, with_draws
 from pseudoreg.regression.description import design_notes, has_percent_coefficients, scale_notes
+from pseudoreg.regression.estimands import endpoint_of
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.options import check_alpha
 from pseudoreg.support.types import Adjustment, Array, Columns, Hypothesis, Level, Pairs, Scale
@@ -68,10 +70,13 @@ class Inference(Generic[_Estimates]):
             frame = self._coefficient_frame(alpha, exponentiate)
         described = self._describe() | ({"Outcome": yname} if yname else {})
         title = title or f"Regression of {yname or self._regression.quantity.name} by {self._method}"
-        tables: list[Table] = [self._coefficient_table(frame, cautions, alpha, exponentiate), *self._further_tables()]
+        tables: list[Table] = [
+            self._coefficient_table(frame, self._estimates, cautions, alpha, exponentiate),
+            *self._further_tables(),
+        ]
         if xname is not None:
             for table in tables:
-                table.frame = table.frame.rename(dict(zip(self._names, xname, strict=True)))
+                rename_rows(table, dict(zip(self._names, xname, strict=True)))
         return Summary([facts_table(described, title), *tables])
 
     def contrast(self, expression: Hypothesis, *, alpha: float = 0.05, exponentiate: bool = False) -> Table:
@@ -90,7 +95,7 @@ class Inference(Generic[_Estimates]):
         estimates, labels = self._combine(expression)
         with keep_cautions() as cautions:
             frame = effect_frame(self._shown(estimates, exponentiate), alpha, labels)
-        return self._coefficient_table(frame, cautions, alpha, exponentiate)
+        return self._coefficient_table(frame, estimates, cautions, alpha, exponentiate)
 
     def treatment_effect(
         self,
@@ -145,7 +150,8 @@ class Inference(Generic[_Estimates]):
         Table
             Its frame has ``estimate``, ``se``, ``lower`` and ``upper``; ``pvalue`` or ``prob`` and
             ``prob_mcse``; and the two arms' adjusted means, ``mean`` and ``mean_reference``. With three or more
-            arms, GEE's test that all are alike is in a note, and in ``frame.attrs["global_test"]``.
+            arms, GEE's test that all are alike is in a note, and in ``frame.attrs["global_test"]``. A posterior's table
+            has ``draws``.
         """
         comparisons = Comparisons(reference, pairs, adjust, margin)
         return self._effects_table(treatment, by, scale, self._one_tau(tau), above, below, alpha, False, comparisons)
@@ -188,19 +194,24 @@ class Inference(Generic[_Estimates]):
             )
         return estimates.through_inverse(LOG) if exponentiate else estimates
 
-    def _coefficient_table(self, frame: pd.DataFrame, raised: list[Caution], alpha: float, exponentiate: bool) -> Table:
+    def _coefficient_table(
+        self, frame: pd.DataFrame, estimates: _Estimates, raised: list[Caution], alpha: float, exponentiate: bool
+    ) -> Table:
         regression, headers = self._regression, limit_headers(alpha) | dict(self._headers)
         frame.attrs["in_time"] = regression.link.is_linear and not regression.quantity.is_probability
         is_mean = regression.link.is_linear and list(frame.index) == regression.names == ["Intercept"]
         contrast = "mean" if is_mean else regression.link.contrast
-        frame.attrs["estimand"] = [regression.quantity.name, float(regression.horizon.taus[-1]), contrast]
+        tau, overview = float(regression.horizon.taus[-1]), regression.overview
+        with_estimand(frame, Estimand(regression.quantity.name, tau, contrast, endpoint=endpoint_of(overview.formula)))
+        with_patients(frame, [overview.patients] * len(frame))
         if exponentiate:
             ratio = regression.link.ratio_name(regression.quantity)
             headers["estimate"], frame.attrs["no_effect"] = ratio[0].upper() + ratio[1:], 1
         elif has_percent_coefficients(regression):
             mark_percent(frame, [name for name in frame.columns if name not in ("statistic", "pvalue", "df")])
         notes = scale_notes(regression, exponentiate) + design_notes(regression) + self._method_notes()
-        return Table(frame, notes=notes + distinct(self._cautions, raised), headers=headers)
+        table = Table(frame, notes=notes + distinct(self._cautions, raised), headers=headers)
+        return with_draws(table, draws_of(self._shown(estimates, exponentiate), frame.index))
 
     def _coefficient_frame(self, alpha: float, exponentiate: bool) -> pd.DataFrame:
         return self.summary_frame(alpha, exponentiate=exponentiate)

@@ -17,7 +17,20 @@ def migrate(kind: str, state: State, version: int) -> State:
         _to_format_2(kind, state)
     if version < 3:
         _to_format_3(kind, state)
+    if version < 4:
+        _to_format_4(kind, state)
     return state
+
+
+def _to_format_4(kind: str, state: State) -> None:
+    """The posterior's new fields have defaults."""
+    has_control_prior = kind == "bayes" and any(label.startswith("the mean under") for label, *_ in state["priors"])
+    if has_control_prior and len(state["model"]._regression.design.columns) > 1:
+        finding = (
+            "The version that saved these results put the control arm's prior on these very patients, and not on their "
+            "population, so the intervals may be too narrow."
+        )
+        state["cautions"].append(Caution(InferenceWarning, finding, "Fit the model again."))
 
 
 def _to_format_3(kind: str, state: State) -> None:

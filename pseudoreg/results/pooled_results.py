@@ -41,6 +41,8 @@ _FROM_THE_DATA = (
     "Censoring check",
     "Working correlation",
     "GMM weighting",
+    "Sampler",
+    "Acceptance rate",
     "Draws",
     "Seed",
 )
@@ -167,6 +169,11 @@ class PooledBayesResults(_Pooled[DrawnEstimates]):
         """As `BayesGMMResults.prob`."""
         chance = self._combine(expression)[0].probability(Region.read(above, below))
         return replace(chance, cautions=tuple(caution.message for caution in distinct(self._cautions)))
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """As `BayesGMMResults.draws`, with the chains of one imputation after another."""
+        return self._estimates.frame(self._names)
 
     @property
     def borrowed_weight(self) -> pd.Series:

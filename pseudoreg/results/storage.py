@@ -13,7 +13,7 @@ from pseudoreg.results.migrations import migrate
 from pseudoreg.support.types import State
 from pseudoreg.support.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 _TAG = "__kind__"
 
 

@@ -8,12 +8,15 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from pseudoreg.data.arms import comparison, find_two_arms
+from pseudoreg.effects.borrowed_estimands import doubts_between
 from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes import Caution, Comparison, about_fit, distinct, keep_cautions, warn
+from pseudoreg.notes import Caution, Comparison, about_fit, distinct, keep_cautions, warn, warn_of
+from pseudoreg.output.estimand import Estimand
 from pseudoreg.pseudo.quantities import Quantity
+from pseudoreg.regression.estimands import estimand_between
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.details import details, effects_of
 from pseudoreg.results.gee_results import PseudoGEEResults
@@ -31,6 +34,7 @@ class LookEstimand:
     tau: float
     arms: Comparison
     terms: frozenset[str]
+    of_table: Estimand
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ def read_looks(given: Sequence[LookOption], treatment: str | None) -> list[Look]
     known = [(number, look.estimand) for number, look in enumerate(looks, start=1) if look.estimand]
     for (before, earlier), (after, later) in pairwise(known):
         _require_same_estimand(f"Looks {before} and {after}", earlier, later)
+        warn_of(doubts_between(f"look {before}", earlier.of_table, f"look {after}", later.of_table))
     for number, (first, second) in enumerate(pairwise(looks), start=1):
         has_fewer = second.patients and first.patients and second.patients < 0.9 * first.patients
         if has_fewer or (first.se / second.se) ** 2 < LEAST_GROWTH:
@@ -94,7 +99,9 @@ def _read_look(number: int, item: LookOption, treatment: str | None) -> Look:
     if isinstance(item, BayesGMMResults):
         draws = cast(DrawnEstimates, effects_of(item, arms.name, None, "difference")[0].estimates).draws[:, 0]
         fits.append(details(item))
-    estimand = LookEstimand(specification.options.quantity, tau, comparison(arms, 1), frozenset(trial.columns))
+    quantity = specification.options.quantity
+    of_table = estimand_between(arms, trial, quantity, tau, "difference")
+    estimand = LookEstimand(quantity, tau, comparison(arms, 1), frozenset(trial.columns), of_table)
     cautions = distinct(*(fit.cautions for fit in fits), cautions)
     return Look(
         float(effect.value[0]), float(effect.se[0]), estimand, len(trial), draws, fits[-1].method_notes, cautions

@@ -15,6 +15,7 @@ from pseudoreg.notes import Note, Tau, by_fit, distinct, keep_cautions, warn
 from pseudoreg.output.boundary_plot import draw_bounds
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.cells import decimals_for, interval_text
+from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.percent import mark_percent
 from pseudoreg.output.table import Table, add_cautions, limit_headers, table_cautions
 from pseudoreg.sequential import after_a_look
@@ -132,6 +133,8 @@ def monitor(
     adjusted = None if rows[-1]["decision"] == CONTINUE else _adjusted(frame, bounds, rule, scale, is_percent)
     title: str = "Interim monitoring"
     if estimand:
+        for own_frame in [frame, adjusted.frame] if adjusted else [frame]:
+            with_estimand(own_frame, estimand.of_table)
         unit = ", percentage points" if is_percent else ""
         facts = {"name": estimand.quantity.name, "tau": Tau(estimand.tau), "arms": estimand.arms, "unit": unit}
         title = Note("Monitoring of the difference in {name} at {tau:bare} ({arms}){unit}", **facts)

@@ -10,7 +10,7 @@ from pseudoreg.support.files import write_atomically
 from pseudoreg.support.types import FilePath, State
 from pseudoreg.support.version import __version__
 
-FORMAT = 4
+FORMAT = 5
 
 
 class Checkpoint:

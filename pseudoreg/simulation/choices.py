@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Literal, Unpack
 
 from pseudoreg.analysis.methods import METHODS, MethodName
+from pseudoreg.bayes.walkers import Moves
 from pseudoreg.data.cases import DataOptions
 from pseudoreg.data.reading import read_formula
 from pseudoreg.equations.links import Link, ProbabilityLinkOption, read_link
@@ -43,6 +44,8 @@ class MethodKeywords(FitKeywords, RowKeywords, total=False):
 
     target_ess: int
     max_draws: int
+    moves: Moves | None
+    nwalkers: int | None
     concentration: float
     ties: Literal["events_first", "survRM2"]
 

@@ -157,4 +157,6 @@ def _plain(value: object) -> object:
         distribution = cast(SciPyDistribution, value)
         figures = [*quantiles(distribution, np.linspace(0.01, 0.99, 9)), distribution.mean()]
         return {"quantiles": [f"{x:.8g}" for x in figures]}
+    if type(value).__module__.startswith("emcee."):  # a move, or its proposal
+        return {type(value).__name__: _plain(vars(value))}
     return getattr(value, "__qualname__", type(value).__name__)

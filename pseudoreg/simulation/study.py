@@ -203,3 +203,6 @@ def _warn_of_older_estimates(plan: Plan, version: int) -> None:
     if version < 4:
         fault = "standardised under the propensity weights, which biases an effect if the propensity model is wrong"
         warn_if_any([model.label for model in plan.models if model._changed_in_format_4], fault)
+    if version < 5:
+        fault = "put a control prior on each trial's own patients, and moved the effect's default prior with it"
+        warn_if_any([method.label for method in plan.methods if method.options.get("control_prior") is not None], fault)

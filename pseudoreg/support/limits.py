@@ -10,6 +10,7 @@ MOST_SUBGROUP_LEVELS = 200  # of one factor, each of which adds columns to the m
 MOST_MEANS = 2500  # in one table: subgroups × arms × times
 MOST_COMPARISONS = 2000  # under max-t
 MOST_DRAWS = 10_000_000  # and permutations
+MOST_WALKERS = 1000
 MOST_REPLICATES = 1_000_000
 MOST_SIMULATED_PATIENTS = 50_000_000
 MOST_DROPOUT_RATIOS = 10_000  # combinations by GEE; a tenth as many posteriors

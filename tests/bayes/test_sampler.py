@@ -10,9 +10,11 @@ from tqdm import tqdm
 
 from pseudoreg.bayes.adaptation import ImportanceSample, Target, Tuning, tuning_rounds
 from pseudoreg.bayes.components import Components, Points
+from pseudoreg.bayes.coordinates import Coordinates
 from pseudoreg.bayes.mixture import Mixture
-from pseudoreg.bayes.sampler import sample
-from pseudoreg.bayes.walkers import Walkers
+from pseudoreg.bayes.mixture_move import MixtureMove
+from pseudoreg.bayes.sampler import SamplerOptions, sample
+from pseudoreg.bayes.walkers import LogPosterior, Walkers
 
 
 def single(mean, root, df):
@@ -23,12 +25,16 @@ def target_of(log_density):
     return Target(lambda z: np.zeros(z.shape[1]), log_density)
 
 
+def as_it_is(target, size):
+    return LogPosterior(target, Coordinates(np.zeros(size), np.eye(size)))
+
+
 def draw(log_density, size):
     start = Mixture.blend([(0.5, single(np.zeros(size), scale * np.eye(size), 5)) for scale in (1, 5)])
-    options = {"draws": None, "target_ess": 8000, "max_draws": 200_000, "bar": tqdm(disable=True)}
     target = target_of(log_density)
     *_, tuning = tuning_rounds(target, start)
-    run = sample(target, tuning, np.zeros(size), np.eye(size), rng=np.random.default_rng(1), **options)
+    options = SamplerOptions(target_ess=8000)
+    run = sample(as_it_is(target, size), tuning, options, np.random.default_rng(1), tqdm(disable=True))
     assert run.diagnostics[:, 1:3].min() >= 8000
     assert run.diagnostics[:, 0].max() <= 1.01
     return run.chains.reshape(-1, size)
@@ -76,10 +82,13 @@ def test_local_moves_keep_the_target_under_a_poor_proposal():
     rng = np.random.default_rng(1)
     target = target_of(lambda z: -0.5 * np.square(z).sum(axis=0))
     poor = Mixture.blend([(0.5, single(np.full(3, shift), scale * np.eye(3), 4)) for shift, scale in ((2, 1), (-1, 3))])
+    tuning = Tuning(poor, poor, 0.5, ImportanceSample.draw(target, poor, 20_000, rng), 0)
+    log_posterior = as_it_is(target, 3)
     walkers = Walkers(
-        target, Tuning(poor, poor, 0.5, ImportanceSample.draw(target, poor, 20_000, rng), 0), 200, 1, 10, rng
+        log_posterior, [(MixtureMove(log_posterior.coordinates, tuning, 1, 10), 1)], tuning.sample, 200, rng
     )
-    assert_marginals(walkers.run(150, lambda _: None).reshape(-1, 3), stats.norm.cdf)
+    walkers.run(150, lambda _: None)
+    assert_marginals(walkers.chains.reshape(-1, 3), stats.norm.cdf)
 
 
 @given(

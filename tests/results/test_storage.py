@@ -54,7 +54,7 @@ def test_the_file_names_one_function_and_otherwise_built_in_values(trial):
     for fit in both(trial):
         operations = [operation.name for operation, _, _ in pickletools.genops(pickle.dumps(fit, protocol=4))]
         assert operations.count("STACK_GLOBAL") == operations.count("REDUCE") == 1
-        assert fit.__reduce__()[1][0]["format"] == 3
+        assert fit.__reduce__()[1][0]["format"] == 4
 
 
 def test_remove_data_leaves_no_row_or_label(trial):
@@ -144,7 +144,7 @@ def test_later_formats_and_broken_files_are_refused(trial):
         pr.load(io.BytesIO(pickle.dumps(both(trial)[0])[:500]))
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 @pytest.mark.slow
 def test_every_format_still_opens(veteran, version):
     folder = Path(__file__).parents[1] / "stored" / f"results-{version}"

@@ -117,9 +117,11 @@ def diagnostics(endpoint: Endpoint) -> list[Block]:
     fits, cautions = posteriors_in(endpoint.bayes), details(endpoint.bayes).cautions
     every = pd.concat([fit.diagnostics for fit in fits])
     chains = posterior_details(endpoint.bayes).posterior.chains
+    acceptance = np.mean([fit.sampler.acceptance_fraction.mean() for fit in fits if fit.sampler])
     text = (
         f"The sampler kept {sum(len(fit.draws) for fit in fits):,} draws, in {len(chains)} "
-        f"chains{' for each set' * (len(fits) > 1)}. Over all coefficients, R-hat was at most "
+        f"chains{' for each set' * (len(fits) > 1)}, with an acceptance rate of {100 * acceptance:.0f}%. "
+        "Over all coefficients, R-hat was at most "
         f"{every['rhat'].max():.3f}, and the effective sample size was at least {every['ess_bulk'].min():,.0f} in the "
         f"bulk and {every['ess_tail'].min():,.0f} in the tails."
     )

@@ -177,7 +177,12 @@ def _bayesian(endpoint: Endpoint) -> Iterator[str]:
     weighting = in_a_list(list(dict.fromkeys(_WEIGHTINGS[fit.weighting] for fit in fits)), "or")
     yield (
         "The Bayesian fit used the generalised-method-of-moments (GMM) pseudo-likelihood of Orsini et al. (2025), with "
-        f"{weighting} GMM weighting, and was sampled by Metropolis-Hastings."
+        f"{weighting} GMM weighting."
+    )
+    yield (
+        "The posterior was sampled with emcee (Foreman-Mackey et al., 2013), whose walkers ran as independent "
+        "Metropolis-Hastings chains, with proposals from a mixture of t distributions that was fitted beforehand and "
+        "then held fixed."
     )
     if not endpoint.has_given_prior:
         yield "The prior was weak and normal, and did not depend on the covariates' units."
@@ -192,7 +197,7 @@ def _priors(endpoint: Endpoint, posterior: PosteriorDetails) -> Iterator[str]:
     texts = {label: for_reader(text, words) for label, text, _, _ in posterior.priors}
     stated = {label: (mean, deviation) for label, _, mean, deviation in posterior.priors}
     if endpoint.analysis.bayes_options.control_prior is not None:
-        yield f"The prior of the {words.arms.levels[0]} group's standardised mean was {texts[control_label(arms)]}."
+        yield f"The prior of the {words.arms.levels[0]} group's population mean was {texts[control_label(arms)]}."
     unit = "as a probability" if endpoint.quantity.is_probability else endpoint.time_unit
     unit = unit if link.is_linear else f"on the {link} scale"
     clauses = []
