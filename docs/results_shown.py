@@ -179,6 +179,7 @@ def limits():
         "Means in one table: subgroups × arms × times": sizes.MOST_MEANS,
         "Comparisons under max-t": sizes.MOST_COMPARISONS,
         "Draws, target ESS, or permutations": sizes.MOST_DRAWS,
+        "Walkers": sizes.MOST_WALKERS,
         "Replicates of a study": sizes.MOST_REPLICATES,
         "Patients of a simulated trial": sizes.MOST_SIMULATED_PATIENTS,
         "Combinations of ratios after dropout (a tenth of that for posteriors)": sizes.MOST_DROPOUT_RATIOS,
@@ -263,3 +264,17 @@ def shrinkage():
 def historical_controls():
     chances = {"type_i_error": ("Type I error", "{:.3f}"), "power": ("Power", "{:.3f}")}
     return table("historical_controls", ["method", "control_mean"], **chances)
+
+
+def population_prior():
+    headings = {
+        "effect_lower": "Effect, lower limit",
+        "effect_upper": "Effect, upper limit",
+        "mean_lower": "Control mean, lower limit",
+        "mean_upper": "Control mean, upper limit",
+    }
+    return table("population_prior", ["model"], **{name: (heading, "{:.1f}") for name, heading in headings.items()})
+
+
+def borrowing_costs():
+    return table("borrowing_costs", ["prior"], time=("Time", "{:.2f}"), memory=("Memory", "{:.2f}"))

@@ -65,9 +65,36 @@ def historical_controls(trials, jobs):
     return found.drift.frame.reset_index()
 
 
+def limits_with_no_drift(scenario, truth, terms, options, seed):
+    """The historical estimate has a standard error of 0.2 months, and a chance error to match."""
+    rng = np.random.default_rng(seed)
+    data = scenario.sample(300, seed=rng).assign(w=rng.uniform(0.5, 2, 300))
+    with collect_warnings():
+        model = pr.rmst(f"Surv(time, event) ~ {terms}", data, tau=TAU, treatment="A", **options)
+        fit = model.fit_bayes(control_prior=stats.norm(rng.normal(truth, 0.2), 0.2), draws=2400, seed=seed)
+        effect, mean = (fit.treatment_effect(scale=scale).frame.iloc[0] for scale in ("difference", "mean"))
+    return effect["lower"] > 0, effect["upper"] < 0, mean["lower"] > truth, mean["upper"] < truth
+
+
+def population_prior(trials, jobs):
+    null = replace(TRIAL, experimental=CONTROL, covariates={"x": stats.norm()}, log_hazard_ratios={"x": 1.2})
+    risks = np.log(2) / 14 * np.exp(1.2 * stats.norm.ppf(np.arange(0.5, 1e5) / 1e5))
+    truth, rows = np.mean(-np.expm1(-risks * TAU) / risks), {}
+    for terms, options in (("A + x", {}), ("A * x", {}), ("A + x", {"weights": "w"})):
+        task = joblib.delayed(limits_with_no_drift)
+        misses = joblib.Parallel(jobs)(task(null, truth, terms, options, seed) for seed in range(trials))
+        rows[terms + ", with weights" * bool(options)] = 100 * np.mean(misses, axis=0)
+    columns = ["effect_lower", "effect_upper", "mean_lower", "mean_upper"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("model").reset_index()
+
+
 def main():
     options = command_line(__doc__, checkpoint=False, jobs=True).parse_args()
-    for name, study, trials in (("shrinkage", subgroups, 1000), ("historical_controls", historical_controls, 1000)):
+    for name, study, trials in (
+        ("shrinkage", subgroups, 1000),
+        ("historical_controls", historical_controls, 1000),
+        ("population_prior", population_prior, 3000),
+    ):
         frame = study(10 if options.quick else trials, options.jobs)
         print(frame.to_string(index=False), flush=True)
         if not options.quick:

@@ -16,8 +16,8 @@ from pseudoreg.support.scipy_distributions import quantiles
 from pseudoreg.support.types import Array
 
 # For any other prior than a mixture of normals, ε is cut into cells. Their masses miss no spike and no edge.
-_WIDTH = 0.25
-_EDGES = np.arange(-6, 6.1, _WIDTH)
+_WIDTH = 1 / 16
+_EDGES = np.arange(-6, 6 + _WIDTH / 2, _WIDTH)
 _MIDDLES = _EDGES[1:] - _WIDTH / 2
 _LOG_CHANCES = special.log_softmax(-(_MIDDLES**2) / (2 * (1 - _WIDTH**2 / 12)))  # a cell's width adds to the variance
 _LATTICE = 1 / 8  # in SDs of ε. The convolution is smooth, so it is worked out at such steps, and interpolated.

@@ -99,7 +99,8 @@ class SamplerOptions:
             return max(_COUPLED_WALKERS, 4 * coefficients)
         # emcee goes on with a run only if its walkers span the coefficients.
         least = max(_LEAST_WALKERS, min(coefficients + 2, draws // _LEAST_STEPS))
-        most = min(max(draws // _ENOUGH_STEPS, least), _USUAL_WALKERS)
+        # ArviZ takes more chains than steps for a mistake.
+        most = max(min(draws // _ENOUGH_STEPS, math.isqrt(draws), _USUAL_WALKERS), least)
         divisors = [count for count in range(most, max(least - 1, most // 3), -1) if draws % count == 0]
         return divisors[0] if self.draws and divisors else most
 

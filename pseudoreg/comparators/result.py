@@ -100,7 +100,7 @@ class ComparatorResult:
                 notes.append(f"Ratio: {interval_text(self.ratio, lower, upper, 3)}.")
         frame = pd.concat([arms, difference]).rename_axis(self._arms.name)
         note = f"{self.nobs} patients{self._weighting}; {self._dropped} incomplete rows dropped."
-        estimand = self._estimand or Estimand(RMST().name, self.tau, scale, tuple(map(label_text, self._levels)))
+        estimand = self._estimand or Estimand(RMST().name, self.tau, scale, tuple(map(label_text, self._arms)))
         table = Table(
             with_estimand(frame, replace(estimand, scale=scale)),
             title=f"{self.method}: RMST at τ = {self.tau:.6g}",

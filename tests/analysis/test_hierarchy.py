@@ -52,7 +52,7 @@ def test_correlated_estimates_against_the_joint_normal(seed, count, sd):
 def test_no_heterogeneity_is_the_weighted_mean_and_one_trial_leaves_the_prior():
     frame = pr.meta_analysis([(1, 1), (4, 2)], between_sd=0).frame
     assert_allclose(frame.loc["Mean", ["estimate", "se"]], [1.6, 0.8**0.5])
-    assert pr.borrowed_prior([(1, 1), (4, 2)]).effective_sample_size(10) == pytest.approx(125, rel=1e-4)
+    assert pr.borrowed_prior([(1, 1), (4, 2)], between_sd=0).effective_sample_size(10) == pytest.approx(125, rel=1e-4)
     for prior in (
         stats.halfnorm(scale=3),
         stats.uniform(1, 2),

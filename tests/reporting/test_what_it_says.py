@@ -82,7 +82,7 @@ def test_a_borrowed_prior_is_stated_in_full_with_its_tipping_point(model, text):
     assert "Figure 1. Posterior probability of the conclusion" in results
     assert "was 0.5 × N(0.5, SD 0.2) borrowed + 0.5 × N(0, SD 3) vague, which had mean" in methods
     control = text(model, control_prior=pr.borrowed_prior((2.5, 0.2)), **options)
-    assert "The prior of the control group's standardised mean was N(2.5, SD 0.2)" in control
+    assert "The prior of the control group's population mean was N(2.5, SD 0.2)" in control
 
 
 def test_other_methods_and_the_rules_for_tau_are_explained(gbsg, text):

@@ -32,6 +32,9 @@ def write_results(folder):
         "window": pr.rmst(plain, data, tau=200, start=50, censoring="age").fit_bayes(
             effect_prior={"trt": pr.borrowed_prior((0, 20), weight=0.5, vague_sd=100)}, draws=1200, seed=1
         ),
+        "control_prior": pr.rmst(f"{plain} + karno", data, tau=200, treatment="trt").fit_bayes(
+            control_prior=stats.norm(100, 5), weighting="fixed", draws=1200, seed=1
+        ),
         "propensity": pr.rmst(
             plain, data, tau=200, treatment="trt", reference="test", propensity="age + karno", target="treated"
         ).fit(),
