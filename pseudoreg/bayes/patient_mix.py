@@ -31,7 +31,7 @@ def convolved_logpdf(prior: Distribution, sd: float, values: Array) -> Array:
         return prior.normal_mixture.widened(sd).logpdf(values)
     below = np.unique(np.floor(values / (_LATTICE * sd)))
     nodes = np.union1d(below, below + 1) * (_LATTICE * sd)
-    heights = np.concatenate([np.logaddexp.reduce(logs, axis=0) for _, logs, _ in _cells(prior, sd, nodes)])
+    heights = np.concatenate([special.logsumexp(logs, axis=0) for _, logs, _ in _cells(prior, sd, nodes)])
     return np.nan_to_num(np.interp(values, nodes, heights), nan=-np.inf, neginf=-np.inf)
 
 
@@ -60,15 +60,17 @@ def _from_normals(prior: NormalMixture, sd: float, values: Array, rng: np.random
     return pull * (prior.means[parts] - values) + np.sqrt(pull) * prior.spreads[parts] * rng.normal(size=len(values))
 
 
-def _cells(prior: Distribution, sd: float, values: Array) -> Iterator[tuple[slice, Array, Array]]:
-    """For each block of values, each cell's term of the log density, and the prior's cdf at the edges."""
-    for block in blocks(len(values), len(_EDGES), CACHED_NUMBERS):
-        below = prior.cdf(values[block] + sd * _EDGES[:, None])
-        masses = np.diff(below, axis=0)
-        is_far = masses < _LEAST_MASS
-        logs = np.log(np.maximum(masses, _LEAST_MASS) / (_WIDTH * sd))
-        logs[is_far] = prior.logpdf((values[block] + sd * _MIDDLES[:, None])[is_far])
-        yield block, logs + _LOG_CHANCES[:, None], below
+def _cells(prior: Distribution, sd: float, nodes: Array) -> Iterator[tuple[slice, Array, Array]]:
+    """For each block of nodes, each cell's term of the log density, and the prior's cdf at the edges."""
+    width = _WIDTH * sd
+    for block in blocks(len(nodes), len(_EDGES), CACHED_NUMBERS):
+        # Neighbouring nodes share most of their cells, and SciPy's functions are slow.
+        steps, places = np.unique(np.rint(nodes[block] / width + _EDGES[:, None] / _WIDTH), return_inverse=True)
+        places, below = places.reshape(len(_EDGES), -1), prior.cdf(steps * width)
+        masses = np.diff(below)
+        logs = np.log(np.maximum(masses, _LEAST_MASS) / width)
+        logs = np.append(np.where(masses < _LEAST_MASS, prior.logpdf((steps[:-1] + 0.5) * width), logs), -np.inf)
+        yield block, logs[places[:-1]] + _LOG_CHANCES[:, None], below[places]
 
 
 def _choose(shares: Array, rng: np.random.Generator) -> Array:

@@ -110,13 +110,22 @@ def test_a_function_is_known_by_what_it_draws(tmp_path):
         run_study(lambda n, rng: scenario("1" if n == 60 else "2").sample(n, seed=rng), **options)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_every_checkpoint_format_still_opens(tmp_path, version, monkeypatch):
     folder = shutil.copytree(Path(__file__).parents[1] / "stored" / f"checkpoint-{version}", tmp_path / "study")
     monkeypatch.delattr(Scenario, "sample")  # nothing may be run again
     study = run_study("5", n=80, tau=4, methods=["gee", "gmm"], replicates=3, seed=1, checkpoint=folder)
     stored = json.loads((folder / "batch-0-80-0.json").read_text())["records"]
     assert study.replicates["estimate"].tolist() == [record["estimate"] for record in stored]
+
+
+def test_an_older_checkpoint_with_a_control_prior_warns(tmp_path):
+    options = {"n": 80, "tau": 4, "methods": Method("gmm", control_prior=stats.norm(2, 1)), "replicates": 2, "seed": 1}
+    run_study("1", checkpoint=tmp_path, **options)
+    manifest = tmp_path / "study.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 4}))
+    with pytest.warns(UserWarning, match="control prior on each trial's own patients"):
+        run_study("1", checkpoint=tmp_path, **options)
 
 
 @pytest.mark.parametrize(("version", "weighting"), [(1, "continuous"), (2, "auto")])
