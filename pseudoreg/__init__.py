@@ -58,6 +58,7 @@ from pseudoreg.exceptions import (
     NotApplicableError,
     PriorConflictWarning,
     PseudoregWarning,
+    ShortIntervalWarning,
 )
 from pseudoreg.models.curve_model import PseudoRMSTCurve, rmst_curve
 from pseudoreg.models.imputed import PooledModel, pool
@@ -106,6 +107,7 @@ __all__ = [
     "PseudoRMSTCurve",
     "PseudoSurvival",
     "PseudoregWarning",
+    "ShortIntervalWarning",
     "Summary",
     "Table",
     "TippingPoint",

@@ -23,6 +23,10 @@ class InferenceWarning(PseudoregWarning):
     """The estimates stand, but their intervals or their reading need care."""
 
 
+class ShortIntervalWarning(InferenceWarning):
+    """A symmetric interval is too short on one side. Score limits hold each tail."""
+
+
 class FewClustersWarning(InferenceWarning):
     """There are too few clusters for the chosen inference."""
 

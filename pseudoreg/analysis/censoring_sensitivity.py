@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from pseudoreg.analysis.dropout_models import DropoutModels, Ratios
+from pseudoreg.analysis.dropout_models import AS_THEY_LEAVE, DropoutModels, Ratios
 from pseudoreg.analysis.dropout_results import CensoringSensitivity, DropoutPanel
 from pseudoreg.data.arms import comparison
 from pseudoreg.effects.comparisons import Comparisons
@@ -22,7 +22,7 @@ from pseudoreg.output.cells import decimals_for, label_text
 from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.row_draws import side_by_side
-from pseudoreg.output.table import Table, add_cautions, limit_headers, with_draws
+from pseudoreg.output.table import Table, add_cautions, limit_headers, table_cautions, with_draws
 from pseudoreg.regression.description import design_notes
 from pseudoreg.regression.estimands import estimand_between
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
@@ -91,15 +91,17 @@ def censoring_sensitivity(
         verdict = _Verdict(models, check_number("margin", margin), tail)
         Comparisons(margin=margin or None).check_for("difference", quantity, quantity.maximum_at(models.tau))
         grids = _read_ratios(hazard_ratios, models)
-        main = details(models.fit(models.neutral))
+        fit = models.fit(models.neutral)
+        main, of_main = details(fit), table_cautions(fit.treatment_effect(arms.name))
         tipped = [0] if list(grids) == [(0,)] else list(range(1, len(arms.levels)))
         with collect_warnings():  # the search may pass through ratios that no one would entertain
             turns = [verdict.turn(position, tipped) for position in range(len(arms.levels) - 1)]
             extremes = _extremes(models, tipped, alpha)
+            verdicts = [verdict.in_words(position, turn, tipped) for position, turn in enumerate(turns)]
         grids = grids or {tuple(tipped): _leading_to(turns)}
         frame, slack, draws = _frame(verdict, grids, alpha)
     cautions = distinct(
-        main.cautions, [caution for caution in cautions if caution.subject not in {c.subject for c in main.cautions}]
+        of_main, [caution for caution in cautions if caution.subject not in {c.subject for c in of_main}]
     )
     what = with_unit(f"Difference in {quantity.name}", quantity.unit("difference", None))
     frame.attrs = {"axis": what, "in_time": not quantity.is_probability, "margin": margin or None}
@@ -110,7 +112,7 @@ def censoring_sensitivity(
         _NAME: "Hazard ratio after dropout",
         "prob": "Probability of benefit" if not margin else "P(better than the margin)",
     }
-    notes = [verdict.in_words(position, turn, tipped) for position, turn in enumerate(turns)]
+    notes = list(verdicts)
     notes.append(
         "Within each arm, the hazard of the event after dropout is the ratio times that of the patients who stayed. "
         "Other censoring is independent."
@@ -155,7 +157,8 @@ class _Verdict:
     def in_words(self, position: int, turn: float | None, arms: Sequence[int]) -> str:
         models, is_gee = self.models, isinstance(self.models.options, GEEOptions)
         claim = "non-inferiority" if self.margin < 0 else "benefit"
-        finding = "holds whatever the hazard after dropout in {whom}: no ratio can turn it."
+        extreme, worst = (0, "has no event") if 0 in arms else (AS_THEY_LEAVE, "fails on leaving")
+        finding = f"holds even if every dropout in {{whom}} {worst}: no ratio can turn it."
         if turn is not None:
             finding = (
                 f"is lost if the hazard after dropout in {{whom}} is "
@@ -163,6 +166,11 @@ class _Verdict:
             )
         elif self.slack(models.neutral)[position] <= 0:
             finding = "is not reached even at a ratio of 1, which is the main analysis, so there is no tipping point."
+        elif self.slack(models.with_ratio(extreme, arms))[position] <= 0:
+            finding = (
+                f"is lost if every dropout in {{whom}} {worst}. There is no tipping point short of that, since the "
+                "events are too few: a multiple of their hazard adds none between them."
+            )
         whom = (
             "the reference arm" if 0 in arms else "every arm but the reference" if len(arms) > 1 else "the treated arm"
         )
@@ -270,7 +278,7 @@ def _views(
 def _extremes(models: DropoutModels, arms: Sequence[int], alpha: float) -> pd.DataFrame:
     who = "Reference arm's dropouts" if 0 in arms else "Treated dropouts"
     compared, parts = pd.Index(models.compared, name=models.arms.name), {}
-    for label, ratio in ((f"{who} have no event", 0), (f"{who} fail at the next event time", _AT_ONCE)):
+    for label, ratio in ((f"{who} have no event", 0), (f"{who} fail as they leave", AS_THEY_LEAVE)):
         parts[label] = pd.DataFrame(effect_columns(models.effects(models.with_ratio(ratio, arms)), alpha), compared)
     return pd.concat(parts) if len(compared) > 1 else pd.concat(parts).droplevel(-1)
 

@@ -1,8 +1,9 @@
 """A model as it would be if each arm's hazard after dropout were multiplied by some ratio."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from pseudoreg.data.guards.dropout_flags import read_dropouts
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.estimates import Estimates, NormalEstimates, joined
+from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import OneTauModel, fit_by, with_shifted_pseudo_values
+from pseudoreg.notes import warn
 from pseudoreg.pseudo.after_dropout import DropoutTable
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
@@ -20,6 +23,14 @@ from pseudoreg.results.details import AnyFit, effects_of
 from pseudoreg.support.types import Array, Values
 
 Ratios = tuple[float, ...]  # one for each arm
+AS_THEY_LEAVE = math.inf  # the worst case, which no ratio reaches: the estimated hazard is 0 between events
+_FEWEST_IN_A_STRATUM, _NEGLIGIBLE_SHARE = 50, 0.1
+
+
+class _Cell(NamedTuple):
+    rows: Array
+    table: DropoutTable
+    served: Array | slice  # those of its rows that take their shift from it
 
 
 class DropoutModels:
@@ -38,14 +49,11 @@ class DropoutModels:
         self.trial, self.quantity = specification.trial, specification.options.quantity
         _refuse_what_it_cannot_do(self.trial, self.quantity)
         self.arms, self.dropped = find_arms(self.trial, treatment), read_dropouts(self.trial, dropout)
-        cells = self.arms if self.trial.strata is None else Grouping.crossing([self.arms, self.trial.strata])
-        self._tables = [
-            (rows, DropoutTable(self.trial.outcome.take(rows), self.dropped[rows], self.tau))
-            for rows in cells.members()
-        ]
-        self._as_censored = [table.pseudo_values(self.quantity, 1) for _, table in self._tables]
+        self._cells = self._divide()
+        self._as_censored = [cell.table.pseudo_values(self.quantity, 1) for cell in self._cells]
         self._is_linear = (
             isinstance(options, GEEOptions)
+            and options.cov_type != "score"
             and specification.options.link.is_linear
             and specification.options.cov_struct == "independence"
         )
@@ -58,9 +66,14 @@ class DropoutModels:
 
     def fit(self, ratios: Ratios) -> AnyFit:
         shifts = np.zeros(len(self.trial))
-        for (rows, table), as_censored in zip(self._tables, self._as_censored, strict=True):
-            if (ratio := ratios[self.arms.codes[rows[0]]]) != 1:
-                shifts[rows] = table.pseudo_values(self.quantity, ratio) - as_censored
+        for cell, as_censored in zip(self._cells, self._as_censored, strict=True):
+            if (ratio := ratios[self.arms.codes[cell.rows[0]]]) == 1:
+                continue
+            if ratio == AS_THEY_LEAVE:
+                shifted = self._table(cell.rows, fail_as_they_leave=True).pseudo_values(self.quantity, 1)
+            else:
+                shifted = cell.table.pseudo_values(self.quantity, ratio)
+            shifts[cell.rows[cell.served]] = (shifted - as_censored)[cell.served]
         return fit_by(with_shifted_pseudo_values(self.model, shifts), self.options, self.seed)
 
     def effects(self, ratios: Ratios) -> Estimates:
@@ -80,10 +93,40 @@ class DropoutModels:
     def time_left(self, arm: int, ratio: float) -> float:
         """The mean time free of the event from dropout to τ, among an arm's dropouts before τ."""
         times: Array = np.zeros(len(self.trial))
-        for rows, table in self._tables:
-            times[rows] = table.time_left(ratio)
+        for cell in self._cells:
+            times[cell.rows[cell.served]] = cell.table.time_left(ratio)[cell.served]
         chosen = self.dropped & (self.arms.codes == arm) & (self.trial.outcome.time < self.tau)
         return float(self.trial.average(times, chosen)) if chosen.any() else np.nan
+
+    def _divide(self) -> list[_Cell]:
+        """Each arm within each stratum. (1 − h)^δ is biased where few are at risk, so a small one takes its arm's."""
+        cells, strata, everyone = [], self.trial.strata, slice(None)
+        in_small = np.ones(len(self.trial), bool)
+        for rows in Grouping.crossing([self.arms, strata]).members() if strata else []:
+            if len(rows) >= _FEWEST_IN_A_STRATUM:
+                cells.append(_Cell(rows, self._table(rows), everyone))
+                in_small[rows] = False
+        is_merged = np.zeros(len(self.trial), bool)
+        for rows in (rows for rows in self.arms.members() if in_small[rows].any()):
+            cells.append(_Cell(rows, self._table(rows), in_small[rows]))
+            is_merged[rows] = in_small[rows] & (strata is not None and np.ptp(strata.codes[rows]) > 0)
+        if is_merged.mean() > _NEGLIGIBLE_SHARE:
+            warn(
+                InferenceWarning,
+                "{count:,} patients are in strata with under {least} of their arm, so their hazard after dropout is a "
+                "multiple of the whole arm's. That is biased if those strata differ in both risk and dropout.",
+                "Use fewer strata.",
+                count=np.count_nonzero(is_merged),
+                least=_FEWEST_IN_A_STRATUM,
+            )
+        return cells
+
+    def _table(self, rows: Array, fail_as_they_leave: bool = False) -> DropoutTable:
+        outcome, dropped = self.trial.outcome.take(rows), self.dropped[rows]
+        if fail_as_they_leave:
+            ended = outcome.ended | (dropped & (outcome.time < self.tau))
+            outcome, dropped = replace(outcome, ended=ended, counted=ended), dropped & ~ended
+        return DropoutTable(outcome, dropped, self.tau)
 
 
 def _refuse_what_it_cannot_do(trial: Trial, quantity: Quantity) -> None:

@@ -38,7 +38,7 @@ class CensoringSensitivity(Table):
         By arm, the ``dropouts`` before τ and the ``time_unobserved`` that they took away, also as a ``share`` of
         all up to τ. Then their mean time from dropout to the event or τ: ``time_if_stayed`` and ``time_at_turn``.
     extremes : Table
-        The effect if no dropout has the event before τ, and if each has it with the next one in their arm.
+        The effect if no dropout has the event before τ, and if each has it on leaving.
     """
 
     def __init__(

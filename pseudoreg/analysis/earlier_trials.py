@@ -16,7 +16,7 @@ from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.effects.borrowed_estimands import doubts_between, run_opposite_ways, treated_arm_as_control
 from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning
 from pseudoreg.notes import Caution, Code, Note, cautions_of, listing, warn, warn_of
-from pseudoreg.output.estimand import Estimand, estimand_of, patients_of
+from pseudoreg.output.estimand import Estimand, RowSize, estimand_of, size_of
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.support.limits import MOST_TRIALS, check_limit
 from pseudoreg.support.options import check_number
@@ -24,6 +24,7 @@ from pseudoreg.support.types import Array
 
 Earlier: TypeAlias = tuple[float, float] | list[float] | Table | ComparatorResult
 EarlierTrials: TypeAlias = Sequence[Earlier] | Mapping[str, Earlier]
+FEW_EVENTS = 50  # in an arm
 
 
 class EarlierTrial(NamedTuple):
@@ -32,13 +33,14 @@ class EarlierTrial(NamedTuple):
     estimate: float
     se: float
     estimand: Estimand | None = None
-    patients: int | None = None  # behind the estimate
+    size: RowSize | None = None
 
 
 @dataclass(frozen=True)
 class Evidence:
     trials: dict[str, EarlierTrial]
     is_probability: bool
+    with_common_variance: Sequence[str]  # the trials whose standard errors are not their own
 
     @classmethod
     def read(cls, given: EarlierTrials) -> "Evidence":
@@ -55,7 +57,15 @@ class Evidence:
         is_probability = any(
             "estimate" in item.frame.attrs.get("percent", []) for item in named.values() if isinstance(item, Table)
         )
-        return cls(trials, is_probability)
+        errors = _errors_from_common_variance(trials)
+        trials |= {name: trials[name]._replace(se=se) for name, se in errors.items()}
+        for name, trial in trials.items():
+            check_number(
+                f"The standard error of {name!r}" if len(trials) > 1 else "The earlier standard error",
+                trial.se,
+                above=0,
+            )
+        return cls(trials, is_probability, list(errors))
 
     @property
     def estimates(self) -> Array:
@@ -72,7 +82,7 @@ class Evidence:
     @property
     def unit_sd(self) -> float | None:
         """One patient's, pooled over the trials whose sizes are known."""
-        sized = [(trial.patients, trial.se) for trial in self.trials.values() if trial.patients]
+        sized = [(trial.size.patients, trial.se) for trial in self.trials.values() if trial.size]
         if not sized:
             return None
         patients, errors = np.transpose(sized)
@@ -94,7 +104,16 @@ class Evidence:
             )
         return model
 
-    def arm_notes(self) -> list[str]:
+    def notes(self) -> list[str]:
+        if not self.with_common_variance:
+            return self._arm_notes()
+        finding = (
+            "With under {few} events in an arm, a trial's own standard error would favour the lucky trials. So "
+            "{count} of them have theirs from one patient's variance in common to the trials."
+        )
+        return [*self._arm_notes(), Note(finding, few=FEW_EVENTS, count=len(self.with_common_variance))]
+
+    def _arm_notes(self) -> list[str]:
         """Which arm, or which comparison, was taken from each table."""
         taken = {name: one.estimand.subject for name, one in self.trials.items() if one.estimand and one.estimand.arms}
         if not taken or self.estimand is None:
@@ -110,6 +129,18 @@ def is_several(given: object) -> bool:
     if isinstance(given, Mapping):
         return True
     return isinstance(given, list | tuple | np.ndarray) and not any(isinstance(item, Real | str) for item in given)
+
+
+def _errors_from_common_variance(trials: Mapping[str, EarlierTrial]) -> dict[str, float]:
+    """With few events, a lucky trial gets a small standard error too, and so would weigh most."""
+    sizes = {name: trial.size for name, trial in trials.items() if trial.size and trial.size.effective}
+    effective = {name: float(size.effective or 0) for name, size in sizes.items()}
+    if len(sizes) < 2:
+        return {}
+    variance = sum((size * trials[name].se) ** 2 for name, size in effective.items()) / sum(effective.values())
+    return {
+        name: math.sqrt(variance / effective[name]) for name, size in sizes.items() if (size.events or 0) < FEW_EVENTS
+    }
 
 
 def _check_estimands(trials: Mapping[str, EarlierTrial]) -> None:
@@ -150,7 +181,7 @@ def _require_alike(which: str, first: Estimand, other: Estimand) -> None:
 def read_earlier(earlier: Earlier) -> EarlierTrial:
     if isinstance(earlier, ComparatorResult):
         _warn_of_earlier(cautions_of(earlier.arms))
-        return EarlierTrial(earlier.estimate, earlier.se, earlier.summary().estimand, earlier.nobs)
+        return EarlierTrial(earlier.estimate, earlier.se, earlier.summary().estimand, RowSize(earlier.nobs))
     if isinstance(earlier, Table):
         return _read_table(earlier)
     if not isinstance(earlier, tuple | list | np.ndarray) or len(earlier) != 2:
@@ -174,12 +205,12 @@ def _read_table(table: Table) -> EarlierTrial:
             f"earlier must be a table of one effect, but it has the rows {listing(frame.index)}. Pass one row, as in "
             "earlier=pr.Table(table.frame.iloc[[0]])."
         )
-    estimate, se, *_ = read_earlier((frame["estimate"].iloc[0], frame["se"].iloc[0]))
+    estimate, se = (check_number(f"The earlier {name}", frame[name].iloc[0]) for name in ("estimate", "se"))
     _warn_of_earlier(table_cautions(table))
     if frame.attrs.get("no_effect") == 1:  # a prior is for the log of a ratio
         estimate, se = math.log(estimate), se / estimate
     estimand, label = estimand_of(frame), frame.index[0]
-    return EarlierTrial(estimate, se, estimand and estimand.of_row(label), patients_of(frame, label))
+    return EarlierTrial(estimate, se, estimand and estimand.of_row(label), size_of(frame, label))
 
 
 def _warn_of_earlier(cautions: Sequence[Caution]) -> None:

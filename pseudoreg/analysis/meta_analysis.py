@@ -88,7 +88,7 @@ def meta_analysis(effects: EarlierTrials, *, between_sd: BetweenSD, alpha: float
     with_estimand(frame, estimand)
     mark_percent(frame, list(frame.columns) if evidence.is_probability else [])
     low, median, high = model.sd_quantiles(np.array([alpha / 2, 0.5, 1 - alpha / 2]))
-    notes: list[str] = [*evidence.arm_notes(), between_sd_note(heterogeneity, "trials", is_ratio)]
+    notes: list[str] = [*evidence.notes(), between_sd_note(heterogeneity, "trials", is_ratio)]
     if isinstance(heterogeneity, Distribution):
         notes.append(f"Its posterior median is {median:.3g}, with {100 * (1 - alpha):g}% from {low:.3g} to {high:.3g}.")
     notes += ["That SD is of proportions."] if evidence.is_probability else []

@@ -54,6 +54,8 @@ class MethodFits:
     def __init__(
         self, specification: Specification, treatment: str | None, keywords: AnalysisKeywords, seed: Seed, alpha: float
     ) -> None:
+        if keywords.get("weighting") == "score":
+            specification = specification.with_treatment(find_arms(specification.trial, treatment).name)
         self.specification, self.trial = specification, specification.trial
         self.quantity, self.link = specification.options.quantity, specification.options.link
         self.gee_options, self.bayes_options = pick(GEEOptions, keywords), pick(BayesOptions, keywords)

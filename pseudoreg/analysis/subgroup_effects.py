@@ -103,6 +103,7 @@ def subgroup_effects(
     options = BayesOptions(weighting=weighting, draws=draws) if is_bayesian else GEEOptions(cov_type, use_t)
     treatment = find_arms(specification.trial, treatment).name
     specification = specification.against(treatment, reference)
+    specification = specification.with_treatment(treatment) if weighting == "score" else specification
     spread = None if between_sd is None else read_between_sd(between_sd)
     return Subgroups(
         specification, tau, treatment, options, alpha, scale, above, below, resolve_seed(seed), spread

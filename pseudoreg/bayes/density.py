@@ -8,6 +8,7 @@ from scipy import special
 
 from pseudoreg.bayes import diffuseness
 from pseudoreg.bayes.adaptation import Target, Tuning, tuning_rounds
+from pseudoreg.bayes.beta_likelihood import BetaArms, BetaLikelihood
 from pseudoreg.bayes.conflict import refuse_extreme_scales
 from pseudoreg.bayes.likelihood import PseudoLikelihood
 from pseudoreg.bayes.priors import GivenPrior, Prior, default_prior, independent_of_level
@@ -40,6 +41,7 @@ class BayesModel:
     maxima: Array  # the top of the quantity's range, which scales the default prior
     given: Sequence[GivenPrior]
     df: int  # of the bias_reduced weighting
+    arms: BetaArms | None  # of the score weighting
 
 
 class Density:
@@ -47,7 +49,11 @@ class Density:
 
     def __init__(self, model: BayesModel, weighting: Weighting) -> None:
         solution, transform, df = model.solution, model.transform, model.df
-        likelihood = PseudoLikelihood(solution, weighting, df if weighting == "bias_reduced" else None)
+        likelihood: PseudoLikelihood | BetaLikelihood
+        if model.arms is None:
+            likelihood = PseudoLikelihood(solution, weighting, df if weighting == "bias_reduced" else None)
+        else:
+            likelihood = BetaLikelihood(solution, model.arms)
         root = likelihood.root
         self.weighting = weighting
         self.offset, self.slopes = transform @ solution.coefficients, transform @ root
@@ -67,6 +73,8 @@ class Density:
         self.errors = np.sqrt(np.einsum("ij,jk,ik->i", from_orthonormal, solution.meat, from_orthonormal))
         if weighting == "bias_reduced":
             self.errors = np.linalg.norm(self.slopes, axis=1) * special.stdtrit(df, 0.975) / special.ndtri(0.975)
+        if weighting == "score":
+            self.errors = np.linalg.norm(self.slopes, axis=1)
         # A robust prior in conflict rightly widens it, by a second mode. Normal priors on a normal kernel cannot.
         if any(weighting != "continuous" or not prior.distribution.is_normal for prior in model.given):
             ideal = Target(self.prior, likelihood.if_quadratic)

@@ -19,7 +19,8 @@ from pseudoreg.support.products import monomials, pairs, places
 from pseudoreg.support.types import Array, Weighting
 
 _Form = Callable[[Array], Array]  # from a batch of points to UᵀC⁻¹U
-LEVERAGE_POWERS: dict[Weighting, float] = {"continuous": 0, "fixed": 0.5, "bias_reduced": 1}  # C as in HC0, HC2, HC3
+# C as in HC0, HC2 and HC3
+LEVERAGE_POWERS: dict[Weighting, float] = {"continuous": 0, "fixed": 0.5, "score": 0.5, "bias_reduced": 1}
 _SINGULAR_PIVOT = 1e-13
 _BATCH = 512  # of rows or points; with many coefficients, smaller batches spend their time in Python
 _MANY_COEFFICIENTS, _NEGLIGIBLE_LEVERAGE = 20, 1 / 400

@@ -24,7 +24,7 @@ _USUAL_RHAT, _USUAL_ESS = 1.05, 400  # what a run of fixed length is held to, si
 
 @dataclass(frozen=True)
 class Posterior:
-    """All that results keep and save. The last six fields are not in a file before format 4."""
+    """All that results keep and save. The fields from `data_key` on are not in a file before format 4."""
 
     chains: Array  # (walkers, steps, coefficients)
     diagnostics: Array
@@ -43,6 +43,7 @@ class Posterior:
     moves: str = ""  # the user's, which may couple the walkers
     thinning: int = 1
     control_mix: tuple[str, Array] | None = None  # under a prior on the control arm: the treatment, and each draw's ε
+    beta_treatment: str | None = None  # whose arms have the score weighting's likelihoods
 
     @property
     def entropy(self) -> list[int]:
@@ -97,6 +98,7 @@ def sample_posterior(
         moves=describe_moves(options.moves),
         thinning=run.thinning,
         control_mix=_control_mix(model.given, draws, rng),
+        beta_treatment=model.arms.treatment if model.arms else None,
     )
     cautions = [caution for caution in (unsettled, diffuse) if caution is not None]
     return Sampled(posterior, run.sampler, density, cautions)

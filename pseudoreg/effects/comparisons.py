@@ -1,6 +1,6 @@
 """Which arms are compared, how multiplicity is allowed for, and the margin of non-inferiority."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 from typing import get_args
 
@@ -67,8 +67,7 @@ class Comparisons:
         if self.margin is None:
             return columns
         if isinstance(effects, NormalEstimates):
-            from_margin = replace(effects, centre=effects.centre - effects.link(np.array(self.margin)))
-            columns["p_margin"] = one_sided(from_margin, quantity.benefit, self.adjust)
+            columns["p_margin"] = one_sided(effects.against(self.margin), quantity.benefit, self.adjust)
             passes = columns["p_margin"] < alpha / 2
         else:
             lower, upper = (columns["lower"], columns["upper"]) if self.adjust else effects.limits(alpha).T

@@ -21,9 +21,10 @@ from pseudoreg.effects.wald import JointTest, joint_test
 from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.notes import Note
 from pseudoreg.output.cells import label_text, p_equals
-from pseudoreg.output.estimand import with_estimand, with_patients
+from pseudoreg.output.estimand import RowSize, with_estimand, with_sizes
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.table import Table, limit_headers, with_draws
+from pseudoreg.pseudo.estimable import patients_and_events
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.regression.description import link_notes
 from pseudoreg.regression.estimands import estimand_between
@@ -61,7 +62,8 @@ def effects_table(
     with_estimand(
         frame, replace(estimand, has_stated_reference=True) if comparisons.reference is not None else estimand
     )
-    with_patients(frame, [effect.patients for effect in effects for _ in taus])
+    if not curve:
+        with_sizes(frame, [_size(regression, effect, taus[0]) for effect in effects])
     frame.attrs["axis"] = with_unit(effect_title(quantity, scale), quantity.unit(scale, None))
     frame.attrs["margin"] = comparisons.margin
     frame.attrs["favours"] = None if scale == "mean" else _favours(effects, quantity)
@@ -122,6 +124,17 @@ def _effect_columns(
         if curve:
             columns["prob_throughout"] = np.full(len(taus), estimates.probability(region).value)
     return columns | ({"mean": effect.mean, "mean_reference": effect.reference_mean} if is_comparison else {})
+
+
+def _size(regression: PseudoRegression, effect: Effect, tau: float) -> RowSize:
+    members = [effect.rows[effect.arms.codes[effect.rows] == arm] for arm in {effect.arm, effect.reference}]
+    patients = sum(map(len, members))
+    if regression.overview.groups or not all(map(len, members)):
+        return RowSize(patients)
+    sizes, events = zip(
+        *(patients_and_events(regression.trial, regression.quantity, tau, rows) for rows in members), strict=True
+    )
+    return RowSize(patients, float(1 / np.sum(1 / np.array(sizes))), min(events))
 
 
 def _add_global_test(frame: pd.DataFrame, effects: Sequence[Effect]) -> str:

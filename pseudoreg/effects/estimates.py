@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special, stats
 
 from pseudoreg.bayes.diagnostics import proportion_error
+from pseudoreg.effects.score_statistic import ScoreStatistic
 from pseudoreg.equations.links import IDENTITY, Link
 from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning
@@ -167,6 +168,7 @@ class NormalEstimates:
     freedom: float | Array | Satterthwaite | BarnardRubin | None = None  # None for the normal distribution
     gradient: Array | None = None  # in the coefficients, on which Satterthwaite's degrees of freedom depend
     link: Link = IDENTITY
+    scores: Sequence[ScoreStatistic] = ()  # each quantity's, if its limits and p-value are to come from that
 
     @cached_property
     def df(self) -> Array | None:
@@ -189,6 +191,8 @@ class NormalEstimates:
 
     @property
     def statistic(self) -> Array:
+        if self.scores:
+            return np.array([score.t for score in self.scores])
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(self.centre == 0, 0, self.centre / self._spread)
 
@@ -196,6 +200,31 @@ class NormalEstimates:
     def pvalue(self) -> Array:
         size = np.abs(self.statistic)
         return 2 * (special.ndtr(-size) if self.df is None else stats.t.sf(size, self.df))
+
+    @property
+    def z(self) -> Array:
+        """The statistic on the normal scale, as an interim look takes it. Only a score's is changed for that."""
+        if not self.scores:
+            return self.statistic
+        return -np.sign(self.statistic) * special.ndtri(np.maximum(self.pvalue / 2, 1e-300))
+
+    @property
+    def information(self) -> Array:
+        """1 / SE²; for a score, under the hypothesis."""
+        return np.array([score.information for score in self.scores]) if self.scores else self.se**-2.0
+
+    def value_at(self, z: float) -> Array:
+        """The values against which `z` would be this."""
+        if not self.scores:
+            return self.link.inverse(self.centre - z * self._spread)
+        sizes = np.sign(z) * stats.t.isf(max(special.ndtr(-abs(z)), 1e-100), self.df)
+        return np.array([score.value_at(size) for score, size in zip(self.scores, sizes, strict=True)])
+
+    def against(self, value: float) -> "NormalEstimates":
+        """Whose statistics and p-values test this value, and not that of no effect."""
+        if self.scores:
+            return replace(self, scores=[replace(score, null=value) for score in self.scores])
+        return replace(self, centre=self.centre - self.link(np.array(value)))
 
     @property
     def _spread(self) -> Array:
@@ -208,7 +237,9 @@ class NormalEstimates:
 
     def take(self, chosen: slice) -> "NormalEstimates":
         gradient = None if self.gradient is None else self.gradient[chosen]
-        return replace(self, centre=self.centre[chosen], root=self.root[chosen], gradient=gradient)
+        return replace(
+            self, centre=self.centre[chosen], root=self.root[chosen], gradient=gradient, scores=self.scores[chosen]
+        )
 
     def log(self) -> "NormalEstimates":
         gradient = None if self.gradient is None else self.gradient / self.centre[:, None]
@@ -239,7 +270,10 @@ class NormalEstimates:
         return _enclosing(self.around(np.quantile(largest, 1 - alpha)), self.limits(alpha))
 
     def around(self, multiple: float | Array) -> Array:
-        """Limits at this many standard errors."""
+        """The limits at which the statistic has this size."""
+        if self.scores:
+            each = zip(self.scores, np.broadcast_to(multiple, len(self.scores)).tolist(), strict=True)
+            return np.array([(score.value_at(size), score.value_at(-size)) for score, size in each])
         limits = self.centre[:, None] + np.outer(self._spread * multiple, [-1, 1])
         return np.sort(self.link.inverse(limits), axis=1)  # a link may be decreasing
 
@@ -314,13 +348,14 @@ def joined(parts: Sequence[Estimates]) -> Estimates:
         return replace(first, draws=np.hstack([part.draws for part in cast(Sequence[DrawnEstimates], parts)]))
     normal = cast(Sequence[NormalEstimates], parts)
     centre, root = np.concatenate([part.centre for part in normal]), np.vstack([part.root for part in normal])
-    if isinstance(first.freedom, Satterthwaite):
+    freedom, gradient = first.freedom, None
+    if isinstance(freedom, Satterthwaite):
         gradient = np.vstack([np.asarray(part.gradient) for part in normal])
-        return replace(first, centre=centre, root=root, gradient=gradient)
-    if isinstance(first.freedom, BarnardRubin):
+    if isinstance(freedom, BarnardRubin):
         complete = np.concatenate([cast(BarnardRubin, part.freedom).complete for part in normal])
-        return NormalEstimates(centre, root, replace(first.freedom, complete=complete), link=first.link)
-    return NormalEstimates(centre, root, first.freedom, link=first.link)
+        freedom = replace(freedom, complete=complete)
+    scores = [score for part in normal for score in part.scores]
+    return NormalEstimates(centre, root, freedom, gradient, first.link, scores)
 
 
 def draws_of(estimates: Estimates, columns: Sequence[str] | pd.Index) -> pd.DataFrame | None:

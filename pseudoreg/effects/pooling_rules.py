@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pseudoreg.effects.estimates import BarnardRubin, DrawnEstimates, NormalEstimates
+from pseudoreg.effects.score_statistic import ScoreStatistic
 
 
 def rubins_rules(parts: Sequence[NormalEstimates], complete_df: float) -> NormalEstimates:
@@ -13,9 +14,9 @@ def rubins_rules(parts: Sequence[NormalEstimates], complete_df: float) -> Normal
     within = np.hstack([part.root for part in parts]) / np.sqrt(m)
     between = (centres - centres.mean(axis=0)).T * np.sqrt((1 + 1 / m) / (m - 1))
     complete = np.mean([np.full(len(within), complete_df) if part.df is None else part.df for part in parts], axis=0)
-    return NormalEstimates(
-        centres.mean(axis=0), np.hstack([within, between]), BarnardRubin(m, complete), link=parts[0].link
-    )
+    scores = [ScoreStatistic.pooled(same) for same in zip(*(part.scores for part in parts), strict=True)]
+    root, freedom = np.hstack([within, between]), BarnardRubin(m, complete)
+    return NormalEstimates(centres.mean(axis=0), root, freedom, link=parts[0].link, scores=scores)
 
 
 def mixed_draws(parts: Sequence[DrawnEstimates]) -> DrawnEstimates:

@@ -69,8 +69,8 @@ class Standardisation:
         weights = population_weights(self.regression.trial, rows)
         return np.full(len(rows), 1 / len(rows)) if weights is None else weights / weights.sum()
 
-    def normal(self, fit: NormalEstimates, influence: Influence) -> NormalEstimates:
-        root, means = self.root(influence)[len(fit.centre) :], self.means
+    def normal(self, fit: NormalEstimates, influence: Influence, by_unit: bool = False) -> NormalEstimates:
+        root, means = self.root(influence, by_unit)[len(fit.centre) :], self.means
         gradient = np.linalg.solve(self.regression.transform.T, means.gradients.T).T
         return NormalEstimates(means.of_model + means.corrections, root, fit.freedom, gradient)
 

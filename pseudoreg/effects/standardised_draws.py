@@ -58,7 +58,7 @@ def _rest_given_beta(
     if drawn_mix is not None:
         treatment, drawn = drawn_mix
         known, moves = np.vstack([known, control_mix(regression, treatment)]), np.column_stack([moves, drawn])
-    slopes = np.linalg.solve(known @ known.T, known @ rest.T)
+    slopes = np.linalg.lstsq(known.T, rest.T, rcond=1e-11)[0]  # an arm with no event may have no variance
     rest -= slopes.T @ known
     return moves @ slopes + rng.standard_normal((len(moves), len(rest))) @ symmetric_root(rest @ rest.T).T
 

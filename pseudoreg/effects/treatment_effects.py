@@ -1,8 +1,8 @@
 """Standardised treatment effects, by arm and subgroup."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import get_args
+from dataclasses import dataclass, replace
+from typing import cast, get_args
 
 import numpy as np
 
@@ -11,21 +11,25 @@ from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.by_levels import find_subgroups
 from pseudoreg.effects.comparisons import Comparisons
-from pseudoreg.effects.estimates import Estimates
+from pseudoreg.effects.estimates import Estimates, NormalEstimates
 from pseudoreg.effects.population import population_mean
+from pseudoreg.effects.score_limits import score_statistic
 from pseudoreg.effects.standardise import MANY_MEANS, Standardisation, residual_influence
 from pseudoreg.equations import sandwiches
 from pseudoreg.equations.links import LOG
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.frames.tables import quote
-from pseudoreg.notes import Names, warn
+from pseudoreg.notes import Names, warn, warn_of
+from pseudoreg.pseudo.estimable import patients_and_events
 from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.regression.range_checks import mean_outside_range
 from pseudoreg.support.limits import MOST_COMPARISONS, MOST_MEANS, check_limit
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Columns, Level, Scale
 
 Standardiser = Callable[[Standardisation, bool], Estimates]  # the flag says whether the patient mix matters
 
+_NEXT_TO_NOTHING = 1e-12
 _BEYOND_CHANCE, _MATERIAL = 3.3, 0.5  # in a correction's own standard errors, and in the effect's
 
 
@@ -42,12 +46,6 @@ class Effect:
     mean: Array
     reference_mean: Array
 
-    @property
-    def patients(self) -> int:
-        """In its arms."""
-        codes = self.arms.codes[self.rows]
-        return int(np.count_nonzero((codes == self.arm) | (codes == self.reference)))
-
 
 def find_effects(
     regression: PseudoRegression,
@@ -57,7 +55,9 @@ def find_effects(
     scale: Scale,
     taus: Array,
     comparisons: Comparisons,
+    by_score: bool = False,
 ) -> Iterator[Effect]:
+    """For score limits, `standardise` must give each patient's influence."""
     check_choice("scale", scale, get_args(Scale))
     trial = regression.trial
     arms = with_reference(find_arms(trial, treatment), comparisons.reference)
@@ -77,6 +77,9 @@ def find_effects(
         means = every_mean.take(slice(number * width, (number + 1) * width))
         if regression.horizon.is_stacked and not regression.link.is_linear:
             _warn_if_link_biases(regression, exogs, rows, taus, means.combine(np.vstack(picks[1:] - picks[0])).se)
+        if by_score:
+            assert isinstance(means, NormalEstimates)
+            means = _within_range(regression, arms, rows, means, scale)
         if scale == "ratio" and not means.is_positive():
             raise ValueError(
                 f"A ratio needs a positive mean {regression.quantity.name} in every arm, but the fit allows zero or "
@@ -90,8 +93,31 @@ def find_effects(
                 estimates = (
                     means.log().combine(weights).through_inverse(LOG) if scale == "ratio" else means.combine(weights)
                 )
+            if by_score:
+                chosen = [arm] if scale == "mean" else [arm, other]
+                own = cast(NormalEstimates, means).combine(picks[chosen, 0])
+                score = score_statistic(regression, own, arms, chosen, rows, scale)
+                estimates = replace(cast(NormalEstimates, estimates), scores=[score])
             key = subgroup | {arms.name: label}
             yield Effect(key, arms, arm, other, rows, estimates, picks[arm] @ means.value, picks[other] @ means.value)
+
+
+def _within_range(
+    regression: PseudoRegression, arms: Grouping, rows: Array, means: NormalEstimates, scale: Scale
+) -> NormalEstimates:
+    """As score limits take them. With no event in an arm, only the noise of its pseudo-values can take it outside."""
+    tau = regression.horizon.taus[-1]
+    members = [rows[arms.codes[rows] == arm] for arm in range(len(arms.levels))]
+    has_events = [
+        patients_and_events(regression.trial, regression.quantity, tau, own)[1] > 0 for own in members if len(own)
+    ]
+    if len(has_events) == len(members):
+        warn_of(mean_outside_range(regression.quantity, regression.horizon.taus, means.centre[has_events]))
+    extent = regression.quantity.maximum_at(tau)
+    centre = np.clip(means.centre, 0, extent)
+    if scale == "ratio":  # a ratio of 0 has limits, but no logarithm
+        centre[1:] = np.maximum(centre[1:], _NEXT_TO_NOTHING * extent)
+    return replace(means, centre=centre)
 
 
 def _warn_if_link_biases(

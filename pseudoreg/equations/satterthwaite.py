@@ -135,10 +135,11 @@ class Satterthwaite:
 
     @cached_property
     def _rows(self) -> tuple[Array, Array]:
-        """Q, and (I − H_kk)^(−1/2) Q."""
+        """Q, and (I − H_kk)^(−1/2) Q. A weight does not make a patient more precise, so it adds to that one's part."""
         assert self.solution is not None
         rows = self.solution.jacobian @ self.solution.inverse_root
-        return rows, inflate(rows, self.solution.equations.units, rows, 0.5)
+        equations = self.solution.equations
+        return rows, equations.whiten(inflate(rows, equations.units, rows, 0.5), correlation=0)
 
     @cached_property
     def _tabulated(self) -> "Satterthwaite":

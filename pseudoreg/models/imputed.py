@@ -87,7 +87,7 @@ class PooledModel:
     def _warn_once(self, pooled: PooledResults) -> None:
         """Of what the fits found, however many of them did. The models have raised their own."""
         known = {caution.subject for model in self.models for caution in model._regression.overview.cautions}
-        raised = (caution for fit in pooled._fits for caution in fit._cautions if caution.subject not in known)
+        raised = (caution for fit in pooled._fits for caution in fit._effect_cautions() if caution.subject not in known)
         warn_of(once_each([*raised, *pooled._own_cautions]))
 
 

@@ -1,8 +1,8 @@
 """What the single-τ and the curve models share: statsmodels' model interface, and the two fits."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Generic, TypeAlias, TypeVar, get_args
+from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from statsmodels.tools import numdiff
 
 from pseudoreg.bayes.conflict import conflict_warning
-from pseudoreg.bayes.density import BayesModel, check_size
+from pseudoreg.bayes.density import check_size
 from pseudoreg.bayes.likelihood import PseudoLikelihood
 from pseudoreg.bayes.posterior import sample_posterior
-from pseudoreg.bayes.priors import GivenPrior
 from pseudoreg.bayes.sampler import MAX_DRAWS, TARGET_ESS, SamplerOptions
 from pseudoreg.bayes.walkers import Moves
+from pseudoreg.data.arms import find_arms
 from pseudoreg.effects.borrowed_estimands import estimand_cautions
 from pseudoreg.effects.control_priors import given_priors, prior_on_an_uncentred_intercept
 from pseudoreg.effects.effect_priors import (
@@ -23,25 +23,24 @@ from pseudoreg.effects.effect_priors import (
     state_priors,
 )
 from pseudoreg.effects.prior_units import coefficient_unit, unit_cautions
-from pseudoreg.equations.links import Link
 from pseudoreg.equations.satterthwaite import Satterthwaite
-from pseudoreg.exceptions import InferenceWarning, UndefinedFitError
-from pseudoreg.notes import Caution, Note, distinct, listing, warn_of
+from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.models.bayes_inputs import bayes_model, key_of_data, read_weighting, require_variance
+from pseudoreg.notes import Caution, distinct, listing, warn_of
 from pseudoreg.output.table import Table, add_cautions, facts_table
 from pseudoreg.pseudo.cox_score import ScoreTest
+from pseudoreg.pseudo.estimable import empty_cells
 from pseudoreg.pseudo.time_order import TimeOrder
-from pseudoreg.regression.covariance import Sandwich
+from pseudoreg.regression.covariance import OWN_DF, Sandwich
 from pseudoreg.regression.description import describe_data
-from pseudoreg.regression.few_clusters import few_clusters_for_gee, few_clusters_for_posterior, switch_for_few_clusters
+from pseudoreg.regression.few_clusters import few_clusters_for_gee, few_clusters_for_posterior
 from pseudoreg.regression.independence import censoring_table, check_censoring
 from pseudoreg.regression.pseudo_regression import PseudoRegression
-from pseudoreg.regression.range_checks import range_cautions
+from pseudoreg.regression.range_checks import of_effects, range_cautions
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.results.regression_model import RegressionModel
-from pseudoreg.support.options import check_choice
-from pseudoreg.support.streams import data_key
 from pseudoreg.support.types import Array, CoefficientPrior, ControlPrior, CovType, EffectPrior, Seed, Weighting
 
 _GEE = TypeVar("_GEE", bound=PseudoGEEResults, covariant=True)
@@ -70,9 +69,11 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
             ``"robust"`` is the plain sandwich, the same as ``"HC0"``. ``"HC1"`` to ``"HC3"`` correct it for a
             small trial. With few clusters, use ``"bias_reduced"`` (Mancl-DeRouen) or ``"fay_graubard"``.
             ``"satterthwaite"``, for a small trial with or without clusters, is HC2 with its own degrees of
-            freedom for each coefficient, contrast and effect (Bell and McCaffrey).
+            freedom for each coefficient, contrast and effect (Bell and McCaffrey). ``"score"`` is that for the
+            coefficients, and gives treatment effects and arms' means limits that hold each tail, however few the
+            events or unequal the arms. Use it for a trial's primary analysis. It needs one τ and no clusters.
         use_t : bool, optional
-            Whether intervals and tests use the t distribution. By default, only with the last three.
+            Whether intervals and tests use the t distribution. By default, only with the last four.
         start_params : optional
             Ignored: the solver finds its own start. statsmodels' ``MICE`` passes it.
         """
@@ -87,11 +88,20 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
                     "{problem} The standard errors leave that uncertainty out.",
                     "Merge levels or drop the term.",
                     problem=regression.lack_of_variance,
+                    score_allows=_has_an_empty_arm(regression),
                 )
             )
-        df = Satterthwaite.of(regression.solution, regression.transform) if cov_type == "satterthwaite" else None
+        df = Satterthwaite.of(regression.solution, regression.transform) if cov_type in OWN_DF else None
         results, _ = self._result_classes()
-        return results(self, params, root, sandwich, df, regression.solution.correlation, self._raise(cautions))
+        return results(
+            self,
+            params,
+            root,
+            sandwich,
+            df,
+            regression.solution.correlation,
+            self._raise(cautions, cov_type == "score"),
+        )
 
     def fit_bayes(
         self,
@@ -125,11 +135,13 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         control_prior : SciPy distribution, optional
             For the reference arm's mean in the population that these patients come from: as from historical controls,
             by `borrowed_prior`. It does not depend on the covariates' coding or centring, and needs the identity link.
-        weighting : {"auto", "continuous", "fixed", "bias_reduced"}, optional
+        weighting : {"auto", "continuous", "fixed", "bias_reduced", "score"}, optional
             The GMM weighting, which has nothing to do with the patients' weights. ``"continuous"`` updates the
             weight matrix with β, as Orsini et al. (2025) do. ``"fixed"`` holds it at the GEE fit, and
             ``"bias_reduced"`` at its HC3 (Mancl-DeRouen) value, with the tails of a t distribution. ``"auto"`` is
             ``"continuous"`` unless that posterior is diffuse, and then ``"bias_reduced"``; the seed plays no part.
+            ``"score"`` is ``"fixed"`` with a beta likelihood for each arm's mean, so that the effect's posterior holds
+            each tail; it needs the model's treatment, the identity link, one τ and no clusters.
             The default is ``"auto"``, or ``"fixed"`` for several τ and for any link but the identity.
         draws : int, optional
             A fixed number of draws, rounded up if it does not divide among the chains. By default, sampling
@@ -160,13 +172,13 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         check_size(len(regression.names))
         given = given_priors(regression, prior, effect_prior, control_prior)
         options = SamplerOptions.read(draws, target_ess, max_draws, seed, progress, moves, nwalkers)
-        weighting, switch = _read_weighting(regression, weighting)
-        self._require_variance()
+        weighting, switch = read_weighting(regression, weighting)
+        model = bayes_model(regression, given, weighting)
         misplaced = estimand_cautions(regression, given) + unit_cautions(
             given, regression.quantity, regression.link, tau
         )
 
-        sampled = sample_posterior(_bayes_model(regression, given), weighting, switch, options, _data_key(regression))
+        sampled = sample_posterior(model, weighting, switch, options, key_of_data(regression))
         posterior, density = sampled.posterior, sampled.density
         cautions, unit = list(sampled.cautions), coefficient_unit(regression.link, regression.quantity, tau)
         if conflict := conflict_warning(given, density.offset, density.slopes, unit):
@@ -179,7 +191,7 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         borrowed = distinct(
             *(p.distribution.borrowed.cautions for p in given if p.distribution.borrowed)
         )  # raised already
-        kept = self._raise(cautions) + borrowed
+        kept = self._raise(cautions, weighting == "score") + borrowed
         return results(self, posterior, priors, regression.solution.correlation, kept, sampled.sampler)
 
     def check_censoring(self) -> Table:
@@ -227,7 +239,7 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
     @cached_property
     def _likelihood(self) -> PseudoLikelihood:
         check_size(len(self._regression.names))
-        self._require_variance()
+        require_variance(self._regression)
         return PseudoLikelihood(self._regression.solution, "continuous", exact=True)
 
     @cached_property
@@ -254,8 +266,11 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
     def _result_classes(self) -> tuple[type[_GEE], type[_Bayes]]:
         raise NotImplementedError
 
-    def _raise(self, cautions: list[Caution]) -> list[Caution]:
-        """Raise a fit's warnings, and return all that its results must keep."""
+    def _raise(self, cautions: list[Caution], is_score: bool) -> list[Caution]:
+        """Raise a fit's warnings, and return all that its results must keep.
+
+        Of an arm with no event, score limits need no warning, but the tables of coefficients keep it.
+        """
         regression, solution = self._regression, self._regression.solution
         fitted = solution.equations.mean(solution.coefficients)
         shared = range_cautions(regression.trial, regression.quantity, regression.link, regression.horizon.taus, fitted)
@@ -263,47 +278,15 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
             shared.append(regression.overview.dependent_censoring)
         if solution.caution:
             shared.append(Caution(InferenceWarning, solution.caution))
-        warn_of(shared + cautions)
+        warn_of(of_effects(shared + cautions, is_score))
         return shared + cautions
-
-    def _require_variance(self) -> None:
-        if self._regression.lack_of_variance:
-            raise UndefinedFitError(
-                Note(
-                    "{problem} The pseudo-likelihood is not defined without it.",
-                    "Merge levels, use fewer terms, or choose a later tau.",
-                    problem=self._regression.lack_of_variance,
-                )
-            )
 
 
 AnyModel: TypeAlias = PseudoModel[PseudoGEEResults, BayesGMMResults]
 
 
-def default_weighting(link: Link, is_stacked: bool) -> Weighting:
-    return "fixed" if is_stacked else link.default_weighting
-
-
-def _read_weighting(regression: PseudoRegression, weighting: Weighting | None) -> tuple[Weighting, str]:
-    """The weighting to sample with, and the reason if "auto" is settled already."""
-    if weighting is None:
-        weighting = default_weighting(regression.link, regression.horizon.is_stacked)
-    check_choice("weighting", weighting, get_args(Weighting))
-    switch = switch_for_few_clusters(regression.overview) if weighting == "auto" else ""
-    return "bias_reduced" if switch else weighting, switch
-
-
-def _bayes_model(regression: PseudoRegression, given: Sequence[GivenPrior]) -> BayesModel:
-    overview, maxima = regression.overview, regression.quantity.maximum(regression.horizon.taus)
-    if regression.horizon.is_stacked:
-        maxima = np.tile(maxima, overview.patients)
-    return BayesModel(regression.solution, regression.transform, regression.names, maxima, given, overview.residual_df)
-
-
-def _data_key(regression: PseudoRegression) -> int:
-    """The same in any unit, under any coding of the covariates, and under any shift of the pseudo-values."""
-    trial, quantity, tau = regression.trial, regression.quantity, regression.horizon.taus[-1]
-    times, basis = np.minimum(trial.outcome.time / tau, 10), trial.orthogonaliser
-    explained = trial.exog @ (basis @ (basis.T @ (times @ trial.exog / len(trial))))
-    estimand = np.array([quantity.start / tau, quantity.is_probability])
-    return data_key([times, times * trial.outcome.counted, explained, estimand])
+def _has_an_empty_arm(regression: PseudoRegression) -> bool:
+    """Whether an arm of the model's treatment has no event, or no one free of it, which accounts for the lack."""
+    trial, taus = regression.trial, regression.horizon.taus
+    arms = [find_arms(trial, None)] if trial.treatment else []
+    return any(empty_cells(trial.outcome, regression.quantity, taus, arms))

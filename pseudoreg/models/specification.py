@@ -52,6 +52,10 @@ class Specification:
             return self
         return self.on(*(replace(trial, references=trial.references | {arms.name: reference}) for trial in self.trials))
 
+    def with_treatment(self, treatment: str) -> "Specification":
+        """For the score weighting, which must know the arms when it is fitted."""
+        return self.on(*(replace(trial, treatment=treatment) for trial in self.trials))
+
     def pooled_at(self, tau: float) -> AnalysedModel:
         """As `at`, for the analyses that take imputed data too."""
         if not self.other_trials:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import permutations
-from typing import Self
+from typing import NamedTuple, Self
 
 import pandas as pd
 
@@ -101,14 +101,22 @@ def with_estimand(frame: pd.DataFrame, estimand: Estimand | None) -> pd.DataFram
     return frame
 
 
-def with_patients(frame: pd.DataFrame, counts: Iterable[int]) -> pd.DataFrame:
-    """The patients behind each row, from which one patient's SD follows."""
-    frame.attrs["patients"] = {_key(label): int(count) for label, count in zip(frame.index, counts, strict=True)}
+class RowSize(NamedTuple):
+    """What stands behind one estimate."""
+
+    patients: int
+    effective: float | None = None  # one patient's variance over the estimate's, for independent patients
+    events: int | None = None  # in the arm that has fewer
+
+
+def with_sizes(frame: pd.DataFrame, sizes: Iterable[RowSize]) -> pd.DataFrame:
+    frame.attrs["sizes"] = {_key(label): list(size) for label, size in zip(frame.index, sizes, strict=True)}
     return frame
 
 
-def patients_of(frame: pd.DataFrame, label: Hashable) -> int | None:
-    return frame.attrs.get("patients", {}).get(_key(label))
+def size_of(frame: pd.DataFrame, label: Hashable) -> RowSize | None:
+    stored = frame.attrs.get("sizes", {}).get(_key(label))
+    return stored and RowSize(*stored)
 
 
 def _key(label: Hashable) -> str:

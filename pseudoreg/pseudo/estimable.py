@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pseudoreg.data.outcome import Grouping, Outcome, follow_up_limits
+from pseudoreg.data.trial import Trial
+from pseudoreg.data.weights import effective_size
 from pseudoreg.notes import Note, Tau
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.support.types import Array
@@ -45,6 +47,17 @@ def empty_cells(
             if ended.any():
                 where = grouping.describe(np.flatnonzero(ended))
                 yield Note("No one is left at {tau} for {who}", tau=Tau(taus.min()), who=where), True
+
+
+def patients_and_events(trial: Trial, quantity: Quantity, tau: float, rows: Array) -> tuple[float, int]:
+    """Among these rows: Kish's size, and the events by τ; for a probability, those known to be free, if fewer."""
+    outcome = trial.outcome
+    time, counted = outcome.time[rows], outcome.counted[rows]
+    has_event = counted & (time <= tau if quantity.is_probability else time < tau)
+    events = int(np.count_nonzero(has_event))
+    if quantity.is_probability:
+        events = min(events, int(np.count_nonzero(~has_event & ((time >= tau) | outcome.ended[rows]))))
+    return len(rows) if trial.weights is None else effective_size(trial.weights[rows]), events
 
 
 def _has_ended_by(outcome: Outcome, moment: float) -> bool:

@@ -19,9 +19,18 @@ COV_TYPES: dict[CovType, str] = {
     "bias_reduced": "Mancl-DeRouen sandwich",
     "fay_graubard": "Fay-Graubard sandwich",
     "satterthwaite": "sandwich (HC2)",
+    "score": "sandwich (HC2)",
 }
-SANDWICH_POWERS = {"HC2": 0.5, "satterthwaite": 0.5, "HC3": 1, "bias_reduced": 1}
+SANDWICH_POWERS = {"HC2": 0.5, "satterthwaite": 0.5, "score": 0.5, "HC3": 1, "bias_reduced": 1}
+OWN_DF = ("satterthwaite", "score")  # each contrast has its own degrees of freedom
 _FOR_CLUSTERS = ("bias_reduced", "fay_graubard")
+
+
+def why_no_score(regression: PseudoRegression) -> str | None:
+    """What the model has that score limits do not serve."""
+    if regression.overview.groups:
+        return "clusters"
+    return "several values of τ in one model" if regression.horizon.is_stacked else None
 
 
 @dataclass(frozen=True)
@@ -34,13 +43,16 @@ class Sandwich:
         overview, cov_type, use_t = regression.overview, options.cov_type, options.use_t
         if cov_type in _FOR_CLUSTERS and not overview.groups:
             raise ValueError(f"cov_type={cov_type!r} is for clusters. Pass groups=, or use 'HC2' or 'HC3'.")
-        if cov_type == "satterthwaite":
+        if cov_type == "score" and (why := why_no_score(regression)):
+            remedy = "Use cov_type='bias_reduced'." if overview.groups else "Build a model at each τ."
+            raise ValueError(f"cov_type='score' does not serve {why}. {remedy}")
+        if cov_type in OWN_DF:
             if use_t is not None and not use_t:
-                raise ValueError("cov_type='satterthwaite' gives t intervals. For normal ones, use cov_type='HC2'.")
-            if overview.is_weighted:
+                raise ValueError(f"cov_type={cov_type!r} gives t intervals. For normal ones, use cov_type='HC2'.")
+            if overview.is_weighted and cov_type == "satterthwaite":
                 raise ValueError(
                     "Satterthwaite's degrees of freedom would be too many under weights or delayed entry. Use "
-                    "fit('HC3', use_t=True), or with clusters fit('bias_reduced')."
+                    "fit('score'), or with clusters fit('bias_reduced')."
                 )
             use_t = True
         df = overview.residual_df

@@ -1,16 +1,21 @@
-"""Estimates at or beyond the ends of a quantity's range: empty cells, and fitted probabilities outside [0, 1]."""
+"""Estimates at or beyond the ends of a quantity's range: empty cells, and fitted means outside it."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from pseudoreg.data.arms import find_arms
+from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.equations.links import Link
-from pseudoreg.exceptions import InferenceWarning, UndefinedFitError
+from pseudoreg.exceptions import InferenceWarning, ShortIntervalWarning, UndefinedFitError
 from pseudoreg.notes import Caution, Note
 from pseudoreg.pseudo.estimable import empty_cells
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.support.types import Array
 
 _ROUNDING = 1e-9
+_UNRELIABLE = "{problem}, so the intervals that involve those patients are unreliable."
 
 
 def refuse_empty_cells(trial: Trial, quantity: Quantity, link: Link, taus: Array) -> None:
@@ -30,35 +35,74 @@ def refuse_empty_cells(trial: Trial, quantity: Quantity, link: Link, taus: Array
 
 
 def range_cautions(trial: Trial, quantity: Quantity, link: Link, taus: Array, fitted: Array) -> list[Caution]:
-    """`fitted` has the GEE fit's mean for each patient and τ."""
-    cautions: list[Caution] = []
+    """`fitted` has the GEE fit's mean for each patient and τ.
+
+    A linear model of the RMST is often outside the range for a few patients, which does not harm the effect.
+    """
+    cautions = empty_arm_cautions(trial, quantity, link, taus, find_arms(trial, None)) if trial.treatment else []
     if quantity.is_probability or not (link.is_linear or quantity.more_is_better):
+        cells = [cell for cell in trial.factor_groupings() if cell.name != trial.treatment]
         cautions += [
-            Caution(
-                InferenceWarning,
-                "{problem}, so the intervals that involve those patients are unreliable.",
-                "Merge levels.",
-                problem=problem,
-            )
-            for problem, _ in empty_cells(trial.outcome, quantity, taus, trial.factor_groupings())
+            Caution(InferenceWarning, _UNRELIABLE, "Merge levels.", problem=problem)
+            for problem, _ in empty_cells(trial.outcome, quantity, taus, cells)
         ]
-    if problem := outside_range(quantity, fitted.reshape(len(trial), -1)):
-        cautions.append(Caution(InferenceWarning, problem))
+    if quantity.is_probability and (problem := outside_range(quantity, taus, fitted.reshape(len(trial), -1))):
+        cautions.append(Caution(InferenceWarning, problem, score_allows=bool(cautions) and len(trial.columns) == 1))
     return cautions
 
 
-def outside_range(quantity: Quantity, means: Array) -> str | None:
-    """`means` has a row for each patient."""
-    outside = (means < -_ROUNDING) | (means > 1 + _ROUNDING)
-    if not quantity.is_probability or not outside.any():
+def empty_arm_cautions(trial: Trial, quantity: Quantity, link: Link, taus: Array, arms: Grouping) -> list[Caution]:
+    """`arms` may be those within subgroups."""
+    remedy = score_remedy(link) if trial.groups is None and len(taus) == 1 else "Choose a later tau."
+    return [
+        Caution(ShortIntervalWarning, _UNRELIABLE, remedy, problem=problem, score_allows=True)
+        for problem, _ in empty_cells(trial.outcome, quantity, taus, [arms])
+    ]
+
+
+def score_remedy(link: Link) -> str:
+    if link.is_linear:
+        return (
+            "For limits that hold each tail, use fit('score') and fit_bayes(weighting='score'); or give "
+            "cov_type='score' and weighting='score' to the function that fits the model."
+        )
+    return "For limits that hold each tail, use fit('score'), or give cov_type='score' to the function that fits it."
+
+
+def of_effects(cautions: Sequence[Caution], is_score: bool) -> list[Caution]:
+    """Those of a fit that bear on its treatment effects."""
+    return [caution for caution in cautions if not (is_score and caution.facts.get("score_allows"))]
+
+
+def outside_range(quantity: Quantity, taus: Array, means: Array) -> str | None:
+    """`means` has a row for each patient, and a column for each τ."""
+    shares = means / quantity.maximum(taus)
+    outside = (shares < -_ROUNDING) | (shares > 1 + _ROUNDING)
+    if not outside.any():
         return None
-    count, worst = outside.any(axis=1).sum(), means.flat[np.abs(means - 0.5).argmax()]
+    count, worst = outside.any(axis=1).sum(), means.flat[np.nanargmax(np.abs(shares - 0.5))]
+    facts = {"name": quantity.name, "count": count, "patients": len(means), "worst": worst}
+    if quantity.is_probability:
+        return Note(
+            "The fitted {name} is outside 0 to 100% for {count:,} of {patients:,} patients, reaching {worst:.1%}, so "
+            "the model is poor for them.",
+            "With link='logit' or link='cloglog' it cannot be.",
+            **facts,
+        )
     return Note(
-        "The fitted {name} is outside 0 to 100% for {count:,} of {patients:,} patients, reaching {worst:.1%}, so the "
+        "The fitted {name} is outside its range for {count:,} of {patients:,} patients, reaching {worst:.4g}, so the "
         "model is poor for them.",
-        "With link='logit' or link='cloglog' it cannot be.",
-        name=quantity.name,
-        count=count,
-        patients=len(means),
-        worst=worst,
+        "Check the covariates' form with plots.residuals, and do not predict beyond the data.",
+        **facts,
     )
+
+
+def mean_outside_range(quantity: Quantity, taus: Array, means: Array) -> list[Caution]:
+    """`means` are standardised, with a last axis for τ unless there is but one."""
+    shares = np.reshape(means, (-1, len(taus))) / quantity.maximum(taus)
+    if not ((shares < -_ROUNDING) | (shares > 1 + _ROUNDING)).any():
+        return []
+    finding = "A standardised {name} is {worst:.4g}, which is outside its range, so the model is poor there."
+    remedy = "Use fewer terms, or merge small subgroups."
+    worst = np.ravel(means)[np.abs(shares - 0.5).argmax()]
+    return [Caution(InferenceWarning, finding, remedy, name=quantity.name, worst=worst)]

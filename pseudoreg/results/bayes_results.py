@@ -197,6 +197,15 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         warn_of_reversed_prior(self._regression, self._posterior.lopsided, effects[0].arms)
         return effects
 
+    def _is_score(self, treatment: str | None, by: Columns | None) -> bool:
+        return self.weighting == "score" and by is None and treatment in (None, self._posterior.beta_treatment)
+
+    def _score_notes(self, by: Columns | None) -> list[str]:
+        if self.weighting != "score" or by is None:
+            return []
+        finding = "The score weighting allows for skewness in each whole arm, and not within subgroups."
+        return [Note(finding, "For that, use fit('score').")]
+
     def _standardise(self, wanted: Standardisation, mix_matters: bool) -> DrawnEstimates:
         influence = partial(sandwiches.influence, leverage_power=LEVERAGE_POWERS[self.weighting])
         return standardised_draws(wanted, self._estimates, self._posterior, influence, mix_matters)

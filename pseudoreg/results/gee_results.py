@@ -10,9 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.stats.contrast import MultiCompResult, t_test_multi
 
+from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.effects.permutation import PermutationTest, permutation_test
 from pseudoreg.effects.standardise import Standardisation
+from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.effects.wald import hotelling, wald_statistic
 from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning
@@ -24,7 +26,9 @@ from pseudoreg.results.hypothesis_results import ContrastResults, WaldTestResult
 from pseudoreg.results.pseudo_results import PseudoResults
 from pseudoreg.results.regression_model import RegressionModel
 from pseudoreg.support.options import check_alpha, check_flag
-from pseudoreg.support.types import Array, Hypothesis, Seed, State
+from pseudoreg.support.types import Array, Columns, Hypothesis, Scale, Seed, State
+
+_SCORE_LIMITS = "The limits and p-values are from a score test that allows for skewness, and not from the SE."
 
 
 class PseudoGEEResults(PseudoResults[NormalEstimates]):
@@ -39,7 +43,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
     use_t : bool
     df_resid_inference : int
         Degrees of freedom of t intervals: the units less the coefficients that are constant within units.
-        Under ``"satterthwaite"`` each row of a table has its own instead, in the column ``df``.
+        Under ``"satterthwaite"`` and ``"score"`` each row of a table has its own, in the column ``df``.
     correlation : float
         The working correlation within clusters; 0 under independence.
     """
@@ -249,7 +253,22 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         intervals = f"t, {self.df_resid_inference} degrees of freedom" if self.use_t else "normal"
         if self._satterthwaite:
             intervals = "t, with Satterthwaite's degrees of freedom"
+        if self.cov_type == "score":
+            intervals += "; score limits for treatment effects"
         return super()._describe() | {"Variance": COV_TYPES[self.cov_type], "Intervals": intervals}
+
+    def _effects(
+        self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
+    ) -> list[Effect]:
+        if self.cov_type == "score":
+            return self._score_effects(treatment, by, scale, comparisons)
+        return super()._effects(treatment, by, scale, taus, comparisons)
+
+    def _is_score(self, treatment: str | None, by: Columns | None) -> bool:
+        return self.cov_type == "score"
+
+    def _score_notes(self, by: Columns | None) -> list[str]:
+        return [_SCORE_LIMITS] if self.cov_type == "score" else []
 
     def _standardise(self, wanted: Standardisation, mix_matters: bool) -> NormalEstimates:
         return wanted.normal(self._estimates, partial(self._sandwich.influence, self._regression))

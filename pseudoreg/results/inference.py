@@ -1,23 +1,27 @@
 """The tables that follow from a set of estimates, whether of one fit or of several pooled."""
 
 from collections.abc import Mapping, Sequence
-from typing import Generic, TypeVar
+from dataclasses import replace
+from typing import Generic, TypeVar, cast
 
+import numpy as np
 import pandas as pd
 
 from pseudoreg.effects.comparisons import AGAINST_REFERENCE, Comparisons
 from pseudoreg.effects.effect_table import effects_table
-from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region, draws_of, effect_frame
+from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region, draws_of, effect_frame, joined
+from pseudoreg.effects.short_limits import empty_arms, is_worth_checking, short_limits
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.equations.links import LOG
 from pseudoreg.formula.hypotheses import linear_combinations
-from pseudoreg.notes import Caution, distinct, keep_cautions, listing, with_cautions
-from pseudoreg.output.estimand import Estimand, with_estimand, with_patients
+from pseudoreg.notes import Caution, collect_warnings, distinct, keep_cautions, listing, warn_of, with_cautions
+from pseudoreg.output.estimand import Estimand, RowSize, with_estimand, with_sizes
 from pseudoreg.output.percent import mark_percent
 from pseudoreg.output.table import Summary, Table, add_cautions, facts_table, limit_headers, rename_rows, with_draws
 from pseudoreg.regression.description import design_notes, has_percent_coefficients, scale_notes
 from pseudoreg.regression.estimands import endpoint_of
 from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.regression.range_checks import mean_outside_range, of_effects
 from pseudoreg.support.options import check_alpha
 from pseudoreg.support.types import Adjustment, Array, Columns, Hypothesis, Level, Pairs, Scale
 
@@ -184,8 +188,50 @@ class Inference(Generic[_Estimates]):
             effects = self._effects(treatment, by, scale, taus, comparisons)
             alpha = check_alpha(alpha)
             table = effects_table(self._regression, effects, scale, taus, alpha, region, curve, comparisons)
-        table.notes += design_notes(self._regression) + self._method_notes()
-        return add_cautions(table, distinct(self._cautions, cautions))
+            if not self._is_score(effects[0].arms.name, by):
+                warn_of(self._symmetry_cautions(effects, by, scale, taus, comparisons))
+        table.notes += self._score_notes(by) + design_notes(self._regression) + self._method_notes()
+        return add_cautions(table, distinct(self._effect_cautions(effects[0].arms.name, by), cautions))
+
+    def _symmetry_cautions(
+        self, effects: Sequence[Effect], by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
+    ) -> list[Caution]:
+        """Of effects whose limits take no account of skew or of the range."""
+        regression, arms = self._regression, effects[0].arms
+        if empty := empty_arms(regression, effects):
+            return [caution for caution in empty if caution not in self._effect_cautions(arms.name, by)]
+        means = np.array([(effect.mean, effect.reference_mean) for effect in effects])
+        cautions = mean_outside_range(regression.quantity, taus, means)
+        if is_worth_checking(regression, effects):
+            with collect_warnings():  # the table has them
+                symmetric, by_score = self._symmetric_and_score(effects, by, scale, comparisons)
+            cautions += short_limits(regression, by_score, symmetric.limits(0.05), scale)
+        return cautions
+
+    def _symmetric_and_score(
+        self, effects: Sequence[Effect], by: Columns | None, scale: Scale, comparisons: Comparisons
+    ) -> tuple[NormalEstimates, NormalEstimates]:
+        """A posterior's own limits move with its prior and its seed, so its likelihood's stand in for them."""
+        own = joined([effect.estimates for effect in effects])
+        twins = self._score_effects(effects[0].arms.name, by, scale, comparisons)
+        by_score = cast(NormalEstimates, joined([effect.estimates for effect in twins]))
+        return own if isinstance(own, NormalEstimates) else replace(by_score, scores=(), freedom=None), by_score
+
+    def _effect_cautions(self, treatment: str | None = None, by: Columns | None = None) -> list[Caution]:
+        return of_effects(self._cautions, self._is_score(treatment, by))
+
+    def _score_notes(self, by: Columns | None) -> list[str]:
+        return []
+
+    def _is_score(self, treatment: str | None, by: Columns | None) -> bool:
+        """Whether these effects have limits that hold each tail; with no `treatment`, whether the fit's own do."""
+        raise NotImplementedError
+
+    def _score_effects(
+        self, treatment: str | None, by: Columns | None, scale: Scale, comparisons: Comparisons
+    ) -> list[Effect]:
+        """As fit("score") would give them."""
+        raise NotImplementedError
 
     def _shown(self, estimates: _Estimates, exponentiate: bool) -> _Estimates:
         if exponentiate and self._regression.link.is_linear:
@@ -203,7 +249,7 @@ class Inference(Generic[_Estimates]):
         contrast = "mean" if is_mean else regression.link.contrast
         tau, overview = float(regression.horizon.taus[-1]), regression.overview
         with_estimand(frame, Estimand(regression.quantity.name, tau, contrast, endpoint=endpoint_of(overview.formula)))
-        with_patients(frame, [overview.patients] * len(frame))
+        with_sizes(frame, [RowSize(overview.patients)] * len(frame))
         if exponentiate:
             ratio = regression.link.ratio_name(regression.quantity)
             headers["estimate"], frame.attrs["no_effect"] = ratio[0].upper() + ratio[1:], 1

@@ -2,7 +2,7 @@
 
 import hashlib
 import pickle
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import TypeAlias, TypeVar, cast
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.effects.comparisons import Comparisons
-from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Probability, Region
+from pseudoreg.effects.estimates import DrawnEstimates, Estimates, NormalEstimates, Probability, Region
 from pseudoreg.effects.pooling_rules import mixed_draws, rubins_rules
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.effects.wald import joint_test
@@ -83,17 +83,19 @@ class _Pooled(Inference[_Estimates]):
     ) -> list[Effect]:
         with keep_cautions():  # so that each is raised once
             by_fit = [fit._effects(treatment, by, scale, taus, comparisons) for fit in self._fits]
-        if any([effect.key for effect in own] != [effect.key for effect in by_fit[0]] for own in by_fit):
-            raise ValueError("The imputed data sets have different subgroups. Give by= the same levels in each.")
-        return [
-            replace(
-                same[0],
-                estimates=self._pool([cast(_Estimates, effect.estimates) for effect in same]),
-                mean=np.mean([effect.mean for effect in same], axis=0),
-                reference_mean=np.mean([effect.reference_mean for effect in same], axis=0),
-            )
-            for same in zip(*by_fit, strict=True)
-        ]
+        return _pooled_effects(by_fit, cast(Callable[[list[Estimates]], Estimates], self._pool))
+
+    def _score_effects(
+        self, treatment: str | None, by: Columns | None, scale: Scale, comparisons: Comparisons
+    ) -> list[Effect]:
+        by_fit = [fit._score_effects(treatment, by, scale, comparisons) for fit in self._fits]
+        return _pooled_effects(by_fit, lambda parts: rubins_rules(cast(list[NormalEstimates], parts), np.inf))
+
+    def _is_score(self, treatment: str | None, by: Columns | None) -> bool:
+        return all(fit._is_score(treatment, by) for fit in self._fits)
+
+    def _score_notes(self, by: Columns | None) -> list[str]:
+        return self._fits[0]._score_notes(by)
 
     def _describe(self) -> dict[str, object]:
         first, *others = (fit._describe() for fit in self._fits)
@@ -193,6 +195,20 @@ class PooledBayesResults(_Pooled[DrawnEstimates]):
 PooledResults: TypeAlias = PooledGEEResults | PooledBayesResults
 
 
+def _pooled_effects(by_fit: Sequence[list[Effect]], pool: Callable[[list[Estimates]], Estimates]) -> list[Effect]:
+    if any([effect.key for effect in own] != [effect.key for effect in by_fit[0]] for own in by_fit):
+        raise ValueError("The imputed data sets have different subgroups. Give by= the same levels in each.")
+    return [
+        replace(
+            same[0],
+            estimates=pool([effect.estimates for effect in same]),
+            mean=np.mean([effect.mean for effect in same], axis=0),
+            reference_mean=np.mean([effect.reference_mean for effect in same], axis=0),
+        )
+        for same in zip(*by_fit, strict=True)
+    ]
+
+
 def pool_fits(fits: Sequence[AnyResults]) -> PooledResults:
     require_alike("fits", [_settings_of_fit(fit) for fit in fits])
     if isinstance(fits[0], PseudoGEEResults):
@@ -229,6 +245,7 @@ def _settings_of_fit(fit: AnyResults) -> dict[str, str]:
     own = {
         "use_t": str(getattr(fit, "use_t", None)),
         "Satterthwaite": str(getattr(fit, "cov_type", None) == "satterthwaite"),
+        "Score": str(fit._is_score(None, None)),
     }
     return {"Method": fit._method} | settings_of_model(fit._regression, fit._describe()) | own
 

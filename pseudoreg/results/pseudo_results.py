@@ -4,6 +4,7 @@ import copy
 import os
 import pickle
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO, Self, TypeAlias, TypeVar, cast
 
@@ -17,9 +18,11 @@ from pseudoreg.effects.estimates import DrawnEstimates, Estimates, NormalEstimat
 from pseudoreg.effects.prediction import NewRows, Prediction, new_rows
 from pseudoreg.effects.standardise import Standardisation
 from pseudoreg.effects.treatment_effects import Effect, find_effects
+from pseudoreg.equations import sandwiches
+from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import InferenceWarning, NotApplicableError, PseudoregWarning
 from pseudoreg.formula.hypotheses import refuse_unknown
-from pseudoreg.notes import Caution, listing, warn
+from pseudoreg.notes import Caution, listing, warn, warn_of
 from pseudoreg.regression.description import describe_data
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.range_checks import outside_range
@@ -71,7 +74,7 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
     @property
     def fittedvalues(self) -> pd.Series | pd.DataFrame:
         """Each patient's fitted mean. It may fall outside the quantity's range."""
-        return self.predict()
+        return self._predict(None, True, is_checked=False)
 
     @property
     def resid(self) -> pd.Series | pd.DataFrame:
@@ -113,10 +116,14 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
         Series, DataFrame or ndarray
             A curve gives a column for each τ. An array gives an array.
         """
+        return self._predict(exog, transform, is_checked=True)
+
+    def _predict(self, exog: NewRows, transform: bool, is_checked: bool) -> pd.Series | pd.DataFrame | Array:
         horizon = self._regression.horizon
         matrix, index = new_rows(self._regression, exog, transform)
         means = Prediction(self._estimates, horizon.expand(matrix), self._regression.link, None).predicted_mean
-        self._check_range(exog, means)
+        if is_checked:
+            warn_of(self._range_cautions(exog, means))
         if horizon.is_stacked:
             return pd.DataFrame(means.reshape(-1, len(horizon.taus)), index, pd.Index(horizon.taus, name="tau"))
         return means if index is None else pd.Series(means, index)
@@ -137,10 +144,10 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
         if horizon.is_stacked:
             patients = (pd.RangeIndex(len(matrix)) if index is None else index).to_flat_index()
             index = pd.MultiIndex.from_product([patients, horizon.taus], names=[None, "tau"])
-        prediction = Prediction(self._estimates, horizon.expand(matrix), self._regression.link, index, self._cautions)
-        if self._regression.quantity.is_probability:
-            self._check_range(exog, prediction.predicted_mean)
-        return prediction
+        matrix, link = horizon.expand(matrix), self._regression.link
+        outside: list[Caution] = self._range_cautions(exog, link.inverse(matrix @ self._estimates.value))
+        warn_of(outside)
+        return Prediction(self._estimates, matrix, link, index, [*self._cautions, *outside])
 
     def save(self, fname: FilePath | BinaryIO, remove_data: bool = False) -> None:
         """Write the results to a path or a binary file.
@@ -187,11 +194,29 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
         """Drop every patient's row and label. Other results of the same model keep theirs."""
         self.model = type(self.model)._from_regression(self._regression.without_data())
 
-    def _check_range(self, exog: NewRows, means: Array) -> None:
-        """The fit has spoken for the trial's own patients already."""
-        by_patient = means.reshape(-1, len(self._regression.horizon.taus))
-        if exog is not None and (problem := outside_range(self._regression.quantity, by_patient)):
-            warn(InferenceWarning, problem)
+    def _range_cautions(self, exog: NewRows, means: Array) -> list[Caution]:
+        """Of a probability, the fit has spoken for the trial's own patients already."""
+        quantity, taus = self._regression.quantity, self._regression.horizon.taus
+        problem = outside_range(quantity, taus, means.reshape(-1, len(taus)))
+        return (
+            [Caution(InferenceWarning, problem)] if problem and not (exog is None and quantity.is_probability) else []
+        )
+
+    def _score_effects(
+        self, treatment: str | None, by: Columns | None, scale: Scale, comparisons: Comparisons
+    ) -> list[Effect]:
+        regression = self._regression
+        coefficients = NormalEstimates(self._estimates.value, np.empty(0), self._degrees_of_freedom())
+
+        def standardise(wanted: Standardisation, mix_matters: bool) -> NormalEstimates:
+            return wanted.normal(coefficients, partial(sandwiches.influence, leverage_power=0.5), by_unit=True)
+
+        taus = regression.horizon.taus
+        return list(find_effects(regression, standardise, treatment, by, scale, taus, comparisons, by_score=True))
+
+    def _degrees_of_freedom(self) -> Satterthwaite:
+        solution = self._regression.solution
+        return Satterthwaite(self._regression.transform @ solution.inverse_root, solution)
 
     def _effects(
         self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons

@@ -15,6 +15,7 @@ from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import OneTauModel
 from pseudoreg.notes import Caution, Comparison, about_fit, distinct, keep_cautions, warn, warn_of
 from pseudoreg.output.estimand import Estimand
+from pseudoreg.output.table import table_cautions
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.regression.estimands import estimand_between
 from pseudoreg.results.bayes_results import BayesGMMResults
@@ -22,7 +23,7 @@ from pseudoreg.results.details import details, effects_of
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.sequential.boundaries import LEAST_GROWTH, MOST_LOOKS
 from pseudoreg.support.options import check_number
-from pseudoreg.support.types import Array
+from pseudoreg.support.types import Array, CovType
 
 LookOption: TypeAlias = OneTauModel | PseudoGEEResults | BayesGMMResults | tuple[float, float]
 _FEWEST_DF = 30
@@ -39,16 +40,39 @@ class LookEstimand:
 
 @dataclass(frozen=True)
 class Look:
-    estimate: float
-    se: float
+    effect: NormalEstimates
+    margin: float
     estimand: LookEstimand | None = None
     patients: int | None = None
     draws: Array | None = None  # of the effect, from a Bayesian fit
     notes: list[str] = field(default_factory=list)
     cautions: list[Caution] = field(default_factory=list)
 
+    @property
+    def estimate(self) -> float:
+        return float(self.effect.value[0])
 
-def read_looks(given: Sequence[LookOption], treatment: str | None) -> list[Look]:
+    @property
+    def se(self) -> float:
+        return float(self.effect.se[0])
+
+    @property
+    def z(self) -> float:
+        """Against the margin, and positive above it."""
+        return float(self.effect.against(self.margin).z[0])
+
+    @property
+    def information(self) -> float:
+        return float(self.effect.against(self.margin).information[0])
+
+    def effect_at(self, z: float) -> float:
+        """Against which the look would have this z."""
+        return float(self.effect.value_at(z)[0])
+
+
+def read_looks(
+    given: Sequence[LookOption], treatment: str | None, margin: float, cov_type: CovType | None
+) -> list[Look]:
     if not isinstance(given, list | tuple) or not given or np.isscalar(given[0]):
         raise TypeError("looks must be a list of the looks so far, each a model, a fit or a pair (estimate, se).")
     if len(given) > MOST_LOOKS:
@@ -56,56 +80,61 @@ def read_looks(given: Sequence[LookOption], treatment: str | None) -> list[Look]
     looks = []
     for number, item in enumerate(given, start=1):
         with about_fit(f"Look {number}"):
-            looks.append(_read_look(number, item, treatment))
+            looks.append(_read_look(number, item, treatment, margin, cov_type))
     known = [(number, look.estimand) for number, look in enumerate(looks, start=1) if look.estimand]
     for (before, earlier), (after, later) in pairwise(known):
         _require_same_estimand(f"Looks {before} and {after}", earlier, later)
         warn_of(doubts_between(f"look {before}", earlier.of_table, f"look {after}", later.of_table))
+    if len({bool(look.effect.scores) for look in looks if look.estimand}) > 1:
+        raise ValueError("Some looks have score limits, and some do not. Give the models, and pass cov_type='score'.")
     for number, (first, second) in enumerate(pairwise(looks), start=1):
         has_fewer = second.patients and first.patients and second.patients < 0.9 * first.patients
-        if has_fewer or (first.se / second.se) ** 2 < LEAST_GROWTH:
+        if has_fewer or second.information / first.information < LEAST_GROWTH:
             counts = f", with {first.patients} and {second.patients} patients" if has_fewer else ""
             raise ValueError(
-                f"The information must rise, but looks {number} and {number + 1} have {first.se**-2:.4g} and "
-                f"{second.se**-2:.4g}{counts}. Give the looks in the order of time. None accrues once everyone has "
+                f"The information must rise, but looks {number} and {number + 1} have {first.information:.4g} and "
+                f"{second.information:.4g}{counts}. Give the looks in the order of time. None accrues once everyone has "
                 "reached τ: if that is why, the earlier look was the final one."
             )
     return looks
 
 
-def _read_look(number: int, item: LookOption, treatment: str | None) -> Look:
+def _read_look(number: int, item: LookOption, treatment: str | None, margin: float, cov_type: CovType | None) -> Look:
     if isinstance(item, tuple | list | np.ndarray) and len(item) == 2:
-        return Look(
-            check_number(f"The estimate of look {number}", item[0]),
-            check_number(f"The standard error of look {number}", item[1], above=0),
-        )
+        if cov_type is not None:
+            raise ValueError(f"Look {number} is a pair of numbers, so cov_type= cannot act on it. Give its model.")
+        estimate = check_number(f"The estimate of look {number}", item[0])
+        se = check_number(f"The standard error of look {number}", item[1], above=0)
+        return Look(NormalEstimates(np.array([estimate]), np.array([[se]])), margin)
+    if isinstance(item, PseudoGEEResults) and cov_type not in (None, item.cov_type):
+        raise ValueError(f"Look {number} was fitted with cov_type={item.cov_type!r}. Give its model instead.")
+    if cov_type is None:
+        cov_type = "score" if isinstance(item, BayesGMMResults) and item.weighting == "score" else "robust"
     model = cast(OneTauModel, item.model if isinstance(item, PseudoGEEResults | BayesGMMResults) else item)
     specification, tau = read_model(model)
     trial = specification.trial
     arms = find_two_arms(trial, treatment, "Monitoring")
     with keep_cautions() as cautions:
         # The bounds are frequentist, so they take no prior.
-        gee = item if isinstance(item, PseudoGEEResults) else model.fit()
+        gee = item if isinstance(item, PseudoGEEResults) else model.fit(cov_type)
+        own = table_cautions(gee.treatment_effect(arms.name))
         effect = cast(NormalEstimates, effects_of(gee, arms.name, None, "difference")[0].estimates)
         units = details(gee).regression.overview.units
-        if (df := units if effect.df is None else effect.df[0]) < _FEWEST_DF:
+        if (df := units if effect.df is None else effect.df[0]) < _FEWEST_DF and not effect.scores:
             warn(
                 InferenceWarning,
                 "The bounds take z as normal, but it has only about {df:.0f} degrees of freedom, so they are too "
                 "easily crossed.",
                 df=df,
             )
-    draws, fits = None, [details(gee)]
+    draws, notes = None, details(gee).method_notes
     if isinstance(item, BayesGMMResults):
         draws = cast(DrawnEstimates, effects_of(item, arms.name, None, "difference")[0].estimates).draws[:, 0]
-        fits.append(details(item))
+        notes, own = details(item).method_notes, own + details(item).cautions
     quantity = specification.options.quantity
     of_table = estimand_between(arms, trial, quantity, tau, "difference")
     estimand = LookEstimand(quantity, tau, comparison(arms, 1), frozenset(trial.columns), of_table)
-    cautions = distinct(*(fit.cautions for fit in fits), cautions)
-    return Look(
-        float(effect.value[0]), float(effect.se[0]), estimand, len(trial), draws, fits[-1].method_notes, cautions
-    )
+    return Look(effect, margin, estimand, len(trial), draws, notes, distinct(own, cautions))
 
 
 def _require_same_estimand(which: str, earlier: LookEstimand, later: LookEstimand) -> None:

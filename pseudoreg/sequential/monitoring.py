@@ -11,7 +11,7 @@ from pseudoreg.bayes.conflict import CONFLICT_LEVEL, conflict_probability
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning
-from pseudoreg.notes import Note, Tau, by_fit, distinct, keep_cautions, warn
+from pseudoreg.notes import Caution, Note, Tau, by_fit, distinct, keep_cautions, warn
 from pseudoreg.output.boundary_plot import draw_bounds
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.cells import decimals_for, interval_text
@@ -24,7 +24,7 @@ from pseudoreg.sequential.crossing import FAR
 from pseudoreg.sequential.looks import Look, LookOption, read_looks
 from pseudoreg.sequential.sequential_design import HEADERS, Design, bounds_frame, rule_of
 from pseudoreg.support.options import check_flag, check_number, suggests_options
-from pseudoreg.support.types import Array, SciPyDistribution
+from pseudoreg.support.types import Array, CovType, SciPyDistribution
 
 CONTINUE, EFFICACY, FUTILITY, NO_SUCCESS = "continue", "stop for efficacy", "stop for futility", "end without success"
 _CHANCES = {
@@ -36,6 +36,10 @@ _HEADERS = (
     HEADERS
     | _CHANCES
     | {"decision": "Decision", "repeated_lower": "Repeated CI, lower", "repeated_upper": "Repeated CI, upper"}
+)
+_OBEYED = (
+    "The estimate and its limits allow for the futility bounds, which were obeyed. The p-value does not, since they do "
+    "not bind; the decision rests on it."
 )
 _FAR_FROM_THE_PLAN = 4  # a factor in the information; another unit of time would be 12², or more
 
@@ -77,6 +81,7 @@ def monitor(
     prior: SciPyDistribution | None = None,
     treatment: str | None = None,
     more_is_better: bool | None = None,
+    cov_type: CovType | None = None,
 ) -> Monitoring:
     """Judge the looks so far, with the bounds worked out again at the information that each reached.
 
@@ -98,6 +103,9 @@ def monitor(
         By default, the models'.
     more_is_better : bool, optional
         Pass False for pairs of numbers about time lost or an incidence. A model knows its own direction.
+    cov_type : str, optional
+        As for `fit`, for the looks that are models. Under ``"score"``, z is the normal quantile of the score's p-value,
+        and the information is that under the hypothesis.
 
     Returns
     -------
@@ -107,13 +115,13 @@ def monitor(
     rule, information = rule_of(design), check_number("information", information, above=0)
     belief = None if prior is None else Distribution(prior, "prior")
     with keep_cautions() as cautions:
-        seen = read_looks(looks, treatment)
+        seen = read_looks(looks, treatment, check_number("margin", margin), cov_type)
         estimand = next((look.estimand for look in seen if look.estimand), None)
-        scale = _Scale(check_number("margin", margin), _benefit(seen, more_is_better), information)
+        scale = _Scale(float(margin), _benefit(seen, more_is_better), information)
         if estimand:
             maximum = estimand.quantity.maximum_at(estimand.tau)
             Comparisons(margin=margin or None).check_for("difference", estimand.quantity, maximum)
-        fractions = np.array([look.se**-2 / information for look in seen])
+        fractions = np.array([look.information / information for look in seen])
         _check_against_the_plan(fractions, design.fractions)
         _check_prior(seen, belief)
     rows: list[dict[str, float | str]] = []
@@ -130,7 +138,7 @@ def monitor(
     frame = pd.DataFrame(rows, planned.index[: len(seen)])
     is_percent = estimand is not None and estimand.quantity.is_probability
     mark_percent(frame, ["estimate", "se", "repeated_lower", "repeated_upper"] if is_percent else [])
-    adjusted = None if rows[-1]["decision"] == CONTINUE else _adjusted(frame, bounds, rule, scale, is_percent)
+    adjusted = None if rows[-1]["decision"] == CONTINUE else _adjusted(frame, seen[-1], bounds, rule, scale, is_percent)
     title: str = "Interim monitoring"
     if estimand:
         for own_frame in [frame, adjusted.frame] if adjusted else [frame]:
@@ -186,18 +194,18 @@ def _row(
     prior: Distribution | None,
 ) -> dict[str, float | str]:
     fraction, own = schedule[number - 1], planned.loc[number]
-    z = float(scale.drift(look.estimate)) * math.sqrt(fraction)
+    z = scale.benefit * look.z
     decision = decide(z, bounds.futility[number - 1], bounds.efficacy[number - 1], number == len(bounds.efficacy))
     chances = [math.nan] * 3
     if decision in (CONTINUE, FUTILITY):
         onward = fraction, z, schedule[number:], bounds.efficacy[number:]
         if look.draws is None:
-            effects, weights = after_a_look.posterior_of_effect(look.estimate, look.se, prior)
+            se = look.information**-0.5  # a score's is that under the hypothesis
+            effects, weights = after_a_look.posterior_of_effect(scale.margin + look.z * se, se, prior)
         else:
             effects, weights = look.draws, np.ones(len(look.draws))
         chances = [after_a_look.conditional_power(drift, *onward) for drift in (z / math.sqrt(fraction), rule.drift)]
         chances.append(after_a_look.predictive_probability(scale.drift(effects), weights, *onward))
-    reach = own["efficacy_bound"] * look.se
     return {
         "estimate": look.estimate,
         "se": look.se,
@@ -206,32 +214,37 @@ def _row(
         "efficacy_bound": own["efficacy_bound"],
         "futility_bound": own["futility_bound"],
         "decision": decision,
-        "repeated_lower": look.estimate - reach,
-        "repeated_upper": look.estimate + reach,
+        "repeated_lower": look.effect_at(own["efficacy_bound"]),
+        "repeated_upper": look.effect_at(-own["efficacy_bound"]),
         **dict(zip(_CHANCES, chances, strict=True)),
     }
 
 
-def _adjusted(frame: pd.DataFrame, bounds: Bounds, rule: StoppingRule, scale: _Scale, is_percent: bool) -> Table:
-    looks = len(frame)
-    futility = bounds.futility[:looks] if rule.binding else np.full(looks, -FAR)
-    path = frame["fraction"].to_numpy(), Bounds(futility, bounds.efficacy[:looks]), frame["z"].iloc[-1]
-    median, *limits = (
-        scale.effect(after_a_look.stagewise_drift(chance, *path)) for chance in (0.5, rule.alpha, 1 - rule.alpha)
-    )
-    row = {
-        "estimate": median,
-        "lower": min(limits),
-        "upper": max(limits),
-        "p_one_sided": after_a_look.stagewise_tail(0, *path),
-    }
+def _adjusted(
+    frame: pd.DataFrame, last: Look, bounds: Bounds, rule: StoppingRule, scale: _Scale, is_percent: bool
+) -> Table:
+    """The p-value counts a futility bound only if it binds. The estimate and limits count it if it was obeyed."""
+    looks, fractions, z = len(frame), frame["fraction"].to_numpy(), frame["z"].iloc[-1]
+    counted = Bounds(bounds.futility[:looks], bounds.efficacy[:looks])
+    ignored = Bounds(np.full(looks, -FAR), counted.efficacy)
+    was_obeyed = rule.futility is not None and (frame["decision"].iloc[:-1] == CONTINUE).all()
+
+    def effect(chance: float) -> float:
+        drift = after_a_look.stagewise_drift(chance, fractions, counted if was_obeyed else ignored, z)
+        return last.effect_at(scale.benefit * (z - drift * math.sqrt(fractions[-1])))
+
+    median, *limits = map(effect, (0.5, rule.alpha, 1 - rule.alpha))
+    pvalue = after_a_look.stagewise_tail(0, fractions, counted if rule.binding else ignored, z)
+    row = {"estimate": median, "lower": min(limits), "upper": max(limits), "p_one_sided": pvalue}
+    notes = []
+    if rule.futility is not None and not rule.binding and looks > 1:
+        notes.append(_OBEYED if was_obeyed else "The futility bounds were not obeyed, so these figures ignore them.")
     adjusted = mark_percent(
         pd.DataFrame([row], [f"Look {looks}"]), ["estimate", "lower", "upper"] if is_percent else []
     )
     title = "Estimates that allow for the looks, by the stage-wise ordering" + ", percentage points" * is_percent
-    return Table(
-        adjusted, title=title, headers=limit_headers(2 * rule.alpha) | {"estimate": "Median-unbiased estimate"}
-    )
+    headers = limit_headers(2 * rule.alpha) | {"estimate": "Median-unbiased estimate"}
+    return Table(adjusted, title=title, notes=notes, headers=headers)
 
 
 def _notes(
@@ -252,6 +265,9 @@ def _notes(
             "Allowing for the looks by the stage-wise ordering, the median-unbiased estimate with its "
             f"{100 * (1 - 2 * rule.alpha):g}% limits is {interval}, and the one-sided {p}."
         )
+        notes += [note for note in adjusted.notes if not isinstance(note, Caution)]
+    if looks[-1].effect.scores:
+        notes.append("Each z and each limit is from the score test, and the information is that under the hypothesis.")
     against = f" It is measured from the margin, {factor * scale.margin:g}." if scale.margin else ""
     notes += [
         f"A positive z is benefit.{against} The design's effect is {factor * scale.effect(rule.drift):.3g}.",

@@ -101,14 +101,14 @@ class InterimPlan:
             if (look := take_look(None if is_last else moment)) is None:
                 continue
             effect, patients = look
-            se, least = effect.se[0], LEAST_GROWTH * max(reached, default=0)
-            fraction = se**-2 / (n * self.calendar.information)
+            tested, least = effect.against(self.margin), LEAST_GROWTH * max(reached, default=0)
+            fraction = tested.information[0] / (n * self.calendar.information)
             if fraction < least and not is_last:
                 continue
             reached.append(max(fraction, least))
             schedule = with_planned_looks(np.array(reached), self.fractions[number - len(reached) :])
             is_last = len(schedule) == len(reached)
-            z = benefit * (effect.value[0] - self.margin) / se
+            z = benefit * tested.z[0]
             if (decision := decide(z, *self.rule.bounds_at(np.array(reached), is_last), is_last)) != CONTINUE:
                 break
         return effect, {"decision": decision, "look": number, "patients": patients, "duration": float(moment)}

@@ -11,7 +11,7 @@ import pandas as pd
 from pseudoreg.analysis.methods import FITS, METHODS, MethodName
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.formula.parsing import parse
-from pseudoreg.models.pseudo_model import default_weighting
+from pseudoreg.models.bayes_inputs import default_weighting
 from pseudoreg.notes import Caution
 from pseudoreg.simulation.choices import Method, MethodKeywords, Model
 from pseudoreg.simulation.interim_plan import InterimPlan

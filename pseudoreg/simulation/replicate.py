@@ -176,7 +176,10 @@ def _fit(plan: Plan, built: _Built, method: Method, truth: Truth) -> list[Record
     fit: PseudoGEEResults | BayesGMMResults
     if METHODS[method.name].is_bayesian:
         options = _with_priors_by_column(options)
-        fit = built.regression().fit_bayes(seed=built.trial.seed(model.label, method.label), progress=False, **options)
+        regression = built.regression()
+        if options.get("weighting") == "score" and not model.curve and "taus" not in model.options:
+            regression = built.specification().with_treatment("A").at(built.trial.tau)
+        fit = regression.fit_bayes(seed=built.trial.seed(model.label, method.label), progress=False, **options)
     else:
         fit = built.regression().fit(**options)
     records = list(judge_effects(plan, model, fit, truth))

@@ -54,5 +54,7 @@ Scale: TypeAlias = Literal["difference", "ratio", "mean"]
 Population: TypeAlias = Literal["all", "treated", "overlap"]
 Pairs: TypeAlias = Literal["reference", "all"]
 Adjustment: TypeAlias = Literal["max_t", "holm"]
-Weighting: TypeAlias = Literal["auto", "continuous", "fixed", "bias_reduced"]
-CovType: TypeAlias = Literal["robust", "HC0", "HC1", "HC2", "HC3", "bias_reduced", "fay_graubard", "satterthwaite"]
+Weighting: TypeAlias = Literal["auto", "continuous", "fixed", "bias_reduced", "score"]
+CovType: TypeAlias = Literal[
+    "robust", "HC0", "HC1", "HC2", "HC3", "bias_reduced", "fay_graubard", "satterthwaite", "score"
+]

@@ -16,7 +16,7 @@ from pseudoreg.effects.effect_priors import effect_weights
 from pseudoreg.notes import for_reader, in_a_list
 from pseudoreg.output.cells import decimals_for, number_text
 from pseudoreg.pseudo.cox_score import ScoreTest
-from pseudoreg.regression.covariance import COV_TYPES
+from pseudoreg.regression.covariance import COV_TYPES, OWN_DF
 from pseudoreg.regression.independence import censoring_row
 from pseudoreg.reporting.document import Block, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint
@@ -25,7 +25,7 @@ from pseudoreg.results.details import PosteriorDetails, posterior_details, poste
 from pseudoreg.support.version import __version__
 
 _ADJUSTMENTS = {"max_t": "the distribution of the largest statistic", "holm": "Holm's method"}
-_WEIGHTINGS = {"continuous": "continuously updated", "fixed": "fixed", "bias_reduced": "bias-reduced"}
+_WEIGHTINGS = {"continuous": "continuously updated", "fixed": "fixed", "score": "fixed", "bias_reduced": "bias-reduced"}
 _LIBRARIES = ("statsmodels", "numpy", "scipy", "pandas", "patsy", "emcee", "matplotlib")
 
 
@@ -150,6 +150,12 @@ def _estimation(endpoint: Endpoint) -> Iterator[str]:
         f"The frequentist fit used generalised estimating equations (GEE), with the {COV_TYPES[options.cov_type]} "
         f"variance; its intervals were {_intervals(endpoint)}."
     )
+    if options.cov_type == "score":
+        yield (
+            "Treatment effects and each arm's mean had score limits and p-values instead (Miettinen and Nurminen, "
+            "1985, with the skewness correction of Gart and Nam, 1988), taking each mean as a proportion of its range "
+            "with an effective sample size."
+        )
     if endpoint.analysis.is_adjusted:
         whom = for_reader(overview.population, words) if overview.population else "the patients"
         yield f"Treatment effects were standardised over the covariates of {whom}."
@@ -165,7 +171,7 @@ def _estimation(endpoint: Endpoint) -> Iterator[str]:
 def _intervals(endpoint: Endpoint) -> str:
     if len(endpoint.trials) > 1:
         return "from Rubin's rules, with Barnard and Rubin's degrees of freedom"
-    if endpoint.analysis.gee_options.cov_type == "satterthwaite":
+    if endpoint.analysis.gee_options.cov_type in OWN_DF:
         return "from the t distribution with Satterthwaite's degrees of freedom"
     return f"from the {'t' if getattr(endpoint.gee, 'use_t', False) else 'normal'} distribution"
 
@@ -179,6 +185,8 @@ def _bayesian(endpoint: Endpoint) -> Iterator[str]:
         "The Bayesian fit used the generalised-method-of-moments (GMM) pseudo-likelihood of Orsini et al. (2025), with "
         f"{weighting} GMM weighting."
     )
+    if fits[0].weighting == "score":
+        yield "Each arm's mean had a beta likelihood in place of its normal one, to allow for skewness."
     yield (
         "The posterior was sampled with emcee (Foreman-Mackey et al., 2013), whose walkers ran as independent "
         "Metropolis-Hastings chains, with proposals from a mixture of t distributions that was fitted beforehand and "

@@ -1,0 +1,69 @@
+"""The warning where a symmetric limit falls short of the score's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from pseudoreg.data.outcome import Grouping
+from pseudoreg.effects.estimates import NormalEstimates
+from pseudoreg.effects.treatment_effects import Effect
+from pseudoreg.exceptions import ShortIntervalWarning
+from pseudoreg.notes import Caution
+from pseudoreg.pseudo.estimable import patients_and_events
+from pseudoreg.regression.covariance import why_no_score
+from pseudoreg.regression.pseudo_regression import PseudoRegression
+from pseudoreg.regression.range_checks import empty_arm_cautions, score_remedy
+from pseudoreg.support.limits import MOST_NUMBERS
+from pseudoreg.support.types import Array, Scale
+
+_CRITICAL = special.ndtri(0.975)
+# By how much the score statistic may fall short at a limit: a tail of 3.3%. Two arms' skews offset each other, and
+# one arm's mean would fail that in most trials; it may have 4.8%.
+_SHORTFALL: dict[Scale, float] = {"difference": 0.12, "ratio": 0.12, "mean": 0.3}
+_MANY_EVENTS = 500  # in each arm; the shortfall is about 2 / √events at most
+
+
+def empty_arms(regression: PseudoRegression, effects: Sequence[Effect]) -> list[Caution]:
+    """Of the arms with no event, within each subgroup."""
+    trial, arms = regression.trial, effects[0].arms
+    cells = arms
+    if len(effects[0].key) > 1:
+        name = next(iter(effects[0].key))
+        subgroups, codes = {effect.key[name]: effect.rows for effect in effects}, np.zeros(len(trial), int)
+        for code, rows in enumerate(subgroups.values()):
+            codes[rows] = code
+        cells = Grouping.crossing([Grouping(name, codes, list(subgroups)), arms])
+    return empty_arm_cautions(trial, regression.quantity, regression.link, regression.horizon.taus, cells)
+
+
+def is_worth_checking(regression: PseudoRegression, effects: Sequence[Effect]) -> bool:
+    """Not if there are no score limits, or many events, or so many subgroups that the check would be slow."""
+    trial, tau = regression.trial, regression.horizon.taus[-1]
+    if why_no_score(regression) or len(effects) * len(trial) > max(MOST_NUMBERS // 10, 3 * len(trial)):
+        return False
+    for effect in effects:
+        for arm in {effect.arm, effect.reference}:
+            if not len(rows := effect.rows[effect.arms.codes[effect.rows] == arm]):
+                return True
+            size, events = patients_and_events(trial, regression.quantity, tau, rows)
+            if events * size / len(rows) < _MANY_EVENTS:
+                return True
+    return False
+
+
+def short_limits(regression: PseudoRegression, by_score: NormalEstimates, limits: Array, scale: Scale) -> list[Caution]:
+    """`limits` are the symmetric 95% limits of the same effects."""
+    reached = [
+        side * by_score.take(slice(row, row + 1)).against(limit).z[0]
+        for row, pair in enumerate(limits)
+        for side, limit in zip((1, -1), pair, strict=True)
+    ]
+    if not min(reached) < _CRITICAL - _SHORTFALL[scale]:
+        return []
+    finding = (
+        "The data are too few or too skewed for a symmetric interval: a 95% limit is too short, and may be passed in "
+        "about {percent:.0f}% of trials, not 2.5%."
+    )
+    percent = max(100 * special.ndtr(-max(min(reached), 0)), 3.5)
+    return [Caution(ShortIntervalWarning, finding, score_remedy(regression.link), percent=percent)]
