@@ -10,8 +10,8 @@ trial["log_nodes"] = np.log(trial["nodes"])
 formula = "Surv(years, status) ~ hormon + meno + log_nodes"
 
 model = pr.rmst(formula, trial, tau=5, treatment="hormon", reference="no")
-gee = model.fit()
-bayes = model.fit_bayes(seed=1)
+gee = model.fit("score")
+bayes = model.fit_bayes(weighting="score", seed=1)
 
 print(pr.compare(gee, bayes), bayes.treatment_effect(above=0.25), sep="\n\n")
 
@@ -37,6 +37,8 @@ for path in ("report.html", "report.docx"):
         baseline=["age", "meno", "size", "grade"],
         subgroups=["meno", "grade"],
         landmarks=[1, 3, 5],
+        cov_type="score",
+        weighting="score",
         seed=1,
     )
 print("\nThe full report is in report.html and report.docx.")

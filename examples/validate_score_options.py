@@ -14,9 +14,12 @@ from scipy import integrate, special, stats
 from script_options import RESULTS, command_line
 
 import pseudoreg as pr
+from pseudoreg.analysis.dropout_models import DropoutModels
 from pseudoreg.notes import collect_warnings
+from pseudoreg.regression.settings import GEEOptions
+from pseudoreg.results.details import effects_of
 
-BY_GEE, BY_POSTERIOR = 3000, 1500
+BY_GEE, BY_POSTERIOR = 2000, 1000
 RATE, COVARIATE = -np.log(0.8), special.ndtri((np.arange(2000) + 0.5) / 2000)
 PLAIN, ADJUSTED = "Surv(time, event) ~ arm", "Surv(time, event) ~ arm + x"
 
@@ -77,11 +80,9 @@ def three_arms(rng):
     return rmst("Surv(time, event) ~ C(arm)", data.assign(arm=np.searchsorted([120, 150], np.arange(180), "right")))
 
 
-def limits_of(**asked):
-    def limits(model, fit):
-        return fit(model).treatment_effect(**asked).frame[["lower", "upper"]].to_numpy()[-1]
-
-    return limits
+def limits_of(by=None, scale="difference"):
+    """Those of the table's last row, without the table's cost."""
+    return lambda model, fit: effects_of(fit(model), None, by, scale)[-1].estimates.limits(0.05)[0]
 
 
 def family_limits(model, fit):
@@ -99,8 +100,8 @@ def with_dropouts(rng):
 
 
 def after_dropout(model, fit):
-    table = pr.censoring_sensitivity(model, dropout="left", hazard_ratios=[3], cov_type=fit(model).cov_type)
-    return table.frame[["lower", "upper"]].to_numpy()[0]
+    """As `censoring_sensitivity` gives them at a ratio of 3, without its search for the tipping point."""
+    return DropoutModels(model, None, "left", GEEOptions(fit(model).cov_type), 0).effects((1, 3)).limits(0.05)[0]
 
 
 def dropout_truth():

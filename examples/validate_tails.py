@@ -1,9 +1,10 @@
 """Each tail of the default and the score limits, by GEE and by the posterior, over a grid of designs.
 
-python examples/validate_tails.py            # rewrites docs/results; about an hour and a half of one core
+python examples/validate_tails.py            # rewrites docs/results; about an hour of one core
 python examples/validate_tails.py --quick    # a few trials of a few designs; prints only
 """
 
+from contextlib import suppress
 from itertools import product
 from typing import NamedTuple
 
@@ -15,8 +16,10 @@ from script_options import RESULTS, command_line
 
 import pseudoreg as pr
 from pseudoreg.notes import collect_warnings
+from pseudoreg.results.details import effects_of
 
-BY_GEE, BY_POSTERIOR = 2000, 1000  # trials of each design
+BY_GEE, BY_POSTERIOR = 2000, 1000  # trials of each design; for the posteriors, of every other design
+WITH_TABLES = 200  # the first trials, in which the warnings are counted
 LEAST_EVENTS = 8
 # The Weibull shape, the covariate's log hazard ratio, and the range of the uniform censoring. τ is 1.
 KINDS = {"plain": (1, 0, (0.4, 2.2)), "covariate": (1, 1, (0.4, 2.2)), "rising": (2.5, 0, (0.1, 1.6))}
@@ -75,21 +78,24 @@ def one_trial(design, number, trial, with_posteriors):
     if with_posteriors:
         fits["posterior, default"] = lambda: model.fit_bayes(seed=trial, **SAMPLER)
         fits["posterior, score"] = lambda: model.fit_bayes(weighting="score", seed=trial, **SAMPLER)
+    model = None
     for method, fit in fits.items():
-        with collect_warnings() as raised:
-            try:
-                model = design.model(np.random.default_rng([number, trial]))
-                limits = fit().treatment_effect().frame[["lower", "upper"]].to_numpy()[0]
-            except ValueError:  # no event at all, say, or no follow-up to τ
-                limits = np.nan, np.nan
-        yield method, *limits, any(caution.kind is pr.ShortIntervalWarning for caution in raised)
+        limits, warned = (np.nan, np.nan), np.nan
+        with collect_warnings() as raised, suppress(ValueError):  # no event at all, say, or no follow-up to τ
+            model = model or design.model(np.random.default_rng([number, trial]))
+            (effect,) = effects_of(fitted := fit(), None, None, "difference")  # what the table has, without its cost
+            limits = effect.estimates.limits(0.05)[0]
+            if trial < WITH_TABLES and method.endswith("default"):
+                fitted.treatment_effect()
+                warned = float(any(caution.kind is pr.ShortIntervalWarning for caution in raised))
+        yield method, *limits, warned
 
 
 def measure(design, number, by_gee, by_posterior):
     found = [row for trial in range(by_gee) for row in one_trial(design, number, trial, trial < by_posterior)]
     rows, truth = [], design.truth
     for method, own in pd.DataFrame(found, columns=["method", "lower", "upper", "warned"]).groupby("method"):
-        refused, own = own["lower"].isna().sum(), own.dropna()
+        refused, own = own["lower"].isna().sum(), own.dropna(subset="lower")
         shown = own["lower"] > 0 if design.hazard_ratio < 1 else own["upper"] < 0
         figures = {
             "lower_misses": 100 * (own["lower"] > truth).mean(),
@@ -106,7 +112,8 @@ def measure(design, number, by_gee, by_posterior):
 def measure_or_resume(design, number, folder):
     path = folder / f"tails-{number}.csv"
     if not path.exists():
-        measure(design, number, BY_GEE, BY_POSTERIOR).to_csv(unfinished := path.with_suffix(".part"), index=False)
+        frame = measure(design, number, BY_GEE, 0 if number % 2 else BY_POSTERIOR)
+        frame.to_csv(unfinished := path.with_suffix(".part"), index=False)
         unfinished.rename(path)
     return pd.read_csv(path)
 

@@ -20,6 +20,12 @@ def pytest_addoption(parser):
     parser.addoption("--reseed", type=int, default=0, help="Change every seed, to find tests that pass by luck.")
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("few_events"):
+            item.add_marker(pytest.mark.filterwarnings("ignore::pseudoreg.ShortIntervalWarning"))
+
+
 def pytest_collection_finish():
     gc.freeze()  # the libraries are loaded, and no later collection of garbage need walk through them
 

@@ -53,6 +53,7 @@ def test_it_is_refused_with_the_limit(large, request_, message):
 
 
 @pytest.mark.slow
+@pytest.mark.few_events
 def test_many_arms_under_max_t_lose_no_accuracy(large, monkeypatch):
     data = large[:3000].assign(arm=pd.Categorical(np.sqrt(np.arange(3000) / 12).astype(int)))
     fit = pr.rmst("Surv(time, event) ~ arm", data[12:], tau=2, treatment="arm").fit("satterthwaite")

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from numbers import Real
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -27,7 +27,8 @@ EarlierTrials: TypeAlias = Sequence[Earlier] | Mapping[str, Earlier]
 FEW_EVENTS = 50  # in an arm
 
 
-class EarlierTrial(NamedTuple):
+@dataclass(frozen=True)
+class EarlierTrial:
     """A ratio is held as its logarithm."""
 
     estimate: float
@@ -58,7 +59,7 @@ class Evidence:
             "estimate" in item.frame.attrs.get("percent", []) for item in named.values() if isinstance(item, Table)
         )
         errors = _errors_from_common_variance(trials)
-        trials |= {name: trials[name]._replace(se=se) for name, se in errors.items()}
+        trials |= {name: replace(trials[name], se=se) for name, se in errors.items()}
         for name, trial in trials.items():
             check_number(
                 f"The standard error of {name!r}" if len(trials) > 1 else "The earlier standard error",
@@ -200,10 +201,12 @@ def _read_table(table: Table) -> EarlierTrial:
     frame = table.frame
     if table.estimand and table.estimand.scale == "mean" and frame.index.nlevels == 1 and table.estimand.tau:
         frame = frame.iloc[:1] if frame.index.name else frame  # of the arms' means, the reference arm's
+    if len(frame) > 1 and hasattr(table, "between_sd"):
+        raise ValueError("earlier is a meta-analysis. Give its trials themselves, with the same between_sd=.")
     if len(frame) != 1 or not {"estimate", "se"} <= set(frame.columns):
         raise ValueError(
-            f"earlier must be a table of one effect, but it has the rows {listing(frame.index)}. Pass one row, as in "
-            "earlier=pr.Table(table.frame.iloc[[0]])."
+            f"earlier must be a table of one effect, but it has the rows {listing(frame.index)}. Choose one by its "
+            f"label, as in earlier=pr.Table(table.frame.loc[[{listing(frame.index[-1:])}]])."
         )
     estimate, se = (check_number(f"The earlier {name}", frame[name].iloc[0]) for name in ("estimate", "se"))
     _warn_of_earlier(table_cautions(table))

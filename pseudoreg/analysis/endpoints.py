@@ -13,6 +13,7 @@ from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import AnalysedModel, Specification
 from pseudoreg.notes import Note, about_fit, by_fit, keep_cautions, listing, show, suggest, without_cautions
 from pseudoreg.output.cells import label_text
+from pseudoreg.output.estimand import with_estimands
 from pseudoreg.output.table import Table, limit_headers, table_cautions
 from pseudoreg.regression.description import design_notes
 from pseudoreg.results.details import details
@@ -81,7 +82,8 @@ def compare_endpoints(
     frames = adjust_across({name: table.frame for name, table in tables.items()}, benefits, adjust, alpha)
     shown = ["estimate", "se", "lower", "upper", "pvalue" if margin is None else "p_margin", "p_unadjusted", "verdict"]
     frame = pd.concat({name: without_cautions(own).filter(shown) for name, own in frames.items()}, names=["Endpoint"])
-    frame.attrs = {"in_time": False, "estimands": {name: own.frame.attrs["estimand"] for name, own in tables.items()}}
+    frame.attrs = {"in_time": False}
+    with_estimands(frame, {name: table.estimand for name, table in tables.items()})
     if any(specification.options.quantity.is_probability for specification in specifications.values()):
         notes.append("A difference in a probability is shown as a proportion here: 0.05 is 5 percentage points.")
     headers = limit_headers(alpha) | {"p_unadjusted": "Unadjusted p"}

@@ -46,8 +46,8 @@ class BorrowedPrior(stats.rv_continuous):
         if self.predictive is not None:
             low, high = NormalMixture(*self.predictive).quantiles(np.array([0.025, 0.975]))
             borrowed = f"meta-analytic predictive (mean {self.estimate:.4g}, 95% from {low:.4g} to {high:.4g})"
-        if self.estimand and self.estimand.scale == "mean" and self.estimand.arms:
-            borrowed += f" from the arm {self.estimand.subject}"
+        if self.estimand and self.estimand.arms:
+            borrowed += f" from {'the arm ' if self.estimand.scale == 'mean' else ''}{self.estimand.subject}"
         if self.weight in (0, 1):
             return borrowed if self.weight else vague
         return f"{self.weight:.4g} × {borrowed} + {1 - self.weight:.4g} × {vague}"

@@ -80,7 +80,7 @@ class SamplerOptions:
         if self.moves and count < 2 * coefficients:
             raise ValueError(
                 f"nwalkers={count} is too few for emcee's moves, which need twice the {coefficients} coefficients. "
-                f"Pass nwalkers={2 * coefficients} or more."
+                f"Some need more: pass nwalkers={4 * coefficients}, or leave it out."
             )
         if most < count * _LEAST_STEPS:
             option = "draws" if self.draws else "max_draws"

@@ -58,11 +58,11 @@ def doubts_between(first_name: str, first: Estimand, other_name: str, other: Est
     if not first.arms or not other.arms or first.arms[0] == other.arms[0]:
         return
     sides = (first_name, first, other), (other_name, other, first)
-    if first.scale != "mean":
+    if first.scale != "mean" and any(_control_among(one) for _, one, _ in sides):
         yield from (caution for name, one, _ in sides for caution in treated_arm_as_control(name, one))
         return
     for name, one, two in sides:
-        if two.arms[0] in one.arms and _looks_like_control(two.arms[0]):
+        if first.scale == "mean" and two.arms[0] in one.arms and _looks_like_control(two.arms[0]):
             raise ValueError(
                 f"The mean in {name} is that of {one.arms[0]!r}, but the other is that of {two.arms[0]!r}, which is an "
                 f"arm of both. Build the model of {name} with reference={two.arms[0]!r}."
@@ -70,7 +70,7 @@ def doubts_between(first_name: str, first: Estimand, other_name: str, other: Est
     if any(two.arms[0] in one.arms or _is_by_chance(one) for _, one, two in sides):
         yield Caution(
             InferenceWarning,
-            "The mean is that of '{one}' in {first}, but that of '{two}' in {other}.",
+            "The arm that is taken for the control is '{one}' in {first}, but '{two}' in {other}.",
             "Name each control arm with the model's reference=. If it is meant, give the pair (estimate, se).",
             one=first.arms[0],
             two=other.arms[0],
@@ -139,7 +139,8 @@ def _against_model(prior: GivenPrior, subject: str, earlier: Estimand, now: Esti
             now=Tau(now.tau or 0),
         )
     pair = earlier.arms[:2]
-    if prior.comparison and len(pair) == 2 and pair != now.arms[:2] and set(pair) <= set(now.arms):
+    has_both = set(pair) <= set(now.arms) or set(now.arms[:2]) <= set(earlier.arms)
+    if prior.comparison and len(pair) == 2 and pair != now.arms[:2] and has_both:
         yield Caution(
             PriorConflictWarning,
             "The prior of '{effect}' is borrowed from another comparison, {earlier}.",

@@ -109,7 +109,7 @@ class ScoreStatistic:
             weights, proportions = [1.0], [shift]
         else:
             reference = self._constrained(ratio, shift)
-            weights, proportions = [1.0, -ratio], [ratio * reference + shift, reference]
+            weights, proportions = [1.0, -ratio], [min(max(ratio * reference + shift, 0), 1), reference]
         departure, variance, third_moment = -shift, 0.0, 0.0
         rest = float(np.dot(weights, self.covariance) @ weights)
         for arm, size, weight, q in zip(self.arms, self._sizes, weights, proportions, strict=True):
@@ -124,12 +124,12 @@ class ScoreStatistic:
         (own, reference), (own_size, reference_size) = (arm.proportion for arm in self.arms), self._sizes
 
         def slope(q0: float) -> float:
-            q1 = min(max(ratio * q0 + shift, 1e-300), 1 - 1e-16)
-            return ratio * own_size * (own - q1) / (q1 * (1 - q1)) + reference_size * (reference - q0) / (q0 * (1 - q0))
+            """The log likelihood's, times u₀ u₁, which leaves a cubic with no poles."""
+            q1 = ratio * q0 + shift
+            return ratio * own_size * (own - q1) * q0 * (1 - q0) + reference_size * (reference - q0) * q1 * (1 - q1)
 
         low, high = max(0, -shift / ratio), min(1, (1 - shift) / ratio)
         low, high = low + _EDGE * (high - low), min(high - _EDGE * (high - low), 1 - 1e-16)
-        low = max(low, 1e-300)
         if slope(low) <= 0:
             return low
         return high if slope(high) >= 0 else optimize.brentq(slope, low, high, xtol=1e-15 * high, rtol=1e-12)

@@ -58,12 +58,12 @@ def short_limits(regression: PseudoRegression, by_score: NormalEstimates, limits
         side * by_score.take(slice(row, row + 1)).against(limit).z[0]
         for row, pair in enumerate(limits)
         for side, limit in zip((1, -1), pair, strict=True)
+        if pair[0] < pair[1]  # an effect that is nil by assumption has no limits to judge
     ]
-    if not min(reached) < _CRITICAL - _SHORTFALL[scale]:
+    if not min(reached, default=np.inf) < _CRITICAL - _SHORTFALL[scale]:
         return []
     finding = (
-        "The data are too few or too skewed for a symmetric interval: a 95% limit is too short, and may be passed in "
-        "about {percent:.0f}% of trials, not 2.5%."
+        "The data are too few or too skewed for a symmetric interval. One of its limits is too short, so the truth "
+        "lies beyond that limit more often than the level says."
     )
-    percent = max(100 * special.ndtr(-max(min(reached), 0)), 3.5)
-    return [Caution(ShortIntervalWarning, finding, score_remedy(regression.link), percent=percent)]
+    return [Caution(ShortIntervalWarning, finding, score_remedy(regression.link))]

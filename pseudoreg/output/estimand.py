@@ -26,7 +26,7 @@ class Estimand:
     scale : str
         ``"difference"``, ``"ratio"`` or ``"mean"``; for coefficients, what the link makes of them.
     arms : tuple of str
-        The reference first. Empty for coefficients.
+        The reference first. Empty for coefficients, but for a contrast of two arms.
     endpoint : str
         The formula's time and event, as in ``"os_months, died"``.
     has_stated_reference : bool
@@ -82,8 +82,8 @@ class Estimand:
 def estimand_of(frame: pd.DataFrame) -> Estimand | None:
     """Of the rows that it still has."""
     stored = frame.attrs.get("estimand")
-    if by_endpoint := frame.attrs.get("estimands"):
-        own = [by_endpoint.get(name) for name in frame.index.unique(0)]
+    if by_label := frame.attrs.get("estimands"):
+        own = [by_label.get(name) for name in frame.index.unique(0)]
         stored = own[0] if own and all(other == own[0] for other in own) else None
     if stored is None:
         return None
@@ -97,8 +97,19 @@ def estimand_of(frame: pd.DataFrame) -> Estimand | None:
 def with_estimand(frame: pd.DataFrame, estimand: Estimand | None) -> pd.DataFrame:
     """As plain values, so that the frame can be stored and opened without this package."""
     if estimand is not None:
-        frame.attrs["estimand"] = asdict(estimand) | {"arms": list(estimand.arms)}
+        frame.attrs["estimand"] = _plain(estimand)
     return frame
+
+
+def with_estimands(frame: pd.DataFrame, by_label: Mapping[str, Estimand | None]) -> pd.DataFrame:
+    """For a frame whose rows differ in what they estimate, by their first label."""
+    frame.attrs.pop("estimand", None)
+    frame.attrs["estimands"] = {label: estimand and _plain(estimand) for label, estimand in by_label.items()}
+    return frame
+
+
+def _plain(estimand: Estimand) -> State:
+    return asdict(estimand) | {"arms": list(estimand.arms)}
 
 
 class RowSize(NamedTuple):

@@ -128,7 +128,8 @@ class Table(_Exports):
         """
         if self._draws is None:
             raise NotApplicableError(
-                "This table has no draws. Those of a posterior have, such as fit_bayes().treatment_effect()."
+                "This table has no draws. Only a posterior's own have, such as fit_bayes().treatment_effect(), and "
+                "not a new Table of their frames."
             )
         return with_cautions(self._draws.copy(), table_cautions(self))
 

@@ -177,7 +177,7 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
             notes.append(Note("The prior was: {prior}.", prior=self._posterior.prior))
         for label, (before, after, error) in self._posterior.borrowed.items():
             if 0 < before < 1:
-                change = f"from {before:g} to {after:.3f} in the posterior (Monte Carlo SE {error:.3f})"
+                change = f"from {before:g} to {after:.3f} in the posterior (Monte Carlo SE {error:.4f})"
                 finding = "For {effect:bare}, the borrowed part's weight went {change}."
                 notes.append(Note(finding, effect=Coefficients(label), change=change))
         return notes

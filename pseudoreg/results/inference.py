@@ -15,11 +15,11 @@ from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.equations.links import LOG
 from pseudoreg.formula.hypotheses import linear_combinations
 from pseudoreg.notes import Caution, collect_warnings, distinct, keep_cautions, listing, warn_of, with_cautions
-from pseudoreg.output.estimand import Estimand, RowSize, with_estimand, with_sizes
+from pseudoreg.output.estimand import Estimand, RowSize, with_estimand, with_estimands, with_sizes
 from pseudoreg.output.percent import mark_percent
 from pseudoreg.output.table import Summary, Table, add_cautions, facts_table, limit_headers, rename_rows, with_draws
 from pseudoreg.regression.description import design_notes, has_percent_coefficients, scale_notes
-from pseudoreg.regression.estimands import endpoint_of
+from pseudoreg.regression.estimands import endpoint_of, estimand_of_contrast
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.range_checks import mean_outside_range, of_effects
 from pseudoreg.support.options import check_alpha
@@ -99,7 +99,14 @@ class Inference(Generic[_Estimates]):
         estimates, labels = self._combine(expression)
         with keep_cautions() as cautions:
             frame = effect_frame(self._shown(estimates, exponentiate), alpha, labels)
-        return self._coefficient_table(frame, estimates, cautions, alpha, exponentiate)
+        table = self._coefficient_table(frame, estimates, cautions, alpha, exponentiate)
+        if table.estimand and table.estimand.scale != "mean":
+            weights = linear_combinations(expression, self._names)[0]
+            by_label = {
+                label: estimand_of_contrast(self._regression, row) for label, row in zip(labels, weights, strict=True)
+            }
+            with_estimands(table.frame, by_label)
+        return table
 
     def treatment_effect(
         self,

@@ -93,8 +93,8 @@ def read_looks(
             counts = f", with {first.patients} and {second.patients} patients" if has_fewer else ""
             raise ValueError(
                 f"The information must rise, but looks {number} and {number + 1} have {first.information:.4g} and "
-                f"{second.information:.4g}{counts}. Give the looks in the order of time. None accrues once everyone has "
-                "reached τ: if that is why, the earlier look was the final one."
+                f"{second.information:.4g}{counts}. Give the looks in the order of time. None accrues once everyone "
+                "has reached τ: if that is why, the earlier look was the final one."
             )
     return looks
 
@@ -102,12 +102,12 @@ def read_looks(
 def _read_look(number: int, item: LookOption, treatment: str | None, margin: float, cov_type: CovType | None) -> Look:
     if isinstance(item, tuple | list | np.ndarray) and len(item) == 2:
         if cov_type is not None:
-            raise ValueError(f"Look {number} is a pair of numbers, so cov_type= cannot act on it. Give its model.")
+            raise ValueError(f"Look {number} is a pair of numbers, which takes no cov_type=. Give its model.")
         estimate = check_number(f"The estimate of look {number}", item[0])
         se = check_number(f"The standard error of look {number}", item[1], above=0)
         return Look(NormalEstimates(np.array([estimate]), np.array([[se]])), margin)
     if isinstance(item, PseudoGEEResults) and cov_type not in (None, item.cov_type):
-        raise ValueError(f"Look {number} was fitted with cov_type={item.cov_type!r}. Give its model instead.")
+        raise ValueError(f"Look {number} has cov_type={item.cov_type!r} already. Give its model.")
     if cov_type is None:
         cov_type = "score" if isinstance(item, BayesGMMResults) and item.weighting == "score" else "robust"
     model = cast(OneTauModel, item.model if isinstance(item, PseudoGEEResults | BayesGMMResults) else item)

@@ -78,7 +78,7 @@ def test_a_treated_arm_that_sorts_first_is_not_taken_for_a_control():
         model(("Placebo", "Alpha")).fit_bayes(control_prior=pr.borrowed_prior(placebo))
     with pytest.warns(pr.InferenceWarning, match="In this trial, 'Alpha' is taken"):
         model(("Placebo", "Alpha")).fit_bayes(control_prior=stats.norm(2.9, 0.3), seed=1)
-    with pytest.warns(pr.InferenceWarning, match="that of 'A' in 'Trial 1', but that of 'C' in 'Trial 2'"):
+    with pytest.warns(pr.InferenceWarning, match="control is 'A' in 'Trial 1', but 'C' in 'Trial 2'"):
         pr.meta_analysis([means(("A", "B")), means(("C", "D"), seed=2)], between_sd=0.2)
     with pytest.warns(pr.InferenceWarning, match="In 'Trial 2', 'Alpha' is taken"):
         pr.meta_analysis(
@@ -93,6 +93,30 @@ def test_the_arm_that_was_taken_is_printed_and_a_right_one_is_quiet():
     assert "from the arm Placebo" in " ".join(fit.treatment_effect().notes)
     yesterdays = pr.borrowed_prior(means(reference="Zeta"), between_sd=0.3)
     assert model(("Zeta", "New"), reference="Zeta", seed=3).fit_bayes(control_prior=yesterdays, seed=1).converged
+
+
+def test_a_contrast_knows_its_direction():
+    backwards = pr.rmst("Surv(t, e) ~ arm * s", data(("Placebo", "Alpha")), tau=5).fit()
+    new = model(("Placebo", "Alpha"), reference="Placebo", seed=2)
+    with pytest.raises(ValueError, match="Placebo vs Alpha, which runs the other way"):
+        new.fit_bayes(effect_prior=pr.borrowed_prior(backwards.contrast("arm[T.Placebo]")))
+    prior = pr.borrowed_prior(backwards.contrast("-arm[T.Placebo] - arm[T.Placebo]:s[T.v]"), between_sd=0.3)
+    assert "from Alpha vs Placebo" in " ".join(new.fit_bayes(effect_prior=prior, seed=1).treatment_effect().notes)
+    assert model().fit().contrast("Intercept").estimand.arms == ()
+
+
+def test_another_comparison_is_warned_of_and_the_advice_picks_a_row_by_name():
+    table = model(("Placebo", "Y", "Z")).fit().treatment_effect()
+    with pytest.raises(ValueError, match="Choose one by its label") as refusal:
+        pr.borrowed_prior(table)
+    prior = pr.borrowed_prior(eval(str(refusal.value).partition("earlier=")[2][:-1]), between_sd=0.3)
+    with pytest.warns(pr.PriorConflictWarning, match="another comparison, Z vs Placebo"):
+        model(("Placebo", "Y"), seed=2).fit_bayes(effect_prior=prior, seed=1)
+    earlier = model(("Chemo", "RT")).fit().treatment_effect()
+    with pytest.warns(pr.InferenceWarning, match="control is 'Chemo' in the earlier trial"):
+        model(seed=2).fit_bayes(effect_prior=pr.borrowed_prior(earlier, between_sd=0.3), seed=1)
+    with pytest.raises(ValueError, match="Give its trials themselves"):
+        pr.borrowed_prior(pr.meta_analysis([(1, 1), (2, 1)], between_sd=1))
 
 
 def test_another_endpoint_is_warned_of():
@@ -155,7 +179,7 @@ def test_tables_and_priors_of_format_3_keep_their_estimands():
     stored = Path(__file__).parents[1] / "stored" / "results-3"
     table, prior, printed = pickle.loads((stored / "table_and_prior.pickle").read_bytes())
     assert table.estimand == prior.estimand == pr.Estimand("RMST", 200, "difference", ("standard", "test"))
-    assert [str(table), repr(prior)] == printed
+    assert [str(table), repr(prior).replace(" from test vs standard", "")] == printed
     assert not hasattr(table, "draws")
     old = pr.load(io.BytesIO((stored / "control_prior.pickle").read_bytes()))
     assert "Fit the model again" in str(old.treatment_effect())

@@ -19,6 +19,7 @@ CONTROLS = [(14.2, 0.6), (15.9, 0.8), (13.1, 0.7)]
 ERROR = 5 / 4000**0.5  # five Monte Carlo errors of a posterior mean, in SD
 
 
+@pytest.mark.few_events
 def test_against_bayesmeta(gbsg):
     table = pr.meta_analysis(FIVE, between_sd=stats.halfnorm(scale=1))
     expected = [[1.1111667, 0.5025902, 0.1133887, 2.1330167], [1.1111667, 0.9658711, -0.9115552, 3.1679588]]
@@ -100,8 +101,10 @@ def test_every_links_ratio_is_combined_as_a_logarithm(trial, link, name, exponen
         pr.meta_analysis([tables[0], (0.8, 0.1)], between_sd=0)
 
 
+@pytest.mark.few_events
 def test_ratios_are_combined_and_shrunk_as_logarithms(trial):
-    tables = [effect(trial[k::2], scale="ratio") for k in (0, 1)]
+    large = pr.simulation.scenario("5").sample(1000, seed=1).rename(columns={"A": "arm"})
+    tables = [effect(large[k::2], scale="ratio") for k in (0, 1)]
     logs = [(np.log(t.frame["estimate"].iloc[0]), (t.frame["se"] / t.frame["estimate"]).iloc[0]) for t in tables]
     found, expected = (
         pr.meta_analysis(given, between_sd=0.1).frame[["estimate", "shrunk_lower"]] for given in (tables, logs)
@@ -145,6 +148,7 @@ def test_slips_with_a_control_prior(trial):
 
 
 @pytest.mark.slow
+@pytest.mark.few_events
 def test_historical_controls_in_the_analyses_and_the_report(trial, tmp_path):
     model = pr.rmst("Surv(time, event) ~ arm", trial, tau=4, treatment="arm")
     mean, se = model.fit().contrast("Intercept").frame.iloc[0, :2]

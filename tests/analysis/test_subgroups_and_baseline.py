@@ -15,6 +15,7 @@ COLUMNS = ["estimate", "se", "lower", "upper"]
 @pytest.mark.parametrize("terms", ["arm + Z1", "arm + site + Z1", "arm * site + Z1"])
 @pytest.mark.parametrize("options", [{}, {"link": "log", "strata": "arm"}, {"weights": "age", "censoring": "Z2"}])
 @pytest.mark.slow
+@pytest.mark.few_events
 def test_each_factor_is_the_model_with_its_interaction(trial, terms, options):
     model = pr.rmst(f"Surv(time, event) ~ {terms}", trial, tau=3, **options)
     frame = pr.subgroup_effects(model, "arm", by=["site", "Z2"]).frame
@@ -29,6 +30,7 @@ def test_each_factor_is_the_model_with_its_interaction(trial, terms, options):
     assert counts.tolist() == [north.query("time <= 3")["event"].sum(), len(north)]
 
 
+@pytest.mark.few_events
 def test_a_gap_or_a_small_level_touches_only_its_own_factor(trial):
     trial["ward"] = trial["site"].where(trial.index >= 20).mask(trial.index > 195, "tiny")
     model = pr.rmst("Surv(time, event) ~ arm + age", trial, tau=3)
@@ -43,6 +45,7 @@ def test_a_gap_or_a_small_level_touches_only_its_own_factor(trial):
 
 
 @pytest.mark.parametrize(("cause", "left"), [(None, "control"), (1, "new")])
+@pytest.mark.few_events
 def test_the_plot_favours_the_better_side(trial, cause, left):
     table = pr.subgroup_effects(pr.rmst("Surv(time, event) ~ arm", trial, tau=3, cause=cause), "arm", by="site")
     texts = [text.get_text().strip() for text in pr.plots.forest(table, labels={"site": "Centre"}).axes[0].texts]
@@ -61,6 +64,7 @@ def test_posterior_subgroups_agree_with_gee(trial):
     assert len(pr.plots.forest(table).axes) == 1
 
 
+@pytest.mark.few_events
 def test_three_arms_have_a_row_and_a_panel_each(trial):
     table = pr.subgroup_effects(pr.rmst("Surv(time, event) ~ site", trial, tau=3), "site", by="Z2", reference="west")
     expected = pr.rmst("Surv(time, event) ~ site * Z2", trial, tau=3).fit()
@@ -102,6 +106,7 @@ def test_an_arm_may_have_the_name_of_a_column_of_the_baseline_table(name):
 
 
 @pytest.mark.parametrize("terms", ["arm", "arm + age"])
+@pytest.mark.few_events
 def test_the_advice_on_censoring_works_for_a_grouped_series(trial, terms):
     lost = (trial["age"] > 60) & (trial.index % 3 > 0)
     trial.loc[lost, ["time", "event"]] = np.transpose([trial["time"][lost].clip(upper=1) / 2, np.zeros(lost.sum())])

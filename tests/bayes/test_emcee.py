@@ -127,7 +127,7 @@ def test_our_move_takes_a_number_of_walkers(model):
         ({"moves": []}, "such as emcee.moves.DEMove"),
         ({"moves": [(emcee.moves.DEMove(), -1)]}, "weight must be"),
         ({"moves": [(emcee.moves.DEMove(), 0.8), (emcee.moves.DESnookerMove(), 0.2)]}, "does not keep the posterior"),
-        ({"moves": emcee.moves.DEMove(), "nwalkers": 5}, "nwalkers=6 or more"),
+        ({"moves": emcee.moves.DEMove(), "nwalkers": 5}, "pass nwalkers=12"),
         ({"nwalkers": 10**6}, "the limit is 1,000"),
         ({"nwalkers": 100, "draws": 200}, "too few for 100 walkers"),
         ({"effect_prior": stats.norm(0, 1e-150)}, "too narrow to compute with"),

@@ -40,6 +40,7 @@ def test_subgroup_effects_are_the_papers_contrasts(trial):
     assert fit.treatment_effect("A", by="Z2", above=0.3).frame["prob"].iloc[0] == fit.prob("A", above=0.3).value
 
 
+@pytest.mark.filterwarnings("ignore:The fitted RMST is outside its range")
 def test_under_the_log_link_it_is_the_mean_of_predictions_and_fitted_residuals(trial):
     fit = pr.rmst("Surv(time, event) ~ arm * Z1 + age", trial, tau=5, link="log").fit()
     of_residuals = smf.ols("resid ~ arm * Z1 + age", trial.assign(resid=fit.resid)).fit()

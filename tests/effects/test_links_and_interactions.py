@@ -51,6 +51,7 @@ def test_a_fit_at_several_tau_warns_of_that_bias():
         fit.effect_curve()
 
 
+@pytest.mark.few_events
 def test_the_posterior_of_a_rare_outcome_stays_in_its_range(trial):
     trial["status"] = trial["event"] * (2 - (trial.index % 12 == 0))
     with collect_warnings():
@@ -60,6 +61,7 @@ def test_the_posterior_of_a_rare_outcome_stays_in_its_range(trial):
 
 
 @pytest.mark.parametrize("options", [{}, {"link": "log", "groups": "ward"}])
+@pytest.mark.few_events
 def test_many_subgroups_have_the_same_variances_by_either_route(trial, monkeypatch, options):
     data = trial.assign(decade=trial["age"] // 4, ward=trial.index % 70)
     fit = pr.rmst("Surv(time, event) ~ A * age + Z1", data, tau=4, treatment="A", **options).fit()

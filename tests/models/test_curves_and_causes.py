@@ -13,6 +13,7 @@ FORMULA = "Surv(rfstime, status) ~ hormon + meno"
 
 @pytest.mark.parametrize("link", ["identity", "log"])
 @pytest.mark.slow
+@pytest.mark.few_events
 def test_a_saturated_curve_is_the_single_fits(gbsg, link):
     taus = [400, 900, 1400, 1900]
     fit = pr.rmst_curve(FORMULA, gbsg, taus=taus, df=3, link=link).fit()
@@ -33,6 +34,7 @@ def test_a_saturated_curve_is_the_single_fits(gbsg, link):
 
 @pytest.mark.parametrize("link", ["identity", "log"])
 @pytest.mark.slow
+@pytest.mark.few_events
 def test_the_default_curve_is_the_single_fits_up_to_smoothing(gbsg, link):
     curve = pr.rmst_curve(FORMULA, gbsg, link=link).fit().effect_curve("hormon").frame
     assert len(curve) == 18

@@ -53,6 +53,7 @@ def test_a_coding_without_a_reference_still_compares_with_it(data, model):
 
 
 @pytest.mark.slow
+@pytest.mark.few_events
 def test_every_analysis_follows_it(data, model):
     tables = [
         pr.compare_methods(model, seed=1),

@@ -88,7 +88,7 @@ def test_what_cannot_be_honoured_is_refused(data):
 
     with pytest.raises(ValueError, match="differ within clusters.*independence"):
         build(weights=1 + data["Z2"], cov_struct="exchangeable")
-    with pytest.raises(ValueError, match="under weights.*HC3"):
+    with pytest.raises(ValueError, match="under weights.*score"):
         build(weights="weight").fit("satterthwaite")
     with pytest.raises(ValueError, match="depend on the assignment"):
         build(censoring="Z2").fit().permutation_test("A")

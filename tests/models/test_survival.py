@@ -40,6 +40,7 @@ def complete():
         ("cloglog", 1, np.log(0.8) / np.log(0.6), "Subdistribution hazard ratio"),
     ],
 )
+@pytest.mark.few_events
 def test_each_link_gives_its_ratio_by_name(complete, link, cause, ratio, name):
     fit = pr.survival("Surv(time, event) ~ A", complete, tau=2, link=link, cause=cause).fit()
     assert np.exp(fit.params["A"]) == pytest.approx(ratio)
@@ -49,6 +50,7 @@ def test_each_link_gives_its_ratio_by_name(complete, link, cause, ratio, name):
     assert effect["se"] == pytest.approx(np.sqrt(0.6 * 0.4 / 10 + 0.8 * 0.2 / 10))
 
 
+@pytest.mark.few_events
 def test_tables_print_percentage_points_and_frames_hold_proportions(complete):
     table = pr.survival("Surv(time, event) ~ A", complete, tau=2).fit().treatment_effect("A")
     assert "percentage points" in str(table)

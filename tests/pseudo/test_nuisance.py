@@ -111,6 +111,7 @@ def test_within_arms_the_model_is_the_weighted_kaplan_meier(gbsg, target):
     assert re.search("taken as known.*propensity=", " ".join(known.contrast("hormon[T.yes]").notes))
 
 
+@pytest.mark.few_events
 def test_the_weights_are_fitted_on_the_rows_analysed(gbsg):
     formula, options = (
         "Surv(rfstime, status) ~ hormon",

@@ -105,6 +105,7 @@ def test_latex_has_raised_and_lowered_figures():
     assert "PaO$_2$" in latex
 
 
+@pytest.mark.few_events
 def test_no_legend_covers_its_plot_and_an_axis_has_the_whole_cause(trial):
     trial["cause"] = np.where(trial["event"] == 0, "censored", np.where(trial["Z2"] == 1, "Death (cardiac)", "other"))
     model = pr.rmst("Surv(time, cause) ~ site", trial, tau=4, treatment="site", cause="Death (cardiac)")

@@ -130,6 +130,7 @@ def test_a_fixed_order_stops_and_the_other_tables_are_called_unadjusted(trial, m
     assert page.count("No interval or p-value here is adjusted") == 1
 
 
+@pytest.mark.few_events
 def test_the_methods_have_the_follow_up_the_subgroups_and_the_sides_of_the_tests(trial, model, text):
     page = text(model, sections=["subgroups", "methods"], subgroups="site", margin=-0.5, time_unit="years")
     follow_up = SurvfuncRight(trial["time"], 1 - trial["event"]).quantile(0.5)

@@ -35,6 +35,7 @@ def test_a_table_is_native_in_word_and_its_labels_stay_text(trial, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.few_events
 def test_both_formats_say_the_same_in_the_readers_words(trial, tmp_path):
     trial["band"] = pd.cut(trial["age"], [0, 60, np.inf])
     trial.loc[[0, 1], "Z1"] = np.nan

@@ -122,6 +122,7 @@ def test_a_cut_is_the_model_of_the_data_as_they_stood(entered, options):
         assert_allclose(found.treatment_effect().frame, expected.treatment_effect().frame, rtol=1e-6)
 
 
+@pytest.mark.few_events
 def test_dates_saved_fits_and_time_lost(entered):
     entered["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(entered["entered"] * 365.25, "D")
     model = pr.survival("Surv(time, cause) ~ arm", entered, tau=1, treatment="arm", cause=1)
@@ -135,6 +136,7 @@ def test_dates_saved_fits_and_time_lost(entered):
 
 
 @pytest.mark.slow
+@pytest.mark.few_events
 def test_a_bayesian_look_has_its_posterior_and_goes_into_a_report(entered, tmp_path):
     look = cut(pr.rmst("Surv(time, event) ~ arm", entered, tau=1, treatment="arm"), at=4, entry="entered")
     se = look.fit().bse.iloc[1]
