@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from results_shown import read
+from results_shown import read, tail_designs
 
 import pseudoreg as pr
 
@@ -44,4 +44,23 @@ def reproduction():
         ax.set(title=title, xlabel="The paper's figure", ylabel="pseudoreg's figure")
         ax.spines[["top", "right"]].set_visible(False)
     figure.axes[0].legend(frameon=False)
+    return figure
+
+
+def tails():
+    figure = Figure(figsize=(9, 6), layout="constrained")
+    axes = figure.subplots(2, 2, sharex=True, sharey=True)
+    for ax, (method, rows) in zip(axes.flat, tail_designs().groupby("method"), strict=True):
+        for side, marker, colour in (("lower", "o", BLUE), ("upper", "^", ORANGE)):
+            style = {"color": colour, "markersize": 4, "alpha": 0.75, "label": f"{side.capitalize()} limit"}
+            ax.plot(rows["events"], rows[f"{side}_misses"], marker, **style)
+        error = 200 * (0.025 * 0.975 / rows["trials"].median()) ** 0.5
+        ax.axhspan(2.5 - error, 2.5 + error, color="grey", alpha=0.2, linewidth=0, label="2.5% ± 2 Monte Carlo errors")
+        ax.set(
+            title=method[0].upper() + method[1:], xscale="log", xlabel="Expected events", ylabel="Misses, % of trials"
+        )
+        ax.set_xticks([10, 30, 100, 300], ["10", "30", "100", "300"])
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.label_outer()
+    axes[0, 1].legend(frameon=False)
     return figure

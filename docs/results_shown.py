@@ -278,3 +278,35 @@ def population_prior():
 
 def borrowing_costs():
     return table("borrowing_costs", ["prior"], time=("Time", "{:.2f}"), memory=("Memory", "{:.2f}"))
+
+
+def tail_designs():
+    return read("tails").query("events >= 10").assign(worse=lambda d: d[["lower_misses", "upper_misses"]].max(axis=1))
+
+
+def tails():
+    """Width and power are against the default GEE's, in the same designs."""
+    frame, design = tail_designs(), ["n", "treated", "survival", "hazard_ratio", "kind"]
+    default = frame[frame["method"] == "GEE, default"].set_index(design)
+    rows = {}
+    for method, own in frame.set_index(design).groupby("method"):
+        beyond = own["worse"] > 3 + 200 * (0.03 * 0.97 / own["trials"]) ** 0.5
+        rows[method] = {
+            "Designs": str(len(own)),
+            "Worse tail, %: median": f"{own['worse'].median():.1f}",
+            "90th percentile": f"{own['worse'].quantile(0.9):.1f}",
+            "Largest": f"{own['worse'].max():.1f}",
+            "Over 3 by two errors": str(beyond.sum()),
+            "Relative width": f"{(own['width'] / default['width']).median():.2f}",
+            "Change in power": f"{(own['power'] - default['power']).mean():+.1f}",
+            "Warned where over 3, %": f"{own['warned'][beyond].mean():.0f}" if "default" in method else "",
+        }
+    title = "The width is the median ratio to the default GEE's, and the power the mean change in percentage points."
+    return pr.Table(pd.DataFrame.from_dict(rows, "index"), title=title)
+
+
+def score_options():
+    frame = read("score_options")
+    frame["cell"] = frame["lower_misses"].map("{:.1f}".format) + ", " + frame["upper_misses"].map("{:.1f}".format)
+    cells = frame.pivot_table("cell", "design", "method", aggfunc="first", sort=False)
+    return pr.Table(cells.rename(columns={"default": "Default", "score": "Score", "posterior": "Score posterior"}))
