@@ -12,19 +12,25 @@ from pseudoreg.data.outcome import Outcome
 from pseudoreg.data.subsets import refitted_among
 from pseudoreg.data.ties import TOLERANCE
 from pseudoreg.data.trial import Trial
+from pseudoreg.frames.dates import DAYS_IN
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes import show
-from pseudoreg.support.options import check_choice, check_number, suggests_options
-from pseudoreg.support.types import Array, Column, Values
+from pseudoreg.notes import distinct, keep_cautions, show
+from pseudoreg.sequential.elapsed import time_since_entry
+from pseudoreg.support.options import check_choice, suggests_options
+from pseudoreg.support.types import Array, Values
 
-_DAYS = {"days": 1, "weeks": 7, "months": 365.25 / 12, "years": 365.25}
 _Model = TypeVar("_Model", bound=OneTauModel)
 
 
 @suggests_options
 def cut(
-    model: _Model, *, at: float | str | datetime.date | np.datetime64, entry: str | Values, time_unit: str | None = None
+    model: _Model,
+    *,
+    at: float | str | datetime.date | np.datetime64,
+    entry: str | Values,
+    time_unit: str | None = None,
+    first_day: int | None = None,
 ) -> _Model:
     """The model as it would have stood at a calendar time.
 
@@ -35,17 +41,30 @@ def cut(
     ----------
     model : PseudoRMST or PseudoSurvival
     at : float or date
+        The events of that day count, by the calendar of the entries' own time zone.
     entry : str or array_like
-        Each patient's calendar time of entry: numbers in the unit of the model's times, or dates.
+        Each patient's calendar time of entry: numbers in the unit of the model's times, or dates. Whole numbers
+        between 3,000 and 60,000 are dates, as SAS, R and Excel count their days.
     time_unit : {"days", "weeks", "months", "years"}, optional
         For dates, the unit of the model's times. A year is 365.25 days, and a month a twelfth of that.
+    first_day : {0, 1}, optional
+        1 if the model's times count the day of entry as day 1, as CDISC's ``ADT - STARTDT + 1`` does. By default it
+        is worked out from a column of the events' dates, and is 0 if the data have none.
     """
     specification, tau = read_model(model)
     if specification.trial.outcome.entry is not None:
         raise ValueError("A model with delayed entry cannot be cut. Build it from the data as they stood on that date.")
-    name, values = specification.trial.column(entry)
-    elapsed = _elapsed(name, values, at, time_unit)
-    when = f"{at:g}" if isinstance(at, Real) else str(pd.Timestamp(at)).removesuffix(" 00:00:00")
+    if time_unit is not None:
+        check_choice("time_unit", time_unit, DAYS_IN)
+    if first_day not in (None, 0, 1):
+        raise ValueError(f"first_day is the number of the day of entry, 0 or 1, not {show(first_day)}.")
+    trial = specification.trial
+    name, values = trial.column(entry)
+    with keep_cautions() as cautions:
+        elapsed = time_since_entry(trial, name, values, at, time_unit, first_day)
+    when = f"{at:g}" if isinstance(at, Real) else str(pd.Timestamp(at)).replace(" 00:00:00", " ").rstrip()
+    if trial.cut_at:
+        _refuse_a_later_cut(trial.cut_at, when)
     if elapsed.max() <= 0:
         raise ValueError(
             f"No one had entered by {when}: the first {name!r} is {values[elapsed.argmax()]}. Check the date and its "
@@ -57,7 +76,8 @@ def cut(
             "before. Look later. A shorter τ at this look would be another estimand, whose information does not add "
             "up."
         )
-    return cast(_Model, specification.on(cut_trial(specification.trial, elapsed, when)).at(tau))
+    trial = replace(trial, cautions=distinct(trial.cautions, cautions))
+    return cast(_Model, specification.on(cut_trial(trial, elapsed, when)).at(tau))
 
 
 def cut_trial(trial: Trial, elapsed: Array, when: str) -> Trial:
@@ -77,18 +97,13 @@ def cut_outcome(outcome: Outcome, elapsed: Array) -> Outcome:
     )
 
 
-def _elapsed(name: str, values: Column, at: object, time_unit: str | None) -> Array:
-    if values.dtype.kind in "fiu":
-        return check_number(f"at (like the numbers in {name!r})", at) - np.asarray(values, float)
-    if isinstance(at, Real):
-        raise TypeError(f"{name!r} holds dates, so at must be one too, such as '2025-06-30', not {show(at)}.")
-    if time_unit is None:
-        raise ValueError(f"{name!r} holds dates. Give the unit of the model's times, as in time_unit='days'.")
-    try:  # any other way of writing a date could be read with its day for its month
-        dates, moment = (pd.to_datetime(x, format="ISO8601", utc=True) for x in (np.asarray(values), at))
-    except (ValueError, TypeError):
+def _refuse_a_later_cut(earlier: str, when: str) -> None:
+    try:
+        is_within = float(when) <= float(earlier)
+    except ValueError:  # dates, written year first
+        is_within = "-" in when[1:] and "-" in earlier[1:] and when <= earlier
+    if not is_within:
         raise ValueError(
-            f"{name!r} and at must be dates, or text such as '2025-06-30', but they are like {show(values[0])} and "
-            f"{show(at)}. Convert them with pd.to_datetime."
-        ) from None
-    return ((moment - dates) / pd.Timedelta(days=_DAYS[check_choice("time_unit", time_unit, _DAYS)])).to_numpy(float)
+            f"This model was cut at {earlier} already, so it lacks what was known by {when}. Cut the model of all the "
+            "data."
+        )
