@@ -3,6 +3,7 @@
 import os
 import stat
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 from pseudoreg.support.types import FilePath
@@ -37,5 +38,14 @@ def write_atomically(path: FilePath, content: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(target)
+    except OSError as error:  # it names the scratch file, which means nothing to the user
+        if not isinstance(error, PermissionError):
+            raise (OSError(error.errno, error.strerror, str(path)) if error.errno else error) from None
+        if os.path.exists(scratch):
+            advice = "It may be open in another program, such as Word. Close it, or choose another name."
+        else:
+            advice = "Its folder does not allow new files. Choose another folder."
+        raise PermissionError(f"{str(path)!r} could not be saved. {advice}") from None
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):  # so as not to hide the error above
+            scratch.unlink()
