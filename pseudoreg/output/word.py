@@ -22,7 +22,8 @@ from pseudoreg.output.table_layout import (
     rows_kept_with_next,
     split_columns,
 )
-from pseudoreg.output.word_styles import add_field, blank_document, element, from_template, set_type
+from pseudoreg.output.word_styles import add_field, blank_document, element, set_type
+from pseudoreg.output.word_template import from_template
 from pseudoreg.support.types import FilePath
 
 _MOST_NOTES_KEPT = 3
@@ -37,7 +38,8 @@ class WordFile:
     """A table that is too wide gets a page on its side; if that is not enough, it is split."""
 
     def __init__(self, title: str = "", template: FilePath | None = None) -> None:
-        self._document = blank_document() if template is None else from_template(template)
+        title = one_line(title)[:255]
+        self._document = blank_document() if template is None else from_template(template, title)
         page = self._document.sections[0]
         width, height, left, right, top, bottom = (
             getattr(page, name).pt
@@ -48,8 +50,7 @@ class WordFile:
         self._headings: list[tuple[str, int, bool]] = []  # they wait, so that they go on the page of what they head
         self._cell_style = self._document.styles["Table Text"].style_id
         properties = self._document.core_properties
-        properties.author = properties.comments = properties.last_modified_by = ""
-        properties.title = one_line(title)[:255]
+        properties.title = title
         properties.created = properties.modified = datetime.datetime.now(datetime.UTC)
 
     def add_heading(self, text: str, level: int, on_new_page: bool = False) -> None:

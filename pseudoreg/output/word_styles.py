@@ -1,8 +1,5 @@
-"""A Word file to begin from: our own page and styles, or the user's template emptied of its text."""
+"""Our own page and styles for a Word file."""
 
-import io
-import zipfile
-from pathlib import Path
 from typing import cast
 
 import docx
@@ -13,15 +10,15 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.shared import Mm, Pt, RGBColor
+from docx.styles import BabelFish
 from docx.text.font import Font
 from docx.text.paragraph import Paragraph
 
 from pseudoreg.output.table_layout import USUAL_POINTS
-from pseudoreg.support.types import FilePath
 
-_A4, _MARGIN = (Mm(210), Mm(297)), Mm(20)
+A4, MARGIN = (Mm(210), Mm(297)), Mm(20)
 # The size of type and the space before and after, in points; and whether it is bold.
-_STYLES = {
+STYLES = {
     "Normal": (10, 0, 6, False),
     "Title": (17, 0, 10, False),
     "Heading 1": (13, 14, 5, True),
@@ -34,13 +31,15 @@ _STYLES = {
 
 def blank_document() -> Document:
     document = docx.Document()
+    properties = document.core_properties
+    properties.author = properties.comments = properties.last_modified_by = ""
     section = document.sections[0]
-    section.page_width, section.page_height = _A4
-    section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = _MARGIN
+    section.page_width, section.page_height = A4
+    section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = MARGIN
     footer = section.footer.paragraphs[0]
     footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
     add_field(footer, "PAGE", "1")
-    for name in _STYLES:
+    for name in STYLES:
         _set_style(document, name)
         style = document.styles[name]
         style.element.get_or_add_rPr()._remove_rFonts()  # the theme's fonts would override ours
@@ -48,27 +47,20 @@ def blank_document() -> Document:
     return document
 
 
-def from_template(path: FilePath) -> Document:
-    """It keeps the styles, and the first section's page, header and footer. Styles that it lacks are added."""
-    content = Path(path).expanduser().read_bytes()
-    try:
-        document = docx.Document(_as_document(content))
-    except (zipfile.BadZipFile, KeyError, ValueError):
-        raise ValueError(f"template={str(path)!r} is not a Word file. Save it from Word as .docx or .dotx.") from None
-    body, first = document.element.body, document.element.sectPr_lst[0]
-    body[:] = [first]
-    for key, relation in list(document.part.rels.items()):  # what only the template's own text used
-        if relation.reltype.rpartition("/")[2] in ("image", "hyperlink", "comments", "chart", "oleObject", "package"):
-            del document.part.rels[key]
-    section = document.sections[0]
-    section.page_width, section.page_height = section.page_width or _A4[0], section.page_height or _A4[1]
-    for side in ("left_margin", "right_margin", "top_margin", "bottom_margin"):
-        if getattr(section, side) is None:
-            setattr(section, side, _MARGIN)
-    for name in _STYLES:
-        if name not in document.styles:
+def adopt_styles(document: Document) -> None:
+    """Each style that we use becomes a paragraph style under Word's spelling of its name. Missing ones are added."""
+    styles = document.styles.element.style_lst
+    for style in styles:
+        style.type = style.type or WD_STYLE_TYPE.PARAGRAPH  # the standard's default, which python-docx lacks
+    for name in STYLES:
+        spelling = BabelFish.ui2internal(name)
+        namesakes = [style for style in styles if (style.name_val or "").casefold() == name.casefold()]
+        usable = [style for style in namesakes if style.type == WD_STYLE_TYPE.PARAGRAPH]
+        chosen = min(usable, key=lambda style: style.name_val != spelling, default=None)
+        for style in namesakes:  # what uses a style refers to its identifier, so its name is free to change
+            style.name_val = spelling if style is chosen else f"{name} ({style.styleId})"
+        if chosen is None:
             _set_style(document, name)
-    return document
 
 
 def set_type(font: Font, points: float, is_bold: bool | None) -> None:
@@ -95,23 +87,14 @@ def add_field(paragraph: Paragraph, instruction: str, text: str) -> None:
 
 
 def _set_style(document: Document, name: str) -> None:
-    size, before, after, is_bold = _STYLES[name]
+    size, before, after, is_bold = STYLES[name]
     if name not in document.styles:
+        taken = {(style.styleId or "").casefold() for style in document.styles.element.style_lst}
         style = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin=not name.startswith("Table"))
+        while style.style_id.casefold() in taken:
+            style.style_id += "0"
         style.base_style = None if name == "Normal" else document.styles["Normal"]
     spacing = document.styles[name].paragraph_format
     set_type(document.styles[name].font, size, is_bold or None)
     spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1.05
     spacing.first_line_indent = Pt(0)
-
-
-def _as_document(content: bytes) -> io.BytesIO:
-    """A .dotx differs from a .docx only in the type that it declares, which python-docx refuses."""
-    converted = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(converted, "w") as target:
-        for name in source.namelist():
-            part = source.read(name)
-            target.writestr(
-                name, part.replace(b".template.main+", b".document.main+") if name == "[Content_Types].xml" else part
-            )
-    return converted
