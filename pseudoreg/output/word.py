@@ -8,6 +8,8 @@ from collections.abc import Sequence
 
 from docx.enum.section import WD_ORIENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml.ns import qn
+from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.shared import Pt
 from docx.text.paragraph import Paragraph
 from docx.text.run import Run
@@ -42,9 +44,14 @@ class WordFile:
         self._document = blank_document() if template is None else from_template(template, title)
         page = self._document.sections[0]
         width, height, left, right, top, bottom = (
-            getattr(page, name).pt
+            abs(getattr(page, name).pt)  # a negative margin is one that a tall header may not move
             for name in ("page_width", "page_height", "left_margin", "right_margin", "top_margin", "bottom_margin")
         )
+        gutter = page.gutter.pt if page.gutter else 0
+        if self._document.settings.element.xpath("w:gutterAtTop[not(@w:val='0' or @w:val='false' or @w:val='off')]"):
+            top += gutter
+        else:
+            left += gutter
         self._room, self._turned_room, self._height = width - left - right, height - left - right, height - top - bottom
         self._is_turned, self._is_empty = False, True
         self._headings: list[tuple[str, int, bool]] = []  # they wait, so that they go on the page of what they head
@@ -106,7 +113,8 @@ class WordFile:
             page = self._document.sections[0] if self._is_empty else self._document.add_section()
             page.page_width, page.page_height = page.page_height, page.page_width
             page.orientation = WD_ORIENT.LANDSCAPE if page.orientation == WD_ORIENT.PORTRAIT else WD_ORIENT.PORTRAIT
-            page.different_first_page_header_footer &= self._is_empty
+            if not self._is_empty:
+                _run_on(self._document.element.body.sectPr)
         for text, level, on_new_page in self._headings:
             layout = self._document.add_heading(one_line(text), level).paragraph_format
             layout.keep_with_next, layout.page_break_before = True, (on_new_page and not is_new_section) or None
@@ -174,6 +182,18 @@ class WordFile:
         for part, is_mark in text.parts if isinstance(text, Marked) else [(text, False)]:
             _add_run(paragraph, part, _HYPHEN_IN_A_SENTENCE).font.superscript = is_mark or None
         return paragraph
+
+
+def _run_on(section: BaseOxmlElement) -> None:
+    """A new section is a copy of the one before, but it has no first page of its own and restarts no count."""
+    for first_page in section.xpath("w:titlePg | w:pgBorders[@w:display='firstPage']"):
+        section.remove(first_page)
+    for borders in section.xpath("w:pgBorders"):
+        borders.attrib.pop(qn("w:display"), None)
+    for pages in section.xpath("w:pgNumType"):
+        pages.attrib.pop(qn("w:start"), None)
+    for lines in section.xpath("w:lnNumType[@w:restart='newSection']"):
+        lines.set(qn("w:restart"), "continuous")
 
 
 def _add_run(paragraph: Paragraph, text: str, unbroken_hyphen: str) -> Run:
