@@ -70,7 +70,7 @@ class Density:
         self._start = first_proposal(self.prior, directions)
         # What a posterior's spread is held against: the plain sandwich, or the corrected one with t intervals.
         from_orthonormal = transform @ solution.inverse_root
-        self.errors = np.sqrt(np.einsum("ij,jk,ik->i", from_orthonormal, solution.meat, from_orthonormal))
+        self.errors = np.sqrt(np.einsum("ij,jk,ik->i", from_orthonormal, solution.meat, from_orthonormal).clip(0))
         if weighting == "bias_reduced":
             self.errors = np.linalg.norm(self.slopes, axis=1) * special.stdtrit(df, 0.975) / special.ndtri(0.975)
         if weighting == "score":

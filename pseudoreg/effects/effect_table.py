@@ -32,6 +32,7 @@ from pseudoreg.regression.horizon import CommonSlopes
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.types import Array, Level, Scale
 
+MEDIAN = "Median"
 _EFFECT_COLUMNS = ["estimate", "se", "lower", "upper", "band_lower", "band_upper"]
 
 
@@ -80,6 +81,8 @@ def effects_table(
     headers |= {"prob": f"P({region})", "prob_throughout": "P(at every τ)"}
     if is_bayesian:
         headers["se"] = "SD"
+    if getattr(effects[0].estimates, "is_ratio_of_betas", False):
+        headers |= {"estimate": MEDIAN, "se": "SE, from the quantiles"}
     if curve:
         title = f"{effect_title(quantity, scale)} over τ"
         notes = [f"The band holds for all the values of τ at once, with {100 * (1 - alpha):g}% coverage."]

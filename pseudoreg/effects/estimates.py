@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special, stats
 
 from pseudoreg.bayes.diagnostics import proportion_error
+from pseudoreg.effects.barnard_rubin import BarnardRubin
 from pseudoreg.effects.score_statistic import ScoreStatistic
 from pseudoreg.equations.links import IDENTITY, Link
 from pseudoreg.equations.satterthwaite import Satterthwaite
@@ -22,6 +23,7 @@ from pseudoreg.support.quantiles import sample_quantiles
 from pseudoreg.support.types import Array, Scale
 
 _BAND_DRAWS = 50_000
+NEXT_TO_NOTHING = 1e-12  # of the range: it stands for a mean of 0, which has no logarithm
 
 
 @dataclass(frozen=True)
@@ -136,30 +138,6 @@ class Region:
 
 
 @dataclass(frozen=True)
-class BarnardRubin:
-    """The degrees of freedom of pooled estimates, whose root ends in a column for each of the m imputations.
-
-    With λ = (1 + 1/m) B / T, Barnard and Rubin (1999) give 1/ν = λ² / (m − 1) + 1 / ν_observed, where
-    ν_observed = ν_complete (1 − λ) (ν_complete + 1) / (ν_complete + 3).
-    """
-
-    imputations: int
-    complete: Array  # for each quantity, or one for all
-
-    def each(self, root: Array) -> Array:
-        squares = np.square(root)
-        missing_share = squares[:, -self.imputations :].sum(axis=1) / np.maximum(squares.sum(axis=1), 1e-300)
-        return 1 / (missing_share**2 / (self.imputations - 1) + 1 / self.observed(missing_share))
-
-    def observed(self, missing_share: Array | float) -> Array:
-        return np.maximum(self.complete * (1 - missing_share) * (self.complete + 1) / (self.complete + 3), 1e-300)
-
-    def for_any(self) -> "BarnardRubin":
-        """For combinations of the quantities."""
-        return replace(self, complete=self.complete.min(keepdims=True))
-
-
-@dataclass(frozen=True)
 class NormalEstimates:
     """Normal or t, with variance root @ rootᵀ. With a `link`, that describes the link of each quantity."""
 
@@ -182,12 +160,19 @@ class NormalEstimates:
 
     @property
     def value(self) -> Array:
-        return self.link.inverse(self.centre)
+        value = self.link.inverse(self.centre)
+        for row, score in enumerate(self.scores):
+            is_nil = [arm.mean < 2 * NEXT_TO_NOTHING for arm in score.arms]
+            if score.scale == "ratio" and any(is_nil):
+                value[row] = np.nan if all(is_nil) else 0 if is_nil[0] else np.inf
+        return value
 
     @property
     def se(self) -> Array:
         """By the delta method."""
-        return self._spread * np.abs(self.link.slope(self.centre, self.value))
+        errors = self._spread * np.abs(self.link.slope(self.centre, self.value))
+        has_ratios = any(score.scale == "ratio" for score in self.scores)
+        return np.where((errors > 0) & np.isfinite(errors), errors, np.nan) if has_ratios else errors
 
     @property
     def statistic(self) -> Array:
@@ -286,13 +271,17 @@ class DrawnEstimates:
     walkers: int | None = None
     imputations: int = 1  # each has that many walkers, and their draws follow one another
     is_coupled: bool = False  # the walkers are not independent chains
+    is_ratio_of_betas: bool = False  # which may have no mean and no variance
 
     @property
     def value(self) -> Array:
-        return self.draws.mean(axis=0)
+        return np.median(self.draws, axis=0) if self.is_ratio_of_betas else self.draws.mean(axis=0)
 
     @property
     def se(self) -> Array:
+        if self.is_ratio_of_betas:
+            low, high = np.log(sample_quantiles(self.draws, special.ndtr([-1, 1]).tolist()))
+            return self.value * (high - low) / 2
         return self.draws.std(axis=0, ddof=1)
 
     def frame(self, columns: Sequence[str] | pd.Index) -> pd.DataFrame:

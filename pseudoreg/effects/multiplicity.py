@@ -19,6 +19,8 @@ class LargestStatistic:
 
     def __init__(self, estimates: NormalEstimates) -> None:
         unit = estimates.root / np.maximum(np.linalg.norm(estimates.root, axis=1, keepdims=True), 1e-300)
+        if any(score.has_an_empty_arm for score in estimates.scores):
+            unit = np.eye(len(unit))  # its variance is unseen, and Šidák's limits hold under any correlation
         variances, vectors = np.linalg.eigh(unit @ unit.T)
         kept = variances > 1e-10
         self._rank = max(int(kept.sum()), 1)

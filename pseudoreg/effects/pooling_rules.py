@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pseudoreg.effects.estimates import BarnardRubin, DrawnEstimates, NormalEstimates
+from pseudoreg.effects.barnard_rubin import BarnardRubin
+from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates
 from pseudoreg.effects.score_statistic import ScoreStatistic
 
 
@@ -24,4 +25,5 @@ def mixed_draws(parts: Sequence[DrawnEstimates]) -> DrawnEstimates:
     chains = [part.draws.reshape(part.walkers or 1, -1, part.draws.shape[1]) for part in parts]
     walkers, steps, size = np.min([chain.shape for chain in chains], axis=0)
     mixed = np.vstack([chain[:walkers, :steps] for chain in chains])
-    return DrawnEstimates(mixed.reshape(-1, size), int(walkers), len(parts), any(part.is_coupled for part in parts))
+    is_coupled = any(part.is_coupled for part in parts)
+    return DrawnEstimates(mixed.reshape(-1, size), int(walkers), len(parts), is_coupled, parts[0].is_ratio_of_betas)

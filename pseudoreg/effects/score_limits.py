@@ -22,7 +22,7 @@ def score_statistic(
     scale: Scale,
 ) -> ScoreStatistic:
     """`means` are those of the `chosen` arms in the subgroup `rows`, and their root has a column for each patient."""
-    tau = float(regression.horizon.taus[-1])
+    tau, outcome = float(regression.horizon.taus[-1]), regression.trial.outcome
     extent = regression.quantity.maximum_at(tau)
     root = means.root / extent
     squares, summaries = np.square(root[0] if scale == "mean" else root[0] - root[1]), []
@@ -31,5 +31,6 @@ def score_statistic(
         # Without an interaction, a subgroup's effect rests on the whole arm.
         own = own if len(own) and squares[own].sum() >= squares[whole].sum() / 2 else whole
         counts = patients_and_events(regression.trial, regression.quantity, tau, own)
-        summaries.append(Arm(float(mean), float(squares[own].sum()), *counts))
+        known = float(np.mean(outcome.ended[own] | (outcome.time[own] >= tau)))
+        summaries.append(Arm(float(mean), float(squares[own].sum()), *counts, known))
     return ScoreStatistic(summaries, root @ root.T, extent, scale, null=float(scale == "ratio"))

@@ -43,6 +43,11 @@ class ScoreStatistic:
         return replace(parts[0], arms=[Arm(*arm) for arm in arms.mean(axis=0).tolist()], covariance=within + between)
 
     @property
+    def has_an_empty_arm(self) -> bool:
+        """With no event, or with a mean that was brought back to 0."""
+        return any(not arm.events or arm.mean < 1e-9 for arm in self.arms)
+
+    @property
     def t(self) -> float:
         return self._t_at(self._coordinate(self.null))
 

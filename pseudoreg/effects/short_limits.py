@@ -52,7 +52,9 @@ def is_worth_checking(regression: PseudoRegression, effects: Sequence[Effect]) -
     return False
 
 
-def short_limits(regression: PseudoRegression, by_score: NormalEstimates, limits: Array, scale: Scale) -> list[Caution]:
+def short_limits(
+    regression: PseudoRegression, by_score: NormalEstimates, limits: Array, scale: Scale, *, of_whole_arms: bool
+) -> list[Caution]:
     """`limits` are the symmetric 95% limits of the same effects."""
     reached = [
         side * by_score.take(slice(row, row + 1)).against(limit).z[0]
@@ -66,4 +68,4 @@ def short_limits(regression: PseudoRegression, by_score: NormalEstimates, limits
         "The data are too few or too skewed for a symmetric interval. One of its limits is too short, so the truth "
         "lies beyond that limit more often than the level says."
     )
-    return [Caution(ShortIntervalWarning, finding, score_remedy(regression.link))]
+    return [Caution(ShortIntervalWarning, finding, score_remedy(regression.link, of_whole_arms=of_whole_arms))]

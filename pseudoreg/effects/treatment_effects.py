@@ -11,7 +11,7 @@ from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.by_levels import find_subgroups
 from pseudoreg.effects.comparisons import Comparisons
-from pseudoreg.effects.estimates import Estimates, NormalEstimates
+from pseudoreg.effects.estimates import NEXT_TO_NOTHING, DrawnEstimates, Estimates, NormalEstimates
 from pseudoreg.effects.population import population_mean
 from pseudoreg.effects.score_limits import score_statistic
 from pseudoreg.effects.standardise import MANY_MEANS, Standardisation, residual_influence
@@ -29,7 +29,7 @@ from pseudoreg.support.types import Array, Columns, Level, Scale
 
 Standardiser = Callable[[Standardisation, bool], Estimates]  # the flag says whether the patient mix matters
 
-_NEXT_TO_NOTHING = 1e-12
+_ROUNDING = 1e-9
 _BEYOND_CHANCE, _MATERIAL = 3.3, 0.5  # in a correction's own standard errors, and in the effect's
 
 
@@ -77,9 +77,12 @@ def find_effects(
         means = every_mean.take(slice(number * width, (number + 1) * width))
         if regression.horizon.is_stacked and not regression.link.is_linear:
             _warn_if_link_biases(regression, exogs, rows, taus, means.combine(np.vstack(picks[1:] - picks[0])).se)
-        if by_score:
-            assert isinstance(means, NormalEstimates)
+        if by_score and isinstance(means, NormalEstimates):
             means = _within_range(regression, arms, rows, means, scale)
+        elif by_score and isinstance(means, DrawnEstimates) and scale != "difference":  # the patient mix adds noise
+            extent = regression.quantity.maximum_at(taus[-1])
+            draws = np.clip(means.draws, NEXT_TO_NOTHING * extent, extent)
+            means = replace(means, draws=draws, is_ratio_of_betas=scale == "ratio")
         if scale == "ratio" and not means.is_positive():
             raise ValueError(
                 f"A ratio needs a positive mean {regression.quantity.name} in every arm, but the fit allows zero or "
@@ -93,11 +96,12 @@ def find_effects(
                 estimates = (
                     means.log().combine(weights).through_inverse(LOG) if scale == "ratio" else means.combine(weights)
                 )
-            if by_score:
+            if by_score and isinstance(means, NormalEstimates):
                 chosen = [arm] if scale == "mean" else [arm, other]
-                own = cast(NormalEstimates, means).combine(picks[chosen, 0])
-                score = score_statistic(regression, own, arms, chosen, rows, scale)
+                score = score_statistic(regression, means.combine(picks[chosen, 0]), arms, chosen, rows, scale)
                 estimates = replace(cast(NormalEstimates, estimates), scores=[score])
+                if scale == "ratio" and score.has_an_empty_arm:  # the logarithm's df would be that arm's alone
+                    estimates = replace(estimates, gradient=means.combine(weights).gradient)
             key = subgroup | {arms.name: label}
             yield Effect(key, arms, arm, other, rows, estimates, picks[arm] @ means.value, picks[other] @ means.value)
 
@@ -115,8 +119,8 @@ def _within_range(
         warn_of(mean_outside_range(regression.quantity, regression.horizon.taus, means.centre[has_events]))
     extent = regression.quantity.maximum_at(tau)
     centre = np.clip(means.centre, 0, extent)
-    if scale == "ratio":  # a ratio of 0 has limits, but no logarithm
-        centre[1:] = np.maximum(centre[1:], _NEXT_TO_NOTHING * extent)
+    if scale == "ratio":  # a ratio of 0 or ∞ has a limit, but no logarithm
+        centre[centre < _ROUNDING * extent] = NEXT_TO_NOTHING * extent
     return replace(means, centre=centre)
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from pseudoreg.effects.estimates import BarnardRubin, NormalEstimates
+from pseudoreg.effects.barnard_rubin import BarnardRubin
+from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.support.types import Array
 

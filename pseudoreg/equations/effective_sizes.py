@@ -2,7 +2,8 @@
 
 With n patients, e events and the variance v, an arm's dispersion is d_a = n v / (p (1 − p)), and the arms' common one
 is d = Σ n² v / Σ n p (1 − p). Then N = n (e + 10) / (e d_a + 10 d), so that an arm with few events borrows its
-dispersion. One arm alone borrows that of a binomial: N = n (e + 1) / (e d_a + 1).
+dispersion. One arm alone borrows that of a binomial: N = n (e + 1) / (e d_a + 1). Where no arm has an event,
+nothing shows what censoring has cost, so N counts only the patients whose outcome is known.
 """
 
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ class Arm(NamedTuple):
     variance: float
     patients: float  # Kish's size, under weights
     events: float
+    known: float = 1  # the share who have an event or reach τ
 
     @property
     def proportion(self) -> float:
@@ -27,9 +29,11 @@ class Arm(NamedTuple):
 
 def effective_sizes(arms: Sequence[Arm]) -> list[float]:
     binomial = [arm.proportion * (1 - arm.proportion) for arm in arms]
+    if not any(arm.events for arm in arms):
+        return [max(arm.patients * arm.known, 1) for arm in arms]
     total = sum(arm.patients * own for arm, own in zip(arms, binomial, strict=True))
     observed = sum(arm.patients**2 * arm.variance for arm in arms)
-    has_others = len(arms) > 1 and total > 0 and observed > 0 and any(arm.events for arm in arms)
+    has_others = len(arms) > 1 and total > 0 and observed > 0
     common, borrowed = (observed / total, _EVENTS_BORROWED) if has_others else (1.0, 1)
     sizes = []
     for arm, own in zip(arms, binomial, strict=True):

@@ -130,7 +130,9 @@ def p_equals(pvalue: float) -> str:
 
 def number_text(value: float, digits: int) -> str:
     """With a true minus sign, for a sentence or a journal's table."""
-    return DASH if np.isnan(value) else cell_text(float(value), "estimate", digits).replace("-", "−")
+    return (
+        DASH if np.isnan(value) else cell_text(float(value), "estimate", digits).replace("-", "−").replace("inf", "∞")
+    )
 
 
 def limit_text(value: float, digits: int, edges: Sequence[float] = (0,)) -> str:

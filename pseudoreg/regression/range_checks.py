@@ -39,34 +39,46 @@ def range_cautions(trial: Trial, quantity: Quantity, link: Link, taus: Array, fi
 
     A linear model of the RMST is often outside the range for a few patients, which does not harm the effect.
     """
-    cautions = empty_arm_cautions(trial, quantity, link, taus, find_arms(trial, None)) if trial.treatment else []
+    arms = find_arms(trial, None) if trial.treatment else None
+    cautions = empty_arm_cautions(trial, quantity, link, taus, arms) if arms else []
     if quantity.is_probability or not (link.is_linear or quantity.more_is_better):
-        cells = [cell for cell in trial.factor_groupings() if cell.name != trial.treatment]
+        cells = [cell for cell in trial.factor_groupings() if not (arms and _are_the_same(cell, arms))]
         cautions += [
             Caution(InferenceWarning, _UNRELIABLE, "Merge levels.", problem=problem)
             for problem, _ in empty_cells(trial.outcome, quantity, taus, cells)
         ]
     if quantity.is_probability and (problem := outside_range(quantity, taus, fitted.reshape(len(trial), -1))):
+        if cautions and isinstance(problem, Note):  # no link can fit an empty cell
+            problem = Note(problem.finding, "Use fewer terms.", **problem.facts)
         cautions.append(Caution(InferenceWarning, problem, score_allows=bool(cautions) and len(trial.columns) == 1))
     return cautions
 
 
+def _are_the_same(first: Grouping, second: Grouping) -> bool:
+    return len(Grouping.crossing([first, second]).levels) == len(first.levels) == len(second.levels)
+
+
 def empty_arm_cautions(trial: Trial, quantity: Quantity, link: Link, taus: Array, arms: Grouping) -> list[Caution]:
     """`arms` may be those within subgroups."""
-    remedy = score_remedy(link) if trial.groups is None and len(taus) == 1 else "Choose a later tau."
+    can_score = trial.groups is None and len(taus) == 1
+    remedy = score_remedy(link, of_whole_arms=arms.columns is None) if can_score else "Choose a later tau."
     return [
         Caution(ShortIntervalWarning, _UNRELIABLE, remedy, problem=problem, score_allows=True)
         for problem, _ in empty_cells(trial.outcome, quantity, taus, [arms])
     ]
 
 
-def score_remedy(link: Link) -> str:
-    if link.is_linear:
+def score_remedy(link: Link, *, of_whole_arms: bool = True) -> str:
+    if link.is_linear and of_whole_arms:
         return (
-            "For limits that hold each tail, use fit('score') and fit_bayes(weighting='score'); or give "
-            "cov_type='score' and weighting='score' to the function that fits the model."
+            "For limits that hold each tail, take treatment_effect() from fit('score') and "
+            "fit_bayes(weighting='score'); or give cov_type='score' and weighting='score' to the function that fits "
+            "the model."
         )
-    return "For limits that hold each tail, use fit('score'), or give cov_type='score' to the function that fits it."
+    return (
+        "For limits that hold each tail, take treatment_effect() from fit('score'), or give cov_type='score' to the "
+        "function that fits the model by GEE."
+    )
 
 
 def of_effects(cautions: Sequence[Caution], is_score: bool) -> list[Caution]:

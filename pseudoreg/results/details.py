@@ -35,6 +35,7 @@ class FitDetails:
     description: dict[str, object]  # the first table of the summary
     method_notes: list[str]
     cautions: list[Caution]
+    effect_cautions: list[Caution]  # those that bear on its treatment effects
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ def details(results: AnyFit) -> FitDetails:
         description=results._describe(),
         method_notes=results._method_notes(),
         cautions=results._cautions,
+        effect_cautions=results._effect_cautions(),
     )
 
 

@@ -212,7 +212,7 @@ class Inference(Generic[_Estimates]):
         if is_worth_checking(regression, effects):
             with collect_warnings():  # the table has them
                 symmetric, by_score = self._symmetric_and_score(effects, by, scale, comparisons)
-            cautions += short_limits(regression, by_score, symmetric.limits(0.05), scale)
+            cautions += short_limits(regression, by_score, symmetric.limits(0.05), scale, of_whole_arms=by is None)
         return cautions
 
     def _symmetric_and_score(

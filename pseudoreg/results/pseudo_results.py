@@ -221,7 +221,10 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
     def _effects(
         self, treatment: str | None, by: Columns | None, scale: Scale, taus: Array, comparisons: Comparisons
     ) -> list[Effect]:
-        return list(find_effects(self._regression, self._standardise, treatment, by, scale, taus, comparisons))
+        is_score = self._is_score(None, None)
+        return list(
+            find_effects(self._regression, self._standardise, treatment, by, scale, taus, comparisons, is_score)
+        )
 
     def _describe(self) -> dict[str, object]:
         return describe_data(self._regression, self.correlation)

@@ -130,7 +130,7 @@ def _read_look(number: int, item: LookOption, treatment: str | None, margin: flo
     draws, notes = None, details(gee).method_notes
     if isinstance(item, BayesGMMResults):
         draws = cast(DrawnEstimates, effects_of(item, arms.name, None, "difference")[0].estimates).draws[:, 0]
-        notes, own = details(item).method_notes, own + details(item).cautions
+        notes, own = details(item).method_notes, own + details(item).effect_cautions
     quantity = specification.options.quantity
     of_table = estimand_between(arms, trial, quantity, tau, "difference")
     estimand = LookEstimand(quantity, tau, comparison(arms, 1), frozenset(trial.columns), of_table)

@@ -208,7 +208,7 @@ def test_a_symmetric_limit_that_is_too_short_warns_and_an_ordinary_trial_is_quie
     model = model_of(fixed())
     sets = pr.pool([model_of(fixed().drop(k)) for k in (50, 51)])
     for fit in (model.fit(), model.fit("satterthwaite"), model.fit_bayes(seed=1), sets.fit()):
-        with pytest.warns(pr.ShortIntervalWarning, match=r"fit\('score'\) and fit_bayes\(weighting='score'\)"):
+        with pytest.warns(pr.ShortIntervalWarning, match=r"from fit\('score'\) and fit_bayes\(weighting='score'\)"):
             assert "too short" in fit.treatment_effect().as_csv()
     real = pr.rmst("Surv(rfstime, status) ~ hormon + meno", gbsg, tau=1825, treatment="hormon")
     for fit in (model_of(fixed(400, 0.5, 0.5)).fit(), real.fit(), model.fit("score"), sets.fit("score")):
@@ -287,3 +287,41 @@ def test_a_report_by_score_has_no_caution_where_the_default_has_one(tmp_path):
     assert "Cautions" not in text
     assert "Miettinen and Nurminen" in text
     assert "beta likelihood" in text
+
+
+def counted(*arms):
+    """Each arm as its patients, events, and patients lost before τ = 10."""
+    rows = [
+        (arm, *patient)
+        for arm, (n, events, lost) in enumerate(arms)
+        for patient in [(5.0, 1)] * events + [(2.0, 0)] * lost + [(12.0, 0)] * (n - events - lost)
+    ]
+    return pd.DataFrame(rows, columns=["arm", "t", "e"])
+
+
+def test_an_arm_without_events_counts_only_those_who_were_followed():
+    def lower(*arms):
+        fit = pr.survival(PLAIN, counted(*arms), tau=10, treatment="arm", strata="arm").fit("score")
+        return fit.treatment_effect(scale="mean").frame["lower"].iloc[1]
+
+    with collect_warnings():
+        # The exact limit for 10 of 10 is 0.69, and for 40 of 40 it is 0.91.
+        assert 0.69 < lower((120, 2, 90), (40, 0, 30)) < 0.8 < 0.91 < lower((120, 2, 0), (40, 0, 0))
+
+
+def test_a_ratio_to_an_arm_without_events_has_one_limit():
+    model = pr.survival(PLAIN, counted((15, 0, 0), (45, 9, 0)), tau=10, treatment="arm", cause=1)
+    fit = model.fit("score")
+    ratio, inverse = (fit.treatment_effect(scale="ratio", reference=arm).frame.iloc[0] for arm in (0, 1))
+    assert (ratio["estimate"], ratio["upper"], inverse["estimate"], inverse["lower"]) == (np.inf, np.inf, 0, 0)
+    assert ratio["lower"] == pytest.approx(1 / inverse["upper"])
+    assert ratio["pvalue"] == pytest.approx(fit.treatment_effect().frame["pvalue"].iloc[0])
+    table = model.fit_bayes(weighting="score", seed=1).treatment_effect(scale="ratio")
+    assert table.frame["estimate"].iloc[0] == table.draws.iloc[:, 0].median()
+    assert "Median" in str(table)
+
+
+def test_arms_without_events_are_still_adjusted_for():
+    model = pr.survival("Surv(t, e) ~ C(arm)", counted((40, 12, 0), (20, 0, 0), (20, 0, 0)), tau=10, treatment="arm")
+    frame = model.fit("score").treatment_effect(adjust="max_t").frame
+    assert_allclose(frame["pvalue"], 1 - (1 - frame["p_unadjusted"]) ** 2, rtol=0.05)

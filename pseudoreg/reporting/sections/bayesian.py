@@ -42,14 +42,14 @@ def probabilities(endpoint: Endpoint) -> list[Block]:
         f"{lead} posterior probability of a difference {'above' if more_is_better else 'below'} {amounts} was "
         f"{'; '.join(parts)}."
     )
-    return [Paragraph(text, endpoint.notes(details(bayes).cautions))]
+    return [Paragraph(text, endpoint.notes(details(bayes).effect_cautions))]
 
 
 def posterior(endpoint: Endpoint) -> list[Block]:
     bayes, quantity, words = endpoint.bayes, endpoint.quantity, endpoint.words
     if bayes is None:
         return []
-    factor, cautions = 100 if quantity.is_probability else 1, details(bayes).cautions
+    factor, cautions = 100 if quantity.is_probability else 1, details(bayes).effect_cautions
     if isinstance(bayes, BayesGMMResults):
         curves, _ = drawn_curves(bayes, None, endpoint.treatment, None, endpoint.request.unit)
     else:

@@ -11,7 +11,7 @@ from pseudoreg.analysis.endpoints import METHOD_NAMES
 from pseudoreg.data.arms import comparison_label, find_arms
 from pseudoreg.data.confounders import WEIGHTS_NAME
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.effects.effect_table import global_test_note
+from pseudoreg.effects.effect_table import MEDIAN, global_test_note
 from pseudoreg.effects.wald import JointTest
 from pseudoreg.notes import for_reader, in_a_list
 from pseudoreg.output.cells import edges_of, limit_text, number_text, p_equals, probability_text
@@ -131,7 +131,8 @@ def _rows_by_comparison(endpoint: Endpoint) -> Iterator[tuple[str, list[str]]]:
             yield f"Posterior probability {side} {endpoint.amount(margin)}", list(map(probability_text, frame["prob"]))
     with suppress(ValueError):  # a fit allows a mean of zero or less
         for fit, table in endpoint.effects("ratio").items():
-            yield interval_row("Ratio", fit, table.frame, _RATIO_DIGITS)
+            what = "Ratio, median" if table.headers.get("estimate") == MEDIAN else "Ratio"
+            yield interval_row(what, fit, table.frame, _RATIO_DIGITS)
 
 
 def _table_notes(endpoint: Endpoint) -> list[str]:
