@@ -79,3 +79,9 @@ def median_follow_up(outcome: Outcome) -> float:
     """By the reverse Kaplan-Meier method, unweighted. NaN if it is not reached."""
     table = LifeTable.of(replace(outcome, ended=~outcome.ended, counted=~outcome.ended, weights=None))
     return _time_of_half(table.times, table.incidence)
+
+
+def curve_notes(trial: Trial, arms: Grouping) -> list[str]:
+    """What the model has, and the arms' own curves leave out."""
+    notes = ["The curves are not adjusted for the formula's covariates."] if set(trial.columns) - {arms.name} else []
+    return notes + (["The model of censoring is not used here."] if trial.censoring else [])

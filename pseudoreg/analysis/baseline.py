@@ -26,8 +26,9 @@ from pseudoreg.models.imputed import PooledModel
 from pseudoreg.models.pseudo_model import AnyModel
 from pseudoreg.models.request import read_trials
 from pseudoreg.notes import Caution, Note, distinct, keep_cautions, listing
-from pseudoreg.output.cells import DASH, decimals_for, label_text, number_text, row_label
-from pseudoreg.output.table import Table
+from pseudoreg.output.cells import DASH, decimals_for, fixed, label_text, number_text, row_label
+from pseudoreg.output.display import Display
+from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.support.options import suggests_options
 from pseudoreg.support.types import Array, Column, Columns, Data, Level, Values
 
@@ -111,7 +112,7 @@ def _table_of(sets: Sequence[_Patients], median: str | Sequence[str] | None, cau
         notes.insert(
             0, f"The figures are of the first imputed data set, but each SMD is the mean over all {len(sets)}."
         )
-    return Table(table.frame, title=table.title, notes=notes, headers=table.headers)
+    return ResultTable(table.frame, title=table.title, notes=notes, headers=table.headers)
 
 
 def _of_model(trial: Trial, columns: Columns | None, treatment: str | None, weights: object) -> _Patients:
@@ -198,7 +199,7 @@ def _describe_arms(described: _Patients, medians: Sequence[str] | None) -> Table
     order = [*labels, "smd"] + ([] if weights is None else [*texts[len(labels) :], "smd_weighted"])
     frame = pd.DataFrame(records, pd.MultiIndex.from_tuples(keys, names=["variable", "statistic"]), order)
     frame[texts] = frame[texts].astype(object).where(frame[texts].notna(), "")
-    frame.attrs["figures"] = texts
+    Display(frame).figures = texts
     difference = comparison(arms, 1) if len(labels) == 2 else "the largest between two arms"
     notes = [
         COUNTS_NOTE,
@@ -209,7 +210,7 @@ def _describe_arms(described: _Patients, medians: Sequence[str] | None) -> Table
     ]
     if weights is not None:
         notes.append("The weighted SMD keeps the unweighted variances, so that the two can be compared.")
-    return Table(
+    return ResultTable(
         frame,
         title=Note("Baseline characteristics by {name:bare}", name=arms.names),
         notes=notes,
@@ -269,7 +270,8 @@ def _digits(row: _Row, members: Sequence[Array]) -> int:
 def _cell(row: _Row, values: Array, weights: Array, digits: int, is_weighted: bool) -> str:
     mean = np.average(values, weights=weights)
     if row.is_count:
-        return f"{100 * mean:.1f}%" if is_weighted else f"{values.sum():.0f} ({100 * mean:.1f}%)"
+        percent = f"{fixed(100 * mean, 1)}%"
+        return percent if is_weighted else f"{values.sum():.0f} ({percent})"
     if row.statistic == MEAN:
         spread = np.sqrt(np.cov(values, aweights=weights)) if len(values) > 1 else np.nan
         return f"{number_text(mean, digits)} ({number_text(float(spread), digits)})"

@@ -1,4 +1,4 @@
-"""How much worse the dropouts must have done than those who stayed, for the verdict to turn."""
+"""How much worse the dropouts must have done than those who stayed, for the result to tip."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,10 +19,11 @@ from pseudoreg.models.keywords import FitKeywords, pick, spells_out
 from pseudoreg.models.specification import OneTauModel
 from pseudoreg.notes import Note, Tau, collect_warnings, distinct, keep_cautions, show, suggest
 from pseudoreg.output.cells import decimals_for, label_text
+from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.row_draws import side_by_side
-from pseudoreg.output.table import Table, add_cautions, limit_headers, table_cautions, with_draws
+from pseudoreg.output.table import ResultTable, Table, add_cautions, limit_headers, table_cautions, with_draws
 from pseudoreg.regression.description import design_notes
 from pseudoreg.regression.estimands import estimand_between
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
@@ -95,16 +96,20 @@ def censoring_sensitivity(
         main, of_main = details(fit), table_cautions(fit.treatment_effect(arms.name))
         tipped = [0] if list(grids) == [(0,)] else list(range(1, len(arms.levels)))
         with collect_warnings():  # the search may pass through ratios that no one would entertain
-            turns = [verdict.turn(position, tipped) for position in range(len(arms.levels) - 1)]
+            tipping_points = [verdict.tipping_point(position, tipped) for position in range(len(arms.levels) - 1)]
             extremes = _extremes(models, tipped, alpha)
-            verdicts = [verdict.in_words(position, turn, tipped) for position, turn in enumerate(turns)]
-        grids = grids or {tuple(tipped): _leading_to(turns)}
+            verdicts = [
+                verdict.in_words(position, tipping_point, tipped)
+                for position, tipping_point in enumerate(tipping_points)
+            ]
+        grids = grids or {tuple(tipped): _leading_to(tipping_points)}
         frame, slack, draws = _frame(verdict, grids, alpha)
     cautions = distinct(
         of_main, [caution for caution in cautions if caution.subject not in {c.subject for c in of_main}]
     )
     what = with_unit(f"Difference in {quantity.name}", quantity.unit("difference", None))
-    frame.attrs = {"axis": what, "in_time": not quantity.is_probability, "margin": margin or None}
+    display = Display.anew(frame)
+    display.axis, display.in_time, display.margin = what, not quantity.is_probability, margin or None
     for own in (frame, extremes):
         with_estimand(own, estimand_between(arms, models.trial, quantity, models.tau, "difference"))
     percent = ["estimate", "se", "lower", "upper"] if quantity.is_probability else []
@@ -119,13 +124,13 @@ def censoring_sensitivity(
     )
     notes += design_notes(main.regression) + main.method_notes
     title = Note("{what} at {tau:bare}, if dropout is informative", what=what, tau=Tau(models.tau))
-    table = Table(mark_percent(frame, percent), title=title, notes=notes + cautions, headers=headers)
-    extreme = Table(mark_percent(extremes, percent), title=f"{what}, at the two extremes", headers=headers)
-    dropouts = _dropouts(models, turns, tipped)
+    table = ResultTable(mark_percent(frame, percent), title=title, notes=notes + cautions, headers=headers)
+    extreme = ResultTable(mark_percent(extremes, percent), title=f"{what}, at the two extremes", headers=headers)
+    dropouts = _dropouts(models, tipping_points, tipped)
     for other in (dropouts, extreme):
         add_cautions(other, cautions)
-    by_arm = dict(zip(arms.levels[1:], turns, strict=True))
-    result = CensoringSensitivity(table, by_arm, dropouts, extreme, _views(frame, models, grids, turns), slack)
+    by_arm = dict(zip(arms.levels[1:], tipping_points, strict=True))
+    result = CensoringSensitivity(table, by_arm, dropouts, extreme, _views(frame, models, grids, tipping_points), slack)
     return with_draws(result, side_by_side(draws, frame.index))
 
 
@@ -139,7 +144,7 @@ class _Verdict:
         """How far each comparison's lower limit lies above the margin."""
         return self.models.effects(ratios).limits(2 * self.tail)[:, 0] - self.margin
 
-    def turn(self, position: int, arms: Sequence[int]) -> float | None:
+    def tipping_point(self, position: int, arms: Sequence[int]) -> float | None:
         """The ratio nearest to 1 at which it fails. For the reference arm, that is below 1."""
         sign = -1 if 0 in arms else 1
 
@@ -154,15 +159,16 @@ class _Verdict:
                 return math.exp(sign * optimize.brentq(slack, low, high, xtol=tolerance))
         return None
 
-    def in_words(self, position: int, turn: float | None, arms: Sequence[int]) -> str:
+    def in_words(self, position: int, tipping_point: float | None, arms: Sequence[int]) -> str:
         models, is_gee = self.models, isinstance(self.models.options, GEEOptions)
         claim = "non-inferiority" if self.margin < 0 else "benefit"
         extreme, worst = (0, "has no event") if 0 in arms else (AS_THEY_LEAVE, "fails on leaving")
         finding = f"holds even if every dropout in {{whom}} {worst}: no ratio can turn it."
-        if turn is not None:
+        if tipping_point is not None:
             finding = (
                 f"is lost if the hazard after dropout in {{whom}} is "
-                f"{'' if is_gee else 'about '}{turn:.{3 if is_gee else 2}g} times that of the patients who stayed."
+                f"{'' if is_gee else 'about '}{tipping_point:.{3 if is_gee else 2}g} times that of the patients who "
+                "stayed."
             )
         elif self.slack(models.neutral)[position] <= 0:
             finding = "is not reached even at a ratio of 1, which is the main analysis, so there is no tipping point."
@@ -190,6 +196,14 @@ def _read_ratios(
     if given is None:
         return {}
     lists: dict[tuple[int, ...], Times] = {}
+    is_by_arm = isinstance(given, pd.Series) and not pd.api.types.is_numeric_dtype(given.index)
+    if isinstance(given, pd.Series) and not is_by_arm and set(given.index) == set(levels):
+        raise ValueError(
+            "hazard_ratios is a Series whose index could name the arms. If it does, pass its to_dict(); and if not, "
+            "its tolist()."
+        )
+    if isinstance(given, pd.Series) and is_by_arm:
+        given = given.to_dict()
     if not isinstance(given, Mapping):
         lists[tuple(range(1, len(levels)))] = given
     else:
@@ -214,8 +228,8 @@ def _read_ratios(
     return grids
 
 
-def _leading_to(turns: Sequence[float | None]) -> list[float]:
-    found = [turn for turn in turns if turn is not None]
+def _leading_to(tipping_points: Sequence[float | None]) -> list[float]:
+    found = [tipping_point for tipping_point in tipping_points if tipping_point is not None]
     if not found:
         return [0.5, 1, 1.5, 2, 3, 5, 10]
     return sorted({float(f"{ratio:.2g}") for ratio in np.geomspace(1, max(1.5, max(found) ** 1.3), 8)})
@@ -257,21 +271,21 @@ def _views(
     frame: pd.DataFrame,
     models: DropoutModels,
     grids: Mapping[tuple[int, ...], list[float]],
-    turns: Sequence[float | None],
+    tipping_points: Sequence[float | None],
 ) -> list[DropoutPanel]:
     """A comparison is drawn against the ratios of its own two arms, with any others at their nearest to 1."""
     views, names = [], {arms: _level_name(models, arms, len(grids)) for arms in grids}
-    for arm, (label, turn) in enumerate(zip(models.compared, turns, strict=True), start=1):
+    for arm, (label, tipping_point) in enumerate(zip(models.compared, tipping_points, strict=True), start=1):
         varied = [arms for own in (arm, 0) for arms in grids if own in arms and len(grids[arms]) > 1]
         varied = varied or [next(iter(grids))]
-        chosen = np.arange(len(frame)) % len(turns) == arm - 1
+        chosen = np.arange(len(frame)) % len(tipping_points) == arm - 1
         for arms in grids.keys() - varied:
             chosen &= frame.index.get_level_values(names[arms]) == min(grids[arms], key=lambda x: abs(x - 1))
         axes = {}
         for arms in varied:
             who = f"{models.arms.name} = {label_text(models.arms.levels[arm if arm in arms else arms[0]])}"
             axes[names[arms]] = f"Hazard ratio after dropout, {who}"
-        views.append(DropoutPanel(label, np.flatnonzero(chosen), axes, turn if len(grids) == 1 else None))
+        views.append(DropoutPanel(label, np.flatnonzero(chosen), axes, tipping_point if len(grids) == 1 else None))
     return views
 
 
@@ -283,9 +297,12 @@ def _extremes(models: DropoutModels, arms: Sequence[int], alpha: float) -> pd.Da
     return pd.concat(parts) if len(compared) > 1 else pd.concat(parts).droplevel(-1)
 
 
-def _dropouts(models: DropoutModels, turns: Sequence[float | None], tipped: Sequence[int]) -> Table:
+def _dropouts(models: DropoutModels, tipping_points: Sequence[float | None], tipped: Sequence[int]) -> Table:
     outcome, rows = models.trial.outcome, []
-    ratios = [turns[0] if 0 in tipped and len(turns) == 1 else None, *(None if 0 in tipped else turn for turn in turns)]
+    ratios = [
+        tipping_points[0] if 0 in tipped and len(tipping_points) == 1 else None,
+        *(None if 0 in tipped else tipping_point for tipping_point in tipping_points),
+    ]
     for arm, (members, ratio) in enumerate(zip(models.arms.members(), ratios, strict=True)):
         unobserved = (np.maximum(models.tau - outcome.time, 0) * models.dropped)[members]
         row = {
@@ -298,7 +315,7 @@ def _dropouts(models: DropoutModels, turns: Sequence[float | None], tipped: Sequ
         }
         rows.append(row)
     frame = mark_percent(pd.DataFrame(rows, pd.Index(models.arms.levels, name=models.arms.name)), ["share"])
-    frame.attrs["digits"] = decimals_for(models.tau, 3)
+    Display(frame).digits = decimals_for(models.tau, 3)
     headers = {
         "patients": "Patients",
         "dropouts": "Dropouts",
@@ -311,4 +328,4 @@ def _dropouts(models: DropoutModels, turns: Sequence[float | None], tipped: Sequ
         "Time unobserved is from dropout to τ. Residual RMST is a dropout's mean time to the event or τ: under "
         "the hazard of those who stayed, and at the tipping point."
     )
-    return Table(frame, title="Dropouts before τ", notes=[note], headers=headers)
+    return ResultTable(frame, title="Dropouts before τ", notes=[note], headers=headers)

@@ -6,8 +6,9 @@ import pandas as pd
 
 from pseudoreg.effects.estimates import DrawnEstimates, effect_columns
 from pseudoreg.notes import Note, by_fit, distinct, keep_cautions
+from pseudoreg.output.display import Display
 from pseudoreg.output.percent import mark_percent
-from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.output.table import ResultTable, Table, limit_headers
 from pseudoreg.regression.description import design_notes, has_percent_coefficients, scale_notes
 from pseudoreg.results.details import FitDetails, details
 from pseudoreg.results.pooled_results import PooledResults
@@ -60,9 +61,9 @@ def compare(*results: AnyResults | PooledResults, names: Sequence[str] | None = 
     notes += [Note("{fit}: {note}", fit=name, note=text) for name, fit in named.items() for text in fit.method_notes]
     notes += by_fit({name: fit.cautions for name, fit in named.items()}) + distinct(cautions)
     frame = pd.concat(frames, axis=1, keys=list(names), sort=False)
-    frame.attrs["in_time"] = not any(fit.regression.quantity.is_probability for fit in fits)
+    Display(frame).in_time = not any(fit.regression.quantity.is_probability for fit in fits)
     mark_percent(frame, [column for column in frame.columns if has_percent_coefficients(named[column[0]].regression)])
-    return Table(
+    return ResultTable(
         frame,
         title=f"Coefficients for {_estimand(fits[0])}" if alike else "Coefficients of different estimands",
         notes=notes,

@@ -9,7 +9,7 @@ from pseudoreg.models.keywords import AnalysisKeywords, spells_out
 from pseudoreg.models.request import read_main_tau, read_specification
 from pseudoreg.models.specification import AnalysedModel
 from pseudoreg.notes import keep_cautions
-from pseudoreg.output.table import Table, limit_headers, with_draws
+from pseudoreg.output.table import ResultTable, Table, limit_headers, with_draws
 from pseudoreg.support.types import Data, Seed
 
 
@@ -64,7 +64,7 @@ def methods_table(analysis: MethodFits, tau: float, methods: MethodName | Iterab
     if analysis.is_adjusted:
         frames |= {("Adjusted", METHODS[m].name): analysis.effects(m, tau) for m in usable if METHODS[m].adjusts}
     frame, draws = analysis.stack(frames, ["adjustment", "method"], tau)
-    table = Table(
+    table = ResultTable(
         frame,
         title=analysis.title(f" at τ = {tau:.6g}"),
         notes=analysis.take_notes(),

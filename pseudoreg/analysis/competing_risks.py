@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from pseudoreg.analysis.arm_curves import sum_by_unit
+from pseudoreg.analysis.arm_curves import curve_notes, sum_by_unit
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.causes import EveryCause
 from pseudoreg.data.outcome import Grouping, cause_words
@@ -21,9 +21,10 @@ from pseudoreg.models.specification import OneTauModel
 from pseudoreg.notes import Caution, Note, distinct, keep_cautions, warn_of
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.cells import label_text
+from pseudoreg.output.display import Display
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.survival_plot import Stack, draw_stacked_incidence
-from pseudoreg.output.table import Table, limit_headers, table_cautions
+from pseudoreg.output.table import ResultTable, limit_headers, table_cautions
 from pseudoreg.pseudo.cox_terms import cox_terms
 from pseudoreg.pseudo.life_table import LifeTable
 from pseudoreg.pseudo.nuisance import with_entry_term
@@ -83,7 +84,7 @@ def every_cause(trial: Trial, arms: Grouping, tau: float, alpha: float) -> "Comp
     return CompetingRisks(frame, trial, arms, taus[0], alpha, distinct(cautions_of_data, cautions))
 
 
-class CompetingRisks(Table):
+class CompetingRisks(ResultTable):
     """The `Table` that `competing_risks` returns.
 
     Attributes
@@ -114,12 +115,13 @@ class CompetingRisks(Table):
         }
         title = f"Cumulative incidence and time lost by cause, at τ = {tau:.6g}"
         super().__init__(frame, title=title, notes=[*notes, *cautions], headers=headers)
+        Display(self.frame).assumptions = curve_notes(trial, arms)
         self._tau, self._stacks = tau, stacks_by_arm(trial, arms)
 
     def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
         """A panel for each arm, with the incidences stacked. Each band's area up to τ is the time lost to its cause."""
         figure = draw_stacked_incidence(self._stacks, self._tau, with_unit("Time", time_unit), ax)
-        return add_caption(figure, ax, table_cautions(self), self)
+        return add_caption(figure, ax, [*Display(self.frame).assumptions, *table_cautions(self)], self)
 
 
 def _by_cause_and_arm(trial: Trial, arms: Grouping, taus: Array, alpha: float) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from pseudoreg.data.guards.dropout_flags import read_dropouts
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.estimates import Estimates, NormalEstimates, joined
-from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.exceptions import DataWarning, InferenceWarning
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import OneTauModel, fit_by, with_shifted_pseudo_values
 from pseudoreg.notes import warn
@@ -25,6 +26,7 @@ from pseudoreg.support.types import Array, Values
 Ratios = tuple[float, ...]  # one for each arm
 AS_THEY_LEAVE = math.inf  # the worst case, which no ratio reaches: the estimated hazard is 0 between events
 _FEWEST_IN_A_STRATUM, _NEGLIGIBLE_SHARE = 50, 0.1
+_NUMBERS_KEPT = 200_000
 
 
 class _Cell(NamedTuple):
@@ -49,6 +51,13 @@ class DropoutModels:
         self.trial, self.quantity = specification.trial, specification.options.quantity
         _refuse_what_it_cannot_do(self.trial, self.quantity)
         self.arms, self.dropped = find_arms(self.trial, treatment), read_dropouts(self.trial, dropout)
+        if not (self.dropped & (self.trial.outcome.time < self.tau)).any():
+            warn(
+                DataWarning,
+                "No patient is marked as a dropout before τ, so no ratio changes anything. That is no sign that the "
+                "result is robust.",
+                "Check that dropout= is True for those who withdrew or were lost.",
+            )
         self._cells = self._divide()
         self._as_censored = [cell.table.pseudo_values(self.quantity, 1) for cell in self._cells]
         self._is_linear = (
@@ -57,7 +66,8 @@ class DropoutModels:
             and specification.options.link.is_linear
             and specification.options.cov_struct == "independence"
         )
-        self._known: dict[Ratios, Estimates] = {}
+        # Each keeps a number for every patient, so a large trial keeps few.
+        self._fitted_effects = lru_cache(max(_NUMBERS_KEPT // len(self.trial), 8))(self._effects_by_fitting)
         self.neutral: Ratios = (1.0,) * len(self.arms.levels)
         self.compared = [comparison_label(self.arms, arm) for arm in range(1, len(self.neutral))]
 
@@ -84,11 +94,10 @@ class DropoutModels:
             parts = [cast(NormalEstimates, self.effects(self.with_ratio(ratios[arm], [arm]))) for arm in changed]
             centre = base.centre + sum(part.centre - base.centre for part in parts)
             return replace(base, centre=centre, root=base.root + sum(part.root - base.root for part in parts))
-        if ratios not in self._known:
-            self._known[ratios] = joined(
-                [e.estimates for e in effects_of(self.fit(ratios), self.arms.name, None, "difference")]
-            )
-        return self._known[ratios]
+        return self._fitted_effects(ratios)
+
+    def _effects_by_fitting(self, ratios: Ratios) -> Estimates:
+        return joined([effect.estimates for effect in effects_of(self.fit(ratios), self.arms.name, None, "difference")])
 
     def time_left(self, arm: int, ratio: float) -> float:
         """The mean time free of the event from dropout to τ, among an arm's dropouts before τ."""

@@ -8,10 +8,11 @@ import pandas as pd
 from pseudoreg.notes import Note
 from pseudoreg.output.canvas import Figure, Panels, add_caption, panels
 from pseudoreg.output.cells import default_digits
+from pseudoreg.output.display import Display
 from pseudoreg.output.dropout_plots import draw_curve, draw_map
 from pseudoreg.output.percent import as_shown, axis_label
-from pseudoreg.output.table import Table, table_cautions
-from pseudoreg.support.types import Array, Level
+from pseudoreg.output.table import ResultTable, Table, table_cautions
+from pseudoreg.support.types import Array, Level, State
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,13 @@ class DropoutPanel:
     comparison: str
     rows: Array
     axes: dict[str, str]  # from a level of the table's index to the label of its axis; the arm's own comes first
-    turn: float | None
+    tipping_point: float | None
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update({"tipping_point": state.get("turn")} | state)  # its name in earlier releases' pickles
 
 
-class CensoringSensitivity(Table):
+class CensoringSensitivity(ResultTable):
     """The `Table` that `censoring_sensitivity` returns.
 
     Attributes
@@ -44,31 +48,33 @@ class CensoringSensitivity(Table):
     def __init__(
         self,
         main: Table,
-        turns: Mapping[Level, float | None],
+        tipping_points: Mapping[Level, float | None],
         dropouts: Table,
         extremes: Table,
         views: Sequence[DropoutPanel],
         slack: Array,
     ) -> None:
         super().__init__(main.frame, title=main.title, notes=main.notes, headers=main.headers)
-        self.hazard_ratio = dict(turns) if len(turns) > 1 else next(iter(turns.values()))
+        self.hazard_ratio = dict(tipping_points) if len(tipping_points) > 1 else next(iter(tipping_points.values()))
         self.dropouts, self.extremes, self._views, self._slack = dropouts, extremes, views, slack
 
     def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
         """The effect against the ratio; or for two arms' ratios, a map with the line where the result tips."""
         frame = as_shown(self.frame).assign(slack=self._slack)
-        height = axis_label(frame.attrs["axis"], frame, time_unit)
+        height = axis_label(Display(frame).axis, frame, time_unit)
         figure, axes = panels(ax, len(self._views), (6.4, 4.2))
         for one, view in zip(axes, self._views, strict=True):
             rows = frame.iloc[view.rows].reset_index()
-            rows = rows[(rows[list(view.axes)] > 0).all(axis=1)]  # the axes are logarithmic
-            (own, own_label), *other = view.axes.items()
+            varied = [axis for axis in view.axes.items() if rows[axis[0]].nunique() > 1] or list(view.axes.items())
+            (own, own_label), *other = varied
             if other:
                 estimates, slack = (rows.pivot_table(name, other[0][0], own) for name in ("estimate", "slack"))
                 draw_map(one, estimates, slack, (own_label, other[0][1], f"{height}: {view.comparison}"))
             else:
                 rows = rows.set_index(own).sort_index()
-                draw_curve(one, rows, frame.attrs["margin"] or 0, view.turn, (own_label, height, view.comparison))
+                draw_curve(
+                    one, rows, Display(frame).margin or 0, view.tipping_point, (own_label, height, view.comparison)
+                )
         return add_caption(figure, ax, table_cautions(self), self)
 
     def _for_reading(self) -> Table:
@@ -77,9 +83,9 @@ class CensoringSensitivity(Table):
             return self
         (down, across), frame = self.frame.index.names, as_shown(self.frame)
         limits = pd.concat({str(across): frame["lower"].unstack().rename(columns="{:.3g}".format)}, axis=1)
-        limits.attrs["digits"] = default_digits(frame)
+        Display(limits).digits = default_digits(frame)
         limits = limits.rename("{:.3g}".format).rename_axis(down)
-        return Table(limits, title=Note("{title}: lower limits", title=self.title), notes=self.notes)
+        return ResultTable(limits, title=Note("{title}: lower limits", title=self.title), notes=self.notes)
 
     def _companions(self) -> list[Table | None]:
         return [self.dropouts, self.extremes]

@@ -1,6 +1,7 @@
 """Estimates from earlier trials: published pairs of numbers, or the package's own tables."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -11,20 +12,36 @@ import numpy as np
 
 from pseudoreg.bayes.conflict import CONFLICT_LEVEL
 from pseudoreg.bayes.distributions import Distribution
-from pseudoreg.bayes.hierarchy import Hierarchy
+from pseudoreg.bayes.hierarchy import Hierarchy, warn_of_per_cent
 from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.effects.borrowed_estimands import doubts_between, run_opposite_ways, treated_arm_as_control
 from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning
-from pseudoreg.notes import Caution, Code, Note, cautions_of, listing, warn, warn_of
+from pseudoreg.notes import Caution, Code, Note, about_fit, cautions_of, listing, warn, warn_of
+from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import Estimand, RowSize, estimand_of, size_of
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.support.limits import MOST_TRIALS, check_limit
-from pseudoreg.support.options import check_number
+from pseudoreg.support.options import by_name, check_number
 from pseudoreg.support.types import Array
 
 Earlier: TypeAlias = tuple[float, float] | list[float] | Table | ComparatorResult
 EarlierTrials: TypeAlias = Sequence[Earlier] | Mapping[str, Earlier]
 FEW_EVENTS = 50  # in an arm
+_NAMES_OF_ERRORS = (
+    "se",
+    "ses",
+    "sei",
+    "sete",
+    "sd",
+    "stderr",
+    "stderror",
+    "error",
+    "errors",
+    "standarderror",
+    "standarderrors",
+    "vi",
+    "variance",
+)
 
 
 @dataclass(frozen=True)
@@ -48,16 +65,19 @@ class Evidence:
         if not is_several(given) or not len(given):
             raise TypeError("Give the trials as a list or a dict, each a pair (estimate, se) or a table of one effect.")
         check_limit("There are {} trials", len(given), MOST_TRIALS, "Give fewer.")
-        named = (
-            {str(name): item for name, item in given.items()}
-            if isinstance(given, Mapping)
-            else {f"Trial {k}": item for k, item in enumerate(given, start=1)}
-        )
-        trials = {name: read_earlier(item) for name, item in named.items()}
+        named = _by_name(given)
+        trials = {name: _read_trial(name, item, is_alone=len(named) == 1) for name, item in named.items()}
         _check_estimands(trials)
+        _warn_of_repeats(trials)
         is_probability = any(
-            "estimate" in item.frame.attrs.get("percent", []) for item in named.values() if isinstance(item, Table)
+            "estimate" in Display(item.frame).percent for item in named.values() if isinstance(item, Table)
         )
+        for name, trial in trials.items():
+            if is_probability and trial.estimand is None and max(abs(trial.estimate), trial.se) > 1:
+                raise ValueError(
+                    f"{name!r} seems to be in per cent, but the tables hold proportions. Give it as "
+                    f"({trial.estimate / 100:g}, {trial.se / 100:g})."
+                )
         errors = _errors_from_common_variance(trials)
         trials |= {name: replace(trials[name], se=se) for name, se in errors.items()}
         for name, trial in trials.items():
@@ -91,6 +111,8 @@ class Evidence:
 
     def hierarchy(self, between_sd: float | Distribution, nodes: int) -> Hierarchy:
         """It warns if the trials differ by more than `between_sd` allows."""
+        if self.is_probability:
+            warn_of_per_cent(between_sd)
         model = Hierarchy(self.estimates, np.diag(self.errors**2), between_sd, nodes)
         if (pvalue := model.heterogeneity_pvalue(between_sd)) < CONFLICT_LEVEL:
             stated = between_sd.description if isinstance(between_sd, Distribution) else f"{between_sd:g}"
@@ -130,6 +152,39 @@ def is_several(given: object) -> bool:
     if isinstance(given, Mapping):
         return True
     return isinstance(given, list | tuple | np.ndarray) and not any(isinstance(item, Real | str) for item in given)
+
+
+def _by_name(given: EarlierTrials) -> dict[str, Earlier]:
+    if not isinstance(given, Mapping):
+        return {f"Trial {k}": item for k, item in enumerate(given, start=1)}
+    named: dict[str, Earlier] = by_name("The dict of trials", given)
+    for name in named:
+        if (len(named) == 2 or name.islower()) and re.sub("[ _.]", "", name.lower()) in _NAMES_OF_ERRORS:
+            raise ValueError(
+                f"{name!r} looks like a column of standard errors, but each item of the dict is one trial. Give a pair "
+                "for each, as by list(zip(estimates, errors))."
+            )
+    return named
+
+
+def _read_trial(name: str, item: Earlier, *, is_alone: bool) -> EarlierTrial:
+    if is_alone:
+        return read_earlier(item)
+    try:
+        with about_fit(name):
+            return read_earlier(item)
+    except (ValueError, TypeError) as error:
+        raise type(error)(f"{name}: {error}") from None
+
+
+def _warn_of_repeats(trials: Mapping[str, EarlierTrial]) -> None:
+    """Published pairs are rounded, so those may agree by chance."""
+    first: dict[tuple[float, float], str] = {}
+    for name, trial in trials.items():
+        other = first.setdefault((trial.estimate, trial.se), name)
+        if other != name and (trial.estimand or trials[other].estimand):
+            finding = "{other} and {name} have the very same estimate, so one trial seems to be counted twice."
+            warn(InferenceWarning, finding, "Give each trial once.", other=other, name=name)
 
 
 def _errors_from_common_variance(trials: Mapping[str, EarlierTrial]) -> dict[str, float]:
@@ -210,7 +265,7 @@ def _read_table(table: Table) -> EarlierTrial:
         )
     estimate, se = (check_number(f"The earlier {name}", frame[name].iloc[0]) for name in ("estimate", "se"))
     _warn_of_earlier(table_cautions(table))
-    if frame.attrs.get("no_effect") == 1:  # a prior is for the log of a ratio
+    if Display(frame).no_effect == 1:  # a prior is for the log of a ratio
         estimate, se = math.log(estimate), se / estimate
     estimand, label = estimand_of(frame), frame.index[0]
     return EarlierTrial(estimate, se, estimand and estimand.of_row(label), size_of(frame, label))

@@ -13,11 +13,12 @@ from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import AnalysedModel, Specification
 from pseudoreg.notes import Note, about_fit, by_fit, keep_cautions, listing, show, suggest, without_cautions
 from pseudoreg.output.cells import label_text
+from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import with_estimands
-from pseudoreg.output.table import Table, limit_headers, table_cautions
+from pseudoreg.output.table import ResultTable, Table, limit_headers, table_cautions
 from pseudoreg.regression.description import design_notes
 from pseudoreg.results.details import details
-from pseudoreg.support.options import check_choice, suggests_options
+from pseudoreg.support.options import by_name, check_choice, suggests_options
 from pseudoreg.support.types import CovType, Pairs
 
 AcrossEndpoints: TypeAlias = Literal["holm", "sequence"]
@@ -82,7 +83,7 @@ def compare_endpoints(
     frames = adjust_across({name: table.frame for name, table in tables.items()}, benefits, adjust, alpha)
     shown = ["estimate", "se", "lower", "upper", "pvalue" if margin is None else "p_margin", "p_unadjusted", "verdict"]
     frame = pd.concat({name: without_cautions(own).filter(shown) for name, own in frames.items()}, names=["Endpoint"])
-    frame.attrs = {"in_time": False}
+    Display.anew(frame).in_time = False
     with_estimands(frame, {name: table.estimand for name, table in tables.items()})
     if any(specification.options.quantity.is_probability for specification in specifications.values()):
         notes.append("A difference in a probability is shown as a proportion here: 0.05 is 5 percentage points.")
@@ -91,7 +92,7 @@ def compare_endpoints(
         headers |= {"pvalue": "Adjusted p", "p_margin": "Adjusted one-sided p"}
         notes.append(f"The p-values are adjusted by {METHOD_NAMES[adjust]}. The limits are not.")
     notes += by_fit({name: table_cautions(table) for name, table in tables.items()})
-    return Table(frame, title="Difference between the arms on each endpoint", notes=notes, headers=headers)
+    return ResultTable(frame, title="Difference between the arms on each endpoint", notes=notes, headers=headers)
 
 
 def adjust_across(
@@ -124,7 +125,7 @@ def name_endpoints(models: Endpoints) -> dict[str, AnalysedModel]:
             "Give the endpoints as a dict of models, such as {'Overall survival': model, 'Relapse': other}."
         )
     if isinstance(models, Mapping):
-        return {str(name): model for name, model in models.items()}
+        return by_name("The dict of endpoints", models)
     read = [read_model(model, takes_pooled=True) for model in models]
     names = [parse(specification.trial.formula).event for specification, _ in read]
     if len(set(names)) < len(names):
@@ -151,11 +152,12 @@ def for_each_endpoint(
     option: str, given: _Value | Mapping[str, _Value] | None, specifications: Mapping[str, Specification]
 ) -> dict[str, _Value | None]:
     """An amount of the effect. One can serve all only if their effects have the same kind of unit and direction."""
-    if isinstance(given, Mapping):
-        for name in given:
+    if isinstance(given, Mapping | pd.Series):
+        named: dict[str, _Value] = by_name(option, given)
+        for name in named:
             if name not in specifications:
                 raise ValueError(f"{option} names {show(name)}, which is no endpoint. {suggest(name, specifications)}")
-        return {name: given.get(name) for name in specifications}
+        return {name: named.get(name) for name in specifications}
     quantities = [specification.options.quantity for specification in specifications.values()]
     if np.any(cast(float, given)) and len({(one.is_probability, one.more_is_better) for one in quantities}) > 1:
         raise ValueError(

@@ -10,17 +10,18 @@ from pseudoreg.bayes.hierarchy import NODES, BetweenSD, between_sd_note, read_be
 from pseudoreg.effects.shrinkage import SHRUNK, SHRUNK_HEADERS, as_ratios
 from pseudoreg.notes import distinct, keep_cautions
 from pseudoreg.output.canvas import Figure, Panels, add_caption
+from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.forest_plot import draw_forest
 from pseudoreg.output.percent import as_shown, axis_label, mark_percent, with_unit
-from pseudoreg.output.table import Table, limit_headers, table_cautions
+from pseudoreg.output.table import ResultTable, limit_headers, table_cautions
 from pseudoreg.support.options import check_alpha, suggests_options
 
 MEAN, NEW = "Mean", "New trial"
 _LEADS = {"difference": "Difference in", "ratio": "Ratio of", "mean": "Mean"}
 
 
-class MetaAnalysis(Table):
+class MetaAnalysis(ResultTable):
     """The `Table` that `meta_analysis` returns.
 
     Attributes
@@ -37,7 +38,7 @@ class MetaAnalysis(Table):
     def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
         """A forest plot, with each trial's shrunken estimate under its own."""
         frame = as_shown(self.frame)
-        label = axis_label(frame.attrs["axis"], frame, time_unit)
+        label = axis_label(Display(frame).axis, frame, time_unit)
         return add_caption(draw_forest(frame, label, {}, ax), ax, table_cautions(self), self)
 
 
@@ -84,7 +85,9 @@ def meta_analysis(effects: EarlierTrials, *, between_sd: BetweenSD, alpha: float
         no_effect = 1 if is_ratio else None if estimand.scale == "mean" else 0
         unit = None if not evidence.is_probability else "%" if no_effect is None else "percentage points"
         axis = with_unit(f"{lead} {estimand.quantity} at τ = {estimand.tau:.6g}", unit)
-    frame.attrs = {"axis": axis, "no_effect": no_effect, "in_time": not (is_ratio or evidence.is_probability)}
+    display = Display.anew(frame)
+    display.axis, display.no_effect = axis, no_effect
+    display.in_time = not (is_ratio or evidence.is_probability) if estimand else None  # pairs may be of anything
     with_estimand(frame, estimand)
     mark_percent(frame, list(frame.columns) if evidence.is_probability else [])
     low, median, high = model.sd_quantiles(np.array([alpha / 2, 0.5, 1 - alpha / 2]))

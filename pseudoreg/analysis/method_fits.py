@@ -27,6 +27,7 @@ from pseudoreg.notes import (
     keep_cautions,
     reason,
 )
+from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.row_draws import side_by_side
@@ -149,7 +150,8 @@ class MethodFits:
         if not kept:
             raise ValueError(f"No method could be fitted. {' '.join(self.notes)}")
         frame = pd.concat({key: rows.frame for key, rows in kept.items()}, names=list(names))
-        frame.attrs = {"in_time": not self.quantity.is_probability, "axis": self.title(names_arms=False)}
+        display = Display.anew(frame)
+        display.in_time, display.axis = not self.quantity.is_probability, self.title(names_arms=False)
         mark_percent(frame, _COLUMNS if self.quantity.is_probability else [])
         with_estimand(frame, estimand_between(self.arms, self.trial, self.quantity, tau, "difference"))
         frame = frame if len(self.arms.levels) > 2 else frame.droplevel(-1)

@@ -20,8 +20,9 @@ from pseudoreg.effects.estimates import Region
 from pseudoreg.models.request import against_reference, read_model
 from pseudoreg.models.specification import AnalysedModel
 from pseudoreg.notes import Caution, Note, by_fit, collect_warnings, keep_cautions, warn_of, without_cautions
+from pseudoreg.output.display import Display
 from pseudoreg.output.row_draws import side_by_side
-from pseudoreg.output.table import Table, draws_by_row, table_cautions, with_draws
+from pseudoreg.output.table import ResultTable, Table, draws_by_row, table_cautions, with_draws
 from pseudoreg.regression.description import design_notes, link_notes
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.settings import BayesOptions
@@ -135,7 +136,7 @@ def sensitivity_to_priors(
             cautions[name] = [text for text in table_cautions(table) if text not in conflicts]
     frame = pd.concat(frames, names=["Prior"]).dropna(axis=1, how="all")
     frame = frame if len(weights) > 1 else frame.droplevel(-1)
-    frame.attrs = frames[DEFAULT].attrs
+    Display.anew(frame, like=frames[DEFAULT])
     notes: list[str] = [
         *described,
         "Prior ESS: the prior's effective sample size, in patients of this trial, which has "
@@ -152,7 +153,7 @@ def sensitivity_to_priors(
     notes += design_notes(regression) + details(default).method_notes
     headers = table.headers | {"worth": "Prior ESS", "p_conflict": "Conflict p", "borrowed_weight": "Borrowed weight"}
     title = with_arms(table.title, arms) if len(weights) == 1 else table.title
-    table = Table(frame, title=title, notes=notes + by_fit(cautions), headers=headers)
+    table = ResultTable(frame, title=title, notes=notes + by_fit(cautions), headers=headers)
     return with_draws(table, side_by_side(draws, frame.index))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pseudoreg.analysis.subgroup_factors import SubgroupFactor, TrialByArm
 from pseudoreg.bayes.distributions import Distribution
-from pseudoreg.bayes.hierarchy import BetweenSD, between_sd_note, read_between_sd
+from pseudoreg.bayes.hierarchy import BetweenSD, between_sd_note, read_between_sd, warn_of_per_cent
 from pseudoreg.data.arms import find_arms, with_arms
 from pseudoreg.data.interaction import with_interaction
 from pseudoreg.effects.estimates import NormalEstimates, Region, joined
@@ -33,9 +33,10 @@ from pseudoreg.notes import (
     warn_of,
 )
 from pseudoreg.output.cells import label_text, row_label
+from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.row_draws import side_by_side
-from pseudoreg.output.table import Table, draws_by_row, table_cautions, with_draws
+from pseudoreg.output.table import ResultTable, Table, draws_by_row, table_cautions, with_draws
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
 from pseudoreg.results.details import AnyFit, details, effects_of
 from pseudoreg.support.options import check_choice, resolve_seed, suggests_options
@@ -140,6 +141,8 @@ class Subgroups:
             parts: dict[tuple[str, Level], list[_Row]] = {
                 (OVERALL, "All patients"): [row | self._counts(everyone) for row in _rows_of(overall)]
             }
+            if self.between_sd is not None and "estimate" in Display(overall.frame).percent:
+                warn_of_per_cent(self.between_sd)
             self._overall_notes, self._draws[OVERALL, "All patients"] = overall.notes, draws_by_row(overall)
             for factor in factors:
                 parts |= self._rows(factor)
@@ -147,22 +150,18 @@ class Subgroups:
         is_gee = isinstance(self.options, GEEOptions)
         columns.append("p_interaction" if is_gee else "prob_interaction")
         columns += [] if self.between_sd is None else SHRUNK
-        in_percent = overall.frame.attrs.get("percent", [])
         keys = [(*key, comparison) for key in parts for comparison in comparisons]
         frame = pd.DataFrame(
             {name: [row.get(name, np.nan) for part in parts.values() for row in part] for name in columns},
             pd.MultiIndex.from_tuples(keys, names=["factor", "level", self.treatment]),
         )
         arms = [label_text(level) for level in self.arms.levels]
-        overall.frame.attrs["axis"] = overall.title
-        frame.attrs = {key: overall.frame.attrs.get(key) for key in ("no_effect", "in_time", "axis")} | {
-            "percent": [*in_percent, *SHRUNK] if "estimate" in in_percent else in_percent,
-            "interval_heading": f"Estimate ({100 * (1 - self.alpha):g}% {'CI' if is_gee else 'CrI'})",
-            "prob_heading": overall.headers["prob"],
-            "dashed": ["estimate"],
-            "once": ["p_interaction"],
-            "subgroups": {"arms": arms, "more_is_better": self.specification.options.quantity.more_is_better},
-        }
+        display, whole = Display(frame), Display(overall.frame)
+        display.no_effect, display.in_time, display.axis = whole.no_effect, whole.in_time, overall.title
+        display.percent = [*whole.percent, *(SHRUNK if "estimate" in whole.percent else [])]
+        display.interval_heading = f"Estimate ({100 * (1 - self.alpha):g}% {'CI' if is_gee else 'CrI'})"
+        display.prob_heading, display.dashed, display.once = overall.headers["prob"], ["estimate"], ["p_interaction"]
+        display.subgroups = {"arms": arms, "more_is_better": self.specification.options.quantity.more_is_better}
         headers = (
             overall.headers
             | SHRUNK_HEADERS
@@ -174,7 +173,7 @@ class Subgroups:
         notes = [*self._method_notes(), *self.notes, *overall.notes, *by_fit(own | {OVERALL: []})]
         title = overall.title if len(comparisons) > 1 else with_arms(overall.title, self.arms)
         frame = frame if len(comparisons) > 1 else frame.droplevel(-1)
-        table = Table(with_estimand(frame, overall.estimand), title=title, notes=notes, headers=headers)
+        table = ResultTable(with_estimand(frame, overall.estimand), title=title, notes=notes, headers=headers)
         draws = [own for key in parts for own in self._draws.get(key, [None] * len(comparisons))]
         return with_draws(table, side_by_side(draws, frame.index))
 

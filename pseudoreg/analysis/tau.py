@@ -17,7 +17,8 @@ from pseudoreg.models.request import read_specification
 from pseudoreg.models.specification import AnalysedModel, OneTauModel
 from pseudoreg.notes import Caution, Code, Note, Tau, collect_warnings, in_a_list, keep_cautions, reason
 from pseudoreg.output.cells import label_text
-from pseudoreg.output.table import Table, limit_headers, with_draws
+from pseudoreg.output.display import Display
+from pseudoreg.output.table import ResultTable, Table, limit_headers, with_draws
 from pseudoreg.pseudo.life_table import LifeTable, count_at_risk
 from pseudoreg.support.limits import MOST_REFITS, check_limit
 from pseudoreg.support.options import check_choice, check_number
@@ -183,10 +184,10 @@ def sensitivity_table(
     analysis: MethodFits, choices: Mapping[str, float], methods: MethodName | Iterable[MethodName]
 ) -> Table:
     methods, arms, outcome = analysis.read_methods(methods), analysis.arms, analysis.trial.outcome
-    if analysis.is_adjusted:
-        analysis.notes += [
-            f"{METHODS[method].name} is unadjusted." for method in methods if not METHODS[method].adjusts
-        ]
+    unadjusted = [
+        f"{METHODS[m].name} is unadjusted." for m in methods if analysis.is_adjusted and not METHODS[m].adjusts
+    ]
+    analysis.notes += unadjusted
     if "gmm" in methods and analysis.bayes_options.has_prior:
         analysis.notes.append("The prior that was given is the same at every τ.")
     columns = [f"at_risk_{label_text(level)}" for level in arms.levels]
@@ -209,7 +210,8 @@ def sensitivity_table(
     headers = {"rule": "Choice", "method": "Method", "at_risk": "At risk"} | limit_headers(analysis.alpha)
     headers |= {column: f"At risk, {label_text(level)}" for column, level in zip(columns, arms.levels, strict=True)}
     frame, draws = analysis.stack(frames, ["rule", "method"], None)
-    return with_draws(Table(frame, title=analysis.title(), notes=analysis.take_notes(), headers=headers), draws)
+    Display(frame).assumptions = unadjusted
+    return with_draws(ResultTable(frame, title=analysis.title(), notes=analysis.take_notes(), headers=headers), draws)
 
 
 def _usable_tau(trial: Trial, arms: Grouping, rule: Rule, setting: float) -> float:

@@ -21,9 +21,10 @@ from pseudoreg.models.specification import OneTauModel
 from pseudoreg.notes import Note, distinct, keep_cautions, listing, show
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.chance_plots import draw_tipping_point
+from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.row_draws import side_by_side
-from pseudoreg.output.table import Table, table_cautions, with_draws
+from pseudoreg.output.table import ResultTable, Table, table_cautions, with_draws
 from pseudoreg.regression.description import design_notes
 from pseudoreg.regression.settings import BayesOptions
 from pseudoreg.results.details import details, effects_of, posterior_details
@@ -34,7 +35,7 @@ _WEIGHTS = np.arange(21) / 20
 _TARGET_ESS = 30_000  # the weight is sensitive to small errors in a tail probability
 
 
-class TippingPoint(Table):
+class TippingPoint(ResultTable):
     """The `Table` that `tipping_point` returns.
 
     Attributes
@@ -45,21 +46,22 @@ class TippingPoint(Table):
     turns_at : float or None
         The weight at which the conclusion changes, whether it is gained or lost there. None if it never does.
     weight_mcse : float or None
-        The Monte Carlo error of that turn.
+        The Monte Carlo error of that weight.
     frame : DataFrame
         A row for each prior weight, with the posterior's ``borrowed_weight``, the effect's columns and ``prob``.
     """
 
     def __init__(self, frame: pd.DataFrame, runs: TwoRuns, target: float, like: Table, notes: Sequence[str]) -> None:
         """`like` is a table of the same effect, for its headings."""
-        errors, turn_error = runs.errors(_WEIGHTS, target)
+        errors, weight_error = runs.errors(_WEIGHTS, target)
         frame = frame.assign(prob=runs.probabilities(_WEIGHTS), prob_mcse=errors)
-        frame.attrs = {"percent": like.frame.attrs.get("percent", [])}
+        display, given = Display.anew(frame), Display(like.frame)
+        display.percent, display.in_time, display.no_effect = given.percent, given.in_time, given.no_effect
         with_estimand(frame, like.estimand)
         ends = frame["prob"].iloc[[0, -1]].to_numpy()
         holds_without, holds_with = ends >= target
         self.turns_at = runs.weight_at(target) if holds_without != holds_with else None
-        self.weight_mcse = None if self.turns_at is None else turn_error
+        self.weight_mcse = None if self.turns_at is None else weight_error
         self.weight = 0.0 if holds_without else self.turns_at
         self._runs, self._target, self._chance = runs, target, like.headers["prob"]
         verdict = f"The conclusion, {self._chance} ≥ {target:g}, "
@@ -67,14 +69,20 @@ class TippingPoint(Table):
             verdict += f"never turns: it holds at {'every' if holds_without else 'no'} weight."
         else:
             how = "holds only up to" if holds_without else "needs at least"
-            verdict += f"{how} a weight of {self.turns_at:.3f} (Monte Carlo SE {turn_error:.3f})."
+            verdict += f"{how} a weight of {self.turns_at:.3f} (Monte Carlo SE {weight_error:.3f})."
         if (np.abs(ends - target) < 2 * errors[[0, -1]]).any():
             verdict = Note(f"{verdict} At a weight of 0 or 1 it is too close to call.", "Raise draws= to settle that.")
+        self._conclusion = verdict
         headers = like.headers | {"weight": "Prior weight", "borrowed_weight": "Posterior weight"}
         super().__init__(frame, title=f"{like.title}, by the weight borrowed", notes=[verdict, *notes], headers=headers)
 
+    @property
+    def conclusion(self) -> str:
+        """At which weights the result holds, in words. It is the first note too."""
+        return getattr(self, "_conclusion", None) or self.notes[0]  # as it was pickled by an earlier release
+
     def plot(self, *, ax: Panels = None) -> Figure:
-        """The probability against the prior weight, with its Monte Carlo band and the turning point."""
+        """The probability against the prior weight, with its Monte Carlo band and the tipping point."""
         weights = np.union1d(np.linspace(0, 1, 201), [self.turns_at or 0])
         errors = np.interp(weights, _WEIGHTS, self.frame["prob_mcse"])
         curve = self._runs.probabilities(weights)

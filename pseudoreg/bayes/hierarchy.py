@@ -17,8 +17,10 @@ from scipy import special
 
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.bayes.normal_mixture import NormalMixture
-from pseudoreg.notes import Note
+from pseudoreg.exceptions import PriorConflictWarning
+from pseudoreg.notes import Note, warn
 from pseudoreg.support.options import check_number
+from pseudoreg.support.scipy_distributions import quantiles
 from pseudoreg.support.types import Array, SciPyDistribution
 
 BetweenSD: TypeAlias = float | SciPyDistribution
@@ -122,6 +124,23 @@ def read_between_sd(given: BetweenSD) -> float | Distribution:
             f"between_sd={prior.description} allows a negative SD. Write scipy.stats.halfnorm(scale={prior.scale:.2g})."
         )
     return prior
+
+
+def warn_of_per_cent(between_sd: float | Distribution) -> None:
+    """For effects that are proportions, among which an SD of a half is beyond belief."""
+    is_prior = isinstance(between_sd, Distribution)
+    if (
+        typical := float(quantiles(between_sd.given, np.array([0.5]))[0])
+        if isinstance(between_sd, Distribution)
+        else between_sd
+    ) >= 0.5:
+        warn(
+            PriorConflictWarning,
+            "The SD between the true values is a proportion, so {stated} is {points:.0f} percentage points.",
+            "If between_sd= is in percentage points, divide it by 100.",
+            stated="its prior median" if is_prior else f"{typical:g}",
+            points=100 * typical,
+        )
 
 
 def between_sd_note(between_sd: float | Distribution, between: str, of_logs: bool) -> Note:

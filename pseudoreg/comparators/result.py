@@ -25,7 +25,7 @@ from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import TAU, Caution, distinct, keep_cautions, warn_of, with_cautions
 from pseudoreg.output.cells import interval_text, label_text
 from pseudoreg.output.estimand import Estimand, with_estimand
-from pseudoreg.output.table import Table, limit_headers, with_draws
+from pseudoreg.output.table import ResultTable, Table, limit_headers, with_draws
 from pseudoreg.pseudo.quantities import RMST
 from pseudoreg.regression.description import weight_notes
 from pseudoreg.regression.estimands import estimand_between
@@ -101,7 +101,7 @@ class ComparatorResult:
         frame = pd.concat([arms, difference]).rename_axis(self._arms.name)
         note = f"{self.nobs} patients{self._weighting}; {self._dropped} incomplete rows dropped."
         estimand = self._estimand or Estimand(RMST().name, self.tau, scale, tuple(map(label_text, self._arms)))
-        table = Table(
+        table = ResultTable(
             with_estimand(frame, replace(estimand, scale=scale)),
             title=f"{self.method}: RMST at τ = {self.tau:.6g}",
             notes=[note, *notes, *self._weight_notes, *distinct(self._cautions, cautions)],

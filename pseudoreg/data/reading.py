@@ -7,15 +7,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pseudoreg.data.arms import find_arms
 from pseudoreg.data.cases import Cases, DataOptions, complete_cases
-from pseudoreg.data.confounders import check_confounders, read_origin
+from pseudoreg.data.confounders import (
+    Propensity,
+    check_confounders,
+    check_target,
+    population_words,
+    read_origin,
+    warn_if_treated_by_alphabet,
+)
 from pseudoreg.data.entry import entry_weights, with_entry
 from pseudoreg.data.guards.doubtful_labels import warn_of_absent_label, warn_of_doubtful_labels
 from pseudoreg.data.guards.event_codes import OutcomeNames, read_outcome
 from pseudoreg.data.guards.repeats import check_not_start_stop, repeated_patients, warn_of_repeated_patients
 from pseudoreg.data.outcome import Grouping, Outcome
 from pseudoreg.data.source import Source
-from pseudoreg.data.treatment import check_options, with_treatment
 from pseudoreg.data.trial import Sample, Trial
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.formula.covariates import Covariates, parse_right_side
@@ -26,7 +33,7 @@ from pseudoreg.formula.syntax import usage_of
 from pseudoreg.frames.columns import Rows, complete_columns, to_numbers
 from pseudoreg.frames.misread_text import refuse_numbers_as_text
 from pseudoreg.frames.tables import align, as_frame, frame_of, get_column, quote
-from pseudoreg.notes import collect_warnings, keep_cautions, warn
+from pseudoreg.notes import collect_warnings, keep_cautions, listing, show, warn
 from pseudoreg.support.types import Array, Column, Data, Matrix, Values
 
 _ENTRY = "the entry"
@@ -35,7 +42,7 @@ _ENTRY = "the entry"
 def read_formula(formula: str, data: Data, options: DataOptions) -> Trial:
     environment, parsed, frame = capture(options.eval_env), parse(formula), as_frame(data)
     left = [code for code in (parsed.entry, parsed.time, parsed.event) if code is not None]
-    check_options(options)
+    _check_options(options)
     with keep_cautions() as cautions:
         bound = bind(formula, parsed.codes, frame, environment, left)
         bound_censoring = _bind_right_side("censoring", options.censoring, frame, environment)
@@ -48,7 +55,7 @@ def read_formula(formula: str, data: Data, options: DataOptions) -> Trial:
         design, values = learn_design(parsed.terms, bound.expressions, rows, reference)
         censoring = _learn_right_side("censoring", options.censoring, bound_censoring, rows)
         source = Source.of(data, frame, cases, is_subset=options.subset is not None)
-        trial = with_treatment(_assemble(formula, source, cases, outcome, design, values, censoring), options)
+        trial = _with_treatment(_assemble(formula, source, cases, outcome, design, values, censoring), options)
         if confounders := _learn_right_side("propensity", options.propensity, bound_propensity, rows):
             outcome_columns = [name for code in left for name in bound.expressions[code].columns]
             check_confounders(confounders, str(options.treatment), outcome_columns)
@@ -282,3 +289,40 @@ def _named_covariates(exog: Matrix) -> dict[str, Values]:
     if not covariates:
         raise ValueError("exog has no columns. For the overall mean, pass a column of ones.")
     return covariates
+
+
+def _check_options(options: DataOptions) -> None:
+    for option in ("reference", "propensity"):
+        if getattr(options, option) is not None and options.treatment is None:
+            raise ValueError(
+                f"{option}={show(getattr(options, option))} needs the arms' column. Name it with treatment=."
+            )
+    if options.target != "all" and options.propensity is None:
+        raise ValueError(
+            f"target={show(options.target)} is the population of propensity weights. Give their terms with propensity=."
+        )
+
+
+def _with_treatment(trial: Trial, options: DataOptions) -> Trial:
+    if options.treatment is None:
+        return trial
+    find_arms(trial, options.treatment)  # for its errors, which come before those of the reference
+    references = {} if options.reference is None else {options.treatment: options.reference}
+    trial = replace(trial, treatment=options.treatment, references=references)
+    arms = find_arms(trial, None)
+    if options.propensity is None:
+        return trial
+    target = check_target(options.target, arms)
+    if target == "treated" and len(arms.levels) > 2:
+        raise ValueError(
+            f"target='treated' needs one treated arm, but {arms.name!r} has {listing(arms.levels)}. Use 'all', or "
+            "choose two arms with subset=."
+        )
+    if target == "treated" and options.reference is None:
+        is_ordered = isinstance(trial.columns[arms.name], pd.Categorical) or arms.levels[0] != min(arms.levels, key=str)
+        remedy = (
+            f"Say so by reference={show(arms.levels[0])}; or, if it is the other, by reference={show(arms.levels[1])}."
+        )
+        warn_if_treated_by_alphabet(arms, is_ordered, remedy)
+    propensity = Propensity(arms, target, trial.outcome.weights)
+    return replace(trial, propensity=propensity, population=population_words(target, arms.name, arms.levels[1]))

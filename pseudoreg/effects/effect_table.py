@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -21,16 +22,17 @@ from pseudoreg.effects.wald import JointTest, joint_test
 from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.notes import Note
 from pseudoreg.output.cells import label_text, p_equals
+from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import RowSize, with_estimand, with_sizes
 from pseudoreg.output.percent import mark_percent, with_unit
-from pseudoreg.output.table import Table, limit_headers, with_draws
+from pseudoreg.output.table import ResultTable, Table, limit_headers, with_draws
 from pseudoreg.pseudo.estimable import patients_and_events
 from pseudoreg.pseudo.quantities import Quantity
-from pseudoreg.regression.description import link_notes
+from pseudoreg.regression.description import common_slopes_note, link_notes
 from pseudoreg.regression.estimands import estimand_between
 from pseudoreg.regression.horizon import CommonSlopes
 from pseudoreg.regression.pseudo_regression import PseudoRegression
-from pseudoreg.support.types import Array, Level, Scale
+from pseudoreg.support.types import Array, Level, Scale, State
 
 MEDIAN = "Median"
 _EFFECT_COLUMNS = ["estimate", "se", "lower", "upper", "band_lower", "band_upper"]
@@ -58,17 +60,18 @@ def effects_table(
     )
     if comparisons.adjust or comparisons.margin is not None:
         frame = frame.assign(**comparisons.columns(joined([e.estimates for e in effects]), scale, quantity, alpha))
-    frame.attrs["no_effect"] = NO_EFFECT[scale]  # these are for the plots
+    display = Display(frame)
+    display.no_effect = NO_EFFECT[scale]
     estimand = estimand_between(effects[0].arms, regression.trial, quantity, None if curve else taus[-1], scale)
     with_estimand(
         frame, replace(estimand, has_stated_reference=True) if comparisons.reference is not None else estimand
     )
     if not curve:
         with_sizes(frame, [_size(regression, effect, taus[0]) for effect in effects])
-    frame.attrs["axis"] = with_unit(effect_title(quantity, scale), quantity.unit(scale, None))
-    frame.attrs["margin"] = comparisons.margin
-    frame.attrs["favours"] = None if scale == "mean" else _favours(effects, quantity)
-    frame.attrs["by"] = frame.index.names[0] if frame.index.nlevels > 1 else ""
+    display.axis = with_unit(effect_title(quantity, scale), quantity.unit(scale, None))
+    display.margin = comparisons.margin
+    display.favours = None if scale == "mean" else _favours(effects, quantity)
+    display.by = frame.index.names[0] if frame.index.nlevels > 1 else ""
     mid_sentence = quantity.heading if quantity.heading.isupper() else quantity.heading.lower()
     headers = limit_headers(alpha) | {"mean": quantity.heading, "mean_reference": f"Reference {mid_sentence}"}
     unit, in_percent = quantity.unit(scale, None), []
@@ -77,7 +80,7 @@ def effects_table(
         headers |= {name: f"{headers[name]}, %" for name in ("mean", "mean_reference")}
         region = region.times(100) if region and scale != "ratio" else region
     mark_percent(frame, in_percent)
-    frame.attrs["in_time"] = not quantity.is_probability and scale != "ratio"
+    display.in_time = not quantity.is_probability and scale != "ratio"
     headers |= {"prob": f"P({region})", "prob_throughout": "P(at every τ)"}
     if is_bayesian:
         headers["se"] = "SD"
@@ -88,18 +91,19 @@ def effects_table(
         notes = [f"The band holds for all the values of τ at once, with {100 * (1 - alpha):g}% coverage."]
     else:
         title, notes = f"{effect_title(quantity, scale)} at τ = {taus[0]:.6g}", []
-        if frame.attrs["by"]:
-            title += f", by {frame.attrs['by']}"
+        if display.by:
+            title += f", by {display.by}"
         elif scale != "mean" and len(effects[0].arms.levels) > 2 and not is_bayesian:
             notes.append(_add_global_test(frame, effects))
     if isinstance(regression.horizon, CommonSlopes):
         title += ", with common slopes"
+        display.assumptions = [common_slopes_note(regression).finding]
     margin = comparisons.margin or 0
     shown = f"{100 * margin:g} {unit}" if quantity.is_probability and unit else f"{margin:g}"
     notes += comparisons.adjustment_notes(len(frame), is_bayesian) + comparisons.margin_notes(
         is_bayesian, quantity, shown, alpha
     )
-    table = Table(
+    table = ResultTable(
         frame,
         title=with_unit(title, unit),
         headers=headers,
@@ -141,23 +145,26 @@ def _size(regression: PseudoRegression, effect: Effect, tau: float) -> RowSize:
 
 
 def _add_global_test(frame: pd.DataFrame, effects: Sequence[Effect]) -> str:
-    """That all the arms are alike. It goes in the frame's attrs, and is returned as a note."""
+    """That all the arms are alike. It is kept with the frame, and is returned as a note."""
     estimates = joined([effect.estimates for effect in effects if effect.reference == 0])
     assert isinstance(estimates, NormalEstimates)
     if isinstance(estimates.freedom, Satterthwaite) and not estimates.freedom.is_quick(len(estimates.centre)):
         return Note("There are too many arms for Satterthwaite's global test.", "For one, use fit('HC3', use_t=True).")
-    frame.attrs["global_test"] = dict(vars(joint_test(estimates)))
-    return global_test_note(JointTest(**frame.attrs["global_test"]))
+    Display(frame).global_test = dict(vars(joint_test(estimates)))
+    return global_test_notes(frame)[0]
 
 
-def global_test_note(test: JointTest) -> str:
+def global_test_notes(frame: pd.DataFrame) -> list[str]:
+    if not (stored := Display(frame).global_test):
+        return []
+    test = JointTest(**cast(State, stored))
     name, df = ("χ²", test.df) if test.df_denom is None else ("F", f"{test.df} and {test.df_denom:.0f}")
-    return (
+    return [
         f"Global test that all the arms are alike: {name} = {test.statistic:.2f} on {df} df, {p_equals(test.pvalue)}."
-    )
+    ]
 
 
-def _favours(effects: Sequence[Effect], quantity: Quantity) -> list[Level]:
+def _favours(effects: Sequence[Effect], quantity: Quantity) -> list[str]:
     """Who is better off at the low end of the axis, and who at the high end."""
     levels, arms, references = effects[0].arms.levels, {e.arm for e in effects}, {e.reference for e in effects}
     arm = label_text(levels[effects[0].arm]) if len(arms) == 1 else "the first named"

@@ -271,6 +271,7 @@ class DrawnEstimates:
     walkers: int | None = None
     imputations: int = 1  # each has that many walkers, and their draws follow one another
     is_coupled: bool = False  # the walkers are not independent chains
+    is_skewed: bool = False  # from the score weighting
     is_ratio_of_betas: bool = False  # which may have no mean and no variance
 
     @property
@@ -312,6 +313,10 @@ class DrawnEstimates:
         return sample_quantiles(self.draws, (tail, 1 - tail)).T
 
     def band(self, alpha: float) -> Array:
+        if self.is_skewed:  # equal tails for each quantity, small enough that all hold at once
+            ranks = self.draws.argsort(axis=0).argsort(axis=0) / (len(self.draws) - 1)
+            tail = float(np.quantile(np.minimum(ranks, 1 - ranks).min(axis=1), alpha))
+            return self.limits(np.clip(2 * tail, 1 / len(ranks), alpha))
         largest = (np.abs(self.draws - self.value) / np.maximum(self.se, 1e-300)).max(axis=1)
         multiple = np.quantile(largest, 1 - alpha)
         return _enclosing(self.value[:, None] + np.outer(self.se, [-multiple, multiple]), self.limits(alpha))

@@ -1,6 +1,7 @@
 """The rules that combine estimates from m imputed data sets."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,4 +27,5 @@ def mixed_draws(parts: Sequence[DrawnEstimates]) -> DrawnEstimates:
     walkers, steps, size = np.min([chain.shape for chain in chains], axis=0)
     mixed = np.vstack([chain[:walkers, :steps] for chain in chains])
     is_coupled = any(part.is_coupled for part in parts)
-    return DrawnEstimates(mixed.reshape(-1, size), int(walkers), len(parts), is_coupled, parts[0].is_ratio_of_betas)
+    draws = mixed.reshape(-1, size)
+    return replace(parts[0], draws=draws, walkers=int(walkers), imputations=len(parts), is_coupled=is_coupled)

@@ -12,7 +12,7 @@ from pseudoreg.effects.estimates import DrawnEstimates, Estimates
 from pseudoreg.equations.links import LINKS, Link
 from pseudoreg.exceptions import NotApplicableError
 from pseudoreg.notes import Caution, listing, with_cautions
-from pseudoreg.output.table import Table, limit_headers
+from pseudoreg.output.table import ResultTable, Table, limit_headers
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.blocks import blocks
 from pseudoreg.support.limits import check_budget
@@ -59,7 +59,7 @@ class Prediction:
         head = Prediction(self._coefficients, self._matrix[:_PREVIEW_ROWS], self._link, labels, self._cautions)
         frame = head.summary_frame().set_axis(["estimate", "se", "lower", "upper"], axis=1)
         notes = [f"{len(frame)} of {len(self._matrix):,} rows; summary_frame() has them all."]
-        return Table(frame, title="Predicted means", notes=notes, headers=limit_headers(0.05))
+        return ResultTable(frame, title="Predicted means", notes=notes, headers=limit_headers(0.05))
 
     @cached_property
     def predicted_mean(self) -> Array:

@@ -79,10 +79,11 @@ def find_effects(
             _warn_if_link_biases(regression, exogs, rows, taus, means.combine(np.vstack(picks[1:] - picks[0])).se)
         if by_score and isinstance(means, NormalEstimates):
             means = _within_range(regression, arms, rows, means, scale)
-        elif by_score and isinstance(means, DrawnEstimates) and scale != "difference":  # the patient mix adds noise
-            extent = regression.quantity.maximum_at(taus[-1])
-            draws = np.clip(means.draws, NEXT_TO_NOTHING * extent, extent)
-            means = replace(means, draws=draws, is_ratio_of_betas=scale == "ratio")
+        elif by_score and isinstance(means, DrawnEstimates):
+            means = replace(means, is_skewed=True, is_ratio_of_betas=scale == "ratio")
+            if scale != "difference":  # the patient mix adds noise, which may pass the ends of the range
+                extent = regression.quantity.maximum_at(taus[-1])
+                means = replace(means, draws=np.clip(means.draws, NEXT_TO_NOTHING * extent, extent))
         if scale == "ratio" and not means.is_positive():
             raise ValueError(
                 f"A ratio needs a positive mean {regression.quantity.name} in every arm, but the fit allows zero or "

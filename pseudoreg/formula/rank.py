@@ -1,5 +1,6 @@
 """Orthogonalising a design, and naming the columns that prevent it."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from pseudoreg.notes import listing
 from pseudoreg.support.types import Array
 
 _BLOCK_ROWS = 4096
+_SPLINE = re.compile(r"\b(?:bs|cr|cc)\((?P<variable>[^,)]+)")
 
 
 def triangular_factor(matrix: Array) -> Array:
@@ -38,17 +40,24 @@ def orthogonaliser(matrix: Array, names: Sequence[str], weights: Array | None = 
         partners = [names[int(j)] for j in np.flatnonzero(np.abs(multiples) * norms[:last] > 1e-6 * norms[last])]
         raise ValueError(
             f"The design is collinear: {names[last]!r} is a linear combination of {listing(partners)}. "
-            f"{_likely_cause(matrix[:, last], names[last])}"
+            f"{_likely_cause(matrix[:, last], names[last], partners)}"
         )
     return linalg.solve_triangular(upper, np.eye(len(upper))) * np.sqrt(len(matrix))
 
 
-def _likely_cause(column: Array, name: str) -> str:
+def _likely_cause(column: Array, name: str, partners: Sequence[str]) -> str:
     if np.ptp(column) == 0:
         return f"It has only one level or value, {column[0]:g}, in the rows used: remove it."
+    splines = [term for term in (name, *partners) if _SPLINE.search(term)]
+    arguments = {found["variable"].strip() for term in splines for found in _SPLINE.finditer(term)}
+    lines = [term for term in (name, *partners) if term not in splines and arguments & set(re.findall(r"[\w.]+", term))]
+    if lines:
+        is_uncentred = any(re.search(r"\bc[rc]\(", term) and "constraints" not in term for term in splines)
+        centring = ", and give the spline constraints='center'" if is_uncentred else ""
+        return f"A spline holds its own straight line: remove {lines[0]!r}{centring}."
     if ":" in name:
         return "Look for an empty interaction cell; merge levels or remove the term."
-    if name.startswith(("cr(", "cc(")):
+    if name.startswith(("cr(", "cc(")) and "constraints" not in name:
         return "Give the spline constraints='center'."
     return "Remove one of them, or centre a variable before taking its powers."
 

@@ -13,7 +13,7 @@ from pseudoreg.support.types import Column
 MISSING_MARKS = re.compile(r"\.[a-z_]?|n[/.]?a\.?|nan|null|<na>|missing|[-–—?*]+|#[a-z/0]+[!?]?")
 _NUMBER = re.compile(r"['<>≤≥=]*\s*[-+−]?[$€£]?(\d[\d.,'’\s]*|[.,]\d+)(e[-+]?\d+)?\s*[%$€£]?")
 _DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{2,4}([ t]\d.*)?|\d{1,2}[a-z]{3}\d{4}")
-_BAND = re.compile(r"[<>≤≥]=?\s*[\d.]+|[\d.]+\s*(\+|[a-c]|[-–]\s*[\d.]+)")
+_BAND = re.compile(r"([<>≤≥]=?\s*[-+−$€£]?[\d.,]+|[\d.]+\s*%?\s*(\+|[a-c]|[-–]\s*[\d.]+))\s*%?")
 _MOST_BANDS = 8
 
 

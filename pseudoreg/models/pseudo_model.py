@@ -202,7 +202,7 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         Table
             The score test of a Cox model of censoring, with ``statistic``, ``df`` and ``pvalue``: a row for each
             term on its own, and a last row, ``Overall``. It covers the formula's terms and the propensity
-            model's, and says nothing of other covariates.
+            model's, and says nothing of other covariates. With `censoring`, it tests what each adds to those terms.
         """
         regression, stored = self._regression, self._regression.overview.censoring_test
         if stored is not None:

@@ -15,7 +15,7 @@ from pseudoreg.formula.design import check_size
 from pseudoreg.models.keywords import ModelKeywords, pick, spells_out
 from pseudoreg.models.pseudo_model import PseudoModel
 from pseudoreg.notes import about_fit, collect_warnings, distinct
-from pseudoreg.output.table import Table
+from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.pseudo.quantities import probability
 from pseudoreg.regression.horizon import CommonSlopes, Horizon, SeparateSlopes
 from pseudoreg.regression.pseudo_regression import PseudoRegression
@@ -155,7 +155,7 @@ class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         )
         notes = [f"Wald tests that a term's {own.link.ratio_name(own.quantity)} is the same at τ = {own.horizon}."]
         headers = {"statistic": "F" if fit.use_t else "χ²"}
-        return Table(
+        return ResultTable(
             frame, title="Is the effect the same at every τ?", notes=notes + distinct(fit._cautions), headers=headers
         )
 

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from decimal import ROUND_HALF_UP, Context, Decimal
 from numbers import Integral, Real
 from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
+
+from pseudoreg.output.display import Display
 
 DASH = "–"  # for what cannot be estimated
 HEADERS: dict[Hashable, str] = {
@@ -33,6 +36,8 @@ _PROBABILITIES: tuple[str, ...] = (*_PVALUES, "prob", "prob_throughout", "prob_i
 _PROBABILITIES += ("conditional_power", "conditional_power_design", "predictive_probability")
 _LIMITS = [f"{kind}{side}" for kind in ("", "band_", "repeated_", "shrunk_") for side in ("lower", "upper")]
 _ROUNDING_ERROR = 1e-12
+_MOST_DECIMALS = 8
+_HALF_UP = Context(prec=28, rounding=ROUND_HALF_UP)
 _DECIMALS: dict[Hashable, int] = {
     "statistic": 2,
     "z": 3,
@@ -73,9 +78,46 @@ def default_digits(frame: pd.DataFrame) -> int:
     return max(decimals_for(errors.min(), 2), decimals_for(errors.max(), 3))
 
 
+def digits_of(frame: pd.DataFrame) -> int:
+    """Those that were set for it, or else those that its standard errors call for. A ratio has two at least."""
+    display = Display(frame)
+    if display.digits is not None:
+        return display.digits
+    return max(default_digits(frame), 2 if display.no_effect == 1 else 0)
+
+
+def users_digits(column: pd.Series) -> int:
+    """As few decimals as show every value exactly; or, if that takes many, its smallest to three figures."""
+    values = np.abs([float(value) for value in column if is_number(value)])
+    values = values[np.isfinite(values) & (values > 0)]
+    most = min(max(decimals_for(values.min(), 3), 3), _MOST_DECIMALS) if len(values) else 0
+    exact = (digits for digits in range(most) if np.allclose(values.round(digits), values, rtol=1e-12, atol=0))
+    return next(exact, most)
+
+
+def fixed(value: float, decimals: int) -> str:
+    """Halves go away from zero, as in SAS. They are judged at 14 figures, since 100 × 0.6375 is just under 63.75."""
+    if not abs(value) * 10.0**decimals < 1e13:
+        return f"{value:.{decimals}f}"
+    return f"{Decimal(f'{value:.14g}').quantize(Decimal(1).scaleb(-decimals, _HALF_UP), context=_HALF_UP):f}"
+
+
+def count_text(count: float) -> str:
+    """It may be a mean over imputations."""
+    return f"{int(fixed(count, 0)):,}"
+
+
+def users_cell_text(value: object, digits: int | None) -> str:
+    if digits is None or not is_number(value) or isinstance(value, Integral) or math.isnan(value):
+        return cell_text(value, "", None)
+    return (
+        f"{value:.2e}" if digits == _MOST_DECIMALS and 0 < abs(value) < 10.0 ** (1 - digits) else fixed(value, digits)
+    )
+
+
 def digits_of_means(frame: pd.DataFrame) -> dict[Hashable, int]:
     """Beside a ratio, the arms' means get about the decimals that their difference would."""
-    if frame.attrs.get("no_effect") != 1 or not {"se", "mean_reference"} <= set(frame.columns):
+    if Display(frame).no_effect != 1 or not {"se", "mean_reference"} <= set(frame.columns):
         return {}
     digits = default_digits(pd.DataFrame({"se": frame["se"] * frame["mean_reference"]}))
     return {"mean": digits, "mean_reference": digits}
@@ -105,13 +147,13 @@ def cell_text(value: object, column: Hashable, digits: int | None) -> str:
     if column in _PROBABILITIES:
         return probability_text(value, certain=column in _PVALUES)
     if column == "p_one_sided":  # it is held against a level such as 0.025
-        return f"{value:.4f}" if value >= 0.0001 else "<0.0001"
+        return fixed(value, 4) if value >= 0.0001 else "<0.0001"
     if column == "information":
         return f"{value:.4g}"
     if column in ("tau", "mcse"):
         return label_text(value) if column == "tau" else f"{value:.2g}"
     decimals = _DECIMALS.get(column, digits)
-    text = f"{value:.{decimals}f}"
+    text = fixed(value, decimals)
     keeps_sign = column in _LIMITS and value < -_ROUNDING_ERROR  # on which side of zero a limit lies matters
     return text.removeprefix("-") if float(text) == 0 and not keeps_sign else text
 
@@ -120,7 +162,7 @@ def probability_text(value: float, certain: bool = False) -> str:
     """Three decimals, never rounded to 0; nor to 1, unless the value can be `certain`."""
     if value < 0.001:
         return "<0.001"
-    return ">0.999" if value > 0.999 and not certain else f"{value:.3f}"
+    return ">0.999" if value > 0.999 and not certain else fixed(value, 3)
 
 
 def p_equals(pvalue: float) -> str:
@@ -138,7 +180,7 @@ def number_text(value: float, digits: int) -> str:
 def limit_text(value: float, digits: int, edges: Sequence[float] = (0,)) -> str:
     """With more decimals if it would round to one of `edges`, such as no effect, and so hide its side of that."""
     for more in range(digits, digits + 6):
-        if not any(abs(value - edge) > _ROUNDING_ERROR > abs(round(value, more) - edge) for edge in edges):
+        if not any(abs(value - edge) > _ROUNDING_ERROR > abs(float(fixed(value, more)) - edge) for edge in edges):
             break
     return number_text(value, more)
 
@@ -151,4 +193,4 @@ def interval_text(estimate: float, lower: float, upper: float, digits: int, edge
 
 def edges_of(frame: pd.DataFrame) -> list[float]:
     """No effect, and any margin."""
-    return [edge for edge in (frame.attrs.get("no_effect", 0), frame.attrs.get("margin")) if edge is not None]
+    return [edge for edge in (Display(frame).no_effect, Display(frame).margin) if edge is not None]

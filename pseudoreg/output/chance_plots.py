@@ -57,7 +57,13 @@ def draw_drift(frame: pd.DataFrame, earlier: float | None, x_label: str, given: 
 
 
 def draw_tipping_point(
-    weights: Array, chances: Array, errors: Array, target: float, turn: float | None, y_label: str, given: Panels
+    weights: Array,
+    chances: Array,
+    errors: Array,
+    target: float,
+    tipping_point: float | None,
+    y_label: str,
+    given: Panels,
 ) -> Figure:
     figure, (ax,) = panels(given)
     band = ax.fill_between(weights, chances - 1.96 * errors, np.minimum(chances + 1.96 * errors, 1), linewidth=0)
@@ -67,8 +73,10 @@ def draw_tipping_point(
         (band, "95% Monte Carlo band"),
         (ax.axhline(target, color=GREY, linewidth=0.9, linestyle="--"), f"Target, {target:g}"),
     ]
-    if turn is not None:
-        entries.append((ax.axvline(turn, color=colour(1), linestyle=":"), f"Tipping point, {turn:.2f}"))
+    if tipping_point is not None:
+        entries.append(
+            (ax.axvline(tipping_point, color=colour(1), linestyle=":"), f"Tipping point, {tipping_point:.2f}")
+        )
     ax.set_xlim(0, 1)
     name_axes(ax, "Prior weight of what is borrowed", y_label)
     origin_of(figure).title = "Posterior probability of the conclusion, by the weight borrowed"

@@ -1,5 +1,7 @@
 """The effect against the hazard ratio after dropout: a curve for one arm's ratio, and a map for two."""
 
+from typing import Required, TypedDict
+
 import numpy as np
 import pandas as pd
 
@@ -9,17 +11,24 @@ from pseudoreg.support.types import Array
 _TICKS = np.array([0.01, 0.03, 0.1, 0.2, 0.5, 1, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000])
 
 
-def draw_curve(ax: Axes, rows: pd.DataFrame, margin: float, turn: float | None, labels: tuple[str, str, str]) -> None:
+def draw_curve(
+    ax: Axes, rows: pd.DataFrame, margin: float, tipping_point: float | None, labels: tuple[str, str, str]
+) -> None:
     """`rows` is indexed by the ratio. `labels` are those of the two axes and the title."""
+    if len(rows) == 1:  # one ratio makes no curve
+        ax.plot(rows.index, rows["estimate"], "o", color=colour(0))
+        ax.vlines(rows.index, rows["lower"], rows["upper"], color=colour(0), alpha=0.2, linewidth=8)
     band = ax.fill_between(rows.index, rows["lower"], rows["upper"], color=colour(0), alpha=0.2, linewidth=0)
     entries: list[LegendEntry] = [
         (ax.plot(rows.index, rows["estimate"], **line_style(0))[0], "Estimate"),
         (band, "Interval"),
     ]
     entries.append((ax.axhline(margin, color=GREY, linewidth=0.9, linestyle="--"), "Margin" if margin else "No effect"))
-    if turn is not None:
-        entries.append((ax.axvline(turn, color=colour(1), linestyle=":"), f"Tipping point, {turn:.3g}"))
-    ax.set_xscale("log")
+    if tipping_point is not None:
+        entries.append(
+            (ax.axvline(tipping_point, color=colour(1), linestyle=":"), f"Tipping point, {tipping_point:.3g}")
+        )
+    ax.set_xscale(**_scale(rows.index.to_numpy()))
     ax.set_xticks(*_ticks(rows.index.to_numpy()))
     ax.minorticks_off()
     name_axes(ax, *labels)
@@ -39,7 +48,8 @@ def draw_map(ax: Axes, estimates: pd.DataFrame, slack: pd.DataFrame, labels: tup
     if slack.min(axis=None) < 0 < slack.max(axis=None):
         ax.contour(across, down, slack, [0], colors="black", linewidths=1.8)
         entries.append((ax.plot([], [], color="black", linewidth=1.8)[0], "Tipping points"))
-    ax.set(xscale="log", yscale="log")
+    ax.set_xscale(**_scale(across))
+    ax.set_yscale(**_scale(down))
     ax.set_xticks(*_ticks(across))
     ax.set_yticks(*_ticks(down))
     ax.set(xlim=across[[0, -1]], ylim=down[[0, -1]])
@@ -49,9 +59,22 @@ def draw_map(ax: Axes, estimates: pd.DataFrame, slack: pd.DataFrame, labels: tup
     add_legend(ax, entries, ncols=4)
 
 
+class _Scale(TypedDict, total=False):
+    value: Required[str]
+    linthresh: float
+
+
+def _scale(ratios: Array) -> _Scale:
+    """Logarithmic; but linear up to the least other ratio, if one is 0."""
+    if ratios.min() > 0:
+        return {"value": "log"}
+    return {"value": "symlog", "linthresh": ratios[ratios > 0].min(initial=1)}
+
+
 def _ticks(ratios: Array) -> tuple[Array, list[str]]:
-    ticks = _TICKS[(ratios.min() <= _TICKS) & (ratios.max() >= _TICKS)]
-    if len(ticks) <= 2:
-        ticks = np.unique(np.geomspace(ratios.min(), ratios.max(), 5).round(2))
-    ticks = ticks[:: 1 + len(ticks) // 9]
+    positive = ratios[ratios > 0]
+    ticks = _TICKS[(positive.min(initial=np.inf) <= _TICKS) & (ratios.max() >= _TICKS)]
+    if len(ticks) <= 2 and len(positive):
+        ticks = np.unique(np.geomspace(positive.min(), positive.max(), 5).round(2))
+    ticks = np.r_[np.unique(ratios[ratios == 0]), ticks[:: 1 + len(ticks) // 9]]
     return ticks, [f"{tick:g}" for tick in ticks]

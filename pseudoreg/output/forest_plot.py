@@ -18,7 +18,8 @@ from pseudoreg.output.canvas import (
     panels,
     point_style,
 )
-from pseudoreg.output.cells import default_digits, edges_of, interval_text, label_text
+from pseudoreg.output.cells import digits_of, edges_of, interval_text, label_text
+from pseudoreg.output.display import Display
 
 
 def draw_forest(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str], given: Panels) -> Figure:
@@ -28,22 +29,22 @@ def draw_forest(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str], gi
     for key, row in frame.iterrows():
         texts = [labels.get(text, text) for text in map(label_text, key if isinstance(key, tuple) else [key])]
         outer = zip(frame.index.names, texts[:-1], strict=False)
-        heading = ", ".join(f"{name} = {text}" if name == frame.attrs.get("by", "") else text for name, text in outer)
+        heading = ", ".join(f"{name} = {text}" if name == Display(frame).by else text for name, text in outer)
         if heading != last_heading:
             rows.append((heading, None))
         rows.append((texts[-1], row))
         last_heading = heading
     figure, (ax,) = panels(given, size=(7.2, 1.3 + 0.28 * len(rows)))
-    digits, beside = frame.attrs.get("digits", default_digits(frame)), ax.get_yaxis_transform()
+    digits, beside = digits_of(frame), ax.get_yaxis_transform()
     for height, (_, row) in enumerate(rows):
         if row is None:
             continue
         draw_interval(ax, row, height)
         text = interval_text(row["estimate"], row["lower"], row["upper"], digits, edges_of(frame))
         ax.annotate(text, (1, height), (8, 0), beside, "offset points", va="center", fontsize=9)
-    favours = [labels.get(name, name) for name in frame.attrs.get("favours") or []]
-    mark_axis(ax, x_label, frame.attrs.get("no_effect", 0), favours)
-    if (margin := frame.attrs.get("margin")) is not None:
+    favours = [labels.get(name, name) for name in Display(frame).favours or []]
+    mark_axis(ax, x_label, Display(frame).no_effect, favours)
+    if (margin := Display(frame).margin) is not None:
         ax.axvline(margin, color=colour(1), linewidth=1.2, linestyle=":")
         text, place = f"Margin, {margin:g}".replace("-", "−"), ax.get_xaxis_transform()
         ax.annotate(text, (margin, 1), (0, 3), place, "offset points", ha="center", fontsize=9, color=colour(1))

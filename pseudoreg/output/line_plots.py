@@ -19,6 +19,7 @@ from pseudoreg.output.canvas import (
     point_style,
 )
 from pseudoreg.output.cells import label_text
+from pseudoreg.output.display import Display
 from pseudoreg.support.types import Array, Level
 
 _MOST_POINTS = 5000
@@ -108,5 +109,5 @@ def series(frame: pd.DataFrame, levels: list[int], with_names: bool = True) -> I
 
 
 def _mark_no_effect(ax: Axes, frame: pd.DataFrame) -> None:
-    if frame.attrs.get("no_effect", 0) is not None:
-        ax.axhline(frame.attrs.get("no_effect", 0), color=GREY, linewidth=0.9, linestyle="--")
+    if (no_effect := Display(frame).no_effect) is not None:
+        ax.axhline(no_effect, color=GREY, linewidth=0.9, linestyle="--")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pseudoreg.output.canvas import Axes, Figure, Panels, colour, literal, panels
 from pseudoreg.output.cells import cell_text, default_digits, edges_of, interval_text, label_text
+from pseudoreg.output.display import Display
 from pseudoreg.output.forest_plot import draw_interval, mark_axis, name_the_shrunken
 
 _TYPE_SIZE, _GAP = 8.5, 10
@@ -24,8 +25,10 @@ class _Line(NamedTuple):
 
 def draw_subgroups(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str], given: Panels) -> Figure:
     """A panel for each arm against the reference."""
-    reference, *arms = frame.attrs["subgroups"]["arms"]
-    digits = frame.attrs.get("digits", max(0, default_digits(frame) - 1))
+    display = Display(frame)
+    assert display.subgroups is not None
+    reference, *arms = display.arms
+    digits = max(0, default_digits(frame) - 1) if display.digits is None else display.digits
     tables = [_lines(frame.iloc[k :: len(arms)], [arm, reference], labels, digits) for k, arm in enumerate(arms)]
     # A factor's name may run on over the columns of counts, which are empty beside it.
     every_line = [
@@ -40,20 +43,22 @@ def draw_subgroups(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str],
     for ax, lines, arm in zip(axes, tables, arms, strict=True):
         _draw_panel(ax, lines, widths)
         favours = [labels.get(name, name) for name in (reference, arm)]
-        order = 1 if frame.attrs["subgroups"]["more_is_better"] else -1
-        mark_axis(ax, x_label, frame.attrs["no_effect"], favours[::order])
+        order = 1 if display.subgroups["more_is_better"] else -1
+        mark_axis(ax, x_label, display.no_effect, favours[::order])
         ax.xaxis.label.set_fontsize(9)
         name_the_shrunken(ax, frame, 0.6)
-        if span := frame.attrs.get("span"):
+        if span := display.span:
             ax.set_xlim(span)
     return figure
 
 
 def split_for_pages(frame: pd.DataFrame) -> Iterator[tuple[int, pd.DataFrame]]:
     """Each arm's number with its own rows, in parts that fit a page. All have the overall effect and the same axis."""
-    reference, *arms = frame.attrs["subgroups"]["arms"]
-    low, high = min(frame["lower"].min(), frame.attrs["no_effect"]), max(frame["upper"].max(), frame.attrs["no_effect"])
-    shared = {"span": (low - (high - low) / 20, high + (high - low) / 20), "arms_tested": len(arms) + 1}
+    whole = Display(frame)
+    assert whole.subgroups is not None
+    assert whole.no_effect is not None
+    reference, *arms = whole.arms
+    low, high = min(frame["lower"].min(), whole.no_effect), max(frame["upper"].max(), whole.no_effect)
     for k, arm in enumerate(arms):
         own = frame.iloc[k :: len(arms)]
         factors = pd.factorize(own.index.get_level_values(0))[0]
@@ -65,7 +70,9 @@ def split_for_pages(frame: pd.DataFrame) -> Iterator[tuple[int, pd.DataFrame]]:
         page_of_row = starts * math.ceil((lines[-1] + 1) / most) // (lines[-1] + 1)
         for page in np.unique(page_of_row):
             part = own[(page_of_row == page) | (factors == 0)].copy()
-            part.attrs = frame.attrs | shared | {"subgroups": frame.attrs["subgroups"] | {"arms": [reference, arm]}}
+            display = Display.anew(part, like=frame)
+            display.span, display.arms_tested = (low - (high - low) / 20, high + (high - low) / 20), len(arms) + 1
+            display.subgroups = {**whole.subgroups, "arms": [reference, arm]}
             yield k + 1, part
 
 
@@ -81,10 +88,11 @@ def _lines(frame: pd.DataFrame, arms: Sequence[str], labels: Mapping[str, str], 
 
     is_bayesian = "prob" in frame.columns
     counted = [f"{textwrap.fill(named(arm), 16, break_long_words=False)}\nevents/patients" for arm in arms]
-    last = frame.attrs.get("prob_heading", "Probability") if is_bayesian else "p for\ninteraction"
-    if not is_bayesian and (tested := frame.attrs.get("arms_tested", len(frame.attrs["subgroups"]["arms"]))) > 2:
+    display = Display(frame)
+    last = display.prob_heading if is_bayesian else "p for\ninteraction"
+    if not is_bayesian and (tested := display.arms_tested or len(display.arms)) > 2:
         last += f",\nall {tested} arms"
-    heading = frame.attrs.get("interval_heading", "Estimate") + "\nand shrunken" * ("shrunk" in frame)
+    heading = display.interval_heading + "\nand shrunken" * ("shrunk" in frame)
     lines = [_Line(["Subgroup", *counted, heading, last], None, True)]
     for position, (factor, rows) in enumerate(frame.groupby(level=0, sort=False)):
         if position:

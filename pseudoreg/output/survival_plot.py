@@ -18,6 +18,7 @@ from pseudoreg.output.canvas import (
     panels,
     point_style,
 )
+from pseudoreg.output.cells import fixed
 from pseudoreg.support.types import Array
 
 _MOST_CENSORING_MARKS = 1000
@@ -138,7 +139,7 @@ def draw_stacked_incidence(
                 band.set(color=colour(position), alpha=alpha)
             lost = heights[times <= tau] @ np.diff(np.r_[times[times <= tau], tau]) / 100
             amount = f"{lost:.4g}" if digits is None else f"{lost:.{digits}f}"
-            entries.append((band, f"{cause}: {heights[times <= tau][-1]:.1f}% by τ, time lost {amount}"))
+            entries.append((band, f"{cause}: {fixed(heights[times <= tau][-1], 1)}% by τ, time lost {amount}"))
             floor = floor + heights
         ax.set(xlim=(0, end), ylim=(0, 100))
         ax.axvline(tau, color=GREY, linewidth=0.9, linestyle=":")

@@ -12,8 +12,19 @@ from statsmodels.iolib import summary
 from pseudoreg.exceptions import NotApplicableError
 from pseudoreg.notes import Caution, cautions_of, distinct, show, suggest, with_cautions
 from pseudoreg.output import formats
-from pseudoreg.output.cells import DASH, HEADERS, cell_text, default_digits, digits_of_means, is_number, label_text
+from pseudoreg.output.cells import (
+    DASH,
+    HEADERS,
+    cell_text,
+    digits_of,
+    digits_of_means,
+    is_number,
+    label_text,
+    users_cell_text,
+    users_digits,
+)
 from pseudoreg.output.console import for_console
+from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import Estimand, estimand_of
 from pseudoreg.output.formats import Grid, Number
 from pseudoreg.output.percent import as_shown
@@ -93,7 +104,8 @@ class Table(_Exports):
     Parameters
     ----------
     frame : DataFrame
-        The unrounded values, kept as `frame`. Its columns may have two levels.
+        The unrounded values, kept as `frame`. Its columns may have two levels. Those of your own are each
+        shown exactly, or to three figures, whatever their names.
     title : str, optional
     notes : sequence of str, optional
         Printed under the table. CSV has only the warnings of the fit, in a last column.
@@ -103,6 +115,7 @@ class Table(_Exports):
 
     _has_a_column_for_each_row = False
     _draws: pd.DataFrame | None = None
+    _users_columns: Sequence[Hashable] = ()
 
     def __init__(
         self, frame: pd.DataFrame, *, title: str = "", notes: Sequence[str] = (), headers: Labels = None
@@ -110,6 +123,7 @@ class Table(_Exports):
         if not isinstance(frame, pd.DataFrame):
             raise TypeError(f"frame must be a pandas DataFrame, not {type(frame).__name__}.")
         self.frame = frame.copy()
+        self._users_columns = [name for name in frame.columns.unique(-1) if not Display(frame).is_ours(name)]
         self.title = title
         self.notes = [notes] if isinstance(notes, str) else list(notes)
         self.headers: dict[Hashable, str] = dict(headers.items()) if headers else {}
@@ -161,14 +175,18 @@ class Table(_Exports):
 
     def _grid(self, exact: bool, digits: int | None, labels: Mapping[str, str]) -> Grid:
         frame = self.frame if exact else as_shown(self.frame)
-        own_digits = {}
+        display, own_digits = Display(frame), {}
+        names = list(frame.columns.get_level_values(-1))
+        users = {k: digits for k, name in enumerate(names) if name in self._users_columns}
         if digits is not None:
             digits = check_count("digits", digits, least=0)
         elif not exact:
-            digits, own_digits = frame.attrs.get("digits", default_digits(frame)), digits_of_means(frame)
+            digits, own_digits = digits_of(frame), digits_of_means(frame)
+            users = {k: users_digits(frame.iloc[:, k]) for k in users}
 
-        def heading(name: Hashable) -> str:
-            shown = label_text(name) if exact else self._heading(name)
+        def heading(name: Hashable, is_of_rows: bool = False) -> str:
+            # The rows may be named after a column of the data, and one called tau is not τ.
+            shown = label_text(name) if exact or (is_of_rows and name not in self.headers) else self._heading(name)
             return "" if name is None else labels.get(label_text(name), labels.get(self._heading(name), shown))
 
         def stub(value: object) -> str:
@@ -177,28 +195,42 @@ class Table(_Exports):
                 return labels.get(text, text)
             return Number(value if exact else text)
 
-        def cell(value: object, column: Hashable) -> str:
-            text = cell_text(value, column, own_digits.get(column, digits))
+        def cell(value: object, position: int) -> str:
+            if position in users:
+                text = users_cell_text(value, users[position])
+            else:
+                text = cell_text(value, names[position], own_digits.get(names[position], digits))
             return Number(text) if is_number(value) else text
 
-        stubs, names = frame.index.nlevels, list(frame.columns.get_level_values(-1))
+        stubs = frame.index.nlevels
         keys = frame.index if isinstance(frame.index, pd.MultiIndex) else [(key,) for key in frame.index]
         groups, renamed = [], {} if exact else self.headers
         if frame.columns.nlevels > 1:
             groups = [" ".join(label_text(renamed.get(name, name)) for name in key[:-1]) for key in frame.columns]
-        cells = [list(map(cell, values, names)) for values in frame.astype(object).to_numpy()]
+        cells = [list(map(cell, values, range(len(names)))) for values in frame.astype(object).to_numpy()]
         if not exact:
             _mark_gaps_and_repeats(cells, frame)
         return Grid(
             title=self.title,
             groups=[""] * stubs + [labels.get(group, group) for group in groups] if groups else [],
-            header=[heading(name) for name in [*frame.index.names, *names]],
+            header=[*(heading(name, True) for name in frame.index.names), *map(heading, names)],
             rows=[[*map(stub, key), *row] for key, row in zip(keys, cells, strict=True)],
             stubs=stubs,
             numeric=[False] * stubs
-            + [dtype.kind in "fiu" or name in frame.attrs.get("figures", []) for name, dtype in frame.dtypes.items()],
+            + [dtype.kind in "fiu" or name in display.figures for name, dtype in frame.dtypes.items()],
             notes=[*self.notes, *(caution for caution in table_cautions(self) if caution not in self.notes)],
         )
+
+
+class ResultTable(Table):
+    """A table that the package made, so that the names of its columns say how to round them."""
+
+    def __init__(
+        self, frame: pd.DataFrame, *, title: str = "", notes: Sequence[str] = (), headers: Labels = None
+    ) -> None:
+        super().__init__(frame, title=title, notes=notes, headers=headers)
+        Display(self.frame).claim_columns()
+        self._users_columns = ()
 
 
 class Summary(_Exports, summary.Summary):
@@ -234,19 +266,19 @@ class Summary(_Exports, summary.Summary):
             return super()._write(writer, digits, labels)
         grids = self._grids(True, digits, labels)
         notes = [[note] for grid in grids for note in grid.notes]
-        if any(table.frame.attrs.get("percent") for table in self.tables):
+        if any(Display(table.frame).percent for table in self.tables):
             notes.append(["In this file they are proportions."])
         return "\n".join([*(writer(replace(grid, notes=[])) for grid in grids), formats.csv_rows(notes)])
 
 
 def _mark_gaps_and_repeats(cells: list[list[str]], frame: pd.DataFrame) -> None:
-    """The frame's attrs name the columns whose gaps get a dash, and those shown once for each outer row label."""
+    display = Display(frame)
     for column, name in enumerate(frame.columns):
         shown = set()
         for outer, row in zip(frame.index.get_level_values(0), cells, strict=True):
-            if name in frame.attrs.get("dashed", []):
+            if name in display.dashed:
                 row[column] = row[column] or DASH
-            if name in frame.attrs.get("once", []) and row[column]:
+            if name in display.once and row[column]:
                 row[column] = "" if outer in shown else row[column]
                 shown.add(outer)
 
@@ -301,7 +333,7 @@ def read_labels(labels: Labels, known: Sequence[str]) -> dict[str, str]:
 def facts_table(facts: Mapping[str, object], title: str = "") -> Table:
     """Names beside their values, with no header."""
     frame = pd.DataFrame({"": [str(value) for value in facts.values()]}, index=list(facts))
-    return Table(frame, title=title)
+    return ResultTable(frame, title=title)
 
 
 def limit_headers(alpha: float) -> dict[str, str]:

@@ -7,7 +7,7 @@ from typing import Literal, Unpack
 import numpy as np
 import pandas as pd
 
-from pseudoreg.analysis.arm_curves import ArmCurve
+from pseudoreg.analysis.arm_curves import ArmCurve, curve_notes
 from pseudoreg.analysis.baseline import MEAN, MEDIAN, baseline_table
 from pseudoreg.data.arms import comparison_label, find_arms
 from pseudoreg.data.confounders import population_notes
@@ -122,10 +122,7 @@ def kaplan_meier(
     between = check_choice("shade", shade, ("area", "difference")) == "difference"
     curves = ArmCurve.by_arm(trial, arms, check_alpha(alpha))
     figure = survival_figure(curves, marked, arms, tau, time_unit, ax, bands=bands, between=between)
-    notes = population_notes(trial.population)
-    if trial.censoring is not None:
-        notes.append("The model of censoring is not used here.")
-    return add_caption(figure, ax, notes + cautions)
+    return add_caption(figure, ax, [*population_notes(trial.population), *curve_notes(trial, arms), *cautions])
 
 
 def survival_figure(

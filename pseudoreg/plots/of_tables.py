@@ -7,10 +7,11 @@ import pandas as pd
 from pseudoreg.notes import cautions_of
 from pseudoreg.output import line_plots
 from pseudoreg.output.canvas import Figure, Panels, add_caption
+from pseudoreg.output.display import Display
 from pseudoreg.output.forest_plot import draw_forest
 from pseudoreg.output.percent import as_shown, axis_label, mark_percent, with_unit
 from pseudoreg.output.subgroup_plot import draw_subgroups
-from pseudoreg.output.table import Labels, Table, read_frame_labels, table_cautions
+from pseudoreg.output.table import Labels, ResultTable, Table, read_frame_labels, table_cautions
 from pseudoreg.regression.description import has_percent_coefficients
 from pseudoreg.results.details import details
 from pseudoreg.results.pooled_results import PooledResults
@@ -39,17 +40,19 @@ def forest(
         shown = [name for name in coefficients.index if name != "Intercept"] or ["Intercept"]
         in_percent = has_percent_coefficients(details(table).regression)
         frame = mark_percent(coefficients.loc[shown], ["estimate", "se", "lower", "upper"] if in_percent else [])
-        frame.attrs["in_time"] = not details(table).regression.quantity.is_probability
-        table = Table(frame, title=with_unit(coefficient_label(table), "percentage points" if in_percent else None))
+        Display(frame).in_time = not details(table).regression.quantity.is_probability
+        table = ResultTable(
+            frame, title=with_unit(coefficient_label(table), "percentage points" if in_percent else None)
+        )
     frame, title = (table.frame, table.title) if isinstance(table, Table) else (table, "")
-    cautions = cautions_of(frame) if isinstance(frame, pd.DataFrame) else []
+    cautions = [*Display(frame).assumptions, *cautions_of(frame)] if isinstance(frame, pd.DataFrame) else []
     frame = as_shown(frame) if isinstance(frame, pd.DataFrame) else frame
     if isinstance(frame, pd.DataFrame) and frame.columns.nlevels == 2:
         frame = frame.stack(level=0, future_stack=True).dropna(how="all")
     frame = _frame_with(frame, ["estimate", "lower", "upper"], "compare_methods() or treatment_effect()")
     renamed = read_frame_labels(labels, frame)
-    if "subgroups" in frame.attrs:
-        label = axis_label(frame.attrs.get("axis") or title or "Estimate", frame, time_unit)
+    if Display(frame).subgroups:
+        label = axis_label(Display(frame).axis or title or "Estimate", frame, time_unit)
         return add_caption(draw_subgroups(frame, label, renamed, ax), ax, cautions)
     return add_caption(draw_forest(frame, axis_label(title or "Estimate", frame, time_unit), renamed, ax), ax, cautions)
 
@@ -57,17 +60,17 @@ def forest(
 def tau_sensitivity(table: Table, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
     """The table of `pseudoreg.tau_sensitivity`: each method's interval at each τ, with the number at risk."""
     frame = _frame_with(getattr(table, "frame", None), ["tau", "at_risk"], "tau_sensitivity()")
-    height = axis_label(frame.attrs.get("axis", table.title), frame, time_unit)
+    height = axis_label(Display(frame).axis or table.title, frame, time_unit)
     figure = line_plots.draw_sensitivity(as_shown(frame), height, ax)
-    return add_caption(figure, ax, table_cautions(table))
+    return add_caption(figure, ax, [*Display(frame).assumptions, *table_cautions(table)])
 
 
 def effect_curve(table: Table, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
     """The table of a curve's `effect_curve`: a panel for each comparison, with its intervals and band."""
     frame = _frame_with(getattr(table, "frame", None), ["tau", "band_lower"], "effect_curve()")
-    height = axis_label(frame.attrs.get("axis", table.title), frame, time_unit)
+    height = axis_label(Display(frame).axis or table.title, frame, time_unit)
     figure = line_plots.draw_effect_curve(as_shown(frame), with_unit("τ", time_unit), height, ax)
-    return add_caption(figure, ax, table_cautions(table))
+    return add_caption(figure, ax, [*Display(frame).assumptions, *table_cautions(table)])
 
 
 def coefficient_label(results: AnyResults | PooledResults) -> str:

@@ -16,6 +16,8 @@ from pseudoreg.pseudo.life_table import LifeTable
 from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array, Scale, State
 
+_KINDS: dict[str, type["Quantity"]] = {}  # by the name under which each is saved
+
 
 class Quantity(ABC):
     more_is_better: ClassVar[bool]
@@ -27,6 +29,9 @@ class Quantity(ABC):
     preposition: ClassVar[str]  # before τ
     cause: Cause | None = None
     start: float = 0
+
+    def __init_subclass__(cls) -> None:
+        _KINDS[cls.__name__] = cls
 
     @property
     @abstractmethod
@@ -243,8 +248,14 @@ def probability(cause: Cause | None) -> Quantity:
 
 
 def quantity_to_state(quantity: Quantity) -> State:
-    return {"is_probability": quantity.is_probability, "cause": quantity.cause, "start": quantity.start}
+    state = {"is_probability": quantity.is_probability, "cause": quantity.cause, "start": quantity.start}
+    return state | {"kind": type(quantity).__name__, "fields": dict(vars(quantity))}
 
 
 def quantity_from_state(state: State) -> Quantity:
-    return probability(state["cause"]) if state["is_probability"] else restricted_mean(state["cause"], state["start"])
+    if "kind" not in state:  # before format 4
+        cause = state["cause"]
+        return probability(cause) if state["is_probability"] else restricted_mean(cause, state["start"])
+    if state["kind"] not in _KINDS:
+        raise ValueError(f"These results are of the quantity {state['kind']}, which is not known. Upgrade pseudoreg.")
+    return _KINDS[state["kind"]](**state["fields"])

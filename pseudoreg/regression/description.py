@@ -110,14 +110,18 @@ def weight_notes(weighted: Trial | TrialOverview) -> list[str]:
     return notes
 
 
+def common_slopes_note(regression: PseudoRegression) -> Note:
+    effect = regression.link.ratio_name(regression.quantity)
+    finding = f"Each {effect} is taken to be the same at τ = {regression.horizon}."
+    remedy = "check_common_slopes() tests that. For each τ's own, build the model with common_slopes=False."
+    return Note(finding, remedy)
+
+
 def design_notes(regression: PseudoRegression) -> list[str]:
     """What the figures rest on, and what a reader might take the model to do and it does not."""
     notes = weight_notes(regression.overview)
     if isinstance(regression.horizon, CommonSlopes):
-        effect = regression.link.ratio_name(regression.quantity)
-        finding = f"Each {effect} is taken to be the same at τ = {regression.horizon}."
-        remedy = "check_common_slopes() tests that. For each τ's own, build the model with common_slopes=False."
-        notes.append(Note(finding, remedy))
+        notes.append(common_slopes_note(regression))
     if outside := regression.overview.unadjusted_strata:
         finding = "The strata ({names:bare}) only let censoring differ between them. They are not adjusted for."
         notes.append(Note(finding, "For that, add them to the formula.", names=Names(outside)))

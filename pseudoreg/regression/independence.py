@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pseudoreg.data.outcome import follow_up_limits
 from pseudoreg.data.trial import Trial
 from pseudoreg.exceptions import CensoringWarning, InferenceWarning
 from pseudoreg.formula.covariates import Regressors
 from pseudoreg.frames.tables import quote
 from pseudoreg.notes import Caution, Names, Note, Terms, distinct, warn
 from pseudoreg.output.cells import p_equals
-from pseudoreg.output.table import Table
+from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.pseudo.cox import CoxFit, RiskSets
 from pseudoreg.pseudo.cox_score import ScoreTest, score_tests
 from pseudoreg.pseudo.nuisance import known_outcome
@@ -21,16 +22,16 @@ from pseudoreg.regression.overview import TrialOverview
 
 WARNING_LEVEL, _NAMING_LEVEL = 0.001, 0.01
 _ENTRY_LEVEL = 0.01
+_MOST_STRATA, _FEWEST_IN_A_STRATUM = 6, 20
 _MOST_ENTRIES_TESTED = 200_000  # with more, the test would cost as much as the fit
 
 
 def check_censoring(
     trial: Trial, orders: Sequence[TimeOrder], tau: float, model: CoxFit | None
 ) -> tuple[list[ScoreTest], Caution | None]:
-    """The tests, and the warning if censoring depends on terms that the pseudo-values do not allow for."""
+    """The tests of the terms that the pseudo-values do not allow for, and the warning if censoring depends on them."""
     sets, checked = [RiskSets.of_censoring(order, tau, trial.weights) for order in orders], _checked(trial)
-    tests = score_tests(sets, checked, trial.groups)
-    *by_term, overall = tests if model is None else score_tests(sets, checked, trial.groups, model)
+    *by_term, overall = tests = score_tests(sets, checked, trial.groups, model)
     has_their_terms = trial.propensity is None and trial.confounders is not None
     of_weights = None if has_their_terms else _dependence_on_weights(trial, sets, model)
     if not overall.pvalue < WARNING_LEVEL:
@@ -39,6 +40,8 @@ def check_censoring(
     named = [test for test in untaken if test.pvalue < _NAMING_LEVEL] or untaken
     if trial.outcome.entry is not None:
         remedy = "With delayed entry, allow for that by strata=, grouping any continuous covariate."
+    elif stratum := _as_a_stratum(trial, [test.term for test in named], tau):
+        remedy = f"To allow for that, build the model with strata={stratum!r}."
     else:
         wanted = [test.term if trial.formula else quote(test.term) for test in untaken]
         mended = " + ".join([trial.censoring.text, *wanted] if trial.censoring else wanted)
@@ -47,6 +50,17 @@ def check_censoring(
         remedy += f" Add the covariates that the weights {trial.weights_name!r} were made from."
     terms = Terms(test.term for test in sorted(named, key=lambda test: test.pvalue))
     return tests, _dependent_censoring(terms, overall.pvalue, remedy)
+
+
+def _as_a_stratum(trial: Trial, terms: Sequence[str], tau: float) -> str | None:
+    """The column, if censoring depends on one alone, such as the arm, whose few large groups each reach τ."""
+    if len(terms) > 1 or terms[0] not in trial.design.factors or trial.strata or trial.censoring or not trial.formula:
+        return None
+    groups, columns = trial.levels_of(terms[0]), trial.design.factors[terms[0]].expression.columns
+    if groups is None or len(columns) > 1 or len(groups.levels) != len(pd.unique(trial.columns[columns[0]])):
+        return None
+    is_large = len(groups.levels) <= _MOST_STRATA and np.bincount(groups.codes).min() >= _FEWEST_IN_A_STRATUM
+    return columns[0] if is_large and follow_up_limits(trial.outcome, groups).min() >= tau else None
 
 
 def _dependent_censoring(on: Terms | Note, pvalue: float, remedy: str) -> Caution:
@@ -103,7 +117,8 @@ def censoring_row(overview: TrialOverview) -> str | None:
     overall = ScoreTest(*overview.censoring_test[-1])
     if not overall.df:
         return "nothing to test"
-    return f"{p_equals(overall.pvalue)} for independence of the covariates"
+    other = " other" if overview.censoring and overview.tests_the_other_terms else ""
+    return f"{p_equals(overall.pvalue)} for independence of the{other} covariates"
 
 
 def censoring_table(overview: TrialOverview, tests: Sequence[ScoreTest]) -> Table:
@@ -117,10 +132,14 @@ def censoring_table(overview: TrialOverview, tests: Sequence[ScoreTest]) -> Tabl
     robust = ", with a robust variance" if overview.groups or overview.is_weighted else ""
     notes: list[str] = [Note(how, within=within, robust=robust)]
     if (frame["df"] == 0).any():
-        notes.append("A blank marks nothing to test: the strata hold the term, or no one is censored before τ.")
+        holder = "the strata or the model of censoring hold" if overview.censoring else "the strata hold"
+        notes.append(f"A blank marks nothing to test: {holder} the term, or no one is censored before τ.")
     if overview.censoring is not None:
         notes.append(
             Note("The pseudo-values allow for censoring that depends on {terms:bare}.", terms=Terms(overview.censoring))
         )
+        notes += ["Each test is of what a term adds to those."] if overview.tests_the_other_terms else []
     notes += distinct(overview.cautions, [overview.dependent_censoring] if overview.dependent_censoring else [])
-    return Table(frame, title="Does censoring depend on the covariates?", notes=notes, headers={"statistic": "χ²"})
+    return ResultTable(
+        frame, title="Does censoring depend on the covariates?", notes=notes, headers={"statistic": "χ²"}
+    )

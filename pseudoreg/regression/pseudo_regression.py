@@ -12,7 +12,7 @@ from pseudoreg.equations.solver import Equations, NoSolutionError, Solution
 from pseudoreg.equations.units import Units
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.formula.design import Design, Term
-from pseudoreg.notes import Coefficients, Note, collect_warnings, keep_cautions
+from pseudoreg.notes import Coefficients, Note, collect_warnings, keep_cautions, warn_of
 from pseudoreg.pseudo.augmented import CoxModels
 from pseudoreg.pseudo.cox_terms import cox_terms
 from pseudoreg.pseudo.estimable import check_estimable
@@ -69,6 +69,8 @@ class PseudoRegression:
         tests, problem = check_censoring(
             trial, pseudo.orders, tau, pseudo.cox_models.censoring if pseudo.cox_models else None
         )
+        if problem and trial.censoring:  # the model of censoring that was asked for falls short
+            warn_of([problem])
         overview = TrialOverview.of(trial, tau, options.cov_struct, cautions + about_censoring)
         overview = replace(overview, censoring_test=list(tests), dependent_censoring=problem)
         regression = cls(options.quantity, options.link, overview, trial.design, horizon, trial, pseudo.values)

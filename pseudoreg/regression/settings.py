@@ -33,6 +33,11 @@ class GEEOptions:
     use_t: bool | None = None
 
     def __post_init__(self) -> None:
+        if str(self.cov_type).lower() in ("cluster", "clustered"):
+            raise ValueError(
+                f"cov_type={self.cov_type!r} is not needed. Name the clusters on the model, as in rmst(..., "
+                "groups='site'), and every variance allows for them."
+            )
         check_choice("cov_type", self.cov_type, get_args(CovType))
         check_flag("use_t", self.use_t)
 

@@ -8,8 +8,9 @@ from typing import TypeAlias
 import pandas as pd
 
 from pseudoreg.notes import Caution, for_reader
+from pseudoreg.output.display import Display
 from pseudoreg.output.formats import Grid
-from pseudoreg.output.table import Labels, Table, grids_of
+from pseudoreg.output.table import Labels, ResultTable, grids_of
 from pseudoreg.reporting.words import Words
 
 
@@ -52,10 +53,11 @@ class Exhibit:
     ) -> "Exhibit":
         """Columns of text hold figures, so they are set to the right and never broken; but for those in `words`."""
         frame = frame.copy()
-        frame.attrs = {"figures": [name for name in frame.columns if name not in words], "once": ["p_interaction"]}
+        display = Display.anew(frame)
+        display.figures, display.once = [name for name in frame.columns if name not in words], ["p_interaction"]
         if frame.index.nlevels > 2:
             frame.index = pd.MultiIndex.from_tuples([(outer, ": ".join(rest)) for outer, *rest in frame.index])
-        (grid,) = grids_of(Table(frame, headers=headers))
+        (grid,) = grids_of(ResultTable(frame, headers=headers))
         grid = grid.with_minus_signs()
         if grid.stubs > 1:
             grid = grid.with_heading_rows(of_the_group=int(frame.columns[-1] == "p_interaction"))

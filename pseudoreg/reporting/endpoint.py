@@ -12,12 +12,13 @@ from pseudoreg.analysis.prior_sensitivity import NamedPriors
 from pseudoreg.analysis.subgroup_effects import Subgroups
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.effects.comparisons import Comparisons
-from pseudoreg.effects.effect_table import global_test_note
-from pseudoreg.effects.wald import JointTest
+from pseudoreg.effects.effect_table import global_test_notes
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.notes import Caution, Note, by_fit, distinct, in_a_list, reason, without_cautions
 from pseudoreg.output.canvas import Figure
 from pseudoreg.output.cells import decimals_for, edges_of, interval_text, label_text
+from pseudoreg.output.display import Display
+from pseudoreg.output.estimand import Estimand
 from pseudoreg.output.percent import as_shown, with_unit
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.reporting.document import Mention, Notes, Picture
@@ -95,8 +96,8 @@ class Endpoint:
             between_sd=request.between_sd,
         )
         table = fits.table(request.subgroups)
-        if test := self.differences["GEE"].frame.attrs.get("global_test"):  # the main table has it
-            table.notes = [note for note in table.notes if note != global_test_note(JointTest(**test))]
+        in_main_table = global_test_notes(self.differences["GEE"].frame)
+        table.notes = [note for note in table.notes if note not in in_main_table]
         return table
 
     @property
@@ -111,6 +112,13 @@ class Endpoint:
     @property
     def axis(self) -> str:
         return self.heading(f"Difference in {self.quantity.name}")
+
+    def may_be(self, other: Estimand | None) -> bool:
+        """Whether a table could be about this endpoint. One made from pairs of numbers could be about any."""
+        own = self.differences["GEE"].estimand
+        if own is None or other is None:
+            return True
+        return own.quantity == other.quantity and own.has_tau_of(other) and other.endpoint in ("", own.endpoint)
 
     def caption(self, text: str) -> str:
         return f"{text} ({self.name})" if self.request.is_one_of_several else text
@@ -167,8 +175,8 @@ class Endpoint:
         frame.index = (
             pd.MultiIndex.from_arrays(arrays, names=names) if len(names) > 1 else pd.Index(arrays[0], name=names[0])
         )
-        frame.attrs["favours"] = [self.arm_names.get(name, name) for name in frame.attrs.get("favours") or []]
-        frame.attrs["digits"] = self.digits
+        display = Display(frame)
+        display.favours, display.digits = [self.arm_names.get(arm, arm) for arm in display.favours or []], self.digits
         return frame
 
     @property

@@ -28,6 +28,7 @@ from pseudoreg.support.options import resolve_seed
 from pseudoreg.support.types import Adjustment, Columns, Data, FilePath, Level, Pairs, Seed, Times
 
 # matplotlib is not safe in threads, and it and pandas change the warning filters for moments at a time.
+_OTHER_FORMATS = (".pdf", ".rtf", ".xlsx", ".xls", ".doc", ".odt", ".pptx", ".csv", ".tex")
 _ONE_AT_A_TIME = threading.RLock()
 
 
@@ -127,6 +128,11 @@ def report(
     """
     target, included = check_writable(path), read_included(include)
     is_word = target.suffix.lower() == ".docx"
+    if target.suffix.lower() in _OTHER_FORMATS:
+        raise ValueError(
+            f"A report is written as Word or HTML, so it cannot be {target.name!r}. Use "
+            f"path={target.with_suffix('.docx').name!r}, and save that in the format that you need."
+        )
     _check_template(template, target)
     options = ReportOptions(
         treatment=treatment,
@@ -160,9 +166,9 @@ def report(
             models[name] = specification.against(treatment, reference), read_main_tau(model, tau)
         endpoints = read_endpoints(models, options)
         first = endpoints[0]
-        if any(isinstance(item, Monitoring) for _, item in included):
-            for endpoint in endpoints:
-                endpoint.has_looks = True
+        monitored = [item.estimand for _, item in included if isinstance(item, Monitoring)]
+        for endpoint in endpoints:
+            endpoint.has_looks = any(len(endpoints) == 1 or endpoint.may_be(estimand) for estimand in monitored)
         subject = "Outcomes" if len(endpoints) > 1 else first.quantity.family.capitalize()
         written = outline(endpoints, list(further_analyses(included, first)))
         cautions = [mention for one in endpoints for mention in one.notes(one.cautions(), one.raised)]

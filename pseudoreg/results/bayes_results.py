@@ -22,7 +22,8 @@ from pseudoreg.effects.standardised_draws import standardised_draws
 from pseudoreg.effects.treatment_effects import Effect, find_effects
 from pseudoreg.equations import sandwiches
 from pseudoreg.notes import Caution, Coefficients, Note
-from pseudoreg.output.table import Table
+from pseudoreg.output.display import Display
+from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.results import arviz_export
 from pseudoreg.results.pseudo_results import PseudoResults, not_applicable
 from pseudoreg.results.regression_model import RegressionModel
@@ -107,7 +108,9 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
     def summary_frame(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The columns ``estimate``, ``se``, ``lower``, ``upper``, ``median`` and the diagnostics."""
         median = np.median(self._shown(self._estimates, exponentiate).draws, axis=0)
-        return super().summary_frame(alpha, exponentiate=exponentiate).assign(median=median, **self.diagnostics)
+        frame = super().summary_frame(alpha, exponentiate=exponentiate).assign(median=median, **self.diagnostics)
+        Display(frame).claim_columns()
+        return frame
 
     def prob(self, expression: Hypothesis, *, above: float | None = None, below: float | None = None) -> Probability:
         """The posterior probability that a coefficient, or a linear combination, passes a threshold.
@@ -152,7 +155,9 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         return frame[["estimate", "se"]].assign(**dict(zip(levels, quantiles, strict=True)))
 
     def _further_tables(self) -> list[Table]:
-        tables = [Table(self.diagnostics, title="Diagnostics", notes=[_COUPLED] if self._posterior.moves else [])]
+        tables: list[Table] = [
+            ResultTable(self.diagnostics, title="Diagnostics", notes=[_COUPLED] if self._posterior.moves else [])
+        ]
         if self._priors:  # a file of format 1 has only the words
             tables.append(self._prior_table())
         return tables
@@ -169,7 +174,7 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         if self._regression.quantity.is_probability and self._regression.link.is_linear:
             notes.append("These are probabilities, as a prior is given: 0.05 is 5 percentage points.")
         headers = {"prior": "Distribution"} | dict(self._headers)
-        return Table(frame.rename_axis(None), title="Priors", notes=notes, headers=headers)
+        return ResultTable(frame.rename_axis(None), title="Priors", notes=notes, headers=headers)
 
     def _method_notes(self) -> list[str]:
         notes = [self._posterior.switch] if self._posterior.switch else []

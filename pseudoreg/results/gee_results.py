@@ -17,11 +17,13 @@ from pseudoreg.effects.standardise import Standardisation
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.effects.wald import hotelling, wald_statistic
 from pseudoreg.equations.satterthwaite import Satterthwaite
-from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.exceptions import FewClustersWarning, InferenceWarning
 from pseudoreg.formula.hypotheses import linear_combinations
 from pseudoreg.notes import Caution, listing, suggest, warn, with_cautions
 from pseudoreg.regression.covariance import COV_TYPES, Sandwich
+from pseudoreg.regression.few_clusters import few_clusters_for_gee
 from pseudoreg.regression.horizon import SeparateSlopes
+from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.results.hypothesis_results import ContrastResults, WaldTestResults
 from pseudoreg.results.pseudo_results import PseudoResults
 from pseudoreg.results.regression_model import RegressionModel
@@ -40,7 +42,6 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
     nobs : int
         The patients used.
     cov_type : str
-    use_t : bool
     df_resid_inference : int
         Degrees of freedom of t intervals: the units less the coefficients that are constant within units.
         Under ``"satterthwaite"`` and ``"score"`` each row of a table has its own, in the column ``df``.
@@ -68,9 +69,23 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         overview = self._regression.overview
         self._sandwich, self._satterthwaite = sandwich, satterthwaite
         self.correlation = correlation
-        self.cov_type, self.use_t = sandwich.cov_type, sandwich.df is not None
+        self.cov_type = sandwich.cov_type
         self.df_resid_inference = overview.residual_df
         self._headers = {"statistic": "t" if self.use_t else "z"}
+
+    @property
+    def use_t(self) -> bool:
+        """Whether intervals and tests use the t distribution. Setting it changes them all, as in statsmodels."""
+        return self._sandwich.df is not None
+
+    @use_t.setter
+    def use_t(self, value: bool) -> None:
+        sandwich = Sandwich.read(self._regression, GEEOptions(self.cov_type, value))
+        if not self._satterthwaite:
+            others = [caution for caution in self._cautions if caution.kind is not FewClustersWarning]
+            self._cautions = others + few_clusters_for_gee(self._regression.overview, sandwich)
+            self._sandwich, self._estimates = sandwich, replace(self._estimates, freedom=sandwich.df)
+            self._headers = {"statistic": "t" if self.use_t else "z"}
 
     @property
     def tvalues(self) -> pd.Series:
@@ -241,7 +256,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         return shrinkage, df
 
     def _departure(self, hypothesis: Hypothesis, cov_p: ArrayLike | None) -> tuple[NormalEstimates, Array]:
-        if isinstance(hypothesis, Mapping):  # in statsmodels' tests, each named coefficient with its value
+        if isinstance(hypothesis, Mapping | pd.Series):  # in statsmodels' tests, each named coefficient with its value
             hypothesis = [f"{name} = {float(value)!r}" for name, value in hypothesis.items()]
         weights, constants, _ = linear_combinations(hypothesis, self._names)
         estimates = self._estimates

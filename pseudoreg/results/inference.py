@@ -15,9 +15,19 @@ from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.equations.links import LOG
 from pseudoreg.formula.hypotheses import linear_combinations
 from pseudoreg.notes import Caution, collect_warnings, distinct, keep_cautions, listing, warn_of, with_cautions
+from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import Estimand, RowSize, with_estimand, with_estimands, with_sizes
 from pseudoreg.output.percent import mark_percent
-from pseudoreg.output.table import Summary, Table, add_cautions, facts_table, limit_headers, rename_rows, with_draws
+from pseudoreg.output.table import (
+    ResultTable,
+    Summary,
+    Table,
+    add_cautions,
+    facts_table,
+    limit_headers,
+    rename_rows,
+    with_draws,
+)
 from pseudoreg.regression.description import design_notes, has_percent_coefficients, scale_notes
 from pseudoreg.regression.estimands import endpoint_of, estimand_of_contrast
 from pseudoreg.regression.pseudo_regression import PseudoRegression
@@ -52,6 +62,7 @@ class Inference(Generic[_Estimates]):
         """The coefficients, with the columns ``estimate``, ``se``, ``lower``, ``upper`` and the fit's own."""
         with keep_cautions() as cautions:
             frame = effect_frame(self._shown(self._estimates, exponentiate), alpha, self._names)
+        Display(frame).claim_columns()
         return with_cautions(frame, distinct(self._cautions, cautions))
 
     def summary(
@@ -251,7 +262,7 @@ class Inference(Generic[_Estimates]):
         self, frame: pd.DataFrame, estimates: _Estimates, raised: list[Caution], alpha: float, exponentiate: bool
     ) -> Table:
         regression, headers = self._regression, limit_headers(alpha) | dict(self._headers)
-        frame.attrs["in_time"] = regression.link.is_linear and not regression.quantity.is_probability
+        Display(frame).in_time = regression.link.is_linear and not regression.quantity.is_probability
         is_mean = regression.link.is_linear and list(frame.index) == regression.names == ["Intercept"]
         contrast = "mean" if is_mean else regression.link.contrast
         tau, overview = float(regression.horizon.taus[-1]), regression.overview
@@ -259,11 +270,11 @@ class Inference(Generic[_Estimates]):
         with_sizes(frame, [RowSize(overview.patients)] * len(frame))
         if exponentiate:
             ratio = regression.link.ratio_name(regression.quantity)
-            headers["estimate"], frame.attrs["no_effect"] = ratio[0].upper() + ratio[1:], 1
+            headers["estimate"], Display(frame).no_effect = ratio[0].upper() + ratio[1:], 1
         elif has_percent_coefficients(regression):
             mark_percent(frame, [name for name in frame.columns if name not in ("statistic", "pvalue", "df")])
         notes = scale_notes(regression, exponentiate) + design_notes(regression) + self._method_notes()
-        table = Table(frame, notes=notes + distinct(self._cautions, raised), headers=headers)
+        table = ResultTable(frame, notes=notes + distinct(self._cautions, raised), headers=headers)
         return with_draws(table, draws_of(self._shown(estimates, exponentiate), frame.index))
 
     def _coefficient_frame(self, alpha: float, exponentiate: bool) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.cells import decimals_for, interval_text
 from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.percent import mark_percent
-from pseudoreg.output.table import Table, add_cautions, limit_headers, table_cautions
+from pseudoreg.output.table import ResultTable, Table, add_cautions, limit_headers, table_cautions
 from pseudoreg.sequential import after_a_look
 from pseudoreg.sequential.boundaries import LEAST_GROWTH, Bounds, StoppingRule
 from pseudoreg.sequential.crossing import FAR
@@ -44,7 +44,7 @@ _OBEYED = (
 _FAR_FROM_THE_PLAN = 4  # a factor in the information; another unit of time would be 12², or more
 
 
-class Monitoring(Table):
+class Monitoring(ResultTable):
     """The `Table` that `monitor` returns. It prints with a column for each look.
 
     Attributes
@@ -121,6 +121,14 @@ def monitor(
         if estimand:
             maximum = estimand.quantity.maximum_at(estimand.tau)
             Comparisons(margin=margin or None).check_for("difference", estimand.quantity, maximum)
+        elif scale.benefit * scale.margin > 0:
+            warn(
+                InferenceWarning,
+                "The margin, {margin:g}, is on the side of benefit, so the looks test for more than superiority.",
+                "For non-inferiority, pass margin={other:g}. If less is better, pass more_is_better=False.",
+                margin=margin,
+                other=-margin,
+            )
         fractions = np.array([look.information / information for look in seen])
         _check_against_the_plan(fractions, design.fractions)
         _check_prior(seen, belief)
@@ -244,7 +252,7 @@ def _adjusted(
     )
     title = "Estimates that allow for the looks, by the stage-wise ordering" + ", percentage points" * is_percent
     headers = limit_headers(2 * rule.alpha) | {"estimate": "Median-unbiased estimate"}
-    return Table(adjusted, title=title, notes=notes, headers=headers)
+    return ResultTable(adjusted, title=title, notes=notes, headers=headers)
 
 
 def _notes(

@@ -9,7 +9,7 @@ from scipy import special
 from pseudoreg.notes import listing
 from pseudoreg.output.boundary_plot import draw_bounds
 from pseudoreg.output.canvas import Figure, Panels, add_caption
-from pseudoreg.output.table import Table
+from pseudoreg.output.table import ResultTable
 from pseudoreg.sequential.boundaries import LEAST_GROWTH, MOST_LOOKS, Bounds, StoppingRule
 from pseudoreg.sequential.crossing import FAR, Paths, crossing_chances
 from pseudoreg.sequential.spending import Spending, SpendingOption
@@ -20,7 +20,7 @@ from pseudoreg.support.types import Array
 HEADERS = {"fraction": "Information fraction", "efficacy_bound": "Efficacy bound", "futility_bound": "Futility bound"}
 
 
-class Design(Table):
+class Design(ResultTable):
     """Bounds for stopping a trial early, by error spending. A positive z is benefit.
 
     Parameters

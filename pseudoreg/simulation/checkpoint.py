@@ -5,12 +5,15 @@ import json
 from pathlib import Path
 
 from pseudoreg.notes import listing
+from pseudoreg.simulation.plan import Plan
 from pseudoreg.simulation.records import Record
+from pseudoreg.simulation.user_code import are_the_same, checksums
 from pseudoreg.support.files import write_atomically
 from pseudoreg.support.types import FilePath, State
 from pseudoreg.support.version import __version__
 
 FORMAT = 5
+_PASSING_ERRORS = ("MemoryError", "_ArrayMemoryError", "OSError", "TimeoutError", "Connection", "PermissionError")
 
 
 class Checkpoint:
@@ -18,6 +21,7 @@ class Checkpoint:
         self._folder = Path(folder).expanduser()
         self._manifest = self._folder / "study.json"
         self._stored: State | None = None
+        self._checksums: dict[str, list[float | None]] = {}
         self.format = FORMAT
         if self._manifest.exists():
             stored = self._read(self._manifest, "settings")
@@ -27,6 +31,7 @@ class Checkpoint:
                     f"reads formats up to {FORMAT}. Upgrade pseudoreg."
                 )
             self._stored, self.format = stored["settings"], stored["format"]
+            self._checksums = stored.get("checksums", {})  # from format 5
         elif self._folder.is_file() or any(self._folder.glob("batch-*.json")):
             raise ValueError(f"{str(folder)!r} exists, but is no checkpoint: it has no study.json. Name a new folder.")
 
@@ -34,11 +39,13 @@ class Checkpoint:
     def seed(self) -> int | None:
         return None if self._stored is None else int(self._stored["seed"])
 
-    def claim(self, settings: State) -> None:
+    def claim(self, plan: Plan) -> None:
         """Start the folder, or make sure that it holds this very study."""
+        settings = plan.settings()
         if self._stored is None:
+            manifest = {"format": FORMAT, "written_by": __version__, "settings": settings, "checksums": checksums(plan)}
             self._folder.mkdir(parents=True, exist_ok=True)
-            self._write(self._manifest, {"format": FORMAT, "written_by": __version__, "settings": settings})
+            self._write(self._manifest, manifest)
             return
         stored = self._stored
         if self.format == 1:
@@ -48,13 +55,21 @@ class Checkpoint:
                 f"The checkpoint {str(self._folder)!r} belongs to a study with different settings: "
                 f"{listing(changed)}. Restore them (they are in its study.json), or name a new folder."
             )
+        for name, now in checksums(plan).items() if self._checksums else []:
+            if not are_the_same(self._checksums.get(name, []), now):
+                raise ValueError(
+                    f"The checkpoint {str(self._folder)!r} belongs to a study in which {name} gave other numbers. A "
+                    "function, or a value that it reads, has changed. Restore it, or name a new folder."
+                )
 
     def load(self, name: str, stop: int) -> list[Record] | None:
-        """The batch's records before replicate `stop`, if it has them all."""
+        """The batch's records before replicate `stop`, if it has them all and the machine failed in none."""
         path = self._folder / f"batch-{name}.json"
         if not path.exists():
             return None
         batch = self._read(path, "records")
+        if any((record.get("error") or "").startswith(_PASSING_ERRORS) for record in batch["records"]):
+            return None
         return [record for record in batch["records"] if record["replicate"] < stop] if batch["stop"] >= stop else None
 
     def save(self, name: str, stop: int, records: list[Record]) -> None:

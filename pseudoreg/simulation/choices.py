@@ -157,7 +157,7 @@ class Method(PicklesWhole):
 
 
 def _check_options(function: Callable[..., object], options: Iterable[str], owner: str) -> None:
-    known = [name for name in inspect.signature(function).parameters if name not in _SET_BY_THE_STUDY]
+    known = [name for name in inspect.signature(function).parameters if name not in (*_SET_BY_THE_STUDY, "self")]
     for name in options:
         if name not in known:
             hint = "The study sets it." if name in _SET_BY_THE_STUDY else suggest(name, known)

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import optimize
 
 from pseudoreg.bayes.distributions import Distribution
-from pseudoreg.output.table import Table
+from pseudoreg.output.display import Display
+from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.simulation.other_effects import EffectDial
 from pseudoreg.simulation.plan import AnyScenario
@@ -72,7 +73,7 @@ class ControlDrift:
         if not rows:
             return None
         frame = frame_of_rows(rows, ["method", "n", "control_mean"])
-        frame.attrs["axis"] = f"True {self.quantity.name} of the control arm"
+        Display(frame).axis = f"True {self.quantity.name} of the control arm"
         notes = [
             f"Drift is the control arm's true mean less the prior's centre, {self.centre:.4g}. It is moved by "
             "multiplying both arms' hazards, so the hazard ratio stays. Each type I error is one-sided."
@@ -83,7 +84,7 @@ class ControlDrift:
             "type_i_error_mcse": "±",
             "power_mcse": "±",
         }
-        return Table(
+        return ResultTable(
             frame, title=f"Success by the control arm's true {self.quantity.name}", notes=notes, headers=headers
         )
 

@@ -15,7 +15,8 @@ from pseudoreg.effects.prior_units import unit_cautions
 from pseudoreg.equations.links import Link
 from pseudoreg.exceptions import PriorConflictWarning
 from pseudoreg.notes import Note, Tau, listing, warn, warn_of
-from pseudoreg.output.table import Table
+from pseudoreg.output.display import Display
+from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.simulation.choices import Method, MethodKeywords, Model
 from pseudoreg.simulation.other_effects import EffectDial
 from pseudoreg.simulation.plan import AnyScenario
@@ -109,8 +110,8 @@ class OtherEffects:
             notes.append(f"Drift is the true effect less the prior's centre, {self.centre:.4g}.")
         title, headers = f"Success by the true difference in {model._quantity.name}", {"success_mcse": "±", "kind": ""}
         frame = frame_of_rows(rows, ["method", "n", "effect"])
-        frame.attrs["axis"] = f"True difference in {model._quantity.name}"
-        return Table(frame, title=title, notes=notes, headers=headers)
+        Display(frame).axis = f"True difference in {model._quantity.name}"
+        return ResultTable(frame, title=title, notes=notes, headers=headers)
 
 
 def read_prior_of(

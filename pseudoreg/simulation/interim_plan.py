@@ -21,7 +21,7 @@ from pseudoreg.simulation.choices import Model
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario
 from pseudoreg.support.types import Array, State
 
-Look: TypeAlias = tuple[NormalEstimates, int]  # the effect, and the patients who have entered
+InterimEstimate: TypeAlias = tuple[NormalEstimates, int]  # the effect, and the patients who have entered
 _PATIENTS, _CUTS = 200_000, 9  # a fraction then errs by about 0.003
 _FIRST_CUT = 0.02  # of the way from τ to the end; at τ itself no one has reached it
 
@@ -89,7 +89,7 @@ class InterimPlan:
         return {"rule": repr(replace(self.rule, drift=0)), "fractions": self.fractions, "margin": self.margin}
 
     def run(
-        self, take_look: Callable[[float | None], Look | None], n: int, benefit: int
+        self, take_look: Callable[[float | None], InterimEstimate | None], n: int, benefit: int
     ) -> tuple[NormalEstimates, State]:
         """The effect at the look where the trial stops, and how it stopped.
 
@@ -123,7 +123,9 @@ class InterimPlan:
         return pd.DataFrame(shares, looks).drop(columns=[] if self.rule.futility else "futility")
 
 
-def look_at(whole: Specification, entry: Array, moment: float | None, tau: float, options: GEEOptions) -> Look | None:
+def look_at(
+    whole: Specification, entry: Array, moment: float | None, tau: float, options: GEEOptions
+) -> InterimEstimate | None:
     """None for an interim look at which follow-up has not reached τ."""
     stood = whole if moment is None else as_at(whole, entry, moment)
     if moment is not None and follow_up_limits(stood.trial.outcome, stood.trial.strata).min() < tau:

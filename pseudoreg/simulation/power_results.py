@@ -7,11 +7,12 @@ import pandas as pd
 
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.chance_plots import draw_drift, draw_power
-from pseudoreg.output.table import Table, table_cautions
+from pseudoreg.output.display import Display
+from pseudoreg.output.table import ResultTable, Table, table_cautions
 from pseudoreg.simulation.summary import StudyResults
 
 
-class PowerResults(Table):
+class PowerResults(ResultTable):
     """The `Table` that `power` returns.
 
     Attributes
@@ -72,7 +73,7 @@ class PowerResults(Table):
         if self.drift is None:
             raise ValueError("Only one true effect was simulated. Give power() effects= or effect_prior=.")
         frame = self.drift.frame
-        label = frame.attrs.get("axis", "True effect")
+        label = Display(frame).axis or "True effect"
         if "success" not in frame:
             kinds = {"power": "power", "type I error": "type_i_error"}
             parts = [

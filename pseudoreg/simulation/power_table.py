@@ -14,7 +14,7 @@ from pseudoreg.effects.comparisons import beyond_range
 from pseudoreg.equations.links import IDENTITY
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import Note, collect_warnings, distinct, in_a_list, keep_cautions, warn
-from pseudoreg.output.table import Table, add_cautions, table_cautions
+from pseudoreg.output.table import ResultTable, Table, add_cautions, table_cautions
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.sequential import Design
 from pseudoreg.sequential.monitoring import EFFICACY
@@ -242,7 +242,7 @@ def _stops(interim: InterimPlan, records: pd.DataFrame, scenario: str) -> Table:
         parts[key].insert(0, "time", interim.calendar.times)
     words = {"design": "scenario", "null": "null"}
     headers = {f"{why}_{case}": f"{why}, {word}" for why in ("efficacy", "futility") for case, word in words.items()}
-    return Table(
+    return ResultTable(
         pd.concat(parts, names=["method", "n"]),
         title="The chance of stopping at each look",
         headers=headers | {"time": "calendar time"},

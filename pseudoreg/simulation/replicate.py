@@ -19,7 +19,7 @@ from pseudoreg.results.details import contrast_of, posterior_details
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.simulation.batch import Batch
 from pseudoreg.simulation.choices import Method, Model
-from pseudoreg.simulation.interim_plan import Look, check_direction, look_at
+from pseudoreg.simulation.interim_plan import InterimEstimate, check_direction, look_at
 from pseudoreg.simulation.plan import AnyScenario, Plan
 from pseudoreg.simulation.records import (
     Record,
@@ -59,11 +59,11 @@ class _Built:
         self.specification()
         return _repeat(*self._build)
 
-    def from_batch(self, options: GEEOptions, moment: float | None = None) -> Look | None:
+    def from_batch(self, options: GEEOptions, moment: float | None = None) -> InterimEstimate | None:
         fit = self._batch.gee(options, moment).get(self._place)
         return fit and _repeat((fit.estimates, len(fit.trial)), fit.cautions)
 
-    def look(self, options: GEEOptions, moment: float | None) -> Look | None:
+    def look(self, options: GEEOptions, moment: float | None) -> InterimEstimate | None:
         if look := self.from_batch(options, moment):
             return look
         return look_at(self.specification(), self._batch.entry(self._place), moment, self.trial.tau, options)

@@ -14,9 +14,9 @@ from pseudoreg.data.outcome import read_tau
 from pseudoreg.frames.tables import as_frame, get_column
 from pseudoreg.notes import listing, show, suggest
 from pseudoreg.pseudo.estimable import check_start
-from pseudoreg.pseudo.quantities import Quantity, restricted_mean
+from pseudoreg.pseudo.quantities import RMST, Incidence, Quantity, Survival, TimeLost, restricted_mean
 from pseudoreg.simulation.hazards import Hazard
-from pseudoreg.simulation.truth import mean_rmst, mean_survival, nodes_of, sum_of
+from pseudoreg.simulation.truth import mean_of, mean_rmst, mean_survival, nodes_of, sum_of
 from pseudoreg.support.limits import MOST_SIMULATED_PATIENTS, check_limit
 from pseudoreg.support.options import check_count, check_number, resolve_seed
 from pseudoreg.support.scipy_distributions import PicklesWhole, lacks_parameters, quantiles
@@ -186,6 +186,9 @@ class Scenario(PicklesWhole):
         return self._true_mean(quantity, tau, 1, where) - self._true_mean(quantity, tau, 0, where)
 
     def _true_mean(self, quantity: Quantity, tau: float, arm: int, where: Mapping[str, float] | None = None) -> float:
+        if type(quantity) not in (RMST, TimeLost, Survival, Incidence):
+            hazard = self.experimental if arm else self.control
+            return mean_of(quantity, hazard, *self._log_risks(arm, where), tau)
         true = self.true_survival if quantity.is_probability else partial(self.true_rmst, start=quantity.start)
         kept = true(tau, arm=arm, where=where)
         return kept if quantity.more_is_better else quantity.maximum_at(tau) - kept  # its one cause takes all the loss
@@ -282,6 +285,8 @@ class CustomScenario:
             ]
             truths = [f"{self.true_effect(t, where=where):.9g}" for t in (tau / 2, tau) for where in places]
             text = frame.to_csv(float_format="%.9g", lineterminator="\n") + " ".join(truths)
+        except MemoryError:
+            raise
         except Exception as error:  # the study records such failures one by one
             text = type(error).__name__
         return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -18,7 +18,8 @@ from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
 from pseudoreg.models.specification import Specification
 from pseudoreg.notes import Note, Tau, collect_warnings, distinct, keep_cautions, warn
-from pseudoreg.output.table import Table
+from pseudoreg.output.display import Display
+from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.sequential import Design
 from pseudoreg.sequential.sequential_design import rule_of
@@ -45,7 +46,7 @@ _HEADERS = {
 }
 
 
-class SampleSize(Table):
+class SampleSize(ResultTable):
     """The `Table` that `sample_size` returns. For several τ, each attribute but the tables is a list.
 
     Attributes
@@ -82,8 +83,8 @@ class SampleSize(Table):
         self.n, self.true_effect, self.events, self.information, self.look_times = (
             own if len(frame) > 1 else own[0] for own in columns
         )
-        self.looks, frame.attrs["percent"] = looks, ["saving"]
-        super().__init__(frame, title=title, notes=notes, headers=_HEADERS)
+        self.looks, Display(frame).percent = looks, ["saving"]
+        super().__init__(frame, title=title, notes=notes, headers=_HEADERS | {"tau": "τ"})
 
     def _companions(self) -> list[Table | None]:
         return [self.looks]
@@ -232,6 +233,7 @@ def _looks(
         parts[tau] = own.join(design.frame.filter(like="_bound"))
     frame = pd.concat(parts, names=["tau"])
     headers = design.headers | {
+        "tau": "τ",
         "fraction": "Fraction",
         "information": "Information",
         "time": "Calendar time",
@@ -243,7 +245,7 @@ def _looks(
         f"The looks raise the size by a factor of {design.inflation:.3f}. Events are those of the whole follow-up "
         "until then.",
     ]
-    return Table(frame if len(parts) > 1 else frame.droplevel(0), title="The looks", notes=notes, headers=headers)
+    return ResultTable(frame if len(parts) > 1 else frame.droplevel(0), title="The looks", notes=notes, headers=headers)
 
 
 def _large_trial(design: AnyScenario, model: Model, tau: float) -> tuple[int, Specification]:

@@ -21,6 +21,7 @@ from pseudoreg.simulation.records import Record
 from pseudoreg.simulation.replicate import run_replicates
 from pseudoreg.simulation.scenario_notes import warn_of_shifted_dropout
 from pseudoreg.simulation.summary import StudyResults, tabulate
+from pseudoreg.simulation.user_code import warn_if_always_alike
 from pseudoreg.simulation.worker_plan import WorkerPlan
 from pseudoreg.support.limits import MOST_REPLICATES, MOST_SIMULATED_PATIENTS
 from pseudoreg.support.options import check_alpha, check_count, check_number, resolve_seed
@@ -130,8 +131,12 @@ def run_with_looks(
     if not plan.pairs():
         raise ValueError(f"There is nothing to run. {' '.join(plan.notes())}")
     warn_of(plan.ignored_clusters())
+    with keep_cautions() as of_scenarios:
+        for design in designs:
+            warn_if_always_alike(design, min(plan.sizes))
+    cautions += of_scenarios
     if store:
-        store.claim(plan.settings())
+        store.claim(plan)
         with keep_cautions() as of_checkpoint:
             _warn_of_older_estimates(plan, store.format)
         cautions += of_checkpoint
@@ -158,14 +163,9 @@ def run_with_looks(
 
 
 def _run_batches(plan: Plan, batches: list[_Batch], n_jobs: int) -> Iterator[tuple[_Batch, list[Record]]]:
-    import joblib
-
     with _thread_pools().limit(limits=1):  # workers may be threads of this process: the limit is lifted last here
-        parallel = joblib.Parallel(
-            n_jobs=n_jobs if len(batches) > 1 else 1, return_as="generator_unordered", batch_size=1
-        )
-        worker_plan, warned = WorkerPlan(plan), False
-        for batch, records in parallel(joblib.delayed(_run_batch)(worker_plan, batch) for batch in batches):
+        warned = False
+        for batch, records in _in_parallel(WorkerPlan(plan), batches, n_jobs if len(batches) > 1 else 1):
             if records is None and not warned:
                 warned = True
                 warn(
@@ -175,6 +175,18 @@ def _run_batches(plan: Plan, batches: list[_Batch], n_jobs: int) -> Iterator[tup
                     "instead. Pass n_jobs=1, or give the function all that it needs.",
                 )
             yield batch, _replicates_of(plan, batch) if records is None else records
+
+
+def _in_parallel(plan: WorkerPlan, batches: list[_Batch], n_jobs: int) -> Iterator[tuple[_Batch, list[Record] | None]]:
+    import joblib
+
+    tasks = [joblib.delayed(_run_batch)(plan, batch) for batch in batches]
+    try:
+        parallel, size = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1), max(len(tasks), 1)
+    except ValueError:  # this back end returns nothing before the last, so it gets a few batches at a time
+        parallel, size = joblib.Parallel(n_jobs, batch_size=1), 8 * joblib.effective_n_jobs(n_jobs)
+    for start in range(0, len(tasks), size):
+        yield from parallel(tasks[start : start + size])
 
 
 def _run_batch(worker_plan: WorkerPlan, batch: _Batch) -> tuple[_Batch, list[Record] | None]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
 from pseudoreg.notes import Caution, Tau, distinct, keep_cautions, warn
-from pseudoreg.output.table import Table
+from pseudoreg.output.table import ResultTable
 from pseudoreg.simulation.plan import Plan
 from pseudoreg.simulation.records import MEASURES
 from pseudoreg.support.types import Array
@@ -20,7 +20,7 @@ _HEADERS = {name: name.upper() for name in ("ase", "ese", "rmse")} | {"coverage"
 _FIGURES = ("bias", "ase", "ese", "rmse", "coverage", "width")
 
 
-class StudyResults(Table):
+class StudyResults(ResultTable):
     """The `Table` that `run_study` returns.
 
     Attributes

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
+from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.simulation.hazards import Hazard
 from pseudoreg.support.scipy_distributions import is_discrete, masses, quantiles
 from pseudoreg.support.types import Array, SciPyDistribution
@@ -58,3 +59,11 @@ def mean_rmst(hazard: Hazard, log_risks: Array, weights: Array, tau: float) -> f
         survival = mean_survival(hazard, log_risks, weights, start + (stop - start) * unit**3)
         area += (stop - start) * (1.5 * _WEIGHTS * unit**2) @ survival
     return float(area)
+
+
+def mean_of(quantity: Quantity, hazard: Hazard, log_risks: Array, weights: Array, tau: float) -> float:
+    """For any quantity: its loss at the middle of each short step, times the chance of an event in that step."""
+    edges = np.linspace(0, tau, _MOST_NODES + 1)
+    chances = -np.diff(mean_survival(hazard, log_risks, weights, edges))
+    loss = quantity.loss((edges[:-1] + edges[1:]) / 2, tau) @ chances
+    return float(quantity.from_loss(np.array([loss]), np.array([tau]))[0])

@@ -2,12 +2,14 @@
 
 import inspect
 import math
-from collections.abc import Callable, Collection
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
 from functools import wraps
 from numbers import Integral, Real
 from typing import ParamSpec, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import listing, show, suggest, warn
@@ -16,6 +18,8 @@ from pseudoreg.support.types import Seed
 _Choice = TypeVar("_Choice", bound=str)
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 
 
 def check_choice(option: str, value: object, choices: Collection[_Choice]) -> _Choice:
@@ -26,13 +30,14 @@ def check_choice(option: str, value: object, choices: Collection[_Choice]) -> _C
 
 def suggests_options(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Answer a misspelt option with the name that was meant."""
-    known = list(inspect.signature(function).parameters)
+    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
 
     @wraps(function)
     def checked(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
         for name in options:
             if name not in known:
-                raise TypeError(f"{name!r} is not an option. {suggest(name, known)}")
+                hint = "For clusters, give the model groups=." if name == "cov_kwds" else suggest(name, known)
+                raise TypeError(f"{name!r} is not an option. {hint}")
         return function(*arguments, **options)
 
     return checked
@@ -93,3 +98,11 @@ def resolve_seed(seed: Seed) -> int:
     if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(seed).integers(2**53))
     return check_count("seed", seed, least=0)
+
+
+def by_name(option: str, given: Mapping[_Key, _Value] | pd.Series) -> dict[str, _Value]:
+    """With its keys as text, where none is lost for that."""
+    names = [str(name) for name in given.keys()]  # noqa: SIM118 (a Series would give its values)
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{option} has two items named {repeated[0]!r}. Give each its own name.")
+    return {str(name): item for name, item in given.items()}

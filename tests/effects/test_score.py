@@ -133,14 +133,15 @@ def test_each_tail_holds_with_unequal_arms_and_few_events():
 
 @pytest.mark.parametrize("strata", [None, "arm"])
 def test_an_arm_with_no_event_has_sound_limits_and_otherwise_a_warning(strata):
-    model = model_of(fixed(80, 0.5, 0.7, 1e-9), strata=strata)
+    data = fixed(80, 0.5, 0.7, 1e-9)
+    model, followed = model_of(data, strata=strata), len(data.query("arm == 1 and t >= 1"))
     with pytest.warns(pr.InferenceWarning) as raised:
         model.fit()
     assert any("no event by tau=1 for arm = 1" in str(w.message) and "'score'" in str(w.message) for w in raised)
     fit = model.fit("score")
     mean, effect = fit.treatment_effect(scale="mean").frame.iloc[1], fit.treatment_effect()
-    # No event among 40 is passed with a chance of 2.5% at a risk of 1 − 0.025^(1/40), which costs at most that of τ.
-    assert 0.025 ** (1 / 40) < mean["lower"] < 0.96
+    # No event among n is passed with a chance of 2.5% at a risk of 1 − 0.025^(1/n), which costs at most that of τ.
+    assert 0.025 ** (1 / followed) < mean["lower"] < 0.96
     assert mean["estimate"] <= mean["upper"] == 1
     assert effect.frame["lower"].iloc[0] > 0
     assert "Warning" not in str(effect)

@@ -108,9 +108,12 @@ def test_slips_in_the_options(trial, tmp_path):
         write(labels={1: "yes"})
     with pytest.raises(ValueError, match="sections='tua'.*'tau'"):
         write(sections=["tua"])
+    for name in ("r.pdf", "r.RTF", "r.xlsx"):
+        with pytest.raises(ValueError, match="Word or HTML.*'r.docx'"):
+            write(name)
     assert not list(tmp_path.iterdir())
     with pytest.warns(pr.PseudoregWarning, match="written as HTML"):
-        assert write("r.pdf").read_text("utf-8").startswith("<!DOCTYPE")
+        assert write("r.txt").read_text("utf-8").startswith("<!DOCTYPE")
 
 
 def test_a_notebook_and_help_show_something_useful(trial):

@@ -11,6 +11,7 @@ from pseudoreg.analysis.tipping_point import TippingPoint
 from pseudoreg.notes import for_reader
 from pseudoreg.output.canvas import Figure, origin_of
 from pseudoreg.output.cells import label_text
+from pseudoreg.output.display import Display
 from pseudoreg.output.formats import Grid, Number
 from pseudoreg.output.percent import with_unit
 from pseudoreg.output.table import Summary, Table, grids_of, table_cautions
@@ -57,9 +58,8 @@ def further_analyses(items: Sequence[tuple[str, Item]], endpoint: Endpoint) -> I
             origin = origin_of(table)
             title = caption or origin.title or getattr(origin.table, "title", "") or _described(table)
             yield picture(table, for_reader(title, words), _mentions(origin.notes, endpoint), words)
-        elif isinstance(table, Table) and "subgroups" in table.frame.attrs:
-            unit = endpoint.request.unit if table.frame.attrs.get("in_time") else None
-            axis = table.frame.attrs.get("axis", "")
+        elif isinstance(table, Table) and (display := Display(table.frame)).subgroups:
+            unit, axis = endpoint.request.unit if display.in_time else None, display.axis
             yield from plots_of(table, endpoint, with_unit(axis, unit), caption or f"{axis}, in subgroups")
         else:
             yield from _tables(table, caption, endpoint)
@@ -74,7 +74,7 @@ def _tables(table: Table | Summary, caption: str, endpoint: Endpoint) -> Iterato
     """The verdict of a tipping point is its result, so it is a paragraph and not a note."""
     words, terms, verdicts = endpoint.words, _unit_notes(table, endpoint), list[str]()
     if isinstance(table, TippingPoint):
-        verdicts = [note for note in table.notes if note.startswith("The conclusion")]
+        verdicts = [table.conclusion]
         lead = "In a tipping-point analysis, the prior weight of what was borrowed ran from 0 to 1."
         yield Paragraph(" ".join([lead, *(for_reader(note, words) for note in verdicts)]))
     if isinstance(table, Table) and "prob_mcse" in table.frame.columns:
@@ -87,9 +87,16 @@ def _tables(table: Table | Summary, caption: str, endpoint: Endpoint) -> Iterato
 
 def _unit_notes(table: Table | Summary, endpoint: Endpoint) -> list[str]:
     """The package's tables do not know the unit of time. Among several endpoints, it is not known which is theirs."""
-    has_times = isinstance(table, Table) and ("τ = " in table.title or table.frame.attrs.get("in_time"))
     unit = None if endpoint.request.is_one_of_several else endpoint.request.unit
-    return [f"Times are in {unit}."] if has_times and unit else []
+    if not unit or not isinstance(table, Table):
+        return []
+    display, estimand = Display(table.frame), table.estimand
+    is_in_time = display.in_time
+    if is_in_time is None:
+        is_in_time = bool(estimand and not estimand.is_ratio and "estimate" not in display.percent)
+    if is_in_time:
+        return [f"Times are in {unit}."]
+    return [f"τ is in {unit}."] if estimand or "tau" in (display.our_columns or ()) else []
 
 
 def _mentions(notes: Iterable[str], endpoint: Endpoint) -> list[Mention]:

@@ -11,10 +11,9 @@ from pseudoreg.analysis.endpoints import METHOD_NAMES
 from pseudoreg.data.arms import comparison_label, find_arms
 from pseudoreg.data.confounders import WEIGHTS_NAME
 from pseudoreg.data.outcome import Grouping
-from pseudoreg.effects.effect_table import MEDIAN, global_test_note
-from pseudoreg.effects.wald import JointTest
+from pseudoreg.effects.effect_table import MEDIAN, global_test_notes
 from pseudoreg.notes import for_reader, in_a_list
-from pseudoreg.output.cells import edges_of, limit_text, number_text, p_equals, probability_text
+from pseudoreg.output.cells import count_text, edges_of, limit_text, number_text, p_equals, probability_text
 from pseudoreg.output.percent import as_shown
 from pseudoreg.regression.description import design_notes, link_notes
 from pseudoreg.reporting.document import Block, Exhibit, Paragraph
@@ -97,10 +96,10 @@ def _rows_by_arm(endpoint: Endpoint) -> Iterator[tuple[str, list[str]]]:
         counted, competing = trial.outcome.counted, trial.outcome.ended & ~trial.outcome.counted
         counts.append([np.bincount(codes, flags) for flags in (None, counted & by_tau, competing & by_tau)])
     patients, events, others = np.mean(counts, axis=0)
-    yield "Patients", [f"{count:,.0f}" for count in patients]
-    yield f"Events by {endpoint.time(endpoint.request.tau)}", [f"{count:,.0f}" for count in events]
+    yield "Patients", [count_text(count) for count in patients]
+    yield f"Events by {endpoint.time(endpoint.request.tau)}", [count_text(count) for count in events]
     if endpoint.quantity.cause is not None:
-        yield f"Competing events by {endpoint.time(endpoint.request.tau)}", [f"{count:,.0f}" for count in others]
+        yield f"Competing events by {endpoint.time(endpoint.request.tau)}", [count_text(count) for count in others]
     means = endpoint.gee.treatment_effect(endpoint.treatment, scale="mean", alpha=endpoint.analysis.alpha)
     yield (
         endpoint.interval_heading(endpoint.heading(endpoint.quantity.heading, "mean")),
@@ -140,8 +139,7 @@ def _table_notes(endpoint: Endpoint) -> list[str]:
     notes = [basis(endpoint), *([ABBREVIATIONS] if endpoint.bayes else []), *endpoint.absence]
     if len(endpoint.words.arms.levels) > 2:
         notes.append(f"Under an arm's own name, differences and ratios are against {endpoint.words.arms.levels[0]}.")
-    if "global_test" in frame.attrs:
-        notes.append(global_test_note(JointTest(**frame.attrs["global_test"])))
+    notes += global_test_notes(frame)
     if endpoint.request.across_endpoints:
         method = METHOD_NAMES[endpoint.request.across_endpoints]
         notes.append(f"The p-values are adjusted across all the comparisons by {method}. The intervals are not.")

@@ -10,7 +10,7 @@ from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.frames.columns import complete_columns
 from pseudoreg.output.balance_plot import draw_balance
-from pseudoreg.output.cells import number_text
+from pseudoreg.output.cells import count_text, number_text
 from pseudoreg.plots.of_patients import balance_rows
 from pseudoreg.reporting.document import Block, Exhibit
 from pseudoreg.reporting.endpoint import Endpoint, notes_of_each
@@ -21,7 +21,7 @@ _MOST_BALANCE_ROWS = 36  # on a page
 
 def patients(endpoints: Sequence[Endpoint]) -> list[Block]:
     frames = {f"{e.name}, τ = {e.time(e.request.tau)}" if len(endpoints) > 1 else "": _counts(e) for e in endpoints}
-    frame = pd.concat(frames).map(lambda count: "" if pd.isna(count) else f"{count:,.0f}")
+    frame = pd.concat(frames).map(lambda count: "" if pd.isna(count) else count_text(count))
     tau = "" if len(endpoints) > 1 else f", with τ = {endpoints[0].time(endpoints[0].request.tau)}"
     return [Exhibit.of(frame, f"Patients and events{tau}", notes_of_each(endpoints, _notes))]
 

@@ -7,6 +7,7 @@ import pandas as pd
 from pseudoreg.analysis.subgroup_effects import OVERALL
 from pseudoreg.effects.shrinkage import SHRUNK
 from pseudoreg.output.cells import DASH
+from pseudoreg.output.display import Display
 from pseudoreg.output.percent import as_shown
 from pseudoreg.output.subgroup_plot import draw_subgroups, split_for_pages
 from pseudoreg.output.table import Table
@@ -25,7 +26,7 @@ def tables(endpoint: Endpoint) -> list[Block]:
     if endpoint.subgroups is None:
         return []
     frame, names, blocks = _in_words(endpoint.subgroups, endpoint), endpoint.arm_names, list[Block]()
-    reference, *arms = frame.attrs["subgroups"]["arms"]
+    reference, *arms = Display(frame).arms
     for k, arm in enumerate(arms):
         own = frame.iloc[k :: len(arms)]
         columns: dict[str, list[object]] = {
@@ -71,9 +72,9 @@ def plots_of(table: Table, endpoint: Endpoint, axis: str, caption: str = "") -> 
     frame, names, seen = as_shown(_in_words(table, endpoint)), endpoint.arm_names, set()
     is_own = table is endpoint.subgroups
     if not is_own:
-        del frame.attrs["digits"]
+        Display(frame).digits = None
     for arm, part in split_for_pages(frame):
-        reference, other = (names.get(name, name) for name in part.attrs["subgroups"]["arms"])
+        reference, other = (names.get(name, name) for name in Display(part).arms)
         text = f"{caption or f'Difference in {endpoint.subject} in subgroups'}, {other} vs {reference}"
         notes = ["The solid line is the overall effect.", *([basis(endpoint)] if is_own else []), *table.notes]
         yield endpoint.picture(draw_subgroups(part, axis, names, None), text + ", continued" * (arm in seen), notes)
