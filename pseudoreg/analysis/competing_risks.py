@@ -115,7 +115,8 @@ class CompetingRisks(ResultTable):
         }
         title = f"Cumulative incidence and time lost by cause, at τ = {tau:.6g}"
         super().__init__(frame, title=title, notes=[*notes, *cautions], headers=headers)
-        Display(self.frame).assumptions = curve_notes(trial, arms)
+        display = Display(self.frame)
+        display.has_times, display.assumptions = True, curve_notes(trial, arms)
         self._tau, self._stacks = tau, stacks_by_arm(trial, arms)
 
     def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:

@@ -202,13 +202,14 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         Table
             The score test of a Cox model of censoring, with ``statistic``, ``df`` and ``pvalue``: a row for each
             term on its own, and a last row, ``Overall``. It covers the formula's terms and the propensity
-            model's, and says nothing of other covariates. With `censoring`, it tests what each adds to those terms.
+            model's, and says nothing of other covariates. With `censoring`, it tests what each adds to those
+            terms, unless they are all among them.
         """
         regression, stored = self._regression, self._regression.overview.censoring_test
         if stored is not None:
             return censoring_table(regression.overview, [ScoreTest(*test) for test in stored])
         trial, tau = regression.trial, regression.horizon.taus[-1]
-        tests, _ = check_censoring(trial, TimeOrder.by_stratum(trial.outcome, tau, trial.strata), tau, None)
+        tests, *_ = check_censoring(trial, TimeOrder.by_stratum(trial.outcome, tau, trial.strata), tau, None)
         return censoring_table(regression.overview, tests)
 
     def predict(self, params: ArrayLike | Mapping[str, float], exog: ArrayLike | None = None) -> Array:

@@ -10,6 +10,7 @@ from typing import Generic, Self, TypedDict, TypeVar, cast
 import pandas as pd
 
 _Value = TypeVar("_Value")
+_OF_EFFECTS = ("estimate", "se", "lower", "upper", "pvalue")
 
 
 class _Setting(Generic[_Value]):
@@ -40,6 +41,7 @@ class Display:
     no_effect = _Setting[float | None](0)  # None for a mean
     margin = _Setting[float | None](None)
     in_time = _Setting[bool | None](None)  # whether they are in the unit of time; None if that is not known
+    has_times = _Setting[bool](False)  # in other columns than the estimates
     percent = _Setting[Sequence[Hashable]](())  # the columns that hold proportions, and are shown in per cent
     global_test = _Setting[Mapping[str, float | None] | None](None)
 
@@ -79,8 +81,10 @@ class Display:
         return self.subgroups["arms"]
 
     def is_ours(self, column: Hashable) -> bool:
-        """A frame of an earlier release has no list, but it has other settings."""
-        if self.our_columns is None:
+        """Or a standard column of a table of effects, which anyone may make from an ``estimate`` and its ``se``."""
+        if column in _OF_EFFECTS and {"estimate", "se"} <= set(self.frame.columns.unique(-1)):
+            return True
+        if self.our_columns is None:  # a frame of an earlier release has no list, but it has other settings
             return any(name in self.frame.attrs for name in ("no_effect", "in_time", "percent", "estimand"))
         return column in self.our_columns
 

@@ -105,7 +105,7 @@ class Table(_Exports):
     ----------
     frame : DataFrame
         The unrounded values, kept as `frame`. Its columns may have two levels. Those of your own are each
-        shown exactly, or to three figures, whatever their names.
+        shown exactly, or to three figures, unless they are an ``estimate`` with its ``se``.
     title : str, optional
     notes : sequence of str, optional
         Printed under the table. CSV has only the warnings of the fit, in a last column.

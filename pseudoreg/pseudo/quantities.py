@@ -7,7 +7,7 @@ pseudo-value methods know only the loss, so a new quantity is one class here.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -72,6 +72,10 @@ class Quantity(ABC):
 
     @abstractmethod
     def curve_caption(self) -> str: ...
+
+    def with_cause(self, cause: Cause | None) -> Self:
+        """The same, with another label for its cause if it has one."""
+        return self if self.cause is None else type(self)(**(vars(self) | {"cause": cause}))
 
     def maximum_at(self, tau: float) -> float:
         return float(self.maximum(np.array([tau]))[0])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,16 +27,23 @@ _MOST_STRATA, _FEWEST_IN_A_STRATUM = 6, 20
 _MOST_ENTRIES_TESTED = 200_000  # with more, the test would cost as much as the fit
 
 
-def check_censoring(
-    trial: Trial, orders: Sequence[TimeOrder], tau: float, model: CoxFit | None
-) -> tuple[list[ScoreTest], Caution | None]:
+class CensoringCheck(NamedTuple):
+    tests: list[ScoreTest]
+    caution: Caution | None
+    are_of_other_terms: bool  # than those of a model of censoring
+
+
+def check_censoring(trial: Trial, orders: Sequence[TimeOrder], tau: float, model: CoxFit | None) -> CensoringCheck:
     """The tests of the terms that the pseudo-values do not allow for, and the warning if censoring depends on them."""
     sets, checked = [RiskSets.of_censoring(order, tau, trial.weights) for order in orders], _checked(trial)
     *by_term, overall = tests = score_tests(sets, checked, trial.groups, model)
     has_their_terms = trial.propensity is None and trial.confounders is not None
     of_weights = None if has_their_terms else _dependence_on_weights(trial, sets, model)
+    are_of_other_terms = model is not None and overall.df > 0
+    if model is not None and not overall.df:  # it has every term, so the table says why it is needed
+        tests = score_tests(sets, checked, trial.groups)
     if not overall.pvalue < WARNING_LEVEL:
-        return tests, of_weights
+        return CensoringCheck(tests, of_weights, are_of_other_terms)
     untaken = [test for test in by_term if test.df]
     named = [test for test in untaken if test.pvalue < _NAMING_LEVEL] or untaken
     if trial.outcome.entry is not None:
@@ -49,15 +57,18 @@ def check_censoring(
     if of_weights:
         remedy += f" Add the covariates that the weights {trial.weights_name!r} were made from."
     terms = Terms(test.term for test in sorted(named, key=lambda test: test.pvalue))
-    return tests, _dependent_censoring(terms, overall.pvalue, remedy)
+    return CensoringCheck(tests, _dependent_censoring(terms, overall.pvalue, remedy), are_of_other_terms)
 
 
 def _as_a_stratum(trial: Trial, terms: Sequence[str], tau: float) -> str | None:
-    """The column, if censoring depends on one alone, such as the arm, whose few large groups each reach τ."""
+    """The column, if censoring depends on the arm alone, and the arms are few, large and followed to τ."""
     if len(terms) > 1 or terms[0] not in trial.design.factors or trial.strata or trial.censoring or not trial.formula:
         return None
     groups, columns = trial.levels_of(terms[0]), trial.design.factors[terms[0]].expression.columns
     if groups is None or len(columns) > 1 or len(groups.levels) != len(pd.unique(trial.columns[columns[0]])):
+        return None
+    interacts = any(terms[0] in term.factors and len(term.factors) > 1 for term in trial.design.terms)
+    if columns[0] != trial.treatment and (trial.treatment or interacts):
         return None
     is_large = len(groups.levels) <= _MOST_STRATA and np.bincount(groups.codes).min() >= _FEWEST_IN_A_STRATUM
     return columns[0] if is_large and follow_up_limits(trial.outcome, groups).min() >= tau else None
@@ -117,7 +128,7 @@ def censoring_row(overview: TrialOverview) -> str | None:
     overall = ScoreTest(*overview.censoring_test[-1])
     if not overall.df:
         return "nothing to test"
-    other = " other" if overview.censoring and overview.tests_the_other_terms else ""
+    other = " other" if overview.tests_the_other_terms else ""
     return f"{p_equals(overall.pvalue)} for independence of the{other} covariates"
 
 
@@ -132,7 +143,7 @@ def censoring_table(overview: TrialOverview, tests: Sequence[ScoreTest]) -> Tabl
     robust = ", with a robust variance" if overview.groups or overview.is_weighted else ""
     notes: list[str] = [Note(how, within=within, robust=robust)]
     if (frame["df"] == 0).any():
-        holder = "the strata or the model of censoring hold" if overview.censoring else "the strata hold"
+        holder = "the strata or the model of censoring hold" if overview.tests_the_other_terms else "the strata hold"
         notes.append(f"A blank marks nothing to test: {holder} the term, or no one is censored before τ.")
     if overview.censoring is not None:
         notes.append(

@@ -40,7 +40,7 @@ class TrialOverview:
     weights_name: str | None = None  # of the user's own
     population: Note | None = None  # whom propensity weights stand for
     cut_at: str | None = None
-    tests_the_other_terms: bool = False  # before format 4, the tests of censoring ignored its model
+    tests_the_other_terms: bool = False  # than those of the model of censoring
 
     @classmethod
     def of(cls, trial: Trial, tau: float, cov_struct: CovStruct, cautions: list[Caution]) -> "TrialOverview":
@@ -73,7 +73,6 @@ class TrialOverview:
             weights_name=trial.weights_name,
             population=trial.population,
             cut_at=trial.cut_at,
-            tests_the_other_terms=True,
         )
 
     @property

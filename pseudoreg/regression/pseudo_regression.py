@@ -66,13 +66,15 @@ class PseudoRegression:
         with keep_cautions() as about_censoring:
             pseudo = pseudo_values(trial.sample, trial.regressors, options.quantity, horizon.taus)
             check_entry(trial)
-        tests, problem = check_censoring(
+        tests, problem, of_others = check_censoring(
             trial, pseudo.orders, tau, pseudo.cox_models.censoring if pseudo.cox_models else None
         )
         if problem and trial.censoring:  # the model of censoring that was asked for falls short
             warn_of([problem])
         overview = TrialOverview.of(trial, tau, options.cov_struct, cautions + about_censoring)
-        overview = replace(overview, censoring_test=list(tests), dependent_censoring=problem)
+        overview = replace(
+            overview, censoring_test=list(tests), dependent_censoring=problem, tests_the_other_terms=of_others
+        )
         regression = cls(options.quantity, options.link, overview, trial.design, horizon, trial, pseudo.values)
         regression._cox_models = pseudo.cox_models
         return regression

@@ -14,7 +14,6 @@ from pseudoreg.formula.syntax import usage_of
 from pseudoreg.models.specification import Specification
 from pseudoreg.notes import listing, show, suggest
 from pseudoreg.output.cells import label_text
-from pseudoreg.pseudo.quantities import quantity_from_state, quantity_to_state
 from pseudoreg.support.types import Level, State
 
 ReportLabels: TypeAlias = Mapping[str, str | Mapping[str, str] | Mapping[int, str]] | Mapping[Hashable, object] | None
@@ -85,7 +84,7 @@ class Labels:
             raise ValueError(f"labels gives two causes the same name: {listing(names)}. Give each its own.")
         cause = names[known.index(outcome.cause)]
         renamed: State = {"cause": cause, "cause_labels": outcome.cause_labels and names}
-        quantity = quantity_from_state(quantity_to_state(specification.options.quantity) | {"cause": cause})
+        quantity = specification.options.quantity.with_cause(cause)
         trials = [replace(trial, outcome=replace(trial.outcome, **renamed)) for trial in specification.trials]
         return replace(specification.on(*trials), options=replace(specification.options, quantity=quantity))
 

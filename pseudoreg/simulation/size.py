@@ -85,6 +85,7 @@ class SampleSize(ResultTable):
         )
         self.looks, Display(frame).percent = looks, ["saving"]
         super().__init__(frame, title=title, notes=notes, headers=_HEADERS | {"tau": "τ"})
+        Display(self.frame).has_times = True
 
     def _companions(self) -> list[Table | None]:
         return [self.looks]

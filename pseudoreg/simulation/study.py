@@ -131,10 +131,6 @@ def run_with_looks(
     if not plan.pairs():
         raise ValueError(f"There is nothing to run. {' '.join(plan.notes())}")
     warn_of(plan.ignored_clusters())
-    with keep_cautions() as of_scenarios:
-        for design in designs:
-            warn_if_always_alike(design, min(plan.sizes))
-    cautions += of_scenarios
     if store:
         store.claim(plan)
         with keep_cautions() as of_checkpoint:
@@ -159,7 +155,10 @@ def run_with_looks(
         for batch in batches
         for record in done[batch] or []
     ]
-    return tabulate(plan, pd.DataFrame(rows), cautions)
+    frame = pd.DataFrame(rows)
+    with keep_cautions() as of_scenarios:
+        warn_if_always_alike(plan, frame)
+    return tabulate(plan, frame, cautions + of_scenarios)
 
 
 def _run_batches(plan: Plan, batches: list[_Batch], n_jobs: int) -> Iterator[tuple[_Batch, list[Record]]]:

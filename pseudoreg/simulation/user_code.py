@@ -33,13 +33,18 @@ def are_the_same(first: list[float | None], second: list[float | None]) -> bool:
     return one.shape == other.shape and np.allclose(one, other, rtol=1e-9, atol=1e-9, equal_nan=True)
 
 
-def warn_if_always_alike(scenario: AnyScenario, n: int) -> None:
-    if isinstance(scenario, CustomScenario):
-        first, second = (_checksum(partial(_drawn, scenario, n, seed)) for seed in (0, 1))
-        if first is not None and first == second:
+def warn_if_always_alike(plan: Plan, records: pd.DataFrame) -> None:
+    """The estimates then vary by a sampler's noise at most."""
+    for scenario in plan.scenarios:
+        own = records[records["scenario"] == scenario.name]
+        if not isinstance(scenario, CustomScenario) or "estimate" not in own:
+            continue
+        analyses = own.groupby(["n", "model", "method", "target"])
+        is_alike = (analyses["estimate"].std() < 0.05 * analyses["se"].mean()) & (analyses.size() >= 5)
+        if len(is_alike) and is_alike.all():
             warn(
                 InferenceWarning,
-                "The scenario {name!r} draws the same trial every time, so its replicates are all one.",
+                "The scenario {name!r} seems to draw the same trial every time, so its replicates are all one.",
                 "Draw from the generator that the function is given, and set no seed inside it.",
                 name=scenario.name,
             )

@@ -324,5 +324,5 @@ def test_a_ratio_to_an_arm_without_events_has_one_limit():
 
 def test_arms_without_events_are_still_adjusted_for():
     model = pr.survival("Surv(t, e) ~ C(arm)", counted((40, 12, 0), (20, 0, 0), (20, 0, 0)), tau=10, treatment="arm")
-    frame = model.fit("score").treatment_effect(adjust="max_t").frame
-    assert_allclose(frame["pvalue"], 1 - (1 - frame["p_unadjusted"]) ** 2, rtol=0.05)
+    plain, adjusted = (model.fit("score").treatment_effect(adjust=how).frame["pvalue"] for how in (None, "max_t"))
+    assert_allclose(adjusted, 1 - (1 - plain) ** 2, rtol=0.05)

@@ -94,7 +94,7 @@ def _unit_notes(table: Table | Summary, endpoint: Endpoint) -> list[str]:
     is_in_time = display.in_time
     if is_in_time is None:
         is_in_time = bool(estimand and not estimand.is_ratio and "estimate" not in display.percent)
-    if is_in_time:
+    if is_in_time or display.has_times:
         return [f"Times are in {unit}."]
     return [f"τ is in {unit}."] if estimand or "tau" in (display.our_columns or ()) else []
 

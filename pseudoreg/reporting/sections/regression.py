@@ -34,7 +34,8 @@ def censoring(endpoint: Endpoint) -> list[Block]:
     """With one term to test, the sentence in the methods has it all."""
     first, *others = models_in(endpoint.analysis.model(endpoint.request.tau, adjusted=True))
     table, notes = first.check_censoring(), [endpoint.first_set_note] if others else []
-    if np.count_nonzero(table.frame["df"]) <= 2 and "methods" in endpoint.request.sections:
+    is_in_methods = "methods" in endpoint.request.sections and endpoint.trial.censoring is None
+    if np.count_nonzero(table.frame["df"]) <= 2 and is_in_methods:
         return []
     frame = table.frame.rename(lambda term: endpoint.words.terms(term)[0])
     caption = endpoint.caption("Tests of whether censoring depends on the covariates")
