@@ -1,6 +1,7 @@
 """A prior from an earlier trial."""
 
 import math
+from numbers import Real
 from typing import cast
 
 import numpy as np
@@ -9,10 +10,11 @@ from scipy import special
 from pseudoreg.analysis.earlier_trials import Earlier, EarlierTrials, Evidence, is_several
 from pseudoreg.bayes.hierarchy import BetweenSD, read_between_sd
 from pseudoreg.bayes.robust_mixture import BorrowedPrior
-from pseudoreg.exceptions import InferenceWarning
+from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning
 from pseudoreg.notes import keep_cautions, warn
 from pseudoreg.support.options import check_number, suggests_options
 
+_WIDEST_FOR_A_PROPORTION = 5  # one patient's SD is about 1
 _NODES = 40  # fewer than for a table, since a sampler evaluates them all at each step
 
 
@@ -59,6 +61,9 @@ def borrowed_prior(
         evidence = Evidence.read(cast(EarlierTrials, earlier if is_several(earlier) else [earlier]))
         if between_sd is None and len(evidence.trials) > 1:
             _warn_of_pooling(evidence)
+        if evidence.is_probability and isinstance(vague_sd, Real) and vague_sd > _WIDEST_FOR_A_PROPORTION:
+            finding = "The effect is a proportion, so a vague SD of {sd:g} all but rules out the vague part."
+            warn(PriorConflictWarning, finding, "If vague_sd= is in percentage points, divide it by 100.", sd=vague_sd)
         model, se = evidence.hierarchy(heterogeneity, _NODES), float(evidence.errors.min())
     if not 0 <= check_number("weight", weight) <= 1:
         hint = f" For {weight:g}%, pass weight={weight / 100:g}." if 1 < weight <= 100 else ""

@@ -26,6 +26,7 @@ from pseudoreg.support.types import Array
 
 Earlier: TypeAlias = tuple[float, float] | list[float] | Table | ComparatorResult
 EarlierTrials: TypeAlias = Sequence[Earlier] | Mapping[str, Earlier]
+_UNLIKE_ERRORS = 40  # one trial would be 1,600 times the other's size
 FEW_EVENTS = 50  # in an arm
 _NAMES_OF_ERRORS = (
     "se",
@@ -78,6 +79,7 @@ class Evidence:
                     f"{name!r} seems to be in per cent, but the tables hold proportions. Give it as "
                     f"({trial.estimate / 100:g}, {trial.se / 100:g})."
                 )
+        _warn_of_unlike_errors(trials)
         errors = _errors_from_common_variance(trials)
         trials |= {name: replace(trials[name], se=se) for name, se in errors.items()}
         for name, trial in trials.items():
@@ -185,6 +187,13 @@ def _warn_of_repeats(trials: Mapping[str, EarlierTrial]) -> None:
         if other != name and (trial.estimand or trials[other].estimand):
             finding = "{other} and {name} have the very same estimate, so one trial seems to be counted twice."
             warn(InferenceWarning, finding, "Give each trial once.", other=other, name=name)
+
+
+def _warn_of_unlike_errors(trials: Mapping[str, EarlierTrial]) -> None:
+    (least, small), *_, (most, large) = sorted([(trial.se, name) for name, trial in trials.items()] * 2)
+    if least and most > _UNLIKE_ERRORS * least and not (trials[small].estimand and trials[large].estimand):
+        finding = "The standard error of {large} is {ratio:.0f} times that of {small}, so their units may differ."
+        warn(InferenceWarning, finding, "Give all in one unit.", large=large, small=small, ratio=most / least)
 
 
 def _errors_from_common_variance(trials: Mapping[str, EarlierTrial]) -> dict[str, float]:

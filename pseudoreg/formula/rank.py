@@ -50,11 +50,15 @@ def _likely_cause(column: Array, name: str, partners: Sequence[str]) -> str:
         return f"It has only one level or value, {column[0]:g}, in the rows used: remove it."
     splines = [term for term in (name, *partners) if _SPLINE.search(term)]
     arguments = {found["variable"].strip() for term in splines for found in _SPLINE.finditer(term)}
-    lines = [term for term in (name, *partners) if term not in splines and arguments & set(re.findall(r"[\w.]+", term))]
+    others = [term for term in (name, *partners) if term not in splines]
+    lines = sorted(arguments & {word for term in others for word in re.findall(r"[\w.]+", term)})
     if lines:
         is_uncentred = any(re.search(r"\bc[rc]\(", term) and "constraints" not in term for term in splines)
         centring = ", and give the spline constraints='center'" if is_uncentred else ""
-        return f"A spline holds its own straight line: remove {lines[0]!r}{centring}."
+        return (
+            f"A spline holds its own straight line. In any interaction, write the spline in place of {lines[0]!r}; "
+            f"remove {lines[0]!r} as a term{centring}."
+        )
     if ":" in name:
         return "Look for an empty interaction cell; merge levels or remove the term."
     if name.startswith(("cr(", "cc(")) and "constraints" not in name:

@@ -18,7 +18,8 @@ _DAY_NUMBERS = (3_000, 60_000)
 
 
 def read_date(name: str, value: object) -> pd.Timestamp:
-    is_date = isinstance(value, datetime.date | np.datetime64)
+    is_a_day = isinstance(value, np.datetime64) and np.datetime_data(value.dtype)[0] not in ("Y", "M", "W")
+    is_date = is_a_day or isinstance(value, datetime.date)
     if is_date or (isinstance(value, str) and _WHOLE_DATE.fullmatch(value.strip())):
         try:
             if not pd.isna(date := pd.Timestamp(value)):

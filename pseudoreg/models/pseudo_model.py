@@ -41,6 +41,7 @@ from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.results.regression_model import RegressionModel
+from pseudoreg.support.options import suggests_options
 from pseudoreg.support.types import Array, CoefficientPrior, ControlPrior, CovType, EffectPrior, Seed, Weighting
 
 _GEE = TypeVar("_GEE", bound=PseudoGEEResults, covariant=True)
@@ -58,6 +59,7 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         table = facts_table(describe_data(self._regression, None), f"{type(self).__name__}: call fit() or fit_bayes()")
         return add_cautions(table, self._regression.overview.cautions)
 
+    @suggests_options
     def fit(
         self, cov_type: CovType = "robust", use_t: bool | None = None, *, start_params: ArrayLike | None = None
     ) -> _GEE:

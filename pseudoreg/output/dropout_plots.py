@@ -30,6 +30,8 @@ def draw_curve(
         )
     ax.set_xscale(**_scale(rows.index.to_numpy()))
     ax.set_xticks(*_ticks(rows.index.to_numpy()))
+    if rows.index[0] == 0 and len(rows) > 1:
+        ax.set_xlim(left=-0.05 * rows.index[1])
     ax.minorticks_off()
     name_axes(ax, *labels)
     add_legend(ax, entries, ncols=4)

@@ -210,6 +210,11 @@ class Table(_Exports):
         cells = [list(map(cell, values, range(len(names)))) for values in frame.astype(object).to_numpy()]
         if not exact:
             _mark_gaps_and_repeats(cells, frame)
+        in_percent = (
+            ["Proportions are shown in per cent."]
+            if Display(self.frame).percent and not (self.title or exact or isinstance(self, ResultTable))
+            else []
+        )
         return Grid(
             title=self.title,
             groups=[""] * stubs + [labels.get(group, group) for group in groups] if groups else [],
@@ -218,7 +223,11 @@ class Table(_Exports):
             stubs=stubs,
             numeric=[False] * stubs
             + [dtype.kind in "fiu" or name in display.figures for name, dtype in frame.dtypes.items()],
-            notes=[*self.notes, *(caution for caution in table_cautions(self) if caution not in self.notes)],
+            notes=[
+                *in_percent,
+                *self.notes,
+                *(caution for caution in table_cautions(self) if caution not in self.notes),
+            ],
         )
 
 

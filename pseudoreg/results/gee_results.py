@@ -28,7 +28,7 @@ from pseudoreg.results.hypothesis_results import ContrastResults, WaldTestResult
 from pseudoreg.results.pseudo_results import PseudoResults
 from pseudoreg.results.regression_model import RegressionModel
 from pseudoreg.support.options import check_alpha, check_flag
-from pseudoreg.support.types import Array, Columns, Hypothesis, Scale, Seed, State
+from pseudoreg.support.types import Array, Columns, CovType, Hypothesis, Scale, Seed, State
 
 _SCORE_LIMITS = "The limits and p-values are from a score test that allows for skewness, and not from the SE."
 
@@ -41,7 +41,6 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
     params : Series
     nobs : int
         The patients used.
-    cov_type : str
     df_resid_inference : int
         Degrees of freedom of t intervals: the units less the coefficients that are constant within units.
         Under ``"satterthwaite"`` and ``"score"`` each row of a table has its own, in the column ``df``.
@@ -69,9 +68,18 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         overview = self._regression.overview
         self._sandwich, self._satterthwaite = sandwich, satterthwaite
         self.correlation = correlation
-        self.cov_type = sandwich.cov_type
         self.df_resid_inference = overview.residual_df
         self._headers = {"statistic": "t" if self.use_t else "z"}
+
+    @property
+    def cov_type(self) -> CovType:
+        """The kind of variance. For another, fit the model again."""
+        return self._sandwich.cov_type
+
+    @cov_type.setter
+    def cov_type(self, value: str) -> None:
+        if value != self.cov_type:
+            raise AttributeError(f"Setting cov_type would not change the variance. Use model.fit({value!r}).")
 
     @property
     def use_t(self) -> bool:

@@ -46,7 +46,8 @@ def cut(
         Each patient's calendar time of entry: numbers in the unit of the model's times, or dates. Whole numbers
         between 3,000 and 60,000 are dates, as SAS, R and Excel count their days.
     time_unit : {"days", "weeks", "months", "years"}, optional
-        For dates, the unit of the model's times. A year is 365.25 days, and a month a twelfth of that.
+        For dates, the unit of the model's times. A year is 365.25 days, and a month a twelfth of that,
+        unless a column of the events' dates shows another length.
     first_day : {0, 1}, optional
         1 if the model's times count the day of entry as day 1, as CDISC's ``ADT - STARTDT + 1`` does. By default it
         is worked out from a column of the events' dates, and is 0 if the data have none.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array, Column
 
 _CDISC_STARTS = ("STARTDT", "STARTDTM", "RANDDT", "TRTSDT")
+_JUST = 1 - 1e-6  # under a time, by more than the tolerance for ties
+_LONGEST_FOLLOW_UP = 40  # years; Excel's days begin 60 years before SAS's
 _LONGEST_ACCRUAL = 12  # years; beyond that, whole numbers are more likely days
 
 
@@ -27,8 +30,14 @@ def time_since_entry(
         start = np.asarray(entry, float)
         dates.refuse_dates_as_digits(name, start)
         end = _number_like(name, start, at)
-        if time_unit != "days" and not dates.are_day_numbers(start):
+        if not dates.are_day_numbers(start):
             _warn_of_another_unit(name, start, time, time_unit)
+        elif end > start.max() + _LONGEST_FOLLOW_UP * DAYS_IN["years"]:
+            finding = (
+                "The cut is {years:.0f} years after the last entry, so its days may be counted from another origin."
+            )
+            warn(DataWarning, finding, "Count at= as entry= is counted.", years=(end - start.max()) / DAYS_IN["years"])
+        if time_unit != "days" and not dates.are_day_numbers(start):
             return end - start + _length_of_first_day(time_unit, first_day)
         if (start % 1).any():
             return end - start + (first_day or 0)
@@ -92,21 +101,23 @@ def _in_whole_days(
     are_dates: bool,
 ) -> Array:
     time = trial.outcome.time
-    if shown := _convention(trial, start, are_dates):
-        column, unit, first = shown
-        if time_unit not in (None, unit) or first_day not in (None, first):
+    shown = _convention(trial, start, are_dates)
+    if shown:
+        if time_unit not in (None, shown.unit) or first_day not in (None, *shown.first_days):
+            first = shown.first_days[-1]
             raise ValueError(
-                f"The times of the events are {column!r} − {name!r}{' + 1' * first}, in {unit}. Pass "
-                f"time_unit={unit!r} and first_day={first}."
+                f"The times of the events are {shown.column!r} − {name!r}{' + 1' * first}, in {shown.unit}. Pass "
+                f"time_unit={shown.unit!r} and first_day={first}."
             )
-        time_unit, first_day = unit, first
-    if time_unit is None and not (_are_whole(time) and time.max() > 200):
+        first_day = shown.first_days[0] if len(shown.first_days) == 1 else first_day
+    elif _may_not_be_days(start, time, time_unit):
         warn(
             DataWarning,
-            "{name} seems to hold dates, as numbers of days, and the cut takes the model's times to be days too. If "
-            "they are not, it keeps later events.",
+            "{name} holds dates, and the cut takes the model's times to be days, though the longest is {longest:.3g}. "
+            "If they are not, it keeps later events.",
             "Give their unit, as in time_unit='months'.",
             name=Names(name),
+            longest=time.max(),
         )
     if first_day is None and (name.upper() in _CDISC_STARTS or "AVAL" in (trial.formula or "").partition("~")[0]):
         warn(
@@ -115,22 +126,57 @@ def _in_whole_days(
             "If it is, the events and the entrants of the cut-off day are lost.",
             "Pass first_day=1, or first_day=0.",
         )
-    days = DAYS_IN[time_unit or "days"]
+    days = shown.days if shown else DAYS_IN[time_unit or "days"]
     elapsed = (last_day - start + (first_day or 0)) / days
     is_last_day = (elapsed > 0) & (np.abs(time - elapsed) <= _rounding(time, 0.5 / days))
-    return np.where(is_last_day, time, elapsed)
+    elapsed = np.where(is_last_day, time, elapsed)
+    if shown:  # an event's own date decides, however its time was rounded
+        own, so_far = time[shown.rows], elapsed[shown.rows]
+        elapsed[shown.rows] = np.where(shown.ends <= last_day, np.maximum(so_far, own), np.minimum(so_far, own * _JUST))
+    return elapsed
 
 
-def _convention(trial: Trial, start: Array, are_dates: bool) -> tuple[str, str, int] | None:
-    """A column of the events' dates, with the unit and the first day that make it agree with their times."""
+def _may_not_be_days(start: Array, time: Array, time_unit: str | None) -> bool:
+    if time_unit is None:
+        return not (_are_whole(time) and time.max() > 200)
+    return time_unit == "days" and not _are_whole(time) and np.ptp(start) > 10 * time.max()
+
+
+class _Convention(NamedTuple):
+    """How the times of events were made from a column of their dates."""
+
+    column: str
+    unit: str
+    days: float  # in that unit: a month may have been 30 days, or 30.4
+    first_days: list[int]  # both, if the times are too coarse to tell
+    rows: Array
+    ends: Array
+
+
+def _convention(trial: Trial, start: Array, are_dates: bool) -> _Convention | None:
     events = np.flatnonzero(trial.outcome.ended)
-    for column, rows, end in _dates_of(trial, events, are_dates):
-        for unit, days in DAYS_IN.items():
-            extra = trial.outcome.time[rows] * days - (end - start[rows])
-            for first in (0, 1):
-                if np.ptp(trial.outcome.time[rows]) and np.mean(np.abs(extra - first) < 0.3) > 0.95:
-                    return column, unit, first
+    for column, rows, ends in _dates_of(trial, events, are_dates):
+        time = trial.outcome.time[rows]
+        for unit, usual in DAYS_IN.items() if np.ptp(time) else []:
+            fits = {first: _days_in_unit(time, ends - start[rows] + first, usual) for first in (0, 1)}
+            least, days = min(fits.values())
+            if least < 0.1 + usual * _rounding(time, 0.5):
+                first_days = [first for first, (error, _) in fits.items() if error < least + 0.1]
+                agrees = np.abs(time * usual - (ends - start[rows])) < 0.05 * time * usual + usual / 2 + 2
+                return _Convention(column, unit, days, first_days, rows[agrees], ends[agrees])
     return None
+
+
+def _days_in_unit(time: Array, days: Array, usual: float) -> tuple[float, float]:
+    """The usual number, or a month or a year near it that fits better; after the error in days that it leaves."""
+    lengths = [usual]
+    if (
+        usual > DAYS_IN["weeks"]
+        and abs((fitted := float(np.median(days[time > 0] / time[time > 0]))) / usual - 1) < 0.02
+    ):
+        lengths.append(fitted)
+    errors = [float(np.quantile(np.abs(time * length - days), 0.9)) for length in lengths]
+    return (errors[0], usual) if errors[0] <= 1.2 * errors[-1] + 1e-9 else (errors[-1], lengths[-1])
 
 
 def _dates_of(trial: Trial, patients: Array, are_dates: bool) -> Iterator[tuple[str, Array, Array]]:

@@ -81,7 +81,11 @@ def _tables(table: Table | Summary, caption: str, endpoint: Endpoint) -> Iterato
         terms.append("P: posterior probability. MCSE: Monte Carlo standard error.")
     for grid in grids_of(table):
         title = caption or for_reader(grid.title, words) or "Further results"
-        notes = [*terms, *(note for note in grid.notes if note not in verdicts)]
+        # The caption takes the title's place, but the title has τ and the unit.
+        replaced = (
+            [f"{for_reader(grid.title, words)}."] if caption and getattr(table, "estimand", None) and grid.title else []
+        )
+        notes = [*replaced, *terms, *(note for note in grid.notes if note not in verdicts)]
         yield Exhibit(title, _mentions(notes, endpoint), _in_words(grid, words))
 
 
@@ -91,6 +95,9 @@ def _unit_notes(table: Table | Summary, endpoint: Endpoint) -> list[str]:
     if not unit or not isinstance(table, Table):
         return []
     display, estimand = Display(table.frame), table.estimand
+    own = endpoint.differences["GEE"].estimand
+    if estimand and own and not (estimand.endpoint == own.endpoint or (estimand.tau and estimand.has_tau_of(own))):
+        return []  # another endpoint at another τ may be in another unit
     is_in_time = display.in_time
     if is_in_time is None:
         is_in_time = bool(estimand and not estimand.is_ratio and "estimate" not in display.percent)
