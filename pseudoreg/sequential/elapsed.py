@@ -127,7 +127,8 @@ def _in_whole_days(
             "Pass first_day=1, or first_day=0.",
         )
     days = shown.days if shown else DAYS_IN[time_unit or "days"]
-    elapsed = (last_day - start + (first_day or 0)) / days
+    # A hair later, so that rounding puts no censoring before the events of its day.
+    elapsed = (last_day - start + (first_day or 0)) / days * (1 + 1e-10 * (days > 1))
     is_last_day = (elapsed > 0) & (np.abs(time - elapsed) <= _rounding(time, 0.5 / days))
     elapsed = np.where(is_last_day, time, elapsed)
     if shown:  # an event's own date decides, however its time was rounded

@@ -89,7 +89,9 @@ class Discounted(RMST):
 
 def test_a_new_quantity_is_saved_as_itself_and_has_its_own_true_value(trial):
     quantity = Discounted(rate=0.2)
-    scenario = sim.Scenario(sim.PiecewiseExponential(rates=[0.3]), sim.PiecewiseExponential(rates=[0.1]))
+    scenario = sim.Scenario(
+        control=sim.PiecewiseExponential(rates=[0.3]), experimental=sim.PiecewiseExponential(rates=[0.1])
+    )
     expected = np.diff([-np.expm1(-4 * total) / total for total in (0.5, 0.3)])
     assert scenario._true_difference(quantity, 4) == pytest.approx(expected.item(), rel=1e-6)
     specification, _ = read_model(pr.rmst("Surv(time, event) ~ arm", trial, tau=4))
