@@ -299,7 +299,9 @@ def tails():
             "Over 3 by two errors": str(beyond.sum()),
             "Relative width": f"{(own['width'] / default['width']).median():.2f}",
             "Change in power": f"{(own['power'] - default['power']).mean():+.1f}",
-            "Warned where over 3, %": f"{own['warned'][beyond].mean():.0f}" if "default" in method else "",
+            "Warned where over 3, %": f"{own['warned'][beyond].mean():.0f}"
+            if "default" in method and beyond.any()
+            else "",
         }
     title = "The width is the median ratio to the default GEE's, and the power the mean change in percentage points."
     return pr.Table(pd.DataFrame.from_dict(rows, "index"), title=title)

@@ -1,6 +1,6 @@
 """Shrunken subgroups beside the raw ones; and the operating characteristics of the manual's historical controls.
 
-python examples/validate_hierarchy.py            # rewrites docs/results; about ten minutes of one core
+python examples/validate_hierarchy.py            # rewrites docs/results; about half an hour of one core
 python examples/validate_hierarchy.py --quick    # a few trials; prints only
 """
 

@@ -59,7 +59,7 @@ class Prediction:
         head = Prediction(self._coefficients, self._matrix[:_PREVIEW_ROWS], self._link, labels, self._cautions)
         frame = head.summary_frame().set_axis(["estimate", "se", "lower", "upper"], axis=1)
         notes = [f"{len(frame)} of {len(self._matrix):,} rows; summary_frame() has them all."]
-        return ResultTable(frame, title="Predicted means", notes=notes, headers=limit_headers(0.05))
+        return ResultTable(frame, title="Predicted means", notes=notes, headers=limit_headers(0.05) | {"tau": "τ"})
 
     @cached_property
     def predicted_mean(self) -> Array:

@@ -31,7 +31,7 @@ def draw_curve(
     ax.set_xscale(**_scale(rows.index.to_numpy()))
     ax.set_xticks(*_ticks(rows.index.to_numpy()))
     if rows.index[0] == 0 and len(rows) > 1:
-        ax.set_xlim(left=-0.05 * rows.index[1])
+        ax.set_xlim(left=-0.15 * rows.index[1])
     ax.minorticks_off()
     name_axes(ax, *labels)
     add_legend(ax, entries, ncols=4)
@@ -64,13 +64,14 @@ def draw_map(ax: Axes, estimates: pd.DataFrame, slack: pd.DataFrame, labels: tup
 class _Scale(TypedDict, total=False):
     value: Required[str]
     linthresh: float
+    linscale: float
 
 
 def _scale(ratios: Array) -> _Scale:
     """Logarithmic; but linear up to the least other ratio, if one is 0."""
     if ratios.min() > 0:
         return {"value": "log"}
-    return {"value": "symlog", "linthresh": ratios[ratios > 0].min(initial=1)}
+    return {"value": "symlog", "linthresh": ratios[ratios > 0].min(initial=1), "linscale": 0.25}
 
 
 def _ticks(ratios: Array) -> tuple[Array, list[str]]:

@@ -1,5 +1,6 @@
 """Estimates with their intervals, a row each."""
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 
@@ -60,6 +61,10 @@ def draw_interval(ax: Axes, row: pd.Series, height: float) -> None:
     if "shrunk" in row and pd.isna(row["shrunk"]):  # a summary of the other rows, neither shrunken nor not
         style = style | {"color": "black", "marker": "D"}
     ax.plot([row["lower"], row["upper"]], [height, height], color=style["color"], linewidth=1.6)
+    if math.isinf(row["upper"]):  # a ratio to an arm with no event
+        arrow = {"arrowstyle": "->", "color": style["color"], "linewidth": 1.6, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", (1, height), (row["lower"], height), ax.get_yaxis_transform(), "data", arrow)
+        ax.update_datalim([(2 * max(row["lower"], 1), height)])
     ax.plot(row["estimate"], height, **style)
     if pd.notna(row.get("shrunk")):
         ax.plot([row["shrunk_lower"], row["shrunk_upper"]], [height + 0.3] * 2, color=colour(1), linewidth=1.2)

@@ -58,7 +58,8 @@ def split_for_pages(frame: pd.DataFrame) -> Iterator[tuple[int, pd.DataFrame]]:
     assert whole.subgroups is not None
     assert whole.no_effect is not None
     reference, *arms = whole.arms
-    low, high = min(frame["lower"].min(), whole.no_effect), max(frame["upper"].max(), whole.no_effect)
+    limits = np.r_[frame["lower"], frame["upper"], whole.no_effect]
+    low, high = limits[np.isfinite(limits)].min(), limits[np.isfinite(limits)].max()
     for k, arm in enumerate(arms):
         own = frame.iloc[k :: len(arms)]
         factors = pd.factorize(own.index.get_level_values(0))[0]

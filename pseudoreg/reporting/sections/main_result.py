@@ -130,8 +130,11 @@ def _rows_by_comparison(endpoint: Endpoint) -> Iterator[tuple[str, list[str]]]:
             yield f"Posterior probability {side} {endpoint.amount(margin)}", list(map(probability_text, frame["prob"]))
     with suppress(ValueError):  # a fit allows a mean of zero or less
         for fit, table in endpoint.effects("ratio").items():
-            what = "Ratio, median" if table.headers.get("estimate") == MEDIAN else "Ratio"
-            yield interval_row(what, fit, table.frame, _RATIO_DIGITS)
+            if table.headers.get("estimate") == MEDIAN:
+                heading = endpoint.interval_heading("Ratio: Bayesian median", is_bayesian=True)
+                yield heading, endpoint.intervals(table.frame, _RATIO_DIGITS)
+            else:
+                yield interval_row("Ratio", fit, table.frame, _RATIO_DIGITS)
 
 
 def _table_notes(endpoint: Endpoint) -> list[str]:
