@@ -113,7 +113,8 @@ def test_the_advice_on_censoring_works_for_a_grouped_series(trial, terms):
     formula, older = f"Surv(time, event) ~ {terms}", pd.cut(trial["age"], [0, 60, 100])
     with pytest.warns(pr.CensoringWarning) as raised:
         pr.subgroup_effects(pr.rmst(formula, trial, tau=2), "arm", by=older)
-    censoring, column = re.search(r'censoring="(.*)"\. First add .* \'(.*)\'', str(raised[-1].message)).groups()
+    advice = [str(warning.message) for warning in raised if warning.category is pr.CensoringWarning][-1]
+    censoring, column = re.search(r'censoring="(.*)"\. First add .* \'(.*)\'', advice).groups()
     assert column == "age group"
     mended = pr.rmst(formula, trial.assign(**{column: older}), tau=2, censoring=censoring)
     assert pr.subgroup_effects(mended, "arm", by=older).frame["estimate"].notna().all()
