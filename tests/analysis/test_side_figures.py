@@ -29,7 +29,8 @@ def test_the_note_of_a_stopped_trial_has_the_adjusted_estimate(trial, build, fac
     model = build(FORMULA, trial, tau=3, treatment="arm")
     table = monitor([model], Design([1], one_sided_alpha=0.05), information=model.fit().bse.iloc[1] ** -2)
     said = re.search(r"90% limits is (\S+)", table.notes[0])[1].replace("−", "-")
-    assert float(said) == pytest.approx(factor * table.adjusted.frame["estimate"].item(), rel=0.02)
+    decimals = len(said.partition(".")[2])
+    assert float(said) == round(factor * table.adjusted.frame["estimate"].item(), decimals)
     assert "90% lower" in str(table.adjusted)
 
 

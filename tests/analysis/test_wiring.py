@@ -64,6 +64,17 @@ def test_a_stop_at_the_first_look_needs_no_adjustment_in_either_direction():
         assert_allclose(row[["repeated_lower", "repeated_upper"]].tolist(), sign * 2 + 2.962588 * np.array([-0.5, 0.5]))
 
 
+def test_a_later_stop_draws_the_estimate_towards_no_effect_in_either_direction():
+    def adjusted(sign):
+        looks = [(sign * 0.9, 0.5), (sign * 1.1, 8**-0.5)]
+        return monitor(
+            looks, Design([0.5, 1], efficacy="pocock"), information=8, more_is_better=sign > 0
+        ).adjusted.frame
+
+    assert 0 < adjusted(1)["estimate"].item() < 1.1
+    assert_mirrored(adjusted(1), adjusted(-1))
+
+
 @pytest.mark.parametrize("binding", [True, False])
 def test_the_p_value_counts_a_futility_bound_only_if_it_binds(binding):
     design = Design([0.5, 1], futility="pocock", binding=binding)
