@@ -65,8 +65,7 @@ class CensoringSensitivity(ResultTable):
         figure, axes = panels(ax, len(self._views), (6.4, 4.2))
         for one, view in zip(axes, self._views, strict=True):
             rows = frame.iloc[view.rows].reset_index()
-            varied = [axis for axis in view.axes.items() if rows[axis[0]].nunique() > 1] or list(view.axes.items())
-            (own, own_label), *other = varied
+            (own, own_label), *other = view.axes.items()
             if other:
                 estimates, slack = (rows.pivot_table(name, other[0][0], own) for name in ("estimate", "slack"))
                 draw_map(one, estimates, slack, (own_label, other[0][1], f"{height}: {view.comparison}"))
