@@ -26,6 +26,7 @@ def test_no_ratio_can_turn_it_only_if_the_worst_case_holds():
     rng, claims = np.random.default_rng(5), []
     for rates in [(0.45, 0.06), (2.5, 0.06)] * 12:
         data = with_dropouts(rng, 100, rates)
+        data.loc[0, ["t", "e", "left"]] = 1.5, False, False  # so that the control arm always reaches τ
         with collect_warnings():
             table = pr.censoring_sensitivity(model_of(data, strata="arm"), dropout="left", hazard_ratios=[1])
             failed = data.assign(e=data["e"] | (data["left"] & (data["arm"] == 1)))
