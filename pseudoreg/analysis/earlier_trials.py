@@ -190,7 +190,8 @@ def _warn_of_repeats(trials: Mapping[str, EarlierTrial]) -> None:
 
 
 def _warn_of_unlike_errors(trials: Mapping[str, EarlierTrial]) -> None:
-    (least, small), *_, (most, large) = sorted([(trial.se, name) for name, trial in trials.items()] * 2)
+    errors = [(trial.se, name) for name, trial in trials.items()]
+    (least, small), (most, large) = min(errors), max(errors)
     if least and most > _UNLIKE_ERRORS * least and not (trials[small].estimand and trials[large].estimand):
         finding = "The standard error of {large} is {ratio:.0f} times that of {small}, so their units may differ."
         warn(InferenceWarning, finding, "Give all in one unit.", large=large, small=small, ratio=most / least)

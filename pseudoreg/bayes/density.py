@@ -69,12 +69,13 @@ class Density:
         directions = weak_directions(solution, root, self.slopes) if likelihood.levels_off else self.slopes[:0]
         self._start = first_proposal(self.prior, directions)
         # What a posterior's spread is held against: the plain sandwich, or the corrected one with t intervals.
-        from_orthonormal = transform @ solution.inverse_root
-        self.errors = np.sqrt(np.einsum("ij,jk,ik->i", from_orthonormal, solution.meat, from_orthonormal).clip(0))
         if weighting == "bias_reduced":
             self.errors = np.linalg.norm(self.slopes, axis=1) * special.stdtrit(df, 0.975) / special.ndtri(0.975)
-        if weighting == "score":
+        elif weighting == "score":
             self.errors = np.linalg.norm(self.slopes, axis=1)
+        else:
+            from_orthonormal = transform @ solution.inverse_root
+            self.errors = np.sqrt(np.einsum("ij,jk,ik->i", from_orthonormal, solution.meat, from_orthonormal).clip(0))
         # A robust prior in conflict rightly widens it, by a second mode. Normal priors on a normal kernel cannot.
         if any(weighting != "continuous" or not prior.distribution.is_normal for prior in model.given):
             ideal = Target(self.prior, likelihood.if_quadratic)

@@ -128,17 +128,16 @@ def read_between_sd(given: BetweenSD) -> float | Distribution:
 
 def warn_of_per_cent(between_sd: float | Distribution) -> None:
     """For effects that are proportions, among which an SD of a half is beyond belief."""
-    is_prior = isinstance(between_sd, Distribution)
-    if (
-        typical := float(quantiles(between_sd.given, np.array([0.5]))[0])
-        if isinstance(between_sd, Distribution)
-        else between_sd
-    ) >= 0.5:
+    if isinstance(between_sd, Distribution):
+        typical, stated = float(quantiles(between_sd.given, np.array([0.5]))[0]), "its prior median"
+    else:
+        typical, stated = between_sd, f"{between_sd:g}"
+    if typical >= 0.5:
         warn(
             PriorConflictWarning,
             "The SD between the true values is a proportion, so {stated} is {points:.0f} percentage points.",
             "If between_sd= is in percentage points, divide it by 100.",
-            stated="its prior median" if is_prior else f"{typical:g}",
+            stated=stated,
             points=100 * typical,
         )
 

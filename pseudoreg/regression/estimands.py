@@ -17,7 +17,10 @@ from pseudoreg.support.types import Array
 
 
 def endpoint_of(formula: str | None) -> str:
-    return "" if formula is None else f"{parse(formula).time}, {parse(formula).event}"
+    if formula is None:
+        return ""
+    parsed = parse(formula)
+    return f"{parsed.time}, {parsed.event}"
 
 
 def estimand_between(arms: Grouping, trial: Trial, quantity: Quantity, tau: float | None, scale: str) -> Estimand:

@@ -89,7 +89,7 @@ def of_effects(cautions: Sequence[Caution], is_score: bool) -> list[Caution]:
 def outside_range(quantity: Quantity, taus: Array, means: Array) -> str | None:
     """`means` has a row for each patient, and a column for each τ."""
     shares = means / quantity.maximum(taus)
-    outside = (shares < -_ROUNDING) | (shares > 1 + _ROUNDING)
+    outside = _is_outside(shares)
     if not outside.any():
         return None
     count, worst = outside.any(axis=1).sum(), means.flat[np.nanargmax(np.abs(shares - 0.5))]
@@ -112,9 +112,13 @@ def outside_range(quantity: Quantity, taus: Array, means: Array) -> str | None:
 def mean_outside_range(quantity: Quantity, taus: Array, means: Array) -> list[Caution]:
     """`means` are standardised, with a last axis for τ unless there is but one."""
     shares = np.reshape(means, (-1, len(taus))) / quantity.maximum(taus)
-    if not ((shares < -_ROUNDING) | (shares > 1 + _ROUNDING)).any():
+    if not _is_outside(shares).any():
         return []
     finding = "A standardised {name} is {worst:.4g}, which is outside its range, so the model is poor there."
     remedy = "Use fewer terms, or merge small subgroups."
     worst = np.ravel(means)[np.abs(shares - 0.5).argmax()]
     return [Caution(InferenceWarning, finding, remedy, name=quantity.name, worst=worst)]
+
+
+def _is_outside(shares: Array) -> Array:
+    return (shares < -_ROUNDING) | (shares > 1 + _ROUNDING)

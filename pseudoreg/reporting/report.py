@@ -27,8 +27,8 @@ from pseudoreg.support.files import check_writable, write_atomically
 from pseudoreg.support.options import resolve_seed
 from pseudoreg.support.types import Adjustment, Columns, Data, FilePath, Level, Pairs, Seed, Times
 
-# matplotlib is not safe in threads, and it and pandas change the warning filters for moments at a time.
 _OTHER_FORMATS = (".pdf", ".rtf", ".xlsx", ".xls", ".doc", ".odt", ".pptx", ".csv", ".tex")
+# matplotlib is not safe in threads, and it and pandas change the warning filters for moments at a time.
 _ONE_AT_A_TIME = threading.RLock()
 
 

@@ -30,14 +30,15 @@ def time_since_entry(
         start = np.asarray(entry, float)
         dates.refuse_dates_as_digits(name, start)
         end = _number_like(name, start, at)
-        if not dates.are_day_numbers(start):
+        are_days = dates.are_day_numbers(start)
+        if not are_days:
             _warn_of_another_unit(name, start, time, time_unit)
         elif end > start.max() + _LONGEST_FOLLOW_UP * DAYS_IN["years"]:
             finding = (
                 "The cut is {years:.0f} years after the last entry, so its days may be counted from another origin."
             )
             warn(DataWarning, finding, "Count at= as entry= is counted.", years=(end - start.max()) / DAYS_IN["years"])
-        if time_unit != "days" and not dates.are_day_numbers(start):
+        if time_unit != "days" and not are_days:
             return end - start + _length_of_first_day(time_unit, first_day)
         if (start % 1).any():
             return end - start + (first_day or 0)
