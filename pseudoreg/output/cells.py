@@ -31,7 +31,7 @@ HEADERS: dict[Hashable, str] = {
     "mcse": "MCSE",
     "tau": "τ",
 }
-_PVALUES = ("pvalue", "p_margin", "p_unadjusted", "p_interaction", "p_conflict")
+_PVALUES = ("pvalue", "p_margin", "p_unadjusted", "p_interaction", "p_conflict", "p_conflict_control")
 _PROBABILITIES: tuple[str, ...] = (*_PVALUES, "prob", "prob_throughout", "prob_interaction")
 _PROBABILITIES += ("conditional_power", "conditional_power_design", "predictive_probability")
 _LIMITS = [f"{kind}{side}" for kind in ("", "band_", "repeated_", "shrunk_") for side in ("lower", "upper")]
@@ -46,6 +46,7 @@ _DECIMALS: dict[Hashable, int] = {
     "futility_bound": 3,
     "nominal_p": 4,
     "alpha_spent": 4,
+    "expected_fraction": 3,
     "expected_n": 0,
     "expected_duration": 2,
     "df": 1,
@@ -163,6 +164,13 @@ def probability_text(value: float, certain: bool = False) -> str:
     if value < 0.001:
         return "<0.001"
     return ">0.999" if value > 0.999 and not certain else fixed(value, 3)
+
+
+def chance_text(value: float) -> str:
+    """A posterior probability that is held against a threshold such as 0.9975."""
+    if math.isnan(value):
+        return ""
+    return "<0.0001" if value < 0.0001 else ">0.9999" if value > 0.9999 else fixed(value, 4)
 
 
 def p_equals(pvalue: float) -> str:

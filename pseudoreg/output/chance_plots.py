@@ -1,5 +1,7 @@
 """A chance of success against the sample size, the true effect or the weight that is borrowed."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -54,6 +56,41 @@ def draw_drift(frame: pd.DataFrame, earlier: float | None, x_label: str, given: 
     name_axes(ax, x_label, "Probability of success")
     add_legend(ax, entries, ncols=3)
     return figure
+
+
+def draw_characteristics(frame: pd.DataFrame, axis_names: Mapping[str, str], given: Panels) -> Figure:
+    """Against whichever of the effect and the control mean has more values, with a line for each of the other."""
+    levels = sorted(frame.index.names, key=lambda name: len(frame.index.unique(name)))[::-1]
+    has_looks, has_futility = "success_2" in frame, frame["futility"].any()
+    size = "expected_n" if "expected_n" in frame else "expected_fraction"
+    figure, axes = panels(given, 1 + has_looks, (4.0, 3.6) if has_looks else (6.4, 4.0), columns=2)
+    entries: list[LegendEntry] = []
+    lines = frame.groupby(level=levels[1], sort=False) if levels[1:] else [(None, frame)]
+    for position, (value, rows) in enumerate(lines):
+        rows = rows.sort_index(level=levels[0])
+        along, style = rows.index.get_level_values(levels[0]), point_style(position) | {"markersize": 3.5}
+        (line,) = axes[0].plot(along, rows["success"], **style)
+        entries.append((line, "Success" if value is None else f"{value:.4g}"))
+        if has_futility:
+            axes[0].plot(along, rows["futility"], "--", color=colour(position), linewidth=1)
+        if has_looks:
+            axes[1].plot(along, rows[size], **style)
+    if has_futility:
+        entries.append(
+            (axes[0].plot([], [], "--", color=GREY if levels[1:] else colour(0), linewidth=1)[0], "Futility")
+        )
+    axes[0].set_ylim(0, 1.02)
+    name_axes(axes[0], axis_names[levels[0]], "Probability" if has_futility else "Probability of success")
+    add_legend(axes[0], entries, ncols=4, title=f"Success, by {_lower(axis_names[levels[1]])}" if levels[1:] else "")
+    if has_looks:
+        axes[1].set_ylim(0, 1.05 * frame[size].max())
+        name = "Expected sample size" if size == "expected_n" else "Expected fraction of the information"
+        name_axes(axes[1], axis_names[levels[0]], name)
+    return figure
+
+
+def _lower(name: str) -> str:
+    return name[0].lower() + name[1:]
 
 
 def draw_tipping_point(

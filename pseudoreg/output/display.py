@@ -48,6 +48,8 @@ class Display:
     # Tables
     our_columns = _Setting[Sequence[Hashable] | None](None)  # those whose names say how to round them
     digits = _Setting[int | None](None)
+    decimals = _Setting[Mapping[Hashable, int]]({})  # by column, where its name does not say
+    chances = _Setting[Sequence[Hashable]](())  # columns of posterior probabilities that are held against a threshold
     figures = _Setting[Sequence[Hashable]](())  # columns of text that are set like numbers
     dashed = _Setting[Sequence[Hashable]](())  # columns whose gaps get a dash
     once = _Setting[Sequence[Hashable]](())  # columns that are shown once for each outer row label

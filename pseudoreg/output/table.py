@@ -16,6 +16,7 @@ from pseudoreg.output.cells import (
     DASH,
     HEADERS,
     cell_text,
+    chance_text,
     digits_of,
     digits_of_means,
     is_number,
@@ -149,12 +150,14 @@ class Table(_Exports):
 
     def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
         shown = self if exact else self._for_reading()
-        own = shown._grid(exact, digits, read_labels(labels, shown._labels()))
-        if self._has_a_column_for_each_row and not exact:
-            own = own.transposed()
+        own = shown._turned_grid(exact, digits, read_labels(labels, shown._labels()))
         # A CSV file holds this table alone, so that it stays a rectangle.
-        others = [] if exact else [table._grid(exact, digits, {}) for table in self._companions() if table is not None]
+        others = [] if exact else [table._turned_grid(exact, digits, {}) for table in self._companions() if table]
         return [own, *(replace(grid, notes=[note for note in grid.notes if note not in own.notes]) for grid in others)]
+
+    def _turned_grid(self, exact: bool, digits: int | None, labels: Mapping[str, str]) -> Grid:
+        grid = self._grid(exact, digits, labels)
+        return grid.transposed() if self._has_a_column_for_each_row and not exact else grid
 
     def _for_reading(self) -> "Table":
         return self
@@ -198,6 +201,10 @@ class Table(_Exports):
         def cell(value: object, position: int) -> str:
             if position in users:
                 text = users_cell_text(value, users[position])
+            elif not exact and is_number(value) and names[position] in display.chances:
+                text = chance_text(value)
+            elif not exact and names[position] in display.decimals:
+                text = cell_text(value, "", display.decimals[names[position]])
             else:
                 text = cell_text(value, names[position], own_digits.get(names[position], digits))
             return Number(text) if is_number(value) else text

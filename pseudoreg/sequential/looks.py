@@ -1,5 +1,6 @@
 """The looks at a trial, read from models, fits or pairs of numbers, and checked against each other."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -10,23 +11,22 @@ import numpy as np
 from pseudoreg.data.arms import comparison, find_two_arms
 from pseudoreg.effects.borrowed_estimands import doubts_between
 from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates
-from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes import Caution, Comparison, about_fit, distinct, keep_cautions, warn, warn_of
+from pseudoreg.notes import Caution, Comparison, about_fit, distinct, keep_cautions, warn_of
 from pseudoreg.output.estimand import Estimand
 from pseudoreg.output.table import table_cautions
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.regression.estimands import estimand_between
 from pseudoreg.results.bayes_results import BayesGMMResults
-from pseudoreg.results.details import details, effects_of
+from pseudoreg.results.details import details, effects_of, regression_of
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.sequential.boundaries import LEAST_GROWTH, MOST_LOOKS
-from pseudoreg.support.options import check_number
+from pseudoreg.support.options import check_flag, check_number
 from pseudoreg.support.types import Array, CovType
 
 LookOption: TypeAlias = OneTauModel | PseudoGEEResults | BayesGMMResults | tuple[float, float]
-_FEWEST_DF = 30
+_LEAST_KEPT = 0.95  # from one look to the next; the cleaning of data may remove a little
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,38 @@ class LookEstimand:
 
 @dataclass(frozen=True)
 class Look:
+    number: int
     effect: NormalEstimates
     margin: float
     estimand: LookEstimand | None = None
-    patients: int | None = None
-    draws: Array | None = None  # of the effect, from a Bayesian fit
-    notes: list[str] = field(default_factory=list)
+    gee: PseudoGEEResults | None = None
+    posterior: BayesGMMResults | None = None  # if the look was given as one
+    treatment: str = ""
     cautions: list[Caution] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return f"Look {self.number}"
+
+    @property
+    def patients(self) -> int | None:
+        return self.gee and regression_of(self.gee).overview.patients
+
+    @property
+    def df(self) -> float:
+        """Its own, or else the number of independent units."""
+        if self.gee is None:
+            return math.inf
+        return regression_of(self.gee).overview.units if self.effect.df is None else float(self.effect.df[0])
+
+    @property
+    def draws(self) -> Array | None:
+        return self.posterior and drawn_effect(self.posterior, self.treatment).draws[:, 0]
+
+    @property
+    def notes(self) -> list[str]:
+        fit = self.posterior or self.gee
+        return details(fit).method_notes if fit else []
 
     @property
     def estimate(self) -> float:
@@ -71,32 +96,68 @@ class Look:
 
 
 def read_looks(
-    given: Sequence[LookOption], treatment: str | None, margin: float, cov_type: CovType | None
+    given: Sequence[LookOption | None], treatment: str | None, margin: float, cov_type: CovType | None
 ) -> list[Look]:
-    if not isinstance(given, list | tuple) or not given or np.isscalar(given[0]):
+    """Those that were taken."""
+    if not isinstance(given, list | tuple) or not given or np.isscalar(given[0]) or given[-1] is None:
         raise TypeError("looks must be a list of the looks so far, each a model, a fit or a pair (estimate, se).")
     if len(given) > MOST_LOOKS:
         raise ValueError(f"looks has {len(given):,} looks, but the limit is {MOST_LOOKS}.")
     looks = []
     for number, item in enumerate(given, start=1):
-        with about_fit(f"Look {number}"):
-            looks.append(_read_look(number, item, treatment, margin, cov_type))
-    known = [(number, look.estimand) for number, look in enumerate(looks, start=1) if look.estimand]
+        if item is not None:
+            with about_fit(f"Look {number}"):
+                looks.append(_read_look(number, item, treatment, margin, cov_type))
+    known = [(look.number, look.estimand) for look in looks if look.estimand]
     for (before, earlier), (after, later) in pairwise(known):
         _require_same_estimand(f"Looks {before} and {after}", earlier, later)
         warn_of(doubts_between(f"look {before}", earlier.of_table, f"look {after}", later.of_table))
     if len({bool(look.effect.scores) for look in looks if look.estimand}) > 1:
         raise ValueError("Some looks have score limits, and some do not. Give the models, and pass cov_type='score'.")
-    for number, (first, second) in enumerate(pairwise(looks), start=1):
+    return looks
+
+
+def estimand_of_looks(looks: Sequence[Look]) -> LookEstimand | None:
+    """The latest that is known."""
+    return next((look.estimand for look in reversed(looks) if look.estimand), None)
+
+
+def benefit_of(looks: Sequence[Look], more_is_better: bool | None) -> int:
+    given, estimand = check_flag("more_is_better", more_is_better), estimand_of_looks(looks)
+    if estimand is None:
+        return -1 if given is False else 1
+    if given not in (None, estimand.quantity.more_is_better):
+        raise ValueError(f"more_is_better={given} is not so of the {estimand.quantity.name}. Leave it out.")
+    return estimand.quantity.benefit
+
+
+def drawn_effect(fit: BayesGMMResults, treatment: str | None) -> DrawnEstimates:
+    return cast(DrawnEstimates, effects_of(fit, treatment, None, "difference")[0].estimates)
+
+
+def require_order(looks: Sequence[Look]) -> None:
+    """A later look has hardly fewer patients, and hardly less follow-up."""
+    trials = [(look, regression_of(look.gee).trial) for look in looks if look.gee]
+    for (first, earlier), (second, later) in pairwise(trials):
+        before, after = earlier.outcome.time.sum(), later.outcome.time.sum()
+        if len(later) < _LEAST_KEPT * len(earlier) or after < _LEAST_KEPT * before:
+            raise ValueError(
+                f"Looks {first.number} and {second.number} have {len(earlier):,} and {len(later):,} patients, followed "
+                f"for {before:,.6g} and {after:,.6g} in all. Give the looks in the order of time, each with all the "
+                "data so far."
+            )
+
+
+def require_rising_information(looks: Sequence[Look]) -> None:
+    for first, second in pairwise(looks):
         has_fewer = second.patients and first.patients and second.patients < 0.9 * first.patients
         if has_fewer or second.information / first.information < LEAST_GROWTH:
             counts = f", with {first.patients} and {second.patients} patients" if has_fewer else ""
             raise ValueError(
-                f"The information must rise, but looks {number} and {number + 1} have {first.information:.4g} and "
-                f"{second.information:.4g}{counts}. Give the looks in the order of time. None accrues once everyone "
-                "has reached τ: if that is why, the earlier look was the final one."
+                f"The information must rise, but looks {first.number} and {second.number} have "
+                f"{first.information:.4g} and {second.information:.4g}{counts}. Give the looks in the order of time. "
+                "None accrues once everyone has reached τ: if that is why, the earlier look was the final one."
             )
-    return looks
 
 
 def _read_look(number: int, item: LookOption, treatment: str | None, margin: float, cov_type: CovType | None) -> Look:
@@ -105,7 +166,7 @@ def _read_look(number: int, item: LookOption, treatment: str | None, margin: flo
             raise ValueError(f"Look {number} is a pair of numbers, which takes no cov_type=. Give its model.")
         estimate = check_number(f"The estimate of look {number}", item[0])
         se = check_number(f"The standard error of look {number}", item[1], above=0)
-        return Look(NormalEstimates(np.array([estimate]), np.array([[se]])), margin)
+        return Look(number, NormalEstimates(np.array([estimate]), np.array([[se]])), margin)
     if isinstance(item, PseudoGEEResults) and cov_type not in (None, item.cov_type):
         raise ValueError(f"Look {number} has cov_type={item.cov_type!r} already. Give its model.")
     if cov_type is None:
@@ -119,22 +180,13 @@ def _read_look(number: int, item: LookOption, treatment: str | None, margin: flo
         gee = item if isinstance(item, PseudoGEEResults) else model.fit(cov_type)
         own = table_cautions(gee.treatment_effect(arms.name))
         effect = cast(NormalEstimates, effects_of(gee, arms.name, None, "difference")[0].estimates)
-        units = details(gee).regression.overview.units
-        if (df := units if effect.df is None else effect.df[0]) < _FEWEST_DF and not effect.scores:
-            warn(
-                InferenceWarning,
-                "The bounds take z as normal, but it has only about {df:.0f} degrees of freedom, so they are too "
-                "easily crossed.",
-                df=df,
-            )
-    draws, notes = None, details(gee).method_notes
-    if isinstance(item, BayesGMMResults):
-        draws = cast(DrawnEstimates, effects_of(item, arms.name, None, "difference")[0].estimates).draws[:, 0]
-        notes, own = details(item).method_notes, own + details(item).effect_cautions
+    posterior = item if isinstance(item, BayesGMMResults) else None
+    if posterior:
+        own += details(posterior).effect_cautions
     quantity = specification.options.quantity
     of_table = estimand_between(arms, trial, quantity, tau, "difference")
     estimand = LookEstimand(quantity, tau, comparison(arms, 1), frozenset(trial.columns), of_table)
-    return Look(effect, margin, estimand, len(trial), draws, notes, distinct(own, cautions))
+    return Look(number, effect, margin, estimand, gee, posterior, arms.name, distinct(own, cautions))
 
 
 def _require_same_estimand(which: str, earlier: LookEstimand, later: LookEstimand) -> None:

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pseudoreg.notes import listing
 from pseudoreg.output.boundary_plot import draw_bounds
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.table import ResultTable
-from pseudoreg.sequential.boundaries import LEAST_GROWTH, MOST_LOOKS, Bounds, StoppingRule
+from pseudoreg.sequential.boundaries import Bounds, StoppingRule
 from pseudoreg.sequential.crossing import FAR, Paths, crossing_chances
+from pseudoreg.sequential.decisions import look_index, read_fractions
 from pseudoreg.sequential.spending import Spending, SpendingOption
-from pseudoreg.support.limits import check_limit
 from pseudoreg.support.options import check_flag, check_number, suggests_options
 from pseudoreg.support.types import Array
 
@@ -59,7 +58,7 @@ class Design(ResultTable):
         futility: SpendingOption | None = None,
         binding: bool = False,
     ) -> None:
-        self.fractions = _read_fractions(fractions)
+        self.fractions = read_fractions(fractions)
         self.one_sided_alpha = check_number("one_sided_alpha (a proportion)", one_sided_alpha, 1e-9, 0.5)
         self.power = check_number("power (a proportion)", power, 0.5 - 1e-9, 0.9999)
         if check_flag("binding", binding) and futility is None:
@@ -100,7 +99,9 @@ class Design(ResultTable):
 
 def rule_of(design: object) -> StoppingRule:
     if not isinstance(design, Design):
-        raise TypeError(f"design must be a sequential.Design, such as Design([0.5, 1]), not {type(design).__name__}.")
+        raise TypeError(
+            f"design must be a sequential.Design or BayesDesign, such as Design([0.5, 1]), not {type(design).__name__}."
+        )
     return design._rule
 
 
@@ -112,21 +113,4 @@ def bounds_frame(rule: StoppingRule, fractions: Array, bounds: Bounds) -> pd.Dat
         "efficacy_bound": efficacy,
         "futility_bound": np.nan if rule.futility is None else futility,
     }
-    return pd.DataFrame(columns, pd.RangeIndex(1, len(fractions) + 1, name="Look"))
-
-
-def _read_fractions(given: Sequence[float] | Array) -> Array:
-    if np.ndim(given) != 1 or not len(given):
-        raise TypeError(f"fractions must be a list, such as [0.5, 1] for one interim look, not {given!r}.")
-    check_limit("fractions has {} looks", len(given), MOST_LOOKS, "Give fewer.")
-    fractions = np.array([check_number("fractions", fraction, above=0) for fraction in given])
-    if fractions.max() > 1 + 1e-9:
-        scaled = [round(x, 4) for x in (fractions / (100 if fractions.max() <= 100 else fractions.max())).tolist()]
-        raise ValueError(f"fractions has {listing(given)}, but they are proportions of the information. Pass {scaled}.")
-    if (fractions[1:] < LEAST_GROWTH * fractions[:-1]).any():
-        raise ValueError(
-            f"fractions must rise from look to look, but they are {listing(given)}. Put them in order, each once."
-        )
-    if fractions[-1] < 1 - 1e-9:
-        raise ValueError(f"fractions must end with the final analysis. Pass {[*fractions.tolist(), 1]}.")
-    return np.r_[fractions[:-1], 1]
+    return pd.DataFrame(columns, look_index(len(fractions)))

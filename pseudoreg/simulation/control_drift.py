@@ -11,7 +11,7 @@ from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.output.display import Display
 from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.pseudo.quantities import Quantity
-from pseudoreg.simulation.other_effects import EffectDial
+from pseudoreg.simulation.other_effects import null_of
 from pseudoreg.simulation.plan import AnyScenario
 from pseudoreg.simulation.scenarios import Scenario
 from pseudoreg.simulation.summary import frame_of_rows, success_rate
@@ -56,7 +56,7 @@ class ControlDrift:
             moved = replace(
                 _with_control_mean(scenario, quantity, tau, mean), name=f"{scenario.name}, control {mean:.10g}"
             )
-            by_mean[mean] = moved, EffectDial(moved, quantity, tau).at(edge, "margin") if edge else moved.null()
+            by_mean[mean] = moved, null_of(moved, quantity, tau, edge)
         return cls(by_mean, centre, quantity)
 
     @property
@@ -89,10 +89,16 @@ class ControlDrift:
         )
 
 
+def with_hazards_times(scenario: Scenario, ratio: float) -> Scenario:
+    """Of both arms."""
+    if ratio == 1:
+        return scenario
+    return replace(scenario, control=scenario.control.times(ratio), experimental=scenario.experimental.times(ratio))
+
+
 def _with_control_mean(scenario: Scenario, quantity: Quantity, tau: float, mean: float) -> Scenario:
     def moved(log_ratio: float) -> Scenario:
-        ratio = float(np.exp(log_ratio))
-        return replace(scenario, control=scenario.control.times(ratio), experimental=scenario.experimental.times(ratio))
+        return with_hazards_times(scenario, float(np.exp(log_ratio)))
 
     def excess(log_ratio: float) -> float:
         return moved(log_ratio)._true_mean(quantity, tau, 0) - mean

@@ -18,7 +18,7 @@ from pseudoreg.notes import Note, Tau, listing, warn, warn_of
 from pseudoreg.output.display import Display
 from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.simulation.choices import Method, MethodKeywords, Model
-from pseudoreg.simulation.other_effects import EffectDial
+from pseudoreg.simulation.other_effects import DrawnEffects, EffectDial
 from pseudoreg.simulation.plan import AnyScenario
 from pseudoreg.simulation.scenarios import Scenario
 from pseudoreg.simulation.summary import frame_of_rows, success_rate
@@ -33,7 +33,7 @@ class OtherEffects:
     """The scenarios that a study of power runs beside its own and its null."""
 
     by_effect: Mapping[float, AnyScenario]
-    assurance: AnyScenario | None
+    assurance: DrawnEffects | None
     centre: float | None  # the prior's, if it is on the scale of the effect
     notes: Sequence[str]
     run_already: AnyScenario | None = None

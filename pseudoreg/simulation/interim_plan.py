@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias, cast
 
 import numpy as np
-import pandas as pd
 from scipy import interpolate
 
 from pseudoreg.data.outcome import follow_up_limits
-from pseudoreg.effects.estimates import NormalEstimates
+from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates
 from pseudoreg.models.specification import Specification
 from pseudoreg.notes import collect_warnings, listing
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.results.details import effects_of
 from pseudoreg.sequential.boundaries import LEAST_GROWTH, StoppingRule
 from pseudoreg.sequential.data_cut import cut_trial
-from pseudoreg.sequential.monitoring import CONTINUE, EFFICACY, FUTILITY, decide, with_planned_looks
+from pseudoreg.sequential.decisions import CONTINUE, decide, with_planned_looks
+from pseudoreg.sequential.posterior_rules import PosteriorRules
 from pseudoreg.simulation.choices import Model
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario
 from pseudoreg.support.types import Array, State
@@ -75,6 +75,14 @@ class Calendar:
         events = [np.count_nonzero(outcome.counted & (entry + outcome.time <= moment)) for moment in times]
         return cls(times, np.array(patients) / units, np.array(events) / units, information / units)
 
+    @classmethod
+    def if_needed(
+        cls, scenario: Scenario | CustomScenario, model: Model, tau: float, fractions: Array
+    ) -> "Calendar | None":
+        """A single look can do without calendar time."""
+        is_timed = isinstance(scenario, Scenario) and scenario.duration is not None
+        return cls.of(scenario, model, tau, fractions) if is_timed or len(fractions) > 1 else None
+
 
 @dataclass(frozen=True)
 class InterimPlan:
@@ -84,6 +92,10 @@ class InterimPlan:
     fractions: Array
     calendar: Calendar
     margin: float
+
+    @property
+    def has_futility(self) -> bool:
+        return self.rule.futility is not None
 
     def settings(self) -> State:
         return {"rule": repr(replace(self.rule, drift=0)), "fractions": self.fractions, "margin": self.margin}
@@ -113,24 +125,46 @@ class InterimPlan:
                 break
         return effect, {"decision": decision, "look": number, "patients": patients, "duration": float(moment)}
 
-    def stops(self, records: pd.DataFrame) -> pd.DataFrame:
-        """The chance of each decision at each look, for one scenario and size."""
-        looks = pd.RangeIndex(1, len(self.fractions) + 1, name="Look")
-        shares = {
-            why: [((records["look"] == k) & (records["decision"] == word)).mean() for k in looks]
-            for why, word in (("efficacy", EFFICACY), ("futility", FUTILITY))
-        }
-        return pd.DataFrame(shares, looks).drop(columns=[] if self.rule.futility else "futility")
+
+@dataclass(frozen=True)
+class PosteriorLooks:
+    """Each look is at its planned calendar time, and is judged by its posterior. The priors are the method's."""
+
+    rules: PosteriorRules
+    fractions: Array
+    calendar: Calendar | None  # one look needs none
+
+    @property
+    def has_futility(self) -> bool:
+        return bool(self.rules.futility)
+
+    def settings(self) -> State:
+        chances = {"success": self.rules.success, "futility": self.rules.futility}
+        return {"fractions": self.fractions, **chances}
+
+    def run(
+        self, take_look: Callable[[float | None], tuple[DrawnEstimates, int] | None], benefit: int
+    ) -> tuple[DrawnEstimates, State]:
+        """As for an `InterimPlan`."""
+        skipped = 0
+        for look, moment in enumerate([None] if self.calendar is None else self.calendar.times.tolist()):
+            if (taken := take_look(None if look == self.rules.looks - 1 else moment)) is None:
+                skipped += 1
+                continue
+            effect, patients = taken
+            met = [
+                one for one in self.rules.at(look) if one.region(benefit).contains(effect.draws).mean() >= one.chance
+            ]
+            if (decision := self.rules.decide(look, met.__contains__)) != CONTINUE:
+                break
+        stop = {"decision": decision, "look": look + 1, "patients": patients, "duration": moment}
+        return effect, stop | {"skipped": skipped}
 
 
-def look_at(
-    whole: Specification, entry: Array, moment: float | None, tau: float, options: GEEOptions
-) -> InterimEstimate | None:
-    """None for an interim look at which follow-up has not reached τ."""
-    stood = whole if moment is None else as_at(whole, entry, moment)
-    if moment is not None and follow_up_limits(stood.trial.outcome, stood.trial.strata).min() < tau:
-        return None
-    return effect_at(stood, tau, options), len(stood.trial)
+def stood_at(whole: Specification, entry: Array, moment: float, tau: float) -> Specification | None:
+    """None if follow-up has not reached τ by then."""
+    stood = as_at(whole, entry, moment)
+    return None if follow_up_limits(stood.trial.outcome, stood.trial.strata).min() < tau else stood
 
 
 def as_at(whole: Specification, entry: Array, moment: float) -> Specification:

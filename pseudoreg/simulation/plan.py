@@ -14,7 +14,7 @@ from pseudoreg.formula.parsing import parse
 from pseudoreg.models.bayes_inputs import default_weighting
 from pseudoreg.notes import Caution
 from pseudoreg.simulation.choices import Method, MethodKeywords, Model
-from pseudoreg.simulation.interim_plan import InterimPlan
+from pseudoreg.simulation.interim_plan import InterimPlan, PosteriorLooks
 from pseudoreg.simulation.paper import scenario
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario, TrialFunction
 from pseudoreg.support.scipy_distributions import quantiles
@@ -36,7 +36,7 @@ class Plan:
     threshold: float
     seed: int
     began_before_auto: bool = False  # in a checkpoint of format 1, whose default weighting was the paper's
-    interim: InterimPlan | None = None
+    interim: InterimPlan | PosteriorLooks | None = None
 
     def pairs(self) -> list[tuple[Model, Method]]:
         return [(model, method) for model in self.models for method in self.methods if not self._gap(model, method)]

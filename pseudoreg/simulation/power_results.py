@@ -1,7 +1,7 @@
 """The table that `power` returns, with its plots."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import pandas as pd
 
@@ -31,12 +31,17 @@ class PowerResults(ResultTable):
         `control_prior`, the ``type_i_error`` and ``power`` at each true ``control_mean``. It is printed too.
     stops : Table or None
         With a `design`, the chance of stopping at each look. The main table then has the ``expected_n`` and the
-        ``expected_duration``.
+        ``expected_duration``. Under a `BayesDesign`, each chance has normal theory's beside it, such as
+        ``power_normal``; and with `assurance`, ``false_success`` is the chance that a success is false.
+    at_stopping : Table or None
+        With a `design`, the ``bias`` and ``coverage`` of the ordinary estimate at the look where each trial ended, with
+        the misses on each side.
     study : StudyResults
     """
 
     drift: Table | None = None  # for a pickle that is older than these
     stops: Table | None = None
+    at_stopping: Table | None = None
 
     def __init__(
         self,
@@ -60,6 +65,7 @@ class PowerResults(ResultTable):
         headers = {name: "±" for name in frame.columns if name.endswith("_mcse")}
         headers |= {"type_i_error": "type I error", "type_i_error_one_sided": "one-sided"}
         headers |= {"expected_n": "expected n", "expected_duration": "expected duration"}
+        headers |= {"false_success": "false success"} | normal_headers(frame)
         super().__init__(
             frame, title=title, notes=[f"Least n with power {target:g}: {least}.", *notes], headers=headers
         )
@@ -86,4 +92,8 @@ class PowerResults(ResultTable):
         return add_caption(draw_drift(frame, self._centre, label, ax), ax, table_cautions(self))
 
     def _companions(self) -> list[Table | None]:
-        return [self.drift, self.stops]
+        return [self.drift, self.stops, self.at_stopping]
+
+
+def normal_headers(frame: pd.DataFrame) -> dict[Hashable, str]:
+    return {name: "normal theory" for name in frame.columns if name.endswith("_normal")}

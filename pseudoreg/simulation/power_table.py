@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,17 +15,19 @@ from pseudoreg.effects.comparisons import beyond_range
 from pseudoreg.equations.links import IDENTITY
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import Note, collect_warnings, distinct, in_a_list, keep_cautions, warn
-from pseudoreg.output.table import ResultTable, Table, add_cautions, table_cautions
+from pseudoreg.output.table import add_cautions, table_cautions
 from pseudoreg.pseudo.quantities import Quantity
-from pseudoreg.sequential import Design
-from pseudoreg.sequential.monitoring import EFFICACY
-from pseudoreg.sequential.sequential_design import rule_of
+from pseudoreg.sequential import BayesDesign, Design
+from pseudoreg.sequential.bayes_design import details_of
+from pseudoreg.sequential.decisions import EFFICACY
+from pseudoreg.simulation.bayes_size import read_plan
 from pseudoreg.simulation.checkpoint import Checkpoint
 from pseudoreg.simulation.choices import Method, Model
 from pseudoreg.simulation.control_drift import ControlDrift
+from pseudoreg.simulation.design_study import add_normal_theory, interim_notes, normal_theory, read_interim
+from pseudoreg.simulation.design_tables import at_stopping_table, stops_table, with_expected_size
 from pseudoreg.simulation.drift import OtherEffects, read_prior_of, warn_if_too_narrow, warn_of_units, with_prior
-from pseudoreg.simulation.interim_plan import Calendar, InterimPlan
-from pseudoreg.simulation.other_effects import EffectDial
+from pseudoreg.simulation.other_effects import null_of
 from pseudoreg.simulation.plan import AnyScenario, ScenarioOption, as_list, read_design, read_methods, read_scenarios
 from pseudoreg.simulation.power_results import PowerResults
 from pseudoreg.simulation.scenario_notes import scenario_note
@@ -48,7 +51,7 @@ def power(
     target: float | None = None,
     alpha: float | None = None,
     margin: float = 0,
-    design: Design | None = None,
+    design: Design | BayesDesign | None = None,
     threshold: float = 0.0,
     probability: float = 0.975,
     null: ScenarioOption | None = None,
@@ -83,9 +86,10 @@ def power(
         The two-sided level, by default 0.05.
     margin : float
         As for `sample_size`. Every method must then pass it, and the type I error is that at the margin.
-    design : sequential.Design, optional
-        Simulate whole trials with their stops, by GEE. Each look is at the calendar time that `sample_size` gives it,
-        with the bounds of the information that it reaches. The design sets the level and the power.
+    design : sequential.Design or sequential.BayesDesign, optional
+        Simulate whole trials with their stops. Each look is at the calendar time that `sample_size` gives it. A
+        `Design` is run by GEE, with the bounds of the information that each look reaches, and sets the level and the
+        power. A `BayesDesign` is run by the posterior at each look, and sets the rules and the priors.
     threshold, probability : float
         The rule for Bayesian success. A threshold on the side of harm is a margin, whose type I error needs a `null`.
     null : optional
@@ -99,41 +103,48 @@ def power(
     control_means : list of float, optional
         The true means for that table. By default, six about the prior's centre.
     assurance : SciPy distribution, optional
-        A distribution of the true effect. It adds the chance of success averaged over that.
+        A distribution of the true effect. It adds the chance of success averaged over that; and with a
+        `BayesDesign`, the chance that a success is false.
     n, tau, methods, replicates, seed, n_jobs, checkpoint, progress
         As for `run_study`.
     """
     if (power is not None and target is not None) or (margin and threshold):
         raise ValueError("power= and target= are one option, and margin= is a threshold itself. Give one of each pair.")
-    probability, threshold = check_number("probability", probability, 0, 1), check_number("margin", margin) or threshold
     one, judged = read_design("power", scenario, model, start)
-    scenarios, sign, tau = [one], judged._benefit, read_tau(tau)
+    sign, tau, target = judged._benefit, read_tau(tau), target if power is None else power
+    prior, control = read_prior_of("effect_prior", effect_prior), read_prior_of("control_prior", control_prior)
+    probability, plan = check_number("probability", probability, 0, 1), None
+    if isinstance(design, BayesDesign):
+        if prior or control or threshold or probability != 0.975:
+            raise ValueError(
+                "A BayesDesign holds its own priors and rules. Leave out effect_prior=, control_prior=, threshold= and "
+                "probability=."
+            )
+        with collect_warnings():  # those about its units are raised below
+            plan = read_plan(design, judged, tau, margin)
+        prior, control, margin = plan.effect_prior, plan.control_prior, plan.rules.null_effect(sign)
+        calibration = details_of(design).calibration
+        if control and control_means is None and effects is None and calibration and calibration.control_means[1:]:
+            control_means = cast(list[float], calibration.control_means)
+    threshold = check_number("margin", margin) or threshold
     has_margin = bool(margin) or sign * check_number("threshold", threshold) < 0
-    edge, prior = threshold if has_margin else 0.0, read_prior_of("effect_prior", effect_prior)
-    control = read_prior_of("control_prior", control_prior)
-    if (control and (prior or effects is not None)) or (control_means is not None and not control):
+    edge, drifts_control = threshold if has_margin else 0.0, control is not None and effects is None
+    if (control and not plan and (prior or effects is not None)) or (control_means is not None and not drifts_control):
         raise ValueError(
             "One table of drift is made: by effect_prior= and effects=, or by control_prior= and control_means=."
         )
     with collect_warnings():  # the study raises them
-        alpha, target = read_errors(design, alpha, target if power is None else power)
-    own_null = None
+        alpha, target = read_errors(None if isinstance(design, BayesDesign) else design, alpha, target)
+    scenarios, own_null = [one], None
     if null is None and isinstance(one, Scenario) and (margin or not has_margin):
-        null = own_null = EffectDial(one, judged._quantity, tau).at(margin, "margin") if margin else one.null()
+        null = own_null = null_of(one, judged._quantity, tau, margin)
     if null is not None:
         scenarios += [_renamed(read_scenarios(null)[0], f"{one.name}-null")]
-    chosen, interim = read_methods("gee" if design and methods is FITS else methods), None
+    chosen = read_methods(("gmm" if plan else "gee") if design and methods is FITS else methods)
     if control and not judged._link.is_linear:
         raise ValueError("control_prior is for a mean, so it needs the identity link. Leave link= out of the Model.")
-    if design is not None:
-        has_more = prior or control or effects is not None or assurance is not None or threshold != edge
-        is_all_gee = all(method.name == "gee" for method in chosen)
-        if has_more or not is_all_gee or not all(isinstance(s, Scenario) for s in scenarios):
-            raise ValueError(
-                "design= simulates Scenarios by GEE alone. Leave out other methods, any prior, effects=, "
-                "assurance= and threshold=."
-            )
-        interim = InterimPlan(rule_of(design), design.fractions, Calendar.of(one, judged, tau, design.fractions), edge)
+    has_more = bool(prior or control or effects is not None or assurance is not None or threshold != edge)
+    interim = read_interim(design, scenarios, judged, tau, chosen, edge, has_more) if design else None
     sizes = [check_count("n", size, 2) for size in as_list("n", n)]
     spread = None if assurance is None else Distribution(assurance, "assurance")
     with keep_cautions() as about_units:
@@ -147,14 +158,17 @@ def power(
             warn_of_units(control, "the control arm", judged, judged._link, tau, is_control=True)
         if spread:
             warn_of_units(spread, "assurance", judged, IDENTITY, tau)
-    others = OtherEffects.read(one, judged, tau, edge, prior, effects, spread)
+        if plan:
+            plan.rules.warn_of_idle_criteria(sign)
+    others = OtherEffects.read(one, judged, tau, edge, None if drifts_control else prior, effects, spread)
     if own_null is not None and edge in others.by_effect:
         # An older checkpoint has a second null, and must keep it.
         is_older = checkpoint is not None and Checkpoint(checkpoint).format < 3
         others = others.sharing_null(edge, scenarios[1], is_older)
-    controls = (
-        ControlDrift.read(one, judged._quantity, tau, edge, control, control_means, min(sizes)) if control else None
-    )
+    controls = None
+    if control and drifts_control:
+        controls = ControlDrift.read(one, judged._quantity, tau, edge, control, control_means, min(sizes))
+    theory = normal_theory(plan, one, judged, tau, interim.calendar, sizes) if plan and interim else None
     every = [*scenarios, *others.scenarios, *(controls.scenarios if controls else [])]
     study = run_with_looks(
         interim, every, sizes, tau, judged, chosen, replicates, alpha, threshold, seed, n_jobs, checkpoint, progress
@@ -167,31 +181,29 @@ def power(
         roles["type_i_error_one_sided"] = "benefit", scenarios[1].name
     if others.assurance:
         roles["assurance"] = "benefit", others.assurance.name
-    frame = _rates(records, roles, tau)
-    own = records[records["scenario"] == one.name]
+    frame, own = _rates(records, roles, tau), records[records["scenario"] == one.name]
+    drift = controls.table(records) if controls else others.drift_table(records, judged, edge)
+    cases = dict(zip(("design", "null"), scenarios, strict=False))
+    cases |= {"assurance": others.assurance} if others.assurance else {}
     if interim:
-        means = own.groupby(["method", "n"])[["patients", "duration"]].mean()
-        frame["expected_n"], frame["expected_duration"] = means["patients"], means["duration"]
-        del frame["shortened"]
-    beyond = f"{'>' if sign > 0 else '<'} {threshold:g}"
-    rule = f"is wholly {beyond}" if has_margin else "excludes 0"
-    true_effect = float(own["truth"].max())  # the same in every trial
+        frame = with_expected_size(frame, records, cases, sign, edge)
+    if theory:
+        add_normal_theory(theory, frame, cases, drift, controls, others)
     with keep_cautions() as cautions:
         if not has_margin:
             _warn_if_harmful(own, sign)
     notes = [_describe_effect(own, tau, judged._quantity), scenario_note(one, tau), study.notes[0]]
+    beyond = f"{'>' if sign > 0 else '<'} {threshold:g}"
     if interim:
-        notes += [
-            "A trial succeeds when it crosses an efficacy bound, and obeys any futility bound.",
-            *interim.rule.describe(),
-        ]
+        notes += interim_notes(interim, records, sign, theory is not None)
     else:
+        rule = f"is wholly {beyond}" if has_margin else "excludes 0"
         notes.append(f"A frequentist method succeeds when its two-sided {100 * (1 - alpha):g}% interval {rule}.")
     if null is not None:
         others_are = ", and one-sided for the others" if len(two_sided) < len(is_bayesian) else ""
         sides = f"two-sided for {in_a_list(two_sided)}{others_are}" if two_sided else "one-sided"
         notes.append(f"The type I error is {sides}" + (f", at the margin {edge:g}." if margin and own_null else "."))
-    if records["prob"].notna().any():
+    if records["prob"].notna().any() and not plan:
         notes.append(f"A Bayesian method succeeds when P(effect {beyond}) > {probability:g}.")
     if records["error"].notna().any():
         notes.append("A failed fit counts as no success.")
@@ -199,12 +211,19 @@ def power(
         notes.append(Note("The Bayesian GMM's prior on the effect is {prior}.", prior=prior.description))
     if control:
         notes.append(Note("The Bayesian GMM's prior on the control arm is {prior}.", prior=control.description))
-    notes += [*others.notes, *study.notes[1:], *distinct(about_units, cautions)]
-    drift = controls.table(records) if controls else others.drift_table(records, judged, edge)
+    notes += others.notes
+    if "false_success" in frame:
+        notes.append(f"A success among those trials is false if the true effect is no better than {edge:g}.")
+    notes += [*study.notes[1:], *distinct(about_units, cautions, table_cautions(design) if design else [])]
     title, centre = f"Power at {describe_tau(own, tau)}", (controls or others).centre
+    true_effect = float(own["truth"].max())  # the same in every trial
     results = PowerResults(frame, target, study, title, notes, true_effect, drift=drift, centre=centre)
-    results.stops = _stops(interim, records, one.name) if interim else None
-    for table in filter(None, (drift, results.stops)):
+    if interim:
+        names = {role: case.name for role, case in cases.items()}
+        times = interim.calendar.times if interim.calendar else None
+        results.stops = stops_table(records, names, times, interim.has_futility)
+        results.at_stopping = at_stopping_table(records, names, alpha)
+    for table in filter(None, (drift, results.stops, results.at_stopping)):
         add_cautions(table, table_cautions(results))
     return results
 
@@ -229,24 +248,6 @@ def _rates(records: pd.DataFrame, roles: Mapping[str, tuple[str, str]], tau: flo
         own = cell[cell["scenario"] == roles["power"][1]]
         rows[key] = row | {"shortened": int((own["tau"] < tau).sum()), "failed": int(own["error"].notna().sum())}
     return frame_of_rows(rows, ["method", "n"])
-
-
-def _stops(interim: InterimPlan, records: pd.DataFrame, scenario: str) -> Table:
-    parts = {}
-    for key, cell in records.groupby(["method", "n"]):
-        cases = {
-            "design" if name == scenario else "null": interim.stops(own)
-            for name, own in cell.groupby("scenario", sort=False)
-        }
-        parts[key] = pd.concat([own.add_suffix(f"_{case}") for case, own in cases.items()], axis=1)
-        parts[key].insert(0, "time", interim.calendar.times)
-    words = {"design": "scenario", "null": "null"}
-    headers = {f"{why}_{case}": f"{why}, {word}" for why in ("efficacy", "futility") for case, word in words.items()}
-    return ResultTable(
-        pd.concat(parts, names=["method", "n"]),
-        title="The chance of stopping at each look",
-        headers=headers | {"time": "calendar time"},
-    )
 
 
 def _describe_effect(records: pd.DataFrame, tau: float, quantity: Quantity) -> str:

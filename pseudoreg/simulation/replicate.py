@@ -8,6 +8,8 @@ from typing import TypeVar, cast
 from pseudoreg.analysis.methods import FITS, METHODS
 from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
+from pseudoreg.effects.estimates import DrawnEstimates
+from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.models.curve_model import DEFAULT_DF, PseudoRMSTCurve, default_taus
 from pseudoreg.models.keywords import pick
 from pseudoreg.models.specification import OneTauModel, Specification
@@ -15,11 +17,11 @@ from pseudoreg.notes import Caution, collect_warnings, warn_of
 from pseudoreg.output.cells import label_text
 from pseudoreg.regression.settings import GEEOptions
 from pseudoreg.results.bayes_results import BayesGMMResults
-from pseudoreg.results.details import contrast_of, posterior_details
+from pseudoreg.results.details import contrast_of, effects_of, posterior_details
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.simulation.batch import Batch
 from pseudoreg.simulation.choices import Method, Model
-from pseudoreg.simulation.interim_plan import InterimEstimate, check_direction, look_at
+from pseudoreg.simulation.interim_plan import InterimEstimate, PosteriorLooks, check_direction, effect_at, stood_at
 from pseudoreg.simulation.plan import AnyScenario, Plan
 from pseudoreg.simulation.records import (
     Record,
@@ -35,7 +37,7 @@ from pseudoreg.simulation.scenarios import CustomScenario
 from pseudoreg.simulation.simulated_trial import SimulatedTrial
 from pseudoreg.simulation.targets import StudyTarget
 from pseudoreg.support.blocks import blocks
-from pseudoreg.support.types import State
+from pseudoreg.support.types import Seed, State
 
 _READING_OPTIONS = {"subset", "missing", "eval_env"}
 _MOST_ROWS_AT_ONCE, _LARGE_CLUSTER = 50_000, 100
@@ -66,7 +68,27 @@ class _Built:
     def look(self, options: GEEOptions, moment: float | None) -> InterimEstimate | None:
         if look := self.from_batch(options, moment):
             return look
-        return look_at(self.specification(), self._batch.entry(self._place), moment, self.trial.tau, options)
+        stood = self._stood_at(moment)
+        return None if stood is None else (effect_at(stood, self.trial.tau, options), len(stood.trial))
+
+    def posterior(self, options: State, seed: Seed, moment: float | None) -> tuple[DrawnEstimates, int] | None:
+        if (stood := self._stood_at(moment)) is None:
+            return None
+        stood = stood.with_treatment("A") if options.get("weighting") == "score" else stood
+        try:
+            fit = stood.at(self.trial.tau).fit_bayes(seed=seed, progress=False, **options)
+        except UndefinedFitError:  # as where an arm has had no event yet
+            if moment is None:
+                raise
+            return None
+        (effect,) = effects_of(fit, "A", None, "difference")
+        check_direction([str(effect.key["A"])])
+        return cast(DrawnEstimates, effect.estimates), len(stood.trial)
+
+    def _stood_at(self, moment: float | None) -> Specification | None:
+        if moment is None:
+            return self.specification()
+        return stood_at(self.specification(), self._batch.entry(self._place), moment, self.trial.tau)
 
     def two_arms(self, method: str) -> TwoArms:
         return replace(_repeat(*self._two_arms), method=method)
@@ -143,6 +165,11 @@ def _analyse(plan: Plan, built: _Built, method: Method, truth: Truth) -> list[Re
     model = built.model
     if method.name not in FITS:
         return [judge("effect", comparator_row(plan, _compare(built, method)), truth(model, plan.tau))]
+    if isinstance(plan.interim, PosteriorLooks):
+        options, seed = _with_priors_by_column({**method.options}), built.trial.seed(model.label, method.label)
+        drawn, stop = plan.interim.run(partial(built.posterior, options, seed), model._benefit)
+        own = built.trial.own_effect
+        return [judge("effect", effect_row(plan, model, drawn), truth(model, plan.tau) if own is None else own) | stop]
     if plan.interim is not None:
         take_look = partial(built.look, pick(GEEOptions, method.options))
         effect, stop = plan.interim.run(take_look, built.trial.n, model._benefit)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import TypeAlias
 
@@ -18,12 +19,13 @@ from pseudoreg.pseudo.quantities import RMST, Incidence, Quantity, Survival, Tim
 from pseudoreg.simulation.hazards import Hazard
 from pseudoreg.simulation.truth import mean_of, mean_rmst, mean_survival, nodes_of, sum_of
 from pseudoreg.support.limits import MOST_SIMULATED_PATIENTS, check_limit
-from pseudoreg.support.options import check_count, check_number, resolve_seed
+from pseudoreg.support.options import check_count, check_flag, check_number, resolve_seed
 from pseudoreg.support.scipy_distributions import PicklesWhole, lacks_parameters, quantiles
 from pseudoreg.support.types import Array, Data, SciPyDistribution, Seed
 
 TrialFunction: TypeAlias = Callable[[int, np.random.Generator], Data]
 _COLUMNS = ("time", "event", "A")
+_LARGEST_BLOCK = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +44,8 @@ class Scenario(PicklesWhole):
         What is added to that effect in the experimental arm.
     allocation : float
         The probability of the experimental arm.
+    block_size : int, optional
+        Randomise in permuted blocks of this size, in the order of entry. By default each patient's arm is a toss.
     accrual : float
         Patients enter over this period, by default evenly.
     accrual_rates : sequence of float, optional
@@ -66,6 +70,7 @@ class Scenario(PicklesWhole):
     log_hazard_ratios: Mapping[str, float] = field(default_factory=dict)
     interactions: Mapping[str, float] = field(default_factory=dict)
     allocation: float = 0.5
+    block_size: int | None = None
     accrual: float = 0.0
     accrual_rates: Sequence[float] | None = None
     duration: float | None = None
@@ -94,6 +99,8 @@ class Scenario(PicklesWhole):
                 self._check_covariate("dropout_log_hazard_ratios", name)
             check_number(f"dropout_log_hazard_ratios[{name!r}]", value)
         check_number("allocation", self.allocation, 0, 1)
+        if self.block_size is not None:
+            self._check_blocks(check_count("block_size", self.block_size, 2, _LARGEST_BLOCK))
         for option in ("accrual", "frailty"):
             if check_number(option, getattr(self, option)) < 0:
                 raise ValueError(f"{option} must be zero or more, not {getattr(self, option)}.")
@@ -114,17 +121,26 @@ class Scenario(PicklesWhole):
         elif self.cluster_size is not None:
             _check_distribution("cluster_size", self.cluster_size, least=1)
 
-    def sample(self, n: int, *, seed: Seed = None) -> pd.DataFrame:
+    def sample(self, n: int, *, seed: Seed = None, entry: bool = False) -> pd.DataFrame:
         """A trial with the columns ``time``, ``event``, ``A`` (1 if experimental) and the covariates.
 
-        `n` counts the units that are randomised: patients, or clusters if there is a `cluster_size`.
+        `n` counts the units that are randomised: patients, or clusters if there is a `cluster_size`. With `entry`, a
+        column of that name has each patient's calendar time of entry, for `sequential.cut`.
         """
-        return pd.DataFrame(self._sample_with_entry(n, seed)[0])
+        if check_flag("entry", entry) and "entry" in self.covariates:
+            raise ValueError("entry=True adds the column 'entry', which is a covariate here. Give that another name.")
+        if entry and self.duration is None:
+            raise ValueError("entry=True needs calendar time. Give the Scenario accrual= and duration=.")
+        columns, entered = self._sample_with_entry(n, seed)
+        return pd.DataFrame(columns | ({"entry": entered} if entry else {}))
 
     def _sample_with_entry(self, n: int, seed: Seed) -> tuple[dict[str, Array], Array]:
         """The columns, and each patient's calendar time of entry."""
         n, rng = check_count("n", n, 2, MOST_SIMULATED_PATIENTS), np.random.default_rng(resolve_seed(seed))
-        if self.cluster_size is None:
+        if self.block_size is not None:
+            places = rng.random((-(-n // self.block_size), self.block_size)).argsort(axis=1).ravel()[:n]
+            units, arm = np.arange(n), places < round(self.block_size * self.allocation)
+        elif self.cluster_size is None:
             units, arm = np.arange(n), rng.random(n) < self.allocation
         else:
             sizes = (
@@ -146,6 +162,8 @@ class Scenario(PicklesWhole):
         hazard = rng.standard_exponential(count) / np.maximum(risk, 1e-100)
         time = np.where(arm, self.experimental._time_at(hazard), self.control._time_at(hazard))
         entry = np.zeros(count) if self.duration is None else self._entry_at(rng.random(count))
+        if self.block_size is not None:
+            entry = np.sort(entry)
         end = (np.inf if self.duration is None else self.duration) - entry
         if self.dropout is not None and self.dropout_log_hazard_ratios:
             values = covariates | {"A": arm}
@@ -222,6 +240,17 @@ class Scenario(PicklesWhole):
     def _slope(self, name: str, arm: int | Array) -> float | Array:
         return self.log_hazard_ratios.get(name, 0) + arm * self.interactions.get(name, 0)
 
+    def _check_blocks(self, size: int) -> None:
+        if self.cluster_size is not None:
+            raise ValueError("Clusters are randomised in the exact ratio of allocation already. Leave out block_size=.")
+        if abs(size * self.allocation - round(size * self.allocation)) > 1e-6:
+            ratio = Fraction(self.allocation).limit_denominator(10)
+            raise ValueError(
+                f"block_size={size} with allocation={self.allocation:g} gives {size * self.allocation:.4g} "
+                f"experimental patients a block. Make that a whole number, as with allocation={ratio} and "
+                f"block_size={2 * ratio.denominator}."
+            )
+
     def _check_covariate(self, option: str, name: str) -> None:
         if name not in self.covariates:
             hint = suggest(name, self.covariates) if self.covariates else "Add it to covariates."
@@ -229,7 +258,7 @@ class Scenario(PicklesWhole):
 
     def _settings(self) -> dict[str, object]:
         settings = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        for name in ("dropout_log_hazard_ratios", "accrual_rates"):
+        for name in ("dropout_log_hazard_ratios", "accrual_rates", "block_size"):
             if not settings[name]:  # older checkpoints do not have it
                 del settings[name]
         arms = {name: asdict(settings[name]) for name in ("control", "experimental")}

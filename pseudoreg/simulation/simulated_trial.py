@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pseudoreg.simulation.other_effects import DrawnEffects
 from pseudoreg.simulation.plan import AnyScenario, Plan
 from pseudoreg.simulation.scenarios import Scenario
 from pseudoreg.support.types import Array
@@ -45,7 +46,16 @@ class SimulatedTrial:
     @property
     def entry(self) -> Array:
         """Each patient's calendar time of entry."""
+        if isinstance(self.scenario, DrawnEffects):
+            return self.scenario.entry_and_effect(self.n, self.seed())[0]
         return self._drawn[1]
+
+    @property
+    def own_effect(self) -> float | None:
+        """Its true effect, if that was drawn for it alone."""
+        if isinstance(self.scenario, DrawnEffects):
+            return self.scenario.entry_and_effect(self.n, self.seed())[1]
+        return None
 
     @cached_property
     def tau(self) -> float:

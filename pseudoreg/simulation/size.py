@@ -5,6 +5,7 @@ V is n times the variance of the standardised effect. One very large simulated t
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,27 +13,28 @@ from scipy import stats
 
 from pseudoreg.analysis.hazard_ratios import log_rank_score
 from pseudoreg.data.arms import find_arms
-from pseudoreg.data.outcome import follow_up_limits, read_taus
+from pseudoreg.data.outcome import read_taus
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
 from pseudoreg.models.specification import Specification
-from pseudoreg.notes import Note, Tau, collect_warnings, distinct, keep_cautions, warn
+from pseudoreg.notes import Code, Note, Tau, distinct, keep_cautions, warn
 from pseudoreg.output.display import Display
 from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.pseudo.quantities import Quantity
-from pseudoreg.sequential import Design
-from pseudoreg.sequential.sequential_design import rule_of
+from pseudoreg.sequential import BayesDesign, Design
+from pseudoreg.sequential.precision import SizedTrial
+from pseudoreg.sequential.sequential_design import HEADERS, rule_of
+from pseudoreg.simulation.bayes_size import BayesSizing
 from pseudoreg.simulation.choices import Model
-from pseudoreg.simulation.interim_plan import Calendar, check_direction
-from pseudoreg.simulation.plan import AnyScenario, ScenarioOption, read_design
-from pseudoreg.simulation.scenario_notes import scenario_note, warn_of_shifted_dropout
-from pseudoreg.simulation.scenarios import Scenario
+from pseudoreg.simulation.interim_plan import Calendar
+from pseudoreg.simulation.large_trial import Estimated, LargeTrial, Sized
+from pseudoreg.simulation.plan import ScenarioOption, read_design
+from pseudoreg.simulation.scenario_notes import scenario_facts, scenario_note, warn_of_shifted_dropout
 from pseudoreg.support.limits import MOST_REFITS, check_limit
 from pseudoreg.support.options import check_alpha, check_number, suggests_options
 from pseudoreg.support.types import Times
 
-_PATIENTS, _PATIENTS_IF_SLOW = 1_000_000, 200_000  # V's Monte Carlo error is about 0.2% with the first
 _FEWEST_UNITS, _FEWEST_AT_RISK = 50, 3
 _LEAST_LOG_RANK_Z = 8  # in the large trial; below it, n would err by more than a quarter
 _HEADERS = {
@@ -43,10 +45,25 @@ _HEADERS = {
     "n_unadjusted": "n unadjusted",
     "saving": "Saving, %",
     "n_log_rank": "n, log-rank",
+    "type_i_error": "Type I error",
+    "n_without_prior": "n without the prior",
+    "patients_saved": "Patients saved",
 }
 
 
-class SampleSize(ResultTable):
+@dataclass(frozen=True)
+class Assumptions:
+    """What a protocol states of a sample size."""
+
+    facts: Mapping[str, str]
+    terms: Sequence[str]  # that the model adjusts for
+    alpha: float | None  # two-sided; None for a Bayesian design
+    power: float
+    margin: float
+    is_clustered: bool
+
+
+class SampleSize(SizedTrial):
     """The `Table` that `sample_size` returns. For several τ, each attribute but the tables is a list.
 
     Attributes
@@ -62,12 +79,17 @@ class SampleSize(ResultTable):
         With a design, the calendar time of each look.
     frame : DataFrame
         A row for each τ, with those and each arm's size; with covariates, ``n_unadjusted`` and the ``saving``; and
-        without a margin, the log-rank test's ``n_log_rank``.
+        without a margin, the log-rank test's ``n_log_rank``. A `BayesDesign` has its ``type_i_error`` instead; and with
+        a prior, ``n_without_prior`` and ``patients_saved``, at that same error.
+    design : Design, BayesDesign or None
+        The design at this size, calibrated if that was asked for.
     looks : Table or None
         With a design, each look's ``fraction``, ``time``, ``patients``, ``events`` and bounds. It is printed too.
     """
 
-    looks: Table | None = None  # for a pickle that is older than this
+    looks: Table | None = None  # for a pickle that is older than these
+    design: Design | BayesDesign | None = None
+    _assumptions: Assumptions | None = None
 
     def __init__(
         self,
@@ -83,12 +105,16 @@ class SampleSize(ResultTable):
         self.n, self.true_effect, self.events, self.information, self.look_times = (
             own if len(frame) > 1 else own[0] for own in columns
         )
-        self.looks, Display(frame).percent = looks, ["saving"]
+        self.looks, Display(frame).percent, Display(frame).decimals = looks, ["saving"], {"type_i_error": 4}
         super().__init__(frame, title=title, notes=notes, headers=_HEADERS | {"tau": "τ"})
         Display(self.frame).has_times = True
 
     def _companions(self) -> list[Table | None]:
-        return [self.looks]
+        return [self.looks, self.design if isinstance(self.design, BayesDesign) else None]
+
+
+def assumptions_of(size: SampleSize) -> Assumptions | None:
+    return size._assumptions
 
 
 @suggests_options
@@ -101,9 +127,11 @@ def sample_size(
     alpha: float | None = None,
     margin: float = 0,
     start: float = 0,
-    design: Design | None = None,
+    design: Design | BayesDesign | None = None,
+    type_i_error: float | None = None,
+    control_means: Times | None = None,
 ) -> SampleSize:
-    """The number of patients at which GEE has the given power, by the normal approximation.
+    """The number of patients at which GEE, or a Bayesian design, has the given power, by the normal approximation.
 
     Parameters
     ----------
@@ -121,8 +149,12 @@ def sample_size(
         For non-inferiority, the difference at its edge: negative for an RMST or survival, and positive for time lost.
     start : float
         For the mean survival between `start` and τ.
-    design : sequential.Design, optional
-        For interim looks. It sets the level and the power.
+    design : sequential.Design or sequential.BayesDesign, optional
+        A `Design` has interim looks, and sets the level and the power. A `BayesDesign` sets the rules, with any margin.
+    type_i_error : float, optional
+        One-sided. A `BayesDesign` is calibrated to it at every size that is tried.
+    control_means : sequence of float, optional
+        The control arm's true means over which that error is held. By default, the scenario's alone.
 
     Returns
     -------
@@ -133,41 +165,49 @@ def sample_size(
     taus, quantity, margin = np.unique(read_taus(tau)), judged._quantity, check_number("margin", margin)
     check_limit("tau has {} values", len(taus), MOST_REFITS, "Give fewer.")
     with keep_cautions() as cautions:
-        alpha, power = read_errors(design, alpha, power)
+        sizing: _Sizing | BayesSizing
+        if isinstance(design, BayesDesign):
+            sizing = BayesSizing.read(design, judged, taus, power, type_i_error, control_means, alpha, margin)
+        elif type_i_error is not None or control_means is not None:
+            raise ValueError("type_i_error= and control_means= calibrate a BayesDesign. For GEE, the level is alpha=.")
+        else:
+            sizing = _Sizing(design, *read_errors(design, alpha, power), margin)
         warn_of_shifted_dropout(one)
         Comparisons(margin=margin or None).check_for("difference", quantity, quantity.maximum(taus)[0])
-        drift = rule_of(design).drift if design else stats.norm.isf(alpha / 2) + stats.norm.ppf(power)
-        units, specification = _large_trial(one, judged, taus[-1])
-        rows, information, estimated = zip(
-            *(_size(one, judged, specification, units, t, drift, margin) for t in taus), strict=True
-        )
-    frame, trial = pd.DataFrame(list(rows), pd.Index(taus, name="tau") if len(taus) > 1 else [""]), specification.trial
-    rule = "at the design's bounds" if design else f"by GEE's two-sided {100 * (1 - alpha):g}% interval"
-    n, last = frame["n"].iloc[-1], f" = {taus[-1]:g}" if len(taus) > 1 else ""
+        large = LargeTrial.of(one, judged, taus[-1])
+        sized = {tau: _size(large, tau, sizing) for tau in taus.tolist()}
+    rows, last = [own.row for own in sized.values()], sized[taus[-1]]
+    frame = pd.DataFrame(rows, pd.Index(taus, name="tau") if len(taus) > 1 else [""])
+    trial, n = large.specification.trial, frame["n"].iloc[-1]
     notes = [
-        f"The effect is the difference in {quantity.name}, experimental less control, judged {rule}"
-        + (f" against the margin {margin:g}." if margin else "."),
+        f"The effect is the difference in {quantity.name}, experimental less control, judged {sizing.rule}.",
         scenario_note(one, taus[-1]),
         f"{np.mean(~trial.outcome.ended & (trial.outcome.time < taus[-1])):.0%} of the patients are censored before "
-        f"τ{last}. About {n / units * trial.outcome.counted.sum():,.0f} events are expected in the whole follow-up of "
-        f"{n:,}.",
+        f"τ{f' = {taus[-1]:g}' if len(taus) > 1 else ''}. About {n / large.units * trial.outcome.counted.sum():,.0f} "
+        f"events are expected in the whole follow-up of {n:,}.",
+        *last.notes,
     ]
-    if not margin:
-        frame["n_log_rank"], note = _size_of_log_rank(trial, units, drift)
+    if isinstance(sizing, _Sizing) and not margin:
+        frame["n_log_rank"], note = _size_of_log_rank(trial, large.units, sizing.drift)
         notes.append(note)
-    if len(trial) > units:
-        notes.append(f"n counts clusters, which have about {len(trial) / units:.3g} patients each.")
-    if max(estimated):
-        notes.append(
-            f"The scenario gives no true effect, so it is estimated, with a standard error of {max(estimated):.2g}."
-        )
-    given = {"model": model, "start": start, "margin": margin} | (
-        {"design": design} if design else {"alpha": alpha, "power": power}
-    )
+    if len(trial) > large.units:
+        notes.append(f"n counts clusters, which have about {len(trial) / large.units:.3g} patients each.")
+    if math.isnan(large.true_effect(taus[-1])):
+        error = max(own.precision.with_size(large.units).errors[0, 0, 0] for own in sized.values())
+        notes.append(f"The scenario gives no true effect, so it is estimated, with a standard error of {error:.2g}.")
+    given = {"model": model, "start": start} | sizing.options
     notes.append(Note("", f"Confirm it by simulation: {_confirmation(scenario, n, taus[-1], given)}"))
-    title = f"Sample size for power {power:g}" + (f" at τ = {taus[0]:g}" if len(taus) == 1 else "")
-    looks = design and _looks(one, judged, design, dict(zip(taus, frame["n"], strict=True)), information)
-    return SampleSize(frame, title, notes + distinct(cautions), list(information), looks)
+    title = f"Sample size for power {sizing.power:g}" + (f" at τ = {taus[0]:g}" if len(taus) == 1 else "")
+    information = [own.information for own in sized.values()]
+    size = SampleSize(frame, title, notes + distinct(cautions), information, _looks(sized))
+    size.design = last.design
+    if len(taus) == 1:
+        size._keep(last.precision)
+        terms = [name for name in trial.columns if name != "A"]
+        level = sizing.alpha if isinstance(sizing, _Sizing) else None
+        facts = scenario_facts(one, taus[0])
+        size._assumptions = Assumptions(facts, terms, level, sizing.power, sizing.margin, len(trial) > large.units)
+    return size
 
 
 def read_errors(design: Design | None, alpha: float | None, power: float | None) -> tuple[float, float]:
@@ -181,34 +221,58 @@ def read_errors(design: Design | None, alpha: float | None, power: float | None)
     return 2 * rule.alpha, rule.power
 
 
-def _size(
-    scenario: AnyScenario,
-    model: Model,
-    specification: Specification,
-    units: int,
-    tau: float,
-    drift: float,
-    margin: float,
-) -> tuple[dict[str, float], float, float]:
-    """A row of the table; the information; and the standard error of the true effect, if that had to be estimated."""
-    trial, quantity = specification.trial, model._quantity
-    estimate, error = _effect(specification, model, tau)
-    effect = scenario._true_difference(quantity, tau) if isinstance(scenario, Scenario) else scenario.true_effect(tau)
-    is_known = not math.isnan(effect)
-    effect = effect if is_known else estimate
-    _refuse_hopeless(effect, margin, quantity, doubt=1e-4 * error if is_known else 4 * error)
-    information = float(drift / (effect - margin)) ** 2
-    n = math.ceil(units * information * error**2)
-    experimental = round(
-        n * (scenario.allocation if isinstance(scenario, Scenario) else find_arms(trial, "A").codes.mean())
-    )
+@dataclass(frozen=True)
+class _Sizing:
+    """For GEE, at one look or by a design's bounds."""
+
+    design: Design | None
+    alpha: float
+    power: float
+    margin: float
+
+    @property
+    def drift(self) -> float:
+        return (
+            rule_of(self.design).drift if self.design else stats.norm.isf(self.alpha / 2) + stats.norm.ppf(self.power)
+        )
+
+    @property
+    def rule(self) -> str:
+        rule = "at the design's bounds" if self.design else f"by GEE's two-sided {100 * (1 - self.alpha):g}% interval"
+        return f"{rule} against the margin {self.margin:g}" if self.margin else rule
+
+    @property
+    def options(self) -> dict[str, object]:
+        own = {"design": Code("design")} if self.design else {"alpha": self.alpha, "power": self.power}
+        return {"margin": self.margin, **own}
+
+    def solve(self, large: LargeTrial, tau: float, found: Estimated) -> Sized:
+        fractions = self.design.fractions if self.design else np.ones(1)
+        calendar = Calendar.of(large.scenario, large.model, tau, fractions) if self.design else None
+        precision = large.precision(tau, found, fractions, calendar)
+        assert precision.trial is not None
+        information = float(self.drift / (precision.trial.effect - self.margin)) ** 2
+        n = math.ceil(large.units * information * found.errors.effect**2)
+        plain = None
+        if large.has_covariates:
+            plain = math.ceil(large.units * information * large.unadjusted().estimated(tau).errors.effect ** 2)
+        return Sized(n, plain, information, precision.with_size(n), self.design, calendar)
+
+
+def _size(large: LargeTrial, tau: float, sizing: _Sizing | BayesSizing) -> Sized:
+    """With its row of the table."""
+    found, effect = large.estimated(tau), large.true_effect(tau)
+    error, is_known = found.errors.effect, not math.isnan(effect)
+    effect = effect if is_known else found.effect
+    _refuse_hopeless(effect, sizing.margin, large.model._quantity, doubt=1e-4 * error if is_known else 4 * error)
+    sized = sizing.solve(large, tau, found)
+    n, experimental = sized.n, round(sized.n * large.allocation)
     row: dict[str, float] = {"n": n, "control": n - experimental, "experimental": experimental}
-    row |= {"events": round(n / units * trial.outcome.events_by(tau)), "true_effect": effect}
-    if list(trial.columns) != ["A"]:
-        plain = math.ceil(units * information * _effect(specification.unadjusted("A"), model, tau)[1] ** 2)
-        row |= {"n_unadjusted": plain, "saving": 1 - n / plain}
-    _warn_of_approximation(specification, n, units, tau, (estimate - effect) / error)
-    return row, information, 0 if is_known else error
+    row |= {"events": round(n / large.units * large.specification.trial.outcome.events_by(tau)), "true_effect": effect}
+    if sized.n_unadjusted is not None:
+        row |= {"n_unadjusted": sized.n_unadjusted, "saving": 1 - n / sized.n_unadjusted}
+    _warn_of_approximation(large.specification, n, large.units, tau, (found.effect - effect) / error)
+    return replace(sized, row=row | sized.row)
 
 
 def _size_of_log_rank(trial: Trial, units: int, drift: float) -> tuple[float, str]:
@@ -223,17 +287,18 @@ def _size_of_log_rank(trial: Trial, units: int, drift: float) -> tuple[float, st
     return math.ceil(units * (drift / z) ** 2), note
 
 
-def _looks(
-    scenario: AnyScenario, model: Model, design: Design, sizes: Mapping[float, int], information: Sequence[float]
-) -> Table:
+def _looks(by_tau: Mapping[float, Sized]) -> Table | None:
     parts = {}
-    for (tau, n), most in zip(sizes.items(), information, strict=True):
-        calendar = Calendar.of(scenario, model, tau, design.fractions)
-        counts = {name: np.rint(n * getattr(calendar, name)).astype(int) for name in ("patients", "events")}
-        own = design.frame[["fraction"]].assign(information=most * design.fractions, time=calendar.times, **counts)
+    for tau, sized in by_tau.items():
+        design, calendar = sized.design, sized.calendar
+        if design is None or calendar is None:
+            return None
+        counts = {name: np.rint(sized.n * getattr(calendar, name)).astype(int) for name in ("patients", "events")}
+        information = sized.information * design.fractions
+        own = design.frame[["fraction"]].assign(information=information, time=calendar.times, **counts)
         parts[tau] = own.join(design.frame.filter(like="_bound"))
     frame = pd.concat(parts, names=["tau"])
-    headers = design.headers | {
+    headers = HEADERS | {
         "tau": "τ",
         "fraction": "Fraction",
         "information": "Information",
@@ -241,46 +306,13 @@ def _looks(
         "patients": "Patients",
         "events": "Events",
     }
-    notes = [
-        *rule_of(design).describe(),
-        f"The looks raise the size by a factor of {design.inflation:.3f}. Events are those of the whole follow-up "
-        "until then.",
-    ]
+    notes = ["Events are those of the whole follow-up until then."]
+    if isinstance(design, Design):
+        notes = [
+            *rule_of(design).describe(),
+            f"The looks raise the size by a factor of {design.inflation:.3f}. {notes[0]}",
+        ]
     return ResultTable(frame if len(parts) > 1 else frame.droplevel(0), title="The looks", notes=notes, headers=headers)
-
-
-def _large_trial(design: AnyScenario, model: Model, tau: float) -> tuple[int, Specification]:
-    """With the number of units that were randomised."""
-    is_quick = isinstance(design, Scenario) and not model.options.get("censoring")
-    pilot = design.sample(1000, seed=0)
-    units = math.ceil((_PATIENTS if is_quick else _PATIENTS_IF_SLOW) * 1000 / len(pilot))
-    if getattr(design, "cluster_size", None) is not None and model.options.get("groups") is None:
-        raise ValueError("The scenario has clusters, which the model ignores. Use Model(..., groups='cluster').")
-    with collect_warnings():  # they would be about a trial that no one will run
-        specification = model._specification(design.sample(units, seed=0))
-    end = follow_up_limits(specification.trial.outcome, find_arms(specification.trial, "A")).min()
-    if isinstance(design, Scenario) and design.duration is not None:
-        end = min(end, design.duration)
-    if tau > end:
-        raise ValueError(
-            f"tau={tau:g} is past the trial's end: no one is followed beyond {end:.4g}. Choose an earlier tau, in the "
-            "scenario's unit, or lengthen the trial."
-        )
-    return units, specification
-
-
-def _effect(specification: Specification, model: Model, tau: float) -> tuple[float, float]:
-    """The large trial's estimate and its standard error."""
-    taus = model.options.get("taus")
-    with collect_warnings():
-        built = (
-            specification.at(tau)
-            if taus is None
-            else specification.at_several(taus, model.options.get("common_slopes", True))
-        )
-        frame = built.fit().treatment_effect("A", tau=tau).frame
-    check_direction(list(frame.index))
-    return float(frame["estimate"].iloc[0]), float(frame["se"].iloc[0])
 
 
 def _refuse_hopeless(effect: float, margin: float, quantity: Quantity, doubt: float) -> None:
@@ -331,7 +363,8 @@ def _confirmation(scenario: ScenarioOption, n: int, tau: float, options: Mapping
     defaults = {"model": "A", "start": 0, "alpha": 0.05, "margin": 0, "power": 0.8}
     changed = {name: value for name, value in options.items() if value != defaults.get(name)}
     arguments = [repr(scenario) if isinstance(scenario, str | int) else "scenario", f"n={n}", f"tau={tau:.10g}"]
-    arguments += [
-        f"{name}={name if isinstance(value, Model | Design) else repr(value)}" for name, value in changed.items()
-    ]
+    for name, value in changed.items():
+        arguments.append(
+            f"{name}={name if isinstance(value, Model) else value if isinstance(value, Code) else repr(value)}"
+        )
     return f"pr.simulation.power({', '.join(arguments)})"

@@ -15,7 +15,7 @@ from pseudoreg.notes import keep_cautions, listing, warn, warn_of
 from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.simulation.checkpoint import Checkpoint
 from pseudoreg.simulation.choices import Method, Model
-from pseudoreg.simulation.interim_plan import InterimPlan
+from pseudoreg.simulation.interim_plan import InterimPlan, PosteriorLooks
 from pseudoreg.simulation.plan import Plan, ScenarioOption, as_list, read_methods, read_models, read_scenarios
 from pseudoreg.simulation.records import Record
 from pseudoreg.simulation.replicate import run_replicates
@@ -92,7 +92,7 @@ def run_study(
 
 
 def run_with_looks(
-    interim: InterimPlan | None,
+    interim: InterimPlan | PosteriorLooks | None,
     scenarios: ScenarioOption | Iterable[ScenarioOption],
     n: int | Iterable[int],
     tau: float,

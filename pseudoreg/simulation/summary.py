@@ -50,7 +50,8 @@ class StudyResults(ResultTable):
 
 
 def tabulate(plan: Plan, records: pd.DataFrame, cautions: Sequence[Caution]) -> StudyResults:
-    stops = ["decision", "look", "patients", "duration"] if plan.interim else []
+    stops = ["decision", "look", "patients", "duration", *records.columns.intersection(["skipped"])]
+    stops = stops if plan.interim else []
     records = records.reindex(
         columns=[*CELL, "target", "replicate", "tau", *MEASURES, "warnings", "error", "switched", *stops]
     )

@@ -12,7 +12,7 @@ from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region
 from pseudoreg.effects.multiplicity import LargestStatistic
 from pseudoreg.effects.wald import hotelling
 from pseudoreg.sequential import Design, monitor
-from pseudoreg.sequential.monitoring import with_planned_looks
+from pseudoreg.sequential.decisions import with_planned_looks
 
 pytestmark = pytest.mark.few_events
 FORMULA = "Surv(time, event) ~ arm"

@@ -1,0 +1,76 @@
+"""A design, applied to the looks of the real trial."""
+
+from collections.abc import Sequence
+
+from pseudoreg.sequential.bayes_design import BayesDesign
+from pseudoreg.sequential.by_posterior import monitor_by_posterior
+from pseudoreg.sequential.by_spending import monitor_by_spending
+from pseudoreg.sequential.looks import LookOption
+from pseudoreg.sequential.monitoring import Monitoring
+from pseudoreg.sequential.sequential_design import Design
+from pseudoreg.support.options import check_number, resolve_seed, suggests_options
+from pseudoreg.support.types import CovType, SciPyDistribution, Seed, Weighting
+
+
+@suggests_options
+def monitor(
+    looks: Sequence[LookOption | None],
+    design: Design | BayesDesign,
+    *,
+    information: float | None = None,
+    margin: float = 0,
+    prior: SciPyDistribution | None = None,
+    treatment: str | None = None,
+    more_is_better: bool | None = None,
+    cov_type: CovType | None = None,
+    seed: Seed = None,
+) -> Monitoring:
+    """Judge the looks so far.
+
+    Under a `Design`, the bounds are worked out again at the information that each look reached. The last planned look
+    spends what is left of the level, and so does any look that reaches `information`.
+
+    Under a `BayesDesign`, each look's posterior is sampled with the design's priors. Where a probability is too near
+    its threshold for the Monte Carlo error, more is sampled, and the table says so.
+
+    Parameters
+    ----------
+    looks : list
+        In order: models, such as `cut` gives; their fits, saved or not; or pairs ``(estimate, se)``. Under a `Design`,
+        a Bayesian fit gives its posterior to the predictive probability, and its model's GEE fit to everything else.
+        Under a `BayesDesign` it gives its model and its weighting, and None stands for a look that was not taken.
+    design : Design or BayesDesign
+    information : float, optional
+        The planned maximum, as in ``sample_size(...).information``: 1 / SE², in the unit of the effect. It is needed
+        where the bounds depend on it.
+    margin : float
+        For non-inferiority, the difference at its edge.
+    prior : SciPy distribution, optional
+        Of the effect, for the predictive probability of the looks that are not Bayesian fits. By default it is flat.
+    treatment : str, optional
+        By default, the models'.
+    more_is_better : bool, optional
+        Pass False for pairs of numbers about time lost or an incidence. A model knows its own direction.
+    cov_type : str, optional
+        As for `fit`, for the looks that are models. Under ``"score"``, z is the normal quantile of the score's p-value,
+        and the information is that under the hypothesis. A `BayesDesign` then has the score weighting.
+    seed : int, optional
+        For the posteriors. Give the protocol's, so that every meeting sees the earlier looks unchanged.
+
+    Returns
+    -------
+    Monitoring
+        A `Table` with a `plot`, and with `adjusted` estimates once the trial has stopped.
+    """
+    if not isinstance(design, BayesDesign):
+        return monitor_by_spending(looks, design, information, margin, prior, treatment, more_is_better, cov_type)
+    if check_number("margin", margin):
+        raise ValueError(f"A BayesDesign holds its own margin, as in success={{{margin:g}: 0.975}}. Leave out margin=.")
+    if prior is not None:
+        raise ValueError("A BayesDesign holds its own priors. Leave out prior=.")
+    if cov_type not in (None, "score"):
+        raise ValueError(
+            f"A posterior has no cov_type={cov_type!r}. Leave it out, pass 'score', or give fits with your weighting."
+        )
+    weighting: Weighting | None = None if cov_type is None else "score"
+    return monitor_by_posterior(looks, design, information, treatment, more_is_better, weighting, resolve_seed(seed))
