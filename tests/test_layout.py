@@ -28,7 +28,8 @@ LAYERS = [
     {"comparators"},
     {"analysis"},
     {"plots", "sequential"},
-    {"reporting", "simulation"},
+    {"simulation"},
+    {"reporting"},
     {"__init__"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}

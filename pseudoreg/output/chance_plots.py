@@ -21,6 +21,8 @@ from pseudoreg.output.canvas import (
 from pseudoreg.output.line_plots import series
 from pseudoreg.support.types import Array
 
+_MOST_PANELS = 2
+
 
 def draw_power(frame: pd.DataFrame, target: float, given: Panels) -> Figure:
     figure, (ax,) = panels(given)
@@ -61,6 +63,8 @@ def draw_drift(frame: pd.DataFrame, earlier: float | None, x_label: str, given: 
 def draw_characteristics(frame: pd.DataFrame, axis_names: Mapping[str, str], given: Panels) -> Figure:
     """Against whichever of the effect and the control mean has more values, with a line for each of the other."""
     levels = sorted(frame.index.names, key=lambda name: len(frame.index.unique(name)))[::-1]
+    if levels[0] == "control_mean" and len(frame.index.unique("effect")) <= _MOST_PANELS:
+        return _draw_by_drift(frame, axis_names, given)
     has_looks, has_futility = "success_2" in frame, frame["futility"].any()
     size = "expected_n" if "expected_n" in frame else "expected_fraction"
     figure, axes = panels(given, 1 + has_looks, (4.0, 3.6) if has_looks else (6.4, 4.0), columns=2)
@@ -86,6 +90,17 @@ def draw_characteristics(frame: pd.DataFrame, axis_names: Mapping[str, str], giv
         axes[1].set_ylim(0, 1.05 * frame[size].max())
         name = "Expected sample size" if size == "expected_n" else "Expected fraction of the information"
         name_axes(axes[1], axis_names[levels[0]], name)
+    return figure
+
+
+def _draw_by_drift(frame: pd.DataFrame, axis_names: Mapping[str, str], given: Panels) -> Figure:
+    """A panel for each effect, since a type I error is lost on the scale of a power."""
+    by_effect = frame["success"].unstack("effect")
+    figure, axes = panels(given, by_effect.shape[1], (4.0, 3.2), columns=_MOST_PANELS)
+    for ax, (effect, chances) in zip(axes, by_effect.items(), strict=True):
+        ax.plot(chances.index, chances, **point_style(0))
+        ax.set_ylim(0, 1.02 if chances.max() > 0.5 else 1.1 * max(chances.max(), 0.025))
+        name_axes(ax, axis_names["control_mean"], "Probability of success", f"{axis_names['effect']}: {effect:.3g}")
     return figure
 
 

@@ -11,7 +11,7 @@ from pseudoreg.notes import Caution, for_reader
 from pseudoreg.output.display import Display
 from pseudoreg.output.formats import Grid
 from pseudoreg.output.table import Labels, ResultTable, grids_of
-from pseudoreg.reporting.words import Words
+from pseudoreg.reporting.words import PlainWords
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Mention:
     """A note or a caution where it applies, with the words of the endpoint that it is about."""
 
     note: str
-    words: Words
+    words: PlainWords
     endpoint: str = ""
 
     @property

@@ -23,11 +23,10 @@ from pseudoreg.output.percent import as_shown, with_unit
 from pseudoreg.output.table import Table, table_cautions
 from pseudoreg.reporting.document import Mention, Notes, Picture
 from pseudoreg.reporting.pictures import picture
-from pseudoreg.reporting.words import Words, time_text
+from pseudoreg.reporting.words import Words, amount_text, duration_text
 from pseudoreg.results.details import AnyFit, AnyPosterior, details, posterior_details, trials_in
+from pseudoreg.sequential import Monitoring
 from pseudoreg.support.types import Array, Columns, Level, Scale, Times, Values
-
-_PLURALS = ("years", "months", "weeks", "days", "hours", "time units")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +72,7 @@ class Endpoint:
         self.level = f"{100 * (1 - analysis.alpha):g}%"
         self.differences = self.effects("difference")  # the main result, by each fit's name
         self.raised: list[Caution] = []
-        self.has_looks = False  # whether the report shows the monitoring of interim looks
+        self.monitoring: Monitoring | None = None  # of its interim looks, if the report shows that
         self.cox_models: list[str] = []  # those that the report shows, for the methods
 
     @cached_property
@@ -124,13 +123,11 @@ class Endpoint:
         return f"{text} ({self.name})" if self.request.is_one_of_several else text
 
     def time(self, moment: float) -> str:
-        unit = self.time_unit
-        return f"{time_text(moment)} {unit[:-1] if moment == 1 and unit in _PLURALS else unit}"
+        return duration_text(moment, self.time_unit)
 
     def amount(self, effect: float) -> str:
         """A threshold or a margin, with its unit."""
-        shown = f"{100 * effect if self.quantity.is_probability else effect:g}".replace("-", "−")
-        return f"{shown} {self.quantity.unit('difference', self.time_unit)}"
+        return amount_text(effect, self.quantity, self.time_unit)
 
     def heading(self, what: str, scale: Scale = "difference") -> str:
         return with_unit(what, self.quantity.unit(scale, self.request.unit))

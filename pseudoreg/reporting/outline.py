@@ -11,6 +11,7 @@ from pseudoreg.reporting.footnotes import CAUTIONS
 from pseudoreg.reporting.sections import (
     bayesian,
     curves,
+    decision,
     main_result,
     methods_text,
     patients,
@@ -39,7 +40,7 @@ SectionName: TypeAlias = Literal[
 Sections: TypeAlias = Literal["frequentist"] | SectionName | Iterable[SectionName] | None
 Writer: TypeAlias = Callable[[Sequence[Endpoint]], list[Block]]
 BAYESIAN: tuple[SectionName, ...] = ("posterior", "priors", "diagnostics")
-_FURTHER = "Further analyses"
+MONITORING, FURTHER = "Interim monitoring", "Further analyses"
 
 
 def _for_each(write: Callable[[Endpoint], list[Block]]) -> Writer:
@@ -56,15 +57,17 @@ def _for_each(write: Callable[[Endpoint], list[Block]]) -> Writer:
 
 # Under each heading, what is written there, and the name by which `sections` asks for it.
 _MAIN_PART: dict[str, list[tuple[SectionName, Writer]]] = {
+    "Decision": [("result", _for_each(decision.in_words))],
     "Results": [
         ("result", _for_each(main_result.in_words)),
         ("posterior", _for_each(bayesian.probabilities)),
         ("effects", main_result.main_table),
     ],
     CAUTIONS: [],
+    MONITORING: [],
     "Curves": [("survival", curves.in_words), ("survival", _for_each(curves.curves))],
     "Subgroups": [("subgroups", _for_each(subgroups.forest_plots))],
-    _FURTHER: [],
+    FURTHER: [],
     "Methods": [("methods", methods_text.methods), ("methods", methods_text.software)],
 }
 _APPENDIX: dict[str, list[tuple[SectionName, Writer]]] = {
@@ -102,15 +105,15 @@ def read_sections(sections: Sections, curve: bool) -> list[SectionName]:
     return [*chosen, "curve"] if curve else chosen
 
 
-def outline(endpoints: Sequence[Endpoint], included: Sequence[Block]) -> list[Section]:
-    """A section with nothing to show is left out. That of the cautions is filled last."""
+def outline(endpoints: Sequence[Endpoint], included: Mapping[str, Sequence[Block]]) -> list[Section]:
+    """A section with nothing to show is left out. That of the cautions is filled last. `included` is by heading."""
     chosen = endpoints[0].request.sections
 
     def written(part: Mapping[str, list[tuple[SectionName, Writer]]]) -> list[Section]:
         sections = []
         for heading, writers in part.items():
             blocks = [block for name, write in writers if name in chosen for block in write(endpoints)]
-            sections.append(Section(heading, included if heading == _FURTHER else blocks))
+            sections.append(Section(heading, included.get(heading, blocks)))
         return [section for section in sections if section.blocks or section.heading == CAUTIONS]
 
     main, appendix = written(_MAIN_PART), written(_APPENDIX)

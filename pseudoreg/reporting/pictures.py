@@ -9,7 +9,7 @@ from pseudoreg.exceptions import PseudoregWarning
 from pseudoreg.notes import Caution, warn_of
 from pseudoreg.output.canvas import Figure, origin_of
 from pseudoreg.reporting.document import Mention, Notes, Picture
-from pseudoreg.reporting.words import Words
+from pseudoreg.reporting.words import PlainWords
 
 if TYPE_CHECKING:
     from matplotlib.text import Text
@@ -23,7 +23,7 @@ _NO_FONT = Caution(
 )
 
 
-def picture(figure: Figure, caption: str, notes: Notes, words: Words) -> Picture:
+def picture(figure: Figure, caption: str, notes: Notes, words: PlainWords) -> Picture:
     with _for_a_reader(figure) as lacks_a_font:
         png = _as_png(figure)
     if lacks_a_font:

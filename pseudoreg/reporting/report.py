@@ -1,40 +1,48 @@
 """The whole analysis of a trial, as one file."""
 
+import inspect
 import threading
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack, cast
 
 from pseudoreg.analysis.endpoints import AcrossEndpoints, Endpoints, name_endpoints
 from pseudoreg.analysis.prior_sensitivity import NamedPriors
 from pseudoreg.bayes.hierarchy import BetweenSD
+from pseudoreg.data.arms import find_arms
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.exceptions import PseudoregWarning
 from pseudoreg.models.keywords import AnalysisKeywords, spells_out
 from pseudoreg.models.request import read_main_tau, read_specification
 from pseudoreg.models.specification import AnalysedModel
-from pseudoreg.notes import collect_warnings, once_each, warn, warn_of
+from pseudoreg.notes import Caution, collect_warnings, once_each, warn, warn_of
 from pseudoreg.reporting.document import Document, Mention
 from pseudoreg.reporting.footnotes import with_footnotes
 from pseudoreg.reporting.html_writer import as_page
 from pseudoreg.reporting.labels import ReportLabels
-from pseudoreg.reporting.outline import Sections, outline, read_sections
+from pseudoreg.reporting.outline import FURTHER, MONITORING, Sections, outline, read_sections
+from pseudoreg.reporting.planned_trial import Planned
+from pseudoreg.reporting.protocol import protocol
 from pseudoreg.reporting.report_options import ReportOptions, read_endpoints
-from pseudoreg.reporting.sections.included import Included, further_analyses, read_included
+from pseudoreg.reporting.sections.decision import with_the_design
+from pseudoreg.reporting.sections.included import Included, Setting, further_analyses, plotted_tables, read_included
 from pseudoreg.reporting.word_writer import as_word
 from pseudoreg.sequential import Monitoring
+from pseudoreg.sequential.monitoring import posterior_settings
 from pseudoreg.support.files import check_writable, write_atomically
 from pseudoreg.support.options import resolve_seed
 from pseudoreg.support.types import Adjustment, Columns, Data, FilePath, Level, Pairs, Seed, Times
 
 _OTHER_FORMATS = (".pdf", ".rtf", ".xlsx", ".xls", ".doc", ".odt", ".pptx", ".csv", ".tex")
+_OF_A_PROTOCOL = ("formula", "path", "time_unit", "labels", "include", "template", "title", "seed")
 # matplotlib is not safe in threads, and it and pandas change the warning filters for moments at a time.
 _ONE_AT_A_TIME = threading.RLock()
 
 
 @spells_out(AnalysisKeywords)
 def report(
-    formula: str | AnalysedModel | Endpoints,
+    formula: str | AnalysedModel | Endpoints | Planned,
     data: Data | None = None,
     *,
     tau: float | None = None,
@@ -76,6 +84,8 @@ def report(
         A model from `rmst`, `survival` or `pool`; or one for each endpoint, by its name. With several, `time_unit`,
         `thresholds`, `margin`, `taus` and `landmarks` may be dicts by endpoint, and any prior must be.
         A formula also serves, with `data`, `tau` and the options of `compare_methods`.
+        A sample size or a design gives the protocol's section instead. It takes `time_unit`, `title`, `template`,
+        `labels` for its covariates, and the result of `simulation.power` in `include`.
     path : str or Path
         A name that ends in ``.docx`` gives a Word file, and any other gives HTML.
     treatment, seed, alpha, cov_type, use_t, prior, effect_prior, control_prior, weighting, draws
@@ -117,7 +127,8 @@ def report(
         Named priors on the effect or the control arm, for `prior_sensitivity` at the margin or first threshold.
     include : list or dict, optional
         More tables, data frames, matplotlib figures or paragraphs, to follow the subgroups. The keys of a dict are
-        their captions. A table that has a ``plot`` brings it along.
+        their captions. A table that has a ``plot`` brings it along. With the result of `sequential.monitor`, the
+        report opens with its decision; and a Bayesian design's priors and seed are the default.
     template : str or Path, optional
         A Word file whose styles, page, header and footer the report takes. Its own text is left out.
     title : str, optional
@@ -134,9 +145,18 @@ def report(
             f"path={target.with_suffix('.docx').name!r}, and save that in the format that you need."
         )
     _check_template(template, target)
+    if isinstance(formula, Planned):
+        _refuse_options_of_an_analysis(locals() | keywords)
+        with _ONE_AT_A_TIME, collect_warnings() as raised:
+            document = protocol(formula, included, time_unit, labels, title)
+            content = as_word(document, template) if is_word else as_page(document)
+        return _written(target, content, raised)
+    monitored = [item for _, item in included if isinstance(item, Monitoring)]
+    is_several = isinstance(formula, Mapping | list | tuple)
+    settings = None if is_several or not monitored else posterior_settings(monitored[-1])
     options = ReportOptions(
         treatment=treatment,
-        seed=resolve_seed(seed),
+        seed=resolve_seed(settings.seed if settings and seed is None else seed),
         alpha=alpha,
         sections=read_sections(sections, curve),
         labels=labels,
@@ -157,31 +177,54 @@ def report(
         stratify_by=stratify_by,
         keywords=keywords,
     )
-    is_several = isinstance(formula, Mapping | list | tuple)
     named = name_endpoints(cast(Endpoints, formula)) if is_several else {"": cast("str | AnalysedModel", formula)}
     with _ONE_AT_A_TIME, collect_warnings() as raised:
         models = {}
         for name, model in named.items():
             specification = read_specification(model, data, keywords, takes_pooled=True)
             models[name] = specification.against(treatment, reference), read_main_tau(model, tau)
+        if settings:
+            arms = find_arms(specification.trial, treatment)
+            options = replace(options, keywords=with_the_design(keywords, settings, arms.name))
         endpoints = read_endpoints(models, options)
         first = endpoints[0]
-        monitored = [item.estimand for _, item in included if isinstance(item, Monitoring)]
         for endpoint in endpoints:
-            endpoint.has_looks = any(len(endpoints) == 1 or endpoint.may_be(estimand) for estimand in monitored)
+            own = [item for item in monitored if endpoint.may_be(item.estimand)]
+            endpoint.monitoring = own[-1] if own else None
         subject = "Outcomes" if len(endpoints) > 1 else first.quantity.family.capitalize()
-        written = outline(endpoints, list(further_analyses(included, first)))
+        looks = [entry for entry in included if isinstance(entry[1], Monitoring)]
+        others = [entry for entry in included if not isinstance(entry[1], Monitoring)]
+        parts = {MONITORING: looks, FURTHER: others}
+        plotted = plotted_tables(included)
+        written = outline(
+            endpoints,
+            {heading: list(further_analyses(own, Setting.of(first), plotted)) for heading, own in parts.items()},
+        )
         cautions = [mention for one in endpoints for mention in one.notes(one.cautions(), one.raised)]
         cautions += [Mention(caution, first.words, "" if endpoints[1:] else first.name or "") for caution in raised]
         document = with_footnotes(
             Document(title or f"{subject} by {first.words.arms.name}", written), cautions, len(endpoints)
         )
         content = as_word(document, template) if is_word else as_page(document)
+    return _written(target, content, [*raised, *(caution for endpoint in endpoints for caution in endpoint.raised)])
+
+
+def _written(target: Path, content: bytes, raised: Sequence[Caution]) -> Path:
     write_atomically(target, content)
     if target.suffix.lower() not in (".docx", ".html", ".htm"):
         warn(PseudoregWarning, f"{target.name!r} was written as HTML.", "End the name in .html, or in .docx for Word.")
-    warn_of(once_each([*raised, *(caution for endpoint in endpoints for caution in endpoint.raised)]))
+    warn_of(once_each(raised))
     return target
+
+
+def _refuse_options_of_an_analysis(given: Mapping[str, object]) -> None:
+    for name, parameter in inspect.signature(report).parameters.items():
+        value = given.get(name, parameter.default)
+        is_default = value is parameter.default or (isinstance(value, str | float) and value == parameter.default)
+        if name not in _OF_A_PROTOCOL and not is_default:
+            raise TypeError(
+                f"{name}= is about an analysis, and a design holds all that its protocol states. Leave it out."
+            )
 
 
 def _check_template(template: FilePath | None, target: Path) -> None:

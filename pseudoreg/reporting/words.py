@@ -15,19 +15,44 @@ from pseudoreg.formula.covariates import parse_right_side
 from pseudoreg.formula.design import Design, Term
 from pseudoreg.formula.factors import Factor
 from pseudoreg.notes import for_reader, listing
+from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.reporting.labels import Labels
 from pseudoreg.support.types import Array, Level
 
 _TRANSPARENT = ("C", "I", "cut", "qcut", "Categorical")  # functions whose result is named as their argument is
 _IN_WORDS = {"center": "centred", "standardize": "standardised", "scale": "standardised"}
 _SPLINES = ("bs", "cr", "cc")
+_PLURALS = ("years", "months", "weeks", "days", "hours", "time units")
 
 
-class Words:
-    """A `Vocabulary`."""
+class PlainWords:
+    """A `Vocabulary` from the labels alone, where there is no model."""
+
+    def __init__(self, labels: Labels) -> None:
+        self.labels, self.comparisons = labels, dict[str, str]()
+
+    def name(self, column: str) -> str:
+        return self.labels.column(column)
+
+    def level(self, column: str, value: Level) -> str:
+        return self.labels.level(column, value)
+
+    def terms(self, formula: str) -> list[str]:
+        return [self.name(formula)]
+
+    def coefficient(self, name: str) -> str:
+        return name
+
+    def time(self, moment: float) -> str:
+        return time_text(moment)
+
+
+class Words(PlainWords):
+    """The `Vocabulary` of a model."""
 
     def __init__(self, labels: Labels, design: Design, arms: Grouping, shown: Mapping[str, list[Level]]) -> None:
-        self.labels, self._design, self._shown = labels, design, shown
+        super().__init__(labels)
+        self._design, self._shown = design, shown
         self.arms = Grouping(labels.column(arms.name), arms.codes, [labels.level(arms.name, x) for x in arms.levels])
         if len(set(self.arms.levels)) < len(arms.levels):
             raise ValueError(f"labels gives two arms the same name: {listing(self.arms.levels)}. Give each its own.")
@@ -58,9 +83,6 @@ class Words:
     def coefficient(self, name: str) -> str:
         """Or an effect that has a prior."""
         return self._coefficients.get(name) or self._effects.get(name, name)
-
-    def time(self, moment: float) -> str:
-        return time_text(moment)
 
     def factor(self, code: str) -> str:
         return self._expression(ast.parse(code.strip(), mode="eval").body)
@@ -127,3 +149,14 @@ def time_text(time: float) -> str:
         return f"{time:.15g}"
     step = 10.0 ** min(0, math.floor(math.log10(time)) - 3)
     return f"{round(time / step) * step:.12g}"
+
+
+def duration_text(time: float, unit: str | None) -> str:
+    unit = unit or "time units"
+    return f"{time_text(time)} {unit[:-1] if time == 1 and unit in _PLURALS else unit}"
+
+
+def amount_text(effect: float, quantity: Quantity, unit: str | None, spec: str = "g") -> str:
+    """A difference, with its unit."""
+    shown = format(100 * effect if quantity.is_probability else effect, spec).replace("-", "−")
+    return f"{shown} {quantity.unit('difference', unit or 'time units')}"

@@ -34,6 +34,10 @@ class StoppingRule:
         """That of a trial with one look."""
         return float(special.ndtri(self.power) - special.ndtri(self.alpha))
 
+    @property
+    def has_futility(self) -> bool:
+        return self.futility is not None
+
     def powered(self, fractions: Array) -> "StoppingRule":
         """With the drift that gives the power. The last two bounds then meet."""
 

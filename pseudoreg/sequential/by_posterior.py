@@ -70,6 +70,7 @@ class _Judged:
     summary: Mapping[str, float]
     probabilities: Mapping[Criterion, Probability]
     notes: Sequence[str] = ()
+    draws: int | None = None  # if it needed more than usual
 
     def is_met(self, criterion: Criterion) -> bool:
         return self.probabilities[criterion] >= criterion.chance
@@ -112,7 +113,9 @@ def monitor_by_posterior(
     mark_percent(frame, ["estimate", "se", "lower", "upper"] if is_percent else [])
     notes = [*plan.rules.in_words(benefit), *plan.prior_notes(), *notes, *_method_notes(frame, seen, is_percent, seed)]
     cautions = [*cautions, *table_cautions(design)]
-    return monitoring_table(frame, seen, notes, cautions, _HEADERS, needed, posterior=settings)
+    return monitoring_table(
+        frame, seen, notes, cautions, _HEADERS, needed, posterior=replace(settings, draws=judged.draws)
+    )
 
 
 def _row(look: Look, judged: _Judged, plan: PosteriorPlan, benefit: int) -> dict[str, float | str]:
@@ -189,7 +192,8 @@ def _sampled(look: Look, plan: PosteriorPlan, settings: PosteriorSettings) -> _J
         )
     summary = {name: float(values[0]) for name, values in effect_columns(effect, _ALPHA).items()}
     of_priors, conflicts = _of_priors(look, fit, plan)
-    return _Judged(summary | of_priors, chances, [*(note for note in notes if not _states_prior(note)), *conflicts])
+    notes = [note for note in notes if not _states_prior(note)]
+    return _Judged(summary | of_priors, chances, [*notes, *conflicts], draws)
 
 
 def _in_doubt(

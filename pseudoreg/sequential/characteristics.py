@@ -53,7 +53,8 @@ class Characteristics(ResultTable):
     def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
         """The chances and the expected size against the true effect, with a line for each control mean.
 
-        Where there are more control means than effects, they are on the axis. With interim looks there are two panels.
+        With interim looks there are two panels. Where there are more control means than effects, they are on the axis,
+        and one or two effects have a panel each.
         """
         unit = None if Display(self.frame).in_time is False else time_unit
         names = {"effect": Display(self.frame).axis or "True effect", "control_mean": "True mean of the control arm"}

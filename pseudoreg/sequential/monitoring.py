@@ -23,6 +23,7 @@ class PosteriorSettings:
     benefit: int
     seed: int
     weighting: Weighting | None
+    draws: int | None = None  # of the last look, if it needed more than usual
 
 
 class Monitoring(ResultTable):
@@ -63,6 +64,10 @@ class Monitoring(ResultTable):
         """Each look's z between the bounds, or its posterior probabilities beside those needed."""
         draw = draw_probabilities if self._posterior else draw_bounds
         return add_caption(draw(self._planned, self.frame, ax), ax, table_cautions(self), self)
+
+
+def planned_looks(monitoring: Monitoring) -> int:
+    return len(monitoring._planned)
 
 
 def posterior_settings(monitoring: Monitoring) -> PosteriorSettings | None:

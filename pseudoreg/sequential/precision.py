@@ -92,6 +92,10 @@ class SizedTrial(ResultTable):
         self._precision = precision
 
 
+def precision_of(size: SizedTrial) -> Precision | None:
+    return size._precision
+
+
 ErrorsOption: TypeAlias = float | Sequence[float] | SizedTrial
 
 

@@ -105,6 +105,15 @@ def rule_of(design: object) -> StoppingRule:
     return design._rule
 
 
+def chances_under(design: Design, multiple: float) -> tuple[Array, Array]:
+    """Of stopping early for futility at each look, and for efficacy, at a multiple of the design's effect."""
+    rule = design._rule
+    below, above = crossing_chances(
+        Paths.starting(multiple * rule.drift), design.fractions, *rule.bounds(design.fractions)
+    )
+    return np.r_[below[:-1], 0], above
+
+
 def bounds_frame(rule: StoppingRule, fractions: Array, bounds: Bounds) -> pd.DataFrame:
     """A look that spends nothing has an infinite bound."""
     futility, efficacy = (np.where(np.abs(z) < FAR, z, np.sign(z) * np.inf) for z in bounds)

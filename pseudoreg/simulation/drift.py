@@ -65,7 +65,7 @@ class OtherEffects:
         else:
             values = []
         if assurance:
-            finding = "Assurance is the chance of a success for benefit, if the effect ~ {spread}."
+            finding = "Assurance is the chance of a success for benefit, if the true effect is drawn from {spread}."
             notes.append(Note(finding, spread=assurance.description))
             low, high = dial.usable
             if beyond := np.mean((assurance.quantiles < low) | (assurance.quantiles > high)):

@@ -95,7 +95,7 @@ class InterimPlan:
 
     @property
     def has_futility(self) -> bool:
-        return self.rule.futility is not None
+        return self.rule.has_futility
 
     def settings(self) -> State:
         return {"rule": repr(replace(self.rule, drift=0)), "fractions": self.fractions, "margin": self.margin}

@@ -42,6 +42,7 @@ class PowerResults(ResultTable):
     drift: Table | None = None  # for a pickle that is older than these
     stops: Table | None = None
     at_stopping: Table | None = None
+    _assumed: Sequence[str] = ()
 
     def __init__(
         self,
@@ -97,3 +98,8 @@ class PowerResults(ResultTable):
 
 def normal_headers(frame: pd.DataFrame) -> dict[Hashable, str]:
     return {name: "normal theory" for name in frame.columns if name.endswith("_normal")}
+
+
+def assumed_in(results: PowerResults) -> Sequence[str]:
+    """The notes that say under which true effects its figures hold."""
+    return results._assumed

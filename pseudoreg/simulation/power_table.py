@@ -211,13 +211,15 @@ def power(
         notes.append(Note("The Bayesian GMM's prior on the effect is {prior}.", prior=prior.description))
     if control:
         notes.append(Note("The Bayesian GMM's prior on the control arm is {prior}.", prior=control.description))
-    notes += others.notes
+    assumed = list(others.notes)
     if "false_success" in frame:
-        notes.append(f"A success among those trials is false if the true effect is no better than {edge:g}.")
+        assumed.append(f"A success among those trials is false if the true effect is no better than {edge:g}.")
+    notes += assumed
     notes += [*study.notes[1:], *distinct(about_units, cautions, table_cautions(design) if design else [])]
     title, centre = f"Power at {describe_tau(own, tau)}", (controls or others).centre
     true_effect = float(own["truth"].max())  # the same in every trial
     results = PowerResults(frame, target, study, title, notes, true_effect, drift=drift, centre=centre)
+    results._assumed = [notes[0], *assumed]
     if interim:
         names = {role: case.name for role, case in cases.items()}
         times = interim.calendar.times if interim.calendar else None

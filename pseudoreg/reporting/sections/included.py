@@ -2,8 +2,8 @@
 
 import inspect
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import TypeAlias, cast
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias, cast
 
 import pandas as pd
 
@@ -19,10 +19,33 @@ from pseudoreg.reporting.document import Block, Exhibit, Mention, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint
 from pseudoreg.reporting.pictures import picture
 from pseudoreg.reporting.sections.subgroups import plots_of
-from pseudoreg.reporting.words import Words
+from pseudoreg.reporting.words import PlainWords
 
 Item: TypeAlias = "Table | Summary | pd.DataFrame | Figure | str"
 Included: TypeAlias = "Item | Iterable[Item] | Mapping[str, Item] | None"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a document knows of the tables that are put into it."""
+
+    words: PlainWords
+    unit: str | None
+    endpoint: Endpoint | None = None  # the first, in the report of an analysis
+
+    @classmethod
+    def of(cls, endpoint: Endpoint) -> Self:
+        return cls(endpoint.words, endpoint.request.unit, endpoint)
+
+    @property
+    def has_several_endpoints(self) -> bool:
+        """It is then not known which of them a table is about."""
+        return self.endpoint is not None and self.endpoint.request.is_one_of_several
+
+    def mentions(self, notes: Iterable[str]) -> list[Mention]:
+        if self.endpoint is None or self.has_several_endpoints:
+            return [Mention(note, self.words) for note in notes]
+        return self.endpoint.notes(notes)
 
 
 def read_included(include: Included) -> list[tuple[str, Item]]:
@@ -46,10 +69,13 @@ def read_included(include: Included) -> list[tuple[str, Item]]:
     return items
 
 
-def further_analyses(items: Sequence[tuple[str, Item]], endpoint: Endpoint) -> Iterator[Block]:
-    """A table that has a plot brings it along, unless that is included too."""
-    words = endpoint.words
-    plotted = [origin_of(cast(Figure, item)).table for _, item in items if hasattr(item, "savefig")]
+def plotted_tables(items: Sequence[tuple[str, Item]]) -> list[object]:
+    return [origin_of(cast(Figure, item)).table for _, item in items if hasattr(item, "savefig")]
+
+
+def further_analyses(items: Sequence[tuple[str, Item]], setting: Setting, plotted: Sequence[object]) -> Iterator[Block]:
+    """A table that has a plot brings it along, unless it is among those that are `plotted` already."""
+    words = setting.words
     for caption, item in items:
         table = Table(item) if isinstance(item, pd.DataFrame) else item
         if isinstance(table, str):
@@ -57,22 +83,22 @@ def further_analyses(items: Sequence[tuple[str, Item]], endpoint: Endpoint) -> I
         elif not isinstance(table, Table | Summary):
             origin = origin_of(table)
             title = caption or origin.title or getattr(origin.table, "title", "") or _described(table)
-            yield picture(table, for_reader(title, words), _mentions(origin.notes, endpoint), words)
-        elif isinstance(table, Table) and (display := Display(table.frame)).subgroups:
-            unit, axis = endpoint.request.unit if display.in_time else None, display.axis
-            yield from plots_of(table, endpoint, with_unit(axis, unit), caption or f"{axis}, in subgroups")
+            yield picture(table, for_reader(title, words), setting.mentions(origin.notes), words)
+        elif setting.endpoint and isinstance(table, Table) and (display := Display(table.frame)).subgroups:
+            unit, axis = setting.unit if display.in_time else None, display.axis
+            yield from plots_of(table, setting.endpoint, with_unit(axis, unit), caption or f"{axis}, in subgroups")
         else:
-            yield from _tables(table, caption, endpoint)
+            yield from _tables(table, caption, setting)
             if isinstance(table, Table) and hasattr(table, "plot") and not any(table is other for other in plotted):
                 takes_unit = "time_unit" in inspect.signature(table.plot).parameters
-                figure = table.plot(time_unit=endpoint.request.unit) if takes_unit else table.plot()
+                figure = table.plot(time_unit=setting.unit) if takes_unit else table.plot()
                 title = caption or origin_of(figure).title or table.title
-                yield picture(figure, for_reader(title, words), _mentions(table_cautions(table), endpoint), words)
+                yield picture(figure, for_reader(title, words), setting.mentions(table_cautions(table)), words)
 
 
-def _tables(table: Table | Summary, caption: str, endpoint: Endpoint) -> Iterator[Block]:
+def _tables(table: Table | Summary, caption: str, setting: Setting) -> Iterator[Block]:
     """The verdict of a tipping point is its result, so it is a paragraph and not a note."""
-    words, terms, verdicts = endpoint.words, _unit_notes(table, endpoint), list[str]()
+    words, terms, verdicts = setting.words, _unit_notes(table, setting), list[str]()
     if isinstance(table, TippingPoint):
         verdicts = [table.conclusion]
         lead = "In a tipping-point analysis, the prior weight of what was borrowed ran from 0 to 1."
@@ -86,16 +112,16 @@ def _tables(table: Table | Summary, caption: str, endpoint: Endpoint) -> Iterato
             [f"{for_reader(grid.title, words)}."] if caption and getattr(table, "estimand", None) and grid.title else []
         )
         notes = [*replaced, *terms, *(note for note in grid.notes if note not in verdicts)]
-        yield Exhibit(title, _mentions(notes, endpoint), _in_words(grid, words))
+        yield Exhibit(title, setting.mentions(notes), _in_words(grid, words))
 
 
-def _unit_notes(table: Table | Summary, endpoint: Endpoint) -> list[str]:
+def _unit_notes(table: Table | Summary, setting: Setting) -> list[str]:
     """The package's tables do not know the unit of time. Among several endpoints, it is not known which is theirs."""
-    unit = None if endpoint.request.is_one_of_several else endpoint.request.unit
+    unit = None if setting.has_several_endpoints else setting.unit
     if not unit or not isinstance(table, Table):
         return []
     display, estimand = Display(table.frame), table.estimand
-    own = endpoint.differences["GEE"].estimand
+    own = setting.endpoint.differences["GEE"].estimand if setting.endpoint else None
     if estimand and own and not (estimand.endpoint == own.endpoint or (estimand.tau and estimand.has_tau_of(own))):
         return []  # another endpoint at another τ may be in another unit
     is_in_time = display.in_time
@@ -106,14 +132,7 @@ def _unit_notes(table: Table | Summary, endpoint: Endpoint) -> list[str]:
     return [f"τ is in {unit}."] if estimand or "tau" in (display.our_columns or ()) else []
 
 
-def _mentions(notes: Iterable[str], endpoint: Endpoint) -> list[Mention]:
-    """Among several endpoints, it is not known which they are about."""
-    if endpoint.request.is_one_of_several:
-        return [Mention(note, endpoint.words) for note in notes]
-    return endpoint.notes(notes)
-
-
-def _in_words(grid: Grid, words: Words) -> Grid:
+def _in_words(grid: Grid, words: PlainWords) -> Grid:
     """Its row labels in the reader's words, where those are known, and its numbers with a true minus sign."""
     names = [
         {label_text(level): text for (column, level), text in words.labels.levels.items() if column == name}

@@ -18,6 +18,7 @@ from pseudoreg.output.percent import as_shown
 from pseudoreg.regression.description import design_notes, link_notes
 from pseudoreg.reporting.document import Block, Exhibit, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint, notes_of_each
+from pseudoreg.sequential.monitoring import posterior_settings
 
 _RATIO_DIGITS = 2
 ABBREVIATIONS = "CI: confidence interval. CrI: equal-tailed credible interval, beside the posterior mean."
@@ -58,7 +59,9 @@ def in_words(endpoint: Endpoint) -> list[Block]:
             f"{bayesian} was {number_text(row['estimate'], endpoint.digits)} ({level} credible interval {limits(row)})."
             for row in posteriors
         ]
-    if endpoint.has_looks:
+    if endpoint.monitoring and posterior_settings(endpoint.monitoring):
+        sentences.append("These figures do not allow for the looks, and the decision does not rest on the p-value.")
+    elif endpoint.monitoring:
         sentences.append(
             "These figures do not allow for the interim looks; those that do are with the table of monitoring."
         )

@@ -22,6 +22,7 @@ from pseudoreg.reporting.document import Block, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint
 from pseudoreg.reporting.sections.main_result import claim
 from pseudoreg.results.details import PosteriorDetails, posterior_details, posteriors_in
+from pseudoreg.sequential.monitoring import posterior_settings
 from pseudoreg.support.version import __version__
 
 _ADJUSTMENTS = {"max_t": "the distribution of the largest statistic", "holm": "Holm's method"}
@@ -35,11 +36,13 @@ def methods(endpoints: Sequence[Endpoint]) -> list[Block]:
 
 
 def software(endpoints: Sequence[Endpoint]) -> list[Block]:
-    libraries = in_a_list([f"{name} {metadata.version(name)}" for name in _LIBRARIES])
     seed = f" The seed was {endpoints[0].analysis.seed}." if any(endpoint.bayes for endpoint in endpoints) else ""
-    return [
-        Paragraph(f"The analysis used pseudoreg {__version__} on Python {python_version()}, with {libraries}.{seed}")
-    ]
+    return [Paragraph(f"The analysis used {versions()}.{seed}")]
+
+
+def versions() -> str:
+    libraries = in_a_list([f"{name} {metadata.version(name)}" for name in _LIBRARIES])
+    return f"pseudoreg {__version__} on Python {python_version()}, with {libraries}"
 
 
 def _for_all(endpoints: Sequence[Endpoint], topic: Callable[[Endpoint], Iterable[str]]) -> str:
@@ -236,7 +239,9 @@ def _testing(endpoint: Endpoint) -> Iterator[str]:
         against = f" against a margin of {endpoint.amount(margin)}" if margin else ""
         yield f"{claim(endpoint)} was tested{against}, at the one-sided {50 * alpha:g}% level."
         yield "Any p-value that is not called one-sided is two-sided."
-    if endpoint.has_looks:
+    if endpoint.monitoring and posterior_settings(endpoint.monitoring):
+        yield "The trial was monitored and decided by posterior probabilities, under the rules of the table of monitoring."
+    elif endpoint.monitoring:
         yield (
             "The trial was monitored by error spending, and its formal test is that at the bounds of the table of "
             "monitoring."
