@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from pseudoreg.reporting.document import Document, Paragraph, Section
+from pseudoreg.reporting.document import Block, Document, Paragraph, Section
 from pseudoreg.reporting.footnotes import CAUTIONS, with_footnotes
 from pseudoreg.reporting.labels import Labels, ReportLabels
 from pseudoreg.reporting.outline import FURTHER
@@ -27,7 +27,7 @@ def protocol(
     seeds = [f"The variances come from very large simulated trials, with the seed {SEED}."] if proposal.trial else []
     seeds += [f"The trials of the simulation had the seed {study.study.seed}." for study in studies]
     software = " ".join([f"The design used {versions()}.", *(seeds or ["No figure depends on a seed."])])
-    parts = {
+    parts: dict[str, list[Block]] = {
         "Sample size": design_text.sample_size(proposal),
         "Looks and rules" if proposal.design else "Analysis": design_text.rules(proposal),
         "Priors": design_text.priors(proposal),

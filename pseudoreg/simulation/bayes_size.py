@@ -85,7 +85,7 @@ class BayesSizing:
         settled.chances(precision, precision.trial.control_mean, effect)  # it refuses rules that overlap
         error = settled.type_i_error(precision, means)
         sized = Sized(n, None, precision.at(None, effect).effect ** -2, precision, design, calendar)
-        sized = replace(sized, row={"type_i_error": error}, notes=[_error_note(plan, means)])
+        sized = replace(sized, row={"type_i_error": error}, notes=[_error_note(plan, means)], control_means=means)
         if large.has_covariates:
             plain = large.unadjusted()
             without = precision_under(plan, plain, tau, plain.estimated(tau), calendar)

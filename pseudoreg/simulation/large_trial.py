@@ -46,6 +46,7 @@ class Sized:
     calendar: Calendar | None
     row: dict[str, float] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    control_means: Sequence[float | None] = ()
 
 
 @dataclass(frozen=True)

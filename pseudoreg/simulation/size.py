@@ -61,6 +61,7 @@ class Assumptions:
     power: float
     margin: float
     is_clustered: bool
+    control_means: Sequence[float | None]  # over which the type I error is the largest
 
 
 class SampleSize(SizedTrial):
@@ -206,7 +207,9 @@ def sample_size(
         terms = [name for name in trial.columns if name != "A"]
         level = sizing.alpha if isinstance(sizing, _Sizing) else None
         facts = scenario_facts(one, taus[0])
-        size._assumptions = Assumptions(facts, terms, level, sizing.power, sizing.margin, len(trial) > large.units)
+        size._assumptions = Assumptions(
+            facts, terms, level, sizing.power, sizing.margin, len(trial) > large.units, last.control_means
+        )
     return size
 
 

@@ -64,7 +64,7 @@ def with_the_design(keywords: AnalysisKeywords, settings: PosteriorSettings, tre
 
 
 def _by_probabilities(endpoint: Endpoint, last: pd.Series, number: int, settings: PosteriorSettings) -> list[str]:
-    plan, sentences = details_of(settings.design).plan, []
+    plan, sentences = details_of(settings.design).plan, list[str]()
     lead = "Under the design's priors, the" if plan.has_prior else "The"
     for one in plan.rules.at(number - 1):
         side = "below" if one.region(settings.benefit).above is None else "above"

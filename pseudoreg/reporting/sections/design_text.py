@@ -38,12 +38,16 @@ def sample_size(proposal: Proposal) -> list[Block]:
     if assumed.margin * trial.quantity.benefit > 0:
         claim = f"a benefit of more than {proposal.amount(assumed.margin)}"
     level = round(row["type_i_error"], 4) if assumed.alpha is None else assumed.alpha / 2
+    bayesian, over = proposal.bayesian, ""
+    if bayesian and bayesian.plan.control_prior:
+        means = in_a_list([f"{mean:.4g}" for mean in assumed.control_means], "or")
+        over = f" if the control arm's true mean is {means}"
     sentences = [
         f"The trial will randomise {'up to ' if len(trial.fractions) > 1 else ''}{row['n']:,.0f} {units}: "
         f"{row['control']:,.0f} to the control arm and {row['experimental']:,.0f} to the experimental arm.",
         f"The estimand is the difference between arms in {trial.quantity.estimand(tau)}, experimental less control.",
         f"If that is {proposal.amount(trial.effect)}, the trial has a power of {100 * assumed.power:g}% to show "
-        f"{claim}, with a one-sided type I error of {level:.3g}.",
+        f"{claim}, with a one-sided type I error of {'at most ' if over else ''}{level:.3g}{over}.",
         f"About {row['events']:,.0f} events are expected by τ.",
     ]
     if "n_unadjusted" in row:
@@ -103,7 +107,7 @@ def priors(proposal: Proposal) -> list[Block]:
             subject = "control arm's population mean" if is_control else "effect"
             stated = Note("The prior of the {subject} is {prior}.", subject=subject, prior=prior.description)
             sentences += [for_reader(stated, proposal.setting.words), _worth(proposal, prior, is_control)]
-    others = "Any other prior is" if plan.has_prior else "There is no informative prior. Each is"
+    others = "Any other prior is" if plan.has_prior else "There is no informative prior. That of each coefficient is"
     sentences.append(f"{others} weak and normal, and is taken as flat in the calculations by normal theory.")
     if plan.control_prior:
         sentences.append(

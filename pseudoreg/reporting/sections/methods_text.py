@@ -240,7 +240,7 @@ def _testing(endpoint: Endpoint) -> Iterator[str]:
         yield f"{claim(endpoint)} was tested{against}, at the one-sided {50 * alpha:g}% level."
         yield "Any p-value that is not called one-sided is two-sided."
     if endpoint.monitoring and posterior_settings(endpoint.monitoring):
-        yield "The trial was monitored and decided by posterior probabilities, under the rules of the table of monitoring."
+        yield "The trial was decided by posterior probabilities, under the rules of the table of monitoring."
     elif endpoint.monitoring:
         yield (
             "The trial was monitored by error spending, and its formal test is that at the bounds of the table of "

@@ -141,7 +141,7 @@ def _under_drift(proposal: Proposal, expected: float) -> list[Block]:
     chances = table.frame["success"].unstack("effect")
     frame = pd.DataFrame({"Type I error": chances[null].map(chance_text), "Power": chances[effect].map(chance_text)})
     if held:
-        frame["Level held"] = ["Yes" if mean in held else "No" for mean in frame.index]
+        frame["In the calibration"] = ["Yes" if mean in held else "No" for mean in frame.index]
     frame = _by_value(frame, "control_mean", proposal.heading("True mean of the control arm"))
     notes = [f"By normal theory. The power is at a true effect of {effect:.3g}."]
     caption = "Type I error and power as the control arm drifts from its history"
