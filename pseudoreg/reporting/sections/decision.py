@@ -60,6 +60,8 @@ def with_the_design(keywords: AnalysisKeywords, settings: PosteriorSettings, tre
         "weighting": keywords.get("weighting") or settings.weighting,
         "draws": keywords.get("draws") or settings.draws,
     }
+    if own["weighting"] == "score" and "cov_type" not in keywords:
+        own["cov_type"] = "score"
     return keywords | own
 
 
