@@ -29,9 +29,10 @@ COMMON = replace(RARE, experimental=CONTROL.times(0.6), allocation=0.5, block_si
 EARLIER = {"Trial A": (11.2, 0.6), "Trial B": (10.4, 0.7), "Registry": (11.0, 0.4)}
 HISTORY = pr.borrowed_prior(EARLIER, between_sd=stats.halfnorm(scale=0.75), weight=0.8, vague_mean=11, vague_sd=6.5)
 CONTROL_MEANS = [10, 10.5, 11, 11.5, 12]
+RULES = {"success": [0.995, 0.975], "futility": {2: [0.9, None]}}
 DESIGNS = [
     ("No prior", "default", COMMON, "A", {}),
-    ("Sceptical prior", "default", COMMON, "A", {"effect_prior": stats.norm(0, 1.2)}),
+    ("Sceptical prior", "default", COMMON, "A", {"effect_prior": stats.norm(0, 1.2), "futility": {1: [0.9, None]}}),
     ("Historical controls", "default", RARE, "A + risk", {"control_prior": HISTORY}),
     ("Historical controls", "score", RARE, "A + risk", {"control_prior": HISTORY}),
 ]
@@ -46,9 +47,9 @@ def null_with_control_mean(scenario, mean):
 
 def main():
     options, rows = command_line(__doc__, jobs=True).parse_args(), []
-    for number, (name, weighting, scenario, model, prior) in enumerate(DESIGNS):
-        design = pr.sequential.BayesDesign([0.6, 1], success=[0.995, 0.975], futility={2: [0.9, None]}, **prior)
-        means = CONTROL_MEANS if "control_prior" in prior else None
+    for number, (name, weighting, scenario, model, own) in enumerate(DESIGNS):
+        design = pr.sequential.BayesDesign([0.6, 1], **RULES | own)
+        means = CONTROL_MEANS if "control_prior" in own else None
         size = sim.sample_size(scenario, tau=TAU, model=model, design=design, type_i_error=0.025, control_means=means)
         run = {"replicates": 4000, "checkpoint": options.checkpoint / f"bayes-design-{number}"}
         found = sim.power(

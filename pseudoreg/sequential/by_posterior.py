@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
+from scipy import integrate
 
 from pseudoreg.bayes.conflict import CONFLICT_LEVEL, conflict_probability
 from pseudoreg.effects.estimates import Probability, effect_columns
@@ -217,14 +218,14 @@ def _from_numbers(look: Look, plan: PosteriorPlan, benefit: int) -> _Judged:
             f"Look {look.number} is a pair of numbers, but a control prior needs the arms. Give its model."
         )
     effects, weights = posterior_of_effect(look.estimate, look.se, plan.effect_prior)
-    below = (np.cumsum(weights) - weights / 2) / weights.sum()
+    below = integrate.cumulative_trapezoid(weights / np.gradient(effects), effects, initial=0) / weights.sum()
     mean = np.average(effects, weights=weights)
     lower, upper = np.interp([_ALPHA / 2, 1 - _ALPHA / 2], below, effects)
     spread = math.sqrt(np.average(np.square(effects - mean), weights=weights))
     summary = {"estimate": mean, "se": spread, "lower": lower, "upper": upper}
     chances = {}
     for one in plan.rules.at(look.number - 1):
-        short = float(np.interp(one.threshold, effects, below))
+        short = min(1.0, float(np.interp(one.threshold, effects, below)))
         chances[one] = Probability(short if one.region(benefit).above is None else 1 - short, math.nan)
     if plan.effect_prior:
         summary["p_conflict"] = conflict_probability(plan.effect_prior, look.estimate, look.se)
