@@ -238,6 +238,20 @@ def interim_design():
     return table("interim_design", ["futility"], seconds=SECONDS, ratio=RATIO)
 
 
+def bayes_calibration():
+    return table("bayes_calibration", ["prior"], seconds=SECONDS, ratio=RATIO)
+
+
+def bayes_design():
+    frame = read("bayes_design")
+    shown = {"n": frame["n"]}
+    for name, heading, digits in (("type_i_error", "Level", 4), ("power", "Power", 3)):
+        figures = frame[[name, f"{name}_mcse", f"{name}_normal"]].map(f"{{:.{digits}f}}".format)
+        shown[f"{heading} (SE)"] = figures[name] + " (" + figures[f"{name}_mcse"] + ")"
+        shown[f"{heading} by normal theory"] = figures[f"{name}_normal"]
+    return pr.Table(pd.DataFrame(shown).set_index([frame["design"], frame["weighting"]]))
+
+
 def dropout():
     return table("dropout", ["ratio"], truth=("True effect", "{:.3f}"), **PERFORMANCE)
 

@@ -88,8 +88,9 @@ class SizedTrial(ResultTable):
 
     _precision: Precision | None = None  # for a pickle that is older than this, and for several τ
 
-    def _keep(self, precision: Precision) -> None:
-        self._precision = precision
+
+def keep_precision(size: SizedTrial, precision: Precision) -> None:
+    size._precision = precision
 
 
 def precision_of(size: SizedTrial) -> Precision | None:

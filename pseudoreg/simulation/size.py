@@ -23,7 +23,7 @@ from pseudoreg.output.display import Display
 from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.sequential import BayesDesign, Design
-from pseudoreg.sequential.precision import SizedTrial
+from pseudoreg.sequential.precision import SizedTrial, keep_precision
 from pseudoreg.sequential.sequential_design import HEADERS, rule_of
 from pseudoreg.simulation.bayes_size import BayesSizing
 from pseudoreg.simulation.choices import Model
@@ -203,7 +203,7 @@ def sample_size(
     size = SampleSize(frame, title, notes + distinct(cautions), information, _looks(sized))
     size.design = last.design
     if len(taus) == 1:
-        size._keep(last.precision)
+        keep_precision(size, last.precision)
         terms = [name for name in trial.columns if name != "A"]
         level = sizing.alpha if isinstance(sizing, _Sizing) else None
         facts = scenario_facts(one, taus[0])
