@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import pseudoreg as pr
-from pseudoreg.sequential.boundaries import MOST_LOOKS
+from pseudoreg.sequential.schedule import MOST_LOOKS
 from pseudoreg.support import limits as sizes
 
 RESULTS = Path(__file__).resolve().parent / "results"

@@ -143,7 +143,6 @@ def _refuse_what_it_cannot_do(trial: Trial, quantity: Quantity) -> None:
         "competing risks, since each cause would need its own ratio. Build it for any cause": quantity.cause,
         "delayed entry, whose weights take censoring to be independent": trial.outcome.entry,
         "censoring=, which is another account of the same dropouts. Build it without, or with strata=": trial.censoring,
-        "a data cut, since a dropout may have come after it. Build it from the data as they stood": trial.cut_at,
     }
     for reason, part in reasons.items():
         if part is not None:

@@ -21,6 +21,7 @@ class Source:
     is_subset: bool = False
     incomplete: Array | None = None  # the positions that were dropped for missing values
     weightless: Array | None = None  # and for a weight of 0
+    cut_short: Array | None = None  # those whose follow-up a data cut ended
 
     @classmethod
     def of(cls, data: object, frame: pd.DataFrame, cases: Cases, is_subset: bool = False) -> "Source":

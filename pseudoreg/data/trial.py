@@ -176,9 +176,12 @@ class Trial:
 
     def column_with_gaps(self, item: str | Values) -> tuple[str, Column, Array]:
         """As `column`, for the patients who have a value; and a mask of those."""
-        name = item if isinstance(item, str) else str(getattr(item, "name", None) or "values")
         if isinstance(item, str) and item in self.covariates:
-            return name, self.covariates[name], np.ones(len(self), bool)
+            return item, self.covariates[item], np.ones(len(self), bool)
+        return self.column_of_source(item)
+
+    def column_of_source(self, item: str | Values) -> tuple[str, Column, Array]:
+        name = item if isinstance(item, str) else str(getattr(item, "name", None) or "values")
         source = self.source or Source(pd.DataFrame(index=self.index), np.arange(len(self)), is_pandas=True)
         frame, rows = source.frame, source.rows
         if isinstance(item, str) and self.source is None:

@@ -74,6 +74,20 @@ class Levels(Fact):
 
 
 @dataclass(frozen=True)
+class Arm(Fact):
+    """By its label alone, as in a heading."""
+
+    treatment: str
+    level: Hashable
+
+    def for_programmer(self, quoted: bool) -> str:
+        return f"{self.level:g}" if isinstance(self.level, float) else str(self.level)
+
+    def for_reader(self, words: Vocabulary) -> str:
+        return words.level(self.treatment, self.level)
+
+
+@dataclass(frozen=True)
 class Comparison(Fact):
     column: str
     arm: Hashable
@@ -114,4 +128,4 @@ class Code(Fact):
 
 
 TAU = Code("tau", "τ")
-FACTS = {kind.__name__: kind for kind in (Names, Terms, Coefficients, Levels, Comparison, Tau, Code)}
+FACTS = {kind.__name__: kind for kind in (Names, Terms, Coefficients, Levels, Arm, Comparison, Tau, Code)}

@@ -1,5 +1,6 @@
 """Stopping bounds against the information, with the path that a trial has taken."""
 
+import numpy as np
 import pandas as pd
 
 from pseudoreg.output.canvas import (
@@ -19,14 +20,14 @@ _EDGE = 0.0001
 _TICKS = (_EDGE, 0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, 1 - _EDGE)
 
 
-def draw_bounds(bounds: pd.DataFrame, path: pd.DataFrame | None, given: Panels) -> Figure:
+def draw_bounds(bounds: pd.DataFrame, path: pd.DataFrame | None, given: Panels, axis: str) -> Figure:
     """`bounds` has ``fraction``, ``efficacy_bound`` and ``futility_bound``; `path` has ``fraction`` and ``z``."""
     figure, (ax,) = panels(given, size=(6.4, 3.8))
     entries: list[LegendEntry] = []
     labels = {"efficacy_bound": "Efficacy bound", "futility_bound": "Futility bound"}
     for position, (column, label) in enumerate(labels.items()):
-        if bounds[column].notna().any():
-            (line,) = ax.plot(bounds["fraction"], bounds[column], **point_style(position))
+        if (finite := np.isfinite(bounds[column])).any():
+            (line,) = ax.plot(bounds["fraction"][finite], bounds[column][finite], **point_style(position))
             line.set(**line_style(position))
             entries.append((line, label))
     if path is not None:
@@ -34,7 +35,7 @@ def draw_bounds(bounds: pd.DataFrame, path: pd.DataFrame | None, given: Panels) 
         entries.append((line, "This trial"))
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set_xlim(0, 1.04 * max(1, bounds["fraction"].max()))
-    name_axes(ax, "Fraction of the planned information", "z (benefit is positive)")
+    name_axes(ax, axis, "z (benefit is positive)")
     add_legend(ax, entries)
     return figure
 

@@ -1,5 +1,6 @@
-"""Efficacy and futility bounds by error spending (Lan and DeMets), at planned or at observed fractions."""
+"""Efficacy and futility bounds, by error spending (Lan and DeMets) or as a protocol fixes them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from pseudoreg.sequential.crossing import FAR, Paths, crossing_chances
-from pseudoreg.sequential.spending import Spending
+from pseudoreg.sequential.crossing import FAR
+from pseudoreg.sequential.schedule import MOST_LOOKS, Region, Schedule, Stage
+from pseudoreg.sequential.spending import FixedZ, Levels, Spending
 from pseudoreg.support.types import Array
 
-MOST_LOOKS = 20
-LEAST_GROWTH = 1.001  # of the information, from one look to the next
+_MOST_DRIFT = 10  # times that of one look; the size would be a hundred times its size
 
 
 class Bounds(NamedTuple):
@@ -24,8 +25,8 @@ class Bounds(NamedTuple):
 class StoppingRule:
     alpha: float  # one-sided
     power: float
-    efficacy: Spending
-    futility: Spending | None
+    efficacy: Spending | Levels | FixedZ
+    futility: Spending | FixedZ | None
     binding: bool
     drift: float = 0  # θ₁ √I_max
 
@@ -38,65 +39,113 @@ class StoppingRule:
     def has_futility(self) -> bool:
         return self.futility is not None
 
-    def powered(self, fractions: Array) -> "StoppingRule":
-        """With the drift that gives the power. The last two bounds then meet."""
+    @property
+    def spends_by_information(self) -> bool:
+        """If not, the protocol gives each look its level or its bound, and the last look is the last that it names."""
+        return isinstance(self.efficacy, Spending)
+
+    def powered(self, schedule: Schedule) -> "StoppingRule":
+        """With the drift that gives the power. Under futility by spending, the last two bounds then meet."""
 
         def excess(drift: float) -> float:
-            bounds = replace(self, drift=drift).bounds(fractions)
-            power = crossing_chances(Paths.starting(drift), fractions, *bounds)[1].sum()
+            own = replace(self, drift=drift) if isinstance(self.futility, Spending) else self
+            power = schedule.chances(drift, *own.bounds(schedule))[1].sum()
             return float(special.ndtri(np.clip(power, 1e-15, 1 - 1e-15)) - special.ndtri(self.power))
 
-        highest = 1.15 * self.fixed_drift
+        lowest, highest = 0.999 * self.fixed_drift, 1.15 * self.fixed_drift
+        while excess(lowest) > 0:  # an earlier τ may have the stronger evidence
+            lowest /= 2
         while excess(highest) < 0:
-            highest *= 1.3
-        return replace(self, drift=optimize.brentq(excess, 0.999 * self.fixed_drift, highest, xtol=1e-8))
+            if (highest := 1.3 * highest) > _MOST_DRIFT * self.fixed_drift:
+                raise ValueError(
+                    f"No size of trial gives power={self.power:g}, since too many trials stop for futility. Lower "
+                    "futility_z, or give None at a look that comes before the benefit."
+                )
+        return replace(self, drift=optimize.brentq(excess, lowest, highest, xtol=1e-8))
 
-    def bounds(self, fractions: Array) -> Bounds:
+    def bounds(self, schedule: Schedule) -> Bounds:
         """Of a whole trial, whose last look spends what is left, whatever its fraction."""
-        count = len(fractions)
-        return Bounds(*np.transpose([self.bounds_at(fractions[:k], k == count) for k in range(1, count + 1)]))
+        return Bounds(*np.transpose(_regions(self, schedule, True)))
 
-    def bounds_at(self, reached: Array, is_last: bool) -> tuple[float, float]:
+    def bounds_at(self, schedule: Schedule, is_last: bool) -> Region:
         """The futility and efficacy bounds at the latest of the looks so far."""
-        return _look(self, tuple(reached.tolist()), is_last)[:2]
+        return _regions(self, schedule, is_last)[-1]
+
+    def level_spent(self, schedule: Schedule, is_whole: bool = True) -> Array:
+        """By each look."""
+        interim = schedule.first(len(schedule) - is_whole)
+        if isinstance(self.efficacy, FixedZ):
+            regions = _regions(self._as_the_level_counts(), interim, False)
+            spent = interim.chances(0, *np.reshape(regions, (-1, 2)).T)[1].cumsum()
+        elif isinstance(self.efficacy, Levels):
+            spent = np.array([self.efficacy.cumulative[stage.look] for stage in interim.stages])
+        else:
+            spent = self.efficacy.spent(self.alpha, np.array([stage.fraction for stage in interim.stages]))
+        return np.r_[spent, self.alpha] if is_whole else spent
 
     def describe(self) -> list[str]:
-        notes = [f"The efficacy bounds have {self.efficacy} of a one-sided level of {self.alpha:g}."]
-        if self.futility is not None:
-            kind = "They bind: the level holds only if they are obeyed." if self.binding else "They do not bind."
-            notes.append(f"The futility bounds have {self.futility}, for a power of {self.power:g}. {kind}")
-        return notes
+        efficacy = f"The efficacy bounds have {self.efficacy} of a one-sided level of {self.alpha:g}."
+        if isinstance(self.efficacy, Levels):
+            efficacy = f"The one-sided level spent by each look is {self.efficacy}."
+        elif isinstance(self.efficacy, FixedZ):
+            efficacy = (
+                f"The efficacy bound is Haybittle and Peto's: z = {self.efficacy}. The final analysis spends the rest "
+                f"of a one-sided level of {self.alpha:g}."
+            )
+        if self.futility is None:
+            return [efficacy]
+        futility = f"have {self.futility}, for a power of {self.power:g}"
+        if isinstance(self.futility, FixedZ):
+            futility = f"are fixed: z = {self.futility}".replace(" -", " −")
+        kind = "They bind: the level holds only if they are obeyed." if self.binding else "They do not bind."
+        return [efficacy, f"The futility bounds {futility}. {kind}"]
 
-
-class _Look(NamedTuple):
-    futility: float
-    efficacy: float
-    null: Paths  # the trials that reach it if there is no effect
-    alternative: Paths  # and under the design's effect
+    def _as_the_level_counts(self) -> "StoppingRule":
+        """As if no trial ever stopped at a futility bound that does not bind."""
+        return self if self.binding else replace(self, futility=None, drift=0)
 
 
 @lru_cache(maxsize=4 * MOST_LOOKS)  # each look builds on the one before, and the search for the drift repeats them
-def _look(rule: StoppingRule, fractions: tuple[float, ...], is_last: bool) -> _Look:
-    """The bounds at the last of these fractions, which no later look can change."""
-    fraction, null, alternative = fractions[-1], Paths.starting(0), Paths.starting(rule.drift)
-    spends_alpha = rule.binding or rule.futility is None
-    if len(fractions) > 1:
-        before = _look(rule, fractions[:-1], False)
-        region = fractions[-2], before.futility, before.efficacy, fraction
-        if spends_alpha:
-            null = before.null.past(*region)
-        if rule.futility is not None and not is_last:
-            alternative = before.alternative.past(*region)
-
-    def spent(spending: Spending, total: float) -> float:
-        by_look = spending.spent(total, np.array([*fractions[:-1], 1 if is_last else fraction]))
-        return float(by_look[-1] - by_look[-2] if len(by_look) > 1 else by_look[0])
-
-    if spends_alpha:
-        efficacy = null.bound(fraction, spent(rule.efficacy, rule.alpha), 1)
-    else:  # as if no trial ever stopped for futility
-        efficacy = _look(replace(rule, futility=None, drift=0), fractions, is_last).efficacy
+def _regions(rule: StoppingRule, schedule: Schedule, is_last: bool) -> tuple[Region, ...]:
+    """The bounds at each of these looks, which no later look can change."""
+    if not schedule:
+        return ()
+    earlier = _regions(rule, schedule.first(len(schedule) - 1), False)
+    if rule.has_futility and not rule.binding:
+        efficacy = rule._as_the_level_counts().bounds_at(schedule, is_last)[1]
+    elif isinstance(rule.efficacy, FixedZ) and not is_last:
+        efficacy = _fixed(rule.efficacy, schedule.last, 1)
+    else:
+        efficacy = _bound(schedule.beyond(0, earlier), _latest(rule.level_spent(schedule, is_last)), 1, 0)
     if is_last or rule.futility is None:
-        return _Look(efficacy if is_last else -FAR, efficacy, null, alternative)
-    futility = alternative.bound(fraction, spent(rule.futility, 1 - rule.power), -1)
-    return _Look(min(futility, efficacy), efficacy, null, alternative)
+        futility = efficacy if is_last else -FAR
+    elif isinstance(rule.futility, FixedZ):
+        futility = _fixed(rule.futility, schedule.last, -1)
+    else:
+        spent = rule.futility.spent(1 - rule.power, np.minimum([stage.fraction for stage in schedule.stages], 1))
+        centre = rule.drift * schedule.last.information**0.5
+        futility = _bound(schedule.beyond(rule.drift, earlier), _latest(spent), -1, centre)
+    return *earlier, (min(futility, efficacy), efficacy)
+
+
+def _fixed(fixed: FixedZ, stage: Stage, side: int) -> float:
+    z = fixed.bounds[stage.look]
+    return side * FAR if z is None else z
+
+
+def _latest(cumulative: Array) -> float:
+    return float(cumulative[-1] - cumulative[-2] if len(cumulative) > 1 else cumulative[0])
+
+
+def _bound(beyond: Callable[[float, int], float], chance: float, side: int, centre: float) -> float:
+    """The z beyond which lies this chance."""
+    if chance < 1e-200:
+        return side * FAR
+
+    def excess(z: float) -> float:  # nearly linear in z on this scale
+        return special.ndtri(min(max(beyond(z, side), 1e-300), 1 - 1e-16)) - special.ndtri(chance)
+
+    ends = min(centre, 0) - FAR, max(centre, 0) + FAR
+    if excess(ends[side < 0]) <= 0:  # fewer trials than that are left
+        return -side * FAR
+    return float(optimize.brentq(excess, *ends, xtol=1e-9))

@@ -1,7 +1,7 @@
 """The looks so far, each by its posterior under the design's own priors."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -28,25 +28,24 @@ from pseudoreg.notes import (
 from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import SAME_TAU
 from pseudoreg.output.percent import mark_percent
-from pseudoreg.output.table import limit_headers, table_cautions
+from pseudoreg.output.table import ResultTable, Table, limit_headers, table_cautions
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.details import details, effects_of, posterior_details, regression_of
 from pseudoreg.sequential.after_a_look import posterior_of_effect
 from pseudoreg.sequential.bayes_design import BayesDesign, DesignDetails, details_of, exact_decimals
-from pseudoreg.sequential.decisions import CONTINUE, FUTILITY, look_index
+from pseudoreg.sequential.decisions import FUTILITY, look_index
 from pseudoreg.sequential.looks import (
+    OVERRUN,
     Look,
-    LookOption,
     benefit_of,
     drawn_effect,
     estimand_of_looks,
-    read_looks,
-    require_order,
+    require_a_stop,
+    without_overrun,
 )
-from pseudoreg.sequential.monitoring import Monitoring, PosteriorSettings, monitoring_table
+from pseudoreg.sequential.monitoring import Monitoring, PosteriorSettings, going_on_notes, monitoring_table
 from pseudoreg.sequential.posterior_plan import PosteriorPlan
 from pseudoreg.sequential.posterior_rules import Criterion, PosteriorRules
-from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array, Scale, Weighting
 
 _ALPHA = 0.05
@@ -78,10 +77,9 @@ class _Judged:
 
 
 def monitor_by_posterior(
-    looks: Sequence[LookOption | None],
+    read: Callable[[], list[Look]],
     design: BayesDesign,
     information: float | None,
-    treatment: str | None,
     more_is_better: bool | None,
     weighting: Weighting | None,
     seed: int,
@@ -89,7 +87,7 @@ def monitor_by_posterior(
     stated = details_of(design)
     plan, rows, notes = stated.plan, list[dict[str, float | str]](), list[str]()
     with keep_cautions() as cautions:
-        seen = read_looks(looks, treatment, 0, "score" if weighting else None)
+        seen = read()
         estimand = estimand_of_looks(seen)
         benefit = stated.benefit if estimand is None and more_is_better is None else benefit_of(seen, more_is_better)
         settings = PosteriorSettings(design, benefit, seed, _weighting_of(seen, weighting))
@@ -97,9 +95,11 @@ def monitor_by_posterior(
         most = _planned_information(information, stated)
         for position, look in enumerate(seen):
             with about_fit(look.name), keep_cautions() as raised:
-                if rows and rows[-1]["decision"] != CONTINUE:
-                    _warn_of_going_on(seen[position - 1], str(rows[-1]["decision"]))
-                if most:
+                if look.is_overrun:
+                    require_a_stop(str(rows[-1]["decision"]), look.number)
+                elif rows and rows[-1]["decision"] == FUTILITY:
+                    _warn_of_going_on(seen[position - 1])
+                if most and not look.is_overrun:
                     _check_fraction(look.information / most, look.number, plan.fractions)
                 judged = _from_numbers(look, plan, benefit) if look.gee is None else _sampled(look, plan, settings)
             seen[position] = replace(look, cautions=distinct(look.cautions, raised))
@@ -112,10 +112,15 @@ def monitor_by_posterior(
     is_percent = estimand is not None and estimand.quantity.is_probability
     frame = _frame(rows, [look.number for look in seen], needed)
     mark_percent(frame, ["estimate", "se", "lower", "upper"] if is_percent else [])
+    adjusted = None
+    if without_overrun(seen)[1]:
+        frame, adjusted = frame.iloc[:-1], _after_overrun(frame.iloc[-1:], needed, is_percent)
+        notes.append(_overrun_note(judged, benefit, rows[-1]["decision"] == rows[-2]["decision"]))
+    notes += going_on_notes(frame)
     notes = [*plan.rules.in_words(benefit), *plan.prior_notes(), *notes, *_method_notes(frame, seen, is_percent, seed)]
     cautions = [*cautions, *table_cautions(design)]
     return monitoring_table(
-        frame, seen, notes, cautions, _HEADERS, needed, posterior=replace(settings, draws=judged.draws)
+        frame, seen, notes, cautions, _HEADERS, needed, adjusted, replace(settings, draws=judged.draws)
     )
 
 
@@ -147,6 +152,19 @@ def _frame(rows: Sequence[Mapping[str, float | str]], numbers: Sequence[int], ne
         | {f"{name}, needed": exact_decimals(chances.to_numpy()) for name, chances in needed.items()}
     )
     return frame
+
+
+def _after_overrun(row: pd.DataFrame, needed: pd.DataFrame, is_percent: bool) -> Table:
+    shown = row[["estimate", "se", "lower", "upper", *needed.columns]].dropna(axis=1).set_axis([OVERRUN])
+    title = "The posterior with the data that overran the stop" + ", percentage points" * is_percent
+    return ResultTable(shown, title=title, headers=_HEADERS)
+
+
+def _overrun_note(judged: _Judged, benefit: int, agrees: bool) -> str:
+    figures = in_a_list([f"{one.name(benefit)} is {chance:.4f}" for one, chance in judged.probabilities.items()])
+    return (
+        f"With the data that overran the stop, {figures}. That look's rule {'still' if agrees else 'no longer'} holds."
+    )
 
 
 def _sampled(look: Look, plan: PosteriorPlan, settings: PosteriorSettings) -> _Judged:
@@ -290,7 +308,7 @@ def _weighting_of(looks: Sequence[Look], asked: Weighting | None) -> Weighting |
 
 def _planned_information(given: float | None, stated: DesignDetails) -> float | None:
     if given is not None:
-        return check_number("information", given, above=0)
+        return given
     trial = stated.precision and stated.precision.trial
     return stated.precision.at(None, trial.effect).effect ** -2 if stated.precision and trial else None
 
@@ -302,7 +320,6 @@ def _check_against_the_design(looks: Sequence[Look], stated: DesignDetails, bene
             f"looks has {looks[-1].number}, but the design has rules for {plan.rules.looks}. Leave out any that was "
             "not planned."
         )
-    require_order(looks)
     if stated.precision and stated.benefit != benefit and (plan.has_prior or not plan.rules.has_no_unit):
         raise ValueError(
             f"The design was set for an outcome of which {'more' if stated.benefit > 0 else 'less'} is better, but "
@@ -333,9 +350,9 @@ def _check_fraction(reached: float, number: int, planned: Array) -> None:
         )
 
 
-def _warn_of_going_on(earlier: Look, decision: str) -> None:
-    effect = "raises the type I error above the design's" if decision == FUTILITY else "leaves that decision standing"
-    warn(InferenceWarning, f"The decision at look {earlier.number} was to {decision}. Going on {effect}.")
+def _warn_of_going_on(earlier: Look) -> None:
+    finding = f"The decision at look {earlier.number} was to {FUTILITY}."
+    warn(InferenceWarning, f"{finding} Going on raises the type I error above the design's.")
 
 
 def _warn_of_other_priors(given: BayesGMMResults | None, fit: BayesGMMResults) -> None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from pseudoreg.support.types import Array
 
@@ -38,17 +38,6 @@ class Paths:
         step = fraction - self.fraction
         standard = (self.scores + (self.drift * step - z * math.sqrt(fraction))) * (side / math.sqrt(step))
         return float(self.masses @ special.ndtr(standard))
-
-    def bound(self, fraction: float, chance: float, side: int) -> float:
-        """The z for which `beyond` is this chance."""
-        if chance < 1e-200 or chance >= self.masses.sum():
-            return side * FAR if chance < 1e-200 else -side * FAR
-
-        def excess(z: float) -> float:  # nearly linear in z on this scale
-            return special.ndtri(min(max(self.beyond(fraction, z, side), 1e-300), 1 - 1e-16)) - special.ndtri(chance)
-
-        centre = self.drift * math.sqrt(fraction)
-        return float(optimize.brentq(excess, min(centre, 0) - FAR, max(centre, 0) + FAR, xtol=1e-9))
 
     def past(self, fraction: float, lower: float, upper: float, next_fraction: float) -> "Paths":
         """Those that lie between the bounds at this look. The closer the next look, the more nodes they need."""

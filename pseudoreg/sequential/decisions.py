@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.notes import listing
-from pseudoreg.sequential.boundaries import LEAST_GROWTH, MOST_LOOKS
+from pseudoreg.sequential.schedule import LEAST_GROWTH, MOST_LOOKS
 from pseudoreg.support.limits import check_limit
 from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array
@@ -20,12 +20,6 @@ def decide(z: float, futility: float, efficacy: float, is_last: bool) -> str:
     if is_last:
         return NO_SUCCESS
     return FUTILITY if z <= futility else CONTINUE
-
-
-def with_planned_looks(reached: Array, planned: Array) -> Array:
-    """The fractions so far, then those that are still to come."""
-    later = planned[len(reached) :]
-    return np.r_[reached, later[later >= LEAST_GROWTH * reached[-1]]]
 
 
 def look_index(count: int) -> pd.Index:

@@ -38,10 +38,8 @@ def time_since_entry(
                 "The cut is {years:.0f} years after the last entry, so its days may be counted from another origin."
             )
             warn(DataWarning, finding, "Count at= as entry= is counted.", years=(end - start.max()) / DAYS_IN["years"])
-        if time_unit != "days" and not are_days:
+        if not is_in_whole_days(start, time_unit):
             return end - start + _length_of_first_day(time_unit, first_day)
-        if (start % 1).any():
-            return end - start + (first_day or 0)
         return _in_whole_days(trial, name, start, np.floor(end), time_unit, first_day, are_dates=False)
     if isinstance(at, Real):
         raise TypeError(f"{name!r} holds dates, so at must be one too, such as '2025-06-30', not {show(at)}.")
@@ -59,6 +57,10 @@ def time_since_entry(
     if moment.tz is None:
         moment = moment.tz_localize(entered.tz, ambiguous=False, nonexistent="shift_forward")
     return ((moment - entered) / DAY).to_numpy(float) / DAYS_IN[time_unit]
+
+
+def is_in_whole_days(start: Array, time_unit: str | None) -> bool:
+    return dates.are_day_numbers(start) or (time_unit == "days" and not (start % 1).any())
 
 
 def _number_like(name: str, start: Array, at: object) -> float:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeAlias, cast
 
 import numpy as np
 
 from pseudoreg.data.arms import comparison, find_two_arms
+from pseudoreg.data.trial import Trial
 from pseudoreg.effects.borrowed_estimands import doubts_between
 from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates
 from pseudoreg.models.request import read_model
@@ -21,11 +22,13 @@ from pseudoreg.regression.estimands import estimand_between
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.details import details, effects_of, regression_of
 from pseudoreg.results.gee_results import PseudoGEEResults
-from pseudoreg.sequential.boundaries import LEAST_GROWTH, MOST_LOOKS
+from pseudoreg.sequential.decisions import CONTINUE
+from pseudoreg.sequential.schedule import MOST_LOOKS
 from pseudoreg.support.options import check_flag, check_number
 from pseudoreg.support.types import Array, CovType
 
 LookOption: TypeAlias = OneTauModel | PseudoGEEResults | BayesGMMResults | tuple[float, float]
+OVERRUN = "Overrun"
 _LEAST_KEPT = 0.95  # from one look to the next; the cleaning of data may remove a little
 
 
@@ -48,14 +51,16 @@ class Look:
     posterior: BayesGMMResults | None = None  # if the look was given as one
     treatment: str = ""
     cautions: list[Caution] = field(default_factory=list)
+    is_overrun: bool = False  # all the data that came in after a stop at this look
 
     @property
     def name(self) -> str:
-        return f"Look {self.number}"
+        return OVERRUN if self.is_overrun else f"Look {self.number}"
 
     @property
-    def patients(self) -> int | None:
-        return self.gee and regression_of(self.gee).overview.patients
+    def trial(self) -> Trial:
+        assert self.gee is not None
+        return regression_of(self.gee).trial
 
     @property
     def df(self) -> float:
@@ -96,9 +101,14 @@ class Look:
 
 
 def read_looks(
-    given: Sequence[LookOption | None], treatment: str | None, margin: float, cov_type: CovType | None
+    given: Sequence[LookOption | None],
+    overrun: LookOption | None,
+    treatment: str | None,
+    margin: float,
+    cov_type: CovType | None,
+    has_one_tau: bool = True,
 ) -> list[Look]:
-    """Those that were taken."""
+    """Those that were taken, and after them any overrun."""
     if not isinstance(given, list | tuple) or not given or np.isscalar(given[0]) or given[-1] is None:
         raise TypeError("looks must be a list of the looks so far, each a model, a fit or a pair (estimate, se).")
     if len(given) > MOST_LOOKS:
@@ -108,13 +118,30 @@ def read_looks(
         if item is not None:
             with about_fit(f"Look {number}"):
                 looks.append(_read_look(number, item, treatment, margin, cov_type))
-    known = [(look.number, look.estimand) for look in looks if look.estimand]
-    for (before, earlier), (after, later) in pairwise(known):
-        _require_same_estimand(f"Looks {before} and {after}", earlier, later)
-        warn_of(doubts_between(f"look {before}", earlier.of_table, f"look {after}", later.of_table))
+    if overrun is not None:
+        with about_fit(OVERRUN):
+            looks.append(replace(_read_look(len(given), overrun, treatment, margin, cov_type), is_overrun=True))
+    known = [(look, look.estimand) for look in looks if look.estimand]
+    for (first, earlier), (second, later) in pairwise(known):
+        _require_same_estimand(_both(first, second), earlier, later if has_one_tau else replace(later, tau=earlier.tau))
+        of_tables = earlier.of_table, replace(later.of_table, tau=earlier.of_table.tau)
+        warn_of(doubts_between(first.name.lower(), of_tables[0], second.name.lower(), of_tables[1]))
     if len({bool(look.effect.scores) for look in looks if look.estimand}) > 1:
         raise ValueError("Some looks have score limits, and some do not. Give the models, and pass cov_type='score'.")
+    _require_order([look for look, _ in known])
     return looks
+
+
+def without_overrun(looks: Sequence[Look]) -> tuple[list[Look], Look | None]:
+    return (list(looks[:-1]), looks[-1]) if looks[-1].is_overrun else (list(looks), None)
+
+
+def require_a_stop(decision: str, number: int) -> None:
+    if decision == CONTINUE:
+        raise ValueError(
+            f"overrun= is for the data that come in after a stop, but the decision at look {number} was to continue. "
+            "Give these data as the next look."
+        )
 
 
 def estimand_of_looks(looks: Sequence[Look]) -> LookEstimand | None:
@@ -135,28 +162,22 @@ def drawn_effect(fit: BayesGMMResults, treatment: str | None) -> DrawnEstimates:
     return cast(DrawnEstimates, effects_of(fit, treatment, None, "difference")[0].estimates)
 
 
-def require_order(looks: Sequence[Look]) -> None:
+def _both(first: Look, second: Look) -> str:
+    if second.is_overrun:
+        return f"Look {first.number} and the overrun"
+    return f"Looks {first.number} and {second.number}"
+
+
+def _require_order(looks: Sequence[Look]) -> None:
     """A later look has hardly fewer patients, and hardly less follow-up."""
-    trials = [(look, regression_of(look.gee).trial) for look in looks if look.gee]
-    for (first, earlier), (second, later) in pairwise(trials):
+    for first, second in pairwise(looks):
+        earlier, later = first.trial, second.trial
         before, after = earlier.outcome.time.sum(), later.outcome.time.sum()
         if len(later) < _LEAST_KEPT * len(earlier) or after < _LEAST_KEPT * before:
             raise ValueError(
-                f"Looks {first.number} and {second.number} have {len(earlier):,} and {len(later):,} patients, followed "
-                f"for {before:,.6g} and {after:,.6g} in all. Give the looks in the order of time, each with all the "
-                "data so far."
-            )
-
-
-def require_rising_information(looks: Sequence[Look]) -> None:
-    for first, second in pairwise(looks):
-        has_fewer = second.patients and first.patients and second.patients < 0.9 * first.patients
-        if has_fewer or second.information / first.information < LEAST_GROWTH:
-            counts = f", with {first.patients} and {second.patients} patients" if has_fewer else ""
-            raise ValueError(
-                f"The information must rise, but looks {first.number} and {second.number} have "
-                f"{first.information:.4g} and {second.information:.4g}{counts}. Give the looks in the order of time. "
-                "None accrues once everyone has reached τ: if that is why, the earlier look was the final one."
+                f"{_both(first, second)} have {len(earlier):,} and {len(later):,} patients, followed for "
+                f"{before:,.6g} and {after:,.6g} in all. Give the looks in the order of time, each with all the data "
+                "so far."
             )
 
 
@@ -193,7 +214,7 @@ def _require_same_estimand(which: str, earlier: LookEstimand, later: LookEstiman
     if not np.isclose(earlier.tau, later.tau, rtol=1e-9, atol=0):
         raise ValueError(
             f"{which} have tau={earlier.tau:g} and tau={later.tau:g}. Another τ is another estimand, whose "
-            "information does not add up. Use the protocol's τ at every look."
+            "information does not add up. Use the protocol's τ at every look, or a Design with taus=."
         )
     if earlier.quantity != later.quantity:
         raise ValueError(

@@ -1,11 +1,12 @@
 """A design, applied to the looks of the real trial."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from pseudoreg.sequential.bayes_design import BayesDesign
+from pseudoreg.sequential.by_bounds import monitor_by_bounds
 from pseudoreg.sequential.by_posterior import monitor_by_posterior
-from pseudoreg.sequential.by_spending import monitor_by_spending
-from pseudoreg.sequential.looks import LookOption
+from pseudoreg.sequential.looks import LookOption, read_looks
 from pseudoreg.sequential.monitoring import Monitoring
 from pseudoreg.sequential.sequential_design import Design
 from pseudoreg.support.options import check_number, resolve_seed, suggests_options
@@ -18,6 +19,8 @@ def monitor(
     design: Design | BayesDesign,
     *,
     information: float | None = None,
+    overrun: LookOption | None = None,
+    identifier: str | None = None,
     margin: float = 0,
     prior: SciPyDistribution | None = None,
     treatment: str | None = None,
@@ -28,7 +31,8 @@ def monitor(
     """Judge the looks so far.
 
     Under a `Design`, the bounds are worked out again at the information that each look reached. The last planned look
-    spends what is left of the level, and so does any look that reaches `information`.
+    spends what is left of the level; under a spending function, so does any look that reaches `information`. If the
+    trial goes on past an efficacy bound, the later bounds stay as they were.
 
     Under a `BayesDesign`, each look's posterior is sampled with the design's priors. Where a probability is too near
     its threshold for the Monte Carlo error, more is sampled, and the table says so.
@@ -38,11 +42,17 @@ def monitor(
     looks : list
         In order: models, such as `cut` gives; their fits, saved or not; or pairs ``(estimate, se)``. Under a `Design`,
         a Bayesian fit gives its posterior to the predictive probability, and its model's GEE fit to everything else.
-        Under a `BayesDesign` it gives its model and its weighting, and None stands for a look that was not taken.
+        Under a `BayesDesign` it gives its model and its weighting. Where each look has its own rule, None stands for
+        one that was not taken.
     design : Design or BayesDesign
     information : float, optional
         The planned maximum, as in ``sample_size(...).information``: 1 / SE², in the unit of the effect. It is needed
-        where the bounds depend on it.
+        for conditional power, and for a spending function at one τ.
+    overrun : model, fit or pair, optional
+        All the data, with those that came in after the stop at the last of `looks`. It changes `adjusted`, and not the
+        decision.
+    identifier : str, optional
+        With a τ for each look, the column by which patients are matched between looks. By default, the row labels.
     margin : float
         For non-inferiority, the difference at its edge.
     prior : SciPy distribution, optional
@@ -62,9 +72,14 @@ def monitor(
     Monitoring
         A `Table` with a `plot`, and with `adjusted` estimates once the trial has stopped.
     """
+    margin, has_own_taus = check_number("margin", margin), isinstance(design, Design) and design.taus is not None
+    if identifier is not None and not has_own_taus:
+        raise ValueError("identifier= is for a Design with taus=. At one τ no patient need be matched: leave it out.")
+    most = None if information is None else check_number("information", information, above=0)
+    read = partial(read_looks, looks, overrun, treatment, margin, cov_type, not has_own_taus)
     if not isinstance(design, BayesDesign):
-        return monitor_by_spending(looks, design, information, margin, prior, treatment, more_is_better, cov_type)
-    if check_number("margin", margin):
+        return monitor_by_bounds(read, design, most, identifier, prior, more_is_better)
+    if margin:
         raise ValueError(f"A BayesDesign holds its own margin, as in success={{{margin:g}: 0.975}}. Leave out margin=.")
     if prior is not None:
         raise ValueError("A BayesDesign holds its own priors. Leave out prior=.")
@@ -73,4 +88,4 @@ def monitor(
             f"A posterior has no cov_type={cov_type!r}. Leave it out, pass 'score', or give fits with your weighting."
         )
     weighting: Weighting | None = None if cov_type is None else "score"
-    return monitor_by_posterior(looks, design, information, treatment, more_is_better, weighting, resolve_seed(seed))
+    return monitor_by_posterior(read, design, most, more_is_better, weighting, resolve_seed(seed))

@@ -1,18 +1,25 @@
 """The table of a trial's looks, whichever kind of design they were judged by."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
-from pseudoreg.notes import Caution, Note, Tau, by_fit, distinct
+from pseudoreg.data.arms import find_arms
+from pseudoreg.notes import Arm, Caution, Note, Tau, by_fit, distinct
 from pseudoreg.output.boundary_plot import draw_bounds, draw_probabilities
 from pseudoreg.output.canvas import Figure, Panels, add_caption
+from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.table import ResultTable, Table, add_cautions, table_cautions
 from pseudoreg.sequential.bayes_design import BayesDesign
+from pseudoreg.sequential.decisions import EFFICACY
 from pseudoreg.sequential.looks import Look, estimand_of_looks
 from pseudoreg.support.types import Weighting
+
+_ROLES = ("control", "experimental")
+_COUNTS = {"patients": "Patients", "events": "Events", "events_by_tau": "Events by τ", "at_risk": "At risk at τ"}
 
 
 @dataclass(frozen=True)
@@ -37,10 +44,13 @@ class Monitoring(ResultTable):
         ``conditional_power``, ``conditional_power_design`` and ``predictive_probability``. Under a `BayesDesign`, the
         estimate is the posterior mean, with its ``lower`` and ``upper`` limits. Each criterion has a column such as
         ``"P(effect > 0)"``, with its Monte Carlo error and the chance that was needed; and a prior has ``p_conflict``
-        and its ``borrowed_weight``.
+        and its ``borrowed_weight``. Looks that are models add each arm's ``patients``, ``events``, ``events_by_tau``
+        and ``at_risk`` at τ, with the suffix ``_control`` or ``_experimental``. With a τ for each look there is its
+        ``tau`` and its ``correlation`` with the look before, and no conditional power.
     adjusted : Table or None
         Once the trial has stopped under a `Design`: the median-unbiased ``estimate``, its ``lower`` and ``upper``
-        limits and ``p_one_sided``, all by the stage-wise ordering.
+        limits and ``p_one_sided``, all by the stage-wise ordering. Under a `BayesDesign`, the posterior with any
+        overrun. There is none with a τ for each look.
     """
 
     _has_a_column_for_each_row = True
@@ -62,12 +72,15 @@ class Monitoring(ResultTable):
 
     def plot(self, *, ax: Panels = None) -> Figure:
         """Each look's z between the bounds, or its posterior probabilities beside those needed."""
-        draw = draw_probabilities if self._posterior else draw_bounds
-        return add_caption(draw(self._planned, self.frame, ax), ax, table_cautions(self), self)
+        if self._posterior:
+            figure = draw_probabilities(self._planned, self.frame, ax)
+        else:
+            figure = draw_bounds(self._planned, self.frame, ax, self.headers["fraction"])
+        return add_caption(figure, ax, table_cautions(self), self)
 
 
 def planned_looks(monitoring: Monitoring) -> int:
-    return len(monitoring._planned)
+    return int(monitoring._planned.index[-1])
 
 
 def posterior_settings(monitoring: Monitoring) -> PosteriorSettings | None:
@@ -84,17 +97,61 @@ def monitoring_table(
     adjusted: Table | None = None,
     posterior: PosteriorSettings | None = None,
 ) -> Monitoring:
-    """With its title, its estimand and the cautions of each look."""
+    """With its title, its estimand, and the counts and the cautions of each look."""
     title: str = "Interim monitoring"
     if estimand := estimand_of_looks(looks):
+        has_own_taus = "tau" in frame
+        frame, of_counts = _with_counts(frame, [look for look in looks if look.gee and not look.is_overrun])
+        headers = {**headers, **of_counts}
         for own_frame in [frame, adjusted.frame] if adjusted else [frame]:
-            with_estimand(own_frame, estimand.of_table)
+            with_estimand(own_frame, replace(estimand.of_table, tau=None) if has_own_taus else estimand.of_table)
+        facts = {"name": estimand.quantity.name, "arms": estimand.arms}
+        at = "each look's own τ" if has_own_taus else Note("{tau:bare}", tau=Tau(estimand.tau))
         unit = ", percentage points" if estimand.quantity.is_probability else ""
-        facts = {"name": estimand.quantity.name, "tau": Tau(estimand.tau), "arms": estimand.arms, "unit": unit}
-        title = Note("Monitoring of the difference in {name} at {tau:bare} ({arms}){unit}", **facts)
+        title = Note("Monitoring of the difference in {name} at {at} ({arms}){unit}", at=at, unit=unit, **facts)
     own = by_fit({look.name: look.cautions for look in looks})
     said = {caution.subject for caution in own}
     kept = distinct(own, [caution for caution in cautions if not caution.fits or caution.subject not in said])
     if adjusted:
         add_cautions(adjusted, kept)
     return Monitoring(frame, title, [*notes, *kept], planned, adjusted, headers=headers, posterior=posterior)
+
+
+def going_on_notes(frame: pd.DataFrame) -> list[str]:
+    crossed = frame.index[:-1][frame["decision"].iloc[:-1] == EFFICACY]
+    finding = "The trial went on after its rule for efficacy was met at look {}. The later rules are unchanged, so the "
+    return [f"{finding.format(crossed[0])}type I error is no higher for that."] if len(crossed) else []
+
+
+def _with_counts(frame: pd.DataFrame, looks: Sequence[Look]) -> tuple[pd.DataFrame, dict[str, str]]:
+    """And their headers, which name the arms."""
+    if not looks:
+        return frame, {}
+    counts = pd.DataFrame([_counts(look) for look in looks], [look.number for look in looks]).reindex(frame.index)
+    whole, cuts = pd.concat([counts, frame], axis=1), {look.number: look.trial.cut_at or "" for look in looks}
+    if any(cuts.values()):
+        whole.insert(0, "cut", [cuts.get(number, "") for number in frame.index])
+    display, arms = Display.anew(whole, frame), find_arms(looks[-1].trial, looks[-1].treatment)
+    display.decimals, display.figures = {**display.decimals, **dict.fromkeys(counts.columns, 0)}, ["cut", "decision"]
+    headers: dict[str, str] = {
+        f"{name}_{role}": Note("{what}, {arm}", what=what, arm=Arm(arms.name, level))
+        for name, what in _COUNTS.items()
+        for role, level in zip(_ROLES, arms.levels, strict=True)
+    }
+    return whole, headers | {"cut": "Data cut at"}
+
+
+def _counts(look: Look) -> dict[str, int]:
+    assert look.estimand is not None
+    outcome, tau, arms = look.trial.outcome, look.estimand.tau, find_arms(look.trial, look.treatment)
+    flags = {
+        "patients": np.ones(len(arms.codes), bool),
+        "events": outcome.counted,
+        "events_by_tau": outcome.counted & (outcome.time <= tau),
+        "at_risk": (outcome.time >= tau) & (True if outcome.entry is None else outcome.entry < tau),
+    }
+    return {
+        f"{name}_{role}": int(flag[arms.codes == arm].sum())
+        for name, flag in flags.items()
+        for arm, role in enumerate(_ROLES)
+    }

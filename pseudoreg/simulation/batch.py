@@ -33,7 +33,7 @@ class Batch:
 
     def __init__(self, model: Model, trials: Sequence[SimulatedTrial]) -> None:
         self.model, self.trials = model, trials
-        self._fits: dict[tuple[GEEOptions, float | None], dict[int, Fit]] = {}
+        self._fits: dict[tuple[GEEOptions, float | None, float | None], dict[int, Fit]] = {}
 
     def specification(self, place: int) -> Specification:
         if self._whole is None:
@@ -44,12 +44,12 @@ class Batch:
         """The calendar times of entry, for the rows of the table that this trial was read from."""
         return self.trials[place].entry if self._whole is None else self._entries
 
-    def gee(self, options: GEEOptions, moment: float | None = None) -> dict[int, Fit]:
+    def gee(self, options: GEEOptions, moment: float | None = None, tau: float | None = None) -> dict[int, Fit]:
         """The targets at the end or at a calendar time, without the trials that need a fit of their own."""
-        if (options, moment) not in self._fits:
+        if (key := (options, moment, tau)) not in self._fits:
             can_stack = options.cov_type in COV_TYPES and self.targets
-            self._fits[options, moment] = self._fit_together(options, moment) if can_stack else {}
-        return self._fits[options, moment]
+            self._fits[key] = self._fit_together(*key) if can_stack else {}
+        return self._fits[key]
 
     @cached_property
     def _whole(self) -> Specification | None:
@@ -96,7 +96,7 @@ class Batch:
                 return list(targets_of(model, trial))
         return []
 
-    def _fit_together(self, options: GEEOptions, moment: float | None) -> dict[int, Fit]:
+    def _fit_together(self, options: GEEOptions, moment: float | None, tau: float | None) -> dict[int, Fit]:
         assert self._whole is not None
         whole, rows = self._whole.trial, self._rows
         if moment is not None:
@@ -104,7 +104,7 @@ class Batch:
             rows = [own[self._entries[own] < moment] for own in rows]
         trials = [_part(whole, own) for own in rows]
         targets = [[target.take(own) for target in self.targets] for own in rows]
-        taus, quantity = [trial.tau for trial in self.trials], self._whole.options.quantity
+        taus, quantity = [tau or trial.tau for trial in self.trials], self._whole.options.quantity
         return fit_together(trials, targets, taus, quantity, options, self.trials[0].n)
 
 

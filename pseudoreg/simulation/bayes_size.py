@@ -23,8 +23,8 @@ from pseudoreg.sequential.posterior_plan import PosteriorPlan
 from pseudoreg.sequential.precision import Precision
 from pseudoreg.simulation.choices import Model
 from pseudoreg.simulation.drift import warn_of_units
-from pseudoreg.simulation.interim_plan import Calendar
 from pseudoreg.simulation.large_trial import Estimated, LargeTrial, Sized
+from pseudoreg.simulation.look_times import Calendar
 from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array, Times
 

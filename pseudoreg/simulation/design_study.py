@@ -12,13 +12,14 @@ from pseudoreg.sequential import BayesDesign, Design
 from pseudoreg.sequential.bayes_design import details_of
 from pseudoreg.sequential.posterior_plan import PosteriorPlan
 from pseudoreg.sequential.precision import Precision
-from pseudoreg.sequential.sequential_design import rule_of
+from pseudoreg.sequential.sequential_design import own_tau_notes, rule_of
 from pseudoreg.simulation.bayes_size import precision_under
 from pseudoreg.simulation.choices import Method, Model
 from pseudoreg.simulation.control_drift import ControlDrift
 from pseudoreg.simulation.drift import OtherEffects
-from pseudoreg.simulation.interim_plan import Calendar, InterimPlan, PosteriorLooks
+from pseudoreg.simulation.interim_plan import InterimPlan, PosteriorLooks
 from pseudoreg.simulation.large_trial import LargeTrial
+from pseudoreg.simulation.look_times import Calendar
 from pseudoreg.simulation.other_effects import DrawnEffects
 from pseudoreg.simulation.plan import AnyScenario
 from pseudoreg.simulation.power_results import normal_headers
@@ -54,25 +55,24 @@ def read_interim(
             "design= simulates Scenarios by GEE alone. Leave out other methods, any prior, effects=, assurance= and "
             "threshold=; or pass a BayesDesign."
         )
-    return InterimPlan(rule, design.fractions, Calendar.of(scenarios[0], model, tau, design.fractions), margin)
+    return InterimPlan(
+        rule, design.fractions, Calendar.of_design(scenarios[0], model, tau, design), margin, design.taus
+    )
 
 
 def interim_notes(
     interim: InterimPlan | PosteriorLooks, records: pd.DataFrame, benefit: int, has_theory: bool
 ) -> list[str]:
+    why = "follow-up had not reached τ"
     if isinstance(interim, InterimPlan):
-        return [
-            "A trial succeeds when it crosses an efficacy bound, and obeys any futility bound.",
-            *interim.rule.describe(),
-        ]
-    notes = interim.rules.in_words(benefit)
-    if not has_theory:
-        notes.append("Normal theory does not take both priors at once, so its figures are not shown.")
+        notes = ["A trial succeeds when it crosses an efficacy bound, and obeys any futility bound."]
+        notes += [*interim.rule.describe(), *own_tau_notes(interim.taus)]
+    else:
+        notes, why = interim.rules.in_words(benefit), f"{why} or an arm had no event"
+        if not has_theory:
+            notes.append("Normal theory does not take both priors at once, so its figures are not shown.")
     if skipped := (records.get("skipped", pd.Series([0])) > 0).mean():
-        notes.append(
-            f"In {skipped:.1%} of the trials an interim look was not taken, since follow-up had not reached τ or an "
-            "arm had no event."
-        )
+        notes.append(f"In {skipped:.1%} of the trials an interim look was not taken, since {why}.")
     return notes
 
 

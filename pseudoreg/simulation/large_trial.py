@@ -4,19 +4,22 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from pseudoreg.analysis.hazard_ratios import log_rank_score
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.outcome import follow_up_limits
+from pseudoreg.data.trial import Trial
 from pseudoreg.models.specification import Specification
 from pseudoreg.notes import collect_warnings
 from pseudoreg.sequential import BayesDesign, Design
 from pseudoreg.sequential.precision import Errors, PlannedTrial, Precision
 from pseudoreg.simulation.choices import Model
 from pseudoreg.simulation.control_drift import with_hazards_times
-from pseudoreg.simulation.interim_plan import Calendar, check_direction
+from pseudoreg.simulation.look_times import Calendar, check_direction
 from pseudoreg.simulation.other_effects import null_of
 from pseudoreg.simulation.plan import AnyScenario
 from pseudoreg.simulation.scenarios import Scenario
@@ -47,6 +50,7 @@ class Sized:
     row: dict[str, float] = field(default_factory=dict)
     notes: Sequence[str] = ()
     control_means: Sequence[float | None] = ()
+    by_look: dict[str, Array] = field(default_factory=dict)  # where each look has its own τ
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,10 @@ class LargeTrial:
         if isinstance(self.scenario, Scenario):
             return self.scenario.allocation
         return float(find_arms(self.specification.trial, "A").codes.mean())
+
+    @cached_property
+    def log_rank_z(self) -> float:
+        return log_rank(self.specification.trial)[0]
 
     def unadjusted(self) -> Self:
         return replace(self, specification=self.specification.unadjusted("A"), is_adjusted=False)
@@ -148,3 +156,9 @@ class LargeTrial:
     def _in_a_smaller_trial(self, scenario: Scenario, tau: float) -> tuple[float, Errors]:
         trial = LargeTrial.of(scenario, self.model, tau, _SHARE_FOR_A_CHANGE)
         return trial.true_effect(tau), (trial if self.is_adjusted else trial.unadjusted()).estimated(tau).errors
+
+
+def log_rank(trial: Trial) -> tuple[float, float]:
+    """Its z, which is positive for a benefit, and its information."""
+    score, variance = log_rank_score(trial, find_arms(trial, "A"))
+    return float(-score[0] / math.sqrt(variance[0, 0])), float(variance[0, 0])

@@ -27,12 +27,12 @@ from pseudoreg.simulation.control_drift import ControlDrift
 from pseudoreg.simulation.design_study import add_normal_theory, interim_notes, normal_theory, read_interim
 from pseudoreg.simulation.design_tables import at_stopping_table, stops_table, with_expected_size
 from pseudoreg.simulation.drift import OtherEffects, read_prior_of, warn_if_too_narrow, warn_of_units, with_prior
+from pseudoreg.simulation.gee_size import last_tau, read_errors
 from pseudoreg.simulation.other_effects import null_of
 from pseudoreg.simulation.plan import AnyScenario, ScenarioOption, as_list, read_design, read_methods, read_scenarios
 from pseudoreg.simulation.power_results import PowerResults
 from pseudoreg.simulation.scenario_notes import scenario_note
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario
-from pseudoreg.simulation.size import read_errors
 from pseudoreg.simulation.study import run_with_looks
 from pseudoreg.simulation.summary import describe_tau, frame_of_rows, success_rate
 from pseudoreg.support.options import check_count, check_number
@@ -43,7 +43,7 @@ def power(
     scenario: ScenarioOption,
     *,
     n: int | Iterable[int],
-    tau: float,
+    tau: float | None = None,
     start: float = 0,
     model: str | Model = "A",
     methods: MethodName | Method | Iterable[MethodName | Method] = FITS,
@@ -106,12 +106,12 @@ def power(
         A distribution of the true effect. It adds the chance of success averaged over that; and with a
         `BayesDesign`, the chance that a success is false.
     n, tau, methods, replicates, seed, n_jobs, checkpoint, progress
-        As for `run_study`.
+        As for `run_study`. A design with `taus` needs no `tau`.
     """
     if (power is not None and target is not None) or (margin and threshold):
         raise ValueError("power= and target= are one option, and margin= is a threshold itself. Give one of each pair.")
     one, judged = read_design("power", scenario, model, start)
-    sign, tau, target = judged._benefit, read_tau(tau), target if power is None else power
+    sign, tau, target = judged._benefit, read_tau(last_tau(design, tau, margin)), target if power is None else power
     prior, control = read_prior_of("effect_prior", effect_prior), read_prior_of("control_prior", control_prior)
     probability, plan = check_number("probability", probability, 0, 1), None
     if isinstance(design, BayesDesign):
@@ -182,6 +182,8 @@ def power(
     if others.assurance:
         roles["assurance"] = "benefit", others.assurance.name
     frame, own = _rates(records, roles, tau), records[records["scenario"] == one.name]
+    if isinstance(design, Design) and isinstance(one, Scenario):  # each trial has the truth at the τ where it stopped
+        own = own.assign(truth=one._true_difference(judged._quantity, tau))
     drift = controls.table(records) if controls else others.drift_table(records, judged, edge)
     cases = dict(zip(("design", "null"), scenarios, strict=False))
     cases |= {"assurance": others.assurance} if others.assurance else {}

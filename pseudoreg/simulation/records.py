@@ -12,7 +12,7 @@ from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.details import effects_of, regression_of
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.simulation.choices import Model
-from pseudoreg.simulation.interim_plan import check_direction
+from pseudoreg.simulation.look_times import check_direction
 from pseudoreg.simulation.plan import Plan
 from pseudoreg.simulation.targets import StudyTarget
 from pseudoreg.support.types import Level, State

@@ -1,5 +1,6 @@
 """Simulated trials, analysed by every model and method. Each model is built once, for all its methods."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -8,7 +9,7 @@ from typing import TypeVar, cast
 from pseudoreg.analysis.methods import FITS, METHODS
 from pseudoreg.comparators.result import ComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms
-from pseudoreg.effects.estimates import DrawnEstimates
+from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.models.curve_model import DEFAULT_DF, PseudoRMSTCurve, default_taus
 from pseudoreg.models.keywords import pick
@@ -21,7 +22,8 @@ from pseudoreg.results.details import contrast_of, effects_of, posterior_details
 from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.simulation.batch import Batch
 from pseudoreg.simulation.choices import Method, Model
-from pseudoreg.simulation.interim_plan import InterimEstimate, PosteriorLooks, check_direction, effect_at, stood_at
+from pseudoreg.simulation.interim_plan import InterimEstimate, PosteriorLooks
+from pseudoreg.simulation.look_times import check_direction, effect_at, stood_at, units_entered
 from pseudoreg.simulation.plan import AnyScenario, Plan
 from pseudoreg.simulation.records import (
     Record,
@@ -61,18 +63,24 @@ class _Built:
         self.specification()
         return _repeat(*self._build)
 
-    def from_batch(self, options: GEEOptions, moment: float | None = None) -> InterimEstimate | None:
-        fit = self._batch.gee(options, moment).get(self._place)
-        return fit and _repeat((fit.estimates, len(fit.trial)), fit.cautions)
+    def from_batch(
+        self, options: GEEOptions, moment: float | None = None, tau: float | None = None
+    ) -> NormalEstimates | None:
+        fit = self._batch.gee(options, moment, tau).get(self._place)
+        return fit and _repeat(fit.estimates, fit.cautions)
 
-    def look(self, options: GEEOptions, moment: float | None) -> InterimEstimate | None:
-        if look := self.from_batch(options, moment):
-            return look
-        stood = self._stood_at(moment)
-        return None if stood is None else (effect_at(stood, self.trial.tau, options), len(stood.trial))
+    def look(self, options: GEEOptions, moment: float | None, tau: float) -> InterimEstimate | None:
+        end = math.inf if moment is None else moment
+        if effect := self.from_batch(options, moment, tau):
+            has_entered = self.trial.entry < end
+            return InterimEstimate(effect, int(has_entered.sum()), has_entered)
+        if (stood := self._stood_at(moment, tau)) is None:
+            return None
+        has_entered = units_entered(self.specification(), self._batch.entry(self._place), end)
+        return InterimEstimate(effect_at(stood, tau, options), len(stood.trial), has_entered)
 
     def posterior(self, options: State, seed: Seed, moment: float | None) -> tuple[DrawnEstimates, int] | None:
-        if (stood := self._stood_at(moment)) is None:
+        if (stood := self._stood_at(moment, self.trial.tau)) is None:
             return None
         stood = stood.with_treatment("A") if options.get("weighting") == "score" else stood
         try:
@@ -85,10 +93,10 @@ class _Built:
         check_direction([str(effect.key["A"])])
         return cast(DrawnEstimates, effect.estimates), len(stood.trial)
 
-    def _stood_at(self, moment: float | None) -> Specification | None:
+    def _stood_at(self, moment: float | None, tau: float) -> Specification | None:
         if moment is None:
             return self.specification()
-        return stood_at(self.specification(), self._batch.entry(self._place), moment, self.trial.tau)
+        return stood_at(self.specification(), self._batch.entry(self._place), moment, tau)
 
     def two_arms(self, method: str) -> TwoArms:
         return replace(_repeat(*self._two_arms), method=method)
@@ -172,10 +180,10 @@ def _analyse(plan: Plan, built: _Built, method: Method, truth: Truth) -> list[Re
         return [judge("effect", effect_row(plan, model, drawn), truth(model, plan.tau) if own is None else own) | stop]
     if plan.interim is not None:
         take_look = partial(built.look, pick(GEEOptions, method.options))
-        effect, stop = plan.interim.run(take_look, built.trial.n, model._benefit)
-        return [judge("effect", effect_row(plan, model, effect), truth(model, plan.tau)) | stop]
-    if method.name == "gee" and (look := built.from_batch(pick(GEEOptions, method.options))):
-        return list(judge_targets(plan, model, built.targets, look[0], truth))
+        effect, tau, stop = plan.interim.run(take_look, built.trial.n, plan.tau, model._benefit)
+        return [judge("effect", effect_row(plan, model, effect), truth(model, tau)) | stop]
+    if method.name == "gee" and (effects := built.from_batch(pick(GEEOptions, method.options))):
+        return list(judge_targets(plan, model, built.targets, effects, truth))
     return _fit(plan, built, method, truth)
 
 

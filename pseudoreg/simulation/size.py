@@ -4,17 +4,14 @@ V is n times the variance of the standardised effect. One very large simulated t
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from pseudoreg.analysis.hazard_ratios import log_rank_score
 from pseudoreg.data.arms import find_arms
 from pseudoreg.data.outcome import read_taus
-from pseudoreg.data.trial import Trial
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.exceptions import FollowUpWarning, InferenceWarning
 from pseudoreg.models.specification import Specification
@@ -24,19 +21,24 @@ from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.sequential import BayesDesign, Design
 from pseudoreg.sequential.precision import SizedTrial, keep_precision
-from pseudoreg.sequential.sequential_design import HEADERS, rule_of
+from pseudoreg.sequential.sequential_design import HEADERS, own_tau_notes, rule_of, tidy_decimals
 from pseudoreg.simulation.bayes_size import BayesSizing
 from pseudoreg.simulation.choices import Model
-from pseudoreg.simulation.interim_plan import Calendar
-from pseudoreg.simulation.large_trial import Estimated, LargeTrial, Sized
+from pseudoreg.simulation.gee_size import GEESizing, last_tau, read_errors
+from pseudoreg.simulation.large_trial import LargeTrial, Sized
 from pseudoreg.simulation.plan import ScenarioOption, read_design
 from pseudoreg.simulation.scenario_notes import scenario_facts, scenario_note, warn_of_shifted_dropout
 from pseudoreg.support.limits import MOST_REFITS, check_limit
-from pseudoreg.support.options import check_alpha, check_number, suggests_options
+from pseudoreg.support.options import check_number, suggests_options
 from pseudoreg.support.types import Times
 
 _FEWEST_UNITS, _FEWEST_AT_RISK = 50, 3
-_LEAST_LOG_RANK_Z = 8  # in the large trial; below it, n would err by more than a quarter
+_DECIMALS: dict[Hashable, int] = {
+    "type_i_error": 4,
+    "expected_n": 0,
+    "expected_duration": 1,
+    "expected_duration_log_rank": 1,
+}
 _HEADERS = {
     "control": "Control",
     "experimental": "Experimental",
@@ -45,6 +47,9 @@ _HEADERS = {
     "n_unadjusted": "n unadjusted",
     "saving": "Saving, %",
     "n_log_rank": "n, log-rank",
+    "expected_n": "Expected n",
+    "expected_duration": "Expected duration",
+    "expected_duration_log_rank": "Expected duration, log-rank",
     "type_i_error": "Type I error",
     "n_without_prior": "n without the prior",
     "patients_saved": "Patients saved",
@@ -80,10 +85,11 @@ class SampleSize(SizedTrial):
         With a design, the calendar time of each look.
     frame : DataFrame
         A row for each τ, with those and each arm's size; with covariates, ``n_unadjusted`` and the ``saving``; and
-        without a margin, the log-rank test's ``n_log_rank``. A `BayesDesign` has its ``type_i_error`` instead; and with
-        a prior, ``n_without_prior`` and ``patients_saved``, at that same error.
+        without a margin, the log-rank test's ``n_log_rank``. Interim looks add the ``expected_n`` and the
+        ``expected_duration``, and ``expected_duration_log_rank``. A `BayesDesign` has its ``type_i_error`` instead; and
+        with a prior, ``n_without_prior`` and ``patients_saved``, at that same error.
     design : Design, BayesDesign or None
-        The design at this size, calibrated if that was asked for.
+        The design at this size, calibrated if that was asked for. One with `taus` now has its bounds.
     looks : Table or None
         With a design, each look's ``fraction``, ``time``, ``patients``, ``events`` and bounds. It is printed too.
     """
@@ -106,7 +112,7 @@ class SampleSize(SizedTrial):
         self.n, self.true_effect, self.events, self.information, self.look_times = (
             own if len(frame) > 1 else own[0] for own in columns
         )
-        self.looks, Display(frame).percent, Display(frame).decimals = looks, ["saving"], {"type_i_error": 4}
+        self.looks, Display(frame).percent, Display(frame).decimals = looks, ["saving"], _DECIMALS
         super().__init__(frame, title=title, notes=notes, headers=_HEADERS | {"tau": "τ"})
         Display(self.frame).has_times = True
 
@@ -122,7 +128,7 @@ def assumptions_of(size: SampleSize) -> Assumptions | None:
 def sample_size(
     scenario: ScenarioOption,
     *,
-    tau: Times,
+    tau: Times | None = None,
     model: str | Model = "A",
     power: float | None = None,
     alpha: float | None = None,
@@ -139,6 +145,7 @@ def sample_size(
     scenario : Scenario, CustomScenario, function or name
         Its `allocation` is the trial's.
     tau : float or sequence of float
+        A design with `taus` needs none.
     model : str or Model
         Covariates that predict the outcome make the trial smaller. For survival at τ, pass
         ``Model("A", quantity="survival")``.
@@ -163,16 +170,20 @@ def sample_size(
         A `Table` with the total `n`.
     """
     one, judged = read_design("sample_size", scenario, model, start)
-    taus, quantity, margin = np.unique(read_taus(tau)), judged._quantity, check_number("margin", margin)
+    taus, quantity, margin = (
+        np.unique(read_taus(last_tau(design, tau, margin))),
+        judged._quantity,
+        check_number("margin", margin),
+    )
     check_limit("tau has {} values", len(taus), MOST_REFITS, "Give fewer.")
     with keep_cautions() as cautions:
-        sizing: _Sizing | BayesSizing
+        sizing: GEESizing | BayesSizing
         if isinstance(design, BayesDesign):
             sizing = BayesSizing.read(design, judged, taus, power, type_i_error, control_means, alpha, margin)
         elif type_i_error is not None or control_means is not None:
             raise ValueError("type_i_error= and control_means= calibrate a BayesDesign. For GEE, the level is alpha=.")
         else:
-            sizing = _Sizing(design, *read_errors(design, alpha, power), margin)
+            sizing = GEESizing(design, *read_errors(design, alpha, power), margin)
         warn_of_shifted_dropout(one)
         Comparisons(margin=margin or None).check_for("difference", quantity, quantity.maximum(taus)[0])
         large = LargeTrial.of(one, judged, taus[-1])
@@ -188,9 +199,6 @@ def sample_size(
         f"events are expected in the whole follow-up of {n:,}.",
         *last.notes,
     ]
-    if isinstance(sizing, _Sizing) and not margin:
-        frame["n_log_rank"], note = _size_of_log_rank(trial, large.units, sizing.drift)
-        notes.append(note)
     if len(trial) > large.units:
         notes.append(f"n counts clusters, which have about {len(trial) / large.units:.3g} patients each.")
     if math.isnan(large.true_effect(taus[-1])):
@@ -205,7 +213,7 @@ def sample_size(
     if len(taus) == 1:
         keep_precision(size, last.precision)
         terms = [name for name in trial.columns if name != "A"]
-        level = sizing.alpha if isinstance(sizing, _Sizing) else None
+        level = sizing.alpha if isinstance(sizing, GEESizing) else None
         facts = scenario_facts(one, taus[0])
         size._assumptions = Assumptions(
             facts, terms, level, sizing.power, sizing.margin, len(trial) > large.units, last.control_means
@@ -213,61 +221,13 @@ def sample_size(
     return size
 
 
-def read_errors(design: Design | None, alpha: float | None, power: float | None) -> tuple[float, float]:
-    """The two-sided level and the power."""
-    if design is None:
-        alpha = check_alpha(0.05 if alpha is None else alpha)
-        return alpha, check_number("power (a proportion)", 0.8 if power is None else power, alpha, 1)
-    rule = rule_of(design)
-    if alpha not in (None, 2 * rule.alpha) or power not in (None, rule.power):
-        raise ValueError("The design sets the level and the power. Give them there, as one_sided_alpha= and power=.")
-    return 2 * rule.alpha, rule.power
-
-
-@dataclass(frozen=True)
-class _Sizing:
-    """For GEE, at one look or by a design's bounds."""
-
-    design: Design | None
-    alpha: float
-    power: float
-    margin: float
-
-    @property
-    def drift(self) -> float:
-        return (
-            rule_of(self.design).drift if self.design else stats.norm.isf(self.alpha / 2) + stats.norm.ppf(self.power)
-        )
-
-    @property
-    def rule(self) -> str:
-        rule = "at the design's bounds" if self.design else f"by GEE's two-sided {100 * (1 - self.alpha):g}% interval"
-        return f"{rule} against the margin {self.margin:g}" if self.margin else rule
-
-    @property
-    def options(self) -> dict[str, object]:
-        own = {"design": Code("design")} if self.design else {"alpha": self.alpha, "power": self.power}
-        return {"margin": self.margin, **own}
-
-    def solve(self, large: LargeTrial, tau: float, found: Estimated) -> Sized:
-        fractions = self.design.fractions if self.design else np.ones(1)
-        calendar = Calendar.of(large.scenario, large.model, tau, fractions) if self.design else None
-        precision = large.precision(tau, found, fractions, calendar)
-        assert precision.trial is not None
-        information = float(self.drift / (precision.trial.effect - self.margin)) ** 2
-        n = math.ceil(large.units * information * found.errors.effect**2)
-        plain = None
-        if large.has_covariates:
-            plain = math.ceil(large.units * information * large.unadjusted().estimated(tau).errors.effect ** 2)
-        return Sized(n, plain, information, precision.with_size(n), self.design, calendar)
-
-
-def _size(large: LargeTrial, tau: float, sizing: _Sizing | BayesSizing) -> Sized:
+def _size(large: LargeTrial, tau: float, sizing: GEESizing | BayesSizing) -> Sized:
     """With its row of the table."""
     found, effect = large.estimated(tau), large.true_effect(tau)
     error, is_known = found.errors.effect, not math.isnan(effect)
     effect = effect if is_known else found.effect
-    _refuse_hopeless(effect, sizing.margin, large.model._quantity, doubt=1e-4 * error if is_known else 4 * error)
+    doubt, is_bayesian = (1e-4 if is_known else 4) * error, isinstance(sizing, BayesSizing)
+    _refuse_hopeless(effect, sizing.margin, large.model._quantity, doubt, is_bayesian)
     sized = sizing.solve(large, tau, found)
     n, experimental = sized.n, round(sized.n * large.allocation)
     row: dict[str, float] = {"n": n, "control": n - experimental, "experimental": experimental}
@@ -278,18 +238,6 @@ def _size(large: LargeTrial, tau: float, sizing: _Sizing | BayesSizing) -> Sized
     return replace(sized, row=row | sized.row)
 
 
-def _size_of_log_rank(trial: Trial, units: int, drift: float) -> tuple[float, str]:
-    """From its statistic in the large trial, which grows as √n."""
-    score, variance = log_rank_score(trial, find_arms(trial, "A"))
-    z = -score[0] / math.sqrt(variance[0, 0])
-    if z < _LEAST_LOG_RANK_Z:
-        return math.nan, "The log-rank test has almost no power for a benefit here, at any practical size."
-    note = (
-        f"The log-rank test is unadjusted and uses the whole follow-up. Its n has a Monte Carlo error of {2 / z:.1%}."
-    )
-    return math.ceil(units * (drift / z) ** 2), note
-
-
 def _looks(by_tau: Mapping[float, Sized]) -> Table | None:
     parts = {}
     for tau, sized in by_tau.items():
@@ -297,14 +245,15 @@ def _looks(by_tau: Mapping[float, Sized]) -> Table | None:
         if design is None or calendar is None:
             return None
         counts = {name: np.rint(sized.n * getattr(calendar, name)).astype(int) for name in ("patients", "events")}
-        information = sized.information * design.fractions
-        own = design.frame[["fraction"]].assign(information=information, time=calendar.times, **counts)
+        columns = sized.by_look or {"information": sized.information * design.fractions}
+        own = design.frame[["fraction"]].assign(**columns, time=calendar.times, **counts)
         parts[tau] = own.join(design.frame.filter(like="_bound"))
-    frame = pd.concat(parts, names=["tau"])
+    frame = pd.concat(parts, names=["tau"]) if len(parts) > 1 else parts[tau]
     headers = HEADERS | {
         "tau": "τ",
         "fraction": "Fraction",
         "information": "Information",
+        "true_effect": "True effect",
         "time": "Calendar time",
         "patients": "Patients",
         "events": "Events",
@@ -313,12 +262,14 @@ def _looks(by_tau: Mapping[float, Sized]) -> Table | None:
     if isinstance(design, Design):
         notes = [
             *rule_of(design).describe(),
+            *own_tau_notes(design.taus),
             f"The looks raise the size by a factor of {design.inflation:.3f}. {notes[0]}",
         ]
-    return ResultTable(frame if len(parts) > 1 else frame.droplevel(0), title="The looks", notes=notes, headers=headers)
+    Display(frame).decimals = tidy_decimals(frame.drop(columns="time")) | {"time": 1}
+    return ResultTable(frame, title="The looks", notes=notes, headers=headers)
 
 
-def _refuse_hopeless(effect: float, margin: float, quantity: Quantity, doubt: float) -> None:
+def _refuse_hopeless(effect: float, margin: float, quantity: Quantity, doubt: float, is_bayesian: bool) -> None:
     gain, stated = quantity.benefit * (effect - margin), f"The true difference in {quantity.name}"
     if gain > doubt:
         return
@@ -329,9 +280,9 @@ def _refuse_hopeless(effect: float, margin: float, quantity: Quantity, doubt: fl
         )
     if gain >= -doubt:
         sign = "negative" if quantity.more_is_better else "positive"
+        remedy = f"give success a {sign} threshold" if is_bayesian else f"pass a {sign} margin="
         raise ValueError(
-            f"{stated} is nil: with no effect, no size of trial gives that power. For non-inferiority, pass a {sign} "
-            "margin=."
+            f"{stated} is nil: with no effect, no size of trial gives that power. For non-inferiority, {remedy}."
         )
     raise ValueError(
         f"{stated} is {effect:.3g}, which is in the wrong direction: the experimental arm is the worse. Check the "

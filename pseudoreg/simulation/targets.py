@@ -9,7 +9,7 @@ from pseudoreg.data.arms import comparison_label, exog_in_arm, find_arms, treatm
 from pseudoreg.data.trial import Trial
 from pseudoreg.formula.hypotheses import linear_combinations
 from pseudoreg.simulation.choices import Model
-from pseudoreg.simulation.interim_plan import check_direction
+from pseudoreg.simulation.look_times import check_direction
 from pseudoreg.support.types import Array, Level
 
 _MOST_SUBGROUPS = 20

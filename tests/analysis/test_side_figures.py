@@ -12,7 +12,7 @@ from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region
 from pseudoreg.effects.multiplicity import LargestStatistic
 from pseudoreg.effects.wald import hotelling
 from pseudoreg.sequential import Design, monitor
-from pseudoreg.sequential.decisions import with_planned_looks
+from pseudoreg.sequential.schedule import Schedule
 
 pytestmark = pytest.mark.few_events
 FORMULA = "Surv(time, event) ~ arm"
@@ -35,7 +35,8 @@ def test_the_note_of_a_stopped_trial_has_the_adjusted_estimate(trial, build, fac
 
 
 def test_a_planned_look_that_has_been_passed_is_dropped():
-    assert with_planned_looks(np.array([0.2, 0.8]), np.array([0.25, 0.5, 0.75, 1])).tolist() == [0.2, 0.8, 1]
+    so_far = Schedule().with_look(0, 0.2).with_look(1, 0.8)
+    assert so_far.with_later_looks(np.array([0.25, 0.5, 0.75, 1]), True).information.tolist() == [0.2, 0.8, 1]
 
 
 def test_the_notes_of_a_meta_analysis_state_their_level_and_unit(trial):

@@ -166,11 +166,9 @@ def test_clear_errors(entered):
     early = cut(model(), at=4, entry="entered")
     cases = {
         "order of time": lambda: judge(model(), early),
-        "must rise": lambda: judge((0, 0.6), (0, 0.7)),
         "tau=1 and tau=3": lambda: judge(early, model(tau=3)),
         "estimate the RMST and": lambda: judge(early, model(start=0.5)),
         "same treatment= and reference=": lambda: judge(early, model(reference="new")),
-        "stop for efficacy, so there is no look 2": lambda: judge((5, 0.7), (5, 0.6)),
         "spent all of the level": lambda: judge((0, 0.49), (0, 0.4)),
         "no one can have reached": lambda: cut(model(), at=0.5, entry="entered"),
         "No one had entered": lambda: cut(model(), at=-1, entry="entered"),

@@ -57,6 +57,11 @@ def repeated_patients(source: Source) -> Grouping | None:
     return None
 
 
+def identifier_names(source: Source) -> list[str]:
+    """Of the columns that seem to number the patients, each once."""
+    return [name for name, values in _identifiers(source) if values.is_unique]
+
+
 def may_show_repeats(name: object) -> bool:
     """Whether a column of this name is searched for repeated patients."""
     return any(_matches(name, pattern) for pattern in (_PATIENT, _PATIENT_OR_SITE, _ENDPOINT, _IMPUTATION))
