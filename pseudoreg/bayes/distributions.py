@@ -143,7 +143,8 @@ def describe(given: SciPyDistribution) -> Code:
     if family == "norm" or type(given) is stats.Normal:
         return Code(typed, f"N({round(middle, 12) + 0:.4g}, SD {(high - low) / (2 * special.ndtri(0.975)):.4g})")
     shape = _FAMILIES.get(family, "a distribution")
-    return Code(typed, f"{shape} with median {round(middle, 12) + 0:.3g} and 95% between {low:.3g} and {high:.3g}")
+    median, lowest, highest = (f"{float(f'{x:.3g}'):,g}" for x in (round(middle, 12) + 0, low, high))
+    return Code(typed, f"{shape} with median {median} and 95% between {lowest} and {highest}")
 
 
 def _as_typed(given: SciPyDistribution) -> str:

@@ -52,6 +52,10 @@ class BorrowedPrior(stats.rv_continuous):
             return borrowed if self.weight else vague
         return f"{self.weight:.4g} × {borrowed} + {1 - self.weight:.4g} × {vague}"
 
+    def alone(self) -> "BorrowedPrior":
+        """Without its vague part."""
+        return BorrowedPrior(self.estimate, self.spread, 1, None, None, predictive=self.predictive)
+
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), tuple(self._updated_ctor_param().values())
 

@@ -36,9 +36,10 @@ def unit_cautions(given: Sequence[GivenPrior], quantity: Quantity, link: Link, t
         subject = Note("The prior of {effect}, {prior},", effect=prior.named, prior=distribution.description)
         location, spread = distribution.informative_part
         is_too_wide = spread > largest and borrowed.weight > 0 if borrowed else distribution.scale > widest
-        if is_too_wide or abs(location) > largest or (prior.is_control and location <= 0):
+        is_impossible = abs(location) > largest or (prior.is_control and location <= 0)
+        if is_too_wide or is_impossible:
             what = "mean" if prior.is_control else "effect"
-            fault = "is so wide that it has no effect" if is_too_wide else f"is centred on an impossible {what}"
+            fault = f"is centred on an impossible {what}" if is_impossible else "is so wide that it has no effect"
             finding = "{subject} {fault}, and is probably in the wrong unit."
             problems.append(Note(finding, f"Under the {link} link it is {unit}.", subject=subject, fault=fault))
     return [Caution(PriorConflictWarning, problem) for problem in problems]

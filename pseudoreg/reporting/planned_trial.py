@@ -15,7 +15,9 @@ from pseudoreg.reporting.words import amount_text
 from pseudoreg.sequential import BayesDesign, Design
 from pseudoreg.sequential.bayes_design import DesignDetails, details_of
 from pseudoreg.sequential.precision import PlannedTrial, Precision, precision_of
-from pseudoreg.simulation import SampleSize
+from pseudoreg.sequential.sequential_design import own_tau_notes, rule_of
+from pseudoreg.simulation import PowerResults, SampleSize
+from pseudoreg.simulation.power_results import simulated_in
 from pseudoreg.simulation.size import Assumptions, assumptions_of
 
 Planned: TypeAlias = SampleSize | Design | BayesDesign
@@ -68,6 +70,19 @@ class Proposal:
     def cautions(self) -> list[Mention]:
         return self.notes(*(table_cautions(table) for table in (self.subject, self.design) if table))
 
+    def require_simulation_of_itself(self, study: PowerResults) -> None:
+        if (simulated := simulated_in(study)) is None:
+            return
+        trial, remedy = self.trial, "design=size.design" if self.size else "the design that is reported"
+        if _rules(simulated.design) != _rules(self.design):
+            raise ValueError(f"The simulation in include= has other rules than this design. Give power() {remedy}.")
+        if trial and (simulated.quantity, simulated.tau, simulated.margin) != (trial.quantity, trial.tau, self.null):
+            raise ValueError(
+                f"The simulation in include= is of the {simulated.quantity.name} at tau={simulated.tau:g} against "
+                f"{simulated.margin:g}, but this design is for the {trial.quantity.name} at tau={trial.tau:g} against "
+                f"{self.null:g}. Simulate this one."
+            )
+
     def heading(self, what: str) -> str:
         return with_unit(what, self.unit)
 
@@ -86,6 +101,14 @@ class Proposal:
             means = self.trial.control_mean + effects
             return effects[(means > 0) & (means < reach)].tolist()
         if self.precision is None:
-            return [x * (3 if self.bayesian else 1) for x in multiples]
+            return [x * (3 * self.bayesian.benefit if self.bayesian else 1) + 0.0 for x in multiples]
         aim = 3 * self.precision.at(None, 0).effect
         return [self.null + self.precision.benefit * round(aim, 1 - math.floor(math.log10(aim))) * x for x in multiples]
+
+
+def _rules(design: Design | BayesDesign | None) -> list[object]:
+    """In words, by which two designs are compared."""
+    if isinstance(design, BayesDesign):
+        plan = details_of(design).plan
+        return [*plan.fractions, *plan.rules.in_words(1), *plan.prior_notes()]
+    return [] if design is None else [*design.fractions, *rule_of(design).describe(), *own_tau_notes(design.taus)]

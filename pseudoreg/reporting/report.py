@@ -35,6 +35,7 @@ from pseudoreg.support.options import resolve_seed
 from pseudoreg.support.types import Adjustment, Columns, Data, FilePath, Level, Pairs, Seed, Times
 
 _OTHER_FORMATS = (".pdf", ".rtf", ".xlsx", ".xls", ".doc", ".odt", ".pptx", ".csv", ".tex")
+_NO_EFFECT = (0,)
 _OF_A_PROTOCOL = ("formula", "path", "time_unit", "labels", "include", "template", "title", "seed")
 # matplotlib is not safe in threads, and it and pandas change the warning filters for moments at a time.
 _ONE_AT_A_TIME = threading.RLock()
@@ -50,7 +51,7 @@ def report(
     path: FilePath,
     seed: Seed = None,
     time_unit: str | Mapping[str, str] | None = None,
-    thresholds: float | Sequence[float] | Mapping[str, float | Sequence[float]] = (0,),
+    thresholds: float | Sequence[float] | Mapping[str, float | Sequence[float]] = _NO_EFFECT,
     by: Columns | None = None,
     taus: Times | Mapping[str, Times] | None = None,
     curve: bool = False,
@@ -128,7 +129,7 @@ def report(
     include : list or dict, optional
         More tables, data frames, matplotlib figures or paragraphs, to follow the subgroups. The keys of a dict are
         their captions. A table that has a ``plot`` brings it along. With the result of `sequential.monitor`, the
-        report opens with its decision; and a Bayesian design's priors and seed are the default.
+        report opens with its decision; and a Bayesian design's priors, thresholds and seed are the default.
     template : str or Path, optional
         A Word file whose styles, page, header and footer the report takes. Its own text is left out.
     title : str, optional
@@ -185,7 +186,10 @@ def report(
             models[name] = specification.against(treatment, reference), read_main_tau(model, tau)
         if settings:
             arms = find_arms(specification.trial, treatment)
-            options = replace(options, keywords=with_the_design(keywords, settings, arms.name))
+            own_thresholds = list(settings.design.success) if thresholds is _NO_EFFECT else thresholds
+            options = replace(
+                options, keywords=with_the_design(keywords, settings, arms.name), thresholds=own_thresholds
+            )
         endpoints = read_endpoints(models, options)
         first = endpoints[0]
         for endpoint in endpoints:

@@ -11,7 +11,7 @@ from scipy import special
 
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.effects.control_priors import control_distribution
-from pseudoreg.notes import Caution, Note, distinct, in_a_list, keep_cautions, listing
+from pseudoreg.notes import Caution, Note, distinct, in_a_list, keep_cautions
 from pseudoreg.output.display import Display
 from pseudoreg.output.table import ResultTable, table_cautions
 from pseudoreg.sequential.characteristics import Characteristics, characteristics_frame
@@ -20,7 +20,7 @@ from pseudoreg.sequential.posterior_plan import PosteriorPlan
 from pseudoreg.sequential.posterior_rules import Criterion, PosteriorRules, RuleOption
 from pseudoreg.sequential.precision import ErrorsOption, Precision, read_precision
 from pseudoreg.support.limits import check_limit
-from pseudoreg.support.options import check_number, suggests_options
+from pseudoreg.support.options import check_flag, check_number, suggests_options
 from pseudoreg.support.scipy_distributions import PicklesWhole
 from pseudoreg.support.types import Array, SciPyDistribution, Times
 
@@ -47,10 +47,22 @@ class DesignDetails:
     plan: PosteriorPlan
     precision: Precision | None = None  # once the design has been calibrated or sized
     calibration: Calibration | None = None
+    more_is_better: bool | None = None  # as it was stated
+
+    @property
+    def has_direction(self) -> bool:
+        return self.precision is not None or self.more_is_better is not None
 
     @property
     def benefit(self) -> int:
-        return self.precision.benefit if self.precision else 1
+        return self.precision.benefit if self.precision else -1 if self.more_is_better is False else 1
+
+    def require_direction(self, benefit: int) -> None:
+        if self.has_direction and self.benefit != benefit and (self.plan.has_prior or not self.plan.rules.has_no_unit):
+            raise ValueError(
+                f"The design was set for an outcome of which {'more' if self.benefit > 0 else 'less'} is better, but "
+                f"this one is of the opposite kind. Build it with more_is_better={benefit > 0}, and check its signs."
+            )
 
 
 class BayesDesign(PicklesWhole, ResultTable):
@@ -71,6 +83,8 @@ class BayesDesign(PicklesWhole, ResultTable):
         With ``{1.5: 0.9}``, the trial stops when P(effect < 1.5) reaches 0.9. Of several criteria, all must hold.
     effect_prior, control_prior : SciPy distribution, optional
         As for `fit_bayes`.
+    more_is_better : bool, optional
+        Pass False for time lost or an incidence. A scenario or a model knows its own direction.
 
     Attributes
     ----------
@@ -93,6 +107,7 @@ class BayesDesign(PicklesWhole, ResultTable):
         futility: RuleOption | None = None,
         effect_prior: SciPyDistribution | None = None,
         control_prior: SciPyDistribution | None = None,
+        more_is_better: bool | None = None,
     ) -> None:
         planned = read_fractions(fractions)
         with keep_cautions() as cautions:
@@ -100,9 +115,11 @@ class BayesDesign(PicklesWhole, ResultTable):
         of_effect = None if effect_prior is None else Distribution(effect_prior, "effect_prior")
         of_control = None if control_prior is None else control_distribution(control_prior)
         borrowed = [prior.borrowed.cautions for prior in (of_effect, of_control) if prior and prior.borrowed]
-        self._tabulate(
-            DesignDetails(PosteriorPlan(planned, rules, of_effect, of_control)), distinct(cautions, *borrowed)
+        plan, direction = (
+            PosteriorPlan(planned, rules, of_effect, of_control),
+            check_flag("more_is_better", more_is_better),
         )
+        self._tabulate(DesignDetails(plan, more_is_better=direction), distinct(cautions, *borrowed))
 
     @suggests_options
     def characteristics(
@@ -111,7 +128,6 @@ class BayesDesign(PicklesWhole, ResultTable):
         *,
         effects: Times,
         control_means: Times | None = None,
-        more_is_better: bool | None = None,
     ) -> Characteristics:
         """The chances of success and of futility, and the expected size, by normal theory.
 
@@ -124,11 +140,9 @@ class BayesDesign(PicklesWhole, ResultTable):
             True differences.
         control_means : sequence of float, optional
             True means of the control arm. By default, those of the calibration, or else the one that is expected.
-        more_is_better : bool, optional
-            Pass False with numbers about time lost or an incidence.
         """
         plan, calibration = self._details.plan, self._details.calibration
-        precision = self._read_precision(se, more_is_better)
+        precision = self._read_precision(se)
         trial = precision.trial
         reach = trial.quantity.maximum_at(trial.tau) if trial else math.inf
         values = [check_number("effects", effect, -reach, reach) + 0.0 for effect in np.atleast_1d(effects).tolist()]
@@ -143,8 +157,6 @@ class BayesDesign(PicklesWhole, ResultTable):
         frame = characteristics_frame(
             partial(plan.chances, precision), plan.fractions, means, list(dict.fromkeys(values)), trial
         )
-        if trial and not np.array_equal(trial.fractions, plan.fractions):
-            frame = frame.drop(columns=["expected_n", "expected_duration"], errors="ignore")
         null = plan.rules.null_effect(precision.benefit)
         notes = [f"By normal theory. Success at a true effect of {null:g} is the one-sided type I error."]
         if plan.rules.futility:
@@ -158,7 +170,6 @@ class BayesDesign(PicklesWhole, ResultTable):
         *,
         type_i_error: float,
         control_means: Times | None = None,
-        more_is_better: bool | None = None,
     ) -> "BayesDesign":
         """A new design, whose largest one-sided type I error over `control_means` is `type_i_error`.
 
@@ -166,16 +177,13 @@ class BayesDesign(PicklesWhole, ResultTable):
         that with no effect, or at the margin, and with the rules for futility obeyed. The other arguments are those
         of `characteristics`.
         """
-        precision, plan = self._read_precision(se, more_is_better), self._details.plan
+        precision, plan = self._read_precision(se), self._details.plan
         calibration = Calibration(read_level(type_i_error), plan.read_control_means(control_means, precision))
         return calibrated_design(self, precision, calibration)
 
-    def _read_precision(self, se: ErrorsOption, more_is_better: bool | None) -> Precision:
-        own = self._details.precision
-        is_number = not isinstance(se, ResultTable)
-        precision = read_precision(
-            se, own.benefit > 0 if own and is_number and more_is_better is None else more_is_better
-        )
+    def _read_precision(self, se: ErrorsOption) -> Precision:
+        precision = read_precision(se, self._details.benefit)
+        self._details.require_direction(precision.benefit)
         self._details.plan.require_normal_theory(precision)
         return precision
 
@@ -209,9 +217,11 @@ class BayesDesign(PicklesWhole, ResultTable):
                 Note("", "The least estimate that succeeds depends on the size: see characteristics(se, ...).")
             )
         else:
-            frame["least_estimate"] = [_in_standard_errors(rules.for_success(look)) for look in range(rules.looks)]
+            frame["least_estimate"] = [
+                _in_standard_errors(rules.for_success(look), details.benefit) for look in range(rules.looks)
+            ]
             Display(frame).figures = ["least_estimate"]
-        if not details.precision:
+        if not details.has_direction:
             notes.append("Where less is better, as for time lost, above and below change places.")
         headers = _HEADERS | ({"least_estimate": "Highest estimate that succeeds"} if details.benefit < 0 else {})
         super().__init__(frame, title="Bayesian design", notes=[*notes, *cautions], headers=headers)
@@ -237,10 +247,11 @@ def calibrated_design(design: BayesDesign, precision: Precision, calibration: Ca
     reached, threshold = plan.type_i_error(precision, means), plan.rules.least_threshold(precision.benefit)
     if abs(reached - level) > max(_CLOSE_ENOUGH * level, _LEAST_LEVEL / 2):
         chance = f"{np.nanmin(plan.rules.success[threshold]):.12g} at the threshold {threshold:g}"
+        held = in_a_list([f"{mean:.4g}" for mean in means if mean is not None] or [""])
         if reached < level:
-            remedy = "The prior or the other rules hold it lower already. Use the design as it is, or relax them."
+            remedy = "The prior or the other rules hold it lower already. Check their signs and their units."
         elif plan.control_prior:
-            remedy = f"Borrow less, or narrow control_means, which has {listing(means)}."
+            remedy = f"Check the prior's unit, borrow less, or hold the level over fewer control means than {held}."
         else:
             remedy = "Make the prior weaker, and check its unit." if plan.effect_prior else "Ask for a higher one."
         raise ValueError(
@@ -306,11 +317,11 @@ def _precision_notes(details: DesignDetails, precision: Precision) -> list[str]:
     return notes
 
 
-def _in_standard_errors(criteria: Sequence[Criterion]) -> str:
+def _in_standard_errors(criteria: Sequence[Criterion], benefit: int) -> str:
     """The least estimate that meets them all, under a flat prior."""
     terms = []
     for one in criteria:
-        z = special.ndtri(one.chance)
+        z = benefit * special.ndtri(one.chance)
         parts = [f"{one.threshold:g}"] if one.threshold or not z else []
         terms.append(" + ".join(parts + ([f"{z:.3f} SE"] if z else [])).replace("+ -", "- "))
-    return f"max({', '.join(terms)})" if terms[1:] else "".join(terms)
+    return f"{'max' if benefit > 0 else 'min'}({', '.join(terms)})" if terms[1:] else "".join(terms)

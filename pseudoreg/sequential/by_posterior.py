@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import integrate
 
 from pseudoreg.bayes.conflict import CONFLICT_LEVEL, conflict_probability
+from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.effects.estimates import Probability, effect_columns
 from pseudoreg.exceptions import InferenceWarning, PriorConflictWarning
 from pseudoreg.models.request import read_model
@@ -29,6 +30,7 @@ from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import SAME_TAU
 from pseudoreg.output.percent import mark_percent
 from pseudoreg.output.table import ResultTable, Table, limit_headers, table_cautions
+from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.details import details, effects_of, posterior_details, regression_of
 from pseudoreg.sequential.after_a_look import posterior_of_effect
@@ -71,6 +73,7 @@ class _Judged:
     probabilities: Mapping[Criterion, Probability]
     notes: Sequence[str] = ()
     draws: int | None = None  # if it needed more than usual
+    conflicts: Sequence[str] = ()
 
     def is_met(self, criterion: Criterion) -> bool:
         return self.probabilities[criterion] >= criterion.chance
@@ -119,9 +122,8 @@ def monitor_by_posterior(
     notes += going_on_notes(frame)
     notes = [*plan.rules.in_words(benefit), *plan.prior_notes(), *notes, *_method_notes(frame, seen, is_percent, seed)]
     cautions = [*cautions, *table_cautions(design)]
-    return monitoring_table(
-        frame, seen, notes, cautions, _HEADERS, needed, adjusted, replace(settings, draws=judged.draws)
-    )
+    settings = replace(settings, draws=judged.draws, conflicts=judged.conflicts)
+    return monitoring_table(frame, seen, notes, cautions, _HEADERS, needed, adjusted, settings)
 
 
 def _row(look: Look, judged: _Judged, plan: PosteriorPlan, benefit: int) -> dict[str, float | str]:
@@ -212,7 +214,7 @@ def _sampled(look: Look, plan: PosteriorPlan, settings: PosteriorSettings) -> _J
     summary = {name: float(values[0]) for name, values in effect_columns(effect, _ALPHA).items()}
     of_priors, conflicts = _of_priors(look, fit, plan)
     notes = [note for note in notes if not _states_prior(note)]
-    return _Judged(summary | of_priors, chances, [*notes, *conflicts], draws)
+    return _Judged(summary | of_priors, chances, [*notes, *conflicts], draws, conflicts)
 
 
 def _in_doubt(
@@ -246,8 +248,8 @@ def _from_numbers(look: Look, plan: PosteriorPlan, benefit: int) -> _Judged:
         short = min(1.0, float(np.interp(one.threshold, effects, below)))
         chances[one] = Probability(short if one.region(benefit).above is None else 1 - short, math.nan)
     if plan.effect_prior:
-        summary["p_conflict"] = conflict_probability(plan.effect_prior, look.estimate, look.se)
-        if summary["p_conflict"] < CONFLICT_LEVEL:
+        summary["p_conflict"] = _conflict(plan.effect_prior, look.estimate, look.se)
+        if conflict_probability(plan.effect_prior, look.estimate, look.se) < CONFLICT_LEVEL:
             finding = "The prior, {prior}, is at odds with the estimate."
             warn(PriorConflictWarning, finding, "Check its sign and its unit.", prior=plan.effect_prior.description)
     return _Judged(summary, chances)
@@ -262,15 +264,23 @@ def _of_priors(look: Look, fit: BayesGMMResults, plan: PosteriorPlan) -> tuple[d
             continue
         own = effects_of(look.gee, look.treatment, None, cast(Scale, scale))[0].estimates
         suffix = "_control" if plan.effect_prior and scale == "mean" else ""
-        columns[f"p_conflict{suffix}"] = conflict_probability(prior, own.value[0], own.se[0])
+        columns[f"p_conflict{suffix}"] = chance = _conflict(prior, own.value[0], own.se[0])
         if prior.borrowed:
             columns[f"borrowed_weight{suffix}"] = after = next(weights)
-            if after < prior.borrowed.weight / 2:
+            if after < prior.borrowed.weight / 2 or chance < CONFLICT_LEVEL:
                 notes.append(
                     f"The data conflict with what was borrowed. The {'control arm' if scale == 'mean' else 'effect'}'s "
-                    f"own estimate is {own.value[0]:.3g} (SE {own.se[0]:.2g}), against {prior.borrowed.estimate:.3g}."
+                    f"own estimate is {own.value[0]:.3g} (SE {own.se[0]:.2g}), against {prior.borrowed.estimate:.3g}, "
+                    f"and the borrowed weight went from {prior.borrowed.weight:.3g} to {after:.2f}."
                 )
     return columns, notes
+
+
+def _conflict(prior: Distribution, estimate: float, se: float) -> float:
+    """With the borrowed part alone, since a vague part would excuse any estimate."""
+    if prior.borrowed and prior.borrowed.weight:
+        prior = Distribution(prior.borrowed.alone(), "prior")
+    return conflict_probability(prior, estimate, se)
 
 
 def _states_prior(note: str) -> bool:
@@ -282,8 +292,8 @@ def _method_notes(frame: pd.DataFrame, looks: Sequence[Look], is_percent: bool, 
     notes = ["The posterior mean and its credible interval are not adjusted for the looks."]
     if "p_conflict" in frame:
         notes.append(
-            "Conflict p is the two-sided tail probability of the trial's own estimate under the prior. Below "
-            f"{CONFLICT_LEVEL:g} they are at odds."
+            "Conflict p is the two-sided tail probability of the trial's own estimate under the prior, without any "
+            "vague part. The smaller it is, the more they are at odds."
         )
     if is_percent:
         notes.append("Thresholds and priors are proportions: 0.05 is 5 percentage points.")
@@ -320,22 +330,22 @@ def _check_against_the_design(looks: Sequence[Look], stated: DesignDetails, bene
             f"looks has {looks[-1].number}, but the design has rules for {plan.rules.looks}. Leave out any that was "
             "not planned."
         )
-    if stated.precision and stated.benefit != benefit and (plan.has_prior or not plan.rules.has_no_unit):
-        raise ValueError(
-            f"The design was set for an outcome of which {'more' if stated.benefit > 0 else 'less'} is better, but "
-            f"these looks are of the opposite kind. Calibrate it with more_is_better={benefit > 0}."
-        )
+    stated.require_direction(benefit)
     if not stated.precision:
         plan.rules.warn_of_idle_criteria(benefit)
     if estimand is None:
         return
     plan.rules.check_range(estimand.quantity, estimand.tau)
     trial = stated.precision and stated.precision.trial
-    if trial and (abs(trial.tau / estimand.tau - 1) > SAME_TAU or trial.quantity.start != estimand.quantity.start):
+    if trial and (abs(trial.tau / estimand.tau - 1) > SAME_TAU or _kind(trial.quantity) != _kind(estimand.quantity)):
         raise ValueError(
             f"The design was set for the {trial.quantity.name} at tau={trial.tau:g}, but the looks have the "
-            f"{estimand.quantity.name} at tau={estimand.tau:g}. Use the protocol's τ, in the protocol's unit of time."
+            f"{estimand.quantity.name} at tau={estimand.tau:g}. Use the protocol's quantity, τ and unit of time."
         )
+
+
+def _kind(quantity: Quantity) -> tuple[bool, float]:
+    return quantity.is_probability, quantity.start
 
 
 def _check_fraction(reached: float, number: int, planned: Array) -> None:

@@ -77,7 +77,7 @@ def characteristics_frame(
     early = (below + above)[:, :-1]
     ending = np.column_stack([early, 1 - early.sum(axis=1)])
     columns = {"success": above.sum(axis=1), "futility": below.sum(axis=1), "expected_fraction": ending @ fractions}
-    if trial and trial.entered is not None and trial.times is not None:
+    if trial and trial.entered is not None and trial.times is not None and np.array_equal(trial.fractions, fractions):
         columns |= {"expected_n": trial.n * ending @ trial.entered, "expected_duration": ending @ trial.times}
     for look in range(len(fractions)):
         columns |= {f"success_{look + 1}": above[:, look], f"futility_{look + 1}": below[:, look]}

@@ -10,7 +10,7 @@ import numpy as np
 
 from pseudoreg.data.arms import comparison, find_two_arms
 from pseudoreg.data.trial import Trial
-from pseudoreg.effects.borrowed_estimands import doubts_between
+from pseudoreg.effects.borrowed_estimands import doubts_between, treated_arm_as_control
 from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import OneTauModel
@@ -129,6 +129,8 @@ def read_looks(
     if len({bool(look.effect.scores) for look in looks if look.estimand}) > 1:
         raise ValueError("Some looks have score limits, and some do not. Give the models, and pass cov_type='score'.")
     _require_order([look for look, _ in known])
+    if known:
+        warn_of(treated_arm_as_control("this trial", known[-1][1].of_table))
     return looks
 
 

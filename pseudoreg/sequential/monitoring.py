@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from pseudoreg.data.arms import find_arms
+from pseudoreg.data.trial import Trial
 from pseudoreg.notes import Arm, Caution, Note, Tau, by_fit, distinct
 from pseudoreg.output.boundary_plot import draw_bounds, draw_probabilities
 from pseudoreg.output.canvas import Figure, Panels, add_caption
@@ -31,6 +33,21 @@ class PosteriorSettings:
     seed: int
     weighting: Weighting | None
     draws: int | None = None  # of the last look, if it needed more than usual
+    conflicts: Sequence[str] = ()  # of the last look with what was borrowed
+
+
+@dataclass(frozen=True)
+class LatestData:
+    """What a report must know of the last look, or of the overrun."""
+
+    margin: float = 0
+    patients: int | None = None
+    events: int | None = None
+    follow_up: float | None = None  # in all
+
+    @classmethod
+    def of(cls, trial: Trial, margin: float) -> Self:
+        return cls(margin, len(trial), int(trial.outcome.counted.sum()), float(f"{trial.outcome.time.sum():.6g}"))
 
 
 class Monitoring(ResultTable):
@@ -54,7 +71,8 @@ class Monitoring(ResultTable):
     """
 
     _has_a_column_for_each_row = True
-    _posterior: PosteriorSettings | None = None  # for a pickle that is older than this
+    _posterior: PosteriorSettings | None = None  # for a pickle that is older than these
+    _latest = LatestData()
 
     def __init__(
         self,
@@ -81,6 +99,10 @@ class Monitoring(ResultTable):
 
 def planned_looks(monitoring: Monitoring) -> int:
     return int(monitoring._planned.index[-1])
+
+
+def latest_data(monitoring: Monitoring) -> LatestData:
+    return monitoring._latest
 
 
 def posterior_settings(monitoring: Monitoring) -> PosteriorSettings | None:
@@ -114,7 +136,10 @@ def monitoring_table(
     kept = distinct(own, [caution for caution in cautions if not caution.fits or caution.subject not in said])
     if adjusted:
         add_cautions(adjusted, kept)
-    return Monitoring(frame, title, [*notes, *kept], planned, adjusted, headers=headers, posterior=posterior)
+    monitoring = Monitoring(frame, title, [*notes, *kept], planned, adjusted, headers=headers, posterior=posterior)
+    last = looks[-1]
+    monitoring._latest = LatestData.of(last.trial, last.margin) if last.gee else LatestData(last.margin)
+    return monitoring
 
 
 def going_on_notes(frame: pd.DataFrame) -> list[str]:

@@ -70,7 +70,14 @@ class PosteriorRules:
         return self.for_success(look) + self.for_futility(look)
 
     def least_threshold(self, benefit: int) -> float:
-        return min(self.success, key=lambda threshold: benefit * threshold)
+        """Of those that bear on success at some look."""
+        criteria = [
+            one
+            for look in range(self.looks)
+            for one in self.for_success(look)
+            if not self._implying(one, look, benefit)
+        ]
+        return min((one.threshold for one in criteria), key=lambda threshold: benefit * threshold)
 
     def null_effect(self, benefit: int) -> float:
         """At which a success is a type I error: no effect, or a margin."""
@@ -122,17 +129,15 @@ class PosteriorRules:
 
     def warn_of_idle_criteria(self, benefit: int) -> None:
         """One that another implies at the last look has a threshold of the wrong sign, most likely."""
-        criteria = self.for_success(self.looks - 1)
-        for one in criteria:
-            for other in criteria:
-                if benefit * one.threshold < benefit * other.threshold and one.chance <= other.chance:
-                    warn(
-                        InferenceWarning,
-                        f"{one.name(benefit)} ≥ {one.chance:.12g} adds nothing to the rule for success, since "
-                        f"{other.name(benefit)} ≥ {other.chance:.12g} implies it.",
-                        f"A benefit is a {'positive' if benefit > 0 else 'negative'} effect here. Check the signs of "
-                        "the thresholds.",
-                    )
+        for one in self.for_success(self.looks - 1):
+            for other in self._implying(one, self.looks - 1, benefit):
+                warn(
+                    InferenceWarning,
+                    f"{one.name(benefit)} ≥ {one.chance:.12g} adds nothing to the rule for success, since "
+                    f"{other.name(benefit)} ≥ {other.chance:.12g} implies it.",
+                    f"A benefit is a {'positive' if benefit > 0 else 'negative'} effect here. Check the signs of the "
+                    "thresholds.",
+                )
 
     def check_range(self, quantity: Quantity, tau: float) -> None:
         reach = quantity.maximum_at(tau)
@@ -143,6 +148,10 @@ class PosteriorRules:
                     f"The design has the threshold {threshold:g}, but no difference in {quantity.name} can reach "
                     f"{reach:g}. {remedy or 'Give it in the unit of τ.'}"
                 )
+
+    def _implying(self, one: Criterion, look: int, benefit: int) -> list[Criterion]:
+        stricter = [other for other in self.for_success(look) if benefit * other.threshold > benefit * one.threshold]
+        return [other for other in stricter if other.chance >= one.chance]
 
     def _check_look(self, look: int) -> None:
         success, futility = self.for_success(look), self.for_futility(look)

@@ -10,7 +10,7 @@ from scipy import interpolate
 
 from pseudoreg.output.table import ResultTable
 from pseudoreg.pseudo.quantities import Quantity
-from pseudoreg.support.options import check_flag, check_number
+from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array
 
 
@@ -100,16 +100,12 @@ def precision_of(size: SizedTrial) -> Precision | None:
 ErrorsOption: TypeAlias = float | Sequence[float] | SizedTrial
 
 
-def read_precision(se: ErrorsOption, more_is_better: bool | None) -> Precision:
-    direction = check_flag("more_is_better", more_is_better)
+def read_precision(se: ErrorsOption, benefit: int) -> Precision:
+    """A sample size has its own direction of benefit."""
     if isinstance(se, SizedTrial):
         if se._precision is None or se._precision.trial is None:
             raise ValueError("This sample size is for several τ, or from an older release. Work it out at one τ.")
-        quantity = se._precision.trial.quantity
-        if direction not in (None, quantity.more_is_better):
-            raise ValueError(f"more_is_better={direction} is not so of the {quantity.name}. Leave it out.")
         return se._precision
-    benefit = -1 if direction is False else 1
     if not isinstance(se, Sequence | np.ndarray) or isinstance(se, str):
         return Precision.constant(Errors(check_number("se", se, above=0)), benefit)
     if len(se) != 2:

@@ -204,7 +204,7 @@ def chances_under(design: Design, multiple: float) -> tuple[Array, Array]:
 
 def bounds_frame(rule: StoppingRule, schedule: Schedule, bounds: Bounds) -> pd.DataFrame:
     """A look that spends nothing has an infinite bound."""
-    futility, efficacy = (np.where(np.abs(z) < FAR, z, np.sign(z) * np.inf) for z in bounds)
+    futility, efficacy = (np.where(np.abs(z) < FAR, z, np.copysign(np.inf, z)) for z in bounds)
     columns = {
         "fraction": [stage.fraction for stage in schedule.stages],
         "efficacy_bound": efficacy,

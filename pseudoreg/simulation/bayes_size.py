@@ -9,7 +9,9 @@ from typing import Self
 import numpy as np
 from scipy import optimize, special
 
-from pseudoreg.notes import Code, in_a_list
+from pseudoreg.bayes.distributions import Distribution
+from pseudoreg.exceptions import PriorConflictWarning
+from pseudoreg.notes import Code, in_a_list, listing, warn
 from pseudoreg.sequential import BayesDesign
 from pseudoreg.sequential.bayes_design import (
     Calibration,
@@ -29,6 +31,7 @@ from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array, Times
 
 _FEWEST, _MOST = 4, 10_000_000  # patients
+_ANOTHER_UNIT, _MOST_TRIALS_WORTH = 4, 10  # factors
 _STEP = 1.5  # of the search for a bracket
 
 
@@ -74,8 +77,11 @@ class BayesSizing:
         whole = precision_under(plan, large, tau, found, calendar)
         plan.require_normal_theory(whole)
         means = plan.read_control_means(self.control_means, whole)
+        _check_unit_of_controls(plan, whole, means)
         n = self._least_n(plan, whole, self.level, means)
         precision = whole.with_size(n)
+        if plan.effect_prior:
+            _warn_if_prior_outweighs(plan.effect_prior, precision)
         if self.level is None:
             design = design_from(DesignDetails(plan, precision), self.design)
         else:
@@ -147,6 +153,7 @@ def read_plan(design: BayesDesign, model: Model, tau: float, margin: float) -> P
         raise ValueError("A design's priors are for differences and means. Leave link= out of the Model.")
     if model.options.get("taus") is not None:
         raise ValueError("design= needs one τ. Leave taus= out of the Model.")
+    details_of(design).require_direction(model._benefit)
     plan.rules.check_range(model._quantity, tau)
     if plan.effect_prior:
         warn_of_units(plan.effect_prior, "A", model, model._link, tau)
@@ -160,6 +167,33 @@ def precision_under(
 ) -> Precision:
     precision = large.precision(tau, found, plan.fractions, calendar)
     return large.varying(precision, plan.rules.null_effect(precision.benefit), plan.control_prior is not None)
+
+
+def _check_unit_of_controls(plan: PosteriorPlan, precision: Precision, means: Sequence[float | None]) -> None:
+    if plan.control_prior is None or precision.trial is None:
+        return
+    own, name = precision.trial.control_mean, precision.trial.quantity.name
+    stated = {"control_prior is centred on": [plan.control_prior.informative_part[0]], "control_means has": means}
+    for what, values in stated.items():
+        if not any(mean and 1 / _ANOTHER_UNIT < mean / own < _ANOTHER_UNIT for mean in values):
+            raise ValueError(
+                f"{what} {listing(values)}, but the scenario's control arm has the {name} {own:.4g}. Give them in one "
+                "unit."
+            )
+
+
+def _warn_if_prior_outweighs(prior: Distribution, precision: Precision) -> None:
+    assert precision.trial is not None
+    worth = (precision.at(None, precision.trial.effect).effect / prior.informative_part[1]) ** 2
+    if worth > _MOST_TRIALS_WORTH:
+        warn(
+            PriorConflictWarning,
+            "The prior, {prior}, has {worth:,.0f} times the information of this trial, so it may be in another unit.",
+            "Give effect_prior in the scenario's, where the true effect is {effect:.3g}.",
+            prior=prior.description,
+            worth=worth,
+            effect=precision.trial.effect,
+        )
 
 
 def _error_note(plan: PosteriorPlan, means: Sequence[float | None]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,7 +10,18 @@ from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.chance_plots import draw_drift, draw_power
 from pseudoreg.output.display import Display
 from pseudoreg.output.table import ResultTable, Table, table_cautions
+from pseudoreg.pseudo.quantities import Quantity
+from pseudoreg.sequential import BayesDesign, Design
 from pseudoreg.simulation.summary import StudyResults
+
+
+class Simulated(NamedTuple):
+    """What a protocol must share with its simulation."""
+
+    design: Design | BayesDesign | None
+    quantity: Quantity
+    tau: float
+    margin: float
 
 
 class PowerResults(ResultTable):
@@ -43,6 +55,7 @@ class PowerResults(ResultTable):
     stops: Table | None = None
     at_stopping: Table | None = None
     _assumed: Sequence[str] = ()
+    _simulated: Simulated | None = None
 
     def __init__(
         self,
@@ -103,3 +116,7 @@ def normal_headers(frame: pd.DataFrame) -> dict[Hashable, str]:
 def assumed_in(results: PowerResults) -> Sequence[str]:
     """The notes that say under which true effects its figures hold."""
     return results._assumed
+
+
+def simulated_in(results: PowerResults) -> Simulated | None:
+    return results._simulated

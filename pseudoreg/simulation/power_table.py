@@ -30,7 +30,7 @@ from pseudoreg.simulation.drift import OtherEffects, read_prior_of, warn_if_too_
 from pseudoreg.simulation.gee_size import last_tau, read_errors
 from pseudoreg.simulation.other_effects import null_of
 from pseudoreg.simulation.plan import AnyScenario, ScenarioOption, as_list, read_design, read_methods, read_scenarios
-from pseudoreg.simulation.power_results import PowerResults
+from pseudoreg.simulation.power_results import PowerResults, Simulated
 from pseudoreg.simulation.scenario_notes import scenario_note
 from pseudoreg.simulation.scenarios import CustomScenario, Scenario
 from pseudoreg.simulation.study import run_with_looks
@@ -221,7 +221,9 @@ def power(
     title, centre = f"Power at {describe_tau(own, tau)}", (controls or others).centre
     true_effect = float(own["truth"].max())  # the same in every trial
     results = PowerResults(frame, target, study, title, notes, true_effect, drift=drift, centre=centre)
-    results._assumed = [notes[0], *assumed]
+    is_by_score = any("score" in (own.options.get("weighting"), own.options.get("cov_type")) for own in chosen)
+    results._assumed = [notes[0], *assumed, *["The trials were analysed by the score method."] * is_by_score]
+    results._simulated = Simulated(design, judged._quantity, tau, edge)
     if interim:
         names = {role: case.name for role, case in cases.items()}
         times = interim.calendar.times if interim.calendar else None

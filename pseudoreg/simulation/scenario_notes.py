@@ -108,7 +108,7 @@ def _blocks(scenario: Scenario) -> str:
 
 
 def _entry(scenario: Scenario) -> str:
-    entry = f"Patients enter over {scenario.accrual:g}" if scenario.accrual else "Everyone enters at once"
+    entry = f"Patients enter from time 0 to {scenario.accrual:g}" if scenario.accrual else "Everyone enters at once"
     if scenario.accrual_rates:
         entry += f" at the relative rates {' : '.join(f'{rate:g}' for rate in scenario.accrual_rates)}"
     return entry

@@ -78,9 +78,9 @@ def test_a_calibrated_design_has_its_level_at_no_effect_or_at_the_margin(fractio
 def test_time_lost_mirrors_time_gained(prior):
     def chances(sign, centre):
         rules = {"success": {0: [0.99, 0.97], sign: 0.5}, "futility": {sign: [0.8, None]}}
-        design = BayesDesign([0.5, 1], **rules, **{prior: stats.norm(centre, 1.5)})
+        design = BayesDesign([0.5, 1], **rules, **{prior: stats.norm(centre, 1.5)}, more_is_better=sign > 0)
         means = {"control_means": centre + sign} if prior == "control_prior" else {}
-        return design.characteristics((0.9, 0.6), effects=[0, 2 * sign], more_is_better=sign > 0, **means).frame
+        return design.characteristics((0.9, 0.6), effects=[0, 2 * sign], **means).frame
 
     centres = (0.5, -0.5) if prior == "effect_prior" else (14, 10)
     assert_allclose(chances(1, centres[0]), chances(-1, centres[1]), atol=1e-4)

@@ -6,14 +6,23 @@ import pandas as pd
 
 from pseudoreg.models.keywords import AnalysisKeywords
 from pseudoreg.notes import in_a_list
-from pseudoreg.output.cells import chance_text, number_text
+from pseudoreg.output.cells import chance_text, label_text, number_text
 from pseudoreg.output.percent import as_shown
-from pseudoreg.output.table import Table, table_cautions
+from pseudoreg.output.table import table_cautions
 from pseudoreg.reporting.document import Block, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint
 from pseudoreg.sequential.bayes_design import details_of
 from pseudoreg.sequential.decisions import CONTINUE, EFFICACY, FUTILITY, NO_SUCCESS
-from pseudoreg.sequential.monitoring import PosteriorSettings, planned_looks, posterior_settings
+from pseudoreg.sequential.looks import OVERRUN
+from pseudoreg.sequential.monitoring import (
+    LatestData,
+    Monitoring,
+    PosteriorSettings,
+    latest_data,
+    planned_looks,
+    posterior_settings,
+)
+from pseudoreg.sequential.sequential_design import HEADERS
 
 _AT_AN_INTERIM = {
     CONTINUE: "the decision was to continue the trial",
@@ -37,15 +46,29 @@ def in_words(endpoint: Endpoint) -> list[Block]:
         ]
     else:
         sentences = [f"At look {number} of {looks}, {_AT_AN_INTERIM[last['decision']]}."]
-    if settings := posterior_settings(monitoring):
+    settings, latest = posterior_settings(monitoring), latest_data(monitoring)
+    margin = details_of(settings.design).plan.rules.null_effect(settings.benefit) if settings else latest.margin
+    sentences += _what_was_tested(endpoint, monitoring, margin)
+    if settings:
         sentences += _by_probabilities(endpoint, last, number, settings)
+        if monitoring.adjusted:
+            sentences += ["More data came in after the stop."]
+            sentences += _by_probabilities(
+                endpoint, monitoring.adjusted.frame.iloc[0], number, settings, "With them, the"
+            )
+        sentences += settings.conflicts
     else:
-        sentences += _by_bounds(endpoint, last, number == looks, monitoring.adjusted)
+        sentences += _by_bounds(endpoint, monitoring, number == looks)
     earlier = monitoring.frame["decision"].iloc[:-1]
     sentences += [
         f"At look {look} the rule had been to {decision}, but the trial went on."
         for look, decision in earlier[earlier != CONTINUE].items()
     ]
+    if latest.patients is not None and latest != (own := LatestData.of(endpoint.trial, latest.margin)):
+        sentences.append(
+            f"The monitoring ends with {latest.patients:,} patients and {latest.events:,} events. The results that "
+            f"follow are from other data, with {own.patients:,} patients and {own.events:,} events."
+        )
     lead = f"{endpoint.name}. " if endpoint.request.is_one_of_several else ""
     return [Paragraph(lead + " ".join(sentences), endpoint.notes(table_cautions(monitoring)))]
 
@@ -65,9 +88,24 @@ def with_the_design(keywords: AnalysisKeywords, settings: PosteriorSettings, tre
     return keywords | own
 
 
-def _by_probabilities(endpoint: Endpoint, last: pd.Series, number: int, settings: PosteriorSettings) -> list[str]:
+def _what_was_tested(endpoint: Endpoint, monitoring: Monitoring, margin: float) -> list[str]:
+    estimand, arms = monitoring.estimand, endpoint.analysis.arms
+    if estimand is None:
+        return [f"The test was against a margin of {endpoint.amount(margin)}."] if margin else []
+    shown = dict(zip(map(label_text, arms.levels), endpoint.words.arms.levels, strict=True))
+    control, experimental = (shown.get(label, label) for label in estimand.arms)
+    claim = "non-inferiority" if margin * endpoint.quantity.benefit < 0 else "superiority"
+    at = f", with a margin of {endpoint.amount(margin)}" if margin else ""
+    if "tau" in monitoring.frame:
+        at += f", at that look's τ of {endpoint.time(monitoring.frame['tau'].iloc[-1])}"
+    return [f"The question was the {claim} of {experimental} to {control} ({endpoint.words.arms.name}){at}."]
+
+
+def _by_probabilities(
+    endpoint: Endpoint, last: pd.Series, number: int, settings: PosteriorSettings, lead: str = ""
+) -> list[str]:
     plan, sentences = details_of(settings.design).plan, list[str]()
-    lead = "Under the design's priors, the" if plan.has_prior else "The"
+    lead = lead or ("Under the design's priors, the" if plan.has_prior else "The")
     for one in plan.rules.at(number - 1):
         side = "below" if one.region(settings.benefit).above is None else "above"
         chance = chance_text(last[one.name(settings.benefit)]).replace("<", "below ").replace(">", "above ")
@@ -81,17 +119,29 @@ def _by_probabilities(endpoint: Endpoint, last: pd.Series, number: int, settings
     return sentences
 
 
-def _by_bounds(endpoint: Endpoint, last: pd.Series, is_last: bool, adjusted: Table | None) -> list[str]:
+def _by_bounds(endpoint: Endpoint, monitoring: Monitoring, is_last: bool) -> list[str]:
+    last, adjusted = monitoring.frame.iloc[-1], monitoring.adjusted
     kinds = {"efficacy_bound": "an efficacy bound"} | ({} if is_last else {"futility_bound": "a futility bound"})
     bounds = [f"{kind} of {number_text(last[name], 3)}" for name, kind in kinds.items() if math.isfinite(last[name])]
     against = f", against {in_a_list(bounds)}" if bounds else ""
-    sentences = [f"With {last['fraction']:.0%} of the planned information, z was {number_text(last['z'], 3)}{against}."]
+    lead = "The statistic"
+    if monitoring.headers["fraction"] == HEADERS["fraction"]:
+        lead = f"With {last['fraction']:.0%} of the planned information,"
+    sentences = [f"{lead} z was {number_text(last['z'], 3)}{against}."]
+    difference = f"difference in {endpoint.quantity.name} in {endpoint.quantity.unit('difference', endpoint.time_unit)}"
     if adjusted:
         level, pvalue = adjusted.headers["lower"].split()[0], as_shown(adjusted.frame)["p_one_sided"].iloc[-1]
         p = f"p = {pvalue:.4f}" if pvalue >= 0.0001 else "p < 0.0001"
-        unit = endpoint.quantity.unit("difference", endpoint.time_unit)
+        overran = " and for the data that overran the stop" if adjusted.frame.index[-1] == OVERRUN else ""
         sentences.append(
-            f"Allowing for the looks, the difference in {endpoint.quantity.name} in {unit}, with its {level} "
-            f"confidence interval, was {endpoint.intervals(adjusted.frame)[-1]}; one-sided {p}."
+            f"Allowing for the looks{overran}, the {difference}, with its {level} confidence interval, was "
+            f"{endpoint.intervals(adjusted.frame)[-1]}; one-sided {p}."
+        )
+    elif "tau" in last and math.isfinite(last["efficacy_bound"]):
+        limits = {"repeated_lower": "lower", "repeated_upper": "upper"}
+        repeated = as_shown(monitoring.frame)[["estimate", *limits]].rename(columns=limits)
+        sentences.append(
+            f"The {difference} at that τ, with limits that hold over all the looks at once, was "
+            f"{endpoint.intervals(repeated)[-1]}."
         )
     return sentences

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from pseudoreg.bayes.distributions import Distribution
@@ -50,6 +51,8 @@ def sample_size(proposal: Proposal) -> list[Block]:
         f"{claim}, with a one-sided type I error of {'at most ' if over else ''}{level:.3g}{over}.",
         f"About {row['events']:,.0f} events are expected by τ.",
     ]
+    if isinstance(proposal.design, Design) and proposal.design.taus is not None and np.ptp(proposal.design.taus):
+        sentences.append("An interim look tests a shorter τ, and a trial that stops there claims a benefit at that τ.")
     if "n_unadjusted" in row:
         covariates = in_a_list([words.name(name) for name in assumed.terms])
         sentences.append(f"Without adjustment for {covariates}, it would need {row['n_unadjusted']:,.0f} {units}.")
@@ -93,8 +96,8 @@ def rules(proposal: Proposal) -> list[Block]:
         notes = [note for note in design.notes if note not in said or isinstance(note, Caution)]
     else:
         assert isinstance(design, Design)
-        sentences += [*_spending(design), *design.notes]
-        notes = ["Information is 1 / SE². A positive z is benefit."]
+        sentences += [*_spending(design), *(for_reader(note, proposal.setting.words) for note in design.notes)]
+        notes = ["Information is 1 / SE²."] * (design.taus is None) + ["A positive z is benefit."]
     return [Paragraph(" ".join(filter(None, sentences))), _looks(proposal, notes)]
 
 
@@ -133,12 +136,13 @@ def _looks(proposal: Proposal, notes: list[str]) -> Exhibit:
     assert design is not None
     frame = design.frame.drop(columns=design.frame.filter(regex="_(null|design)$").columns)
     if size and size.looks:
+        frame = frame.drop(columns="time", errors="ignore")
         for place, name in enumerate(["time", "patients", "events"], start=1):
             frame.insert(place, name, size.looks.frame[name])
         Display(frame).decimals = {**Display(frame).decimals, "time": 1}
     headers = design.headers | _ROWS
     if proposal.setting.unit:
-        headers["time"] = f"{headers['time']}, {proposal.setting.unit}"
+        headers |= {name: f"{headers[name]}, {proposal.setting.unit}" for name in ("tau", "time") if name in frame}
     if proposal.precision:
         headers |= {name: proposal.heading(headers[name]) for name in _OF_EFFECTS if name in headers}
     (grid,) = grids_of(ResultTable(frame, headers=headers))

@@ -54,7 +54,7 @@ def in_words(endpoint: Endpoint) -> list[Block]:
             f"{number_text(classic['estimate'], endpoint.digits)}, {level} confidence interval "
             f"{limits(classic)}{tested})."
         )
-        sentences += _verdict(endpoint, classic)
+        sentences += [] if endpoint.monitoring else _verdict(endpoint, classic)  # the decision has it
         sentences += [
             f"{bayesian} was {number_text(row['estimate'], endpoint.digits)} ({level} credible interval {limits(row)})."
             for row in posteriors

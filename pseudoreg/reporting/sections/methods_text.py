@@ -243,7 +243,7 @@ def _testing(endpoint: Endpoint) -> Iterator[str]:
         yield "The trial was decided by posterior probabilities, under the rules of the table of monitoring."
     elif endpoint.monitoring:
         yield (
-            "The trial was monitored by error spending, and its formal test is that at the bounds of the table of "
+            "The trial had a group-sequential design, and its formal test is that at the bounds of the table of "
             "monitoring."
         )
     if request.across_endpoints:

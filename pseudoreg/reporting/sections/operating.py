@@ -18,7 +18,7 @@ from pseudoreg.reporting.planned_trial import Proposal
 from pseudoreg.sequential import Characteristics, Design
 from pseudoreg.sequential.characteristics import characteristics_frame
 from pseudoreg.sequential.precision import Errors, Precision
-from pseudoreg.sequential.sequential_design import chances_under
+from pseudoreg.sequential.sequential_design import chances_under, has_known_bounds
 from pseudoreg.simulation import PowerResults
 from pseudoreg.simulation.power_results import assumed_in
 from pseudoreg.support.types import Array
@@ -37,11 +37,13 @@ def by_normal_theory(proposal: Proposal) -> list[Block]:
     bayesian = proposal.bayesian
     if bayesian and not bayesian.plan.has_normal_theory:
         return []
-    if bayesian and not proposal.precision and (bayesian.plan.has_prior or not bayesian.plan.rules.has_no_unit):
+    has_unit = bayesian and not proposal.precision and (bayesian.plan.has_prior or not bayesian.plan.rules.has_no_unit)
+    if has_unit or (isinstance(proposal.design, Design) and not has_known_bounds(proposal.design)):
+        also = ", or design.calibrated(se, type_i_error=0.025)" if bayesian else ""
         warn(
             PseudoregWarning,
             "This design's operating characteristics depend on its size, so the report has none.",
-            "Report the result of sample_size(..., design=design), or design.calibrated(se, type_i_error=0.025).",
+            f"Report the result of sample_size(..., design=design){also}.",
         )
         return [Paragraph("The operating characteristics depend on the size of the trial, which is not yet set.")]
     means = bayesian.plan.read_control_means(None, proposal.precision) if bayesian and proposal.precision else [None]
@@ -63,6 +65,8 @@ def by_normal_theory(proposal: Proposal) -> list[Block]:
     notes = ["By normal theory. In the first row, success is the one-sided type I error."]
     notes += ["Every rule for futility is taken to be obeyed."] if "Futility" in columns else []
     notes += [f"The control arm's true mean is {means[0]:.4g}."] if means[0] is not None else []
+    if isinstance(proposal.design, Design) and proposal.design.taus is not None:
+        notes.append("The true effect is that at the last τ. Those at the earlier ones change in proportion.")
     figure = curve.plot(time_unit=proposal.setting.unit if proposal.precision else None)
     caption = "Operating characteristics by the true effect"
     blocks: list[Block] = [Exhibit.of(frame, caption, notes), picture(figure, caption, [], proposal.setting.words)]
@@ -70,6 +74,7 @@ def by_normal_theory(proposal: Proposal) -> list[Block]:
 
 
 def simulated(proposal: Proposal, study: PowerResults) -> list[Block]:
+    proposal.require_simulation_of_itself(study)
     trials, rows = study.study.replicates["replicate"].nunique(), {}
     for (method, n), row in study.frame.iterrows():
         heading = f"{method}, n = {n:,}" if len(study.frame) > 1 else ""
@@ -158,7 +163,9 @@ def _characteristics(proposal: Proposal, multiples: Sequence[float], means: Sequ
         if isinstance(design, Design):
             return chances_under(design, multiple)
         if bayesian:
-            return bayesian.plan.chances(proposal.precision or Precision.constant(Errors(1), 1), mean, effect)
+            return bayesian.plan.chances(
+                proposal.precision or Precision.constant(Errors(1), bayesian.benefit), mean, effect
+            )
         assert proposal.assumptions is not None
         z = -special.ndtri((proposal.assumptions.alpha or 0) / 2)
         return np.zeros(1), np.array([special.ndtr(multiple * (z + special.ndtri(proposal.assumptions.power)) - z)])
