@@ -1,8 +1,10 @@
-"""The level and the power of a group-sequential trial whose interim look comes while patients still enter.
+"""The level and the power of group-sequential trials with a look while patients still enter: one τ, and one that grows.
 
-python examples/validate_sequential.py            # rewrites docs/results; about ten minutes of one core
+python examples/validate_sequential.py            # rewrites docs/results; about twenty minutes of one core
 python examples/validate_sequential.py --quick    # a few trials; prints only
 """
+
+from itertools import product
 
 import pandas as pd
 from scipy import stats
@@ -21,13 +23,17 @@ SCENARIO = sim.Scenario(
     duration=54,
     dropout=sim.dropout(0.05, by=12),
 )
+DESIGNS = {
+    "18": {"tau": 18, "design": sequential.Design([0.6, 1])},
+    "15, 27, 40": {"design": sequential.Design([0.4, 0.7, 1], taus=[15, 27, 40], times=[24, 38, 54])},
+}
 
 
 def main():
     options = command_line(__doc__, jobs=True).parse_args()
-    design, rows = sequential.Design([0.6, 1]), []
-    for number, model in enumerate(["A", "A + risk"]):
-        plan = {"tau": 18, "model": model, "design": design}
+    rows = []
+    for number, (taus, model) in enumerate(product(DESIGNS, ["A", "A + risk"])):
+        plan = {"model": model, **DESIGNS[taus]}
         size = sim.sample_size(SCENARIO, **plan)
         run = (
             {"replicates": 40}
@@ -35,7 +41,7 @@ def main():
             else {"replicates": 10_000, "checkpoint": options.checkpoint / f"sequential-{number}"}
         )
         found = sim.power(SCENARIO, n=size.n, seed=1, n_jobs=options.jobs, progress=False, **plan, **run).frame.iloc[0]
-        rows.append({"model": model, "n": size.n, "look": size.look_times[0], **found})
+        rows.append({"tau": taus, "model": model, "n": size.n, "look": size.look_times[0], **found})
         print(pd.DataFrame(rows[-1:]).to_string(index=False), flush=True)
     if not options.quick:
         pd.DataFrame(rows).to_csv(RESULTS / "sequential.csv", index=False, float_format="%.4g")

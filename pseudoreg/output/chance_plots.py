@@ -21,6 +21,11 @@ from pseudoreg.output.canvas import (
 from pseudoreg.output.line_plots import series
 from pseudoreg.support.types import Array
 
+_EXPECTED = {
+    "expected_n": "Expected sample size",
+    "expected_duration": "Expected duration",
+    "expected_fraction": "Expected fraction of the information",
+}
 _MOST_PANELS = 2
 
 
@@ -67,6 +72,8 @@ def draw_characteristics(frame: pd.DataFrame, axis_names: Mapping[str, str], giv
         return _draw_by_drift(frame, axis_names, given)
     has_looks, has_futility = "success_2" in frame, frame["futility"].any()
     size = "expected_n" if "expected_n" in frame else "expected_fraction"
+    if size == "expected_n" and frame[size].min() > 0.999 * frame[size].max():  # all have entered by the first look
+        size = "expected_duration"
     figure, axes = panels(given, 1 + has_looks, (4.0, 3.6) if has_looks else (6.4, 4.0), columns=2)
     entries: list[LegendEntry] = []
     lines = frame.groupby(level=levels[1], sort=False) if levels[1:] else [(None, frame)]
@@ -88,8 +95,7 @@ def draw_characteristics(frame: pd.DataFrame, axis_names: Mapping[str, str], giv
     add_legend(axes[0], entries, ncols=4, title=f"Success, by {_lower(axis_names[levels[1]])}" if levels[1:] else "")
     if has_looks:
         axes[1].set_ylim(0, 1.05 * frame[size].max())
-        name = "Expected sample size" if size == "expected_n" else "Expected fraction of the information"
-        name_axes(axes[1], axis_names[levels[0]], name)
+        name_axes(axes[1], axis_names[levels[0]], _EXPECTED[size])
     return figure
 
 

@@ -91,7 +91,8 @@ class Grid:
 
     def with_minus_signs(self) -> "Grid":
         rows = [
-            [Number(text.replace("-", "−")) if isinstance(text, Number) else text for text in row] for row in self.rows
+            [Number(text.replace("-", "−").replace("inf", "∞")) if isinstance(text, Number) else text for text in row]
+            for row in self.rows
         ]
         return replace(self, rows=rows)
 

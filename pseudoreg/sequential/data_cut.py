@@ -14,11 +14,12 @@ from pseudoreg.data.outcome import Outcome
 from pseudoreg.data.subsets import refitted_among
 from pseudoreg.data.ties import TOLERANCE
 from pseudoreg.data.trial import Trial
+from pseudoreg.exceptions import MissingDataWarning
 from pseudoreg.frames import dates
 from pseudoreg.frames.dates import DAYS_IN
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes import collect_warnings, distinct, keep_cautions, show
+from pseudoreg.notes import Caution, collect_warnings, distinct, keep_cautions, show
 from pseudoreg.sequential.elapsed import is_in_whole_days, time_since_entry
 from pseudoreg.support.options import check_choice, check_count, suggests_options
 from pseudoreg.support.types import Array, Column, Values
@@ -165,10 +166,16 @@ def _without_later_rows(trial: Trial, entry: str | Values, elapsed: Array, at: o
         return rows
 
     incomplete, weightless = had_entered(source.incomplete), had_entered(source.weightless)
+    dropped = trial.dropped if incomplete is None else len(incomplete)
+    cautions = [own for own in trial.cautions if own.kind is not MissingDataWarning or "lacking" not in own.facts]
+    if dropped and (stale := [own for own in trial.cautions if own not in cautions]):
+        finding = "Of those who had entered, {dropped:,} are dropped for missing values. All the data lack {lacking}."
+        cautions.append(Caution(MissingDataWarning, finding, dropped=dropped, lacking=stale[0].facts["lacking"]))
     return replace(
         trial,
+        cautions=cautions,
         source=replace(source, incomplete=incomplete, weightless=weightless),
-        dropped=trial.dropped if incomplete is None else len(incomplete),
+        dropped=dropped,
         zero_weights=trial.zero_weights if weightless is None else len(weightless),
     )
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self, TypeAlias, cast
 
@@ -105,6 +106,9 @@ def _tables(table: Table | Summary, caption: str, setting: Setting) -> Iterator[
         yield Paragraph(" ".join([lead, *(for_reader(note, words) for note in verdicts)]))
     if isinstance(table, Table) and "prob_mcse" in table.frame.columns:
         terms.append("P: posterior probability. MCSE: Monte Carlo standard error.")
+    if isinstance(table, Table):
+        table = copy(table)
+        table.headers = {name: for_reader(text, words) for name, text in table.headers.items()}
     for grid in grids_of(table):
         title = caption or for_reader(grid.title, words) or "Further results"
         # The caption takes the title's place, but the title has τ and the unit.
