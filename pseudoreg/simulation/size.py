@@ -263,7 +263,7 @@ def _looks(by_tau: Mapping[float, Sized]) -> Table | None:
         notes = [
             *rule_of(design).describe(),
             *own_tau_notes(design.taus),
-            f"The looks raise the size by a factor of {design.inflation:.3f}. {notes[0]}",
+            f"The size is {design.inflation:.3f} times that with the last look alone. {notes[0]}",
         ]
     Display(frame).decimals = tidy_decimals(frame.drop(columns="time")) | {"time": 1}
     return ResultTable(frame, title="The looks", notes=notes, headers=headers)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import pseudoreg as pr
 from pseudoreg import simulation as sim
-from pseudoreg.sequential import BayesDesign, Design, monitor
+from pseudoreg.sequential import BayesDesign, Design, cut, monitor
 
 CONTROL = sim.Weibull.from_median(12)
 SCENARIO = sim.Scenario(control=CONTROL, experimental=CONTROL.times(0.5), accrual=36, duration=54, block_size=4)
@@ -42,3 +42,25 @@ def test_a_monitored_report_opens_with_the_decision_and_has_the_designs_prior(te
     assert f"Bayesian estimate was {monitoring.frame['estimate'][2]:.2f}" in page
     early = monitor([model], Design([0.5, 1]), information=2 * model.fit().bse["A"] ** -2)
     assert "At look 1 of 2, the decision was to" in text(model, include=early, sections=["result"])
+
+
+def test_a_simulation_of_another_design_is_refused(text):
+    size = sim.sample_size(SCENARIO, tau=18, design=BayesDesign([1], success=0.9), type_i_error=0.025)
+    run = {"n": size.n, "tau": 18, "replicates": 2, "seed": 1, "n_jobs": 1, "progress": False}
+    assert "Simulated operating" in text(size, include=sim.power(SCENARIO, design=size.design, **run))
+    with pytest.raises(ValueError, match=r"design=size\.design"):
+        text(size, include=sim.power(SCENARIO, design=BayesDesign([1], success=0.9), **run))
+
+
+@pytest.mark.few_events
+def test_the_decision_names_its_claim_and_says_when_the_results_are_from_other_data(text):
+    data = SCENARIO.sample(300, seed=1, entry=True)
+    data["arm"] = data["A"].map({0: "Placebo", 1: "Active"})
+    model = pr.rmst("Surv(time, event) ~ arm", data, tau=12, treatment="arm", reference="Placebo")
+    design = BayesDesign([0.6, 1], success={-1: 0.99})
+    monitoring = monitor([cut(model, at=30, entry="entry")], design, seed=1)
+    page = text(model, include=monitoring, time_unit="months", labels={"Active": "vaccine"}, sections=["result"])
+    for said in ("non-inferiority of vaccine to Placebo", "margin of −1 month", "from other data", "Patients, vaccine"):
+        assert said in page
+    with pytest.warns(pr.InferenceWarning, match="reference='Placebo'"):
+        monitor([pr.rmst("Surv(time, event) ~ arm", data, tau=12, treatment="arm")], Design([1]))

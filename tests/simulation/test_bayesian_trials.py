@@ -86,6 +86,8 @@ def test_assurance_false_successes_and_a_checkpoint_under_both_priors(tmp_path):
         ({"control_means": [11]}, "control_prior"),
         ({"design": None, "type_i_error": 0.025}, "calibrate a BayesDesign"),
         ({"design": BayesDesign([1], success={30: 0.9})}, "unit of τ"),
+        ({"design": BayesDesign([1], control_prior=stats.norm(0.9, 0.1))}, "one unit"),
+        ({"design": BayesDesign([1], success={-1: 0.9}, more_is_better=False)}, "opposite kind"),
         ({"design": BayesDesign([1], success={5: 0.9})}, "No size of trial"),
     ],
 )
