@@ -87,9 +87,8 @@ class StoppingRule:
         efficacy = f"The efficacy bounds have {self.efficacy} of a one-sided level of {self.alpha:g}."
         if isinstance(self.efficacy, Levels):
             efficacy = f"The one-sided level spent by each look is {self.efficacy}."
-            efficacy += " A look that spends none cannot stop for efficacy." * (
-                0 in np.diff([0, *self.efficacy.cumulative])
-            )
+            if 0 in np.diff([0, *self.efficacy.cumulative]):
+                efficacy += " A look that spends none cannot stop for efficacy."
         elif isinstance(self.efficacy, FixedZ):
             efficacy = (
                 f"The efficacy bound is Haybittle and Peto's: z = {self.efficacy}. The final analysis spends the rest "

@@ -39,4 +39,6 @@ def own_tau_bounds(looks: Sequence[Look], design: Design, identifier: str | None
 def own_tau_method_notes(design: Design, identifier: str | None, has_stopped: bool) -> list[str]:
     by = "their row labels" if identifier is None else "their identifier"
     notes = [*own_tau_notes(design.taus), f"Patients were matched between looks by {by}."]
-    return notes + ["There is no median-unbiased estimate, since the looks differ in what they estimate."] * has_stopped
+    if has_stopped:
+        notes.append("There is no median-unbiased estimate, since the looks differ in what they estimate.")
+    return notes

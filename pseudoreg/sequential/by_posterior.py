@@ -28,7 +28,7 @@ from pseudoreg.notes import (
 )
 from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import SAME_TAU
-from pseudoreg.output.percent import mark_percent
+from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.table import ResultTable, Table, limit_headers, table_cautions
 from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.results.bayes_results import BayesGMMResults
@@ -158,7 +158,7 @@ def _frame(rows: Sequence[Mapping[str, float | str]], numbers: Sequence[int], ne
 
 def _after_overrun(row: pd.DataFrame, needed: pd.DataFrame, is_percent: bool) -> Table:
     shown = row[["estimate", "se", "lower", "upper", *needed.columns]].dropna(axis=1).set_axis([OVERRUN])
-    title = "The posterior with the data that overran the stop" + ", percentage points" * is_percent
+    title = with_unit("The posterior with the data that overran the stop", "percentage points" if is_percent else None)
     return ResultTable(shown, title=title, headers=_HEADERS)
 
 

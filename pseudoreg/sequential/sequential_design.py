@@ -136,7 +136,8 @@ class Design(ResultTable):
                     frame.insert(0, name, values)
             headers |= OF_OWN_TAUS
         expected = []
-        for case, words, drift in (("null", "no effect", 0), ("design", "design effect", rule.drift)) * is_known:
+        cases = [("null", "no effect", 0), ("design", "design effect", rule.drift)] if is_known else []
+        for case, words, drift in cases:
             below, above = schedule.chances(drift, *rule.bounds(schedule))
             expected.append(self.inflation * (below + above) @ self.fractions)
             stops = {"efficacy": above} | ({"futility": below} if rule.has_futility else {})

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.output.cells import decimals_for, interval_text
-from pseudoreg.output.percent import mark_percent
+from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.table import ResultTable, Table, limit_headers
 from pseudoreg.sequential import after_a_look
 from pseudoreg.sequential.boundaries import Bounds, StoppingRule
@@ -15,6 +15,7 @@ from pseudoreg.sequential.decisions import EFFICACY, FUTILITY
 from pseudoreg.sequential.looks import Look
 from pseudoreg.sequential.schedule import Schedule
 
+_TITLE = "Estimates that allow for the looks, by the stage-wise ordering"
 _OBEYED = (
     "The estimate and its limits allow for the futility bounds, which were obeyed. The p-value does not, since they do "
     "not bind; the decision rests on it."
@@ -62,7 +63,7 @@ def adjusted_estimates(
         notes.append(_OBEYED if was_obeyed else "The futility bounds were not obeyed, so these figures ignore them.")
     table = ResultTable(
         mark_percent(pd.DataFrame([row], [last.name]), ["estimate", "lower", "upper"] if factor > 1 else []),
-        title="Estimates that allow for the looks, by the stage-wise ordering" + ", percentage points" * (factor > 1),
+        title=with_unit(_TITLE, "percentage points" if factor > 1 else None),
         notes=notes,
         headers=limit_headers(2 * rule.alpha) | {"estimate": "Median-unbiased estimate"},
     )

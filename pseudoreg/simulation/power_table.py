@@ -221,8 +221,9 @@ def power(
     title, centre = f"Power at {describe_tau(own, tau)}", (controls or others).centre
     true_effect = float(own["truth"].max())  # the same in every trial
     results = PowerResults(frame, target, study, title, notes, true_effect, drift=drift, centre=centre)
-    is_by_score = any("score" in (own.options.get("weighting"), own.options.get("cov_type")) for own in chosen)
-    results._assumed = [notes[0], *assumed, *["The trials were analysed by the score method."] * is_by_score]
+    if any("score" in (own.options.get("weighting"), own.options.get("cov_type")) for own in chosen):
+        assumed.append("The trials were analysed by the score method.")
+    results._assumed = [notes[0], *assumed]
     results._simulated = Simulated(design, judged._quantity, tau, edge)
     if interim:
         names = {role: case.name for role, case in cases.items()}

@@ -58,7 +58,10 @@ def scenario_facts(scenario: AnyScenario, tau: float) -> dict[str, str]:
     elif scenario.frailty:
         facts["Frailty"] = f"Gamma, with variance {scenario.frailty:g}"
     if scenario.duration is not None:
-        facts |= {"Recruitment": _entry(scenario), "Final analysis": f"At calendar time {scenario.duration:g}"}
+        facts |= {
+            "Recruitment": _entry(scenario, "from time 0 to"),
+            "Final analysis": f"At calendar time {scenario.duration:g}",
+        }
     facts["Dropout"] = "None"
     if scenario.dropout is not None:
         risks = [
@@ -107,8 +110,8 @@ def _blocks(scenario: Scenario) -> str:
     return f", in permuted blocks of {scenario.block_size}" if scenario.block_size else ""
 
 
-def _entry(scenario: Scenario) -> str:
-    entry = f"Patients enter from time 0 to {scenario.accrual:g}" if scenario.accrual else "Everyone enters at once"
+def _entry(scenario: Scenario, span: str = "over") -> str:
+    entry = f"Patients enter {span} {scenario.accrual:g}" if scenario.accrual else "Everyone enters at once"
     if scenario.accrual_rates:
         entry += f" at the relative rates {' : '.join(f'{rate:g}' for rate in scenario.accrual_rates)}"
     return entry

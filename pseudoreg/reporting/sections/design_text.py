@@ -97,7 +97,9 @@ def rules(proposal: Proposal) -> list[Block]:
     else:
         assert isinstance(design, Design)
         sentences += [*_spending(design), *(for_reader(note, proposal.setting.words) for note in design.notes)]
-        notes = ["Information is 1 / SE²."] * (design.taus is None) + ["A positive z is benefit."]
+        notes = ["A positive z is benefit."]
+        if design.taus is None:
+            notes.append("Information is 1 / SE².")
     return [Paragraph(" ".join(filter(None, sentences))), _looks(proposal, notes)]
 
 
