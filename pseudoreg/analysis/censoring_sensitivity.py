@@ -122,6 +122,8 @@ def censoring_sensitivity(
         "Within each arm, the hazard of the event after dropout is the ratio times that of the patients who stayed. "
         "Other censoring is independent."
     )
+    if models.trial.cut_at:
+        notes.append("The verdicts are at the ordinary level, and do not allow for interim looks.")
     notes += design_notes(main.regression) + main.method_notes
     title = Note("{what} at {tau:bare}, if dropout is informative", what=what, tau=Tau(models.tau))
     table = ResultTable(mark_percent(frame, percent), title=title, notes=notes + cautions, headers=headers)

@@ -1,5 +1,7 @@
 """The arms of a trial, and the design as it would be with everyone in one of them."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +18,10 @@ from pseudoreg.notes import Comparison, Note, listing, show, suggest
 from pseudoreg.support.types import Array, Column, Level
 
 MOST_NUMERIC_ARMS = 12
+EVERYONE = "All patients"
+_NAMED_AS_ARMS = re.compile(
+    r"a|rx|(act)?arm(cd|n)?|group|treat(ment|ed)?|trt(\d\d)?[pa]?n?|drug|therapy", re.IGNORECASE
+)
 
 
 def find_arms(trial: Trial, treatment: str | None) -> Grouping:
@@ -49,6 +55,21 @@ def find_arms(trial: Trial, treatment: str | None) -> Grouping:
     order = _design_order(trial, treatment, Grouping(treatment, codes, levels).examples())
     arms = Grouping(treatment, np.argsort(order)[codes], [levels[position] for position in order])
     return with_reference(arms, trial.references.get(treatment))
+
+
+def arms_or_everyone(trial: Trial, treatment: str | None) -> Grouping:
+    """One group, if no treatment is named and no column of the formula is called like one."""
+    if treatment or trial.treatment or trial.formula is None or any(map(_NAMED_AS_ARMS.fullmatch, trial.columns)):
+        return find_arms(trial, treatment)
+    return everyone(trial)
+
+
+def everyone(trial: Trial) -> Grouping:
+    return Grouping("", np.zeros(len(trial), int), [EVERYONE])
+
+
+def has_arms(arms: Grouping) -> bool:
+    return len(arms.levels) > 1
 
 
 def with_reference(arms: Grouping, reference: Level | None) -> Grouping:
@@ -107,10 +128,15 @@ def is_fitted_as_slope(trial: Trial, arms: Grouping) -> bool:
 
 def exog_in_arm(trial: Trial, arms: Grouping, arm: int) -> Array:
     """The design matrix with every patient's treatment set to one level."""
-    trial.test_row_wise()
     example = np.full(len(trial), np.argmax(arms.codes == arm))
-    columns = trial.columns | {arms.name: trial.columns[arms.name][example]}
-    changed = trial.design.evaluate(trial.design.factors_using(arms.name), Rows(columns, trial.index))
+    return exog_with(trial, {arms.name: trial.columns[arms.name][example]})
+
+
+def exog_with(trial: Trial, changes: Mapping[str, Column]) -> Array:
+    """The design matrix with other values in some columns."""
+    trial.test_row_wise()
+    codes = list(dict.fromkeys(code for name in changes for code in trial.design.factors_using(name)))
+    changed = trial.design.evaluate(codes, Rows(trial.columns | dict(changes), trial.index))
     return trial.design.matrix(trial.values | changed, len(trial))
 
 

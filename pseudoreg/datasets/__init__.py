@@ -1,11 +1,11 @@
-"""Three public trials. Their citations and terms are in TERMS.rst, beside the files."""
+"""Three public trials and a cohort. Their citations and terms are in TERMS.rst, beside the files."""
 
 from collections.abc import Hashable, Mapping
 from importlib import resources
 
 import pandas as pd
 
-__all__ = ["load_gbsg", "load_pbc", "load_veteran"]
+__all__ = ["load_gbsg", "load_pbc", "load_rotterdam", "load_veteran"]
 _NO_YES: dict[Hashable, str] = {0: "no", 1: "yes"}
 
 
@@ -44,6 +44,19 @@ def load_gbsg() -> pd.DataFrame:
     (hormonal therapy, no or yes), ``rfstime`` (days) and ``status`` (1 for recurrence or death).
     """
     return _load("gbsg", hormon=_NO_YES, meno={0: "pre", 1: "post"}, grade={1: "I", 2: "II", 3: "III"})
+
+
+def load_rotterdam() -> pd.DataFrame:
+    """The Rotterdam tumour bank's cohort with primary breast cancer (Royston and Altman, 2013): 2,982 patients.
+
+    No treatment was randomised. The columns are ``pid``, ``year`` and ``age`` at surgery, ``meno`` (pre- or
+    postmenopausal), ``size`` (mm, in three classes), ``grade``, ``nodes`` (positive), ``pgr`` and ``er`` (receptors,
+    fmol/l), ``hormon`` and ``chemo`` (therapy, no or yes), ``rtime`` (days) with ``recur``, and ``dtime`` (days) with
+    ``death``.
+    """
+    sizes: dict[Hashable, str] = {"<=20": "up to 20", "20-50": "20 to 50", ">50": "over 50"}
+    stages: dict[str, dict[Hashable, str]] = {"meno": {0: "pre", 1: "post"}, "grade": {2: "II", 3: "III"}}
+    return _load("rotterdam", hormon=_NO_YES, chemo=_NO_YES, size=sizes, **stages)
 
 
 def _load(name: str, **labels: Mapping[Hashable, str]) -> pd.DataFrame:

@@ -1,10 +1,13 @@
 """The subgroups in which an effect is asked for, and whether the model lets it differ between them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from pseudoreg.data.arms import treatment_modifiers
+from pseudoreg.data.arms import MOST_NUMERIC_ARMS, treatment_modifiers
 from pseudoreg.data.outcome import Grouping
+from pseudoreg.data.trial import Trial
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.notes import Names, Note, warn
 from pseudoreg.regression.pseudo_regression import PseudoRegression
@@ -21,6 +24,7 @@ def find_subgroups(
         return [({}, np.arange(len(trial)))]
     factors = trial.subgroups(by)
     subgroups = Grouping.crossing(factors)
+    _point_to_the_curve(trial, factors, arms, len(subgroups.levels))
     refuse_many_levels(subgroups.name, factors[0].name, len(subgroups.levels), len(trial), MOST_BY_LEVELS)
     if scale != "mean":
         for factor in factors:
@@ -30,8 +34,28 @@ def find_subgroups(
     return [({name: level}, rows) for level, rows in zip(subgroups.levels, subgroups.members(), strict=True)]
 
 
+def _point_to_the_curve(trial: Trial, factors: Sequence[Grouping], arms: Grouping, levels: int) -> None:
+    name = factors[0].name
+    codes = trial.design.factors_using(name) if name in trial.columns else []
+    is_a_number = bool(codes) and all(trial.design.factors[code].levels is None for code in codes)
+    if len(factors) > 1 or not is_a_number or name == arms.name or levels <= MOST_NUMERIC_ARMS:
+        return
+    remedy = f"For the effect along it, use interaction_curve({name!r})."
+    if levels > _most_levels(len(trial)):
+        raise ValueError(
+            f"by={name!r} has {levels:,} different values. {remedy} Or group them first, as in "
+            f"by=pd.qcut(data[{name!r}], 3)."
+        )
+    finding = "{name} is continuous, so each of these {levels:,} rows is for the few patients who share one value."
+    warn(InferenceWarning, finding, "{remedy}", name=Names(name), levels=levels, remedy=remedy)
+
+
+def _most_levels(patients: int) -> int:
+    return max(20, patients // 10)
+
+
 def refuse_many_levels(name: str, column: str, levels: int, patients: int, limit: int) -> None:
-    if levels > max(20, patients // 10):
+    if levels > _most_levels(patients):
         raise ValueError(
             f"by={name!r} has {levels:,} different values. Group them first, as in by=pd.qcut(data[{column!r}], 3)."
         )

@@ -12,6 +12,8 @@ from pseudoreg.pseudo.estimable import patients_and_events
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.types import Array, Scale
 
+SCORE_LIMITS = "The limits and p-values are from a score test that allows for skewness, and not from the SE."
+
 
 def score_statistic(
     regression: PseudoRegression,

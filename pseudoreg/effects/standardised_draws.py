@@ -70,7 +70,7 @@ def _shifted(wanted: Standardisation, draws: Array, rest: Array) -> Array:
         return draws + rest
     before, after = link(means.of_model), link(means.of_model + means.corrections)
     with np.errstate(divide="ignore"):  # a draw at the very end of the range stays there
-        moves = link(np.clip(draws, 0, 1 if link.is_for_probabilities else None)) - before
+        moves = link(np.clip(draws, 0, link.highest)) - before
     moves = moves * link.slope(before, means.of_model) + rest
     return link.inverse(after + moves / link.slope(after, means.of_model + means.corrections))
 

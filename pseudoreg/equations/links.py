@@ -11,8 +11,8 @@ from pseudoreg.pseudo.quantities import Quantity
 from pseudoreg.support.options import check_choice
 from pseudoreg.support.types import Array, Weighting
 
-LinkOption: TypeAlias = Literal["identity", "log"] | statsmodels_links.Link
-ProbabilityLinkOption: TypeAlias = LinkOption | Literal["logit", "cloglog"]
+LinkOption: TypeAlias = Literal["identity", "log", "logit"] | statsmodels_links.Link
+ProbabilityLinkOption: TypeAlias = LinkOption | Literal["cloglog"]
 _EDGE = 1e-4
 
 
@@ -21,7 +21,7 @@ class Link(ABC):
     in_statsmodels: ClassVar[type]
     is_linear: ClassVar[bool] = False
     is_decreasing: ClassVar[bool] = False
-    is_for_probabilities: ClassVar[bool] = False  # and for nothing else
+    highest: float | None = None  # of the means that it can give
     contrast: ClassVar[str]  # of two means: the one that a difference on this scale stands for
     # Off the identity link, the paper's weighting is diffuse with any continuous covariate.
     default_weighting: ClassVar[Weighting] = "fixed"
@@ -53,6 +53,10 @@ class Link(ABC):
         return self.contrast
 
     def for_quantity(self, quantity: Quantity) -> "Link":
+        return self
+
+    def up_to(self, maximum: float) -> "Link":
+        """For a quantity with this range."""
         return self
 
     def admits(self, mean: float) -> bool:
@@ -116,17 +120,17 @@ class Log(Link):
 
 
 class _BetweenZeroAndOne(Link):
-    is_for_probabilities = True
+    highest: float = 1
     needs, edge = "a {} strictly between 0 and 1", "0 or 1"
 
     def prior_variance(self, maximum: Array) -> Array:
         return np.array([2.5**2])  # which leaves room for a probability from under 1% to over 99%
 
     def admits(self, mean: float) -> bool:
-        return 0 < mean < 1
+        return 0 < mean < self.highest
 
     def at_edge(self, means: Array) -> Array:
-        return (means < _EDGE) | (means > 1 - _EDGE)
+        return (means < _EDGE * self.highest) | (means > (1 - _EDGE) * self.highest)
 
 
 class Logit(_BetweenZeroAndOne):
@@ -143,6 +147,33 @@ class Logit(_BetweenZeroAndOne):
 
     def scale_of(self, quantity: str) -> str:
         return f"log odds of {quantity}"
+
+    def for_quantity(self, quantity: Quantity) -> Link:
+        return self if quantity.is_probability else ShareLogit()
+
+
+class ShareLogit(Logit):
+    """Of a mean time as a share of its range, such as RMST / τ."""
+
+    needs, edge = "a mean {} strictly within its range", "an end of its range"
+
+    def __init__(self, highest: float = 1) -> None:
+        self.highest = highest
+
+    def __call__(self, mean: Array) -> Array:
+        return super().__call__(mean / self.highest)
+
+    def inverse(self, predictor: Array) -> Array:
+        return self.highest * super().inverse(predictor)
+
+    def slope(self, predictor: Array, mean: Array) -> Array:
+        return mean * (1 - mean / self.highest)
+
+    def scale_of(self, quantity: str) -> str:
+        return f"the log odds of {quantity} as a share of its range"
+
+    def up_to(self, maximum: float) -> Link:
+        return ShareLogit(maximum)
 
 
 class CLogLog(_BetweenZeroAndOne):
@@ -194,6 +225,6 @@ LINKS: dict[str, Link] = {link.name: link for link in (IDENTITY, LOG, Logit(), C
 
 
 def read_link(given: ProbabilityLinkOption, quantity: Quantity) -> Link:
-    links = {name: link for name, link in LINKS.items() if quantity.is_probability or not link.is_for_probabilities}
+    links = {name: link for name, link in LINKS.items() if quantity.is_probability or name != "cloglog"}
     by_class = {link.in_statsmodels: name for name, link in LINKS.items()}
     return links[check_choice("link", by_class.get(type(given), given), links)].for_quantity(quantity)

@@ -75,12 +75,12 @@ def _interpolated_means(link: Link, predictors: Array) -> Array:
     places -= below
     places *= rises.take(below, mode="clip")
     places += means.take(below, mode="clip")
-    return places
+    return places if link.highest in (None, 1) else places * link.highest
 
 
 @cache
 def _table(kind: type[Link]) -> tuple[Array, Array]:
-    """μ at each point of a grid of η, and its rise to the next."""
+    """μ at each point of a grid of η, and its rise to the next; for a link with a range, over 0 to 1."""
     last = LARGEST_PREDICTOR * _GRID_POINTS
     means = kind().inverse(np.arange(-last, last + 1) / _GRID_POINTS)
     return means, np.diff(means)

@@ -83,6 +83,8 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
                 "Give more taus, or lower df."
             )
         check_size({term.name: (term.stop - term.start) * (df + 1) for term in trial.design.terms}, len(trial), {})
+        if options.link.highest:
+            raise ValueError("link='logit' is for one τ, since its range is τ itself. For a curve, use link='log'.")
         horizon = Spline(grid, np.quantile(grid, np.linspace(0, 1, df + 1)), options.link.name)
         return cls._from_regression(PseudoRegression.build(trial, horizon, options))
 

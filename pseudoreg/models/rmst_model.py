@@ -118,8 +118,9 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         start : float
             Take the mean time between `start` and τ, as for an effect that is expected to be delayed. It is over
             all patients, not only those who are alive at `start`.
-        link : {"identity", "log"}
-            Coefficients are differences in the mean, or log ratios.
+        link : {"identity", "log", "logit"}
+            Coefficients are differences in the mean, or log ratios. The logit is of the mean as a share of its range,
+            RMST / τ, so that no prediction leaves that.
         strata : str, list of str or array_like, optional
             Compute the pseudo-values within these groups. Use it where censoring differs between them.
         groups : str or array_like, optional

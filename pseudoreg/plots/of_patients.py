@@ -177,6 +177,6 @@ def residuals(
         f"Residual {regression.quantity.name}", None if regression.quantity.is_probability else time_unit
     )
     figure = line_plots.draw_residuals(
-        values if numeric else codes, None if numeric else levels, errors, name, height, ax
+        values if numeric else codes, None if numeric else levels, errors, regression.trial.weights, name, height, ax
     )
     return add_caption(figure, ax, distinct(fit.cautions))

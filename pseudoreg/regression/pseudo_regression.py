@@ -46,7 +46,7 @@ class PseudoRegression:
         pseudo: Array | None,
     ) -> None:
         self.overview, self.design, self.horizon = overview, design, horizon
-        self.quantity, self.link = quantity, link
+        self.quantity, self.link = quantity, link.up_to(quantity.maximum_at(horizon.taus[-1]))
         self.names = horizon.names(design.names)
         self.has_data = trial is not None
         self._trial, self.pseudo = trial, pseudo

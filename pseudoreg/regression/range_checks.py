@@ -20,10 +20,10 @@ _UNRELIABLE = "{problem}, so the intervals that involve those patients are unrel
 
 def refuse_empty_cells(trial: Trial, quantity: Quantity, link: Link, taus: Array) -> None:
     """Censored patients' pseudo-values are not quite 0, so such a fit could converge to a meaningless ratio."""
-    if not quantity.is_probability or link.is_linear:
+    if link.is_linear or not (quantity.is_probability or link.highest):
         return
     for problem, is_zero in empty_cells(trial.outcome, quantity, taus, trial.factor_groupings()):
-        if not link.admits(0 if is_zero else 1):
+        if not link.admits(0 if is_zero else quantity.maximum_at(taus[-1])):
             raise UndefinedFitError(
                 Note(
                     "{problem}, so the {ratio} is 0 or infinite.",
@@ -104,7 +104,8 @@ def outside_range(quantity: Quantity, taus: Array, means: Array) -> str | None:
     return Note(
         "The fitted {name} is outside its range for {count:,} of {patients:,} patients, reaching {worst:.4g}, so the "
         "model is poor for them.",
-        "Check the covariates' form with plots.residuals, and do not predict beyond the data.",
+        "With link='logit' it cannot be. Check the covariates' form with plots.residuals, and do not predict beyond "
+        "the data.",
         **facts,
     )
 

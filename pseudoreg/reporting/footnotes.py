@@ -69,7 +69,8 @@ def _number_cautions(mentions: Sequence[Mention], endpoints: int) -> tuple[dict[
     for mention in mentions:
         alike.setdefault(_key(mention), []).append(mention)
     numbers, owners = {}, dict[str, list[str]]()
-    for key, (first, *others) in alike.items():
+    for key, same in alike.items():
+        first, *others = sorted(same, key=lambda one: bool(cast(Caution, one.note).fits))  # the main fit's figures
         (caution,) = once_each(cast(Caution, mention.note) for mention in (first, *others))
         fits = "; ".join(for_reader(fit, first.words) for fit in caution.fits)
         text = f"{first} This concerns: {fits}." if fits else str(first)

@@ -12,7 +12,7 @@ from pseudoreg.analysis.prior_sensitivity import NamedPriors
 from pseudoreg.bayes.hierarchy import BetweenSD
 from pseudoreg.data.arms import find_arms
 from pseudoreg.effects.comparisons import Comparisons
-from pseudoreg.exceptions import PseudoregWarning
+from pseudoreg.exceptions import InferenceWarning, PseudoregWarning
 from pseudoreg.models.keywords import AnalysisKeywords, spells_out
 from pseudoreg.models.request import read_main_tau, read_specification
 from pseudoreg.models.specification import AnalysedModel
@@ -25,7 +25,7 @@ from pseudoreg.reporting.outline import FURTHER, MONITORING, Sections, outline, 
 from pseudoreg.reporting.planned_trial import Planned
 from pseudoreg.reporting.protocol import protocol
 from pseudoreg.reporting.report_options import ReportOptions, read_endpoints
-from pseudoreg.reporting.sections.decision import with_the_design
+from pseudoreg.reporting.sections.decision import margin_of, monitoring_of, with_the_design
 from pseudoreg.reporting.sections.included import Included, Setting, further_analyses, plotted_tables, read_included
 from pseudoreg.reporting.word_writer import as_word
 from pseudoreg.sequential import Monitoring
@@ -164,7 +164,7 @@ def report(
         names_are_given=isinstance(formula, Mapping),
         time_unit=time_unit,
         thresholds=thresholds,
-        margin=margin,
+        margin=margin_of(monitored[-1], margin) if monitored and not is_several else margin,
         taus=taus,
         landmarks=landmarks,
         priors=priors,
@@ -193,8 +193,10 @@ def report(
         endpoints = read_endpoints(models, options)
         first = endpoints[0]
         for endpoint in endpoints:
-            own = [item for item in monitored if endpoint.may_be(item.estimand)]
-            endpoint.monitoring = own[-1] if own else None
+            endpoint.monitoring = monitoring_of(endpoint, monitored)
+        if monitored and not any(endpoint.monitoring for endpoint in endpoints):
+            finding = "The table of monitoring is about another outcome. These results do not allow for interim looks."
+            warn(InferenceWarning, finding, "For a report that opens with the decision, give the model of a look.")
         subject = "Outcomes" if len(endpoints) > 1 else first.quantity.family.capitalize()
         looks = [entry for entry in included if isinstance(entry[1], Monitoring)]
         others = [entry for entry in included if not isinstance(entry[1], Monitoring)]

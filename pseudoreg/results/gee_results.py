@@ -13,6 +13,7 @@ from statsmodels.stats.contrast import MultiCompResult, t_test_multi
 from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.effects.permutation import PermutationTest, permutation_test
+from pseudoreg.effects.score_limits import SCORE_LIMITS
 from pseudoreg.effects.standardise import Standardisation
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.effects.wald import hotelling, wald_statistic
@@ -29,8 +30,6 @@ from pseudoreg.results.pseudo_results import PseudoResults
 from pseudoreg.results.regression_model import RegressionModel
 from pseudoreg.support.options import check_alpha, check_flag
 from pseudoreg.support.types import Array, Columns, CovType, Hypothesis, Scale, Seed, State
-
-_SCORE_LIMITS = "The limits and p-values are from a score test that allows for skewness, and not from the SE."
 
 
 class PseudoGEEResults(PseudoResults[NormalEstimates]):
@@ -291,7 +290,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         return self.cov_type == "score"
 
     def _score_notes(self, by: Columns | None) -> list[str]:
-        return [_SCORE_LIMITS] if self.cov_type == "score" else []
+        return [SCORE_LIMITS] if self.cov_type == "score" else []
 
     def _standardise(self, wanted: Standardisation, mix_matters: bool) -> NormalEstimates:
         return wanted.normal(self._estimates, partial(self._sandwich.influence, self._regression))

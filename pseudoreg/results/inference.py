@@ -10,6 +10,8 @@ import pandas as pd
 from pseudoreg.effects.comparisons import AGAINST_REFERENCE, Comparisons
 from pseudoreg.effects.effect_table import effects_table
 from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region, draws_of, effect_frame, joined
+from pseudoreg.effects.mean_of_all import mean_of_all, mean_with_score, short_limits_of_one_mean
+from pseudoreg.effects.score_limits import SCORE_LIMITS
 from pseudoreg.effects.short_limits import empty_arms, is_worth_checking, short_limits
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.equations.links import LOG
@@ -28,26 +30,24 @@ from pseudoreg.output.table import (
     rename_rows,
     with_draws,
 )
-from pseudoreg.regression.description import design_notes, has_percent_coefficients, scale_notes
+from pseudoreg.regression.covariance import why_no_score
+from pseudoreg.regression.description import design_notes, has_percent_coefficients, link_notes, scale_notes
 from pseudoreg.regression.estimands import endpoint_of, estimand_of_contrast
-from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.range_checks import mean_outside_range, of_effects
+from pseudoreg.results.one_mean import mean_table, read_benchmark
+from pseudoreg.results.standardised import StandardisedTables
 from pseudoreg.support.options import check_alpha
 from pseudoreg.support.types import Adjustment, Array, Columns, Hypothesis, Level, Pairs, Scale
 
 _Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
 
 
-class Inference(Generic[_Estimates]):
+class Inference(StandardisedTables, Generic[_Estimates]):
     _estimates: _Estimates  # of the coefficients
     _names: list[str]
     _cautions: list[Caution]
     _method: str
     _headers: Mapping[str, str] = {}
-
-    @property
-    def _regression(self) -> PseudoRegression:
-        raise NotImplementedError
 
     @property
     def bse(self) -> pd.Series:
@@ -177,6 +177,42 @@ class Inference(Generic[_Estimates]):
         """
         comparisons = Comparisons(reference, pairs, adjust, margin)
         return self._effects_table(treatment, by, scale, self._one_tau(tau), above, below, alpha, False, comparisons)
+
+    def marginal_mean(self, *, benchmark: float | None = None, alpha: float = 0.05) -> Table:
+        """The mean over all the patients, as in a single-arm trial. It needs no arms.
+
+        GEE gives the score limits of one mean, which hold each tail; with clusters or several τ, the fit's own. For a
+        posterior, that takes ``fit_bayes(weighting="score")``.
+
+        Parameters
+        ----------
+        benchmark : float, optional
+            A known value, in the unit of τ or as a proportion. The estimate and its limits are then less this, and
+            there is a two-sided ``pvalue``, or the posterior ``prob`` of doing better.
+        alpha : float
+        """
+        regression, alpha = self._regression, check_alpha(alpha)
+        if regression.trial.propensity:
+            raise ValueError("Propensity weights are for each arm's mean. Use treatment_effect(scale='mean').")
+        benchmark = read_benchmark(benchmark, regression.quantity, regression.horizon.taus[-1])
+        can_score, notes = not why_no_score(regression), list[str]()
+        with keep_cautions() as cautions:
+            mean = self._derived(lambda own, standardise, _: mean_of_all(own, standardise))
+            if can_score and isinstance(mean, NormalEstimates):
+                by_score = cast(NormalEstimates, self._derived(lambda own, *_: mean_with_score(own)))
+                mean = replace(by_score, root=mean.root, freedom=by_score.df)
+                notes.append(SCORE_LIMITS)
+            elif can_score and not self._is_score(None, None):
+                warn_of(short_limits_of_one_mean(regression))
+        has_score = bool(notes) or self._is_score(None, None)
+        notes += design_notes(regression) + self._method_notes() + regression.quantity.direction_notes
+        cautions = distinct(of_effects(self._cautions, has_score), cautions)
+        return mean_table(regression, mean, benchmark, alpha, [*notes, *cautions])
+
+    def _general_notes(self, raised: Sequence[Caution]) -> list[str]:
+        regression = self._regression
+        notes = link_notes(regression) + regression.quantity.direction_notes + design_notes(regression)
+        return [*notes, *self._method_notes(), *distinct(self._cautions, raised)]
 
     def _combine(self, expression: Hypothesis) -> tuple[_Estimates, list[str]]:
         weights, constants, labels = linear_combinations(expression, self._names)

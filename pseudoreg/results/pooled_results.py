@@ -22,6 +22,7 @@ from pseudoreg.results.gee_results import PseudoGEEResults
 from pseudoreg.results.hypothesis_results import ContrastResults, WaldTestResults
 from pseudoreg.results.inference import Inference
 from pseudoreg.results.pseudo_results import AnyResults, PseudoResults
+from pseudoreg.results.standardised import Derivation
 from pseudoreg.support.types import Array, Columns, Hypothesis, Scale
 
 _Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
@@ -84,6 +85,10 @@ class _Pooled(Inference[_Estimates]):
         with keep_cautions():  # so that each is raised once
             by_fit = [fit._effects(treatment, by, scale, taus, comparisons) for fit in self._fits]
         return _pooled_effects(by_fit, cast(Callable[[list[Estimates]], Estimates], self._pool))
+
+    def _derived(self, derive: Derivation) -> Estimates:
+        with keep_cautions():  # so that each is raised once
+            return self._pool([cast(_Estimates, fit._derived(derive)) for fit in self._fits])
 
     def _score_effects(
         self, treatment: str | None, by: Columns | None, scale: Scale, comparisons: Comparisons

@@ -6,7 +6,7 @@ import pickle
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, Self, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, BinaryIO, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,10 @@ from pseudoreg.regression.description import describe_data
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.range_checks import outside_range
 from pseudoreg.results.inference import Inference
+from pseudoreg.results.influence import PseudoInfluence
+from pseudoreg.results.other_names import INSTEAD
 from pseudoreg.results.regression_model import RegressionModel
+from pseudoreg.results.standardised import Derivation
 from pseudoreg.results.storage import Storable
 from pseudoreg.support.files import write_atomically
 from pseudoreg.support.types import Array, Columns, FilePath, Level, Scale
@@ -41,7 +44,6 @@ def not_applicable(name: str, reason: str) -> property:
 
 
 _Estimates = TypeVar("_Estimates", NormalEstimates, DrawnEstimates)
-_NO_LIKELIHOOD = "the model specifies a mean, not a likelihood."
 
 
 class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
@@ -50,9 +52,7 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
     nobs: int
     correlation: float
 
-    llf = not_applicable("llf", _NO_LIKELIHOOD)
-    aic = not_applicable("aic", _NO_LIKELIHOOD)
-    bic = not_applicable("bic", _NO_LIKELIHOOD)
+    llf = not_applicable("llf", INSTEAD["llf"])  # which the base class would work out
 
     def __init__(
         self, model: RegressionModel, estimates: _Estimates, covariance: Array, cautions: Sequence[Caution]
@@ -66,6 +66,13 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.nobs} patients, {len(self._names)} coefficients; print its summary()>"
+
+    if not TYPE_CHECKING:  # or any misspelt name would pass
+
+        def __getattr__(self, name):
+            if name in INSTEAD:
+                raise NotApplicableError(f"{name} is not defined for {type(self).__name__}: {INSTEAD[name]}")
+            return object.__getattribute__(self, name)  # with the usual error, or that of a property
 
     @property
     def _regression(self) -> PseudoRegression:
@@ -149,6 +156,10 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
         warn_of(outside)
         return Prediction(self._estimates, matrix, link, index, [*self._cautions, *outside])
 
+    def get_influence(self) -> PseudoInfluence:
+        """Each patient's leverage and pull on the coefficients, with a plot of the most influential."""
+        return PseudoInfluence(self._regression, np.asarray(self.cov_params()), self._cautions)
+
     def save(self, fname: FilePath | BinaryIO, remove_data: bool = False) -> None:
         """Write the results to a path or a binary file.
 
@@ -225,6 +236,9 @@ class PseudoResults(Storable, Inference[_Estimates], LikelihoodModelResults):
         return list(
             find_effects(self._regression, self._standardise, treatment, by, scale, taus, comparisons, is_score)
         )
+
+    def _derived(self, derive: Derivation) -> Estimates:
+        return derive(self._regression, self._standardise, self._estimates)
 
     def _describe(self) -> dict[str, object]:
         return describe_data(self._regression, self.correlation)

@@ -86,7 +86,7 @@ class StoppingRule:
     def describe(self) -> list[str]:
         efficacy = f"The efficacy bounds have {self.efficacy} of a one-sided level of {self.alpha:g}."
         if isinstance(self.efficacy, Levels):
-            efficacy = f"The one-sided level spent by each look is {self.efficacy}."
+            efficacy = f"The cumulative one-sided level at each look is {self.efficacy}."
             if 0 in np.diff([0, *self.efficacy.cumulative]):
                 efficacy += " A look that spends none cannot stop for efficacy."
         elif isinstance(self.efficacy, FixedZ):

@@ -60,7 +60,7 @@ def monitor_by_bounds(
         if seen[-1].number > len(design.fractions):
             raise ValueError(
                 f"Look {len(design.fractions)} was the design's last, so it spent all of the level and there is no "
-                "look after it. Give later data as overrun=. For a look that was not planned, add one to the design."
+                f"look after it. {_later_data(design)} For a look that was not planned, add one to the design."
             )
         if design.taus is not None:
             _check_own_taus(design.taus, seen[0].margin, overrun, belief)
@@ -72,7 +72,7 @@ def monitor_by_bounds(
     last_look = int(planned.index[-1]) if schedules else len(design.fractions)
     rows = [_row(look, planned.loc[look.number], benefit, look.number == last_look) for look in seen]
     frame = pd.DataFrame(rows, planned.index[: len(seen)])
-    _refuse_going_on(frame, rule)
+    _refuse_going_on(frame, design)
     estimand, has_stopped = estimand_of_looks(seen), rows[-1]["decision"] != CONTINUE
     factor = 100 if estimand and estimand.quantity.is_probability else 1
     scale = _Scale(seen[0].margin, benefit, information) if schedules and information else None
@@ -92,7 +92,7 @@ def monitor_by_bounds(
         headers |= OF_OWN_TAUS | {"correlation": "Correlation with the look before"}
         notes += own_tau_method_notes(design, identifier, has_stopped)
         planned = planned.reindex(range(1, last_look + 1)).assign(fraction=design.fractions)
-        Display(frame).decimals = tidy_decimals(frame)
+        Display(frame).decimals = tidy_decimals(frame) | {"correlation": 3}
     else:
         notes += information_notes(seen, rule)
         if has_stopped:
@@ -166,7 +166,8 @@ def _notes(looks: Sequence[Look], rule: StoppingRule, scale: _Scale | None, fact
     if looks[-1].effect.scores:
         notes.append("Each z and each limit is from the score test, and the information is that under the hypothesis.")
     against = f" It is measured from the margin, {factor * margin:g}." if margin else ""
-    aim = f" The design's effect is {factor * scale.effect(rule.drift):.3g}." if scale else ""
+    unit = " percentage points" if factor > 1 else ""
+    aim = f" The design's effect is {factor * scale.effect(rule.drift):.3g}{unit}." if scale else ""
     coverage = f"The repeated CIs have {100 * (1 - 2 * rule.alpha):g}% coverage over all the looks at once."
     return [*notes, f"A positive z is benefit.{against}{aim}", *rule.describe(), coverage]
 
@@ -210,13 +211,17 @@ def _check_own_taus(taus: Array, margin: float, overrun: Look | None, prior: Dis
         raise ValueError("With taus= there is no predictive probability, since the effect changes. Leave out prior=.")
 
 
-def _refuse_going_on(frame: pd.DataFrame, rule: StoppingRule) -> None:
+def _refuse_going_on(frame: pd.DataFrame, design: Design) -> None:
     futile = frame.index[:-1][frame["decision"].iloc[:-1] == FUTILITY]
-    if rule.binding and len(futile):
+    if rule_of(design).binding and len(futile):
         raise ValueError(
             f"The decision at look {futile[0]} was to {FUTILITY}, so there is no look {futile[0] + 1}: the bound "
-            "binds, and the level counts on it. Give later data as overrun=."
+            f"binds, and the level counts on it. {_later_data(design)}"
         )
+
+
+def _later_data(design: Design) -> str:
+    return "Give later data as overrun=." if design.taus is None else "Fit later data as a supporting analysis."
 
 
 def _check_prior(looks: Sequence[Look], prior: Distribution | None, information: float | None) -> None:

@@ -40,5 +40,5 @@ def own_tau_method_notes(design: Design, identifier: str | None, has_stopped: bo
     by = "their row labels" if identifier is None else "their identifier"
     notes = [*own_tau_notes(design.taus), f"Patients were matched between looks by {by}."]
     if has_stopped:
-        notes.append("There is no median-unbiased estimate, since the looks differ in what they estimate.")
+        notes.append("A design with a τ for each look has no median-unbiased estimate.")
     return notes

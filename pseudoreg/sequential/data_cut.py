@@ -14,18 +14,19 @@ from pseudoreg.data.outcome import Outcome
 from pseudoreg.data.subsets import refitted_among
 from pseudoreg.data.ties import TOLERANCE
 from pseudoreg.data.trial import Trial
-from pseudoreg.exceptions import MissingDataWarning
+from pseudoreg.exceptions import DataWarning, MissingDataWarning
 from pseudoreg.frames import dates
 from pseudoreg.frames.dates import DAYS_IN
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes import Caution, collect_warnings, distinct, keep_cautions, show
+from pseudoreg.notes import Caution, collect_warnings, distinct, keep_cautions, show, warn
 from pseudoreg.sequential.elapsed import is_in_whole_days, time_since_entry
 from pseudoreg.support.options import check_choice, check_count, suggests_options
 from pseudoreg.support.types import Array, Column, Values
 
 _Model = TypeVar("_Model", bound=OneTauModel)
 _LONGEST_WAIT = 36_525  # days
+_STALE = 0.25  # of τ
 
 
 @suggests_options
@@ -50,6 +51,7 @@ def cut(
         The events of that day count, by the calendar of the entries' own time zone.
     events : int
         In place of `at`: cut at this event, with any that tie with it. Those after τ count too; competing ones do not.
+        They are counted among the model's own patients.
     entry : str or array_like
         Each patient's calendar time of entry: numbers in the unit of the model's times, or dates. Whole numbers
         between 3,000 and 60,000 are dates, as SAS, R and Excel count their days.
@@ -75,6 +77,17 @@ def cut(
         at = _time_of_event(trial, name, values, check_count("events", events, 1), time_unit, first_day)
     with keep_cautions() as cautions:
         elapsed = time_since_entry(trial, name, values, at, time_unit, first_day)
+        _warn_of_a_stale_file(trial.outcome, elapsed, tau)
+        if events is not None and (left_out := trial.dropped + trial.zero_weights):
+            finding = (
+                "The count of events leaves out {count:,} rows that the model does not use, so the cut may be late."
+            )
+            warn(
+                DataWarning,
+                finding,
+                "To count them, find the date with a model of the arm alone, and pass at=.",
+                count=left_out,
+            )
     when = f"{at:g}" if isinstance(at, Real) else str(pd.Timestamp(at)).replace(" 00:00:00", " ").rstrip()
     if trial.cut_at:
         _refuse_a_later_cut(trial.cut_at, when)
@@ -110,6 +123,13 @@ def cut_outcome(outcome: Outcome, elapsed: Array) -> Outcome:
         counted=outcome.counted & is_known,
         causes=None if outcome.causes is None else np.where(is_known, outcome.causes, -1),
     )
+
+
+def _warn_of_a_stale_file(outcome: Outcome, elapsed: Array, tau: float) -> None:
+    gap = float((elapsed - outcome.time).min())
+    if gap > _STALE * tau and (~outcome.ended & (outcome.time < tau)).any():
+        finding = "No one's follow-up comes within {gap:.3g} of the cut, so these data end well before it."
+        warn(DataWarning, finding, "Check the date, and that this is the latest file.", gap=gap)
 
 
 def _time_of_event(

@@ -12,9 +12,10 @@ from pseudoreg.data.arms import comparison, find_two_arms
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.borrowed_estimands import doubts_between, treated_arm_as_control
 from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates
+from pseudoreg.exceptions import DataWarning, InferenceWarning
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes import Caution, Comparison, about_fit, distinct, keep_cautions, warn_of
+from pseudoreg.notes import Caution, Comparison, about_fit, distinct, in_a_list, keep_cautions, warn, warn_of
 from pseudoreg.output.estimand import Estimand
 from pseudoreg.output.table import table_cautions
 from pseudoreg.pseudo.quantities import Quantity
@@ -29,7 +30,7 @@ from pseudoreg.support.types import Array, CovType
 
 LookOption: TypeAlias = OneTauModel | PseudoGEEResults | BayesGMMResults | tuple[float, float]
 OVERRUN = "Overrun"
-_LEAST_KEPT = 0.95  # from one look to the next; the cleaning of data may remove a little
+_LEAST_KEPT, _USUALLY_KEPT = 0.95, 0.99  # from one look to the next; the cleaning of data may remove a little
 
 
 @dataclass(frozen=True)
@@ -181,6 +182,29 @@ def _require_order(looks: Sequence[Look]) -> None:
                 f"{before:,.6g} and {after:,.6g} in all. Give the looks in the order of time, each with all the data "
                 "so far."
             )
+        if len(later) < _USUALLY_KEPT * len(earlier):
+            finding = f"{_both(first, second)} have {len(earlier):,} and {len(later):,} patients, so some have gone."
+            warn(DataWarning, finding, "Check that each has everyone who was randomised by then.")
+        before_options, after_options = _options(first), _options(second)
+        if changed := [name for name, value in before_options.items() if value != after_options[name]]:
+            warn(
+                InferenceWarning,
+                f"{_both(first, second)} differ in their {in_a_list(changed)}, so their statistics are not correlated "
+                "as the rules assume.",
+                "Use one model at every look.",
+            )
+
+
+def _options(look: Look) -> dict[str, object]:
+    assert look.gee is not None
+    trial, link = look.trial, regression_of(look.gee).link.name
+    parts = {
+        "weights": trial.outcome.weights,
+        "clusters": trial.groups,
+        "strata": trial.strata,
+        "model of censoring": trial.censoring,
+    }
+    return {name: part is None for name, part in parts.items()} | {"link": link}
 
 
 def _read_look(number: int, item: LookOption, treatment: str | None, margin: float, cov_type: CovType | None) -> Look:

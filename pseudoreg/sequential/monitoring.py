@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,19 @@ from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.table import ResultTable, Table, add_cautions, table_cautions
-from pseudoreg.sequential.bayes_design import BayesDesign
+from pseudoreg.sequential.bayes_design import BayesDesign, details_of
 from pseudoreg.sequential.decisions import EFFICACY
 from pseudoreg.sequential.looks import Look, estimand_of_looks
 from pseudoreg.support.types import Weighting
 
 _ROLES = ("control", "experimental")
-_COUNTS = {"patients": "Patients", "events": "Events", "events_by_tau": "Events by τ", "at_risk": "At risk at τ"}
+_COUNTS = {
+    "patients": "Patients",
+    "events": "Events",
+    "events_by_tau": "Events by τ",
+    "competing": "Competing events by τ",
+    "at_risk": "At risk at τ",
+}
 
 
 @dataclass(frozen=True)
@@ -36,18 +42,23 @@ class PosteriorSettings:
     conflicts: Sequence[str] = ()  # of the last look with what was borrowed
 
 
-@dataclass(frozen=True)
-class LatestData:
-    """What a report must know of the last look, or of the overrun."""
+class DataSize(NamedTuple):
+    """By which a report knows the data of a look."""
 
-    margin: float = 0
-    patients: int | None = None
-    events: int | None = None
-    follow_up: float | None = None  # in all
+    patients: int
+    events: int
+    follow_up: float  # in all
 
     @classmethod
-    def of(cls, trial: Trial, margin: float) -> Self:
-        return cls(margin, len(trial), int(trial.outcome.counted.sum()), float(f"{trial.outcome.time.sum():.6g}"))
+    def of(cls, trial: Trial) -> Self:
+        return cls(len(trial), int(trial.outcome.counted.sum()), float(f"{trial.outcome.time.sum():.6g}"))
+
+
+@dataclass(frozen=True)
+class LatestData:
+    margin: float = 0
+    sizes: Sequence[DataSize] = ()  # of the last look, and of any overrun
+    terms: frozenset[str] | None = None
 
 
 class Monitoring(ResultTable):
@@ -137,8 +148,9 @@ def monitoring_table(
     if adjusted:
         add_cautions(adjusted, kept)
     monitoring = Monitoring(frame, title, [*notes, *kept], planned, adjusted, headers=headers, posterior=posterior)
-    last = looks[-1]
-    monitoring._latest = LatestData.of(last.trial, last.margin) if last.gee else LatestData(last.margin)
+    margin = details_of(posterior.design).plan.rules.null_effect(posterior.benefit) if posterior else looks[-1].margin
+    sizes = [DataSize.of(look.trial) for look in looks if look.gee and look.number == looks[-1].number]
+    monitoring._latest = LatestData(margin, sizes, estimand.terms if estimand else None)
     return monitoring
 
 
@@ -175,6 +187,8 @@ def _counts(look: Look) -> dict[str, int]:
         "events_by_tau": outcome.counted & (outcome.time <= tau),
         "at_risk": (outcome.time >= tau) & (True if outcome.entry is None else outcome.entry < tau),
     }
+    if outcome.cause is not None and (outcome.ended & ~outcome.counted).any():
+        flags["competing"] = outcome.ended & ~outcome.counted & (outcome.time <= tau)
     return {
         f"{name}_{role}": int(flag[arms.codes == arm].sum())
         for name, flag in flags.items()

@@ -61,7 +61,7 @@ def _warn_if_far_from_the_plan(looks: Sequence[Look], design: Design, informatio
         worst = int(distances.argmax())
         warn(
             InferenceWarning,
-            f"Look {looks[worst].number} has {reached[worst]:.3g} of the planned information, where the design has "
+            f"Look {looks[worst].number} has {reached[worst]:,.3f} times the planned information, where the design has "
             f"{planned[worst]:g}.",
             "Check that information= is 1 / SE² at the final look, in the unit of this effect, and not a count of "
             "events.",

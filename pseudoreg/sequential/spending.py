@@ -125,7 +125,9 @@ def _read_levels(levels: Sequence[float], looks: int, alpha: float) -> Levels:
         raise ValueError(f"{stated}, so they cannot fall. If they are each look's own, pass their running sums.")
     if not math.isclose(levels[-1], alpha, rel_tol=1e-6):
         remedy = f"If they are one-sided and cumulative, pass one_sided_alpha={levels[-1]:g}."
-        if math.isclose(levels[-1], 2 * alpha):
+        if math.isclose(sum(levels), alpha):
+            remedy = f"If they are each look's own, pass efficacy={np.cumsum(levels).round(10).tolist()}. {remedy}"
+        elif math.isclose(levels[-1], 2 * alpha):
             remedy = f"If they are two-sided, pass efficacy={[level / 2 for level in levels]}. {remedy}"
         raise ValueError(f"{stated}, so the last must be one_sided_alpha, {alpha:g}. {remedy}")
     if looks > 1 and levels[-2] >= levels[-1]:

@@ -1,6 +1,8 @@
 """What was decided at the latest look, and why."""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -15,7 +17,7 @@ from pseudoreg.sequential.bayes_design import details_of
 from pseudoreg.sequential.decisions import CONTINUE, EFFICACY, FUTILITY, NO_SUCCESS
 from pseudoreg.sequential.looks import OVERRUN
 from pseudoreg.sequential.monitoring import (
-    LatestData,
+    DataSize,
     Monitoring,
     PosteriorSettings,
     latest_data,
@@ -47,8 +49,7 @@ def in_words(endpoint: Endpoint) -> list[Block]:
     else:
         sentences = [f"At look {number} of {looks}, {_AT_AN_INTERIM[last['decision']]}."]
     settings, latest = posterior_settings(monitoring), latest_data(monitoring)
-    margin = details_of(settings.design).plan.rules.null_effect(settings.benefit) if settings else latest.margin
-    sentences += _what_was_tested(endpoint, monitoring, margin)
+    sentences += _what_was_tested(endpoint, monitoring, latest.margin)
     if settings:
         sentences += _by_probabilities(endpoint, last, number, settings)
         if monitoring.adjusted:
@@ -64,13 +65,34 @@ def in_words(endpoint: Endpoint) -> list[Block]:
         f"At look {look} the rule had been to {decision}, but the trial went on."
         for look, decision in earlier[earlier != CONTINUE].items()
     ]
-    if latest.patients is not None and latest != (own := LatestData.of(endpoint.trial, latest.margin)):
+    own = DataSize.of(endpoint.trial)
+    if latest.sizes and own not in latest.sizes:
         sentences.append(
-            f"The monitoring ends with {latest.patients:,} patients and {latest.events:,} events. The results that "
-            f"follow are from other data, with {own.patients:,} patients and {own.events:,} events."
+            f"The monitoring ends with {latest.sizes[-1].patients:,} patients and {latest.sizes[-1].events:,} events. "
+            f"The results that follow are from other data, with {own.patients:,} patients and {own.events:,} events."
         )
+    if latest.terms is not None and latest.terms != set(endpoint.trial.columns):
+        sentences.append("The results that follow are adjusted for other covariates than the looks were.")
     lead = f"{endpoint.name}. " if endpoint.request.is_one_of_several else ""
     return [Paragraph(lead + " ".join(sentences), endpoint.notes(table_cautions(monitoring)))]
+
+
+def monitoring_of(endpoint: Endpoint, monitored: Sequence[Monitoring]) -> Monitoring | None:
+    """The last that is about it. The only endpoint of a report may be at another τ."""
+    for monitoring in reversed(monitored):
+        estimand = monitoring.estimand
+        if endpoint.may_be(
+            estimand if endpoint.request.is_one_of_several else estimand and replace(estimand, tau=None)
+        ):
+            return monitoring
+    return None
+
+
+def margin_of(monitoring: Monitoring, given: float | Mapping[str, float] | None) -> float | Mapping[str, float] | None:
+    tested = latest_data(monitoring).margin
+    if given is not None and not isinstance(given, Mapping) and given != tested:
+        raise ValueError(f"margin={given!r}, but the looks were tested against {tested:g}. Leave out margin=.")
+    return tested or given
 
 
 def with_the_design(keywords: AnalysisKeywords, settings: PosteriorSettings, treatment: str) -> AnalysisKeywords:
@@ -98,6 +120,8 @@ def _what_was_tested(endpoint: Endpoint, monitoring: Monitoring, margin: float) 
     at = f", with a margin of {endpoint.amount(margin)}" if margin else ""
     if "tau" in monitoring.frame:
         at += f", at that look's τ of {endpoint.time(monitoring.frame['tau'].iloc[-1])}"
+    elif estimand.tau and not estimand.has_tau_of(replace(estimand, tau=endpoint.request.tau)):
+        at += f", at τ = {endpoint.time(estimand.tau)} and not at the τ of the results that follow"
     return [f"The question was the {claim} of {experimental} to {control} ({endpoint.words.arms.name}){at}."]
 
 
@@ -137,11 +161,13 @@ def _by_bounds(endpoint: Endpoint, monitoring: Monitoring, is_last: bool) -> lis
             f"Allowing for the looks{overran}, the {difference}, with its {level} confidence interval, was "
             f"{endpoint.intervals(adjusted.frame)[-1]}; one-sided {p}."
         )
-    elif "tau" in last and math.isfinite(last["efficacy_bound"]):
+    elif not math.isfinite(last["efficacy_bound"]):
+        sentences.append("That look spent none of the level, so it could not stop the trial for efficacy.")
+    else:
         limits = {"repeated_lower": "lower", "repeated_upper": "upper"}
         repeated = as_shown(monitoring.frame)[["estimate", *limits]].rename(columns=limits)
         sentences.append(
-            f"The {difference} at that τ, with limits that hold over all the looks at once, was "
+            f"The {difference}, with limits that hold over all the looks at once, was "
             f"{endpoint.intervals(repeated)[-1]}."
         )
     return sentences

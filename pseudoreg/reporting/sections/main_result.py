@@ -125,7 +125,8 @@ def _rows_by_comparison(endpoint: Endpoint) -> Iterator[tuple[str, list[str]]]:
                 _capitalised(f"{adjusted}one-sided p{against}"),
                 [probability_text(p, True) for p in frame["p_margin"]],
             )
-            yield f"Verdict on {claim(endpoint).lower()}", frame["verdict"].tolist()
+            if not endpoint.monitoring:
+                yield f"Verdict on {claim(endpoint).lower()}", frame["verdict"].tolist()
         elif "pvalue" in frame:
             yield _capitalised(f"{adjusted}p-value"), [probability_text(p, True) for p in frame["pvalue"]]
         elif margin is not None:
