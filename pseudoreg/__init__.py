@@ -29,6 +29,7 @@ Modules
 """
 
 from pseudoreg import comparators, datasets, plots, sequential, simulation
+from pseudoreg.analysis.adjusted_survival import AdjustedSurvival, adjusted_survival
 from pseudoreg.analysis.baseline import baseline_table
 from pseudoreg.analysis.borrowed_prior import borrowed_prior
 from pseudoreg.analysis.censoring_sensitivity import censoring_sensitivity
@@ -69,8 +70,11 @@ from pseudoreg.output.table import Summary, Table
 from pseudoreg.pseudo.arrays import pseudo_rmst, pseudo_survival
 from pseudoreg.reporting.report import report
 from pseudoreg.results.bayes_results import BayesGMMResults
+from pseudoreg.results.column_curves import CovariateCurve
 from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
 from pseudoreg.results.gee_results import PseudoGEEResults
+from pseudoreg.results.influence import PseudoInfluence
+from pseudoreg.results.margins import MarginalEffects
 from pseudoreg.results.pooled_results import PooledBayesResults, PooledGEEResults
 from pseudoreg.support import former_homes
 from pseudoreg.support.version import __version__
@@ -79,11 +83,13 @@ former_homes.register()
 load = PseudoGEEResults.load
 
 __all__ = [
+    "AdjustedSurvival",
     "BayesGMMResults",
     "CensoringSensitivity",
     "CensoringWarning",
     "CompetingRisks",
     "ConvergenceWarning",
+    "CovariateCurve",
     "CurveBayesResults",
     "CurveGEEResults",
     "DataWarning",
@@ -92,6 +98,7 @@ __all__ = [
     "FewClustersWarning",
     "FollowUpWarning",
     "InferenceWarning",
+    "MarginalEffects",
     "MetaAnalysis",
     "MissingDataWarning",
     "NotApplicableError",
@@ -103,6 +110,7 @@ __all__ = [
     "PriorConflictWarning",
     "Probability",
     "PseudoGEEResults",
+    "PseudoInfluence",
     "PseudoRMST",
     "PseudoRMSTCurve",
     "PseudoSurvival",
@@ -112,6 +120,7 @@ __all__ = [
     "Table",
     "TippingPoint",
     "__version__",
+    "adjusted_survival",
     "baseline_table",
     "borrowed_prior",
     "censoring_sensitivity",

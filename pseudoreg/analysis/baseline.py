@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pseudoreg.data.arms import comparison, find_arms
+from pseudoreg.data.arms import EVERYONE, arms_or_everyone, comparison, has_arms
 from pseudoreg.data.cases import DataOptions, complete_cases
 from pseudoreg.data.confounders import population_notes, read_origin
 from pseudoreg.data.guards.doubtful_labels import warn_of_doubtful_labels
@@ -72,7 +72,8 @@ def baseline_table(
     columns : list of str
         Text, categories and whole numbers with up to five values are counted. Other numbers are averaged.
         For a model, the default is the columns of its formula and of its propensity model.
-    treatment : str
+    treatment : str, optional
+        Without one, all the patients are described together.
     weights : str or array_like, optional
         Add the same figures under these weights, as from `propensity_weights`. A patient of weight 0 still counts
         in the unweighted ones.
@@ -93,7 +94,7 @@ def baseline_table(
     return _table_of(sets, median, cautions)
 
 
-def describe_trials(trials: Sequence[Trial], columns: Columns, treatment: str) -> Table:
+def describe_trials(trials: Sequence[Trial], columns: Columns, treatment: str | None) -> Table:
     return _table_of([_of_model(trial, columns, treatment, None) for trial in trials], None, [])
 
 
@@ -118,8 +119,8 @@ def _table_of(sets: Sequence[_Patients], median: str | Sequence[str] | None, cau
 def _of_model(trial: Trial, columns: Columns | None, treatment: str | None, weights: object) -> _Patients:
     if weights is not None:
         raise TypeError("The model holds its weights already. Leave out weights=.")
-    arms, everyone = find_arms(trial, treatment), np.ones(len(trial), bool)
-    variables = {name: (values, everyone) for name, values in trial.covariates.items() if name != arms.name}
+    arms, are_all = arms_or_everyone(trial, treatment), np.ones(len(trial), bool)
+    variables = {name: (values, are_all) for name, values in trial.covariates.items() if name != arms.name}
     if columns is not None:
         variables = {name: (v, present) for name, v, present in map(trial.column_with_gaps, trial.listed(columns))}
     if not variables:
@@ -148,14 +149,17 @@ def _with_weightless(patients: _Patients, trial: Trial) -> _Patients:
 def _of_frame(
     frame: pd.DataFrame, columns: Columns | None, treatment: str | None, weights: str | Values | None
 ) -> _Patients:
-    if columns is None or treatment is None:
+    if columns is None:
         raise TypeError("With a table of data, name the columns to describe and the treatment=. Or pass a model.")
-    cases = complete_cases(frame, {treatment: get_column(frame, treatment)}, DataOptions(weights=weights))
+    labels = pd.Series(EVERYONE, frame.index) if treatment is None else get_column(frame, treatment)
+    cases = complete_cases(frame, {treatment or "": labels}, DataOptions(weights=weights))
     rows, names = np.r_[cases.rows, cases.weightless], _listed(cast(Sequence[str], columns))
-    arms = Grouping.of({treatment: _variable(frame, treatment, rows, is_label=True)[0]})
-    if not 2 <= len(arms.levels) <= MOST_COUNTED_LEVELS:
+    arms = Grouping("", np.zeros(len(rows), int), [EVERYONE])
+    if treatment is not None:
+        arms = Grouping.of({treatment: _variable(frame, treatment, rows, is_label=True)[0]})
+    if treatment is not None and not 2 <= len(arms.levels) <= MOST_COUNTED_LEVELS:
         raise ValueError(f"{treatment!r} has the values {listing(arms.levels)}. Name a column of two or more arms.")
-    warn_of_repeated_patients(Source(frame, rows, is_pandas=True), [treatment], is_model=False)
+    warn_of_repeated_patients(Source(frame, rows, is_pandas=True), [arms.name], is_model=False)
     positive = np.ones(len(cases.rows)) if cases.weights is None else cases.weights
     given = None if weights is None else np.r_[positive, np.zeros(len(cases.weightless))]
     variables = {name: _variable(frame, name, rows) for name in names}
@@ -200,6 +204,9 @@ def _describe_arms(described: _Patients, medians: Sequence[str] | None) -> Table
     frame = pd.DataFrame(records, pd.MultiIndex.from_tuples(keys, names=["variable", "statistic"]), order)
     frame[texts] = frame[texts].astype(object).where(frame[texts].notna(), "")
     Display(frame).figures = texts
+    if not has_arms(arms):
+        frame = frame.drop(columns=["smd", "smd_weighted"], errors="ignore")
+        return ResultTable(frame, title="Baseline characteristics", notes=[COUNTS_NOTE])
     difference = comparison(arms, 1) if len(labels) == 2 else "the largest between two arms"
     notes = [
         COUNTS_NOTE,
@@ -250,7 +257,8 @@ def _describe(
             record[label + suffix] = (
                 _cell(row, values[own > 0], own[own > 0], digits, bool(suffix)) if own.any() else DASH
             )
-        record["smd_weighted" if suffix else "smd"] = _standardised_difference(parts, row.is_count)
+        if len(parts) > 1:
+            record["smd_weighted" if suffix else "smd"] = _standardised_difference(parts, row.is_count)
     return record
 
 

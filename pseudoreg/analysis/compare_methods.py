@@ -5,6 +5,7 @@ from typing import Unpack
 
 from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.methods import METHODS, MethodName
+from pseudoreg.data.arms import find_arms
 from pseudoreg.models.keywords import AnalysisKeywords, spells_out
 from pseudoreg.models.request import read_main_tau, read_specification
 from pseudoreg.models.specification import AnalysedModel
@@ -54,7 +55,7 @@ def compare_methods(
     """
     with keep_cautions():  # so that a warning which every method meets is raised once
         specification = read_specification(formula, data, keywords, takes_pooled=True)
-        analysis = MethodFits(specification, treatment, keywords, seed, alpha)
+        analysis = MethodFits(specification, find_arms(specification.trial, treatment).name, keywords, seed, alpha)
         return methods_table(analysis, read_main_tau(formula, tau), METHODS if methods is None else methods)
 
 

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, TypeVar, cast, get_args
 import numpy as np
 import pandas as pd
 
-from pseudoreg.data.arms import find_arms
+from pseudoreg.data.arms import arms_or_everyone
 from pseudoreg.effects.multiplicity import holm
 from pseudoreg.formula.parsing import parse
 from pseudoreg.models.request import read_model
@@ -138,7 +138,9 @@ def name_endpoints(models: Endpoints) -> dict[str, AnalysedModel]:
 
 
 def require_same_arms(specifications: Mapping[str, Specification], treatment: str | None) -> None:
-    arms = {name: find_arms(specification.trial, treatment).levels for name, specification in specifications.items()}
+    arms = {
+        name: arms_or_everyone(specification.trial, treatment).levels for name, specification in specifications.items()
+    }
     (first, expected), *others = arms.items()
     for name, levels in others:
         if list(map(label_text, levels)) != list(map(label_text, expected)):

@@ -11,7 +11,7 @@ from pseudoreg.analysis.methods import METHODS, MethodName
 from pseudoreg.bayes.priors import read_prior
 from pseudoreg.comparators.result import PosteriorComparatorResult
 from pseudoreg.comparators.two_arms import TwoArms, why_not
-from pseudoreg.data.arms import comparison_label, find_arms, find_two_arms, with_arms
+from pseudoreg.data.arms import arms_or_everyone, comparison_label, find_two_arms, has_arms, with_arms
 from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.models.keywords import AnalysisKeywords, pick
 from pseudoreg.models.specification import AnalysedModel, Specification
@@ -55,15 +55,16 @@ class MethodFits:
     def __init__(
         self, specification: Specification, treatment: str | None, keywords: AnalysisKeywords, seed: Seed, alpha: float
     ) -> None:
-        if keywords.get("weighting") == "score":
-            specification = specification.with_treatment(find_arms(specification.trial, treatment).name)
+        self.arms = arms_or_everyone(specification.trial, treatment)
+        self.has_arms = has_arms(self.arms)
+        if keywords.get("weighting") == "score" and self.has_arms:
+            specification = specification.with_treatment(self.arms.name)
         self.specification, self.trial = specification, specification.trial
         self.quantity, self.link = specification.options.quantity, specification.options.link
         self.gee_options, self.bayes_options = pick(GEEOptions, keywords), pick(BayesOptions, keywords)
         with keep_cautions() as self._call_cautions:
             self.seed, self.alpha = resolve_seed(seed), check_alpha(alpha)
-        self.arms = find_arms(self.trial, treatment)
-        self.is_adjusted = list(self.trial.columns) != [self.arms.name]
+        self.is_adjusted = self.has_arms and list(self.trial.columns) != [self.arms.name]
         self.notes: list[str] = []
         self._notes_on_fits: dict[str, list[str]] = {}  # each with the fits that it is about
         self._cautions_by_fit: dict[str, list[Caution]] = {}
@@ -138,7 +139,11 @@ class MethodFits:
         for note in fitted.method_notes:
             self._notes_on_fits.setdefault(note, []).append(label)
         self.notes += link_notes(fitted.regression) + design_notes(fitted.regression)
-        table = fit.treatment_effect(self.arms.name, alpha=self.alpha)
+        table = (
+            fit.treatment_effect(self.arms.name, alpha=self.alpha)
+            if self.has_arms
+            else fit.marginal_mean(alpha=self.alpha)
+        )
         self._cautions_by_fit[label] = table_cautions(table)
         return Rows(table.frame[_COLUMNS], draws_by_row(table))
 
@@ -153,12 +158,17 @@ class MethodFits:
         display = Display.anew(frame)
         display.in_time, display.axis = not self.quantity.is_probability, self.title(names_arms=False)
         mark_percent(frame, _COLUMNS if self.quantity.is_probability else [])
-        with_estimand(frame, estimand_between(self.arms, self.trial, self.quantity, tau, "difference"))
+        estimand = estimand_between(self.arms, self.trial, self.quantity, tau, "difference")
+        if not self.has_arms:
+            estimand, display.no_effect = replace(estimand, scale="mean", arms=()), None
+        with_estimand(frame, estimand)
         frame = frame if len(self.arms.levels) > 2 else frame.droplevel(-1)
         return frame, side_by_side([draws for rows in kept.values() for draws in rows.draws], frame.index)
 
     def title(self, when: str = "", names_arms: bool = True) -> str:
         what, unit = f"Difference in {self.quantity.name}", self.quantity.unit("difference", None)
+        if not self.has_arms:
+            what, unit = self.quantity.name[0].upper() + self.quantity.name[1:], self.quantity.unit("mean", None)
         what = with_arms(what, self.arms) if names_arms and len(self.arms.levels) == 2 else what
         return Note("{what}{rest}", what=what, rest=with_unit(when, unit))
 
@@ -222,6 +232,8 @@ class MethodFits:
         info = METHODS[method]
         if info.comparator is None:
             return None
+        if not self.has_arms:
+            return "it compares two arms"
         gap = why_not(self.specification, self.arms, info.takes_weights)
         if gap is None and info.has_link and not self.link.is_linear:
             return "it is fitted with the identity link only"

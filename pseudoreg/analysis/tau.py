@@ -9,7 +9,7 @@ import numpy as np
 
 from pseudoreg.analysis.method_fits import MethodFits, Rows
 from pseudoreg.analysis.methods import FITS, METHODS, MethodName
-from pseudoreg.data.arms import find_arms
+from pseudoreg.data.arms import arms_or_everyone, has_arms
 from pseudoreg.data.outcome import Grouping, Outcome, read_taus
 from pseudoreg.data.trial import Trial
 from pseudoreg.models.keywords import AnalysisKeywords, CauseKeywords, spells_out
@@ -38,6 +38,9 @@ _LEGEND = Note(
     # A report may have no row for a rule, and still name it as left out.
     se=Code("", " (SE ≤ 5% and SE ≤ 7.5%)"),
     follow_up=Code("", " (Follow-up)"),
+)
+_LEGEND_OF_ONE_GROUP = Note(
+    _LEGEND.finding.replace(" in every arm", "").replace("least of the arms' ", ""), **_LEGEND.facts
 )
 
 
@@ -80,7 +83,7 @@ def select_tau(
     else:
         setting = check_number("se_limit (a proportion)", 0.05 if se_limit is None else se_limit, 0, 0.5)
     trial = read_specification(formula, data, keywords).trial
-    return _usable_tau(trial, find_arms(trial, treatment), rule, setting)
+    return _usable_tau(trial, arms_or_everyone(trial, treatment), rule, setting)
 
 
 @spells_out(AnalysisKeywords)
@@ -95,7 +98,7 @@ def tau_sensitivity(
     alpha: float = 0.05,
     **keywords: Unpack[AnalysisKeywords],
 ) -> Table:
-    """The treatment effect at several values of τ, with the numbers at risk there.
+    """The treatment effect at several values of τ, with the numbers at risk there; with no treatment, the mean.
 
     Parameters
     ----------
@@ -125,7 +128,7 @@ def given_taus(taus: Times) -> dict[str, float]:
 
 def rule_taus(analysis: MethodFits) -> dict[str, float]:
     """The paper's four choices, less any that these data cannot support."""
-    analysis.notes.append(_LEGEND)
+    analysis.notes.append(_LEGEND if analysis.has_arms else _LEGEND_OF_ONE_GROUP)
     chosen = {}
     for label, (rule, setting) in _PAPER_RULES.items():
         try:
@@ -153,8 +156,9 @@ def informative_taus(analysis: MethodFits, main: float, choices: Mapping[str, fl
             kept[label] = tau
     if too_late:
         rules = f"rules {in_a_list(list(too_late))} are" if len(too_late) > 1 else f"rule {next(iter(too_late))} is"
+        who = "an arm would have" if analysis.has_arms else "there would be"
         counts = in_a_list(list(too_late.values())[: None if len(set(too_late.values())) > 1 else 1])
-        analysis.notes.append(f"The {rules} left out, since an arm would have only {counts} at risk.")
+        analysis.notes.append(f"The {rules} left out, since {who} only {counts} at risk.")
     return kept
 
 
@@ -190,7 +194,8 @@ def sensitivity_table(
     analysis.notes += unadjusted
     if "gmm" in methods and analysis.bayes_options.has_prior:
         analysis.notes.append("The prior that was given is the same at every τ.")
-    columns = [f"at_risk_{label_text(level)}" for level in arms.levels]
+    levels = arms.levels if has_arms(arms) else []
+    columns = [f"at_risk_{label_text(level)}" for level in levels]
     frames = {}
     for label, tau in sorted(choices.items(), key=lambda choice: choice[1]):
         counts = [int(count_at_risk(outcome.take(rows), np.array(tau))) for rows in arms.members()]
@@ -204,11 +209,11 @@ def sensitivity_table(
                 analysis.notes.append(Note(finding, name=METHODS[method].name, rule=label, why=reason(error)))
                 continue
             if rows is not None:
-                frame = rows.frame.assign(at_risk=sum(counts), **dict(zip(columns, counts, strict=True)))
+                frame = rows.frame.assign(at_risk=sum(counts), **dict(zip(columns, counts, strict=False)))
                 frame.insert(0, "tau", tau)
                 frames[label, METHODS[method].name] = Rows(frame, rows.draws)
     headers = {"rule": "Choice", "method": "Method", "at_risk": "At risk"} | limit_headers(analysis.alpha)
-    headers |= {column: f"At risk, {label_text(level)}" for column, level in zip(columns, arms.levels, strict=True)}
+    headers |= {column: f"At risk, {label_text(level)}" for column, level in zip(columns, levels, strict=True)}
     frame, draws = analysis.stack(frames, ["rule", "method"], None)
     Display(frame).assumptions = unadjusted
     return with_draws(ResultTable(frame, title=analysis.title(), notes=analysis.take_notes(), headers=headers), draws)

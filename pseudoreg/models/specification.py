@@ -1,6 +1,6 @@
 """A model short of its τ, from which the analyses build it again at other τ, or on other terms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -47,8 +47,7 @@ class Specification:
 
     def against(self, treatment: str | None, reference: Level | None) -> "Specification":
         """With another reference arm for every effect, and so for any prior on one."""
-        arms = find_arms(self.trial, treatment)
-        if reference is None or reference == arms.levels[0]:
+        if reference is None or reference == (arms := find_arms(self.trial, treatment)).levels[0]:
             return self
         return self.on(*(replace(trial, references=trial.references | {arms.name: reference}) for trial in self.trials))
 
@@ -82,6 +81,11 @@ class Specification:
 
 def with_shifted_pseudo_values(model: OneTauModel, shifts: Array) -> OneTauModel:
     return type(model)._from_regression(model._regression.shifted_by(shifts))
+
+
+def of_survival_at(model: OneTauModel, times: Array) -> Iterator[PseudoSurvival]:
+    """Its design, for survival or the incidence at one time after another, without its checks of the data again."""
+    return map(PseudoSurvival._from_regression, model._regression.of_survival_at(times))
 
 
 def fit_by(model: AnyModel | PooledModel, options: GEEOptions | BayesOptions, seed: int) -> AnyFit:

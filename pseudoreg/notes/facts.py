@@ -65,10 +65,14 @@ class Levels(Fact):
     cells: Sequence[Sequence[Hashable]]
 
     def for_programmer(self, quoted: bool) -> str:
+        if not any(self.columns):  # there are no arms
+            return "these patients"
         values = [cell[0] if len(cell) == 1 else ", ".join(map(str, cell)) for cell in self.cells]
         return f"{', '.join(self.columns)} = {listing(values)}"
 
     def for_reader(self, words: Vocabulary) -> str:
+        if not any(self.columns):
+            return "these patients"
         cells = [" and ".join(map(words.level, self.columns, cell)) for cell in self.cells]
         return f"{' and '.join(map(words.name, self.columns))} = {in_a_list(cells, 'or')}"
 

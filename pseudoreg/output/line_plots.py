@@ -53,7 +53,7 @@ def draw_along_a_column(
         ax.stairs(heights, edges, fill=True, color=GREY, alpha=0.35, transform=ax.get_xaxis_transform())
         ax.set_ylim(low - 1.2 * _HISTOGRAM * (high - low), high)
         if reference is not None:
-            ax.plot(reference, Display(frame).no_effect, "o", color=colour(0), markerfacecolor="white")
+            ax.plot(reference, Display(frame).no_effect or 0, "o", color=colour(0), markerfacecolor="white")
     return figure
 
 

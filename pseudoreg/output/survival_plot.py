@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from pseudoreg.output.canvas import (
     GREY,
@@ -77,8 +78,7 @@ def draw_survival(
     falling = curves[0].heights[0] == 1
     top = 1.02 if falling else min(1.02, 1.25 * max(curve.heights[-1] for curve in curves))
     ax.set(xlim=(0, end * 1.02), ylim=(0, top))
-    ax.axvline(tau, color=GREY, linewidth=0.9, linestyle=":")
-    ax.annotate(f"τ = {tau:.6g}", (tau, 1), (0, 3), ax.get_xaxis_transform(), "offset points", ha="center", fontsize=9)
+    _mark_tau(ax, tau)
     name_axes(ax, x_label, y_label)
     add_legend(ax, entries, title=title, gap=1.8)  # clear of the mark of τ
 
@@ -98,6 +98,42 @@ def draw_survival(
         for tick, count in zip(ticks, curve.at_risk(ticks), strict=True):
             write(str(count), tick, position + 1, ha="center")
     return figure
+
+
+def draw_adjusted_curves(
+    curves: Mapping[str, pd.DataFrame],
+    origin: float,
+    tau: float,
+    has_every_step: bool,
+    x_label: str,
+    y_label: str,
+    title: str,
+    given: Panels,
+) -> Figure:
+    """Each frame has the times as its index. Between the times of a grid, a straight line keeps the area."""
+    figure, (ax,) = panels(given, size=(6.6, 4.2))
+    entries = []
+    for position, (label, rows) in enumerate(curves.items()):
+        times = np.r_[0, rows.index]
+        heights, lower, upper = (np.r_[origin, rows[name]] for name in ("estimate", "lower", "upper"))
+        (line,) = ax.plot(
+            times, heights, drawstyle="steps-post" if has_every_step else "default", **line_style(position)
+        )
+        band = ax.fill_between(times, lower, upper, step="post" if has_every_step else None, linewidth=0)
+        band.set(color=colour(position), alpha=0.13)
+        entries.append((line, label))
+    every = pd.concat(curves.values())
+    top = max(1.02, every["estimate"].max()) if origin else 1.1 * max(every[["estimate", "upper"]].max().max(), 0.01)
+    ax.set(xlim=(0, 1.02 * max(tau, every.index.max())), ylim=(min(0, every["estimate"].min()), top))
+    _mark_tau(ax, tau)
+    name_axes(ax, x_label, y_label)
+    add_legend(ax, entries, title=title, gap=1.8)
+    return figure
+
+
+def _mark_tau(ax: Axes, tau: float) -> None:
+    ax.axvline(tau, color=GREY, linewidth=0.9, linestyle=":")
+    ax.annotate(f"τ = {tau:.6g}", (tau, 1), (0, 3), ax.get_xaxis_transform(), "offset points", ha="center", fontsize=9)
 
 
 def _shade(

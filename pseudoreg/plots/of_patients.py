@@ -9,7 +9,7 @@ import pandas as pd
 
 from pseudoreg.analysis.arm_curves import ArmCurve, curve_notes
 from pseudoreg.analysis.baseline import MEAN, MEDIAN, baseline_table
-from pseudoreg.data.arms import comparison_label, find_arms
+from pseudoreg.data.arms import arms_or_everyone, comparison_label, find_arms
 from pseudoreg.data.confounders import population_notes
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.frames.columns import encode_levels
@@ -106,11 +106,11 @@ def kaplan_meier(
     ``quantity="survival"`` the value at τ is marked, and no area is shaded. `bands` adds pointwise
     confidence bands, and ``shade="difference"`` hatches the area between two arms; more are not shaded. The other
     arguments are those of `pseudoreg.rmst`; the plot shows the formula's complete cases. With `weights` the curves
-    are weighted, and the numbers at risk still count patients.
+    are weighted, and the numbers at risk still count patients. With no treatment, there is one curve.
     """
     specification, tau = read_specification(formula, data, keywords), read_main_tau(formula, tau)
     trial, marked = specification.trial, specification.options.quantity
-    arms = find_arms(trial, treatment)
+    arms = arms_or_everyone(trial, treatment)
     if quantity is not None:
         is_survival = check_choice("quantity", quantity, ("rmst", "survival")) == "survival"
         marked = probability(marked.cause) if is_survival else restricted_mean(marked.cause, marked.start)
@@ -154,6 +154,7 @@ def survival_figure(
         )
         steps.append(step)
     height = with_unit(quantity.curve_label, None if curves[0].outcome.weights is None else "weighted")
+    between = between and len(curves) > 1
     shaded_from = None if quantity.is_probability else quantity.start
     return draw_survival(steps, shaded_from, tau, with_unit("Time", time_unit), height, arms.name, ax, between=between)
 

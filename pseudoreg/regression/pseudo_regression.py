@@ -1,6 +1,7 @@
 """What a model and its results share: the trial, its pseudo-values and the estimating equations."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,7 +19,7 @@ from pseudoreg.pseudo.cox_terms import cox_terms
 from pseudoreg.pseudo.estimable import check_estimable
 from pseudoreg.pseudo.nuisance import has_fitted_weights, with_weight_terms
 from pseudoreg.pseudo.propensity import with_propensity_weights
-from pseudoreg.pseudo.quantities import Quantity, quantity_from_state, quantity_to_state
+from pseudoreg.pseudo.quantities import Quantity, probability, quantity_from_state, quantity_to_state
 from pseudoreg.pseudo.values import pseudo_values
 from pseudoreg.regression.horizon import Horizon, horizon_from_state
 from pseudoreg.regression.independence import check_censoring, check_entry
@@ -26,9 +27,11 @@ from pseudoreg.regression.local_objects import pack_local_objects, unpack_local_
 from pseudoreg.regression.overview import TrialOverview
 from pseudoreg.regression.range_checks import refuse_empty_cells
 from pseudoreg.regression.settings import CovStruct, ModelOptions
+from pseudoreg.support.blocks import blocks
 from pseudoreg.support.limits import check_budget
 from pseudoreg.support.types import Array, State
 
+_MOST_PSEUDO_VALUES = 500_000  # at once, for a curve over time
 _FEWER_TAUS = "A curve needs about 20, and effect_curve can read it between them."
 
 
@@ -199,6 +202,22 @@ class PseudoRegression:
         assert self.pseudo is not None
         pseudo = self.pseudo + shifts[:, None]
         return PseudoRegression(self.quantity, self.link, self.overview, self.design, self.horizon, self.trial, pseudo)
+
+    def of_survival_at(self, times: Array) -> Iterator["PseudoRegression"]:
+        """The pseudo-values are found for a few times at once, so that memory does not grow as patients × times."""
+        trial, quantity = (
+            replace(self.trial, outcome=self.trial.outcome.tied_to(times)),
+            probability(self.quantity.cause),
+        )
+        for block in blocks(len(times), len(trial), 1 if trial.censoring else _MOST_PSEUDO_VALUES):
+            pseudo = pseudo_values(trial.sample, trial.regressors, quantity, times[block])
+            for time, values in zip(times[block], pseudo.values.T, strict=True):
+                horizon = Horizon(np.array([time]))
+                own = PseudoRegression(
+                    quantity, self.link, self.overview, self.design, horizon, trial, values[:, None].copy()
+                )
+                own._cox_models = pseudo.cox_models
+                yield own
 
     def without_data(self) -> "PseudoRegression":
         if self.has_data:

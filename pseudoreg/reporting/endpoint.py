@@ -48,6 +48,8 @@ class Request:
     landmarks: Array
     priors: NamedPriors | None
     control_priors: NamedPriors | None
+    benchmark: float | None
+    adjusted_survival: bool | None
     is_bayesian: bool
     is_one_of_several: bool
 
@@ -55,7 +57,7 @@ class Request:
 class Endpoint:
     def __init__(self, name: str | None, analysis: MethodFits, request: Request, words: Words) -> None:
         self.name, self.analysis, self.request, self.words = name, analysis, request, words
-        self.quantity, self.treatment = analysis.quantity, analysis.arms.name
+        self.quantity, self.treatment, self.has_arms = analysis.quantity, analysis.arms.name, analysis.has_arms
         self.gee, self.absence = analysis.gee(request.tau), list[str]()
         self.regression, self.trials = details(self.gee).regression, trials_in(self.gee)
         self.trial = self.trials[0]
@@ -136,6 +138,9 @@ class Endpoint:
         return f"{what} ({self.level} {'CrI' if is_bayesian else 'CI'})"
 
     def effects(self, scale: Scale, by: Columns | None = None) -> dict[str, Table]:
+        if not self.has_arms:
+            benchmark, alpha = self.request.benchmark, self.analysis.alpha
+            return {details(fit).method: fit.marginal_mean(benchmark=benchmark, alpha=alpha) for fit in self.fits}
         asked, tables = self.request.comparisons, {}
         for fit in self.fits:
             compares = scale != "mean" and by is None

@@ -47,7 +47,7 @@ class Labels:
                     labels.causes |= {cause: str(name) for cause, name in text.items()}
                 labels.add_levels(str(key), text, shown)
             elif key in (trial.outcome.cause_labels or []) and key not in [*shown, *outcome]:
-                if key in shown[treatment]:
+                if key in shown.get(treatment, []):
                     raise _Ambiguous(
                         f"labels names {show(key)}, which is both a cause and a level of {treatment!r}. Say which, by "
                         f"the key ({outcome[-1]!r}, {show(key)}) or ({treatment!r}, {show(key)})."
@@ -101,7 +101,7 @@ def _owners(
     level: Level, trial: Trial, treatment: str, shown: Mapping[str, list[Level]], columns: list[str]
 ) -> list[str]:
     """The columns that a level is meant for, if it is given without one."""
-    if level in shown[treatment]:
+    if level in shown.get(treatment, []):
         return [treatment]
     owners = [name for name, levels in shown.items() if level in levels]
     if len(owners) > 1:

@@ -14,6 +14,7 @@ from pseudoreg.reporting.sections import (
     decision,
     main_result,
     methods_text,
+    one_group,
     patients,
     regression,
     sensitivity,
@@ -65,7 +66,11 @@ _MAIN_PART: dict[str, list[tuple[SectionName, Writer]]] = {
     ],
     CAUTIONS: [],
     MONITORING: [],
-    "Curves": [("survival", curves.in_words), ("survival", _for_each(curves.curves))],
+    "Curves": [
+        ("survival", curves.in_words),
+        ("survival", _for_each(curves.curves)),
+        ("survival", _for_each(curves.adjusted)),
+    ],
     "Subgroups": [("subgroups", _for_each(subgroups.forest_plots))],
     FURTHER: [],
     "Methods": [("methods", methods_text.methods), ("methods", methods_text.software)],
@@ -86,6 +91,16 @@ _APPENDIX: dict[str, list[tuple[SectionName, Writer]]] = {
     ],
     "Bayesian analysis": [
         ("posterior", _for_each(bayesian.posterior)),
+        ("diagnostics", _for_each(bayesian.diagnostics)),
+    ],
+}
+# In place of those, where there are no arms.
+_OF_ONE_GROUP: dict[str, list[tuple[SectionName, Writer]]] = {
+    "Results": [("result", _for_each(one_group.in_words)), ("effects", one_group.main_table)],
+    "Regression": [("censoring", _for_each(regression.censoring))],
+    "Sensitivity analyses": [("tau", _for_each(sensitivity.tau))],
+    "Bayesian analysis": [
+        ("posterior", _for_each(one_group.posterior)),
         ("diagnostics", _for_each(bayesian.diagnostics)),
     ],
 }
@@ -111,7 +126,8 @@ def outline(endpoints: Sequence[Endpoint], included: Mapping[str, Sequence[Block
 
     def written(part: Mapping[str, list[tuple[SectionName, Writer]]]) -> list[Section]:
         sections = []
-        for heading, writers in part.items():
+        for heading, usual in part.items():
+            writers = usual if endpoints[0].has_arms else _OF_ONE_GROUP.get(heading, usual)
             blocks = [block for name, write in writers if name in chosen for block in write(endpoints)]
             sections.append(Section(heading, included.get(heading, blocks)))
         return [section for section in sections if section.blocks or section.heading == CAUTIONS]

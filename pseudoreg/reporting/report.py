@@ -55,6 +55,8 @@ def report(
     by: Columns | None = None,
     taus: Times | Mapping[str, Times] | None = None,
     curve: bool = False,
+    adjusted_survival: bool | None = None,
+    benchmark: float | Mapping[str, float] | None = None,
     labels: ReportLabels = None,
     sections: Sections = None,
     reference: Level | None = None,
@@ -102,6 +104,10 @@ def report(
         For the sensitivity analysis, in place of the rules of `select_tau`. It uses the default prior.
     curve : bool
         Add the effect over τ, from `rmst_curve` with its default grid and the default prior.
+    adjusted_survival : bool, optional
+        Add the curves of `adjusted_survival`. By default, a model with weights has them.
+    benchmark : float, optional
+        As for `marginal_mean`. A model with no treatment is reported as one group, which also serves a blinded session.
     labels : dict, optional
         The reader's words. A key is a column, a level, a cause, ``(column, level)`` or ``"endpoint"``. A column may
         instead map to a dict of its levels.
@@ -172,6 +178,8 @@ def report(
         between_sd=between_sd,
         comparisons=Comparisons(None, pairs, adjust),
         across_endpoints=across_endpoints,
+        benchmark=benchmark,
+        adjusted_survival=adjusted_survival,
         by=by,
         subgroups=subgroups,
         baseline=baseline,
@@ -198,6 +206,7 @@ def report(
             finding = "The table of monitoring is about another outcome. These results do not allow for interim looks."
             warn(InferenceWarning, finding, "For a report that opens with the decision, give the model of a look.")
         subject = "Outcomes" if len(endpoints) > 1 else first.quantity.family.capitalize()
+        subject += f" by {first.words.arms.name}" if first.has_arms else ""
         looks = [entry for entry in included if isinstance(entry[1], Monitoring)]
         others = [entry for entry in included if not isinstance(entry[1], Monitoring)]
         parts = {MONITORING: looks, FURTHER: others}
@@ -208,9 +217,7 @@ def report(
         )
         cautions = [mention for one in endpoints for mention in one.notes(one.cautions(), one.raised)]
         cautions += [Mention(caution, first.words, "" if endpoints[1:] else first.name or "") for caution in raised]
-        document = with_footnotes(
-            Document(title or f"{subject} by {first.words.arms.name}", written), cautions, len(endpoints)
-        )
+        document = with_footnotes(Document(title or subject, written), cautions, len(endpoints))
         content = as_word(document, template) if is_word else as_page(document)
     return _written(target, content, [*raised, *(caution for endpoint in endpoints for caution in endpoint.raised)])
 

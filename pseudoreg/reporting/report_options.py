@@ -12,7 +12,7 @@ from pseudoreg.analysis.endpoints import AcrossEndpoints, adjust_across, for_eac
 from pseudoreg.analysis.method_fits import MethodFits
 from pseudoreg.analysis.prior_sensitivity import NamedPriors
 from pseudoreg.bayes.hierarchy import BetweenSD, read_between_sd
-from pseudoreg.data.arms import find_arms
+from pseudoreg.data.arms import arms_or_everyone, has_arms
 from pseudoreg.data.outcome import read_taus
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.comparisons import Comparisons
@@ -26,10 +26,11 @@ from pseudoreg.reporting.labels import Labels, ReportLabels, known_to_each
 from pseudoreg.reporting.outline import BAYESIAN, SectionName
 from pseudoreg.reporting.words import Words
 from pseudoreg.support.limits import check_budget
-from pseudoreg.support.options import check_choice, check_number
+from pseudoreg.support.options import check_choice, check_flag, check_number
 from pseudoreg.support.types import Column, Columns, Level, Times, Values
 
 _MOST_LEVELS = 100
+_NEED_ARMS = ("margin", "by", "subgroups", "stratify_by", "priors", "control_priors", "across_endpoints")
 _PRIORS = ("prior", "effect_prior", "control_prior")
 _Value = TypeVar("_Value")
 
@@ -54,6 +55,8 @@ class ReportOptions:
     between_sd: object
     comparisons: Comparisons
     across_endpoints: AcrossEndpoints | None
+    benchmark: float | Mapping[str, float] | None
+    adjusted_survival: bool | None
     by: Columns | None
     subgroups: Columns | None
     baseline: Columns | None
@@ -67,7 +70,7 @@ def read_endpoints(models: Mapping[str, tuple[Specification, float]], options: R
     require_same_arms(specifications, options.treatment)
     _check_multiplicity(options, len(models))
     requests = {name: _request(name, specifications, tau, options) for name, (_, tau) in models.items()}
-    arms = {name: find_arms(own.trial, options.treatment) for name, own in specifications.items()}
+    arms = {name: arms_or_everyone(own.trial, options.treatment) for name, own in specifications.items()}
     shown = {name: _levels_shown(own.trial, requests[name]) for name, own in specifications.items()}
     readers = [
         partial(Labels.read, trial=own.trial, treatment=arms[name].name, shown=shown[name])
@@ -107,6 +110,16 @@ def _check_multiplicity(options: ReportOptions, endpoints: int) -> None:
         raise ValueError("across_endpoints covers every comparison of every endpoint already. Leave out adjust=.")
 
 
+def _check_arms(options: ReportOptions, are_there: bool) -> None:
+    if are_there and options.benchmark is not None:
+        raise ValueError("benchmark= is for a model with no treatment. Between arms, the like of it is margin=.")
+    given = {name: getattr(options, name) for name in _NEED_ARMS} | {"adjust": options.comparisons.adjust}
+    given |= {name: options.keywords.get(name) for name in ("effect_prior", "control_prior")}
+    given["curve"] = "curve" in options.sections or None
+    if not are_there and (asked := [name for name, value in given.items() if value is not None]):
+        raise ValueError(f"{asked[0]}= compares arms. Name their column with treatment=, or leave it out.")
+
+
 def _request(name: str, specifications: Mapping[str, Specification], tau: float, options: ReportOptions) -> Request:
     trial, quantity = specifications[name].trial, specifications[name].options.quantity
     given = for_each_endpoint("thresholds", options.thresholds, specifications)[name]
@@ -129,7 +142,9 @@ def _request(name: str, specifications: Mapping[str, Specification], tau: float,
     between_sd = _prior_of("between_sd", options.between_sd, name, specifications)
     if between_sd is not None and options.subgroups is None:
         raise ValueError("between_sd shrinks the effects in subgroups. Name those with subgroups=.")
-    treatment = find_arms(trial, options.treatment).name
+    arms = arms_or_everyone(trial, options.treatment)
+    treatment = arms.name
+    _check_arms(options, has_arms(arms))
     if options.stratify_by is not None and treatment in [one.name for one in trial.subgroups(options.stratify_by)]:
         raise ValueError(f"stratify_by has {treatment!r}, which is the treatment itself. Leave it out.")
     return Request(
@@ -150,6 +165,8 @@ def _request(name: str, specifications: Mapping[str, Specification], tau: float,
             NamedPriors | None, _prior_of("control_priors", options.control_priors, name, specifications)
         ),
         between_sd=None if between_sd is None else read_between_sd(cast(BetweenSD, between_sd)),
+        benchmark=_own("benchmark", options.benchmark, name, specifications),
+        adjusted_survival=check_flag("adjusted_survival", options.adjusted_survival),
         is_bayesian=any(section in BAYESIAN for section in options.sections),
         is_one_of_several=len(specifications) > 1,
     )

@@ -59,7 +59,8 @@ class Words(PlainWords):
         pairs = permutations(range(len(arms.levels)), 2)
         self.comparisons = {comparison_label(arms, *pair): comparison_label(self.arms, *pair) for pair in pairs}
         self._effects = {f"{arms.name}: {typed}": read for typed, read in self.comparisons.items()}
-        self._effects[control_label(arms)] = for_reader(control_label(arms), self)
+        if len(arms.levels) > 1:
+            self._effects[control_label(arms)] = for_reader(control_label(arms), self)
         self._coefficients = self.coefficients_of(design)
 
     def coefficients_of(self, design: Design) -> dict[str, str]:

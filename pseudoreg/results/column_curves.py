@@ -100,6 +100,7 @@ def _histogram(axis: Axis) -> tuple[Array, Array]:
 def _in_words(name: str, test: JointTest, is_bayesian: bool) -> str:
     if is_bayesian:
         figure = p_equals(test.pvalue).removeprefix("p ")
-        return f"Posterior contour probability of no {name} {figure}, in {test.df} dimension{'s' * (test.df > 1)}."
+        hypothesis = "linearity" if name == "non-linearity" else f"no {name}"
+        return f"Posterior contour probability of {hypothesis} {figure}, in {test.df} dimension{'s' * (test.df > 1)}."
     kind, df = ("χ²", test.df) if test.df_denom is None else ("F", f"{test.df} and {test.df_denom:.0f}")
     return f"Test of {name}: {kind} = {test.statistic:.2f} on {df} df, {p_equals(test.pvalue)}."

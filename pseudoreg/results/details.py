@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from typing import TypeAlias, cast
 
 from pseudoreg.bayes.posterior import Posterior
+from pseudoreg.data.arms import has_arms
+from pseudoreg.data.outcome import Grouping
 from pseudoreg.data.trial import Trial
 from pseudoreg.effects.comparisons import AGAINST_REFERENCE
 from pseudoreg.effects.effect_priors import PriorRow
-from pseudoreg.effects.estimates import Estimates
+from pseudoreg.effects.estimates import Estimates, joined
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.notes import Caution
 from pseudoreg.output.table import Table
@@ -86,3 +88,10 @@ def effects_of(
 ) -> list[Effect]:
     """What `treatment_effect` tabulates, with each effect's whole uncertainty. By default, at the last τ."""
     return results._effects(treatment, by, scale, results._one_tau(None) if taus is None else taus, AGAINST_REFERENCE)
+
+
+def means_of(results: AnyFit, arms: Grouping) -> Estimates:
+    """Each arm's standardised mean; or, for one group, that of all the patients."""
+    if has_arms(arms):
+        return joined([effect.estimates for effect in effects_of(results, arms.name, None, "mean")])
+    return results._mean_of_all(by_score=results._is_score(None, None))

@@ -9,7 +9,15 @@ import pandas as pd
 
 from pseudoreg.effects.comparisons import AGAINST_REFERENCE, Comparisons
 from pseudoreg.effects.effect_table import effects_table
-from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates, Region, draws_of, effect_frame, joined
+from pseudoreg.effects.estimates import (
+    DrawnEstimates,
+    Estimates,
+    NormalEstimates,
+    Region,
+    draws_of,
+    effect_frame,
+    joined,
+)
 from pseudoreg.effects.mean_of_all import mean_of_all, mean_with_score, short_limits_of_one_mean
 from pseudoreg.effects.score_limits import SCORE_LIMITS
 from pseudoreg.effects.short_limits import empty_arms, is_worth_checking, short_limits
@@ -195,19 +203,26 @@ class Inference(StandardisedTables, Generic[_Estimates]):
         if regression.trial.propensity:
             raise ValueError("Propensity weights are for each arm's mean. Use treatment_effect(scale='mean').")
         benchmark = read_benchmark(benchmark, regression.quantity, regression.horizon.taus[-1])
-        can_score, notes = not why_no_score(regression), list[str]()
+        can_score = not why_no_score(regression)
+        notes: list[str] = []
         with keep_cautions() as cautions:
-            mean = self._derived(lambda own, standardise, _: mean_of_all(own, standardise))
+            mean = self._mean_of_all(by_score=can_score)
             if can_score and isinstance(mean, NormalEstimates):
-                by_score = cast(NormalEstimates, self._derived(lambda own, *_: mean_with_score(own)))
-                mean = replace(by_score, root=mean.root, freedom=by_score.df)
                 notes.append(SCORE_LIMITS)
             elif can_score and not self._is_score(None, None):
                 warn_of(short_limits_of_one_mean(regression))
-        has_score = bool(notes) or self._is_score(None, None)
+        has_score = can_score and (isinstance(mean, NormalEstimates) or self._is_score(None, None))
         notes += design_notes(regression) + self._method_notes() + regression.quantity.direction_notes
-        cautions = distinct(of_effects(self._cautions, has_score), cautions)
-        return mean_table(regression, mean, benchmark, alpha, [*notes, *cautions])
+        notes += distinct(of_effects(self._cautions, has_score), cautions)
+        return mean_table(regression, mean, benchmark, alpha, notes)
+
+    def _mean_of_all(self, by_score: bool) -> Estimates:
+        """A GEE fit keeps its own standard error beside the score's limits."""
+        mean = self._derived(lambda own, standardise, _: mean_of_all(own, standardise))
+        if not (by_score and isinstance(mean, NormalEstimates)):
+            return mean
+        scored = cast(NormalEstimates, self._derived(lambda own, *_: mean_with_score(own)))
+        return replace(scored, root=mean.root, freedom=scored.df)
 
     def _general_notes(self, raised: Sequence[Caution]) -> list[str]:
         regression = self._regression

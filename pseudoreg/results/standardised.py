@@ -93,10 +93,14 @@ class StandardisedTables:
             tests = self._shape_tests(axis, None, "association")
         facts = {"what": effect_title(regression.quantity, scale), "tau": self._last_tau, "column": Names(column)}
         title = Note("{what} at {tau:bare}, along {column:bare}", **facts)
-        notes = [] if reference is None else [Note("Each is against {column:bare} = {x:.6g}.", x=reference, **facts)]
+        notes: list[str] = (
+            [] if reference is None else [Note("Each is against {column:bare} = {x:.6g}.", x=reference, **facts)]
+        )
         if "non-linearity" not in tests:
-            finding = "The formula makes this a straight line on the scale of its link."
-            notes.append(Note(finding, f"For a curve, write cr({quote(column)}, df=4, constraints='center')."))
+            finding = (
+                "There is no test of non-linearity, since the formula does not set a straight line against a curve."
+            )
+            notes.append(Note(finding, f"For one, write cr({quote(column)}, df=4, constraints='center')."))
         notes += self._general_notes(cautions)
         index = pd.Index(axis.values, name=column)
         return curve_table(
@@ -214,8 +218,12 @@ class StandardisedTables:
             return _against_the_first(arms, len(values)) @ by_arm
 
         first, tests = designs(self._regression), {}
-        for degree, label in enumerate([name, "non-linearity"]):
-            if len(contrasts := departures(self._regression, first, values, degree)):
+        from_flat, from_straight = (departures(self._regression, first, values, degree) for degree in (0, 1))
+        hypotheses = {name: from_flat}
+        if len(from_straight) < len(from_flat):  # a logarithm alone cannot be straight unless it is flat
+            hypotheses["non-linearity"] = from_straight
+        for label, contrasts in hypotheses.items():
+            if len(contrasts):
 
                 def derive(
                     own: PseudoRegression, _: Standardiser, fit: Estimates, rows: Array = contrasts

@@ -77,7 +77,8 @@ def cut(
         at = _time_of_event(trial, name, values, check_count("events", events, 1), time_unit, first_day)
     with keep_cautions() as cautions:
         elapsed = time_since_entry(trial, name, values, at, time_unit, first_day)
-        _warn_of_a_stale_file(trial.outcome, elapsed, tau)
+        if not trial.cut_at:
+            _warn_of_a_stale_file(trial.outcome, elapsed, tau)
         if events is not None and (left_out := trial.dropped + trial.zero_weights):
             finding = (
                 "The count of events leaves out {count:,} rows that the model does not use, so the cut may be late."

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pseudoreg.analysis.adjusted_survival import POINTWISE, adjusted_curves
 from pseudoreg.analysis.arm_curves import ArmCurve
 from pseudoreg.analysis.competing_risks import every_cause, stacks_by_arm
 from pseudoreg.analysis.hazard_ratios import HazardRatios, hazard_ratios, log_rank, needs_robust_variance
-from pseudoreg.data.arms import comparison_label, find_arms
+from pseudoreg.data.arms import arms_or_everyone, comparison_label, find_arms
 from pseudoreg.data.confounders import population_notes
 from pseudoreg.data.outcome import Grouping, cause_words
 from pseudoreg.data.trial import Trial
@@ -28,7 +29,7 @@ from pseudoreg.pseudo.life_table import count_at_risk
 from pseudoreg.regression.few_clusters import few_clusters_for_curves
 from pseudoreg.reporting.document import Block, Exhibit, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint, notes_of_each
-from pseudoreg.reporting.sections.main_result import in_arm
+from pseudoreg.reporting.sections.main_result import basis, in_arm
 
 _NO_CENSORING_MODEL = "The main analysis's model of censoring is not used here."
 
@@ -41,7 +42,7 @@ def in_words(endpoints: Sequence[Endpoint]) -> list[Block]:
             alike.setdefault(" ".join([*_medians(endpoint), *_tests(endpoint)]), []).append(endpoint)
         endpoint.raised += raised
     blocks: list[Block] = []
-    for text, own in alike.items():
+    for text, own in (item for item in alike.items() if item[0]):
         lead = f"{in_a_list([one.name or '' for one in own])}. " if len(endpoints) > 1 else ""
         blocks.append(Paragraph(lead + text, notes_of_each(own, _cautions)))
     return blocks
@@ -49,17 +50,43 @@ def in_words(endpoints: Sequence[Endpoint]) -> list[Block]:
 
 def curves(endpoint: Endpoint) -> list[Block]:
     quantity, request, arms, by_arm = endpoint.quantity, endpoint.request, endpoint.words.arms, _by_arm(endpoint)
-    is_pair = len(by_arm) == 2  # more bands would hide each other
+    is_pair = len(by_arm) <= 2  # more bands would hide each other
     figure = survival_figure(
         by_arm, quantity, arms, request.tau, request.unit, bands=is_pair, between=True, digits=endpoint.digits
     )
     figure.set_size_inches(7.4, 3.3 + 0.2 * len(by_arm))  # low enough to share the first page with the result
     figure.axes[0].set_ylabel(textwrap.fill(figure.axes[0].get_ylabel(), 26, break_long_words=False))
     what = "Kaplan-Meier curves" if quantity.cause is None else f"Cumulative incidence of {cause_words(quantity.cause)}"
-    shown = (
-        f"The bands are pointwise {endpoint.level} confidence intervals. {quantity.curve_caption()}" if is_pair else ""
-    )
-    return [endpoint.picture(figure, f"{what} by {arms.name}", [shown], _notes(endpoint))]
+    shown = [f"The bands are pointwise {endpoint.level} confidence intervals."] if is_pair else []
+    if len(by_arm) == 2:
+        shown[0] += f" {quantity.curve_caption()}"
+    if not endpoint.has_arms:
+        what = what.replace("curves", "curve")
+        shown = [f"The band is of pointwise {endpoint.level} confidence intervals."]
+    return [endpoint.picture(figure, what + _by(endpoint), shown, _notes(endpoint))]
+
+
+def adjusted(endpoint: Endpoint) -> list[Block]:
+    request, analysis, quantity = endpoint.request, endpoint.analysis, endpoint.quantity
+    if not (
+        _is_weighted(endpoint) and endpoint.has_arms if request.adjusted_survival is None else request.adjusted_survival
+    ):
+        return []
+    options = analysis.gee_options
+    table = adjusted_curves(analysis.specification, request.tau, endpoint.treatment, None, options, 0, analysis.alpha)
+    names = endpoint.arm_names | ({endpoint.treatment: endpoint.words.arms.name} if endpoint.has_arms else {})
+    figure = table.plot(time_unit=request.unit, labels=names)
+    figure.axes[0].set_ylabel(textwrap.fill(figure.axes[0].get_ylabel(), 34, break_long_words=False))
+    what = "survival" if quantity.cause is None else f"cumulative incidence of {cause_words(quantity.cause)}"
+    notes = [f"Each curve is standardised as the main result is, with pointwise {endpoint.level} confidence intervals."]
+    if endpoint.regression.link.is_linear and not quantity.is_probability and not quantity.start:
+        notes.append(f"The area under it is the {quantity.name} of the main table.")
+    own = [note for note in table.notes if note != POINTWISE]
+    return [endpoint.picture(figure, f"Adjusted {what}{_by(endpoint)}", [*notes, basis(endpoint)], own)]
+
+
+def _by(endpoint: Endpoint) -> str:
+    return f" by {endpoint.words.arms.name}" if endpoint.has_arms else ""
 
 
 def landmarks(endpoint: Endpoint) -> list[Block]:
@@ -82,10 +109,12 @@ def landmarks(endpoint: Endpoint) -> list[Block]:
     index = pd.MultiIndex.from_tuples(
         [(f"At {endpoint.time(moments[k])}", arms.levels[arm]) for k, arm in sorted(rows)]
     )
-    notes = [f"From each arm's {quantity.curve_name}."]
+    notes = [f"""From {"each arm's" if endpoint.has_arms else "the"} {quantity.curve_name}."""]
     if any(np.isnan(own.value).any() for own in estimates):
-        notes.append("A dash marks a time past the end of an arm's follow-up.")
+        notes.append(f"""A dash marks a time past the end of {"an arm's " if endpoint.has_arms else ""}follow-up.""")
     frame = pd.DataFrame([rows[key] for key in sorted(rows)], index, headings)
+    if not endpoint.has_arms:
+        frame = frame.iloc[:, :2].droplevel(1)
     what += "" if quantity.cause is None else f" of {cause_words(quantity.cause)}"
     table = Exhibit.of(frame, endpoint.caption(f"{what} at fixed times"), endpoint.notes(notes, _notes(endpoint)))
     return [table, *(_every_cause(endpoint) if endpoint.trial.outcome.cause_labels else [])]
@@ -100,7 +129,7 @@ def _medians(endpoint: Endpoint) -> list[str]:
         return []
     medians, parts = [curve.median() for curve in _by_arm(endpoint)], []
     if all(math.isnan(median[0]) for median in medians):
-        return ["The median time to the event was not reached in any group."]
+        return [f"The median time to the event was not reached{' in any group' if endpoint.has_arms else ''}."]
     digits = decimals_for(min((median[0] for median in medians if median[0] > 0), default=1), 3)
     for arm, median in enumerate(medians):
         value, low, high = (number_text(x, digits).replace(DASH, "not reached") for x in median)
@@ -112,6 +141,8 @@ def _medians(endpoint: Endpoint) -> list[str]:
 
 
 def _tests(endpoint: Endpoint) -> Iterator[str]:
+    if not endpoint.has_arms:
+        return
     trial, arms, strata = endpoint.trial, endpoint.words.arms, _strata(endpoint, endpoint.trial)
     kind = ("" if strata is None else "stratified ") + ("" if endpoint.quantity.cause is None else "cause-specific ")
     is_pooled = _sets_differ(endpoint)
@@ -204,7 +235,7 @@ def _sets_differ(endpoint: Endpoint) -> bool:
 
     def parts(trial: Trial) -> list[object]:
         outcome, strata = trial.outcome, _strata(endpoint, trial)
-        arms = find_arms(trial, endpoint.treatment).codes
+        arms = arms_or_everyone(trial, endpoint.treatment).codes
         return [
             outcome.time,
             outcome.counted,

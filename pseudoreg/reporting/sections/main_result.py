@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.analysis.endpoints import METHOD_NAMES
-from pseudoreg.data.arms import comparison_label, find_arms
+from pseudoreg.data.arms import arms_or_everyone, comparison_label
 from pseudoreg.data.confounders import WEIGHTS_NAME
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.effects.effect_table import MEDIAN, global_test_notes
@@ -68,7 +68,7 @@ def in_words(endpoint: Endpoint) -> list[Block]:
     lead = f"The endpoint was {endpoint.name}. " if endpoint.name and not endpoint.request.is_one_of_several else ""
     lead = f"{endpoint.name}. " if endpoint.request.is_one_of_several else lead
     # The main table has the other notes, if it is there.
-    notes = [] if "effects" in endpoint.request.sections else [*_method_notes(endpoint), *endpoint.absence]
+    notes = [] if "effects" in endpoint.request.sections else [*method_notes(endpoint), *endpoint.absence]
     return [Paragraph(lead + " ".join(sentences), endpoint.notes(notes, endpoint.cautions(endpoint.differences)))]
 
 
@@ -85,17 +85,21 @@ def main_table(endpoints: Sequence[Endpoint]) -> list[Block]:
     columns = [*arms.levels, *(comparison_label(arms, *pair) for pair in pairs if pair[1])]
     frame = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows), columns)
     caption = f"Main results by {arms.name}" if len(endpoints) > 1 else f"Main result: {first.subject}, by {arms.name}"
-    # The methods spell these out too, but the reader meets them here first.
+    return [Exhibit.of(frame, caption, [*abbreviations(endpoints), *notes_of_each(endpoints, _table_notes)])]
+
+
+def abbreviations(endpoints: Sequence[Endpoint]) -> list[str]:
+    """The methods spell these out too, but the reader meets them in the main table first."""
     terms = ["RMST: restricted mean survival time."] if any("RMST" in one.quantity.name for one in endpoints) else []
     if any(one.bayes for one in endpoints):
         terms.append("GEE: generalised estimating equations.")
-    return [Exhibit.of(frame, caption, [*terms, *notes_of_each(endpoints, _table_notes)])]
+    return terms
 
 
-def _rows_by_arm(endpoint: Endpoint) -> Iterator[tuple[str, list[str]]]:
+def count_rows(endpoint: Endpoint) -> Iterator[tuple[str, list[str]]]:
     counts = []
     for trial in endpoint.trials:
-        codes, by_tau = find_arms(trial, endpoint.treatment).codes, trial.outcome.time <= endpoint.request.tau
+        codes, by_tau = arms_or_everyone(trial, endpoint.treatment).codes, trial.outcome.time <= endpoint.request.tau
         counted, competing = trial.outcome.counted, trial.outcome.ended & ~trial.outcome.counted
         counts.append([np.bincount(codes, flags) for flags in (None, counted & by_tau, competing & by_tau)])
     patients, events, others = np.mean(counts, axis=0)
@@ -103,6 +107,10 @@ def _rows_by_arm(endpoint: Endpoint) -> Iterator[tuple[str, list[str]]]:
     yield f"Events by {endpoint.time(endpoint.request.tau)}", [count_text(count) for count in events]
     if endpoint.quantity.cause is not None:
         yield f"Competing events by {endpoint.time(endpoint.request.tau)}", [count_text(count) for count in others]
+
+
+def _rows_by_arm(endpoint: Endpoint) -> Iterator[tuple[str, list[str]]]:
+    yield from count_rows(endpoint)
     means = endpoint.gee.treatment_effect(endpoint.treatment, scale="mean", alpha=endpoint.analysis.alpha)
     yield (
         endpoint.interval_heading(endpoint.heading(endpoint.quantity.heading, "mean")),
@@ -151,16 +159,18 @@ def _table_notes(endpoint: Endpoint) -> list[str]:
         method = METHOD_NAMES[endpoint.request.across_endpoints]
         notes.append(f"The p-values are adjusted across all the comparisons by {method}. The intervals are not.")
     notes += comparisons.adjustment_notes(len(frame), is_bayesian=False)
-    notes += link_notes(endpoint.regression) + endpoint.quantity.direction_notes + _method_notes(endpoint)
+    notes += link_notes(endpoint.regression) + endpoint.quantity.direction_notes + method_notes(endpoint)
     return [*notes, *endpoint.cautions(endpoint.differences)]
 
 
-def _method_notes(endpoint: Endpoint) -> list[str]:
+def method_notes(endpoint: Endpoint) -> list[str]:
     return design_notes(endpoint.regression) + endpoint.method_notes
 
 
 def basis(endpoint: Endpoint) -> str:
     weights = _weights(endpoint)
+    if not endpoint.has_arms:
+        return f"Weighted by {weights}." if weights else ""
     if endpoint.analysis.is_adjusted:
         return f"Adjusted for {_covariates(endpoint)}" + (f", and weighted by {weights}." if weights else ".")
     return f"Weighted by {weights}, with no other adjustment." if weights else "Not adjusted for covariates."
@@ -179,6 +189,8 @@ def claim(endpoint: Endpoint) -> str:
 
 def in_arm(arms: Grouping, arm: int) -> str:
     """A label such as "yes" or "1" means nothing without its column."""
+    if len(arms.levels) == 1:
+        return "overall"
     if all(re.fullmatch(r"yes|no|true|false|[yn]|[-\d.]+", str(level), re.IGNORECASE) for level in arms.levels):
         return f"with {arms.name} = {arms.levels[arm]}"
     return f"in the {arms.levels[arm]} group"

@@ -62,10 +62,11 @@ def _for_all(endpoints: Sequence[Endpoint], topic: Callable[[Endpoint], Iterable
 
 def _patients(endpoint: Endpoint) -> Iterator[str]:
     overview, outcome = endpoint.regression.overview, endpoint.trial.outcome
-    yield (
-        "The estimand was the difference between arms in "
-        f"{endpoint.quantity.estimand(endpoint.time(endpoint.request.tau))}."
-    )
+    estimand = endpoint.quantity.estimand(endpoint.time(endpoint.request.tau))
+    if endpoint.has_arms:
+        yield f"The estimand was the difference between arms in {estimand}."
+    else:
+        yield f"The estimand was the {estimand.removeprefix('the ')}, in all the patients together."
     if others := [cause_words(cause) for cause in outcome.cause_labels or [] if cause != outcome.cause]:
         yield f"The competing event{'s were' if others[1:] else ' was'} {in_a_list(others)}."
     if overview.cut_at:
@@ -127,7 +128,7 @@ def _estimation(endpoint: Endpoint) -> Iterator[str]:
             f"censoring on {in_a_list(words.terms(overview.censoring))} and a Cox model of the event on those terms "
             "and the regression's, and the variances allow for the fitting of both."
         )
-    yield f"The pseudo-values were regressed on {in_a_list(terms)}, with the {regression.link} link."
+    yield f"The pseudo-values were regressed on {in_a_list(terms or ['a constant'])}, with the {regression.link} link."
     if overview.late_entries:
         yield (
             f"Since {overview.late_entries[0]:,} patients entered late, each patient was weighted by the inverse of "
@@ -153,7 +154,12 @@ def _estimation(endpoint: Endpoint) -> Iterator[str]:
         f"The frequentist fit used generalised estimating equations (GEE), with the {COV_TYPES[options.cov_type]} "
         f"variance; its intervals were {_intervals(endpoint)}."
     )
-    if options.cov_type == "score":
+    if not endpoint.has_arms and not overview.groups:
+        yield (
+            "The overall mean had score limits instead, with the skewness correction of Gart and Nam (1988), taking it "
+            "as a proportion of its range with an effective sample size."
+        )
+    elif options.cov_type == "score":
         yield (
             "Treatment effects and each arm's mean had score limits and p-values instead (Miettinen and Nurminen, "
             "1985, with the skewness correction of Gart and Nam, 1988), taking each mean as a proportion of its range "
@@ -189,7 +195,8 @@ def _bayesian(endpoint: Endpoint) -> Iterator[str]:
         f"{weighting} GMM weighting."
     )
     if fits[0].weighting == "score":
-        yield "Each arm's mean had a beta likelihood in place of its normal one, to allow for skewness."
+        whose = "Each arm's" if endpoint.has_arms else "The overall"
+        yield f"{whose} mean had a beta likelihood in place of its normal one, to allow for skewness."
     yield (
         "The posterior was sampled with emcee (Foreman-Mackey et al., 2013), whose walkers ran as independent "
         "Metropolis-Hastings chains, with proposals from a mixture of t distributions that was fitted beforehand and "
@@ -197,7 +204,8 @@ def _bayesian(endpoint: Endpoint) -> Iterator[str]:
     )
     if not endpoint.has_given_prior:
         yield "The prior was weak and normal, and did not depend on the covariates' units."
-    yield from _priors(endpoint, posterior_details(endpoint.bayes))
+    if endpoint.has_arms:
+        yield from _priors(endpoint, posterior_details(endpoint.bayes))
     if endpoint.has_given_prior:
         yield "Wherever no prior was specified, it was weak and normal."
 

@@ -50,10 +50,11 @@ def baseline(endpoints: Sequence[Endpoint]) -> list[Block]:
             for name, row in rows
         ]
     )
-    headings, is_weighted = [*endpoint.words.arms.levels, "SMD"], "smd_weighted" in frame
+    headings = [*endpoint.words.arms.levels, *(["SMD"] if endpoint.has_arms else [])]
+    is_weighted = len(frame.columns) > len(headings)
     shown.columns = pd.MultiIndex.from_product([["Unweighted", "Weighted"], headings]) if is_weighted else headings
     blocks: list[Block] = [Exhibit.of(shown, "Baseline characteristics", endpoint.notes(notes))]
-    if is_weighted:
+    if is_weighted and endpoint.has_arms:
         balance = balance_rows(frame, {}, is_pair=len(headings) == 3)
         of_figure = endpoint.notes(note for note in notes if note != COUNTS_NOTE)
         for k, part in enumerate(np.array_split(np.arange(len(balance)), 1 + len(balance) // _MOST_BALANCE_ROWS)):
@@ -77,6 +78,8 @@ def _counts(endpoint: Endpoint) -> pd.DataFrame:
     frame = pd.DataFrame(flags).groupby(arms.codes).sum()
     if (dropped := _dropped_by_arm(trial, endpoint.analysis.arms)) and any(dropped):
         frame.insert(0, "Dropped as incomplete", dropped)
+    if not endpoint.has_arms:
+        return frame.set_axis(arms.levels).T
     return pd.concat([frame, frame.sum().to_frame().T]).set_axis([*arms.levels, "All patients"]).T
 
 
@@ -92,6 +95,8 @@ def _notes(endpoint: Endpoint) -> list[str]:
 def _dropped_by_arm(trial: Trial, arms: Grouping) -> list[int] | None:
     """None for a model from a file, which has the complete rows alone."""
     source = trial.source
+    if len(arms.levels) == 1:
+        return [trial.dropped]
     if source is None or source.incomplete is None or arms.name not in source.frame.columns:
         return None
     if not len(source.incomplete):

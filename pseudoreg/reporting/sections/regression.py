@@ -15,7 +15,9 @@ from pseudoreg.results.details import details
 
 
 def coefficients(endpoint: Endpoint) -> list[Block]:
-    design, weights = coded_against_reference(endpoint.trial, endpoint.analysis.arms)
+    design, weights = endpoint.trial.design, np.eye(len(endpoint.regression.names))
+    if endpoint.has_arms:
+        design, weights = coded_against_reference(endpoint.trial, endpoint.analysis.arms)
     tables = {details(fit).method: fit.contrast(weights, alpha=endpoint.analysis.alpha) for fit in endpoint.fits}
     digits, columns = max(endpoint.digits, default_digits(as_shown(tables["GEE"].frame)) - 1), {}
     heading = endpoint.heading("Estimate") if endpoint.regression.link.is_linear else "Estimate"

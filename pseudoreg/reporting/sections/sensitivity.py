@@ -59,10 +59,11 @@ def tau(endpoint: Endpoint) -> list[Block]:
     ]
     index = pd.MultiIndex.from_tuples([(heading, *key[1:]) for heading, key in zip(headings, frame.index, strict=True)])
     shown = pd.DataFrame({_heading(endpoint): endpoint.intervals(frame)}, index)
+    what = f"Difference in {endpoint.quantity.name}" if endpoint.has_arms else endpoint.quantity.heading
     # The basis names the weights, so the table's own note on them is not needed.
     notes = [one for one in _notes(endpoint, table) if "weights" not in getattr(one.note, "facts", {})]
     notes += endpoint.notes([basis(endpoint)], _default_prior(endpoint))
-    caption = endpoint.caption(f"Difference in {endpoint.quantity.name} at each choice of τ{_versus(endpoint)}")
+    caption = endpoint.caption(f"{what} at each choice of τ{_versus(endpoint)}")
     return [Exhibit.of(shown, caption, notes)]
 
 
@@ -110,7 +111,8 @@ def _versus(endpoint: Endpoint) -> str:
 
 
 def _heading(endpoint: Endpoint) -> str:
-    return f"{endpoint.heading('Difference')} ({endpoint.level} {'CI or CrI' if endpoint.bayes else 'CI'})"
+    what = endpoint.heading("Difference") if endpoint.has_arms else endpoint.heading(endpoint.quantity.heading, "mean")
+    return f"{what} ({endpoint.level} {'CI or CrI' if endpoint.bayes else 'CI'})"
 
 
 def _notes(endpoint: Endpoint, table: Table) -> list[Mention]:
