@@ -231,7 +231,7 @@ def hard_posteriors():
 def sequential():
     chances = {"type_i_error": ("One-sided level", "{:.4f}"), "type_i_error_mcse": ("Its SE", "{:.4f}")}
     chances |= {"power": ("Power", "{:.3f}"), "power_mcse": ("Its SE ", "{:.3f}")}
-    return table("sequential", ["tau", "model", "n"], look=("First look, month", "{:.1f}"), **chances)
+    return table("sequential", ["tau", "hazard_ratio", "model", "n"], look=("First look, month", "{:.1f}"), **chances)
 
 
 def interim_design():

@@ -22,6 +22,7 @@ from pseudoreg.support.options import check_number
 from pseudoreg.support.types import Array, Times
 
 _USUAL_POINTS, _FEWEST_POINTS, _TAIL = 30, 5, 0.01
+_CROWDED = 0.1  # of the patients, in the first step
 _ROUND_STEPS = np.array([1, 2, 2.5, 5, 10])
 _TEST_POINTS, _ROUNDING = 25, 1e-8
 
@@ -136,5 +137,8 @@ def _default_values(observed: Array, points: int) -> Array:
     steps = _ROUND_STEPS * 10 ** np.floor(np.log10((high - low) / points))
     step = steps[np.argmax(steps >= (high - low) / (1.5 * points))]
     inner = np.array([float(f"{x:.12g}") for x in step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)])
-    # Where many share the least value, as 0 does among counts, the curve must begin there.
-    return np.unique(np.r_[inner, [low] if low == distinct[0] else []])
+    if np.mean(observed < low + step) < _CROWDED:
+        return inner
+    # A skewed marker has most of its patients, and most of its curve, within the first few steps.
+    crowded = [float(f"{x:.2g}") for x in np.quantile(observed, np.arange(1, 10) / 10) if x < low + 3 * step]
+    return np.unique(np.r_[low, np.clip(crowded, low, high), inner])

@@ -203,17 +203,16 @@ class Inference(StandardisedTables, Generic[_Estimates]):
         if regression.trial.propensity:
             raise ValueError("Propensity weights are for each arm's mean. Use treatment_effect(scale='mean').")
         benchmark = read_benchmark(benchmark, regression.quantity, regression.horizon.taus[-1])
-        can_score = not why_no_score(regression)
-        notes: list[str] = []
+        can_score = why_no_score(regression) is None
         with keep_cautions() as cautions:
             mean = self._mean_of_all(by_score=can_score)
-            if can_score and isinstance(mean, NormalEstimates):
-                notes.append(SCORE_LIMITS)
-            elif can_score and not self._is_score(None, None):
+            has_score_limits = can_score and isinstance(mean, NormalEstimates)
+            holds_each_tail = has_score_limits or self._is_score(None, None)
+            if can_score and not holds_each_tail:
                 warn_of(short_limits_of_one_mean(regression))
-        has_score = can_score and (isinstance(mean, NormalEstimates) or self._is_score(None, None))
+        notes = [SCORE_LIMITS] if has_score_limits else []
         notes += design_notes(regression) + self._method_notes() + regression.quantity.direction_notes
-        notes += distinct(of_effects(self._cautions, has_score), cautions)
+        notes += distinct(of_effects(self._cautions, holds_each_tail), cautions)
         return mean_table(regression, mean, benchmark, alpha, notes)
 
     def _mean_of_all(self, by_score: bool) -> Estimates:
@@ -226,7 +225,7 @@ class Inference(StandardisedTables, Generic[_Estimates]):
 
     def _general_notes(self, raised: Sequence[Caution]) -> list[str]:
         regression = self._regression
-        notes = link_notes(regression) + regression.quantity.direction_notes + design_notes(regression)
+        notes: list[str] = link_notes(regression) + regression.quantity.direction_notes + design_notes(regression)
         return [*notes, *self._method_notes(), *distinct(self._cautions, raised)]
 
     def _combine(self, expression: Hypothesis) -> tuple[_Estimates, list[str]]:

@@ -146,3 +146,16 @@ def test_statsmodels_options_work_or_refuse_clearly(trial):
     ]:
         with pytest.raises((ValueError, pr.NotApplicableError), match=message):
             call()
+
+
+def test_every_name_of_statsmodels_regression_results_works_or_says_what_to_use(trial):
+    from statsmodels.genmod.generalized_estimating_equations import GEEResults
+    from statsmodels.regression.linear_model import OLSResults
+
+    fit, silent = pr.rmst("Surv(time, event) ~ arm", trial, tau=3).fit(), []
+    for name in {name for kind in (OLSResults, GEEResults) for name in dir(kind) if not name.startswith("_")}:
+        try:
+            getattr(fit, name)
+        except AttributeError as error:
+            silent += [] if isinstance(error, pr.NotApplicableError) else [name]
+    assert not silent

@@ -135,7 +135,7 @@ def _medians(endpoint: Endpoint) -> list[str]:
         value, low, high = (number_text(x, digits).replace(DASH, "not reached") for x in median)
         if not math.isnan(median[0]):
             value += f" {endpoint.time_unit} ({endpoint.level} CI {low} to {high})"
-        parts.append(f"{value} {in_arm(endpoint.words.arms, arm)}")
+        parts.append(f"{value} {in_arm(endpoint.words.arms, arm)}" if endpoint.has_arms else value)
     source = "In the first imputed data set, the" if _sets_differ(endpoint) else "The"
     return [f"{source} {'weighted ' * _is_weighted(endpoint)}median time to the event was {in_a_list(parts)}."]
 

@@ -189,8 +189,6 @@ def claim(endpoint: Endpoint) -> str:
 
 def in_arm(arms: Grouping, arm: int) -> str:
     """A label such as "yes" or "1" means nothing without its column."""
-    if len(arms.levels) == 1:
-        return "overall"
     if all(re.fullmatch(r"yes|no|true|false|[yn]|[-\d.]+", str(level), re.IGNORECASE) for level in arms.levels):
         return f"with {arms.name} = {arms.levels[arm]}"
     return f"in the {arms.levels[arm]} group"

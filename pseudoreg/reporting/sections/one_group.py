@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.effects.estimates import Region
-from pseudoreg.output.cells import p_equals, probability_text
+from pseudoreg.output.cells import number_text, p_equals, probability_text
+from pseudoreg.output.percent import as_shown
 from pseudoreg.output.posterior_plots import DrawnCurve
 from pseudoreg.output.table import Table
 from pseudoreg.plots.of_posteriors import density_figure
@@ -37,7 +38,7 @@ def in_words(endpoint: Endpoint) -> list[Block]:
             f"{p_equals(frame['pvalue'].iloc[0])}."
         )
         sentences += [
-            f"The posterior probability of doing better than it was {probability_text(own['prob'].iloc[0])}."
+            f"The posterior probability of doing better than the benchmark was {probability_text(own['prob'].iloc[0])}."
             for own in drawn
         ]
     lead = f"The endpoint was {endpoint.name}. " if endpoint.name else ""
@@ -76,8 +77,9 @@ def _means(endpoint: Endpoint) -> dict[str, Table]:
 
 def _with_unit(endpoint: Endpoint, table: Table) -> tuple[str, str]:
     """The estimate, and its limits."""
-    value, _, limits = endpoint.intervals(table.frame)[0].partition(" (")
-    return value + ("%" if endpoint.quantity.is_probability else f" {endpoint.time_unit}"), limits.removesuffix(")")
+    row, unit = as_shown(table.frame).iloc[0], "%" if endpoint.quantity.is_probability else f" {endpoint.time_unit}"
+    value, lower, upper = (number_text(row[name], endpoint.digits) for name in ("estimate", "lower", "upper"))
+    return value + unit, f"{lower} to {upper}"
 
 
 def _benchmark(endpoint: Endpoint) -> str:
