@@ -20,8 +20,8 @@ def main():
     formula, data = trial(50_000)
     model = pr.rmst(formula, data, tau=TAU, treatment="A")
     tasks = {
-        times: lambda times=times: pr.adjusted_survival(model, times=np.linspace(0, TAU, times + 1))
-        for times in (40, 200)
+        "default": lambda: pr.adjusted_survival(model),
+        "200": lambda: pr.adjusted_survival(model, times=np.linspace(0, TAU, 200)),
     }
     seconds = best_of(3, tasks | {"gee": lambda: pr.rmst(formula, data, tau=TAU, treatment="A").fit()})
     rows = [

@@ -238,6 +238,16 @@ def interim_design():
     return table("interim_design", ["futility"], seconds=SECONDS, ratio=RATIO)
 
 
+def adjusted_survival():
+    return table("adjusted_survival", ["times"], seconds=SECONDS, ratio=RATIO, mb=MEGABYTES)
+
+
+def curves_coverage():
+    frame = read("curves_coverage").set_index(["result", "method", "trial"])
+    cells = frame.apply("{0[coverage]:.1f} ({0[too_high]:.1f}, {0[too_low]:.1f})".format, axis=1)
+    return pr.Table(cells.unstack("trial", sort=False).rename_axis(columns=None))
+
+
 def bayes_calibration():
     return table("bayes_calibration", ["prior"], seconds=SECONDS, ratio=RATIO)
 

@@ -31,7 +31,7 @@ from pseudoreg.support.options import check_alpha, check_choice, resolve_seed, s
 from pseudoreg.support.types import Array, CovType, Seed, Times, Weighting
 
 POINTWISE = "The limits are pointwise."
-_USUAL_TIMES = 40
+_USUAL_TIMES, _SMOOTH = 40, 10_000  # with so many patients, half as many times draw the curve as well
 _PLAIN_RISE = 0.005  # a smaller one cannot be seen in a plot
 
 
@@ -92,7 +92,8 @@ def adjusted_survival(
     model : PseudoRMST, PseudoSurvival or PooledModel
         One with no treatment gives one curve.
     times : sequence of float, optional
-        By default, 40 equal steps from 0 to τ; or every time of an event, if those are no more.
+        By default, 40 equal steps from 0 to τ, or 20 for 10,000 patients or more; or every time of an event, if those
+        are no more than 40.
     method : {"gee", "gmm"}
         The posterior at each time has the default prior.
     treatment : str, optional
@@ -165,7 +166,8 @@ def _read_times(given: Times | None, specification: Specification, tau: float) -
         steps = np.unique(np.concatenate([own.time[own.ended & (own.time <= tau)] for own in outcomes]))
         if len(steps) <= _USUAL_TIMES:
             return np.union1d(steps, [0, tau]), True
-        return np.array([float(f"{time:.12g}") for time in np.linspace(0, tau, _USUAL_TIMES + 1)]), False
+        count = _USUAL_TIMES if len(specification.trial) < _SMOOTH else _USUAL_TIMES // 2
+        return np.array([float(f"{time:.12g}") for time in np.linspace(0, tau, count + 1)]), False
     check_limit("times has {} values", np.size(given), 10 * MOST_CURVE_TIMES, "About 40 draw the curves well.")
     listed = np.ravel(np.array(given, object)).tolist()
     later = [time for time in listed if time != 0]

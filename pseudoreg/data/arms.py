@@ -59,9 +59,13 @@ def find_arms(trial: Trial, treatment: str | None) -> Grouping:
 
 def arms_or_everyone(trial: Trial, treatment: str | None) -> Grouping:
     """One group, if no treatment is named and no column of the formula is called like one."""
-    if treatment or trial.treatment or trial.formula is None or any(map(_NAMED_AS_ARMS.fullmatch, trial.columns)):
+    if treatment or trial.treatment or trial.formula is None or names_an_arm(trial):
         return find_arms(trial, treatment)
     return everyone(trial)
+
+
+def names_an_arm(trial: Trial) -> bool:
+    return any(map(_NAMED_AS_ARMS.fullmatch, trial.columns))
 
 
 def everyone(trial: Trial) -> Grouping:

@@ -8,7 +8,7 @@ import numpy as np
 from pseudoreg.bayes.beta_likelihood import BetaArms
 from pseudoreg.bayes.density import BayesModel
 from pseudoreg.bayes.priors import GivenPrior
-from pseudoreg.data.arms import exog_in_arm, find_arms
+from pseudoreg.data.arms import exog_in_arm, find_arms, names_an_arm
 from pseudoreg.effects.population import population_mean
 from pseudoreg.equations.links import Link
 from pseudoreg.exceptions import UndefinedFitError
@@ -84,6 +84,9 @@ def _treatment(regression: PseudoRegression, given: Sequence[GivenPrior]) -> str
     trial = regression.trial
     named = [trial.treatment] if trial.treatment else list({prior.treatment for prior in given if prior.treatment})
     candidates = named or list(trial.columns)
+    if not named and trial.formula and not names_an_arm(trial):  # a prognostic model
+        is_one_factor = len(candidates) == 1 and any(map(trial.levels_of, trial.design.factors))
+        return candidates[0] if is_one_factor else None
     if len(candidates) > 1 or (not candidates and len(regression.names) > 1):
         raise ValueError(
             "weighting='score' is about the arms' means, so it must know the arms. Build the model from a formula, "

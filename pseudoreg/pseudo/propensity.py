@@ -167,7 +167,7 @@ def _warn_of_poor_overlap(arms: Grouping, chances: Array, weights: Array, treate
         if arm != treated and (unlike > _POOR_SHARE or size < _POOR_SIZE * len(rows)):
             warn(
                 InferenceWarning,
-                "The arms overlap poorly: {share:.0%} of the patients had almost no chance of {arm}, whose {count:,} "
+                "The arms overlap poorly: {share:.1%} of the patients had almost no chance of {arm}, whose {count:,} "
                 "patients have an effective sample size of {size:.0f}.",
                 "Leave out the patients without counterparts, or for two arms pass target='overlap'.",
                 share=unlike,

@@ -225,7 +225,11 @@ class Inference(StandardisedTables, Generic[_Estimates]):
 
     def _general_notes(self, raised: Sequence[Caution]) -> list[str]:
         regression = self._regression
-        notes: list[str] = link_notes(regression) + regression.quantity.direction_notes + design_notes(regression)
+        notes: list[str] = regression.quantity.direction_notes + design_notes(regression)
+        if link_notes(regression) and not regression.horizon.is_stacked:
+            notes.insert(
+                0, "As for a treatment effect, each mean is corrected by a linear regression of the residuals."
+            )
         return [*notes, *self._method_notes(), *distinct(self._cautions, raised)]
 
     def _combine(self, expression: Hypothesis) -> tuple[_Estimates, list[str]]:

@@ -16,7 +16,9 @@ def test_with_no_censoring_a_proportion_has_limits_with_the_binomials_tails():
     data = pd.DataFrame({"time": np.r_[np.linspace(0.1, 0.9, 4), np.full(56, 2.0)], "event": 1})
     model = pr.survival("Surv(time, event) ~ 1", data, tau=1)
     drawn = model.fit_bayes(weighting="score", seed=1).marginal_mean().frame[["lower", "upper"]].iloc[0]
-    assert_allclose(drawn, stats.beta(56.5, 4.5).ppf([0.025, 0.975]), atol=0.012)  # Jeffreys'
+    grid = np.linspace(0.6, 0.9999, 4000)
+    density = stats.beta(56.5, 4.5).pdf(grid) * stats.norm(0.5, 0.1**0.5).pdf(grid)  # Jeffreys', by the default prior
+    assert_allclose(drawn, np.interp([0.025, 0.975], density.cumsum() / density.sum(), grid), atol=0.012)
     limits = stats.binom(60, model.fit().marginal_mean().frame[["lower", "upper"]].iloc[0])
     below = limits.cdf(55) + limits.pmf(56) / 2  # the mid-p tail
     assert 0.01 < 1 - below[0] < 0.035
@@ -49,6 +51,8 @@ def test_the_supporting_analyses_and_a_blinded_report(veteran, tmp_path):
     model = pr.rmst("Surv(time, status) ~ karno", veteran, tau=200)
     mean = model.fit().marginal_mean().frame
     assert_allclose(pr.tau_sensitivity(model, taus=[200], methods="gee").frame[mean.columns], mean)
+    drawn = model.fit_bayes(weighting="score", seed=1).marginal_mean().frame
+    assert_allclose(drawn[["lower", "upper"]], mean[["lower", "upper"]], atol=0.4 * mean["se"].iloc[0])
     assert pr.baseline_table(model).frame.columns.tolist() == ["All patients"]
     assert pr.baseline_table(veteran, ["karno"]).frame.equals(pr.baseline_table(model).frame)
     assert f"{mean['estimate'].iloc[0]:.1f}" in pr.plots.kaplan_meier(model).axes[0].get_legend().texts[0].get_text()
