@@ -33,9 +33,10 @@ from pseudoreg.analysis.adjusted_survival import AdjustedSurvival, adjusted_surv
 from pseudoreg.analysis.baseline import baseline_table
 from pseudoreg.analysis.borrowed_prior import borrowed_prior
 from pseudoreg.analysis.censoring_sensitivity import censoring_sensitivity
-from pseudoreg.analysis.compare_fits import compare
+from pseudoreg.analysis.compare_fits import compare, compare_effects
 from pseudoreg.analysis.compare_methods import compare_methods
 from pseudoreg.analysis.competing_risks import CompetingRisks, competing_risks
+from pseudoreg.analysis.crude_adjusted import CrudeAdjusted, crude_adjusted
 from pseudoreg.analysis.dropout_results import CensoringSensitivity
 from pseudoreg.analysis.endpoints import compare_endpoints
 from pseudoreg.analysis.meta_analysis import MetaAnalysis, meta_analysis
@@ -68,7 +69,7 @@ from pseudoreg.models.survival_model import PseudoSurvival, survival
 from pseudoreg.output.estimand import Estimand
 from pseudoreg.output.table import Summary, Table
 from pseudoreg.pseudo.arrays import pseudo_rmst, pseudo_survival
-from pseudoreg.reporting.report import report
+from pseudoreg.reporting.report import Report, report
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.column_curves import CovariateCurve
 from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
@@ -90,6 +91,7 @@ __all__ = [
     "CompetingRisks",
     "ConvergenceWarning",
     "CovariateCurve",
+    "CrudeAdjusted",
     "CurveBayesResults",
     "CurveGEEResults",
     "DataWarning",
@@ -115,6 +117,7 @@ __all__ = [
     "PseudoRMSTCurve",
     "PseudoSurvival",
     "PseudoregWarning",
+    "Report",
     "ShortIntervalWarning",
     "Summary",
     "Table",
@@ -126,9 +129,11 @@ __all__ = [
     "censoring_sensitivity",
     "comparators",
     "compare",
+    "compare_effects",
     "compare_endpoints",
     "compare_methods",
     "competing_risks",
+    "crude_adjusted",
     "datasets",
     "load",
     "meta_analysis",

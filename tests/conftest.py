@@ -1,5 +1,6 @@
 import gc
 import io
+import sys
 from dataclasses import replace
 from functools import cache
 
@@ -54,6 +55,13 @@ def coarse_pictures(request, monkeypatch):
     monkeypatch.setattr(pictures, "_DPI", 36)
     if "text" in request.fixturenames or request.path.parent.name != "reporting":
         monkeypatch.setattr(pictures, "_as_png", lambda figure: _any_png())
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
 
 
 @cache

@@ -18,10 +18,11 @@ from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import AnalysedModel, OneTauModel, Specification, fit_by, of_survival_at
 from pseudoreg.notes import Note, collect_warnings, distinct
 from pseudoreg.output.canvas import Figure, Panels, add_caption
-from pseudoreg.output.cells import label_text
 from pseudoreg.output.percent import mark_percent, with_unit
+from pseudoreg.output.reader_words import Naming, PlainWords, ReportLabels
+from pseudoreg.output.redrawing import can_be_redrawn
 from pseudoreg.output.survival_plot import draw_adjusted_curves
-from pseudoreg.output.table import Labels, ResultTable, limit_headers, read_labels, table_cautions
+from pseudoreg.output.table import ResultTable, limit_headers, table_cautions, with_naming
 from pseudoreg.pseudo.quantities import Quantity, probability
 from pseudoreg.regression.description import design_notes
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
@@ -54,19 +55,20 @@ class AdjustedSurvival(ResultTable):
     _has_every_step: bool
     _assumptions: Sequence[str]
 
-    def plot(self, *, time_unit: str | None = None, labels: Labels = None, ax: Panels = None) -> Figure:
-        """The curves with their pointwise intervals, in one panel from the origin. `labels` may rename the arms."""
+    @can_be_redrawn
+    def plot(self, *, time_unit: str | None = None, labels: ReportLabels = None, ax: Panels = None) -> Figure:
+        """The curves with their pointwise intervals, in one panel from the origin. `labels` are as for `report`."""
         name, quantity = str(self.frame.index.names[0] or ""), self._quantity
-        names = read_labels(labels, [name, *map(label_text, self.at_tau.index)])
+        words = PlainWords.read(labels, [quantity.cause], name, list(self.at_tau.index))
+        quantity = quantity if quantity.cause is None else quantity.with_cause(words.cause(quantity.cause))
         unit = "" if quantity.is_probability or not time_unit else f" {time_unit}"
         form = ".1%" if quantity.is_probability else f".{max(0, 3 - int(np.log10(self._tau)))}f"
         curves = {}
         for arm, value in self.at_tau.items():
-            label = names.get(label_text(arm), label_text(arm))
-            curves[f"{label}: {quantity.short_name} {value:{form}}{unit}"] = self.frame.loc[arm]
+            curves[f"{words.level(name, arm)}: {quantity.short_name} {value:{form}}{unit}"] = self.frame.loc[arm]
         axes = with_unit("Time", time_unit), f"{quantity.curve_label}, adjusted"
         start = float(quantity.more_is_better)
-        figure = draw_adjusted_curves(curves, start, self._tau, self._has_every_step, *axes, names.get(name, name), ax)
+        figure = draw_adjusted_curves(curves, start, self._tau, self._has_every_step, *axes, words.name(name), ax)
         return add_caption(figure, ax, [*self._assumptions, *table_cautions(self)], self)
 
 
@@ -156,7 +158,7 @@ def adjusted_curves(
     )
     table.at_tau, table._quantity, table._tau = pd.Series(at_tau, arms.levels), quantity, tau
     table._has_every_step, table._assumptions = has_every_step, assumptions
-    return table
+    return with_naming(table, Naming(None, arms.name, arms.levels))
 
 
 def _read_times(given: Times | None, specification: Specification, tau: float) -> tuple[Array, bool]:

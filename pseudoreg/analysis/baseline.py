@@ -25,10 +25,11 @@ from pseudoreg.frames.tables import as_frame, get_column
 from pseudoreg.models.imputed import PooledModel
 from pseudoreg.models.pseudo_model import AnyModel
 from pseudoreg.models.request import read_trials
-from pseudoreg.notes import Caution, Note, distinct, keep_cautions, listing
+from pseudoreg.notes import Arm, Caution, Note, distinct, keep_cautions, listing
 from pseudoreg.output.cells import DASH, decimals_for, fixed, label_text, number_text, row_label
 from pseudoreg.output.display import Display
-from pseudoreg.output.table import ResultTable, Table
+from pseudoreg.output.reader_words import Naming
+from pseudoreg.output.table import ResultTable, Table, with_naming
 from pseudoreg.support.options import suggests_options
 from pseudoreg.support.types import Array, Column, Columns, Data, Level, Values
 
@@ -113,7 +114,8 @@ def _table_of(sets: Sequence[_Patients], median: str | Sequence[str] | None, cau
         notes.insert(
             0, f"The figures are of the first imputed data set, but each SMD is the mean over all {len(sets)}."
         )
-    return ResultTable(table.frame, title=table.title, notes=notes, headers=table.headers)
+    table, arms = ResultTable(table.frame, title=table.title, notes=notes, headers=table.headers), sets[0].arms
+    return with_naming(table, Naming(None, arms.name, arms.levels))
 
 
 def _of_model(trial: Trial, columns: Columns | None, treatment: str | None, weights: object) -> _Patients:
@@ -207,6 +209,11 @@ def _describe_arms(described: _Patients, medians: Sequence[str] | None) -> Table
     if not has_arms(arms):
         frame = frame.drop(columns=["smd", "smd_weighted"], errors="ignore")
         return ResultTable(frame, title="Baseline characteristics", notes=[COUNTS_NOTE])
+    headers = {
+        label + suffix: Note("{arm}{suffix}", arm=Arm(arms.name, level), suffix=suffix)
+        for suffix in weightings
+        for label, level in zip(labels, arms.levels, strict=True)
+    }
     difference = comparison(arms, 1) if len(labels) == 2 else "the largest between two arms"
     notes = [
         COUNTS_NOTE,
@@ -221,7 +228,7 @@ def _describe_arms(described: _Patients, medians: Sequence[str] | None) -> Table
         frame,
         title=Note("Baseline characteristics by {name:bare}", name=arms.names),
         notes=notes,
-        headers=_HEADERS | dict(zip(labels, names, strict=True)),
+        headers=_HEADERS | headers,
     )
 
 

@@ -17,7 +17,7 @@ from pseudoreg.effects.comparisons import Comparisons
 from pseudoreg.effects.estimates import DrawnEstimates, effect_columns, pvalue_columns
 from pseudoreg.models.keywords import FitKeywords, pick, spells_out
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes import Note, Tau, collect_warnings, distinct, keep_cautions, show, suggest
+from pseudoreg.notes import Arm, Names, Note, Tau, collect_warnings, distinct, keep_cautions, show, suggest
 from pseudoreg.output.cells import decimals_for, label_text
 from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import with_estimand
@@ -283,10 +283,12 @@ def _views(
         chosen = np.arange(len(frame)) % len(tipping_points) == arm - 1
         for arms in grids.keys() - varied:
             chosen &= frame.index.get_level_values(names[arms]) == min(grids[arms], key=lambda x: abs(x - 1))
-        axes = {}
+        axes: dict[str, str] = {}
         for arms in varied:
-            who = f"{models.arms.name} = {label_text(models.arms.levels[arm if arm in arms else arms[0]])}"
-            axes[names[arms]] = f"Hazard ratio after dropout, {who}"
+            who = Arm(models.arms.name, models.arms.levels[arm if arm in arms else arms[0]])
+            axes[names[arms]] = Note(
+                "Hazard ratio after dropout, {name:bare} = {who}", name=Names(models.arms.name), who=who
+            )
         views.append(DropoutPanel(label, np.flatnonzero(chosen), axes, tipping_point if len(grids) == 1 else None))
     return views
 

@@ -23,8 +23,10 @@ from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.display import Display
 from pseudoreg.output.percent import mark_percent, with_unit
+from pseudoreg.output.reader_words import Naming, PlainWords, ReportLabels
+from pseudoreg.output.redrawing import can_be_redrawn
 from pseudoreg.output.survival_plot import Stack, draw_stacked_incidence
-from pseudoreg.output.table import ResultTable, limit_headers, table_cautions
+from pseudoreg.output.table import ResultTable, limit_headers, table_cautions, with_naming, words_of
 from pseudoreg.pseudo.cox_terms import cox_terms
 from pseudoreg.pseudo.life_table import LifeTable
 from pseudoreg.pseudo.nuisance import with_entry_term
@@ -117,12 +119,24 @@ class CompetingRisks(ResultTable):
         super().__init__(frame, title=title, notes=[*notes, *cautions], headers=headers)
         display = Display(self.frame)
         display.has_times, display.assumptions = True, curve_notes(trial, arms)
+        with_naming(self, Naming(None, arms.name, arms.levels))
         self._tau, self._stacks = tau, stacks_by_arm(trial, arms)
 
-    def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
+    @can_be_redrawn
+    def plot(self, *, time_unit: str | None = None, labels: ReportLabels = None, ax: Panels = None) -> Figure:
         """A panel for each arm, with the incidences stacked. Each band's area up to τ is the time lost to its cause."""
-        figure = draw_stacked_incidence(self._stacks, self._tau, with_unit("Time", time_unit), ax)
+        stacks = self._stacks if labels is None else self._stacks_in_words(words_of(self, labels))
+        figure = draw_stacked_incidence(stacks, self._tau, with_unit("Time", time_unit), ax)
         return add_caption(figure, ax, [*Display(self.frame).assumptions, *table_cautions(self)], self)
+
+    def _stacks_in_words(self, words: PlainWords) -> list[Stack]:
+        *causes, _ = self.frame.index.unique(0)
+        named = {cause_words(cause): words.cause(cause) for cause in causes if words.cause(cause) != label_text(cause)}
+        treatment, stacks = str(self.frame.index.names[1]), []
+        for level, stack in zip(self.frame.index.unique(1), self._stacks, strict=True):
+            incidences = {named.get(cause, cause): own for cause, own in stack.incidences.items()}
+            stacks.append(Stack(f"{words.name(treatment)}: {words.level(treatment, level)}", stack.times, incidences))
+        return stacks
 
 
 def _by_cause_and_arm(trial: Trial, arms: Grouping, taus: Array, alpha: float) -> pd.DataFrame:

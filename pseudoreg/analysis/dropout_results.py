@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pseudoreg.notes import Note
+from pseudoreg.notes import Note, for_reader
 from pseudoreg.output.canvas import Figure, Panels, add_caption, panels
 from pseudoreg.output.cells import default_digits
 from pseudoreg.output.display import Display
 from pseudoreg.output.dropout_plots import draw_curve, draw_map
 from pseudoreg.output.percent import as_shown, axis_label
-from pseudoreg.output.table import ResultTable, Table, table_cautions
+from pseudoreg.output.reader_words import ReportLabels
+from pseudoreg.output.redrawing import can_be_redrawn
+from pseudoreg.output.table import ResultTable, Table, table_cautions, words_of
 from pseudoreg.support.types import Array, Level, State
 
 
@@ -58,22 +60,23 @@ class CensoringSensitivity(ResultTable):
         self.hazard_ratio = dict(tipping_points) if len(tipping_points) > 1 else next(iter(tipping_points.values()))
         self.dropouts, self.extremes, self._views, self._slack = dropouts, extremes, views, slack
 
-    def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
+    @can_be_redrawn
+    def plot(self, *, time_unit: str | None = None, labels: ReportLabels = None, ax: Panels = None) -> Figure:
         """The effect against the ratio; or for two arms' ratios, a map with the line where the result tips."""
         frame = as_shown(self.frame).assign(slack=self._slack)
         height = axis_label(Display(frame).axis, frame, time_unit)
+        words = words_of(self, labels)
         figure, axes = panels(ax, len(self._views), (6.4, 4.2))
         for one, view in zip(axes, self._views, strict=True):
             rows = frame.iloc[view.rows].reset_index()
-            (own, own_label), *other = view.axes.items()
+            comparison = words.label(view.comparison)
+            (own, own_label), *other = [(name, for_reader(label, words)) for name, label in view.axes.items()]
             if other:
                 estimates, slack = (rows.pivot_table(name, other[0][0], own) for name in ("estimate", "slack"))
-                draw_map(one, estimates, slack, (own_label, other[0][1], f"{height}: {view.comparison}"))
+                draw_map(one, estimates, slack, (own_label, other[0][1], f"{height}: {comparison}"))
             else:
                 rows = rows.set_index(own).sort_index()
-                draw_curve(
-                    one, rows, Display(frame).margin or 0, view.tipping_point, (own_label, height, view.comparison)
-                )
+                draw_curve(one, rows, Display(frame).margin or 0, view.tipping_point, (own_label, height, comparison))
         return add_caption(figure, ax, table_cautions(self), self)
 
     def _for_reading(self) -> Table:

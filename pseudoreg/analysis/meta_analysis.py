@@ -14,6 +14,7 @@ from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import with_estimand
 from pseudoreg.output.forest_plot import draw_forest
 from pseudoreg.output.percent import as_shown, axis_label, mark_percent, with_unit
+from pseudoreg.output.redrawing import can_be_redrawn
 from pseudoreg.output.table import ResultTable, limit_headers, table_cautions
 from pseudoreg.support.options import check_alpha, suggests_options
 
@@ -35,11 +36,12 @@ class MetaAnalysis(ResultTable):
 
     between_sd: pd.Series
 
+    @can_be_redrawn
     def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
         """A forest plot, with each trial's shrunken estimate under its own."""
         frame = as_shown(self.frame)
         label = axis_label(Display(frame).axis, frame, time_unit)
-        return add_caption(draw_forest(frame, label, {}, ax), ax, table_cautions(self), self)
+        return add_caption(draw_forest(frame, label, ax), ax, table_cautions(self), self)
 
 
 @suggests_options

@@ -157,6 +157,8 @@ class MethodFits:
         frame = pd.concat({key: rows.frame for key, rows in kept.items()}, names=list(names))
         display = Display.anew(frame)
         display.in_time, display.axis = not self.quantity.is_probability, self.title(names_arms=False)
+        if any(draws is not None for rows in kept.values() for draws in rows.draws):
+            display.bayesian = [""]
         mark_percent(frame, _COLUMNS if self.quantity.is_probability else [])
         estimand = estimand_between(self.arms, self.trial, self.quantity, tau, "difference")
         if not self.has_arms:

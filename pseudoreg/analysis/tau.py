@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from decimal import ROUND_FLOOR, Context
 from typing import Literal, TypeAlias, Unpack, get_args
 
 import numpy as np
@@ -15,7 +16,7 @@ from pseudoreg.data.trial import Trial
 from pseudoreg.models.keywords import AnalysisKeywords, CauseKeywords, spells_out
 from pseudoreg.models.request import read_specification
 from pseudoreg.models.specification import AnalysedModel, OneTauModel
-from pseudoreg.notes import Caution, Code, Note, Tau, collect_warnings, in_a_list, keep_cautions, reason
+from pseudoreg.notes import Arm, Caution, Code, Note, Tau, collect_warnings, in_a_list, keep_cautions, reason
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.display import Display
 from pseudoreg.output.table import ResultTable, Table, limit_headers, with_draws
@@ -126,8 +127,8 @@ def given_taus(taus: Times) -> dict[str, float]:
     return {f"τ = {tau:.10g}": float(tau) for tau in read_taus(taus, "taus")}
 
 
-def rule_taus(analysis: MethodFits) -> dict[str, float]:
-    """The paper's four choices, less any that these data cannot support."""
+def rule_taus(analysis: MethodFits, is_rounded: bool = False) -> dict[str, float]:
+    """The paper's four choices, less any that these data cannot support. Rounded down, each still meets its rule."""
     analysis.notes.append(_LEGEND if analysis.has_arms else _LEGEND_OF_ONE_GROUP)
     chosen = {}
     for label, (rule, setting) in _PAPER_RULES.items():
@@ -135,7 +136,13 @@ def rule_taus(analysis: MethodFits) -> dict[str, float]:
             chosen[label] = _usable_tau(analysis.trial, analysis.arms, rule, setting)
         except ValueError as error:
             analysis.notes.append(Note("The rule {rule} is left out. {why}", rule=label, why=reason(error)))
-    return chosen
+    if is_rounded:
+        analysis.notes.append("Each rule's τ is rounded down to two figures.")
+    return {label: _to_two_figures(tau) for label, tau in chosen.items()} if is_rounded else chosen
+
+
+def _to_two_figures(tau: float) -> float:
+    return float(Context(prec=2, rounding=ROUND_FLOOR).create_decimal(str(tau)))
 
 
 def informative_taus(analysis: MethodFits, main: float, choices: Mapping[str, float]) -> dict[str, float]:
@@ -213,7 +220,9 @@ def sensitivity_table(
                 frame.insert(0, "tau", tau)
                 frames[label, METHODS[method].name] = Rows(frame, rows.draws)
     headers = {"rule": "Choice", "method": "Method", "at_risk": "At risk"} | limit_headers(analysis.alpha)
-    headers |= {column: f"At risk, {label_text(level)}" for column, level in zip(columns, levels, strict=True)}
+    headers |= {
+        column: Note("At risk, {arm}", arm=Arm(arms.name, level)) for column, level in zip(columns, levels, strict=True)
+    }
     frame, draws = analysis.stack(frames, ["rule", "method"], None)
     Display(frame).assumptions = unadjusted
     return with_draws(ResultTable(frame, title=analysis.title(), notes=analysis.take_notes(), headers=headers), draws)

@@ -90,12 +90,14 @@ class AnalysisKeywords(DataKeywords, FitKeywords, total=False):
     cov_struct: CovStructOption
 
 
-def spells_out(keywords: type) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+def spells_out(
+    keywords: type, defaults: Mapping[str, object] = DEFAULTS
+) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
     def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
         signature = inspect.signature(function)
         *own, _ = signature.parameters.values()
         shared = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=DEFAULTS[name], annotation=annotation)
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=defaults[name], annotation=annotation)
             for name, annotation in reversed(keywords.__annotations__.items())
         ]
         vars(function)["__signature__"] = signature.replace(parameters=own + shared)

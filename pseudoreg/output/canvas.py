@@ -1,10 +1,12 @@
-"""What every plot shares. Figures are made without pyplot, and no matplotlib setting is changed."""
+"""What every plot shares. No matplotlib setting is changed, and a report or a thread does not use pyplot."""
 
 from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias, TypedDict, cast
 
@@ -31,6 +33,7 @@ _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^v"
 GREY = "#595959"
 _CAPTION_SIZE, _CHARACTERS_PER_INCH, _INCHES_PER_LINE = 7.5, 17, 0.125
+_uses_pyplot = ContextVar("uses_pyplot", default=True)
 
 
 class LineStyle(TypedDict):
@@ -63,11 +66,11 @@ def panels(
     """The figure and its axes: the user's, or new ones of `size` each."""
     figure: Figure
     if given is None:
-        from pseudoreg.output import figure as own
+        from pseudoreg.output.figure import new_figure
 
         columns = min(columns, count)
         rows = math.ceil(count / columns)
-        figure = own.Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+        figure = new_figure((size[0] * columns, size[1] * rows), _uses_pyplot.get())
         axes = [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
     else:
         axes = _as_list(given)
@@ -79,6 +82,15 @@ def panels(
     for one in axes:
         one.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+@contextmanager
+def without_pyplot() -> Iterator[None]:
+    token = _uses_pyplot.set(False)
+    try:
+        yield
+    finally:
+        _uses_pyplot.reset(token)
 
 
 def _as_list(given: Panels) -> list[Axes]:
@@ -98,7 +110,8 @@ def literal(texts: Iterable[Text]) -> None:
 def name_axes(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
     literal([ax.set_xlabel(x), ax.set_ylabel(y)])
     if title:
-        literal([ax.set_title(title, fontsize=10, loc="left")])
+        room = 0.85 * _CHARACTERS_PER_INCH * ax.figure.figure.get_figwidth() * ax.get_position().width
+        literal([ax.set_title(textwrap.fill(title, max(20, int(room))), fontsize=10, loc="left")])
 
 
 def name_rows(ax: Axes, texts: Sequence[str], width: int) -> None:

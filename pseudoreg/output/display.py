@@ -47,6 +47,7 @@ class Display:
 
     # Tables
     our_columns = _Setting[Sequence[Hashable] | None](None)  # those whose names say how to round them
+    bayesian = _Setting[Sequence[str] | None](None)  # the groups of columns with credible limits; "" for some rows
     digits = _Setting[int | None](None)
     decimals = _Setting[Mapping[Hashable, int]]({})  # by column, where its name does not say
     chances = _Setting[Sequence[Hashable]](())  # columns of posterior probabilities that are held against a threshold
@@ -56,6 +57,7 @@ class Display:
 
     # Plots
     axis = _Setting[str]("")
+    is_for_a_reader = _Setting[bool](False)  # its labels then begin with a capital
     favours = _Setting[Sequence[str] | None](None)  # who is better off at the low end, and at the high end
     assumptions = _Setting[Sequence[str]](())  # the table's notes without which its plot would mislead
     by = _Setting[Hashable]("")  # the column that divides the rows

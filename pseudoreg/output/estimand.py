@@ -1,7 +1,7 @@
 """What a table of effects estimates. Whatever combines tables, or borrows from one, reads it here."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import permutations
 from typing import NamedTuple, Self
 
@@ -31,6 +31,8 @@ class Estimand:
         The formula's time and event, as in ``"os_months, died"``.
     has_stated_reference : bool
         False if the reference is merely the arm that sorts first.
+    treatment : str
+        The arms' column.
     """
 
     quantity: str
@@ -39,6 +41,7 @@ class Estimand:
     arms: tuple[str, ...] = ()
     endpoint: str = ""
     has_stated_reference: bool = False
+    treatment: str = field(default="", compare=False)
 
     @property
     def is_ratio(self) -> bool:

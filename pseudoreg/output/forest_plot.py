@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -21,14 +21,16 @@ from pseudoreg.output.canvas import (
 )
 from pseudoreg.output.cells import digits_of, edges_of, interval_text, label_text
 from pseudoreg.output.display import Display
+from pseudoreg.output.reader_words import capitalised
 
 
-def draw_forest(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str], given: Panels) -> Figure:
+def draw_forest(frame: pd.DataFrame, x_label: str, given: Panels) -> Figure:
     """With several levels of row labels, the outer ones become headings."""
     rows: list[tuple[str, pd.Series | None]] = []
     last_heading = ""
     for key, row in frame.iterrows():
-        texts = [labels.get(text, text) for text in map(label_text, key if isinstance(key, tuple) else [key])]
+        texts = list(map(label_text, key if isinstance(key, tuple) else [key]))
+        texts = list(map(capitalised, texts)) if Display(frame).is_for_a_reader else texts
         outer = zip(frame.index.names, texts[:-1], strict=False)
         heading = ", ".join(f"{name} = {text}" if name == Display(frame).by else text for name, text in outer)
         if heading != last_heading:
@@ -43,8 +45,7 @@ def draw_forest(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str], gi
         draw_interval(ax, row, height)
         text = interval_text(row["estimate"], row["lower"], row["upper"], digits, edges_of(frame))
         ax.annotate(text, (1, height), (8, 0), beside, "offset points", va="center", fontsize=9)
-    favours = [labels.get(name, name) for name in Display(frame).favours or []]
-    mark_axis(ax, x_label, Display(frame).no_effect, favours)
+    mark_axis(ax, x_label, Display(frame).no_effect, Display(frame).favours or [])
     if (margin := Display(frame).margin) is not None:
         ax.axvline(margin, color=colour(1), linewidth=1.2, linestyle=":")
         text, place = f"Margin, {margin:g}".replace("-", "−"), ax.get_xaxis_transform()

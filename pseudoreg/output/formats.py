@@ -1,4 +1,4 @@
-"""One grid of text, written as plain text, HTML, LaTeX, Markdown or CSV. All escaping is here."""
+"""One grid of text, written as plain text, HTML, Markdown or CSV, with the escaping that each needs."""
 
 import csv
 import html
@@ -88,6 +88,11 @@ class Grid:
             list(map(change, texts)) for texts in (self.groups, self.header, self.notes, *self.rows)
         )
         return replace(self, title=change(self.title), groups=groups, header=header, rows=rows, notes=notes)
+
+    def with_labels(self, change: Callable[[str], str]) -> "Grid":
+        """Its headings and its row labels."""
+        rows = [[*map(change, row[: self.stubs]), *row[self.stubs :]] for row in self.rows]
+        return replace(self, groups=list(map(change, self.groups)), header=list(map(change, self.header)), rows=rows)
 
     def with_minus_signs(self) -> "Grid":
         rows = [
@@ -187,42 +192,24 @@ def html_notes(notes: Sequence[str]) -> list[str]:
     return [f'<p class="note" style="font-size:85%;margin:3px 0">{html.escape(note)}</p>' for note in notes]
 
 
-def as_latex(grid: Grid) -> str:
-    """A `table` float that needs the booktabs package."""
+def as_markdown(grid: Grid, widths: Sequence[int] | None = None) -> str:
+    """pandoc makes the columns of a wide table as wide, in proportion, as their rules: `widths`."""
 
-    def line(cells: Sequence[str]) -> str:
-        text = " & ".join(cells) + r" \\"
-        return "{}" + text if text.lstrip().startswith(("[", "*", "(")) else text  # else an argument of the line above
+    def line(cells: Sequence[str], is_heading: bool = False) -> str:
+        texts = [markdown(text).replace(INDENT, "&emsp;") for text in cells]
+        return f"| {' | '.join([f'**{texts[0].strip()}**', *texts[1:]] if is_heading else texts)} |"
 
-    lines = [r"\begin{table}[htbp]", r"\centering\small"]
-    lines += [rf"\caption{{{_latex(grid.title)}}}"] if grid.title else []
-    lines += [rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in grid.numeric)}}}", r"\toprule"]
-    if grid.groups:
-        lines.append(line([rf"\multicolumn{{{b - a}}}{{c}}{{{_latex(text)}}}" for text, a, b in grid.spans()]))
-        lines.append("".join(rf"\cmidrule(lr){{{a + 1}-{b}}}" for text, a, b in grid.spans() if text))
-    if any(grid.header):
-        lines += [line([_latex(text) for text in grid.header]), r"\midrule"]
-    lines += [line([_latex(text) for text in row]) for row in grid.sparse_rows()]
-    lines += [r"\bottomrule", r"\end{tabular}"]
-    if grid.notes:
-        lines.append(latex_notes(grid.notes))
-    return "\n".join([*lines, r"\end{table}"])
+    dashes = ["-" * width for width in widths or [3] * len(grid.numeric)]
+    rule = " | ".join(f"{own}:" if right else f":{own}" for own, right in zip(dashes, grid.numeric, strict=True))
+    rows = [line(row, position in grid.headings) for position, row in enumerate(grid.sparse_rows())]
+    table = "\n".join([line(grid.flat_header()), f"| {rule} |", *rows])
+    title = [f"**{markdown(grid.title).strip()}**"] if grid.title else []
+    return "\n\n".join([*title, table, *map(markdown_paragraph, grid.notes)])
 
 
-def latex_notes(notes: Sequence[str]) -> str:
-    paragraphs = r"\par ".join(map(_latex, notes))
-    return rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {paragraphs}}}"
-
-
-def as_markdown(grid: Grid) -> str:
-    def line(cells: Sequence[str]) -> str:
-        return f"| {' | '.join(map(_markdown, cells))} |"
-
-    rule = f"| {' | '.join('---:' if right else ':---' for right in grid.numeric)} |"
-    table = "\n".join([line(grid.flat_header()), rule, *map(line, grid.sparse_rows())])
-    title = [f"**{_markdown(grid.title).strip()}**"] if grid.title else []
-    notes = [re.sub(r"^(\d*)([-+.)=])", r"\1\\\2", _markdown(note).strip()) for note in grid.notes]
-    return "\n\n".join([*title, table, *notes])
+def markdown_paragraph(text: str) -> str:
+    """Which must not open a list, or any other block."""
+    return re.sub(r"^(\(?\w*)([.)](?= )|(?<![\w(])[-+=:%])", r"\1\\\2", markdown(text).strip())
 
 
 def as_csv(grid: Grid) -> str:
@@ -244,53 +231,11 @@ def csv_rows(rows: Sequence[Sequence[str]]) -> str:
     return text.getvalue()
 
 
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    "'": r"\textquotesingle{}",
-    '"': r"\texttt{\char34}",
-    "−": "$-$",
-    "≤": r"$\leq$",
-    "≥": r"$\geq$",
-    "≠": r"$\neq$",
-    "≈": r"$\approx$",
-    "→": r"$\rightarrow$",
-    "←": r"$\leftarrow$",
-    "∞": r"$\infty$",
-    "√": r"$\surd$",
-    "′": "$'$",
-    "∆": r"$\Delta$",
-    "ο": "o",
-    "ς": r"$\varsigma$",
-}
-
-
-def _latex(text: str) -> str:
-    if isinstance(text, Number) and text.startswith("-"):
-        return "$-$" + text[1:]
-    return re.sub(r"-(?=-)", "-{}", "".join(map(_latex_character, one_line(text))))
-
-
-def _latex_character(character: str) -> str:
-    if character in _LATEX:
-        return _LATEX[character]
-    position = {"<super>": "^", "<sub>": "_"}.get(unicodedata.decomposition(character).partition(" ")[0])
-    if position and re.fullmatch(r"[\da-z+=()−]", plain := unicodedata.normalize("NFKC", character)):
-        return f"${position}{plain.replace('−', '-')}$"
-    if "α" <= character <= "ω" or character in "ΓΔΘΛΞΠΣΦΨΩ":
-        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
-        return rf"$\{name.lower() if character.islower() else name.capitalize()}$"
-    return character
-
-
-def _markdown(text: str) -> str:
-    escaped = re.sub(r"([\\`*_\[\]|$~^#])", r"\\\1", one_line(text))
+def markdown(text: str) -> str:
+    """The marks of footnotes are raised as pandoc has them."""
+    if isinstance(text, Marked):
+        return "".join(f"^{markdown(part.strip())}^" if is_mark else markdown(part) for part, is_mark in text.parts)
+    escaped = re.sub(r"([\\`*_\[\]|$~^#@{}]|-(?=-))", r"\\\1", one_line(text))
     return html.escape(escaped, quote=False)
 
 

@@ -22,7 +22,7 @@ from pseudoreg.output.canvas import (
 )
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.display import Display
-from pseudoreg.support.types import Array, Level
+from pseudoreg.support.types import Array
 
 _MOST_POINTS = 5000
 _HISTOGRAM, _LEAST_VISIBLE = 0.13, 0.04  # shares of a plot's height
@@ -123,7 +123,7 @@ def draw_sensitivity(frame: pd.DataFrame, y_label: str, given: Panels) -> Figure
 
 def draw_residuals(
     values: Array,
-    levels: list[Level] | None,
+    levels: Sequence[str] | None,
     residuals: Array,
     weights: Array | None,
     x_label: str,
@@ -155,7 +155,7 @@ def draw_residuals(
         ax.set_ylim(np.array([-1.3, 1.1]) * max(np.max(np.abs(means) + reach), 1e-12))
     local = ax.errorbar(places, means, reach, linestyle="" if levels else "-", linewidth=1.4, **point_style(1))
     if levels:
-        ax.set_xticks(range(len(levels)), [label_text(level) for level in levels])
+        ax.set_xticks(range(len(levels)), levels)
         literal(ax.get_xticklabels())
     ax.axhline(0, color="black", linewidth=0.8)
     name_axes(ax, x_label, y_label)

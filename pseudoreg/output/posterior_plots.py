@@ -78,9 +78,11 @@ def draw_traces(chains: Array, titles: Sequence[str], given: Panels) -> Figure:
         ]
         ax.set_xlim(steps[0], steps[-1])
         name_axes(ax, "Draw", title=title)
-        if ax is axes[0]:
-            entries: list[LegendEntry] = [(lines[0], f"{len(lines)} chains"), (band, f"90% of all {len(draws)}")]
-            add_legend(ax, entries)
+    entries: list[LegendEntry] = [(lines[0], f"{len(lines)} chains"), (band, f"90% of all {len(draws)}")]
+    if given is None:  # over every panel, since it is of them all
+        figure.legend(*zip(*entries, strict=True), loc="outside upper left", ncols=2, frameon=False, fontsize=9)
+    else:
+        add_legend(axes[0], entries)
     return figure
 
 

@@ -12,6 +12,7 @@ from pseudoreg.output.canvas import Axes, Figure, Panels, colour, literal, panel
 from pseudoreg.output.cells import cell_text, default_digits, edges_of, interval_text, label_text
 from pseudoreg.output.display import Display
 from pseudoreg.output.forest_plot import draw_interval, mark_axis, name_the_shrunken
+from pseudoreg.output.reader_words import capitalised
 
 _TYPE_SIZE, _GAP = 8.5, 10
 _PLOT_INCHES, _MOST_LINES = 2.4, 36
@@ -24,7 +25,7 @@ class _Line(NamedTuple):
 
 
 def draw_subgroups(frame: pd.DataFrame, x_label: str, labels: Mapping[str, str], given: Panels) -> Figure:
-    """A panel for each arm against the reference."""
+    """A panel for each arm against the reference. `labels` are the arms' names."""
     display = Display(frame)
     assert display.subgroups is not None
     reference, *arms = display.arms
@@ -85,12 +86,15 @@ def _width(text: str, is_bold: bool = False) -> float:
 
 def _lines(frame: pd.DataFrame, arms: Sequence[str], labels: Mapping[str, str], digits: int) -> list[_Line]:
     def named(value: object) -> str:
-        return labels.get(label_text(value), label_text(value))
+        text = label_text(value)
+        return capitalised(text) if Display(frame).is_for_a_reader else text
 
     is_bayesian = "prob" in frame.columns
-    counted = [f"{textwrap.fill(named(arm), 16, break_long_words=False)}\nevents/patients" for arm in arms]
+    counted = [
+        f"{textwrap.fill(named(labels.get(arm, arm)), 16, break_long_words=False)}\nevents/patients" for arm in arms
+    ]
     display = Display(frame)
-    last = display.prob_heading if is_bayesian else "p for\ninteraction"
+    last = display.prob_heading if is_bayesian else "P for\ninteraction"
     if not is_bayesian and (tested := display.arms_tested or len(display.arms)) > 2:
         last += f",\nall {tested} arms"
     heading = display.interval_heading + "\nand shrunken" * ("shrunk" in frame)

@@ -51,6 +51,7 @@ def draw_survival(
     given: Panels,
     *,
     between: bool = False,
+    risk_times: Array | None = None,
 ) -> Figure:
     """The areas from `start` to τ are shaded: under each curve, or `between` it and the first.
 
@@ -74,7 +75,7 @@ def draw_survival(
         if curve.censored.sum() <= _MOST_CENSORING_MARKS:
             marks = curve.times[curve.censored], curve.heights[curve.censored]
             ax.plot(*marks, "|", color=colour(position), markersize=4, markeredgewidth=0.5)
-    end = max(tau, *(curve.times[-1] for curve in curves))
+    end = max(tau, *(curve.times[-1] for curve in curves), 0 if risk_times is None else risk_times[-1])
     falling = curves[0].heights[0] == 1
     top = 1.02 if falling else min(1.02, 1.25 * max(curve.heights[-1] for curve in curves))
     ax.set(xlim=(0, end * 1.02), ylim=(0, top))
@@ -83,6 +84,7 @@ def draw_survival(
     add_legend(ax, entries, title=title, gap=1.8)  # clear of the mark of τ
 
     ticks = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= end * 1.02])
+    ticks = ticks if risk_times is None else risk_times
     ax.set_xticks(ticks)
 
     def write(text: str, x: float, row: int, shift: float = 0, **style: str) -> None:

@@ -1,16 +1,15 @@
 """`Table` and `Summary`: numbers with their title and notes, ready for a report."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
-from pathlib import Path
-from typing import NoReturn, TypeAlias, TypeVar
+from typing import NoReturn, TypeVar
 
 import pandas as pd
 from statsmodels.iolib import summary
 
 from pseudoreg.exceptions import NotApplicableError
-from pseudoreg.notes import Caution, cautions_of, distinct, show, suggest, with_cautions
+from pseudoreg.notes import Caution, cautions_of, distinct, for_reader, with_cautions
 from pseudoreg.output import formats
 from pseudoreg.output.cells import (
     DASH,
@@ -24,82 +23,28 @@ from pseudoreg.output.cells import (
     users_cell_text,
     users_digits,
 )
-from pseudoreg.output.console import for_console
 from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import Estimand, estimand_of
+from pseudoreg.output.exports import Exports, Labels, read_labels
 from pseudoreg.output.formats import Grid, Number
 from pseudoreg.output.percent import as_shown
-from pseudoreg.support.files import check_writable, write_atomically
+from pseudoreg.output.publication import (
+    ABBREVIATIONS,
+    Cells,
+    is_in_time,
+    notes_for_a_reader,
+    set_for_a_reader,
+    with_outer_quantiles_as_limits,
+)
+from pseudoreg.output.reader_words import Naming, PlainWords, ReportLabels, capitalised
 from pseudoreg.support.options import check_count
-from pseudoreg.support.types import Array, FilePath
+from pseudoreg.support.types import Array
 
-Labels: TypeAlias = Mapping[str, str] | Mapping[Hashable, str] | None
 _Table = TypeVar("_Table", bound="Table")
 _OWN_TABLES = "{} cannot be used in this summary. Add a table by summary.tables.append(pr.Table(frame))."
 
 
-class _Exports(ABC):
-    @abstractmethod
-    def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
-        """`exact` is for CSV: the frame's own names and values."""
-
-    def _write(self, writer: Callable[[Grid], str], digits: int | None, labels: Labels) -> str:
-        return "\n\n".join(map(writer, self._grids(writer is formats.as_csv, digits, labels)))
-
-    def as_text(self, *, digits: int | None = None, labels: Labels = None) -> str:
-        """Plain text.
-
-        Parameters
-        ----------
-        digits : int, optional
-            Decimals of the estimates. By default, enough to show every standard error to two figures
-            or more. Probabilities and diagnostics keep their own rounding.
-        labels : dict, optional
-            New text for row labels or column headings, by their present text.
-        """
-        return self._write(formats.as_text, digits, labels)
-
-    def as_html(self, *, digits: int | None = None, labels: Labels = None) -> str:
-        """HTML with inline styles. The options are those of `as_text`."""
-        return self._write(formats.as_html, digits, labels)
-
-    def as_latex(self, *, digits: int | None = None, labels: Labels = None) -> str:
-        """A LaTeX ``table`` that needs booktabs. The options are those of `as_text`."""
-        return self._write(formats.as_latex, digits, labels)
-
-    def as_markdown(self, *, digits: int | None = None, labels: Labels = None) -> str:
-        """A Markdown pipe table. The options are those of `as_text`."""
-        return self._write(formats.as_markdown, digits, labels)
-
-    def as_csv(self, *, digits: int | None = None, labels: Labels = None) -> str:
-        """CSV, unrounded unless `digits` is given, with probabilities as proportions.
-
-        Text that a spreadsheet would run gets a leading apostrophe.
-        """
-        return self._write(formats.as_csv, digits, labels)
-
-    def to_docx(self, path: FilePath, *, digits: int | None = None, labels: Labels = None) -> Path:
-        """Write a Word file with a native table, and return its path. The options are those of `as_text`."""
-        from pseudoreg.output.word import WordFile
-
-        target, grids = check_writable(path), self._grids(False, digits, labels)
-        file = WordFile()
-        for grid in grids:
-            file.add_table(grid)
-        write_atomically(target, file.content())
-        return target
-
-    def __str__(self) -> str:
-        return self._write(lambda grid: formats.as_text(grid.with_text(for_console)), None, None)
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        return self.as_html()
-
-
-class Table(_Exports):
+class Table(Exports):
     """A data frame that exports itself as text, HTML, LaTeX, Markdown, CSV or Word.
 
     Parameters
@@ -117,6 +62,7 @@ class Table(_Exports):
     _has_a_column_for_each_row = False
     _draws: pd.DataFrame | None = None
     _users_columns: Sequence[Hashable] = ()
+    _naming: Naming = Naming()
 
     def __init__(
         self, frame: pd.DataFrame, *, title: str = "", notes: Sequence[str] = (), headers: Labels = None
@@ -147,6 +93,26 @@ class Table(_Exports):
                 "not a new Table of their frames."
             )
         return with_cautions(self._draws.copy(), table_cautions(self))
+
+    def for_publication(
+        self, *, labels: ReportLabels = None, time_unit: str | None = None, digits: int | None = None
+    ) -> "Table":
+        """The table as a report sets it, with the same exports. Its frame is of text.
+
+        It has the reader's words, a row for each factor's reference level, and "estimate (lower to upper)" in one cell.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            As for `report`. Those that this table does not have are passed over.
+        time_unit : str, optional
+        digits : int, optional
+            Decimals of the estimates.
+        """
+        words = words_of(self, labels)
+        table = published(self, words, time_unit, None if digits is None else check_count("digits", digits, least=0))
+        table.notes = notes_for_a_reader(table.notes, words)
+        return table
 
     def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
         shown = self if exact else self._for_reading()
@@ -249,7 +215,7 @@ class ResultTable(Table):
         self._users_columns = ()
 
 
-class Summary(_Exports, summary.Summary):
+class Summary(Exports, summary.Summary):
     """A statsmodels ``Summary`` whose `tables` are `Table` objects, with the same exports."""
 
     def __init__(self, tables: Sequence[Table]) -> None:
@@ -263,6 +229,13 @@ class Summary(_Exports, summary.Summary):
     def add_table_params(self, *arguments: object, **options: object) -> NoReturn:
         """Not available: append a `Table` to `tables` instead."""
         raise NotApplicableError(_OWN_TABLES.format("add_table_params"))
+
+    def for_publication(
+        self, *, labels: ReportLabels = None, time_unit: str | None = None, digits: int | None = None
+    ) -> Table:
+        """Its table of coefficients, as `Table.for_publication` sets it."""
+        table = next((table for table in self.tables if "estimate" in table.frame), self.tables[-1])
+        return table.for_publication(labels=labels, time_unit=time_unit, digits=digits)
 
     def _repr_latex_(self) -> None:
         return None  # notebooks cannot typeset a table float
@@ -285,6 +258,98 @@ class Summary(_Exports, summary.Summary):
         if any(Display(table.frame).percent for table in self.tables):
             notes.append(["In this file they are proportions."])
         return "\n".join([*(writer(replace(grid, notes=[])) for grid in grids), formats.csv_rows(notes)])
+
+
+class PublishedTable(Table):
+    """Of text. An outer row label is a heading over its rows. Columns are set as figures, but for those in `words`."""
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        *,
+        title: str = "",
+        notes: Sequence[str] = (),
+        headers: Labels = None,
+        words: Sequence[Hashable] = (),
+    ) -> None:
+        frame = frame.copy()
+        display = Display.anew(frame)
+        display.figures, display.once = (
+            [name for name in frame.columns.unique(-1) if name not in words],
+            ["p_interaction"],
+        )
+        if frame.index.nlevels > 2:
+            frame.index = pd.MultiIndex.from_tuples(
+                [(outer, ": ".join(filter(None, rest))) for outer, *rest in frame.index]
+            )
+        display.claim_columns()
+        super().__init__(frame, title=title, notes=notes, headers=headers)
+
+    def for_publication(
+        self, *, labels: ReportLabels = None, time_unit: str | None = None, digits: int | None = None
+    ) -> Table:
+        """It is set already."""
+        return self
+
+    def _turned_grid(self, exact: bool, digits: int | None, labels: Mapping[str, str]) -> Grid:
+        if digits is not None:
+            raise ValueError("This table's figures are text already. Give digits= to for_publication instead.")
+        grid = super()._turned_grid(False, None, labels) if not exact else self._grid(False, None, labels)
+        grid = grid.with_minus_signs().with_labels(capitalised)
+        if grid.stubs > 1 and not exact:
+            grid = grid.with_heading_rows(of_the_group=int(grid.header[-1].startswith("P for interaction")))
+        return grid
+
+
+def words_of(table: Table, labels: ReportLabels) -> PlainWords:
+    naming, estimand = table._naming, table.estimand
+    if estimand and estimand.arms:
+        naming = naming._replace(treatment=estimand.treatment, arms=estimand.arms)
+    return naming.words(labels, table._labels())
+
+
+def with_naming(table: _Table, naming: Naming) -> _Table:
+    table._naming = naming
+    return table
+
+
+def tables_in(whole: Table | Summary) -> list[Table]:
+    return list(whole.tables) if isinstance(whole, Summary) else [whole, *filter(None, whole._companions())]
+
+
+def in_columns(table: _Table) -> _Table:
+    """Shown with a column for each of its few rows."""
+    table._has_a_column_for_each_row = True
+    return table
+
+
+def published(table: Table, words: PlainWords, time_unit: str | None, digits: int | None = None) -> PublishedTable:
+    """Its notes are not yet in the reader's words."""
+    source = copy(table._for_reading())
+    source.headers = {name: for_reader(text, words) for name, text in source.headers.items()}
+    if table._draws is not None:
+        source.frame, level = with_outer_quantiles_as_limits(source.frame)
+        source.headers.update(limit_headers(level).items() if level else ())
+    grid, display = source._grid(False, None, {}), Display(source.frame)
+    cells = Cells(as_shown(source.frame), grid, table._draws is not None, isinstance(table, ResultTable))
+    frame = set_for_a_reader(cells, words, time_unit, digits)
+    if frame.index.nlevels == grid.stubs:
+        frame.index.names = [words.name(name) or None for name in grid.header[: grid.stubs]]
+    headings = [str(heading) for heading in frame.columns.get_level_values(-1)]
+    notes = [ABBREVIATIONS] if any("CrI)" in heading for heading in headings) else []
+    if (
+        time_unit
+        and (display.has_times or is_in_time(source.frame))
+        and not any(time_unit in heading for heading in headings)
+    ):
+        notes.append(f"Times are in {time_unit}.")
+    elif time_unit and (table.estimand or "tau" in (display.our_columns or ())):
+        notes.append(f"τ is in {time_unit}.")
+    of_words = [text for text, right in zip(grid.header, grid.numeric, strict=True) if not right]
+    title = for_reader(source.title, words)
+    result = PublishedTable(frame, title=title, notes=[*notes, *grid.notes], words=of_words)
+    result._has_a_column_for_each_row = table._has_a_column_for_each_row
+    return result
 
 
 def _mark_gaps_and_repeats(cells: list[list[str]], frame: pd.DataFrame) -> None:
@@ -327,23 +392,6 @@ def draws_by_row(table: Table) -> list[Array | None]:
 def rename_rows(table: Table, names: Mapping[str, str]) -> None:
     table.frame = table.frame.rename(names)
     table._draws = None if table._draws is None else table._draws.rename(columns=names)
-
-
-def read_frame_labels(labels: Labels, frame: pd.DataFrame) -> dict[str, str]:
-    return read_labels(labels, Table(frame)._labels())
-
-
-def read_labels(labels: Labels, known: Sequence[str]) -> dict[str, str]:
-    if labels is None:
-        return {}
-    if not isinstance(labels, Mapping):
-        raise TypeError(f"labels must be a dict from the present text to the new, not {type(labels).__name__}.")
-    for key in labels:
-        if label_text(key) not in known:
-            raise ValueError(
-                f"labels names {show(key)}, which is not a label here. {suggest(key, dict.fromkeys(known))}"
-            )
-    return {label_text(key): str(text) for key, text in labels.items()}
 
 
 def facts_table(facts: Mapping[str, object], title: str = "") -> Table:

@@ -1,5 +1,6 @@
 """How a table fits a page: its size of type, its columns' widths, and whether it must turn or split."""
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 
@@ -30,6 +31,18 @@ def column_widths(grid: Grid, points: float, room: float) -> list[float]:
     steps = PADDING + points * _column_ems(grid)
     steps *= min(1, room / steps[0].sum())
     return [float(np.interp(room, steps.sum(axis=1), column)) for column in steps.T]
+
+
+def lines_of_rows(grid: Grid, room: float) -> list[int]:
+    """How many each takes, once its labels have wrapped."""
+    points = max(SMALLEST_POINTS, fitting_points(grid, room))
+    widths = np.array(column_widths(grid, points, room)) - PADDING
+    return [
+        1
+        if k in grid.headings
+        else max(math.ceil(points * ems(text) / width) or 1 for text, width in zip(row, widths, strict=True))
+        for k, row in enumerate(grid.rows)
+    ]
 
 
 def split_columns(grid: Grid, room: float) -> list[Grid]:

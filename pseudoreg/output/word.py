@@ -74,7 +74,7 @@ class WordFile:
         self._begin(is_turned=is_wide and fitting_points(grid, self._turned_room) >= SMALLEST_POINTS)
         room = self._turned_room if self._is_turned else self._room
         for position, part in enumerate(split_columns(grid, room) if is_wide and not self._is_turned else [grid]):
-            if grid.title:
+            if grid.title or position:
                 self._write_caption(self._document.add_paragraph(), "Table", number, grid.title, position > 0)
             self._add_cells(part, room)
             self._add_notes(part.notes)
@@ -166,7 +166,7 @@ class WordFile:
             paragraph.add_run(f"{kind} ")
             add_field(paragraph, f"SEQ {kind} \\{'c' if is_continued else '* ARABIC'}", str(number))
             paragraph.add_run(". ")
-        self._write(paragraph, "Continued" if is_continued else text)
+        self._write(paragraph, f"{text} (continued)".strip() if is_continued else text)
 
     def _add_notes(self, notes: Sequence[str]) -> None:
         """Without notes an empty one is added, since Word joins tables that touch."""

@@ -1,6 +1,6 @@
 """The plots of the patients: their curves, their balance and their residuals. Each hands plain arrays to `output`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Literal, Unpack
 
@@ -18,30 +18,35 @@ from pseudoreg.models.keywords import CurveKeywords, spells_out
 from pseudoreg.models.pseudo_model import AnyModel
 from pseudoreg.models.request import read_main_tau, read_specification, read_trials
 from pseudoreg.models.specification import OneTauModel
-from pseudoreg.notes import distinct, warn_of
+from pseudoreg.notes import distinct, listing, warn_of
 from pseudoreg.output import line_plots
 from pseudoreg.output.balance_plot import draw_balance
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.percent import with_unit
+from pseudoreg.output.reader_words import PlainWords, ReportLabels
+from pseudoreg.output.redrawing import can_be_redrawn
 from pseudoreg.output.survival_plot import StepCurve, draw_survival
-from pseudoreg.output.table import Labels, read_labels, table_cautions
+from pseudoreg.output.table import table_cautions, words_of
 from pseudoreg.pseudo.estimable import check_start
 from pseudoreg.pseudo.life_table import count_at_risk
 from pseudoreg.pseudo.quantities import Quantity, probability, restricted_mean
 from pseudoreg.regression.few_clusters import few_clusters_for_curves
 from pseudoreg.results.details import details
 from pseudoreg.results.pseudo_results import AnyResults, PseudoResults
-from pseudoreg.support.options import check_alpha, check_choice
-from pseudoreg.support.types import Columns, Data, Values
+from pseudoreg.support.options import check_alpha, check_choice, check_number
+from pseudoreg.support.types import Array, Columns, Data, Times, Values
+
+_MOST_RISK_TIMES = 25
 
 
+@can_be_redrawn
 def balance(
     model: AnyModel | PooledModel,
     columns: Columns | None = None,
     *,
     treatment: str | None = None,
-    labels: Labels = None,
+    labels: ReportLabels = None,
     ax: Panels = None,
 ) -> Figure:
     """Each covariate's standardised mean difference between the arms, before and after weighting.
@@ -57,14 +62,14 @@ def balance(
     treatment : str, optional
         By default, the model's.
     labels : dict, optional
-        New text for columns and levels.
+        As for `report`.
     """
     trial, *others = read_trials(model)
     if trial.weighted_by is None:
         raise ValueError("This model has no weights, so there is no balance to show. Build it with propensity=.")
     table, arms = baseline_table(model, columns, treatment=treatment, median=[]), find_arms(trial, treatment)
-    names = read_labels(labels, [label_text(part) for key in table.frame.index for part in key])
-    frame = balance_rows(table.frame, names, is_pair=len(arms.levels) == 2)
+    words = words_of(table, labels)
+    frame, arms = balance_rows(table.frame, words, is_pair=len(arms.levels) == 2), arms_in_words(arms, words)
     what = comparison_label(arms, 1) if len(arms.levels) == 2 else "the largest between two arms"
     figure = draw_balance(frame, f"Standardised mean difference ({arms.name}: {what})", len(arms.levels) == 2, ax)
     notes = population_notes(trial.population)
@@ -73,15 +78,26 @@ def balance(
     return add_caption(figure, ax, notes + table_cautions(table))
 
 
-def balance_rows(baseline: pd.DataFrame, names: Mapping[str, str], is_pair: bool) -> pd.DataFrame:
+def balance_rows(baseline: pd.DataFrame, words: PlainWords, is_pair: bool) -> pd.DataFrame:
     frame = baseline[["smd", "smd_weighted"]].dropna()
     variables = frame.index.get_level_values(0)
     if is_pair:  # a factor's two levels mirror each other
         frame = frame[(variables.map(variables.value_counts()) != 2) | variables.duplicated()]
-    rows = [[name] if statistic in (MEAN, MEDIAN) else [name, label_text(statistic)] for name, statistic in frame.index]
-    return frame.set_axis([": ".join(names.get(part, part) for part in row) for row in rows])
+    rows = [
+        words.name(name) if row in (MEAN, MEDIAN) else f"{words.name(name)}: {words.level(name, row)}"
+        for name, row in frame.index
+    ]
+    return frame.set_axis(rows)
 
 
+def arms_in_words(arms: Grouping, words: PlainWords) -> Grouping:
+    named = Grouping(words.name(arms.name), arms.codes, [words.level(arms.name, level) for level in arms.levels])
+    if len(set(named.levels)) < len(arms.levels):
+        raise ValueError(f"labels gives two arms the same name: {listing(named.levels)}. Give each its own.")
+    return named
+
+
+@can_be_redrawn
 @spells_out(CurveKeywords)
 def kaplan_meier(
     formula: str | OneTauModel,
@@ -93,6 +109,8 @@ def kaplan_meier(
     time_unit: str | None = None,
     bands: bool = False,
     shade: Literal["area", "difference"] = "area",
+    risk_times: Times | None = None,
+    labels: ReportLabels = None,
     alpha: float = 0.05,
     ax: Panels = None,
     **keywords: Unpack[CurveKeywords],
@@ -107,6 +125,8 @@ def kaplan_meier(
     confidence bands, and ``shade="difference"`` hatches the area between two arms; more are not shaded. The other
     arguments are those of `pseudoreg.rmst`; the plot shows the formula's complete cases. With `weights` the curves
     are weighted, and the numbers at risk still count patients. With no treatment, there is one curve.
+
+    `risk_times` are the times of the numbers at risk, and of the axis's marks. `labels` are as for `report`.
     """
     specification, tau = read_specification(formula, data, keywords), read_main_tau(formula, tau)
     trial, marked = specification.trial, specification.options.quantity
@@ -121,8 +141,23 @@ def kaplan_meier(
     cautions = distinct(trial.cautions_at(tau, [arms]), of_bands)
     between = check_choice("shade", shade, ("area", "difference")) == "difference"
     curves = ArmCurve.by_arm(trial, arms, check_alpha(alpha))
-    figure = survival_figure(curves, marked, arms, tau, time_unit, ax, bands=bands, between=between)
+    words = PlainWords.read(labels, [marked.cause], arms.name, arms.levels)
+    marked = marked if marked.cause is None else marked.with_cause(words.cause(marked.cause))
+    moments = None if risk_times is None else _read_risk_times(risk_times, trial.outcome.time.max())
+    figure = survival_figure(
+        curves, marked, arms_in_words(arms, words), tau, time_unit, ax, bands=bands, between=between, risk_times=moments
+    )
     return add_caption(figure, ax, [*population_notes(trial.population), *curve_notes(trial, arms), *cautions])
+
+
+def _read_risk_times(given: Times, last: float) -> Array:
+    times = np.unique([check_number("risk_times", time) for time in np.ravel(np.asarray(given, object))])
+    if not 0 < len(times) <= _MOST_RISK_TIMES or times[0] < 0 or times[-1] > 2 * last:
+        raise ValueError(
+            f"risk_times has {listing(times.tolist()) or 'no time'}. Give up to {_MOST_RISK_TIMES} times from 0 to "
+            f"about {last:.4g}, where follow-up ends."
+        )
+    return times
 
 
 def survival_figure(
@@ -136,16 +171,18 @@ def survival_figure(
     bands: bool,
     between: bool,
     digits: int | None = None,
+    risk_times: Array | None = None,
 ) -> Figure:
     digits = max(0, 3 - int(np.log10(tau))) if digits is None else digits
     steps, form = [], ".1%" if quantity.is_probability else f".{digits}f"
+    unit = f" {time_unit}" if time_unit and not quantity.is_probability else ""
     for level, curve in zip(arms.levels, curves, strict=True):
         table, band = curve.table, None
         if bands:
             band = np.vstack([[np.nan, np.nan], 1 - curve.band if quantity.more_is_better else curve.band])
         step = StepCurve(
             label=label_text(level),
-            note=f"{quantity.short_name} {quantity.estimate(table, tau):{form}}",
+            note=f"{quantity.short_name} {quantity.estimate(table, tau):{form}}{unit}",
             times=np.r_[0, table.times],
             heights=quantity.curve(table),
             censored=np.r_[False, np.bincount(table.positions, ~curve.outcome.ended) > 0],
@@ -156,11 +193,27 @@ def survival_figure(
     height = with_unit(quantity.curve_label, None if curves[0].outcome.weights is None else "weighted")
     between = between and len(curves) > 1
     shaded_from = None if quantity.is_probability else quantity.start
-    return draw_survival(steps, shaded_from, tau, with_unit("Time", time_unit), height, arms.name, ax, between=between)
+    return draw_survival(
+        steps,
+        shaded_from,
+        tau,
+        with_unit("Time", time_unit),
+        height,
+        arms.name,
+        ax,
+        between=between,
+        risk_times=risk_times,
+    )
 
 
+@can_be_redrawn
 def residuals(
-    results: AnyResults, covariate: str | Values, *, time_unit: str | None = None, ax: Panels = None
+    results: AnyResults,
+    covariate: str | Values,
+    *,
+    labels: ReportLabels = None,
+    time_unit: str | None = None,
+    ax: Panels = None,
 ) -> Figure:
     """Pseudo-residuals against a covariate. A trend in their local means says that its form is wrong.
 
@@ -177,7 +230,7 @@ def residuals(
     height = with_unit(
         f"Residual {regression.quantity.name}", None if regression.quantity.is_probability else time_unit
     )
-    figure = line_plots.draw_residuals(
-        values if numeric else codes, None if numeric else levels, errors, regression.trial.weights, name, height, ax
-    )
+    words = PlainWords.read(labels, [name, *([] if numeric else levels)])
+    along, named = (values, None) if numeric else (codes, [words.level(name, level) for level in levels])
+    figure = line_plots.draw_residuals(along, named, errors, regression.trial.weights, words.name(name), height, ax)
     return add_caption(figure, ax, distinct(fit.cautions))

@@ -27,7 +27,13 @@ def estimand_between(arms: Grouping, trial: Trial, quantity: Quantity, tau: floa
     labels = tuple(map(label_text, arms.levels))
     is_stated = arms.name in trial.references or labels[0] != min(labels)
     return Estimand(
-        quantity.name, tau if tau is None else float(tau), scale, labels, endpoint_of(trial.formula), is_stated
+        quantity.name,
+        tau if tau is None else float(tau),
+        scale,
+        labels,
+        endpoint_of(trial.formula),
+        is_stated,
+        arms.name,
     )
 
 

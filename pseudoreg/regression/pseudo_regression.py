@@ -12,8 +12,10 @@ from pseudoreg.equations.links import IDENTITY, Link, read_link
 from pseudoreg.equations.solver import Equations, NoSolutionError, Solution
 from pseudoreg.equations.units import Units
 from pseudoreg.exceptions import UndefinedFitError
+from pseudoreg.formula.coefficient_parts import coefficient_parts
 from pseudoreg.formula.design import Design, Term
 from pseudoreg.notes import Coefficients, Note, collect_warnings, keep_cautions, warn_of
+from pseudoreg.output.reader_words import Naming
 from pseudoreg.pseudo.augmented import CoxModels
 from pseudoreg.pseudo.cox_terms import cox_terms
 from pseudoreg.pseudo.estimable import check_estimable
@@ -98,6 +100,15 @@ class PseudoRegression:
     def transform(self) -> Array:
         """From the coordinates of the equations to the user's coefficients."""
         return self.horizon.transform(self.trial)
+
+    @property
+    def naming(self) -> Naming:
+        """For a table of its coefficients."""
+        parts = coefficient_parts(self.design, self.trial.values if self.has_data else {})
+        treatment = self.overview.treatment[0] if self.overview.treatment else ""
+        arms = [level for own in parts.values() for part in own if part.column == treatment for level in part[2:4]]
+        known = parts if self.overview.formula else None
+        return Naming(known, treatment, list(dict.fromkeys(arm for arm in arms if arm is not None)))
 
     def selectors(self, taus: Array) -> Array:
         """From the coefficients to those of the design's columns at each τ; see `Horizon`."""

@@ -1,17 +1,18 @@
 """A report as its writers see it: headings over paragraphs, tables and pictures, each with its notes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import pandas as pd
 
 from pseudoreg.notes import Caution, for_reader
-from pseudoreg.output.display import Display
+from pseudoreg.output.canvas import Figure
+from pseudoreg.output.exports import Labels
 from pseudoreg.output.formats import Grid
-from pseudoreg.output.table import Labels, ResultTable, grids_of
-from pseudoreg.reporting.words import PlainWords
+from pseudoreg.output.reader_words import PlainWords
+from pseudoreg.output.table import PublishedTable, grids_of
 
 
 @dataclass(frozen=True)
@@ -45,34 +46,42 @@ class Exhibit:
 
     text: str
     notes: Notes
-    grid: Grid
+    table: PublishedTable
+    key: str = ""  # in `Report.tables`
 
     @classmethod
     def of(
-        cls, frame: pd.DataFrame, caption: str, notes: Notes, headers: Labels = None, words: Sequence[str] = ()
+        cls,
+        frame: pd.DataFrame,
+        caption: str,
+        notes: Notes,
+        headers: Labels = None,
+        words: Sequence[str] = (),
+        key: str = "",
     ) -> "Exhibit":
         """Columns of text hold figures, so they are set to the right and never broken; but for those in `words`."""
-        frame = frame.copy()
-        display = Display.anew(frame)
-        display.figures, display.once = [name for name in frame.columns if name not in words], ["p_interaction"]
-        if frame.index.nlevels > 2:
-            frame.index = pd.MultiIndex.from_tuples([(outer, ": ".join(rest)) for outer, *rest in frame.index])
-        (grid,) = grids_of(ResultTable(frame, headers=headers))
-        grid = grid.with_minus_signs()
-        if grid.stubs > 1:
-            grid = grid.with_heading_rows(of_the_group=int(frame.columns[-1] == "p_interaction"))
-        return cls(caption, notes, grid)
+        return cls(caption, notes, PublishedTable(frame, headers=headers, words=words), key)
+
+    @property
+    def grid(self) -> Grid:
+        return replace(grids_of(self.table)[0], title="", notes=[])
 
 
 @dataclass(frozen=True)
 class Picture:
     text: str
     notes: Notes
-    png: bytes
-    points: tuple[float, float]  # its width and height
+    figure: Figure
+    key: str = ""
 
 
 Block: TypeAlias = Paragraph | Exhibit | Picture
+
+
+def keyed(blocks: Iterable[Block], key: str, endpoint: str = "") -> list[Block]:
+    """A block that has no key of its own gets this one. Among several endpoints, it also names its own."""
+    suffix = f": {endpoint}" if endpoint else ""
+    return [one if isinstance(one, Paragraph) else replace(one, key=(one.key or key) + suffix) for one in blocks]
 
 
 @dataclass(frozen=True)
@@ -97,3 +106,13 @@ class Document:
                 counts[type(block)] += 1
                 entries.append((counts[type(block)], block))
             yield section, entries
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A document whose cautions are not numbered yet."""
+
+    document: Document
+    cautions: Sequence[Mention]  # all of them, whether or not a block mentions them
+    endpoints: int = 1
+    tables: Sequence[Block] = ()  # of what the document says in a paragraph

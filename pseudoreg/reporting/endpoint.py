@@ -20,10 +20,11 @@ from pseudoreg.output.cells import decimals_for, edges_of, interval_text, label_
 from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import Estimand
 from pseudoreg.output.percent import as_shown, with_unit
+from pseudoreg.output.reader_words import duration_text
 from pseudoreg.output.table import Table, table_cautions
-from pseudoreg.reporting.document import Mention, Notes, Picture
+from pseudoreg.reporting.document import Block, Mention, Notes, Picture
 from pseudoreg.reporting.pictures import picture
-from pseudoreg.reporting.words import Words, amount_text, duration_text
+from pseudoreg.reporting.words import Words, amount_text
 from pseudoreg.results.details import AnyFit, AnyPosterior, details, posterior_details, trials_in
 from pseudoreg.sequential import Monitoring
 from pseudoreg.support.types import Array, Columns, Level, Scale, Times, Values
@@ -75,6 +76,7 @@ class Endpoint:
         self.differences = self.effects("difference")  # the main result, by each fit's name
         self.raised: list[Caution] = []
         self.monitoring: Monitoring | None = None  # of its interim looks, if the report shows that
+        self.tables: list[Block] = []  # of what the report says in a paragraph
         self.cox_models: list[str] = []  # those that the report shows, for the methods
 
     @cached_property
@@ -102,6 +104,13 @@ class Endpoint:
         return table
 
     @property
+    def other_columns(self) -> list[str | Values]:
+        """Those that the report shows, besides the model's own."""
+        request = self.request
+        asked = [columns for columns in (request.by, request.subgroups, request.stratify_by) if columns is not None]
+        return [*request.baseline, *(item for columns in asked for item in self.trial.listed(columns))]
+
+    @property
     def has_given_prior(self) -> bool:
         return self.bayes is not None and len(posterior_details(self.bayes).posterior.prior_sketch.given_weights) > 0
 
@@ -120,6 +129,11 @@ class Endpoint:
         if own is None or other is None:
             return True
         return own.quantity == other.quantity and own.has_tau_of(other) and other.endpoint in ("", own.endpoint)
+
+    @property
+    def key(self) -> str:
+        """What its tables' keys end in."""
+        return self.name or "" if self.request.is_one_of_several else ""
 
     def caption(self, text: str) -> str:
         return f"{text} ({self.name})" if self.request.is_one_of_several else text
@@ -179,6 +193,7 @@ class Endpoint:
         )
         display = Display(frame)
         display.favours, display.digits = [self.arm_names.get(arm, arm) for arm in display.favours or []], self.digits
+        display.is_for_a_reader = True
         return frame
 
     @property
@@ -197,8 +212,8 @@ class Endpoint:
             return table_cautions(*tables.values())
         return by_fit({name: table_cautions(table) for name, table in tables.items()})
 
-    def picture(self, figure: Figure, caption: str, *notes: Iterable[str]) -> Picture:
-        return picture(figure, self.caption(caption), self.notes(*notes), self.words)
+    def picture(self, figure: Figure, caption: str, *notes: Iterable[str], key: str = "") -> Picture:
+        return picture(figure, self.caption(caption), self.notes(*notes), self.words, key)
 
 
 def notes_of_each(endpoints: Sequence[Endpoint], find: Callable[[Endpoint], Iterable[str]]) -> Notes:

@@ -1,66 +1,53 @@
-"""Each note and caution is worded once, and marked wherever it applies.
+"""Each caution is worded once, in a section after the result, and its number marks wherever it applies.
 
-Cautions are numbered, and have a section of their own after the result. A note that several blocks share has a letter,
-and stands under the first table or figure that has it.
+Any other note stands in full under each table and figure that it is about, so that each can be read alone.
 """
 
-from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import groupby
 from typing import cast
 
 from pseudoreg.notes import Caution, for_reader, in_a_list, once_each
 from pseudoreg.output.formats import Marked
-from pseudoreg.reporting.document import Block, Document, Exhibit, Mention, Paragraph, Section
+from pseudoreg.reporting.document import Block, Document, Mention, Paragraph, Section
 
 CAUTIONS = "Cautions"
 
 
 def with_footnotes(document: Document, raised: Sequence[Mention], endpoints: int) -> Document:
     """`raised` may have cautions that no block mentions. The section of cautions is filled, or else removed."""
-    blocks = [entry for _, entries in document.numbered() for entry in entries]
-    mentioned = [note for _, block in blocks for note in block.notes if isinstance(note, Mention) and note.is_caution]
-    numbers, cautions = _number_cautions([*mentioned, *raised], endpoints)
-    notes = _joined([_plain_notes(block) for _, block in blocks])
-    uses = Counter(text for texts in notes for text in texts)
-    letters = {text: _letter(k) for k, text in enumerate(text for text in uses if uses[text] > 1)}
-    homes: dict[str, int] = {}
-    for position in sorted(range(len(blocks)), key=lambda k: isinstance(blocks[k][1], Paragraph)):
-        homes |= {text: position for text in notes[position] if text not in homes}
+    blocks = [block for section in document.sections for block in section.blocks]
+    numbers, cautions = _number_cautions([*(one for block in blocks for one in cautions_in(block)), *raised], endpoints)
+    said = {text for block in blocks if not isinstance(block, Paragraph) for text in plain_notes(block)}
 
-    def marked(position: int) -> Block:
-        block, own = blocks[position][1], notes[position]
-        applying = {numbers[_key(note)] for note in block.notes if isinstance(note, Mention) and note.is_caution}
-        of_cautions = ",".join(map(str, sorted(applying)))
-        lines = [
-            Marked((letters.get(text, ""), True), (f" {text}" if text in letters else text, False))
-            for text in sorted(own, key=letters.__contains__)  # below a letter, a note would seem to belong to it
-            if homes[text] == position
-        ]
-        pointers = []
-        for home, texts in groupby(
-            sorted((text for text in own if homes[text] != position), key=homes.__getitem__), homes.__getitem__
-        ):
-            pointers += [
-                (",".join(sorted(letters[text] for text in texts)), True),
-                (f" See {_place(*blocks[home])}. ", False),
-            ]
-        if of_cautions and not isinstance(block, Paragraph):
-            pointers += [(of_cautions, True), (f" See {CAUTIONS}.", False)]
-        marks = ",".join(filter(None, [*sorted(letters.get(text, "") for text in own), of_cautions]))
-        lines += [Marked(*pointers)] if pointers else []
+    def marked(block: Block) -> Block:
+        applying = [str(number) for number in sorted({numbers[_key(one)] for one in cautions_in(block)})]
+        own = plain_notes(block)
+        if isinstance(block, Paragraph):  # it needs no note that a table has
+            own = [text for text in own if text not in said]
+            said.update(own)
+        lines: list[str] = [" ".join(own)] if own else []
+        marks = ",".join(applying)
+        if applying and not isinstance(block, Paragraph):
+            which = f"Cautions {in_a_list(applying)} apply" if applying[1:] else f"Caution {marks} applies"
+            lines.append(Marked((marks, True), (f" {which} here. See {CAUTIONS}, where each is stated.", False)))
         return replace(
             block, text=Marked((block.text, False), (marks and f"\N{NO-BREAK SPACE}{marks}", True)), notes=lines
         )
 
-    positions = iter(range(len(blocks)))
-    sections = [
-        replace(section, blocks=[marked(next(positions)) for _ in section.blocks]) for section in document.sections
-    ]
+    sections = [replace(section, blocks=list(map(marked, section.blocks))) for section in document.sections]
     listed = [Paragraph(f"{number}. {text}") for number, text in enumerate(cautions, start=1)]
     sections = [Section(CAUTIONS, listed) if section.heading == CAUTIONS else section for section in sections]
     return Document(document.title, [section for section in sections if section.heading != CAUTIONS or listed])
+
+
+def cautions_in(block: Block) -> list[Mention]:
+    return [note for note in block.notes if isinstance(note, Mention) and note.is_caution]
+
+
+def plain_notes(block: Block) -> list[str]:
+    texts = (str(note) for note in block.notes if not (isinstance(note, Mention) and note.is_caution))
+    return list(dict.fromkeys(filter(None, texts)))
 
 
 def _number_cautions(mentions: Sequence[Mention], endpoints: int) -> tuple[dict[Hashable, int], list[str]]:
@@ -85,29 +72,3 @@ def _number_cautions(mentions: Sequence[Mention], endpoints: int) -> tuple[dict[
 
 def _key(mention: Mention) -> Hashable:
     return mention.endpoint, cast(Caution, mention.note).subject
-
-
-def _plain_notes(block: Block) -> list[str]:
-    texts = (str(note) for note in block.notes if not (isinstance(note, Mention) and note.is_caution))
-    return list(dict.fromkeys(filter(None, texts)))
-
-
-def _joined(by_block: Sequence[list[str]]) -> list[list[str]]:
-    """Notes that always come together are one, with one mark."""
-    places: dict[str, tuple[int, ...]] = {}
-    for position, texts in enumerate(by_block):
-        places |= {text: (*places.get(text, ()), position) for text in texts}
-    together: dict[tuple[int, ...], list[str]] = {}
-    for text, own in places.items():
-        together.setdefault(own, []).append(text)
-    return [[" ".join(texts) for own, texts in together.items() if k in own] for k in range(len(by_block))]
-
-
-def _letter(position: int) -> str:
-    return chr(ord("a") + position % 26) * (1 + position // 26)
-
-
-def _place(number: int, block: Block) -> str:
-    if isinstance(block, Paragraph):
-        return "above"
-    return f"{'Table' if isinstance(block, Exhibit) else 'Figure'} {number}"

@@ -1,9 +1,7 @@
 """The reader's names for columns, levels, causes and the endpoint, as the user gives them."""
 
-import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -14,9 +12,9 @@ from pseudoreg.formula.syntax import usage_of
 from pseudoreg.models.specification import Specification
 from pseudoreg.notes import listing, show, suggest
 from pseudoreg.output.cells import label_text
+from pseudoreg.output.reader_words import ReaderLabels, ReportLabels
 from pseudoreg.support.types import Level, State
 
-ReportLabels: TypeAlias = Mapping[str, str | Mapping[str, str] | Mapping[int, str]] | Mapping[Hashable, object] | None
 _ENDPOINT = "endpoint"
 
 
@@ -25,10 +23,7 @@ class _Ambiguous(ValueError):
 
 
 @dataclass
-class Labels:
-    columns: dict[str, str] = field(default_factory=dict)
-    levels: dict[tuple[str, Level], str] = field(default_factory=dict)
-    causes: dict[Level, str] = field(default_factory=dict)
+class Labels(ReaderLabels):
     endpoint: str | None = None
 
     @classmethod
@@ -59,19 +54,10 @@ class Labels:
                 labels.endpoint = str(text)
             else:
                 for column in _owners(key, trial, treatment, shown, columns):
-                    labels.levels[column, key] = str(text)
+                    labels.levels[column, label_text(key)] = str(text)
         named = [labels.columns[name] for name in outcome[::-1] if name in labels.columns and name not in shown]
         labels.endpoint = labels.endpoint or next(iter(named), None)
         return labels
-
-    def column(self, name: str) -> str:
-        return self.columns.get(name, name)
-
-    def level(self, column: str, value: Level) -> str:
-        for key in (value, {"True": True, "False": False}.get(str(value), value)):
-            if (column, key) in self.levels:
-                return self.levels[column, key]
-        return _range_text(value) if isinstance(value, pd.Interval) else label_text(value)
 
     def with_causes(self, specification: Specification) -> Specification:
         """A cause's label is used for nothing but words, so it can be replaced at the source."""
@@ -94,7 +80,7 @@ class Labels:
             raise ValueError(
                 f"labels names {listing(names)} under {column!r}, whose levels are {listing(shown[column])}. Use those."
             )
-        self.levels |= {(column, level): str(name) for level, name in names.items()}
+        self.levels |= {(column, label_text(level)): str(name) for level, name in names.items()}
 
 
 def _owners(
@@ -138,12 +124,3 @@ def known_to_each(given: ReportLabels, readers: Sequence[Callable[[ReportLabels]
         if len(errors) == len(readers) or (errors := [error for error in errors if isinstance(error, _Ambiguous)]):
             raise errors[0]
     return [read(own) for own, read in zip(kept, readers, strict=True)]
-
-
-def _range_text(interval: pd.Interval) -> str:
-    low, high = (label_text(end).replace("-", "−") for end in (interval.left, interval.right))
-    if interval.left == -math.inf:
-        return f"{'up to' if interval.closed_right else 'under'} {high}"
-    if interval.right == math.inf:
-        return f"{low} or more" if interval.closed_left else f"over {low}"
-    return f"{'' if interval.closed_left else 'over '}{low} to {'' if interval.closed_right else 'under '}{high}"

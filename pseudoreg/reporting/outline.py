@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
 
 from pseudoreg.notes import collect_warnings
-from pseudoreg.reporting.document import Block, Section
+from pseudoreg.reporting.document import Block, Section, keyed
 from pseudoreg.reporting.endpoint import Endpoint
 from pseudoreg.reporting.footnotes import CAUTIONS
 from pseudoreg.reporting.sections import (
@@ -44,16 +44,20 @@ BAYESIAN: tuple[SectionName, ...] = ("posterior", "priors", "diagnostics")
 MONITORING, FURTHER = "Interim monitoring", "Further analyses"
 
 
-def _for_each(write: Callable[[Endpoint], list[Block]]) -> Writer:
+def _for_each(write: Callable[[Endpoint], list[Block]], key: str = "") -> Writer:
     def write_all(endpoints: Sequence[Endpoint]) -> list[Block]:
         blocks = []
         for endpoint in endpoints:
             with collect_warnings() as raised:
-                blocks += write(endpoint)
+                blocks += keyed(write(endpoint), key, endpoint.key)
             endpoint.raised += raised
         return blocks
 
     return write_all
+
+
+def _for_all(write: Writer, key: str) -> Writer:
+    return lambda endpoints: keyed(write(endpoints), key)
 
 
 # Under each heading, what is written there, and the name by which `sections` asks for it.
@@ -62,46 +66,52 @@ _MAIN_PART: dict[str, list[tuple[SectionName, Writer]]] = {
     "Results": [
         ("result", _for_each(main_result.in_words)),
         ("posterior", _for_each(bayesian.probabilities)),
-        ("effects", main_result.main_table),
+        ("effects", _for_all(main_result.main_table, "main")),
     ],
     CAUTIONS: [],
     MONITORING: [],
     "Curves": [
         ("survival", curves.in_words),
-        ("survival", _for_each(curves.curves)),
-        ("survival", _for_each(curves.adjusted)),
+        ("survival", _for_each(curves.curves, "curves")),
+        ("survival", _for_each(curves.adjusted, "adjusted_curves")),
     ],
-    "Subgroups": [("subgroups", _for_each(subgroups.forest_plots))],
+    "Subgroups": [("subgroups", _for_each(subgroups.forest_plots, "subgroups"))],
     FURTHER: [],
     "Methods": [("methods", methods_text.methods), ("methods", methods_text.software)],
 }
 _APPENDIX: dict[str, list[tuple[SectionName, Writer]]] = {
-    "Patients": [("patients", patients.patients), ("baseline", patients.baseline)],
-    "Estimates at fixed times": [("survival", _for_each(curves.landmarks))],
-    "Subgroup estimates": [
-        ("subgroups", _for_each(subgroups.tables)),
-        ("effects", _for_each(subgroups.within_the_model)),
+    "Patients": [
+        ("patients", _for_all(patients.patients, "patients")),
+        ("baseline", _for_all(patients.baseline, "baseline")),
     ],
-    "Regression": [("effects", _for_each(regression.coefficients)), ("censoring", _for_each(regression.censoring))],
+    "Estimates at fixed times": [("survival", _for_each(curves.landmarks, "landmarks"))],
+    "Subgroup estimates": [
+        ("subgroups", _for_each(subgroups.tables, "subgroups")),
+        ("effects", _for_each(subgroups.within_the_model, "by")),
+    ],
+    "Regression": [
+        ("effects", _for_each(regression.coefficients, "coefficients")),
+        ("censoring", _for_each(regression.censoring, "censoring")),
+    ],
     "Sensitivity analyses": [
-        ("comparison", _for_each(sensitivity.comparison)),
-        ("tau", _for_each(sensitivity.tau)),
-        ("curve", _for_each(sensitivity.curve)),
-        ("priors", _for_each(bayesian.priors)),
+        ("comparison", _for_each(sensitivity.comparison, "comparison")),
+        ("tau", _for_each(sensitivity.tau, "tau")),
+        ("curve", _for_each(sensitivity.curve, "effect_curve")),
+        ("priors", _for_each(bayesian.priors, "prior_sensitivity")),
     ],
     "Bayesian analysis": [
-        ("posterior", _for_each(bayesian.posterior)),
-        ("diagnostics", _for_each(bayesian.diagnostics)),
+        ("posterior", _for_each(bayesian.posterior, "posterior")),
+        ("diagnostics", _for_each(bayesian.diagnostics, "traces")),
     ],
 }
 # In place of those, where there are no arms.
 _OF_ONE_GROUP: dict[str, list[tuple[SectionName, Writer]]] = {
-    "Results": [("result", _for_each(one_group.in_words)), ("effects", one_group.main_table)],
-    "Regression": [("censoring", _for_each(regression.censoring))],
-    "Sensitivity analyses": [("tau", _for_each(sensitivity.tau))],
+    "Results": [("result", _for_each(one_group.in_words)), ("effects", _for_all(one_group.main_table, "main"))],
+    "Regression": [("censoring", _for_each(regression.censoring, "censoring"))],
+    "Sensitivity analyses": [("tau", _for_each(sensitivity.tau, "tau"))],
     "Bayesian analysis": [
-        ("posterior", _for_each(one_group.posterior)),
-        ("diagnostics", _for_each(bayesian.diagnostics)),
+        ("posterior", _for_each(one_group.posterior, "posterior")),
+        ("diagnostics", _for_each(bayesian.diagnostics, "traces")),
     ],
 }
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, cast
 from pseudoreg.exceptions import PseudoregWarning
 from pseudoreg.notes import Caution, warn_of
 from pseudoreg.output.canvas import Figure, origin_of
+from pseudoreg.output.reader_words import PlainWords
 from pseudoreg.reporting.document import Mention, Notes, Picture
-from pseudoreg.reporting.words import PlainWords
 
 if TYPE_CHECKING:
     from matplotlib.text import Text
@@ -23,14 +23,27 @@ _NO_FONT = Caution(
 )
 
 
-def picture(figure: Figure, caption: str, notes: Notes, words: PlainWords) -> Picture:
+def picture(figure: Figure, caption: str, notes: Notes, words: PlainWords, key: str = "") -> Picture:
     with _for_a_reader(figure) as lacks_a_font:
+        if lacks_a_font:
+            warn_of([_NO_FONT])
+            notes = [*notes, Mention(_NO_FONT, words)]
+    return Picture(caption, notes, figure, key)
+
+
+def as_png(figure: Figure) -> tuple[bytes, tuple[float, float]]:
+    """With its width and height in points."""
+    with _for_a_reader(figure):
         png = _as_png(figure)
-    if lacks_a_font:
-        warn_of([_NO_FONT])
-        notes = [*notes, Mention(_NO_FONT, words)]
     width, height = (72 * int.from_bytes(png[start : start + 4]) / _DPI for start in (16, 20))  # from its header
-    return Picture(caption, notes, png, (width, height))
+    return png, (width, height)
+
+
+def as_pdf(figure: Figure) -> tuple[bytes, tuple[float, float]]:
+    content = io.BytesIO()
+    with _for_a_reader(figure):
+        figure.savefig(content, format="pdf", bbox_inches="tight", pad_inches=0.05, metadata={"CreationDate": None})
+    return content.getvalue(), (72 * figure.get_figwidth(), 72 * figure.get_figheight())
 
 
 def _as_png(figure: Figure) -> bytes:

@@ -2,25 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 
-from pseudoreg.reporting.document import Block, Document, Paragraph, Section
-from pseudoreg.reporting.footnotes import CAUTIONS, with_footnotes
-from pseudoreg.reporting.labels import Labels, ReportLabels
+from pseudoreg.output.reader_words import PlainWords, ReaderLabels, ReportLabels
+from pseudoreg.reporting.document import Block, Document, Draft, Paragraph, Section
+from pseudoreg.reporting.footnotes import CAUTIONS
 from pseudoreg.reporting.outline import FURTHER
 from pseudoreg.reporting.planned_trial import Planned, Proposal
 from pseudoreg.reporting.sections import design_text, operating
 from pseudoreg.reporting.sections.included import Item, Setting, further_analyses, plotted_tables
 from pseudoreg.reporting.sections.methods_text import versions
-from pseudoreg.reporting.words import PlainWords
 from pseudoreg.simulation import PowerResults
 from pseudoreg.simulation.large_trial import SEED
 
 
 def protocol(
     subject: Planned, included: Sequence[tuple[str, Item]], time_unit: object, labels: ReportLabels, title: str | None
-) -> Document:
+) -> Draft:
     if not isinstance(time_unit, str | None) or not isinstance(labels, Mapping | None):
         raise TypeError("For a protocol, time_unit is one word, such as 'months', and labels a dict of its covariates.")
-    names = Labels({str(column): str(text) for column, text in (labels or {}).items()})
+    names = ReaderLabels({str(column): str(text) for column, text in (labels or {}).items()})
     proposal = Proposal.read(subject, Setting(PlainWords(names), time_unit))
     studies = [item for _, item in included if isinstance(item, PowerResults)]
     others = [entry for entry in included if not isinstance(entry[1], PowerResults)]
@@ -38,4 +37,4 @@ def protocol(
         "Software": [Paragraph(software)],
     }
     sections = [Section(heading, blocks) for heading, blocks in parts.items() if blocks or heading == CAUTIONS]
-    return with_footnotes(Document(title or "Statistical design", sections), proposal.cautions, 1)
+    return Draft(Document(title or "Statistical design", sections), proposal.cautions)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar, cast, get_args
+from typing import Self, TypeVar, cast, get_args
 
 import numpy as np
 
@@ -21,12 +21,14 @@ from pseudoreg.frames.misread_text import is_temporal
 from pseudoreg.models.keywords import AnalysisKeywords
 from pseudoreg.models.specification import Specification
 from pseudoreg.notes import collect_warnings, listing
+from pseudoreg.output.reader_words import ReportLabels
 from pseudoreg.reporting.endpoint import Endpoint, Request
-from pseudoreg.reporting.labels import Labels, ReportLabels, known_to_each
-from pseudoreg.reporting.outline import BAYESIAN, SectionName
+from pseudoreg.reporting.labels import Labels, known_to_each
+from pseudoreg.reporting.outline import BAYESIAN, SectionName, read_sections
+from pseudoreg.reporting.report_keywords import ReportKeywords
 from pseudoreg.reporting.words import Words
 from pseudoreg.support.limits import check_budget
-from pseudoreg.support.options import check_choice, check_flag, check_number
+from pseudoreg.support.options import check_choice, check_flag, check_number, resolve_seed
 from pseudoreg.support.types import Column, Columns, Level, Times, Values
 
 _MOST_LEVELS = 100
@@ -63,6 +65,34 @@ class ReportOptions:
     stratify_by: Columns | None
     keywords: AnalysisKeywords
 
+    @classmethod
+    def read(cls, given: ReportKeywords, names_are_given: bool) -> Self:
+        return cls(
+            treatment=given.get("treatment"),
+            seed=resolve_seed(given.get("seed")),
+            alpha=given.get("alpha", 0.05),
+            sections=read_sections(given.get("sections"), given.get("curve", False)),
+            labels=given.get("labels"),
+            names_are_given=names_are_given,
+            time_unit=given.get("time_unit"),
+            thresholds=given.get("thresholds", (0,)),
+            margin=given.get("margin"),
+            taus=given.get("taus"),
+            landmarks=given.get("landmarks"),
+            priors=given.get("priors"),
+            control_priors=given.get("control_priors"),
+            between_sd=given.get("between_sd"),
+            comparisons=Comparisons(None, given.get("pairs", "reference"), given.get("adjust")),
+            across_endpoints=given.get("across_endpoints"),
+            benchmark=given.get("benchmark"),
+            adjusted_survival=given.get("adjusted_survival"),
+            by=given.get("by"),
+            subgroups=given.get("subgroups"),
+            baseline=given.get("baseline"),
+            stratify_by=given.get("stratify_by"),
+            keywords=cast(AnalysisKeywords, {k: v for k, v in given.items() if k in AnalysisKeywords.__annotations__}),
+        )
+
 
 def read_endpoints(models: Mapping[str, tuple[Specification, float]], options: ReportOptions) -> list[Endpoint]:
     """`models` has each endpoint's, with its τ."""
@@ -86,7 +116,7 @@ def read_endpoints(models: Mapping[str, tuple[Specification, float]], options: R
             analysis = MethodFits(
                 labels.with_causes(specification), options.treatment, keywords, options.seed, options.alpha
             )
-            words = Words(labels, specification.trial.design, arms[name], shown[name])
+            words = Words(labels, specification.trial, arms[name], shown[name])
             title = name if options.names_are_given else labels.endpoint or name or None
             endpoints.append(Endpoint(title, analysis, requests[name], words))
         endpoints[-1].raised += raised

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from pseudoreg.reporting.document import Document, Exhibit, Paragraph
+from pseudoreg.reporting.pictures import as_png
 from pseudoreg.support.types import FilePath
 
 
@@ -20,5 +21,5 @@ def as_word(document: Document, template: FilePath | None) -> bytes:
             elif isinstance(block, Exhibit):
                 file.add_table(replace(block.grid, title=block.text, notes=notes), number)
             else:
-                file.add_picture(block.png, block.points, block.text, notes, number)
+                file.add_picture(*as_png(block.figure), block.text, notes, number)
     return file.content()

@@ -16,7 +16,9 @@ from pseudoreg.output.cells import p_equals
 from pseudoreg.output.display import Display
 from pseudoreg.output.line_plots import draw_along_a_column
 from pseudoreg.output.percent import as_shown, axis_label, mark_percent, with_unit
-from pseudoreg.output.table import Labels, ResultTable, limit_headers, read_labels, table_cautions, with_draws
+from pseudoreg.output.reader_words import ReportLabels
+from pseudoreg.output.redrawing import can_be_redrawn
+from pseudoreg.output.table import ResultTable, limit_headers, table_cautions, with_draws, with_naming, words_of
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.types import Array, Scale
 
@@ -40,13 +42,14 @@ class CovariateCurve(ResultTable):
     _histogram: tuple[Array, Array]  # counts, and the edges of their bins
     _reference: float | None
 
-    def plot(self, *, time_unit: str | None = None, labels: Labels = None, ax: Panels = None) -> Figure:
-        """The curve with its interval and its band, over a histogram of the patients. `labels` may name the column."""
-        column = str(self.frame.index.names[-1])
-        names = read_labels(labels, [str(name) for name in self.frame.index.names])
+    @can_be_redrawn
+    def plot(self, *, time_unit: str | None = None, labels: ReportLabels = None, ax: Panels = None) -> Figure:
+        """The curve with its interval and its band, over a histogram of the patients. `labels` are as for `report`."""
+        words, frame = words_of(self, labels), as_shown(self.frame)
+        frame = frame.rename_axis([words.name(str(name)) for name in frame.index.names])
+        frame = frame.rename(words.label, level=0) if frame.index.nlevels > 1 else frame
         height = axis_label(Display(self.frame).axis, self.frame, time_unit)
-        frame = as_shown(self.frame).rename_axis([names.get(str(name), name) for name in self.frame.index.names])
-        figure = draw_along_a_column(frame, self._histogram, self._reference, names.get(column, column), height, ax)
+        figure = draw_along_a_column(frame, self._histogram, self._reference, str(frame.index.names[-1]), height, ax)
         return add_caption(figure, ax, table_cautions(self), self)
 
 
@@ -83,8 +86,7 @@ def curve_table(
     rows = [(test.statistic, test.df, test.pvalue) for test in tests.values()]
     table.tests = pd.DataFrame(rows, list(tests), ["statistic", "df", "pvalue"])
     table._reference, table._histogram = reference, _histogram(axis)
-    with_draws(table, draws_of(joined(curves), index))
-    return table
+    return with_naming(with_draws(table, draws_of(joined(curves), index)), regression.naming._replace(parts=None))
 
 
 def _histogram(axis: Axis) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from statsmodels.stats import contrast
 from pseudoreg.notes import Caution, cautions_of, distinct, with_cautions
 from pseudoreg.output import formats
 from pseudoreg.output.console import for_console
+from pseudoreg.output.latex import latex_notes
 
 
 class ContrastResults(contrast.ContrastResults):
@@ -54,4 +55,4 @@ class _TableWithNotes(SimpleTable):
         return "\n".join([super().as_html(**style), *formats.html_notes(self._notes)])
 
     def as_latex_tabular(self, center: bool = True, **style: object) -> str:
-        return "\n".join([super().as_latex_tabular(center, **style), formats.latex_notes(self._notes)])
+        return "\n".join([super().as_latex_tabular(center, **style), latex_notes(self._notes)])

@@ -37,6 +37,7 @@ from pseudoreg.output.table import (
     limit_headers,
     rename_rows,
     with_draws,
+    with_naming,
 )
 from pseudoreg.regression.covariance import why_no_score
 from pseudoreg.regression.description import design_notes, has_percent_coefficients, link_notes, scale_notes
@@ -329,7 +330,9 @@ class Inference(StandardisedTables, Generic[_Estimates]):
             mark_percent(frame, [name for name in frame.columns if name not in ("statistic", "pvalue", "df")])
         notes = scale_notes(regression, exponentiate) + design_notes(regression) + self._method_notes()
         table = ResultTable(frame, notes=notes + distinct(self._cautions, raised), headers=headers)
-        return with_draws(table, draws_of(self._shown(estimates, exponentiate), frame.index))
+        return with_draws(
+            with_naming(table, regression.naming), draws_of(self._shown(estimates, exponentiate), frame.index)
+        )
 
     def _coefficient_frame(self, alpha: float, exponentiate: bool) -> pd.DataFrame:
         return self.summary_frame(alpha, exponentiate=exponentiate)

@@ -12,6 +12,8 @@ from pseudoreg.notes import Caution, distinct, with_cautions
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.line_plots import draw_influence
+from pseudoreg.output.reader_words import ReportLabels
+from pseudoreg.output.redrawing import can_be_redrawn
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.options import check_count
 from pseudoreg.support.types import Array
@@ -51,6 +53,7 @@ class PseudoInfluence:
         self.cooks_distance = distances, stats.f.sf(distances, size, max(len(distances) - size, 1))
         self._labels = trial.index if trial.groups is None else pd.Index(trial.groups.levels, name=trial.groups.name)
         self._names, self._cautions = list(regression.names), distinct(cautions)
+        self._naming = regression.naming
         self._unit = "Patient" if trial.groups is None else "Cluster"
 
     def summary_frame(self) -> pd.DataFrame:
@@ -59,14 +62,16 @@ class PseudoInfluence:
         frame = frame.assign(cooks_d=self.cooks_distance[0], hat_diag=self.hat_matrix_diag)
         return with_cautions(frame, self._cautions)
 
-    def plot(self, count: int = 10, *, ax: Panels = None) -> Figure:
+    @can_be_redrawn
+    def plot(self, count: int = 10, *, labels: ReportLabels = None, ax: Panels = None) -> Figure:
         """The patients of greatest Cook's distance, each with the coefficient that they move most, and how far."""
         distances = self.cooks_distance[0]
         rows = np.argsort(-distances, kind="stable")[: check_count("count", count, 1, _MOST_NAMED)]
         moved = np.abs(self.dfbetas[rows]).argmax(axis=1)
         names = [f"{self._unit} {label_text(label)}" for label in self._labels[rows]]
+        named = str if labels is None else self._naming.words(labels, self._names).coefficient
         moves = [
-            f"{self._names[column]} by {self.dfbetas[row, column]:+.2f} SE"
+            f"{named(self._names[column])} by {self.dfbetas[row, column]:+.2f} SE"
             for row, column in zip(rows, moved, strict=True)
         ]
         figure = draw_influence(distances[rows], names, moves, float(np.mean(distances)), ax)

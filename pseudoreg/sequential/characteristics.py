@@ -10,6 +10,7 @@ from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.chance_plots import draw_characteristics
 from pseudoreg.output.display import Display
 from pseudoreg.output.percent import with_unit
+from pseudoreg.output.redrawing import can_be_redrawn
 from pseudoreg.output.table import ResultTable, Table, table_cautions
 from pseudoreg.sequential.precision import PlannedTrial
 from pseudoreg.support.types import Array
@@ -50,6 +51,7 @@ class Characteristics(ResultTable):
         super().__init__(frame, title="Operating characteristics", notes=notes, headers=_HEADERS | by_look)
         self.design = design
 
+    @can_be_redrawn
     def plot(self, *, time_unit: str | None = None, ax: Panels = None) -> Figure:
         """The chances and the expected size against the true effect, with a line for each control mean.
 

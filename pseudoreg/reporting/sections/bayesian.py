@@ -12,6 +12,7 @@ from pseudoreg.notes import for_reader, in_a_list
 from pseudoreg.output import posterior_plots
 from pseudoreg.output.cells import probability_text
 from pseudoreg.output.posterior_plots import DrawnCurve
+from pseudoreg.output.reader_words import capitalised
 from pseudoreg.plots.of_posteriors import density_figure, drawn_curves
 from pseudoreg.regression.description import has_percent_coefficients, scale_notes
 from pseudoreg.reporting.document import Block, Exhibit, Paragraph
@@ -55,7 +56,10 @@ def posterior(endpoint: Endpoint) -> list[Block]:
     else:
         effects = [effect.estimates for effect in effects_of(bayes, endpoint.treatment, None, "difference")]
         curves = [DrawnCurve("", factor * one.draws[:, 0]) for one in effects if isinstance(one, DrawnEstimates)]
-    curves = [replace(curve, label=comparison_label(words.arms, arm)) for arm, curve in enumerate(curves, start=1)]
+    curves = [
+        replace(curve, label=capitalised(comparison_label(words.arms, arm)))
+        for arm, curve in enumerate(curves, start=1)
+    ]
     thresholds = endpoint.request.thresholds
     region = Region.better_than(factor * thresholds[0], quantity.more_is_better) if thresholds else None
     density = density_figure(curves, region, endpoint.axis)
@@ -69,7 +73,9 @@ def posterior(endpoint: Endpoint) -> list[Block]:
         frame["prior"] = [for_reader(text, words) for _, text, _, _ in posterior_details(bayes).priors]
         frame = frame.iloc[_unrepeated(endpoint, posterior_details(bayes))]
         blocks.append(
-            Exhibit.of(frame, endpoint.caption("Priors"), endpoint.notes(table.notes), table.headers, words=["prior"])
+            Exhibit.of(
+                frame, endpoint.caption("Priors"), endpoint.notes(table.notes), table.headers, ["prior"], "priors"
+            )
         )
     return blocks
 
@@ -128,9 +134,9 @@ def diagnostics(endpoint: Endpoint) -> list[Block]:
     worst = sorted(fits[0].diagnostics["ess_bulk"].to_numpy().argsort()[:_MOST_TRACES])
     factor = 100 if has_percent_coefficients(endpoint.regression) else 1
     traces = posterior_plots.draw_traces(
-        factor * chains[..., worst], [endpoint.words.coefficient(every.index[k]) for k in worst], None
+        factor * chains[..., worst], [capitalised(endpoint.words.coefficient(every.index[k])) for k in worst], None
     )
-    traces.set_figheight(0.2 + _TRACE_INCHES * ((len(worst) + 1) // 2))
+    traces.set_figheight(0.4 + _TRACE_INCHES * ((len(worst) + 1) // 2))
     notes = []
     if len(worst) < chains.shape[2]:
         notes.append(f"These {len(worst)} coefficients have the lowest effective sample size.")

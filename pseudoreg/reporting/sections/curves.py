@@ -23,12 +23,14 @@ from pseudoreg.exceptions import UndefinedFitError
 from pseudoreg.notes import Note, collect_warnings, for_reader, in_a_list, reason
 from pseudoreg.output.cells import DASH, decimals_for, interval_text, limit_text, number_text, p_equals
 from pseudoreg.output.percent import with_unit
+from pseudoreg.output.reader_words import capitalised
 from pseudoreg.output.survival_plot import draw_stacked_incidence
 from pseudoreg.plots.of_patients import survival_figure
 from pseudoreg.pseudo.life_table import count_at_risk
 from pseudoreg.regression.few_clusters import few_clusters_for_curves
-from pseudoreg.reporting.document import Block, Exhibit, Paragraph
+from pseudoreg.reporting.document import Block, Exhibit, Paragraph, keyed
 from pseudoreg.reporting.endpoint import Endpoint, notes_of_each
+from pseudoreg.reporting.sections.classical import cox_table, log_rank_table, medians_table
 from pseudoreg.reporting.sections.main_result import basis, in_arm
 
 _NO_CENSORING_MODEL = "The main analysis's model of censoring is not used here."
@@ -50,6 +52,7 @@ def in_words(endpoints: Sequence[Endpoint]) -> list[Block]:
 
 def curves(endpoint: Endpoint) -> list[Block]:
     quantity, request, arms, by_arm = endpoint.quantity, endpoint.request, endpoint.words.arms, _by_arm(endpoint)
+    arms = Grouping(capitalised(arms.name), arms.codes, [capitalised(str(level)) for level in arms.levels])
     is_pair = len(by_arm) <= 2  # more bands would hide each other
     figure = survival_figure(
         by_arm, quantity, arms, request.tau, request.unit, bands=is_pair, between=True, digits=endpoint.digits
@@ -74,8 +77,7 @@ def adjusted(endpoint: Endpoint) -> list[Block]:
         return []
     options = analysis.gee_options
     table = adjusted_curves(analysis.specification, request.tau, endpoint.treatment, None, options, 0, analysis.alpha)
-    names = endpoint.arm_names | ({endpoint.treatment: endpoint.words.arms.name} if endpoint.has_arms else {})
-    figure = table.plot(time_unit=request.unit, labels=names)
+    figure = table.plot(time_unit=request.unit, labels=endpoint.words.labels)
     figure.axes[0].set_ylabel(textwrap.fill(figure.axes[0].get_ylabel(), 34, break_long_words=False))
     what = "survival" if quantity.cause is None else f"cumulative incidence of {cause_words(quantity.cause)}"
     notes = [f"Each curve is standardised as the main result is, with pointwise {endpoint.level} confidence intervals."]
@@ -117,7 +119,7 @@ def landmarks(endpoint: Endpoint) -> list[Block]:
         frame = frame.iloc[:, :2].droplevel(1)
     what += "" if quantity.cause is None else f" of {cause_words(quantity.cause)}"
     table = Exhibit.of(frame, endpoint.caption(f"{what} at fixed times"), endpoint.notes(notes, _notes(endpoint)))
-    return [table, *(_every_cause(endpoint) if endpoint.trial.outcome.cause_labels else [])]
+    return [table, *(keyed(_every_cause(endpoint), "causes") if endpoint.trial.outcome.cause_labels else [])]
 
 
 def _by_arm(endpoint: Endpoint) -> list[ArmCurve]:
@@ -127,15 +129,17 @@ def _by_arm(endpoint: Endpoint) -> list[ArmCurve]:
 def _medians(endpoint: Endpoint) -> list[str]:
     if endpoint.quantity.cause is not None:
         return []
-    medians, parts = [curve.median() for curve in _by_arm(endpoint)], []
-    if all(math.isnan(median[0]) for median in medians):
-        return [f"The median time to the event was not reached{' in any group' if endpoint.has_arms else ''}."]
+    medians, parts, cells = [curve.median() for curve in _by_arm(endpoint)], [], []
     digits = decimals_for(min((median[0] for median in medians if median[0] > 0), default=1), 3)
     for arm, median in enumerate(medians):
         value, low, high = (number_text(x, digits).replace(DASH, "not reached") for x in median)
+        cells.append(f"{value} ({low} to {high})")
         if not math.isnan(median[0]):
             value += f" {endpoint.time_unit} ({endpoint.level} CI {low} to {high})"
         parts.append(f"{value} {in_arm(endpoint.words.arms, arm)}" if endpoint.has_arms else value)
+    endpoint.tables += keyed([medians_table(endpoint, cells, _notes(endpoint))], "medians", endpoint.key)
+    if all(math.isnan(median[0]) for median in medians):
+        return [f"The median time to the event was not reached{' in any group' if endpoint.has_arms else ''}."]
     source = "In the first imputed data set, the" if _sets_differ(endpoint) else "The"
     return [f"{source} {'weighted ' * _is_weighted(endpoint)}median time to the event was {in_a_list(parts)}."]
 
@@ -150,6 +154,8 @@ def _tests(endpoint: Endpoint) -> Iterator[str]:
         test = log_rank(trial, endpoint.analysis.arms, strata)
         name = "robust score test, in place of the log-rank test," if needs_robust_variance(trial) else "log-rank test"
         if test.df:
+            table = log_rank_table(endpoint, kind + name.partition(",")[0], test, _cautions(endpoint))
+            endpoint.tables += keyed([table], "log_rank", endpoint.key)
             yield f"The {kind}{name} gave χ² = {test.statistic:.2f} on {test.df} df, {p_equals(test.pvalue)}."
     plain = "weighted" if _is_weighted(endpoint) else "unadjusted" if strata is None else "stratified"
     models = {"without weights": (False, False)} if _is_weighted(endpoint) else {}
@@ -164,14 +170,15 @@ def _tests(endpoint: Endpoint) -> Iterator[str]:
     *_, last = fits
     if last != plain and np.allclose(fits[last].estimates.centre, fits[plain].estimates.centre):
         del fits[last]  # the strata hold every covariate
-    endpoint.cox_models = list(fits)
+    endpoint.cox_models, kind = list(fits), f"pooled {kind}" if is_pooled else kind
+    endpoint.tables += keyed([cox_table(endpoint, kind, fits, _cautions(endpoint))], "cox", endpoint.key)
     for arm in range(1, len(arms.levels)):
         parts = []
         for label, fit in fits.items():
             low, high = (limit_text(x, 2, [1]) for x in fit.estimates.limits(endpoint.analysis.alpha)[arm - 1])
             which = "" if label == "stratified" else f" {label}"  # the sentence begins with that word
             parts.append(f"{fit.estimates.value[arm - 1]:.2f} ({endpoint.level} CI {low} to {high}){which}")
-        yield f"The {'pooled ' * is_pooled}{kind}hazard ratio of {comparison_label(arms, arm)} was {in_a_list(parts)}."
+        yield f"The {kind}hazard ratio of {comparison_label(arms, arm)} was {in_a_list(parts)}."
     if is_pooled:
         yield f"The pooled Wald test of the {plain} model gave {p_equals(joint_test(fits[plain].estimates).pvalue)}."
     label, fullest = list(fits.items())[-1]

@@ -1,7 +1,6 @@
 """A protocol's assumptions, rules and priors."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,10 +8,10 @@ import pandas as pd
 from pseudoreg.bayes.distributions import Distribution
 from pseudoreg.notes import Caution, Note, for_reader, in_a_list
 from pseudoreg.output.display import Display
-from pseudoreg.output.table import ResultTable, grids_of
+from pseudoreg.output.reader_words import duration_text
+from pseudoreg.output.table import ResultTable, in_columns, published
 from pseudoreg.reporting.document import Block, Exhibit, Paragraph
 from pseudoreg.reporting.planned_trial import Proposal
-from pseudoreg.reporting.words import duration_text
 from pseudoreg.sequential import Design
 from pseudoreg.sequential.sequential_design import rule_of
 
@@ -67,7 +66,7 @@ def sample_size(proposal: Proposal) -> list[Block]:
     facts[f"Control arm's {trial.quantity.name} at τ"] = mean
     frame = pd.DataFrame({"Assumption": [text[0].upper() + text[1:] for text in facts.values()]}, list(facts))
     notes = [f"Times are in {proposal.setting.unit}."] if proposal.setting.unit else []
-    table = Exhibit.of(frame, "Assumptions", notes, words=["Assumption"])
+    table = Exhibit.of(frame, "Assumptions", notes, words=["Assumption"], key="assumptions")
     return [Paragraph(" ".join(sentences), proposal.cautions), table]
 
 
@@ -147,10 +146,8 @@ def _looks(proposal: Proposal, notes: list[str]) -> Exhibit:
         headers |= {name: f"{headers[name]}, {proposal.setting.unit}" for name in ("tau", "time") if name in frame}
     if proposal.precision:
         headers |= {name: proposal.heading(headers[name]) for name in _OF_EFFECTS if name in headers}
-    (grid,) = grids_of(ResultTable(frame, headers=headers))
-    return Exhibit(
-        "The looks and their rules", proposal.notes(notes), replace(grid.transposed(), notes=[]).with_minus_signs()
-    )
+    table = published(in_columns(ResultTable(frame, headers=headers)), proposal.setting.words, None)
+    return Exhibit("The looks and their rules", proposal.notes(notes), table, "looks")
 
 
 def _worth(proposal: Proposal, prior: Distribution, is_control: bool) -> str:

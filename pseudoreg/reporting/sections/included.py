@@ -1,26 +1,24 @@
 """The user's own tables and figures, numbered and styled with the rest."""
 
-import inspect
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self, TypeAlias, cast
 
 import pandas as pd
 
 from pseudoreg.analysis.tipping_point import TippingPoint
-from pseudoreg.notes import for_reader
+from pseudoreg.notes import Caution, for_reader
 from pseudoreg.output.canvas import Figure, origin_of
-from pseudoreg.output.cells import label_text
 from pseudoreg.output.display import Display
-from pseudoreg.output.formats import Grid, Number
 from pseudoreg.output.percent import with_unit
-from pseudoreg.output.table import Summary, Table, grids_of, table_cautions
-from pseudoreg.reporting.document import Block, Exhibit, Mention, Paragraph
+from pseudoreg.output.reader_words import PlainWords
+from pseudoreg.output.redrawing import accepted_by, redrawn
+from pseudoreg.output.table import Summary, Table, published, table_cautions, tables_in, words_of
+from pseudoreg.reporting.document import Block, Exhibit, Mention, Paragraph, keyed
 from pseudoreg.reporting.endpoint import Endpoint
 from pseudoreg.reporting.pictures import picture
 from pseudoreg.reporting.sections.subgroups import plots_of
-from pseudoreg.reporting.words import PlainWords
+from pseudoreg.sequential import Monitoring
 
 Item: TypeAlias = "Table | Summary | pd.DataFrame | Figure | str"
 Included: TypeAlias = "Item | Iterable[Item] | Mapping[str, Item] | None"
@@ -75,82 +73,61 @@ def plotted_tables(items: Sequence[tuple[str, Item]]) -> list[object]:
 
 
 def further_analyses(items: Sequence[tuple[str, Item]], setting: Setting, plotted: Sequence[object]) -> Iterator[Block]:
+    """Each is known by the caption that it was given."""
+    for caption, item in items:
+        key = "monitoring" if isinstance(item, Monitoring) else caption or "included"
+        yield from keyed(
+            _blocks(caption, Table(item) if isinstance(item, pd.DataFrame) else item, setting, plotted), key
+        )
+
+
+def _blocks(
+    caption: str, item: "Table | Summary | Figure | str", setting: Setting, plotted: Sequence[object]
+) -> Iterator[Block]:
     """A table that has a plot brings it along, unless it is among those that are `plotted` already."""
     words = setting.words
-    for caption, item in items:
-        table = Table(item) if isinstance(item, pd.DataFrame) else item
-        if isinstance(table, str):
-            yield Paragraph(table)
-        elif not isinstance(table, Table | Summary):
-            origin = origin_of(table)
-            title = caption or origin.title or getattr(origin.table, "title", "") or _described(table)
-            yield picture(table, for_reader(title, words), setting.mentions(origin.notes), words)
-        elif setting.endpoint and isinstance(table, Table) and (display := Display(table.frame)).subgroups:
-            unit, axis = setting.unit if display.in_time else None, display.axis
-            yield from plots_of(table, setting.endpoint, with_unit(axis, unit), caption or f"{axis}, in subgroups")
-        else:
-            yield from _tables(table, caption, setting)
-            if isinstance(table, Table) and hasattr(table, "plot") and not any(table is other for other in plotted):
-                takes_unit = "time_unit" in inspect.signature(table.plot).parameters
-                figure = table.plot(time_unit=setting.unit) if takes_unit else table.plot()
-                title = caption or origin_of(figure).title or table.title
-                yield picture(figure, for_reader(title, words), setting.mentions(table_cautions(table)), words)
+    if isinstance(item, str):
+        yield Paragraph(item)
+    elif not isinstance(item, Table | Summary):
+        origin, figure = origin_of(item), redrawn(item, labels=words.labels)
+        title = caption or origin.title or getattr(origin.table, "title", "") or _described(figure)
+        yield picture(figure, for_reader(title, words), setting.mentions(origin.notes), words)
+    elif setting.endpoint and isinstance(item, Table) and (display := Display(item.frame)).subgroups:
+        unit, axis = _unit_of(item, setting) if display.in_time else None, display.axis
+        yield from plots_of(item, setting.endpoint, with_unit(axis, unit), caption or f"{axis}, in subgroups")
+    else:
+        yield from _tables(item, caption, setting)
+        if isinstance(item, Table) and hasattr(item, "plot") and not any(item is other for other in plotted):
+            figure = item.plot(**accepted_by(item.plot, {"time_unit": _unit_of(item, setting), "labels": words.labels}))
+            title = caption or origin_of(figure).title or item.title
+            yield picture(figure, for_reader(title, words), setting.mentions(table_cautions(item)), words)
 
 
-def _tables(table: Table | Summary, caption: str, setting: Setting) -> Iterator[Block]:
+def _tables(whole: Table | Summary, caption: str, setting: Setting) -> Iterator[Block]:
     """The verdict of a tipping point is its result, so it is a paragraph and not a note."""
-    words, terms, verdicts = setting.words, _unit_notes(table, setting), list[str]()
-    if isinstance(table, TippingPoint):
-        verdicts = [table.conclusion]
+    words, said = setting.words, list[str]()
+    if isinstance(whole, TippingPoint):
+        said = [whole.conclusion]
         lead = "In a tipping-point analysis, the prior weight of what was borrowed ran from 0 to 1."
-        yield Paragraph(" ".join([lead, *(for_reader(note, words) for note in verdicts)]))
-    if isinstance(table, Table) and "prob_mcse" in table.frame.columns:
-        terms.append("P: posterior probability. MCSE: Monte Carlo standard error.")
-    if isinstance(table, Table):
-        table = copy(table)
-        table.headers = {name: for_reader(text, words) for name, text in table.headers.items()}
-    for grid in grids_of(table):
-        title = caption or for_reader(grid.title, words) or "Further results"
-        # The caption takes the title's place, but the title has τ and the unit.
-        replaced = (
-            [f"{for_reader(grid.title, words)}."] if caption and getattr(table, "estimand", None) and grid.title else []
-        )
-        notes = [*replaced, *terms, *(note for note in grid.notes if note not in verdicts)]
-        yield Exhibit(title, setting.mentions(notes), _in_words(grid, words))
+        yield Paragraph(f"{lead} {for_reader(whole.conclusion, words)}")
+    for position, own in enumerate(tables_in(whole)):
+        table = published(own, words_of(own, words.labels), _unit_of(own, setting))
+        title = for_reader(own.title, words)
+        notes = [note for note in table.notes if note not in said]
+        if "prob" in own.frame.columns:
+            notes.insert(0, "P: posterior probability.")
+        if caption and title and (own.estimand or position):  # the caption takes its place, but it has τ and the unit
+            notes.insert(0, f"{title}.")
+        said += [note for note in own.notes if not isinstance(note, Caution)]
+        yield Exhibit(caption or title or "Further results", setting.mentions(notes), table)
 
 
-def _unit_notes(table: Table | Summary, setting: Setting) -> list[str]:
-    """The package's tables do not know the unit of time. Among several endpoints, it is not known which is theirs."""
-    unit = None if setting.has_several_endpoints else setting.unit
-    if not unit or not isinstance(table, Table):
-        return []
-    display, estimand = Display(table.frame), table.estimand
-    own = setting.endpoint.differences["GEE"].estimand if setting.endpoint else None
+def _unit_of(table: Table, setting: Setting) -> str | None:
+    """The package's tables do not know their unit of time. Another endpoint, at another τ, may have another."""
+    estimand, own = table.estimand, setting.endpoint.differences["GEE"].estimand if setting.endpoint else None
     if estimand and own and not (estimand.endpoint == own.endpoint or (estimand.tau and estimand.has_tau_of(own))):
-        return []  # another endpoint at another τ may be in another unit
-    is_in_time = display.in_time
-    if is_in_time is None:
-        is_in_time = bool(estimand and not estimand.is_ratio and "estimate" not in display.percent)
-    if is_in_time or display.has_times:
-        return [f"Times are in {unit}."]
-    return [f"τ is in {unit}."] if estimand or "tau" in (display.our_columns or ()) else []
-
-
-def _in_words(grid: Grid, words: PlainWords) -> Grid:
-    """Its row labels in the reader's words, where those are known, and its numbers with a true minus sign."""
-    names = [
-        {label_text(level): text for (column, level), text in words.labels.levels.items() if column == name}
-        for name in grid.header
-    ]
-
-    def cell(text: str, column: int) -> str:
-        if column >= grid.stubs or isinstance(text, Number):
-            return text
-        return names[column].get(text) or words.comparisons.get(text) or words.labels.column(words.coefficient(text))
-
-    header = [words.labels.column(text) for text in grid.header]
-    rows = [[cell(text, k) for k, text in enumerate(row)] for row in grid.rows]
-    return replace(grid, header=header, rows=rows).with_minus_signs()
+        return None
+    return None if setting.has_several_endpoints else setting.unit
 
 
 def _described(figure: Figure) -> str:

@@ -15,13 +15,13 @@ from pseudoreg.effects.effect_table import MEDIAN, global_test_notes
 from pseudoreg.notes import for_reader, in_a_list
 from pseudoreg.output.cells import count_text, edges_of, limit_text, number_text, p_equals, probability_text
 from pseudoreg.output.percent import as_shown
+from pseudoreg.output.publication import ABBREVIATIONS
 from pseudoreg.regression.description import design_notes, link_notes
 from pseudoreg.reporting.document import Block, Exhibit, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint, notes_of_each
 from pseudoreg.sequential.monitoring import posterior_settings
 
 _RATIO_DIGITS = 2
-ABBREVIATIONS = "CI: confidence interval. CrI: equal-tailed credible interval, beside the posterior mean."
 
 
 def in_words(endpoint: Endpoint) -> list[Block]:

@@ -18,6 +18,7 @@ from pseudoreg.output.cells import decimals_for, number_text
 from pseudoreg.pseudo.cox_score import ScoreTest
 from pseudoreg.regression.covariance import COV_TYPES, OWN_DF
 from pseudoreg.regression.independence import censoring_row
+from pseudoreg.reporting.checksum import checksum
 from pseudoreg.reporting.document import Block, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint
 from pseudoreg.reporting.sections.main_result import claim
@@ -37,7 +38,8 @@ def methods(endpoints: Sequence[Endpoint]) -> list[Block]:
 
 def software(endpoints: Sequence[Endpoint]) -> list[Block]:
     seed = f" The seed was {endpoints[0].analysis.seed}." if any(endpoint.bayes for endpoint in endpoints) else ""
-    return [Paragraph(f"The analysis used {versions()}.{seed}")]
+    data = checksum((trial, endpoint.other_columns) for endpoint in endpoints for trial in endpoint.trials)
+    return [Paragraph(f"The analysis used {versions()}.{seed} The checksum of the data analysed was {data}.")]
 
 
 def versions() -> str:

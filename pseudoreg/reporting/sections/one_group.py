@@ -9,12 +9,13 @@ from pseudoreg.effects.estimates import Region
 from pseudoreg.output.cells import number_text, p_equals, probability_text
 from pseudoreg.output.percent import as_shown
 from pseudoreg.output.posterior_plots import DrawnCurve
+from pseudoreg.output.publication import ABBREVIATIONS
 from pseudoreg.output.table import Table
 from pseudoreg.plots.of_posteriors import density_figure
 from pseudoreg.reporting.document import Block, Exhibit, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint, notes_of_each
 from pseudoreg.reporting.sections import regression
-from pseudoreg.reporting.sections.main_result import ABBREVIATIONS, abbreviations, count_rows, method_notes
+from pseudoreg.reporting.sections.main_result import abbreviations, count_rows, method_notes
 from pseudoreg.results.details import details
 
 _DENSITY_INCHES = 2.8

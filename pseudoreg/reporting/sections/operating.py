@@ -12,7 +12,7 @@ from pseudoreg.notes import warn
 from pseudoreg.output.cells import chance_text, decimals_for, number_text
 from pseudoreg.output.display import Display
 from pseudoreg.output.table import table_cautions
-from pseudoreg.reporting.document import Block, Exhibit, Paragraph
+from pseudoreg.reporting.document import Block, Exhibit, Paragraph, keyed
 from pseudoreg.reporting.pictures import picture
 from pseudoreg.reporting.planned_trial import Proposal
 from pseudoreg.sequential import Characteristics, Design
@@ -69,7 +69,9 @@ def by_normal_theory(proposal: Proposal) -> list[Block]:
         notes.append("The true effect is that at the last τ. Those at the earlier ones change in proportion.")
     figure = curve.plot(time_unit=proposal.setting.unit if proposal.precision else None)
     caption = "Operating characteristics by the true effect"
-    blocks: list[Block] = [Exhibit.of(frame, caption, notes), picture(figure, caption, [], proposal.setting.words)]
+    blocks = keyed(
+        [Exhibit.of(frame, caption, notes), picture(figure, caption, [], proposal.setting.words)], "characteristics"
+    )
     return blocks + (_under_drift(proposal, means[0]) if means[0] is not None else [])
 
 
@@ -108,7 +110,7 @@ def simulated(proposal: Proposal, study: PowerResults) -> list[Block]:
     cautions = proposal.notes(table_cautions(study))
     shown = frame.loc[:, frame.any()]
     blocks: list[Block] = [
-        Exhibit.of(shown, "Simulated operating characteristics", [*proposal.notes(notes), *cautions])
+        Exhibit.of(shown, "Simulated operating characteristics", [*proposal.notes(notes), *cautions], key="simulation")
     ]
     if study.drift is not None and len(study.drift.frame) > 1:
         blocks.append(_simulated_drift(proposal, study.drift.frame))
@@ -128,7 +130,7 @@ def _simulated_drift(proposal: Proposal, drift: pd.DataFrame) -> Exhibit:
         groups = [f"{method}, n = {n:,}" for method, n, _ in drift.index]
         frame.index = pd.MultiIndex.from_arrays([groups, frame.index], names=[None, frame.index.name])
     kept = "As the control arm's mean moves, the hazard ratio stays." if level == "control_mean" else ""
-    return Exhibit.of(frame, f"Simulated success by the {name[0].lower()}{name[1:]}", [kept])
+    return Exhibit.of(frame, f"Simulated success by the {name[0].lower()}{name[1:]}", [kept], key="simulated_drift")
 
 
 def _under_drift(proposal: Proposal, expected: float) -> list[Block]:
@@ -151,7 +153,7 @@ def _under_drift(proposal: Proposal, expected: float) -> list[Block]:
     notes = [f"By normal theory. The power is at a true effect of {effect:.3g}."]
     caption = "Type I error and power as the control arm drifts from its history"
     figure = curve.plot(time_unit=proposal.setting.unit)
-    return [Exhibit.of(frame, caption, notes), picture(figure, caption, [], proposal.setting.words)]
+    return keyed([Exhibit.of(frame, caption, notes), picture(figure, caption, [], proposal.setting.words)], "drift")
 
 
 def _characteristics(proposal: Proposal, multiples: Sequence[float], means: Sequence[float | None]) -> Characteristics:

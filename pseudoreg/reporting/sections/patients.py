@@ -11,6 +11,7 @@ from pseudoreg.data.trial import Trial
 from pseudoreg.frames.columns import complete_columns
 from pseudoreg.output.balance_plot import draw_balance
 from pseudoreg.output.cells import count_text, number_text
+from pseudoreg.output.reader_words import capitalised
 from pseudoreg.plots.of_patients import balance_rows
 from pseudoreg.reporting.document import Block, Exhibit
 from pseudoreg.reporting.endpoint import Endpoint, notes_of_each
@@ -55,12 +56,12 @@ def baseline(endpoints: Sequence[Endpoint]) -> list[Block]:
     shown.columns = pd.MultiIndex.from_product([["Unweighted", "Weighted"], headings]) if is_weighted else headings
     blocks: list[Block] = [Exhibit.of(shown, "Baseline characteristics", endpoint.notes(notes))]
     if is_weighted and endpoint.has_arms:
-        balance = balance_rows(frame, {}, is_pair=len(headings) == 3)
+        balance = balance_rows(table.frame, endpoint.words, is_pair=len(headings) == 3).rename(capitalised)
         of_figure = endpoint.notes(note for note in notes if note != COUNTS_NOTE)
         for k, part in enumerate(np.array_split(np.arange(len(balance)), 1 + len(balance) // _MOST_BALANCE_ROWS)):
             figure = draw_balance(balance.iloc[part], "Standardised mean difference (SMD)", len(headings) == 3, None)
             caption = "Balance before and after weighting" + ", continued" * bool(k)
-            blocks.append(picture(figure, caption, of_figure, endpoint.words))
+            blocks.append(picture(figure, caption, of_figure, endpoint.words, "balance"))
     return blocks
 
 

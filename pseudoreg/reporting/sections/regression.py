@@ -4,14 +4,22 @@ import numpy as np
 import pandas as pd
 
 from pseudoreg.data.arms import coded_against_reference
+from pseudoreg.formula.coefficient_parts import coefficient_parts
 from pseudoreg.models.imputed import models_in
+from pseudoreg.notes import without_cautions
 from pseudoreg.output.cells import default_digits
+from pseudoreg.output.display import Display
 from pseudoreg.output.percent import as_shown
-from pseudoreg.regression.description import scale_notes
+from pseudoreg.output.publication import ABBREVIATIONS
+from pseudoreg.output.reader_words import Naming
+from pseudoreg.output.table import ResultTable, limit_headers, published
+from pseudoreg.regression.description import has_percent_coefficients, scale_notes
 from pseudoreg.reporting.document import Block, Exhibit
 from pseudoreg.reporting.endpoint import Endpoint
-from pseudoreg.reporting.sections.main_result import ABBREVIATIONS, basis, multiplicity_notes
+from pseudoreg.reporting.sections.main_result import basis, multiplicity_notes
 from pseudoreg.results.details import details
+
+_COLUMNS = ["estimate", "se", "lower", "upper", "pvalue"]
 
 
 def coefficients(endpoint: Endpoint) -> list[Block]:
@@ -19,17 +27,20 @@ def coefficients(endpoint: Endpoint) -> list[Block]:
     if endpoint.has_arms:
         design, weights = coded_against_reference(endpoint.trial, endpoint.analysis.arms)
     tables = {details(fit).method: fit.contrast(weights, alpha=endpoint.analysis.alpha) for fit in endpoint.fits}
-    digits, columns = max(endpoint.digits, default_digits(as_shown(tables["GEE"].frame)) - 1), {}
-    heading = endpoint.heading("Estimate") if endpoint.regression.link.is_linear else "Estimate"
-    for name, table in tables.items():
-        columns[name, endpoint.interval_heading(heading, name != "GEE")] = endpoint.intervals(table.frame, digits)
-        if "pvalue" in table.frame:
-            columns[name, "pvalue"] = table.frame["pvalue"].tolist()
-    frame = pd.DataFrame(columns, pd.Index(endpoint.words.coefficients_of(design).values(), name="Term"))
+    digits, words = max(endpoint.digits, default_digits(as_shown(tables["GEE"].frame)) - 1), endpoint.words
+    parts = {name: table.frame.filter(_COLUMNS).set_axis(design.names) for name, table in tables.items()}
+    frame = pd.concat({name: without_cautions(part) for name, part in parts.items()}, axis=1).rename_axis("Term")
+    display = Display.anew(frame)
+    display.bayesian, display.percent = list(tables)[1:], Display(tables["GEE"].frame).percent
+    display.in_time = endpoint.regression.link.is_linear and not endpoint.quantity.is_probability
+    headers = limit_headers(endpoint.analysis.alpha)
+    headers |= {"estimate": endpoint.heading("Estimate")} if has_percent_coefficients(endpoint.regression) else {}
+    of_design = Naming(coefficient_parts(design, endpoint.trial.values)).words(words.labels, [])
+    table = published(ResultTable(frame, headers=headers), of_design, endpoint.request.unit, digits)
     notes = scale_notes(endpoint.regression) + ([ABBREVIATIONS] if endpoint.bayes else [])
     notes += multiplicity_notes(endpoint) + ([basis(endpoint)] if endpoint.trial.weighted_by else [])
     caption = endpoint.caption(f"Regression coefficients for {endpoint.subject}")
-    return [Exhibit.of(frame, caption, endpoint.notes(notes, endpoint.method_notes, endpoint.cautions(tables)))]
+    return [Exhibit(caption, endpoint.notes(notes, endpoint.method_notes, endpoint.cautions(tables)), table)]
 
 
 def censoring(endpoint: Endpoint) -> list[Block]:

@@ -13,10 +13,11 @@ from pseudoreg.models.specification import fit_by
 from pseudoreg.notes import about_fit, for_reader, reason
 from pseudoreg.output import line_plots
 from pseudoreg.output.percent import as_shown, with_unit
+from pseudoreg.output.publication import ABBREVIATIONS
 from pseudoreg.output.table import Table
 from pseudoreg.reporting.document import Block, Exhibit, Mention, Paragraph
 from pseudoreg.reporting.endpoint import Endpoint
-from pseudoreg.reporting.sections.main_result import ABBREVIATIONS, basis, multiplicity_notes
+from pseudoreg.reporting.sections.main_result import basis, multiplicity_notes
 from pseudoreg.results.curve_results import CurveBayesResults, CurveGEEResults
 
 _SOURCES = {
@@ -43,7 +44,7 @@ def comparison(endpoint: Endpoint) -> list[Block]:
 
 def tau(endpoint: Endpoint) -> list[Block]:
     analysis, request = endpoint.analysis.with_default_priors(), endpoint.request
-    choices = rule_taus(analysis) if request.taus is None else given_taus(request.taus)
+    choices = rule_taus(analysis, is_rounded=True) if request.taus is None else given_taus(request.taus)
     choices = informative_taus(analysis, request.tau, choices)
     if len(choices) == 1:
         return []

@@ -9,11 +9,12 @@ from pseudoreg.effects.shrinkage import SHRUNK
 from pseudoreg.output.cells import DASH
 from pseudoreg.output.display import Display
 from pseudoreg.output.percent import as_shown
+from pseudoreg.output.publication import ABBREVIATIONS
 from pseudoreg.output.subgroup_plot import draw_subgroups, split_for_pages
 from pseudoreg.output.table import Table
 from pseudoreg.reporting.document import Block, Exhibit
 from pseudoreg.reporting.endpoint import Endpoint
-from pseudoreg.reporting.sections.main_result import ABBREVIATIONS, basis
+from pseudoreg.reporting.sections.main_result import basis
 
 
 def forest_plots(endpoint: Endpoint) -> list[Block]:
