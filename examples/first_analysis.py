@@ -26,19 +26,18 @@ labels = {
     "size": "tumour size, mm",
     "grade": "tumour grade",
 }
-for path in ("report.html", "report.docx"):
-    pr.report(
-        model,
-        path=path,
-        title="Hormonal therapy and recurrence-free survival",
-        time_unit="years",
-        labels=labels,
-        thresholds=[0, 0.25, 0.5],
-        baseline=["age", "meno", "size", "grade"],
-        subgroups=["meno", "grade"],
-        landmarks=[1, 3, 5],
-        cov_type="score",
-        weighting="score",
-        seed=1,
-    )
-print("\nThe full report is in report.html and report.docx.")
+document = pr.Report(
+    model,
+    title="Hormonal therapy and recurrence-free survival",
+    time_unit="years",
+    labels=labels,
+    thresholds=[0, 0.25, 0.5],
+    baseline=["age", "meno", "size", "grade"],
+    subgroups=["meno", "grade"],
+    landmarks=[1, 3, 5],
+    cov_type="score",
+    weighting="score",
+    seed=1,
+)
+for path in ("report.html", "report.docx", "report.md", "report.tex"):
+    print("Wrote", document.save(path).name)

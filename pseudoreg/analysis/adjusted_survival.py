@@ -22,7 +22,7 @@ from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.reader_words import Naming, PlainWords, ReportLabels
 from pseudoreg.output.redrawing import can_be_redrawn
 from pseudoreg.output.survival_plot import draw_adjusted_curves
-from pseudoreg.output.table import ResultTable, limit_headers, table_cautions, with_naming
+from pseudoreg.output.table import ResultTable, Table, limit_headers, table_cautions, with_naming
 from pseudoreg.pseudo.quantities import Quantity, probability
 from pseudoreg.regression.description import design_notes
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
@@ -49,11 +49,18 @@ class AdjustedSurvival(ResultTable):
         is the area under the whole curve.
     """
 
-    at_tau: pd.Series
-    _quantity: Quantity
-    _tau: float
-    _has_every_step: bool
-    _assumptions: Sequence[str]
+    def __init__(
+        self,
+        table: Table,
+        at_tau: pd.Series,
+        quantity: Quantity,
+        tau: float,
+        has_every_step: bool,
+        assumptions: Sequence[str],
+    ) -> None:
+        super().__init__(table.frame, title=table.title, notes=table.notes, headers=table.headers)
+        self.at_tau, self._quantity, self._tau = at_tau, quantity, tau
+        self._has_every_step, self._assumptions = has_every_step, assumptions
 
     @can_be_redrawn
     def plot(self, *, time_unit: str | None = None, labels: ReportLabels = None, ax: Panels = None) -> Figure:
@@ -150,15 +157,14 @@ def adjusted_curves(
     beyond = trial.cautions_at(moments[-1], [arms]) if moments[-1] > tau else []
     of_the_fit = [own for own in fitted.effect_cautions if own.kind in (FewClustersWarning, CensoringWarning)]
     by = Note(", by {name:bare}", name=arms.names) if has_arms(arms) else ""
-    table = AdjustedSurvival(
+    table = ResultTable(
         mark_percent(frame, list(frame.columns)),
         title=Note("Standardised {what}{by}, %", what=probability(quantity.cause).name, by=by),
         notes=[*notes, *distinct(fitted.regression.overview.cautions, of_the_fit, beyond)],
         headers=limit_headers(alpha) | {"time": "Time"} | ({"se": "SD"} if isinstance(options, BayesOptions) else {}),
     )
-    table.at_tau, table._quantity, table._tau = pd.Series(at_tau, arms.levels), quantity, tau
-    table._has_every_step, table._assumptions = has_every_step, assumptions
-    return with_naming(table, Naming(None, arms.name, arms.levels))
+    curves = AdjustedSurvival(table, pd.Series(at_tau, arms.levels), quantity, tau, has_every_step, assumptions)
+    return with_naming(curves, Naming(None, arms.name, arms.levels))
 
 
 def _read_times(given: Times | None, specification: Specification, tau: float) -> tuple[Array, bool]:

@@ -15,7 +15,8 @@ from pseudoreg.notes import Note, about_fit, by_fit, keep_cautions, listing, sho
 from pseudoreg.output.cells import label_text
 from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import with_estimands
-from pseudoreg.output.table import ResultTable, Table, limit_headers, table_cautions
+from pseudoreg.output.reader_words import Naming
+from pseudoreg.output.table import ResultTable, Table, limit_headers, table_cautions, with_naming
 from pseudoreg.regression.description import design_notes
 from pseudoreg.results.details import details
 from pseudoreg.support.options import by_name, check_choice, suggests_options
@@ -92,7 +93,9 @@ def compare_endpoints(
         headers |= {"pvalue": "Adjusted p", "p_margin": "Adjusted one-sided p"}
         notes.append(f"The p-values are adjusted by {METHOD_NAMES[adjust]}. The limits are not.")
     notes += by_fit({name: table_cautions(table) for name, table in tables.items()})
-    return ResultTable(frame, title="Difference between the arms on each endpoint", notes=notes, headers=headers)
+    table = ResultTable(frame, title="Difference between the arms on each endpoint", notes=notes, headers=headers)
+    first = next(iter(tables.values())).estimand
+    return with_naming(table, Naming(None, first.treatment, first.arms)) if first else table
 
 
 def adjust_across(

@@ -88,6 +88,7 @@ def meta_analysis(effects: EarlierTrials, *, between_sd: BetweenSD, alpha: float
         unit = None if not evidence.is_probability else "%" if no_effect is None else "percentage points"
         axis = with_unit(f"{lead} {estimand.quantity} at τ = {estimand.tau:.6g}", unit)
     display = Display.anew(frame)
+    display.bayesian = [""]
     display.axis, display.no_effect = axis, no_effect
     display.in_time = not (is_ratio or evidence.is_probability) if estimand else None  # pairs may be of anything
     with_estimand(frame, estimand)

@@ -176,7 +176,8 @@ class MethodFits:
 
     def take_notes(self) -> list[str]:
         """The notes gathered for one table."""
-        notes = [f"All rows use the same {len(self.trial)} patients; Bayesian rows give the posterior mean and SD."]
+        same = f"All rows use the same {len(self.trial)} patients."
+        notes: list[str] = [Note(same, "Bayesian rows give the posterior mean and SD.")]
         notes += self.quantity.direction_notes
         if self.trial.outcome.weights is not None:
             notes.append(Note("Every row, adjusted or not, is weighted by {weights}.", weights=self.trial.weighted_by))

@@ -127,8 +127,11 @@ def given_taus(taus: Times) -> dict[str, float]:
     return {f"τ = {tau:.10g}": float(tau) for tau in read_taus(taus, "taus")}
 
 
-def rule_taus(analysis: MethodFits, is_rounded: bool = False) -> dict[str, float]:
-    """The paper's four choices, less any that these data cannot support. Rounded down, each still meets its rule."""
+def rule_taus(analysis: MethodFits, beside: float | None = None) -> dict[str, float]:
+    """The paper's four choices, less any that these data cannot support.
+
+    `beside` is a report's main τ. The others are then rounded down, so that each still meets its rule.
+    """
     analysis.notes.append(_LEGEND if analysis.has_arms else _LEGEND_OF_ONE_GROUP)
     chosen = {}
     for label, (rule, setting) in _PAPER_RULES.items():
@@ -136,9 +139,12 @@ def rule_taus(analysis: MethodFits, is_rounded: bool = False) -> dict[str, float
             chosen[label] = _usable_tau(analysis.trial, analysis.arms, rule, setting)
         except ValueError as error:
             analysis.notes.append(Note("The rule {rule} is left out. {why}", rule=label, why=reason(error)))
-    if is_rounded:
-        analysis.notes.append("Each rule's τ is rounded down to two figures.")
-    return {label: _to_two_figures(tau) for label, tau in chosen.items()} if is_rounded else chosen
+    if beside is None:
+        return chosen
+    analysis.notes.append("Each rule's τ is rounded down to two figures.")
+    return {
+        label: tau if abs(tau - beside) <= _SAME_TAU * beside else _to_two_figures(tau) for label, tau in chosen.items()
+    }
 
 
 def _to_two_figures(tau: float) -> float:

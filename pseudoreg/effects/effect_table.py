@@ -20,7 +20,7 @@ from pseudoreg.effects.estimates import (
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.effects.wald import JointTest, joint_test
 from pseudoreg.equations.satterthwaite import Satterthwaite
-from pseudoreg.notes import Note
+from pseudoreg.notes import Names, Note
 from pseudoreg.output.cells import label_text, p_equals
 from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import RowSize, with_estimand, with_sizes
@@ -92,7 +92,7 @@ def effects_table(
     else:
         title, notes = f"{effect_title(quantity, scale)} at τ = {taus[0]:.6g}", []
         if display.by:
-            title += f", by {display.by}"
+            title = Note("{title}, by {by:bare}", title=title, by=Names(str(display.by)))
         elif scale != "mean" and len(effects[0].arms.levels) > 2 and not is_bayesian:
             notes.append(_add_global_test(frame, effects))
     if isinstance(regression.horizon, CommonSlopes):

@@ -7,6 +7,8 @@ import numpy as np
 
 from pseudoreg.data.arms import MOST_NUMERIC_ARMS, comparison_label, exog_in_arm, exog_with, find_arms
 from pseudoreg.data.trial import Trial
+from pseudoreg.frames.tables import quote
+from pseudoreg.output.reader_words import TermPart
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.types import Array
 
@@ -20,6 +22,7 @@ class Change(NamedTuple):
     exogs: list[Array]
     weights: Array
     between_levels: bool
+    parts: list[TermPart]  # for each label
 
 
 def change_of(regression: PseudoRegression, column: str) -> Change | None:
@@ -32,14 +35,15 @@ def change_of(regression: PseudoRegression, column: str) -> Change | None:
             coefficients = regression.selectors(regression.horizon.taus[-1:])[0] @ regression.transform
             step /= max(1, step * np.abs(slopes @ coefficients @ regression.solution.coefficients).max() / _STEP)
         exogs = [trial.exog - step * slopes, trial.exog + step * slopes]
-        return Change([column], exogs, np.array([[-1, 1]]) / (2 * step), False)
+        return Change([column], exogs, np.array([[-1, 1]]) / (2 * step), False, [TermPart(quote(column), column)])
     if distinct > MOST_NUMERIC_ARMS and not _is_factor(trial, column, distinct):
         return None
     levels = find_arms(trial, column)
     others = range(1, len(levels.levels))
     labels = [column] if len(others) == 1 else [f"{column}: {comparison_label(levels, level)}" for level in others]
     exogs = [exog_in_arm(trial, levels, level) for level in range(len(levels.levels))]
-    return Change(labels, exogs, np.column_stack([-np.ones(len(others)), np.eye(len(others))]), True)
+    parts = [TermPart(quote(column), column, levels.levels[level], levels.levels[0]) for level in others]
+    return Change(labels, exogs, np.column_stack([-np.ones(len(others)), np.eye(len(others))]), True, parts)
 
 
 def _is_factor(trial: Trial, column: str, distinct: int) -> bool:

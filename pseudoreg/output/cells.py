@@ -202,3 +202,15 @@ def interval_text(estimate: float, lower: float, upper: float, digits: int, edge
 def edges_of(frame: pd.DataFrame) -> list[float]:
     """No effect, and any margin."""
     return [edge for edge in (Display(frame).no_effect, Display(frame).margin) if edge is not None]
+
+
+def mark_gaps_and_repeats(cells: list[list[str]], frame: pd.DataFrame) -> None:
+    display = Display(frame)
+    for column, name in enumerate(frame.columns):
+        shown = set()
+        for outer, row in zip(frame.index.get_level_values(0), cells, strict=True):
+            if name in display.dashed:
+                row[column] = row[column] or DASH
+            if name in display.once and row[column]:
+                row[column] = "" if outer in shown else row[column]
+                shown.add(outer)

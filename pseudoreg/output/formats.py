@@ -101,10 +101,13 @@ class Grid:
         ]
         return replace(self, rows=rows)
 
-    def flat_header(self) -> list[str]:
+    def flat_header(self, joint: str = " ") -> list[str]:
         if not self.groups:
             return list(self.header)
-        return [f"{group} {text}".strip() for group, text in zip(self.groups, self.header, strict=True)]
+        return [
+            f"{group}{joint if group and text else ''}{text}"
+            for group, text in zip(self.groups, self.header, strict=True)
+        ]
 
     def sparse_rows(self) -> list[list[str]]:
         """Outer row labels only where they change."""
@@ -202,7 +205,7 @@ def as_markdown(grid: Grid, widths: Sequence[int] | None = None) -> str:
     dashes = ["-" * width for width in widths or [3] * len(grid.numeric)]
     rule = " | ".join(f"{own}:" if right else f":{own}" for own, right in zip(dashes, grid.numeric, strict=True))
     rows = [line(row, position in grid.headings) for position, row in enumerate(grid.sparse_rows())]
-    table = "\n".join([line(grid.flat_header()), f"| {rule} |", *rows])
+    table = "\n".join([line(grid.flat_header(": ")), f"| {rule} |", *rows])
     title = [f"**{markdown(grid.title).strip()}**"] if grid.title else []
     return "\n\n".join([*title, table, *map(markdown_paragraph, grid.notes)])
 

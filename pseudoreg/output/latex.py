@@ -9,7 +9,8 @@ from dataclasses import replace
 from pseudoreg.output.formats import INDENT, Grid, Marked, Number, heading_spans, one_line
 
 ARTICLE_POINTS = 345  # the width of its text
-_NARROWER = 1.15  # is Computer Modern, than the font in which a layout is worked out
+_LEAST_GAP, _USUAL_GAP = 5, 9  # between two columns, in points
+_SLACK = 1.2  # points, since the smallest Computer Modern is a little wider than the font of the layout
 _SIZES = {9: "small", 8: "footnotesize", 7: "scriptsize"}
 _MOST_LINES, _NOTE_CHARACTERS_A_POINT = 42, 0.27  # on one page
 
@@ -19,13 +20,13 @@ def as_latex(grid: Grid, label: str | None = None, points: float = ARTICLE_POINT
 
     A report's tables stay in place, at the left margin, which needs the float package.
     """
-    from pseudoreg.output.table_layout import SMALLEST_POINTS, fitting_points, split_columns
+    from pseudoreg.output.table_layout import PADDING, SMALLEST_POINTS, fitting_points, split_columns
 
     if label is not None and not (isinstance(label, str) and re.fullmatch(r"[\w:.+/-]+", label, re.ASCII)):
         raise ValueError(f"label={label!r} cannot be a LaTeX label. Use letters, figures and : - _, as in 'tab:main'.")
-    room = _NARROWER * points
-    parts = [grid] if fitting_points(grid, room) >= SMALLEST_POINTS else split_columns(grid, room)
-    pages = [page for part in parts for page in _split_rows(part, room)]
+    fits = fitting_points(grid, _room(grid, points)) >= SMALLEST_POINTS
+    parts = [grid] if fits else split_columns(grid, points + 4 * (PADDING - _LEAST_GAP))
+    pages = [page for part in parts for page in _split_rows(part, _room(part, points))]
     floats = []
     for position, page in enumerate(pages):
         lines = [r"\begin{table}[H]"] if is_in_place else [r"\begin{table}[htbp]", r"\centering"]
@@ -35,26 +36,36 @@ def as_latex(grid: Grid, label: str | None = None, points: float = ARTICLE_POINT
             lines.append(r"\textit{(continued)}\par\smallskip")
         elif grid.title or label:
             lines.append(rf"\caption{{{latex(grid.title)}}}" + (rf"\label{{{label}}}" if label else ""))
-        lines += [*_tabular(page, room), *([latex_notes(page.notes)] if page.notes else []), r"\end{table}"]
+        lines += [*_tabular(page, points), *([latex_notes(page.notes)] if page.notes else []), r"\end{table}"]
         floats.append("\n".join(lines))
     return "\n\n".join(floats)
 
 
 def latex_notes(notes: Sequence[str]) -> str:
     paragraphs = r"\par ".join(map(latex, notes))
-    return rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize\raggedright {paragraphs}}}"
+    return rf"\par\smallskip\parbox[t]{{\linewidth}}{{\footnotesize\raggedright {paragraphs}}}"
 
 
-def _tabular(grid: Grid, room: float) -> Iterator[str]:
+def _room(grid: Grid, points: float) -> float:
+    """A layout is worked out with Word's padding, and LaTeX's columns may stand closer."""
+    from pseudoreg.output.table_layout import PADDING
+
+    return points + (PADDING - _LEAST_GAP) * len(grid.header)
+
+
+def _tabular(grid: Grid, points: float) -> Iterator[str]:
     from pseudoreg.output.table_layout import PADDING, column_widths, fitting_points
 
+    room = _room(grid, points)
     size = max(min(_SIZES), int(fitting_points(grid, room)))
-    widths = column_widths(grid, size, room)
+    widths = [width - PADDING + _SLACK for width in column_widths(grid, size, room)]
+    gap = min(_USUAL_GAP, (points - sum(widths)) / len(widths))
     must_wrap = sum(column_widths(grid, size, math.inf)) > room
     kinds = ["r" if right else "l" for right in grid.numeric]
 
     def share(start: int, stop: int) -> str:
-        return f"p{{{(sum(widths[start:stop]) - PADDING) / room:.3f}\\linewidth}}"
+        width = sum(widths[start:stop]) + gap * (stop - start - 1)
+        return f"p{{{math.floor(1000 * width / points) / 1000:.3f}\\linewidth}}"
 
     def line(cells: Sequence[str]) -> str:
         text = " & ".join(cells) + (r" \tabularnewline" if must_wrap else r" \\")
@@ -71,7 +82,7 @@ def _tabular(grid: Grid, room: float) -> Iterator[str]:
         kind, shown = (share(start, stop), align + shown) if must_wrap else (kind, shown)
         return rf"\multicolumn{{{stop - start}}}{{{kind}}}{{{shown}}}"
 
-    yield rf"\{_SIZES[size]}\setlength{{\tabcolsep}}{{4.5pt}}"
+    yield rf"\{_SIZES[size]}\setlength{{\tabcolsep}}{{{math.floor(5 * gap) / 10}pt}}"
     yield rf"\begin{{tabular}}{{{''.join([share(k, k + 1) for k in range(len(kinds))] if must_wrap else kinds)}}}"
     yield r"\toprule"
     if grid.groups:

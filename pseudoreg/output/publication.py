@@ -12,7 +12,7 @@ from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import estimand_of
 from pseudoreg.output.formats import Grid
 from pseudoreg.output.percent import with_unit
-from pseudoreg.output.reader_words import PlainWords
+from pseudoreg.output.reader_words import PlainWords, duration_text
 
 REFERENCE = "Reference"
 ABBREVIATIONS = "CI: confidence interval. CrI: equal-tailed credible interval, beside the posterior mean."
@@ -80,9 +80,9 @@ def _columns(
             what = "Estimate" if headings[name] == "Mean" else headings[name]
             kind = _kind_of_interval(cells, group)
             columns.append((f"{with_unit(what, unit)} ({level}{kind})", intervals("estimate", "")))
-        elif name == "shrunk":
+        elif name == "shrunk" and cells.is_ours:
             columns.append((f"{_OTHER_LIMITS['shrunk']} ({level}CrI)", intervals("shrunk", "shrunk_")))
-        elif prefix in ("band", "repeated") and side == "lower":
+        elif prefix in ("band", "repeated") and side == "lower" and f"{prefix}_upper" in places:
             pairs = zip(numbers[name], numbers[f"{prefix}_upper"], strict=True)
             columns.append(
                 (_OTHER_LIMITS[prefix], [" to ".join(number_text(x, digits) for x in pair) for pair in pairs])
@@ -95,8 +95,9 @@ def _columns(
                 (with_unit(headings[name], time_unit if not headings[name].endswith("%") else None), texts[name])
             )
         elif not (
-            side in ("lower", "upper")
-            or (name in _OF_THE_COMPUTATION and "lower" in places)
+            (name in ("lower", "upper") and "estimate" in places)
+            or (prefix in _OTHER_LIMITS and side in ("lower", "upper"))
+            or (name in _OF_THE_COMPUTATION and "lower" in places and cells.is_ours)
             or _is_patients(name, display)
         ):
             columns.append((headings[name], texts[name]))
@@ -169,3 +170,11 @@ def notes_for_a_reader(notes: Sequence[str], words: PlainWords) -> list[str]:
             text += f" This concerns: {fits}." if fits else ""
             worded.append(Caution(note.kind, Note(text)) if isinstance(note, Caution) else text)
     return list(dict.fromkeys(worded))
+
+
+def with_unit_of_tau(title: str, unit: str | None) -> tuple[str, int]:
+    if not unit:
+        return title, 0
+    return re.subn(
+        r"τ = (\d+(?:\.\d+)?)(?=$|[,)]| \()", lambda found: f"τ = {duration_text(float(found[1]), unit)}", title
+    )

@@ -211,7 +211,7 @@ class PlainWords:
 
 def capitalised(label: str) -> str:
     """As a row or a heading begins. A symbol, or a word such as eGFR, p53 or log(x), stays as it is."""
-    word = re.match(r"(p-value|[^\W\d_]{2,})(?=$|[\s,:;-])", label)
+    word = re.match(r"(p-value|p for|[^\W\d_]{2,})(?=$|[\s,:;-])", label)
     is_plain = word is not None and word[0].islower() and word[0] not in _SYMBOLS and not "α" <= label[0] <= "ω"
     return label[0].upper() + label[1:] if is_plain else label
 
@@ -236,11 +236,13 @@ def _spellings(value: Hashable) -> list[str]:
 
 
 def _refuse_a_misspelling(labels: ReaderLabels, known: Sequence[str]) -> None:
-    if not labels.levels and not any(key in known for key in labels.columns):
-        for key in labels.columns:
-            if len(labels.columns) == 1 or nearest(key, known):
-                hint = suggest(key, dict.fromkeys(filter(None, known)))
-                raise ValueError(f"labels names {show(key)}, which is not a label here. {hint}")
+    """Only where none of them is of any use, since a whole report's labels may serve one table."""
+    keys = list(labels.columns)
+    if not keys or labels.levels or any(key in known for key in keys):
+        return
+    if len(keys) == 1 or all(nearest(key, known) for key in keys):
+        hint = suggest(keys[0], dict.fromkeys(filter(None, known)))
+        raise ValueError(f"labels names {show(keys[0])}, which is not a label here. {hint}")
 
 
 def _range_text(interval: pd.Interval) -> str:

@@ -9,10 +9,9 @@ import pandas as pd
 from statsmodels.iolib import summary
 
 from pseudoreg.exceptions import NotApplicableError
-from pseudoreg.notes import Caution, cautions_of, distinct, for_reader, with_cautions
+from pseudoreg.notes import Caution, cautions_of, distinct, for_reader, with_cautions, without_cautions
 from pseudoreg.output import formats
 from pseudoreg.output.cells import (
-    DASH,
     HEADERS,
     cell_text,
     chance_text,
@@ -20,6 +19,7 @@ from pseudoreg.output.cells import (
     digits_of_means,
     is_number,
     label_text,
+    mark_gaps_and_repeats,
     users_cell_text,
     users_digits,
 )
@@ -35,6 +35,7 @@ from pseudoreg.output.publication import (
     notes_for_a_reader,
     set_for_a_reader,
     with_outer_quantiles_as_limits,
+    with_unit_of_tau,
 )
 from pseudoreg.output.reader_words import Naming, PlainWords, ReportLabels, capitalised
 from pseudoreg.support.options import check_count
@@ -111,8 +112,8 @@ class Table(Exports):
         """
         words = words_of(self, labels)
         table = published(self, words, time_unit, None if digits is None else check_count("digits", digits, least=0))
-        table.notes = notes_for_a_reader(table.notes, words)
-        return table
+        table.frame, table.notes = without_cautions(table.frame), notes_for_a_reader(table.notes, words)
+        return add_cautions(table, [])
 
     def _grids(self, exact: bool, digits: int | None, labels: Labels) -> list[Grid]:
         shown = self if exact else self._for_reading()
@@ -182,7 +183,7 @@ class Table(Exports):
             groups = [" ".join(label_text(renamed.get(name, name)) for name in key[:-1]) for key in frame.columns]
         cells = [list(map(cell, values, range(len(names)))) for values in frame.astype(object).to_numpy()]
         if not exact:
-            _mark_gaps_and_repeats(cells, frame)
+            mark_gaps_and_repeats(cells, frame)
         in_percent = (
             ["Proportions are shown in per cent."]
             if Display(self.frame).percent and not (self.title or exact or isinstance(self, ResultTable))
@@ -195,7 +196,7 @@ class Table(Exports):
             rows=[[*map(stub, key), *row] for key, row in zip(keys, cells, strict=True)],
             stubs=stubs,
             numeric=[False] * stubs
-            + [dtype.kind in "fiu" or name in display.figures for name, dtype in frame.dtypes.items()],
+            + [dtype.kind in "fiu" or name in display.figures for name, dtype in zip(names, frame.dtypes, strict=True)],
             notes=[
                 *in_percent,
                 *self.notes,
@@ -235,6 +236,10 @@ class Summary(Exports, summary.Summary):
     ) -> Table:
         """Its table of coefficients, as `Table.for_publication` sets it."""
         table = next((table for table in self.tables if "estimate" in table.frame), self.tables[-1])
+        table = copy(table)
+        if table.estimand and not table.title:
+            table.title = f"Regression coefficients for {table.estimand.quantity} at τ = {table.estimand.tau:.6g}"
+        table.notes = [*table.notes, *distinct(*map(table_cautions, self.tables))]
         return table.for_publication(labels=labels, time_unit=time_unit, digits=digits)
 
     def _repr_latex_(self) -> None:
@@ -294,7 +299,7 @@ class PublishedTable(Table):
     def _turned_grid(self, exact: bool, digits: int | None, labels: Mapping[str, str]) -> Grid:
         if digits is not None:
             raise ValueError("This table's figures are text already. Give digits= to for_publication instead.")
-        grid = super()._turned_grid(False, None, labels) if not exact else self._grid(False, None, labels)
+        grid = self._grid(False, None, labels) if exact else super()._turned_grid(False, None, labels)
         grid = grid.with_minus_signs().with_labels(capitalised)
         if grid.stubs > 1 and not exact:
             grid = grid.with_heading_rows(of_the_group=int(grid.header[-1].startswith("P for interaction")))
@@ -330,38 +335,26 @@ def published(table: Table, words: PlainWords, time_unit: str | None, digits: in
     if table._draws is not None:
         source.frame, level = with_outer_quantiles_as_limits(source.frame)
         source.headers.update(limit_headers(level).items() if level else ())
-    grid, display = source._grid(False, None, {}), Display(source.frame)
+    grid, display = source._grid(False, None, {}).with_minus_signs(), Display(source.frame)
     cells = Cells(as_shown(source.frame), grid, table._draws is not None, isinstance(table, ResultTable))
     frame = set_for_a_reader(cells, words, time_unit, digits)
     if frame.index.nlevels == grid.stubs:
         frame.index.names = [words.name(name) or None for name in grid.header[: grid.stubs]]
     headings = [str(heading) for heading in frame.columns.get_level_values(-1)]
     notes = [ABBREVIATIONS] if any("CrI)" in heading for heading in headings) else []
+    title, taus_in_title = with_unit_of_tau(for_reader(source.title, words), time_unit)
     if (
         time_unit
         and (display.has_times or is_in_time(source.frame))
         and not any(time_unit in heading for heading in headings)
     ):
         notes.append(f"Times are in {time_unit}.")
-    elif time_unit and (table.estimand or "tau" in (display.our_columns or ())):
+    elif time_unit and not taus_in_title and (table.estimand or "tau" in (display.our_columns or ())):
         notes.append(f"τ is in {time_unit}.")
     of_words = [text for text, right in zip(grid.header, grid.numeric, strict=True) if not right]
-    title = for_reader(source.title, words)
     result = PublishedTable(frame, title=title, notes=[*notes, *grid.notes], words=of_words)
     result._has_a_column_for_each_row = table._has_a_column_for_each_row
     return result
-
-
-def _mark_gaps_and_repeats(cells: list[list[str]], frame: pd.DataFrame) -> None:
-    display = Display(frame)
-    for column, name in enumerate(frame.columns):
-        shown = set()
-        for outer, row in zip(frame.index.get_level_values(0), cells, strict=True):
-            if name in display.dashed:
-                row[column] = row[column] or DASH
-            if name in display.once and row[column]:
-                row[column] = "" if outer in shown else row[column]
-                shown.add(outer)
 
 
 def grids_of(table: Table | Summary) -> list[Grid]:

@@ -8,7 +8,8 @@ from pseudoreg.effects.estimates import DrawnEstimates, Estimates, draws_of, eff
 from pseudoreg.notes import Note, Tau, with_cautions
 from pseudoreg.output.display import Display
 from pseudoreg.output.percent import mark_percent
-from pseudoreg.output.table import ResultTable, limit_headers, table_cautions, with_draws
+from pseudoreg.output.reader_words import CoefficientParts
+from pseudoreg.output.table import ResultTable, limit_headers, table_cautions, with_draws, with_naming
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.support.types import Array
 
@@ -31,9 +32,9 @@ class MarginalEffects(ResultTable):
     """
 
     def __init__(
-        self, estimates: Estimates, labels: Sequence[str], regression: PseudoRegression, notes: Sequence[str]
+        self, estimates: Estimates, labels: CoefficientParts, regression: PseudoRegression, notes: Sequence[str]
     ) -> None:
-        quantity, frame = regression.quantity, effect_frame(estimates, 0.05, labels)
+        quantity, frame = regression.quantity, effect_frame(estimates, 0.05, list(labels))
         self._estimates, self.margeff, self.margeff_se = estimates, estimates.value, estimates.se
         Display(frame).in_time = not quantity.is_probability
         mark_percent(frame, ["estimate", "se", "lower", "upper"] if quantity.is_probability else [])
@@ -47,6 +48,7 @@ class MarginalEffects(ResultTable):
         notes = ["For a number, it is the change for one unit, averaged over the patients' own values.", *notes]
         super().__init__(frame, title=title, notes=notes, headers=limit_headers(0.05) | spread)
         with_draws(self, draws_of(estimates, frame.index))
+        with_naming(self, regression.naming._replace(parts=labels))
 
     def summary(self) -> "MarginalEffects":
         """The table itself."""

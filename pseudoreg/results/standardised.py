@@ -21,6 +21,7 @@ from pseudoreg.equations.links import LOG
 from pseudoreg.exceptions import InferenceWarning
 from pseudoreg.frames.tables import quote
 from pseudoreg.notes import Caution, Names, Note, Tau, keep_cautions, warn, warn_of
+from pseudoreg.output.reader_words import TermPart
 from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.range_checks import mean_outside_range
 from pseudoreg.results.column_curves import CovariateCurve, curve_table
@@ -158,7 +159,7 @@ class StandardisedTables:
         That of a number is the derivative at each patient's own value, averaged. That of a factor or an indicator is
         the standardised change from its reference level. For an effect at chosen values, use `exposure_curve`.
         """
-        regression, parts, labels, notes = self._regression, [], list[str](), list[str]()
+        regression, parts, labels, notes = self._regression, [], dict[str, list[TermPart]](), list[str]()
         if regression.overview.formula is None or not regression.trial.columns:
             raise ValueError("Marginal effects are by column of the data, so they need a formula with covariates.")
         with keep_cautions() as cautions:
@@ -176,7 +177,7 @@ class StandardisedTables:
                     return _means(own, standardise, change.exogs).combine(change.weights)
 
                 parts.append(self._derived(derive))
-                labels += change.labels
+                labels |= {label: [part] for label, part in zip(change.labels, change.parts, strict=True)}
                 if change.between_levels and len(change.labels) == 1:
                     finding = "For {column:bare} it is the change between levels, {levels}."
                     notes.append(

@@ -126,7 +126,7 @@ def test_faults_in_arrays(time, event, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"link": "logit"}, "'identity', 'log'"),
+        ({"link": "cloglog"}, "'identity', 'log'"),
         ({"missing": "omit"}, "'drop', 'raise'"),
         ({"strata": "stie"}, "Did you mean 'site'"),
         ({"strata": [1, 2]}, "2 values, but there are 200"),

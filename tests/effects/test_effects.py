@@ -109,7 +109,7 @@ def test_the_posterior_includes_the_patient_mix(n, link):
     [
         ("amr", {}, "not a column on the right side.*Did you mean 'arm'"),
         ("Z1", {}, "200 different values"),
-        ("arm", {"by": "Z1"}, "Group them first"),
+        ("arm", {"by": "Z1"}, "interaction_curve.*group them first"),
         ("arm", {"by": "sight"}, "Did you mean 'site'"),
         ("arm", {"scale": "odds"}, "'difference', 'ratio'"),
         ("arm", {"above": 0}, "fit_bayes"),

@@ -1,6 +1,7 @@
 """A model that names its treatment and its reference is followed by everything that is given it."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -83,8 +84,8 @@ def test_so_do_the_plots_the_report_and_a_saved_file(model, tmp_path):
     assert pr.plots.posterior(fit).axes[0].get_title("left") == "arm: Active vs Placebo"
     assert pr.plots.exceedance(fit).axes[0].get_legend().get_texts()[0].get_text() == "arm: Active vs Placebo"
     page = pr.report(model, path=tmp_path / "r.html", sections=["result", "effects"]).read_text("utf-8")
-    assert "Active vs Placebo" in page
-    assert "Placebo vs Active" not in page
+    assert re.search(r">Placebo</td><td[^>]*>Reference<", page)
+    assert not re.search(r">Active</td><td[^>]*>Reference<", page)
     fit.save(file)
     assert_allclose(pr.load(io.BytesIO(file.getvalue())).treatment_effect().frame, fit.treatment_effect().frame)
 

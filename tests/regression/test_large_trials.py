@@ -72,7 +72,7 @@ def test_the_table_of_a_link_is_within_a_millionth_and_in_range(link, inverse, p
     found, exact = mean_sums._interpolated_means(link, np.array(predictors)), inverse(np.array(predictors))
     assert (abs(found - exact) <= 1e-6 * np.maximum(exact, 1)).all()
     assert (found > 0).all()
-    assert not link.is_for_probabilities or (found <= 1).all()
+    assert inverse is np.exp or (found <= 1).all()
     # A ratio needs a small mean, or a small complement, to the same relative accuracy.
     is_rare = np.array(predictors) < -1
     assert_allclose(np.minimum(found, 1 - found)[is_rare], np.minimum(exact, 1 - exact)[is_rare], rtol=1e-6, atol=1e-15)

@@ -157,24 +157,24 @@ def test_a_test_of_interaction_stands_beside_its_factor_and_a_minus_is_a_minus()
     index = pd.MultiIndex.from_tuples([("sex", "female"), ("sex", "male")])
     grid = Exhibit.of(pd.DataFrame({"estimate": [-1.0, 2.0], "p_interaction": 0.25}, index), "", []).grid
     assert [row[1:] for row in grid.rows] == [["", "0.250"], ["−1.000", ""], ["2.000", ""]]
-    assert re.search(r'colspan="2"[^>]*>sex</td><td[^>]*>0.250<', as_html(grid))
+    assert re.search(r'colspan="2"[^>]*>Sex</td><td[^>]*>0.250<', as_html(grid))
     file = WordFile()
     file.add_table(grid)
     cells = docx.Document(io.BytesIO(file.content())).tables[0].rows[1].cells
-    assert [cell.text for cell in cells] == ["sex", "sex", "0.250"]
+    assert [cell.text for cell in cells] == ["Sex", "Sex", "0.250"]
 
 
 def test_in_html_a_label_cannot_wrap_after_its_indent_nor_a_heading_inside_its_level():
     index = pd.MultiIndex.from_tuples([("sex", "female"), ("sex", "male")])
     page = as_html(Exhibit.of(pd.DataFrame({"Difference (95% CI)": ["1", "2"]}, index), "", []).grid)
-    assert re.findall(r"padding-left[^>]*>(.*?)<", page) == ["female", "male"]
+    assert re.findall(r"padding-left[^>]*>(.*?)<", page) == ["Female", "Male"]
     assert 'Difference <span style="white-space:nowrap">(95% CI)</span>' in page
 
 
-def test_a_mark_stays_with_its_caption_and_an_unlettered_note_comes_first():
+def test_each_table_has_its_notes_in_full():
     blocks = [Exhibit.of(pd.DataFrame({"n": [1]}), "Counts", notes) for notes in (["Shared.", "Own."], ["Shared."])]
-    first, _ = with_footnotes(Document("", [Section("Results", blocks)]), [], 1).sections[0].blocks
-    assert (first.text, first.notes) == ("Counts\N{NO-BREAK SPACE}a", ["Own.", "a Shared."])
+    tables = with_footnotes(Document("", [Section("Results", blocks)]), [], 1).sections[0].blocks
+    assert [(table.text, table.notes) for table in tables] == [("Counts", ["Shared. Own."]), ("Counts", ["Shared."])]
 
 
 def test_a_cell_is_wide_enough_for_its_figures_and_its_level_stays_whole():

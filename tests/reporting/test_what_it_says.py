@@ -78,7 +78,7 @@ def test_a_borrowed_prior_is_stated_in_full_with_its_tipping_point(model, text):
     results, methods = page.split("Methods\n")
     assert "With the specified prior, the Bayesian estimate" in results
     assert "GEE: generalised" in text(model, sections=["effects", "diagnostics"])
-    assert "Times are in years." in results
+    assert "Difference, years" in results
     assert "Figure 1. Posterior probability of the conclusion" in results
     assert "was 0.5 × N(0.5, SD 0.2) borrowed + 0.5 × N(0, SD 3) vague, which had mean" in methods
     control = text(model, control_prior=pr.borrowed_prior((2.5, 0.2)), **options)
@@ -100,23 +100,23 @@ def test_a_given_prior_is_marked_where_it_is_used_and_not_where_it_is_not(model,
     sections = ["effects", "tau", "posterior", "methods"]
     page = text(model, effect_prior=stats.norm(0, 0.5), taus=[3], sections=sections)
     assert page.count("Bayesian GMM, default prior |") == 2
-    assert page.count("The prior was: ") == 1
-    assert re.search(r"Figure 1\. Posterior.*\s+See Table 1", page)
+    assert page.count("The prior was: ") == 3  # under the main table, the coefficients and the posterior
+    assert re.search(r"Figure 1\. Posterior.*\s+The prior was: ", page)
     assert "Wherever no prior was specified" in page
     priors = page[page.index(". Priors") :]
     assert re.findall(r"^(.*?) \| (?:default|follows|N\()", priors, re.MULTILINE) == [
         "Intercept",
         "Z2: 1 vs 0",
-        "new vs control",
+        "New vs control",
     ]
 
 
-def test_a_weighted_analysis_says_so_once_and_marks_its_coefficients(trial, text):
+def test_a_weighted_analysis_says_so_under_each_table(trial, text):
     model = pr.rmst("Surv(time, event) ~ arm", trial, tau=4, treatment="arm", propensity="Z1")
     page = text(model, sections=["result", "effects", "tau", "methods"], taus=[3])
     assert "after propensity-score weighting, patients" in page
-    assert page.lower().count("weighted by propensity weights") == 1
-    assert re.search(r"Table 2\. Regression coefficients.*? See Table 1\..*Table 3", page, re.DOTALL)
+    assert page.lower().count("weighted by propensity weights") == 3
+    assert re.search(r"Table 2\. Regression coefficients.*? by propensity weights.*Table 3", page, re.DOTALL)
 
 
 def test_a_fixed_order_stops_and_the_other_tables_are_called_unadjusted(trial, model, text):
@@ -127,7 +127,7 @@ def test_a_fixed_order_stops_and_the_other_tables_are_called_unadjusted(trial, m
     )
     assert re.search(r"^Death\. .*It was not formally tested", page, re.MULTILINE)
     assert "controlled by testing the endpoints in a fixed order" in page
-    assert page.count("No interval or p-value here is adjusted") == 1
+    assert page.count("No interval or p-value here is adjusted") == 2  # under each endpoint's coefficients
 
 
 @pytest.mark.few_events

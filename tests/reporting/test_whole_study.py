@@ -1,5 +1,6 @@
 """Several endpoints, imputed data, and a document that says what was done, once, in the reader's words."""
 
+import html
 import re
 from collections import Counter
 
@@ -60,7 +61,7 @@ def test_what_cannot_serve_every_endpoint_is_refused(trial, text, options, messa
 
 
 @pytest.mark.slow
-def test_an_imputed_weighted_cohort_says_each_thing_once_and_no_code(text):
+def test_an_imputed_weighted_cohort_says_each_thing_once_and_no_code(text, tmp_path):
     data, rng = cohort(), np.random.default_rng(2)
     sets = [data.assign(x=data["x"] + (data.index < 90) * rng.normal(0, 0.3, len(data))) for _ in range(3)]
     with collect_warnings():
@@ -71,7 +72,10 @@ def test_an_imputed_weighted_cohort_says_each_thing_once_and_no_code(text):
     for words in ("differ in CSF tau (for 90 patients)", "overlap", "first of the 3 imputed", "without weights"):
         assert words in page
     assert not re.search(r"\w+=['\"]|\bpr\.\w+|\bnorm\(|CSF τ|[Uu]nadjusted", page)
+    notes = re.findall(r'<p class="note"[^>]*>(.*?)</p>', (tmp_path / "r.html").read_text("utf-8"))
     prose = re.sub(r"(?m)^(Table|Figure) \d+\..*", "", page)
+    for note in sorted(notes, key=len, reverse=True):  # each table has its own in full
+        prose = prose.replace(html.unescape(note), "")
     sentences = Counter(part.strip() for part in re.split(r"\n|\. ", prose) if len(part) > 50 and "|" not in part)
     assert sentences.most_common(1)[0][1] == 1, sentences.most_common(1)
     assert page.count("Censoring depends on CSF tau") <= 2  # the main fits, and those of the subgroups
@@ -123,7 +127,7 @@ def test_it_says_what_was_adjusted_and_follows_the_reference(trial, text):
     assert "c vs a" not in page
     assert "within strata of Z2 and arm" in page
     direct = model_of(trial, "Surv(time, event) ~ arm * Z2", reference="c", strata=["Z2", "arm"]).fit()
-    assert f"arm: a vs c × Z2: 1 vs 0 | {direct.params['arm[T.a]:Z2']:.2f}".replace("-", "−") in page
+    assert f"Arm: a vs c × Z2: 1 vs 0 | {direct.params['arm[T.a]:Z2']:.2f}".replace("-", "−") in page
 
 
 def test_users_words_keep_their_case_and_their_tau(trial, text):

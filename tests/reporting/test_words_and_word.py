@@ -62,7 +62,7 @@ def test_both_formats_say_the_same_in_the_readers_words(trial, tmp_path):
         assert not re.search(r"C\(|\[T\.|Interval|np\.|tau|3\.3333|\bsite\b|north|Z1", text)
         for words in (
             f"{AWKWARD[:-2]} vs west",
-            "Z2: marked vs 0",
+            "Marked",
             "over 60",
             "Non-inferiority",
             "log-rank",
@@ -109,7 +109,7 @@ def test_slips_in_the_options(trial, tmp_path):
     with pytest.raises(ValueError, match="sections='tua'.*'tau'"):
         write(sections=["tua"])
     for name in ("r.pdf", "r.RTF", "r.xlsx"):
-        with pytest.raises(ValueError, match="Word or HTML.*'r.docx'"):
+        with pytest.raises(ValueError, match="Markdown or LaTeX.*'r.docx'"):
             write(name)
     assert not list(tmp_path.iterdir())
     with pytest.warns(pr.PseudoregWarning, match="written as HTML"):
@@ -152,7 +152,7 @@ def test_the_main_result_says_that_it_is_weighted(trial, tmp_path):
     model = pr.rmst("Surv(time, event) ~ arm", trial, tau=3, weights="age")
     text = report_text(model, tmp_path, treatment="arm", sections=["result", "effects"], labels={"age": "Age"})
     assert "after weighting by Age" in text
-    assert text.count("Weighted by Age") == 1
+    assert text.count("Weighted by Age") == 2  # under each table
     assert "Not adjusted" not in text
 
 
@@ -170,5 +170,5 @@ def test_the_verdict_stands_with_its_prior_and_every_arms_prior_is_stated(trial,
     verdicts = text[text.index("Table 1") : text.index("Methods")]
     for words in ("Verdict", "max-t", "a vs c ~ N(0, SD 0.5)"):
         assert words in verdicts
-    assert re.search(r"arm: c vs a\s*follows from the others", text)
+    assert re.search(r"Arm: c vs a\s*follows from the others", text)
     assert re.findall(r"(?:The prior|; that) of the effect \((.*?)\)", text) == ["a vs c", "b vs c"]

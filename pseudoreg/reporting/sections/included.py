@@ -112,7 +112,7 @@ def _tables(whole: Table | Summary, caption: str, setting: Setting) -> Iterator[
         yield Paragraph(f"{lead} {for_reader(whole.conclusion, words)}")
     for position, own in enumerate(tables_in(whole)):
         table = published(own, words_of(own, words.labels), _unit_of(own, setting))
-        title = for_reader(own.title, words)
+        title = table.title
         notes = [note for note in table.notes if note not in said]
         if "prob" in own.frame.columns:
             notes.insert(0, "P: posterior probability.")

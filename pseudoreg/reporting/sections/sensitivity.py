@@ -44,7 +44,7 @@ def comparison(endpoint: Endpoint) -> list[Block]:
 
 def tau(endpoint: Endpoint) -> list[Block]:
     analysis, request = endpoint.analysis.with_default_priors(), endpoint.request
-    choices = rule_taus(analysis, is_rounded=True) if request.taus is None else given_taus(request.taus)
+    choices = rule_taus(analysis, beside=request.tau) if request.taus is None else given_taus(request.taus)
     choices = informative_taus(analysis, request.tau, choices)
     if len(choices) == 1:
         return []
