@@ -69,6 +69,7 @@ from pseudoreg.models.survival_model import PseudoSurvival, survival
 from pseudoreg.output.estimand import Estimand
 from pseudoreg.output.table import Summary, Table
 from pseudoreg.pseudo.arrays import pseudo_rmst, pseudo_survival
+from pseudoreg.qualification.validate import validate
 from pseudoreg.reporting.report import Report, report
 from pseudoreg.results.bayes_results import BayesGMMResults
 from pseudoreg.results.column_curves import CovariateCurve
@@ -153,4 +154,5 @@ __all__ = [
     "survival",
     "tau_sensitivity",
     "tipping_point",
+    "validate",
 ]

@@ -30,6 +30,7 @@ LAYERS = [
     {"plots", "sequential"},
     {"simulation"},
     {"reporting"},
+    {"qualification"},
     {"__init__"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}

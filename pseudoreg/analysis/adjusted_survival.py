@@ -1,5 +1,7 @@
 """Each arm's standardised survival over time, from the pseudo-values of survival at each time."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, cast

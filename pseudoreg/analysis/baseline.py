@@ -1,5 +1,7 @@
 """The patients' characteristics by arm: a paper's first table."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations

@@ -1,5 +1,7 @@
 """A prior from an earlier trial."""
 
+from __future__ import annotations
+
 import math
 from numbers import Real
 from typing import cast

@@ -1,5 +1,7 @@
 """How much worse the dropouts must have done than those who stayed, for the result to tip."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

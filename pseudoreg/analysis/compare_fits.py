@@ -1,5 +1,7 @@
 """The coefficients, or the treatment effects, of several fits in one table."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import pandas as pd

@@ -1,5 +1,7 @@
 """Every method's estimate of one treatment effect."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Unpack
 

@@ -1,5 +1,7 @@
 """Every competing cause at once: its cumulative incidence and the time lost to it, by arm."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Unpack
@@ -49,7 +51,7 @@ def competing_risks(
     treatment: str | None = None,
     alpha: float = 0.05,
     **keywords: Unpack[SampleKeywords],
-) -> "CompetingRisks":
+) -> CompetingRisks:
     """Each cause's cumulative incidence at τ and the time lost to it, in each arm, unadjusted.
 
     Parameters
@@ -76,7 +78,7 @@ def competing_risks(
     return every_cause(trial, find_arms(trial, treatment), read_main_tau(formula, tau), alpha)
 
 
-def every_cause(trial: Trial, arms: Grouping, tau: float, alpha: float) -> "CompetingRisks":
+def every_cause(trial: Trial, arms: Grouping, tau: float, alpha: float) -> CompetingRisks:
     taus = np.array([tau])
     trial = replace(trial, outcome=trial.outcome.for_cause(None)).at(taus, including_tau=True)
     with keep_cautions() as cautions:

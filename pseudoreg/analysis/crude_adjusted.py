@@ -1,5 +1,7 @@
 """Each term's coefficients alone, beside those of the whole model."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Literal
 

@@ -1,5 +1,7 @@
 """The table that `censoring_sensitivity` returns, with its plot."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """The treatment effect on several endpoints, with one error rate for them all."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias, TypeVar, cast, get_args
 

@@ -1,5 +1,7 @@
 """Several trials' effects, or their arms' means, combined by the normal hierarchical model."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from scipy import special

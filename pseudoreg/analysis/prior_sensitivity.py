@@ -1,5 +1,7 @@
 """How the conclusion depends on the prior of the treatment effect."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, TypeAlias, cast

@@ -1,5 +1,7 @@
 """Weights that balance the covariates between the arms of an observational study."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

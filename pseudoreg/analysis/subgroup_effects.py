@@ -1,5 +1,7 @@
 """The treatment effect within each level of several factors, each from a model of its own."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import astuple, dataclass, field

@@ -1,5 +1,7 @@
 """Rules for choosing τ from the data, and how the effect depends on that choice."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """How much must be borrowed from an earlier trial for the conclusion to hold."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial

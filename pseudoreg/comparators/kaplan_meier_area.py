@@ -1,5 +1,7 @@
 """The area under each arm's Kaplan-Meier curve."""
 
+from __future__ import annotations
+
 from typing import Unpack
 
 import numpy as np

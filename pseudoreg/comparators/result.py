@@ -1,5 +1,7 @@
 """What a comparator returns."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property

@@ -1,5 +1,7 @@
 """The inverse-probability-weighted regression of Tian, Zhao and Wei (2014)."""
 
+from __future__ import annotations
+
 from typing import Literal, Unpack
 
 import numpy as np

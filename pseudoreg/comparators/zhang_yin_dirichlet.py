@@ -1,5 +1,7 @@
 """The posterior RMST under a mixture of Dirichlet processes (Zhang and Yin, 2023), drawn without MCMC."""
 
+from __future__ import annotations
+
 import math
 from itertools import pairwise
 from typing import Unpack

@@ -1,5 +1,7 @@
 """Zucker's (1998) estimator: a Cox model stratified by arm, averaged over the patients and integrated."""
 
+from __future__ import annotations
+
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -85,7 +87,7 @@ class _RiskNodes(NamedTuple):
     fractions: Array
 
     @classmethod
-    def of(cls, log_risks: Array) -> "_RiskNodes":
+    def of(cls, log_risks: Array) -> _RiskNodes:
         nodes, own = np.unique(log_risks, return_inverse=True)
         if len(nodes) <= _MOST_EXACT:
             return cls(np.exp(nodes), own[None], np.ones((1, len(own))))

@@ -1,5 +1,7 @@
 """Three public trials and a cohort. Their citations and terms are in TERMS.rst, beside the files."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from importlib import resources
 

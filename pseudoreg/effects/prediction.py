@@ -1,5 +1,7 @@
 """Predicted means with their uncertainty."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TypeAlias

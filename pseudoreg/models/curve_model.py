@@ -1,5 +1,7 @@
 """The restricted mean as a smooth function of τ, fitted at many values at once."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Self, Unpack
 
 import numpy as np

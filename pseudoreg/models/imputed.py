@@ -1,5 +1,7 @@
 """Multiple imputation: one model of several imputed data sets, and `pool`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import cast, overload
 

@@ -97,8 +97,8 @@ def spells_out(
         signature = inspect.signature(function)
         *own, _ = signature.parameters.values()
         shared = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=defaults[name], annotation=annotation)
-            for name, annotation in reversed(keywords.__annotations__.items())
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=defaults[name])
+            for name in reversed(keywords.__annotations__)
         ]
         vars(function)["__signature__"] = signature.replace(parameters=own + shared)
         return suggests_options(function)

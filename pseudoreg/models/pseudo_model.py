@@ -1,5 +1,7 @@
 """What the single-τ and the curve models share: statsmodels' model interface, and the two fits."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Generic, TypeAlias, TypeVar

@@ -1,5 +1,7 @@
 """Regression on the restricted mean at one τ."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Self, Unpack
 

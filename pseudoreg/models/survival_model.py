@@ -1,5 +1,7 @@
 """Regression on survival or on a cumulative incidence, at one τ or at several."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Self, Unpack
 

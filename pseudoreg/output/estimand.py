@@ -1,5 +1,7 @@
 """What a table of effects estimates. Whatever combines tables, or borrows from one, reads it here."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from itertools import permutations

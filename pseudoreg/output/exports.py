@@ -1,5 +1,7 @@
 """The formats in which a table or a summary writes itself."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path

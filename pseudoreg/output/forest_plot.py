@@ -87,9 +87,13 @@ def mark_axis(ax: Axes, x_label: str, no_effect: float | None, favours: Sequence
     ax.axvline(no_effect, color=GREY, linewidth=0.9, linestyle="--")
     if not favours:
         return
-    texts = {"right": f"← Favours {favours[0]}  ", "left": f"  Favours {favours[1]} →"}
-    for side, text in texts.items():
+    texts = {
+        "right": textwrap.wrap(f"← Favours {favours[0]}", 32),
+        "left": textwrap.wrap(f"Favours {favours[1]} →", 32),
+    }
+    for side, lines in texts.items():
+        text = "\n".join(f"{line}  " if side == "right" else f"  {line}" for line in lines)
         note = ax.annotate(text, (no_effect, 0), (0, -21), ax.get_xaxis_transform(), "offset points", ha=side)
         note.set(va="top", fontsize=8.5, color=GREY)
         literal([note])
-    ax.xaxis.labelpad = 18
+    ax.xaxis.labelpad = 8 + 10 * max(map(len, texts.values()))

@@ -199,7 +199,7 @@ def as_markdown(grid: Grid, widths: Sequence[int] | None = None) -> str:
     """pandoc makes the columns of a wide table as wide, in proportion, as their rules: `widths`."""
 
     def line(cells: Sequence[str], is_heading: bool = False) -> str:
-        texts = [markdown(text).replace(INDENT, "&emsp;") for text in cells]
+        texts = [markdown(text).replace(INDENT, "&nbsp;" * 3) for text in cells]
         return f"| {' | '.join([f'**{texts[0].strip()}**', *texts[1:]] if is_heading else texts)} |"
 
     dashes = ["-" * width for width in widths or [3] * len(grid.numeric)]

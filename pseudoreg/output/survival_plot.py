@@ -1,5 +1,6 @@
 """Step curves with their restricted areas shaded, above a table of the numbers at risk."""
 
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -57,11 +58,12 @@ def draw_survival(
 
     Without a start, each curve's height at τ is marked.
     """
-    figure, (ax,) = panels(given, size=(6.6, 4.0 + 0.2 * len(curves)))
+    labels = [textwrap.wrap(curve.label, 24) or [""] for curve in curves]  # beside the numbers at risk
+    figure, (ax,) = panels(given, size=(6.6, 4.0 + 0.2 * sum(map(len, labels))))
     entries = []
     for position, curve in enumerate(curves):
         (line,) = ax.step(curve.times, curve.heights, where="post", **line_style(position))
-        entries.append((line, f"{curve.label}: {curve.note}"))
+        entries.append((line, textwrap.fill(f"{curve.label}: {curve.note}", 64)))
         if start is None:
             ax.plot(tau, curve.heights[curve.times <= tau][-1], **point_style(position))
         elif len(curves) <= _MOST_SHADED and (not between or position):
@@ -95,10 +97,13 @@ def draw_survival(
         literal([note])
 
     write("At risk", 0, 0, -20, ha="right", fontweight="bold")
-    for position, curve in enumerate(curves):
-        write(curve.label, 0, position + 1, -20, ha="right", color=colour(position))
+    row = 0
+    for position, (curve, lines) in enumerate(zip(curves, labels, strict=True)):
         for tick, count in zip(ticks, curve.at_risk(ticks), strict=True):
-            write(str(count), tick, position + 1, ha="center")
+            write(str(count), tick, row + 1, ha="center")
+        for part in lines:
+            row += 1
+            write(part, 0, row, -20, ha="right", color=colour(position))
     return figure
 
 

@@ -1,5 +1,7 @@
 """`Table` and `Summary`: numbers with their title and notes, ready for a report."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
@@ -97,7 +99,7 @@ class Table(Exports):
 
     def for_publication(
         self, *, labels: ReportLabels = None, time_unit: str | None = None, digits: int | None = None
-    ) -> "Table":
+    ) -> Table:
         """The table as a report sets it, with the same exports. Its frame is of text.
 
         It has the reader's words, a row for each factor's reference level, and "estimate (lower to upper)" in one cell.
@@ -126,10 +128,10 @@ class Table(Exports):
         grid = self._grid(exact, digits, labels)
         return grid.transposed() if self._has_a_column_for_each_row and not exact else grid
 
-    def _for_reading(self) -> "Table":
+    def _for_reading(self) -> Table:
         return self
 
-    def _companions(self) -> Sequence["Table | None"]:
+    def _companions(self) -> Sequence[Table | None]:
         """The tables that are shown under this one."""
         return []
 

@@ -1,5 +1,7 @@
 """The plots of the patients: their curves, their balance and their residuals. Each hands plain arrays to `output`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 from typing import Literal, Unpack

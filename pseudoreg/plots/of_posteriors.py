@@ -1,5 +1,7 @@
 """The plots of a posterior. Each hands plain arrays to `output`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,5 +1,7 @@
 """The plots of a table of estimates. Each hands plain arrays to `output`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import pandas as pd

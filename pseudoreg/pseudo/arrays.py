@@ -1,5 +1,7 @@
 """Pseudo-values alone, from arrays, for use in another model."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 

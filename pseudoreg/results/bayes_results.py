@@ -1,5 +1,7 @@
 """Results of the Bayesian GMM fit."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -125,7 +127,7 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         chance = self._combine(expression)[0].probability(Region.read(above, below))
         return replace(chance, cautions=tuple(caution.message for caution in self._cautions))
 
-    def to_arviz(self) -> "InferenceData | DataTree":
+    def to_arviz(self) -> InferenceData | DataTree:
         """ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x), with a variable for each coefficient.
 
         Its groups are ``posterior``, ``prior`` and ``sample_stats``, which has ``lp`` and each walker's
@@ -225,5 +227,5 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         }
 
     @classmethod
-    def _from_state(cls, state: State) -> "BayesGMMResults":
+    def _from_state(cls, state: State) -> BayesGMMResults:
         return cls(**{**state, "posterior": Posterior.from_state(state["posterior"])})

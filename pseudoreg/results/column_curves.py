@@ -1,5 +1,7 @@
 """The tables of curves along a covariate, and their plot."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Results at several τ, which can be read as a curve."""
 
+from __future__ import annotations
+
 from typing import TypeVar
 
 from pseudoreg.effects.estimates import DrawnEstimates, NormalEstimates

@@ -1,5 +1,7 @@
 """Results of the GEE fit, with statsmodels' tests."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -242,7 +244,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         return permutation_test(self._regression, treatment, permutations, seed)
 
     @property
-    def _results(self) -> "PseudoGEEResults":
+    def _results(self) -> PseudoGEEResults:
         """statsmodels' MICE looks here for the results inside a wrapper."""
         return self
 
@@ -307,7 +309,7 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         }
 
     @classmethod
-    def _from_state(cls, state: State) -> "PseudoGEEResults":
+    def _from_state(cls, state: State) -> PseudoGEEResults:
         regression, satterthwaite = state["model"]._regression, state["satterthwaite"]
         if satterthwaite:
             satterthwaite = Satterthwaite.from_state(

@@ -1,5 +1,7 @@
 """The tables that follow from a set of estimates, whether of one fit or of several pooled."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Generic, TypeVar, cast

@@ -1,5 +1,7 @@
 """How far each patient moves the fit, by the estimating equations with the others' pseudo-values held."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

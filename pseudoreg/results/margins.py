@@ -1,5 +1,7 @@
 """The table that `get_margeff` returns, under statsmodels' names too."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import pandas as pd
@@ -50,7 +52,7 @@ class MarginalEffects(ResultTable):
         with_draws(self, draws_of(estimates, frame.index))
         with_naming(self, regression.naming._replace(parts=labels))
 
-    def summary(self) -> "MarginalEffects":
+    def summary(self) -> MarginalEffects:
         """The table itself."""
         return self
 

@@ -1,5 +1,7 @@
 """One answer from the fits of several imputed data sets."""
 
+from __future__ import annotations
+
 import hashlib
 import pickle
 from collections.abc import Callable, Hashable, Sequence

@@ -1,5 +1,7 @@
 """What the GEE and the Bayesian results have in common."""
 
+from __future__ import annotations
+
 import copy
 import os
 import pickle

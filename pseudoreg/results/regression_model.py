@@ -1,5 +1,7 @@
 """What results hold as their `model`: a regression behind statsmodels' interface. `models` adds the fits to it."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Self
 

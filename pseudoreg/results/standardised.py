@@ -1,5 +1,7 @@
 """What any fit gives by standardisation, besides treatment effects: curves, marginal effects and one mean."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeAlias, get_args

@@ -1,5 +1,7 @@
 """The plan of a Bayesian trial."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -170,7 +172,7 @@ class BayesDesign(PicklesWhole, ResultTable):
         *,
         type_i_error: float,
         control_means: Times | None = None,
-    ) -> "BayesDesign":
+    ) -> BayesDesign:
         """A new design, whose largest one-sided type I error over `control_means` is `type_i_error`.
 
         The normal quantile of every chance at the least threshold of success is moved by one amount. The error is

@@ -1,5 +1,7 @@
 """A design's operating characteristics: its chances of success and of futility, and its expected size."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 

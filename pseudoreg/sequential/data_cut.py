@@ -1,5 +1,7 @@
 """A trial as it stood at a calendar time."""
 
+from __future__ import annotations
+
 import datetime
 from bisect import bisect_left
 from contextlib import suppress

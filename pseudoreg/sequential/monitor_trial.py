@@ -1,5 +1,7 @@
 """A design, applied to the looks of the real trial."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 

@@ -1,5 +1,7 @@
 """The table of a trial's looks, whichever kind of design they were judged by."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self

@@ -1,5 +1,7 @@
 """The plan of a group-sequential trial."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from copy import copy
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """The models and the methods of a study."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Literal, Unpack

@@ -1,5 +1,7 @@
 """The distribution of the event time in one arm."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +18,7 @@ _MOST_PIECES, _EVENTS_A_PIECE = 8, 20
 
 
 class Hazard(ABC):
-    def times(self, hazard_ratio: float, *, after: float = 0) -> "Hazard":
+    def times(self, hazard_ratio: float, *, after: float = 0) -> Hazard:
         """This arm with its hazard multiplied: throughout, or only `after` a delay."""
         ratio = check_number("hazard_ratio", hazard_ratio, above=0)
         if check_number("after", after) < 0:
@@ -30,7 +32,7 @@ class Hazard(ABC):
     def _time_at(self, hazard: Array) -> Array: ...
 
     @abstractmethod
-    def _times(self, ratio: float) -> "Hazard": ...
+    def _times(self, ratio: float) -> Hazard: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +47,7 @@ class Weibull(Hazard):
             object.__setattr__(self, name, check_number(name, getattr(self, name), above=0))
 
     @classmethod
-    def from_median(cls, median: float, *, shape: float = 1) -> "Weibull":
+    def from_median(cls, median: float, *, shape: float = 1) -> Weibull:
         """The arm with this median time. By default it is exponential."""
         shape = check_number("shape", shape, above=0)
         return cls(shape=shape, scale=check_number("median", median, above=0) / np.log(2) ** (1 / shape))
@@ -56,7 +58,7 @@ class Weibull(Hazard):
     def _time_at(self, hazard: Array) -> Array:
         return self.scale * hazard ** (1 / self.shape)
 
-    def _times(self, ratio: float) -> "Weibull":
+    def _times(self, ratio: float) -> Weibull:
         """With the hazard multiplied throughout."""
         return Weibull(shape=self.shape, scale=self.scale / ratio ** (1 / self.shape))
 
@@ -79,7 +81,7 @@ class PiecewiseExponential(Hazard):
         object.__setattr__(self, "breaks", breaks)
 
     @classmethod
-    def from_survival(cls, survival: Mapping[float, float]) -> "PiecewiseExponential":
+    def from_survival(cls, survival: Mapping[float, float]) -> PiecewiseExponential:
         """The arm with these chances of surviving, as in ``{12: 0.6, 24: 0.45}``. Its last hazard goes on."""
         if not isinstance(survival, Mapping) or not survival:
             raise TypeError(f"Give a dict from times to chances, such as {{12: 0.6, 24: 0.45}}, not {survival!r}.")
@@ -95,7 +97,7 @@ class PiecewiseExponential(Hazard):
         return cls(rates=np.abs(rates).tolist(), breaks=times[:-1].tolist())
 
     @classmethod
-    def from_data(cls, time: Values, event: Values) -> "PiecewiseExponential":
+    def from_data(cls, time: Values, event: Values) -> PiecewiseExponential:
         """The arm that fits an earlier trial's, with up to 8 pieces of at least 20 events. Its last hazard goes on."""
         outcome = read_times(time, event, None, None, DataOptions())[0].outcome
         events = outcome.time[outcome.ended]
@@ -119,7 +121,7 @@ class PiecewiseExponential(Hazard):
         with np.errstate(divide="ignore"):
             return starts[piece] + (hazard - reached[piece]) / np.array(self.rates)[piece]
 
-    def _times(self, ratio: float) -> "PiecewiseExponential":
+    def _times(self, ratio: float) -> PiecewiseExponential:
         return PiecewiseExponential(rates=[ratio * rate for rate in self.rates], breaks=self.breaks)
 
 
@@ -143,7 +145,7 @@ class DelayedEffect(Hazard):
         early = np.minimum(hazard, self.base._cumulative_hazard(np.array(self.after)))
         return self.base._time_at(early + (hazard - early) / self.ratio)
 
-    def _times(self, ratio: float) -> "DelayedEffect":
+    def _times(self, ratio: float) -> DelayedEffect:
         return replace(self, base=self.base._times(ratio))
 
 

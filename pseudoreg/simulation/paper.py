@@ -1,5 +1,7 @@
 """The simulation scenarios of Orsini et al."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from functools import cache

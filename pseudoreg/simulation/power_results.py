@@ -1,5 +1,7 @@
 """The table that `power` returns, with its plots."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """Power, type I error and Bayesian success across sample sizes."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

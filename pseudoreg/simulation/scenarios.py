@@ -1,5 +1,7 @@
 """How a two-arm trial is simulated."""
 
+from __future__ import annotations
+
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -222,7 +224,7 @@ class Scenario(PicklesWhole):
         terms = [(self._slope(name, arm) * x, w) for name, (x, w) in nodes.items() if self._slope(name, arm)]
         return sum_of(terms + self._frailty)
 
-    def null(self) -> "Scenario":
+    def null(self) -> Scenario:
         """The same trial with no treatment effect: both arms are like the control."""
         return replace(self, experimental=self.control, interactions={}, name=f"{self.name}-null")
 

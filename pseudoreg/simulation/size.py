@@ -3,6 +3,8 @@
 V is n times the variance of the standardised effect. One very large simulated trial gives it, for any model.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,5 +1,7 @@
 """Running a study in batches, in parallel, with checkpoints."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import NamedTuple

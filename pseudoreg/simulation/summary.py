@@ -1,5 +1,7 @@
 """Operating characteristics with their Monte Carlo errors (Morris, White and Crowther, 2019)."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TypeVar

@@ -51,7 +51,8 @@ def as_function(method: Callable[_Arguments, _Result], name: str) -> Callable[_A
         return method(*arguments, **options)
 
     function.__name__ = function.__qualname__ = name
-    vars(function)["__signature__"] = inspect.signature(method)
+    owner = getattr(method, "__self__", type(None)).__name__
+    vars(function)["__signature__"] = inspect.signature(method).replace(return_annotation=owner)
     return suggests_options(function)
 
 

@@ -1,0 +1,1 @@
+"""The checks that an installed copy makes of itself."""
