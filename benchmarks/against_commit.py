@@ -59,7 +59,7 @@ def serve():
 
 
 def start_worker(package_folder):
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(package_folder), str(ROOT / "examples")])}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(package_folder), str(ROOT / "validation")])}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     return subprocess.Popen([sys.executable, __file__, "--serve"], env=environment, text=True, **pipes)
 

@@ -1,7 +1,7 @@
 """Every supported combination of a model's options, with a cohort for each in which the outcome model is wrong.
 
 A combination is held to the numerical derivative of its whole analysis, and to the truth in one large cohort. The
-tests run a sample of them, and examples/validate_options.py runs them all. A new option joins `OPTIONS`.
+tests run a sample of them, and validation/validate_options.py runs them all. A new option joins `OPTIONS`.
 """
 
 import copy

@@ -1,7 +1,7 @@
 """Rerun the simulation study of Orsini et al., and set the results beside theirs.
 
-    python examples/reproduce_paper.py            # 1,000 replicates; rewrites docs/results
-    python examples/reproduce_paper.py --quick    # 20 replicates at n = 100; prints only
+    python validation/reproduce_paper.py            # 1,000 replicates; rewrites docs/results
+    python validation/reproduce_paper.py --quick    # 20 replicates at n = 100; prints only
 
 A run that is interrupted resumes from its checkpoint folder.
 """

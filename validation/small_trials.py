@@ -1,7 +1,7 @@
 """Measure coverage and width in the paper's designs at n = 50 and 100, with no options and with small-sample GEE.
 
-    python examples/small_trials.py            # rewrites docs/results
-    python examples/small_trials.py --quick    # a few replicates; prints only
+    python validation/small_trials.py            # rewrites docs/results
+    python validation/small_trials.py --quick    # a few replicates; prints only
 
 A run that is interrupted resumes from its checkpoint folder.
 """

@@ -1,7 +1,7 @@
 """The level and the power of three calibrated Bayesian designs, by the real posterior and by normal theory.
 
-python examples/validate_bayes_design.py            # rewrites docs/results; about forty minutes of one core
-python examples/validate_bayes_design.py --quick    # a few trials; prints only
+python validation/validate_bayes_design.py            # rewrites docs/results; about forty minutes of one core
+python validation/validate_bayes_design.py --quick    # a few trials; prints only
 """
 
 from dataclasses import replace

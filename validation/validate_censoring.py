@@ -1,7 +1,7 @@
 """Measure bias and coverage under censoring that depends on covariates, in trials of 500 patients.
 
-    python examples/validate_censoring.py            # rewrites docs/results
-    python examples/validate_censoring.py --quick    # a few replicates; prints only
+    python validation/validate_censoring.py            # rewrites docs/results
+    python validation/validate_censoring.py --quick    # a few replicates; prints only
 
 Each true value is the least-squares fit of min(T, τ) in four million uncensored patients.
 """

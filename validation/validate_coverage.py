@@ -1,7 +1,7 @@
 """Measure bias and coverage where a link's model is wrong, or where weights or Cox models are fitted on the way.
 
-    python examples/validate_coverage.py            # rewrites docs/results
-    python examples/validate_coverage.py --quick    # a few replicates; prints only
+    python validation/validate_coverage.py            # rewrites docs/results
+    python validation/validate_coverage.py --quick    # a few replicates; prints only
 
 Each true value comes from the uncensored times of four million patients under both arms.
 """

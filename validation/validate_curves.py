@@ -1,7 +1,7 @@
 """The coverage of curves along a covariate, of adjusted survival and of one mean, each tail on its own.
 
-python examples/validate_curves.py            # rewrites docs/results; about ten minutes of one core
-python examples/validate_curves.py --quick    # a few trials; prints only
+python validation/validate_curves.py            # rewrites docs/results; about ten minutes of one core
+python validation/validate_curves.py --quick    # a few trials; prints only
 """
 
 import warnings

@@ -1,7 +1,7 @@
 """Measure the coverage of the cluster analyses and of the curve's simultaneous band.
 
-python examples/validate_designs.py            # rewrites docs/results
-python examples/validate_designs.py --quick    # a few replicates; prints only
+python validation/validate_designs.py            # rewrites docs/results
+python validation/validate_designs.py --quick    # a few replicates; prints only
 """
 
 from dataclasses import replace

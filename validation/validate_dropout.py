@@ -1,23 +1,18 @@
 """censoring_sensitivity: its coverage where its model holds, and its standard error under every option that it takes.
 
-python examples/validate_dropout.py            # rewrites docs/results; about five minutes of one core
-python examples/validate_dropout.py --quick    # a little of each; prints only
+python validation/validate_dropout.py            # rewrites docs/results; about five minutes of one core
+python validation/validate_dropout.py --quick    # a little of each; prints only
 """
-
-import sys
 
 import joblib
 import numpy as np
+import option_grid
 import pandas as pd
 from scipy import integrate, special
-from script_options import PROJECT, RESULTS, command_line
+from script_options import RESULTS, command_line
 
 import pseudoreg as pr
 from pseudoreg.notes import collect_warnings
-
-sys.path.insert(0, str(PROJECT / "tests"))
-
-import option_grid
 
 N, TAU, HAZARDS, DROPOUT = 300, 4, np.array([0.3, 0.18]), 0.08
 

@@ -1,7 +1,7 @@
 """How often the check of delayed entry warns, against the bias that it guards from.
 
-python examples/validate_entry_check.py            # rewrites docs/results
-python examples/validate_entry_check.py --quick    # a few cohorts; prints only
+python validation/validate_entry_check.py            # rewrites docs/results
+python validation/validate_entry_check.py --quick    # a few cohorts; prints only
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """Shrunken subgroups beside the raw ones; and the operating characteristics of the manual's historical controls.
 
-python examples/validate_hierarchy.py            # rewrites docs/results; about half an hour of one core
-python examples/validate_hierarchy.py --quick    # a few trials; prints only
+python validation/validate_hierarchy.py            # rewrites docs/results; about half an hour of one core
+python validation/validate_hierarchy.py --quick    # a few trials; prints only
 """
 
 from dataclasses import replace

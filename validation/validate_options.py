@@ -1,7 +1,7 @@
 """Hold every combination of a model's options to the derivative of its whole analysis, and to the truth.
 
-    python examples/validate_options.py            # rewrites docs/results; about an hour of one core
-    python examples/validate_options.py --quick    # a few combinations; prints only
+    python validation/validate_options.py            # rewrites docs/results; about an hour of one core
+    python validation/validate_options.py --quick    # a few combinations; prints only
 
 The combinations, their cohorts and the limits are in tests/option_grid.py.
 """
@@ -9,12 +9,9 @@ The combinations, their cohorts and the limits are in tests/option_grid.py.
 import sys
 
 import joblib
-import pandas as pd
-from script_options import PROJECT, RESULTS, command_line
-
-sys.path.insert(0, str(PROJECT / "tests"))
-
 import option_grid
+import pandas as pd
+from script_options import RESULTS, command_line
 
 SEED = 1
 

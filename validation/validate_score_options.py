@@ -1,7 +1,7 @@
 """Each tail of the score limits with the other options, in skewed designs; and of the default limits beside them.
 
-python examples/validate_score_options.py            # rewrites docs/results; about half an hour of one core
-python examples/validate_score_options.py --quick    # a few trials; prints only
+python validation/validate_score_options.py            # rewrites docs/results; about half an hour of one core
+python validation/validate_score_options.py --quick    # a few trials; prints only
 """
 
 from collections.abc import Callable

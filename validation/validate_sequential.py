@@ -1,7 +1,7 @@
 """The level and the power of group-sequential trials with a look while patients still enter: one τ, and one that grows.
 
-python examples/validate_sequential.py            # rewrites docs/results; about twenty minutes of one core
-python examples/validate_sequential.py --quick    # a few trials; prints only
+python validation/validate_sequential.py            # rewrites docs/results; about twenty minutes of one core
+python validation/validate_sequential.py --quick    # a few trials; prints only
 """
 
 from dataclasses import replace

@@ -1,7 +1,7 @@
 """Measure the coverage of a survival difference, a risk ratio and a hazard ratio, in trials of 200 patients.
 
-python examples/validate_survival.py            # rewrites docs/results
-python examples/validate_survival.py --quick    # a few replicates; prints only
+python validation/validate_survival.py            # rewrites docs/results
+python validation/validate_survival.py --quick    # a few replicates; prints only
 """
 
 import numpy as np

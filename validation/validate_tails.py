@@ -1,7 +1,7 @@
 """Each tail of the default and the score limits, by GEE and by the posterior, over a grid of designs.
 
-python examples/validate_tails.py            # rewrites docs/results; about an hour and a half of one core
-python examples/validate_tails.py --quick    # a few trials of a few designs; prints only
+python validation/validate_tails.py            # rewrites docs/results; about an hour and a half of one core
+python validation/validate_tails.py --quick    # a few trials of a few designs; prints only
 """
 
 from contextlib import suppress

@@ -20,6 +20,7 @@ from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import AnalysedModel, OneTauModel, Specification, fit_by, of_survival_at
 from pseudoreg.notes import Note, collect_warnings, distinct
 from pseudoreg.output.canvas import Figure, Panels, add_caption
+from pseudoreg.output.display import Display
 from pseudoreg.output.percent import mark_percent, with_unit
 from pseudoreg.output.reader_words import Naming, PlainWords, ReportLabels
 from pseudoreg.output.redrawing import can_be_redrawn
@@ -30,7 +31,7 @@ from pseudoreg.regression.description import design_notes
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
 from pseudoreg.results.details import AnyFit, details, means_of
 from pseudoreg.support.limits import MOST_CURVE_TIMES, check_limit
-from pseudoreg.support.options import check_alpha, check_choice, resolve_seed, suggests_options
+from pseudoreg.support.options import check_alpha, check_choice, check_count, resolve_seed, suggests_options
 from pseudoreg.support.types import Array, CovType, Seed, Times, Weighting
 
 POINTWISE = "The limits are pointwise."
@@ -63,22 +64,29 @@ class AdjustedSurvival(ResultTable):
         super().__init__(table.frame, title=table.title, notes=table.notes, headers=table.headers)
         self.at_tau, self._quantity, self._tau = at_tau, quantity, tau
         self._has_every_step, self._assumptions = has_every_step, assumptions
+        Display(self.frame).has_times = True
 
     @can_be_redrawn
-    def plot(self, *, time_unit: str | None = None, labels: ReportLabels = None, ax: Panels = None) -> Figure:
-        """The curves with their pointwise intervals, in one panel from the origin. `labels` are as for `report`."""
+    def plot(
+        self, *, time_unit: str | None = None, labels: ReportLabels = None, digits: int | None = None, ax: Panels = None
+    ) -> Figure:
+        """The curves with their pointwise intervals, in one panel from the origin.
+
+        `labels` are as for `report`, and `digits` are the decimals of a mean time in the legend.
+        """
         name, quantity = str(self.frame.index.names[0] or ""), self._quantity
         words = PlainWords.read(labels, [quantity.cause], name, list(self.at_tau.index))
         quantity = quantity if quantity.cause is None else quantity.with_cause(words.cause(quantity.cause))
         unit = "" if quantity.is_probability or not time_unit else f" {time_unit}"
-        form = ".1%" if quantity.is_probability else f".{max(0, 3 - int(np.log10(self._tau)))}f"
+        digits = max(0, 3 - int(np.log10(self._tau))) if digits is None else check_count("digits", digits, least=0)
+        form = ".1%" if quantity.is_probability else f".{digits}f"
         curves = {}
         for arm, value in self.at_tau.items():
             curves[f"{words.level(name, arm)}: {quantity.short_name} {value:{form}}{unit}"] = self.frame.loc[arm]
         axes = with_unit("Time", time_unit), f"{quantity.curve_label}, adjusted"
         start = float(quantity.more_is_better)
         figure = draw_adjusted_curves(curves, start, self._tau, self._has_every_step, *axes, words.name(name), ax)
-        return add_caption(figure, ax, [*self._assumptions, *table_cautions(self)], self)
+        return add_caption(figure, ax, [*self._assumptions, *table_cautions(self)], self, labels=labels)
 
 
 @suggests_options

@@ -61,7 +61,7 @@ def compare(*results: AnyFit, names: Sequence[str] | None = None, alpha: float =
     namings = [fit.regression.naming for fit in fits.values()]
     parts = {name: own for naming in namings for name, own in (naming.parts or {}).items()}
     return with_naming(
-        ResultTable(frame, title=title, notes=notes, headers=limit_headers(alpha)), namings[0]._replace(parts=parts)
+        ResultTable(frame, title=title, notes=notes, headers=limit_headers(alpha)), Naming(parts, *namings[0][1:])
     )
 
 
@@ -133,6 +133,7 @@ def compare_effects(
     display.no_effect, display.margin, display.by = own.no_effect, own.margin, own.by
     display.in_time = all(Display(table.frame).in_time for table in tables.values())
     mark_percent(frame, [column for column in frame.columns if column[1] in Display(tables[column[0]].frame).percent])
+    display.has_times = not is_one_estimand  # each τ is then in a note
     if is_one_estimand:
         display.axis, display.favours = own.axis, own.favours
         with_estimand(frame, first.estimand)

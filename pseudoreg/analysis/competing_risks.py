@@ -129,7 +129,7 @@ class CompetingRisks(ResultTable):
         """A panel for each arm, with the incidences stacked. Each band's area up to τ is the time lost to its cause."""
         stacks = self._stacks if labels is None else self._stacks_in_words(words_of(self, labels))
         figure = draw_stacked_incidence(stacks, self._tau, with_unit("Time", time_unit), ax)
-        return add_caption(figure, ax, [*Display(self.frame).assumptions, *table_cautions(self)], self)
+        return add_caption(figure, ax, [*Display(self.frame).assumptions, *table_cautions(self)], self, labels=labels)
 
     def _stacks_in_words(self, words: PlainWords) -> list[Stack]:
         *causes, _ = self.frame.index.unique(0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from pseudoreg.data.trial import Trial
@@ -22,9 +23,10 @@ from pseudoreg.notes import (
     keep_cautions,
     without_cautions,
 )
-from pseudoreg.output.canvas import Figure, Panels, add_caption
+from pseudoreg.output.canvas import Figure, Panels, add_caption, panels
+from pseudoreg.output.cells import digits_by_row
 from pseudoreg.output.display import Display
-from pseudoreg.output.forest_plot import draw_forest
+from pseudoreg.output.forest_plot import draw_forest, set_log_axis
 from pseudoreg.output.percent import as_shown, axis_label, mark_percent
 from pseudoreg.output.reader_words import ReportLabels, capitalised
 from pseudoreg.output.redrawing import can_be_redrawn
@@ -55,8 +57,12 @@ class CrudeAdjusted(ResultTable):
         frame.index = pd.Index([capitalised(words.coefficient(name)) for name in frame.index])
         stacked = frame.stack(level=0, future_stack=True).dropna(how="all")
         Display.anew(stacked, like=frame)
-        figure = draw_forest(stacked, axis_label(Display(frame).axis, frame, time_unit), ax)
-        return add_caption(figure, ax, table_cautions(self), self)
+        decimals = np.repeat(digits_by_row(frame, True), frame.xs("estimate", axis=1, level=1).notna().sum(axis=1))
+        figure, (axes,) = panels(ax, size=(7.2, 1.3 + 0.28 * (len(frame) + len(stacked))))
+        draw_forest(stacked, axis_label(Display(frame).axis, frame, time_unit), axes, decimals.tolist())
+        if Display(frame).no_effect == 1:
+            set_log_axis(axes)
+        return add_caption(figure, ax, table_cautions(self), self, labels=labels)
 
 
 @suggests_options

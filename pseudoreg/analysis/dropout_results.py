@@ -79,7 +79,7 @@ class CensoringSensitivity(ResultTable):
             else:
                 rows = rows.set_index(own).sort_index()
                 draw_curve(one, rows, Display(frame).margin or 0, view.tipping_point, (own_label, height, comparison))
-        return add_caption(figure, ax, table_cautions(self), self)
+        return add_caption(figure, ax, table_cautions(self), self, labels=labels)
 
     def _for_reading(self) -> Table:
         """A map of two arms is shown as its lower limits, with one arm's ratios down and the other's across."""

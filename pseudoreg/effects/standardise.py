@@ -28,6 +28,7 @@ from pseudoreg.support.types import Array
 Influence = Callable[[Solution], Array]  # each unit's, on a solution's coefficients, under one kind of sandwich
 
 _FEW_SUBGROUPS = 8
+UNCORRECTED = "No other mean here is corrected either. They are biased if the model is wrong."
 MANY_MEANS = "The subgroups, arms and times make {} means"
 
 
@@ -140,7 +141,7 @@ class Standardisation:
             warn(
                 InferenceWarning,
                 f"A standardised {regression.quantity.name} is the model's own, since its correction by the residuals "
-                f"would take it to {link.edge} or beyond. It is biased if the model is wrong.",
+                f"would take it to {link.edge} or beyond. {UNCORRECTED}",
                 "Compare it with the fit under link='identity'.",
             )
         values -= of_model + corrections

@@ -172,6 +172,9 @@ class ShareLogit(Logit):
     def scale_of(self, quantity: str) -> str:
         return f"the log odds of {quantity} as a share of its range"
 
+    def ratio_name(self, quantity: Quantity) -> str:
+        return f"odds ratio of {quantity.name} as a share of its range"
+
     def up_to(self, maximum: float) -> Link:
         return ShareLogit(maximum)
 

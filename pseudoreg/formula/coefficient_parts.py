@@ -37,8 +37,12 @@ def _plain(design: Design, code: str) -> TermPart:
 
 def _numeric(design: Design, code: str, values: Array | None) -> list[TermPart]:
     part = _plain(design, code)
-    if design.factors[code].expression.bare and values is not None and ((values == 0) | (values == 1)).all():
-        return [part._replace(level=1, reference=0)]
+    if design.factors[code].expression.bare and values is not None and values.size:
+        low, high = float(values.min()), float(values.max())
+        if ((values == 0) | (values == 1)).all():
+            return [part._replace(level=1, reference=0)]
+        if ((values == low) | (values == high)).all():
+            return [part._replace(codes=(low, high))]
     width = next((term.stop - term.start for term in design.terms if term.factors == [code]), 1)
     return [part] if width == 1 else [part._replace(suffix=f" {k + 1}") for k in range(width)]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, TypeAlias, TypedDict, cast
 
 import numpy as np
 
+from pseudoreg.notes import for_reader
+from pseudoreg.output.reader_words import PlainWords, ReportLabels
 from pseudoreg.support.types import Array
 
 if TYPE_CHECKING:
@@ -165,14 +167,20 @@ def origin_of(figure: Figure) -> Origin:
     return vars(figure).setdefault("_pseudoreg_origin", Origin())
 
 
-def add_caption(figure: Figure, given: Panels, cautions: Sequence[str], table: object = None) -> Figure:
+def add_caption(
+    figure: Figure, given: Panels, cautions: Sequence[str], table: object = None, labels: ReportLabels = None
+) -> Figure:
     """Write the cautions under the plot: under the figure if it is ours, and under the user's axes if not."""
     origin = origin_of(figure)
     origin.table = table
+    origin.notes += cautions
     if not cautions:
         return figure
     last = None if given is None else _as_list(given)[-1]
     inches = figure.get_figwidth() * (1 if last is None else last.get_position().width)
+    if labels is not None:
+        words = PlainWords.read(labels, labels if isinstance(labels, Mapping) else ())
+        cautions = [for_reader(caution, words) for caution in cautions]
     text = "\n".join(textwrap.fill(caution, max(30, int(_CHARACTERS_PER_INCH * inches))) for caution in cautions)
     caption: Text
     if last is None:
@@ -186,6 +194,5 @@ def add_caption(figure: Figure, given: Panels, cautions: Sequence[str], table: o
         )
     caption.set(fontsize=_CAPTION_SIZE, color=GREY, horizontalalignment="left")
     literal([caption])
-    origin.notes += cautions
     origin.captions.append(caption)
     return figure

@@ -214,3 +214,15 @@ def mark_gaps_and_repeats(cells: list[list[str]], frame: pd.DataFrame) -> None:
             if name in display.once and row[column]:
                 row[column] = "" if outer in shown else row[column]
                 shown.add(outer)
+
+
+def digits_by_row(frame: pd.DataFrame, has_units_of_their_own: bool) -> list[int]:
+    """For a reader: one fewer than a table has. A coefficient with a small unit then lengthens no other."""
+    least = 2 if Display(frame).no_effect == 1 else 0
+    errors = frame.loc[:, frame.columns.get_level_values(-1) == "se"].astype(float)
+    errors = errors.where(np.isfinite(errors) & (errors > 0))
+    if not has_units_of_their_own or Display(frame).digits is not None or errors.isna().all(axis=None):
+        return [max(digits_of(frame) - 1, least)] * len(frame)
+    largest = errors.max(axis=None)
+    usual = max(decimals_for(largest, 3) - 1, least)
+    return [max(decimals_for(smallest, 2) - 1, usual) for smallest in errors.min(axis=1).fillna(largest)]

@@ -2,7 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import repeat
 
 import pandas as pd
 
@@ -24,7 +25,7 @@ from pseudoreg.output.display import Display
 from pseudoreg.output.reader_words import capitalised
 
 
-def draw_forest(frame: pd.DataFrame, x_label: str, given: Panels) -> Figure:
+def draw_forest(frame: pd.DataFrame, x_label: str, given: Panels, decimals: Iterable[int] | None = None) -> Figure:
     """With several levels of row labels, the outer ones become headings."""
     rows: list[tuple[str, pd.Series | None]] = []
     last_heading = ""
@@ -38,12 +39,12 @@ def draw_forest(frame: pd.DataFrame, x_label: str, given: Panels) -> Figure:
         rows.append((texts[-1], row))
         last_heading = heading
     figure, (ax,) = panels(given, size=(7.2, 1.3 + 0.28 * len(rows)))
-    digits, beside = digits_of(frame), ax.get_yaxis_transform()
+    digits, beside = repeat(digits_of(frame)) if decimals is None else iter(decimals), ax.get_yaxis_transform()
     for height, (_, row) in enumerate(rows):
         if row is None:
             continue
         draw_interval(ax, row, height)
-        text = interval_text(row["estimate"], row["lower"], row["upper"], digits, edges_of(frame))
+        text = interval_text(row["estimate"], row["lower"], row["upper"], next(digits), edges_of(frame))
         ax.annotate(text, (1, height), (8, 0), beside, "offset points", va="center", fontsize=9)
     mark_axis(ax, x_label, Display(frame).no_effect, Display(frame).favours or [])
     if (margin := Display(frame).margin) is not None:
@@ -97,3 +98,14 @@ def mark_axis(ax: Axes, x_label: str, no_effect: float | None, favours: Sequence
         note.set(va="top", fontsize=8.5, color=GREY)
         literal([note])
     ax.xaxis.labelpad = 8 + 10 * max(map(len, texts.values()))
+
+
+def set_log_axis(ax: Axes) -> None:
+    """For ratios, with ticks in plain figures."""
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    steps = [1, 1.2, 1.5, 2, 3, 5, 7, 8.5] if high < 5 * low else [1, 2, 5] if high < 200 * low else [1]
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    ticks = [step * 10.0**power for power in powers for step in steps if low <= step * 10.0**power <= high]
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.minorticks_off()

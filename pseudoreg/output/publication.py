@@ -7,7 +7,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from pseudoreg.notes import Caution, Note, for_reader
-from pseudoreg.output.cells import DASH, digits_of, edges_of, interval_text, label_text, number_text
+from pseudoreg.output.cells import (
+    DASH,
+    digits_by_row,
+    edges_of,
+    interval_text,
+    label_text,
+    limit_text,
+)
 from pseudoreg.output.display import Display
 from pseudoreg.output.estimand import estimand_of
 from pseudoreg.output.formats import Grid
@@ -43,12 +50,12 @@ class Cells(NamedTuple):
 def set_for_a_reader(cells: Cells, words: PlainWords, time_unit: str | None, digits: int | None) -> pd.DataFrame:
     """A frame of text. With two levels of rows, the outer is a heading."""
     frame, grid = cells.frame, cells.grid
-    digits = max(digits_of(frame) - 1, 2 if Display(frame).no_effect == 1 else 0) if digits is None else digits
+    decimals = digits_by_row(frame, words.has_coefficients) if digits is None else [digits] * len(frame)
     groups = list(grid.groups[grid.stubs :]) or [""] * frame.shape[1]
     columns: dict[tuple[str, str], list[str]] = {}
     for group in dict.fromkeys(groups):
         places = {frame.columns.get_level_values(-1)[k]: k for k, own in enumerate(groups) if own == group}
-        for heading, texts in _columns(cells, places, group, words, time_unit, digits).items():
+        for heading, texts in _columns(cells, places, group, words, time_unit, decimals).items():
             columns[words.label(group), heading] = texts
     text = pd.DataFrame(columns)
     text.index = words.rows(frame.index)
@@ -57,7 +64,12 @@ def set_for_a_reader(cells: Cells, words: PlainWords, time_unit: str | None, dig
 
 
 def _columns(
-    cells: Cells, places: Mapping[Hashable, int], group: str, words: PlainWords, time_unit: str | None, digits: int
+    cells: Cells,
+    places: Mapping[Hashable, int],
+    group: str,
+    words: PlainWords,
+    time_unit: str | None,
+    decimals: Sequence[int],
 ) -> dict[str, list[str]]:
     frame, grid, display = cells.frame, cells.grid, Display(cells.frame)
     headings = {name: grid.header[grid.stubs + k] for name, k in places.items()}
@@ -70,8 +82,8 @@ def _columns(
     level = f"{level} " if level.endswith("%") else ""
 
     def intervals(centre: str, prefix: str) -> list[str]:
-        rows = zip(*(numbers[name] for name in (centre, f"{prefix}lower", f"{prefix}upper")), strict=True)
-        shown = [interval_text(value, low, high, digits, edges) for value, low, high in rows]
+        rows = zip(*(numbers[name] for name in (centre, f"{prefix}lower", f"{prefix}upper")), decimals, strict=True)
+        shown = [interval_text(value, low, high, digits, edges) for value, low, high, digits in rows]
         return [text if "estimate" in display.dashed and not prefix else text.replace(DASH, "") for text in shown]
 
     for name in places:
@@ -83,10 +95,9 @@ def _columns(
         elif name == "shrunk" and cells.is_ours:
             columns.append((f"{_OTHER_LIMITS['shrunk']} ({level}CrI)", intervals("shrunk", "shrunk_")))
         elif prefix in ("band", "repeated") and side == "lower" and f"{prefix}_upper" in places:
-            pairs = zip(numbers[name], numbers[f"{prefix}_upper"], strict=True)
-            columns.append(
-                (_OTHER_LIMITS[prefix], [" to ".join(number_text(x, digits) for x in pair) for pair in pairs])
-            )
+            ends = zip(numbers[name], numbers[f"{prefix}_upper"], decimals, strict=True)
+            ranges = [" to ".join(limit_text(end, digits, edges) for end in pair) for *pair, digits in ends]
+            columns.append((_OTHER_LIMITS[prefix], ranges))
         elif prefix == "events" and f"patients_{side}" in places and display.subgroups:
             pairs = zip(texts[name], texts[f"patients_{side}"], strict=True)
             columns.append((f"{words.label(side)}, events/patients", list(map("/".join, pairs))))

@@ -29,6 +29,7 @@ class TermPart(NamedTuple):
     level: Hashable | None = None
     reference: Hashable | None = None
     suffix: str = ""  # as for the second column of a spline
+    codes: tuple[float, ...] = ()  # of a number that takes two values other than 0 and 1
 
 
 CoefficientParts: TypeAlias = Mapping[str, Sequence[TermPart]]
@@ -179,12 +180,19 @@ class PlainWords:
         )
 
     @property
+    def has_coefficients(self) -> bool:
+        return bool(self._parts)
+
+    @property
     def arm_names(self) -> dict[str, str]:
         """From the package's text for each arm to the reader's."""
         return dict(self._arms)
 
     def _part(self, part: TermPart) -> str:
         name = self.factor(part.code)
+        if any((part.column, label_text(code)) in self.labels.levels for code in part.codes):
+            codes = ", ".join(f"{self.level(part.column, code)} = {label_text(code)}" for code in part.codes)
+            return f"{name}, per unit ({codes})"
         if part.level is None or (part.level is True and part.reference is not None):
             return name + part.suffix
         against = "" if part.reference is None else f" vs {self.level_of(part, part.reference)}"

@@ -77,7 +77,7 @@ def balance(
     notes = population_notes(trial.population)
     if others:
         notes.append(f"Each is the mean over {len(others) + 1} imputed data sets.")
-    return add_caption(figure, ax, notes + table_cautions(table))
+    return add_caption(figure, ax, notes + table_cautions(table), labels=labels)
 
 
 def balance_rows(baseline: pd.DataFrame, words: PlainWords, is_pair: bool) -> pd.DataFrame:
@@ -128,7 +128,8 @@ def kaplan_meier(
     arguments are those of `pseudoreg.rmst`; the plot shows the formula's complete cases. With `weights` the curves
     are weighted, and the numbers at risk still count patients. With no treatment, there is one curve.
 
-    `risk_times` are the times of the numbers at risk, and of the axis's marks. `labels` are as for `report`.
+    `risk_times` are the times of the numbers at risk, and of the axis's marks; one number is the step between them.
+    `labels` are as for `report`.
     """
     specification, tau = read_specification(formula, data, keywords), read_main_tau(formula, tau)
     trial, marked = specification.trial, specification.options.quantity
@@ -145,19 +146,23 @@ def kaplan_meier(
     curves = ArmCurve.by_arm(trial, arms, check_alpha(alpha))
     words = PlainWords.read(labels, [marked.cause], arms.name, arms.levels)
     marked = marked if marked.cause is None else marked.with_cause(words.cause(marked.cause))
-    moments = None if risk_times is None else _read_risk_times(risk_times, trial.outcome.time.max())
+    moments = None if risk_times is None else read_risk_times(risk_times, trial.outcome.time.max())
     figure = survival_figure(
         curves, marked, arms_in_words(arms, words), tau, time_unit, ax, bands=bands, between=between, risk_times=moments
     )
-    return add_caption(figure, ax, [*population_notes(trial.population), *curve_notes(trial, arms), *cautions])
+    return add_caption(
+        figure, ax, [*population_notes(trial.population), *curve_notes(trial, arms), *cautions], labels=labels
+    )
 
 
-def _read_risk_times(given: Times, last: float) -> Array:
+def read_risk_times(given: Times, last: float) -> Array:
     times = np.unique([check_number("risk_times", time) for time in np.ravel(np.asarray(given, object))])
-    if not 0 < len(times) <= _MOST_RISK_TIMES or times[0] < 0 or times[-1] > 2 * last:
+    if np.ndim(given) == 0 and last / _MOST_RISK_TIMES < times[0] <= last:
+        return np.arange(last // times[0] + 1) * times[0]
+    if np.ndim(given) == 0 or not 0 < len(times) <= _MOST_RISK_TIMES or times[0] < 0 or times[-1] > 2 * last:
         raise ValueError(
             f"risk_times has {listing(times.tolist()) or 'no time'}. Give up to {_MOST_RISK_TIMES} times from 0 to "
-            f"about {last:.4g}, where follow-up ends."
+            f"about {last:.4g}, where follow-up ends; or one number, for the step between them."
         )
     return times
 
@@ -235,4 +240,4 @@ def residuals(
     words = PlainWords.read(labels, [name, *([] if numeric else levels)])
     along, named = (values, None) if numeric else (codes, [words.level(name, level) for level in levels])
     figure = line_plots.draw_residuals(along, named, errors, regression.trial.weights, words.name(name), height, ax)
-    return add_caption(figure, ax, distinct(fit.cautions))
+    return add_caption(figure, ax, distinct(fit.cautions), labels=labels)

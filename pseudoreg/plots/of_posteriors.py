@@ -78,7 +78,9 @@ def posterior(
         region = region.times(100)
     if not prior:
         curves = [DrawnCurve(curve.label, curve.draws) for curve in curves]
-    return add_caption(density_figure(curves, region, label, ax), ax, distinct(_cautions(results), cautions))
+    return add_caption(
+        density_figure(curves, region, label, ax), ax, distinct(_cautions(results), cautions), labels=labels
+    )
 
 
 def density_figure(curves: Sequence[DrawnCurve], region: Region | None, label: str, ax: Panels = None) -> Figure:
@@ -112,7 +114,7 @@ def exceedance(
     with keep_cautions() as cautions:
         curves, label = drawn_curves(results, expression, treatment, by, time_unit, labels=labels)
     figure = posterior_plots.draw_exceedance(curves, below, label[0].lower() + label[1:], ax)
-    return add_caption(figure, ax, distinct(_cautions(results), cautions))
+    return add_caption(figure, ax, distinct(_cautions(results), cautions), labels=labels)
 
 
 @can_be_redrawn
@@ -130,7 +132,7 @@ def trace(
     named = _coefficient_names(results, labels)
     titles = [f"{named(name)} (R-hat {results.diagnostics.loc[name, 'rhat']:.3f})" for name in names]
     chains = posterior_details(results).posterior.chains[..., [known.index(name) for name in names]]
-    return add_caption(posterior_plots.draw_traces(chains, titles, ax), ax, _cautions(results))
+    return add_caption(posterior_plots.draw_traces(chains, titles, ax), ax, _cautions(results), labels=labels)
 
 
 def drawn_curves(

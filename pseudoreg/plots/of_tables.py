@@ -58,8 +58,10 @@ def forest(
     frame = frame if labels is None else in_words(frame, words)
     if Display(frame).subgroups:
         label = axis_label(Display(frame).axis or title or "Estimate", frame, time_unit)
-        return add_caption(draw_subgroups(frame, label, words.arm_names, ax), ax, cautions)
-    return add_caption(draw_forest(frame, axis_label(title or "Estimate", frame, time_unit), ax), ax, cautions)
+        return add_caption(draw_subgroups(frame, label, words.arm_names, ax), ax, cautions, labels=labels)
+    return add_caption(
+        draw_forest(frame, axis_label(title or "Estimate", frame, time_unit), ax), ax, cautions, labels=labels
+    )
 
 
 @can_be_redrawn
@@ -70,7 +72,7 @@ def tau_sensitivity(
     frame = _frame_with(getattr(table, "frame", None), ["tau", "at_risk"], "tau_sensitivity()")
     height = axis_label(Display(frame).axis or table.title, frame, time_unit)
     figure = line_plots.draw_sensitivity(in_words(as_shown(frame), words_of(table, labels)), height, ax)
-    return add_caption(figure, ax, [*Display(frame).assumptions, *table_cautions(table)])
+    return add_caption(figure, ax, [*Display(frame).assumptions, *table_cautions(table)], labels=labels)
 
 
 @can_be_redrawn
@@ -82,7 +84,7 @@ def effect_curve(
     height = axis_label(Display(frame).axis or table.title, frame, time_unit)
     shown = in_words(as_shown(frame), words_of(table, labels))
     figure = line_plots.draw_effect_curve(shown, with_unit("τ", time_unit), height, ax)
-    return add_caption(figure, ax, [*Display(frame).assumptions, *table_cautions(table)])
+    return add_caption(figure, ax, [*Display(frame).assumptions, *table_cautions(table)], labels=labels)
 
 
 def in_words(frame: pd.DataFrame, words: PlainWords) -> pd.DataFrame:

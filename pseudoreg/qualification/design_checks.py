@@ -62,7 +62,7 @@ DESIGN_CHECKS: Checks = {
     "sequential.cut": _at_a_look,
     "sequential.BayesDesign": _chance_of_success,
     "sequential.BayesDesign, calibrated": _calibrated,
-    "simulation.sample_size": lambda _: [sample_size(_exponential_arms(), tau=24).n],
+    "simulation.sample_size": lambda _: sample_size(_exponential_arms(), tau=24).frame["n"],
     "simulation.power": _power,
     "simulation.run_study": _performance,
 }

@@ -11,7 +11,7 @@ import pandas as pd
 from pseudoreg.exceptions import PseudoregWarning
 from pseudoreg.notes import collect_warnings, listing, warn
 from pseudoreg.output.display import Display
-from pseudoreg.output.table import Table
+from pseudoreg.output.table import Summary, Table
 from pseudoreg.qualification.analysis_checks import ANALYSIS_CHECKS
 from pseudoreg.qualification.check_data import CheckData, read_csv
 from pseudoreg.qualification.design_checks import DESIGN_CHECKS
@@ -59,6 +59,7 @@ def validate(path: FilePath | None = None) -> Table:
 
     Examples
     --------
+    >>> import pseudoreg as pr
     >>> checks = pr.validate("validation.docx")
     >>> bool(checks.frame["passed"].all())
     True
@@ -73,7 +74,7 @@ def validate(path: FilePath | None = None) -> Table:
     notes = [verdict, *errors, software, f"They were run on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC."]
     table = Validation(frame, title=f"Validation of pseudoreg {__version__}", notes=notes, headers=_HEADERS)
     if target and is_csv:
-        write_atomically(target, table.as_csv().encode())
+        write_atomically(target, Summary([table]).as_csv().encode())  # which keeps the notes, under the rows
     elif target:
         saving.save(_as_document(table), target, None)
     if failed:

@@ -1,4 +1,4 @@
-"""When there are too few clusters for an analysis. The limits come from `examples/validate_designs.py`."""
+"""When there are too few clusters for an analysis. The limits come from `validation/validate_designs.py`."""
 
 from pseudoreg.bayes.diffuseness import switch_note
 from pseudoreg.data.outcome import Grouping

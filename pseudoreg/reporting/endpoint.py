@@ -47,6 +47,7 @@ class Request:
     baseline: list[str | Values]
     stratify_by: Columns | None
     landmarks: Array
+    risk_times: Array | None
     priors: NamedPriors | None
     control_priors: NamedPriors | None
     benchmark: float | None

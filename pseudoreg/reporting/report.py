@@ -183,6 +183,8 @@ def report(
         The strata of the log-rank test and of the Cox models, such as those of the randomisation.
     landmarks : sequence of float
         The times at which to give each arm's survival or incidence. By default, τ.
+    risk_times : float or sequence of float
+        As for `plots.kaplan_meier`.
     adjusted_survival : bool
         Add the curves of `adjusted_survival`. By default, a model with weights has them.
     taus : sequence of float

@@ -31,6 +31,7 @@ class ReportKeywords(AnalysisKeywords, total=False):
     between_sd: BetweenSD | Mapping[str, BetweenSD] | None
     baseline: Columns | None
     stratify_by: Columns | None
+    risk_times: Times | Mapping[str, Times] | None
     landmarks: Times | Mapping[str, Times] | None
     taus: Times | Mapping[str, Times] | None
     curve: bool

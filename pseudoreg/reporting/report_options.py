@@ -22,6 +22,7 @@ from pseudoreg.models.keywords import AnalysisKeywords
 from pseudoreg.models.specification import Specification
 from pseudoreg.notes import collect_warnings, listing
 from pseudoreg.output.reader_words import ReportLabels
+from pseudoreg.plots.of_patients import read_risk_times
 from pseudoreg.reporting.endpoint import Endpoint, Request
 from pseudoreg.reporting.labels import Labels, known_to_each
 from pseudoreg.reporting.outline import BAYESIAN, SectionName, read_sections
@@ -52,6 +53,7 @@ class ReportOptions:
     margin: float | Mapping[str, float] | None
     taus: Times | Mapping[str, Times] | None
     landmarks: Times | Mapping[str, Times] | None
+    risk_times: Times | Mapping[str, Times] | None
     priors: NamedPriors | Mapping[str, NamedPriors] | None
     control_priors: NamedPriors | Mapping[str, NamedPriors] | None
     between_sd: object
@@ -79,6 +81,7 @@ class ReportOptions:
             margin=given.get("margin"),
             taus=given.get("taus"),
             landmarks=given.get("landmarks"),
+            risk_times=given.get("risk_times"),
             priors=given.get("priors"),
             control_priors=given.get("control_priors"),
             between_sd=given.get("between_sd"),
@@ -165,6 +168,7 @@ def _request(name: str, specifications: Mapping[str, Specification], tau: float,
     landmarks = cast("Times | None", _own("landmarks", options.landmarks, name, specifications))
     moments = np.unique(read_taus(tau if landmarks is None else landmarks, "landmarks"))
     check_budget("landmarks has {} times, too many", len(moments), len(trial), "Give a few.")
+    risk_times = cast("Times | None", _own("risk_times", options.risk_times, name, specifications))
     described = _listed(trial, options.baseline)
     if options.baseline is None:
         described = [*trial.covariates, *_listed(trial, options.subgroups), *_listed(trial, options.stratify_by)]
@@ -190,6 +194,7 @@ def _request(name: str, specifications: Mapping[str, Specification], tau: float,
         baseline=[item for item in described if not (isinstance(item, str) and item == treatment)],
         stratify_by=options.stratify_by,
         landmarks=moments,
+        risk_times=None if risk_times is None else read_risk_times(risk_times, trial.outcome.time.max()),
         priors=cast(NamedPriors | None, _prior_of("priors", options.priors, name, specifications)),
         control_priors=cast(
             NamedPriors | None, _prior_of("control_priors", options.control_priors, name, specifications)

@@ -23,7 +23,8 @@ from pseudoreg.effects.standardise import Standardisation
 from pseudoreg.effects.standardised_draws import standardised_draws
 from pseudoreg.effects.treatment_effects import Effect, find_effects
 from pseudoreg.equations import sandwiches
-from pseudoreg.notes import Caution, Coefficients, Note
+from pseudoreg.exceptions import DiffusePosteriorWarning
+from pseudoreg.notes import Caution, Coefficients, Note, warn
 from pseudoreg.output.display import Display
 from pseudoreg.output.table import ResultTable, Table
 from pseudoreg.results import arviz_export
@@ -215,6 +216,13 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
 
     def _standardise(self, wanted: Standardisation, mix_matters: bool) -> DrawnEstimates:
         influence = partial(sandwiches.influence, leverage_power=LEVERAGE_POWERS[self.weighting])
+        if not self._regression.link.is_linear and any(own.kind is DiffusePosteriorWarning for own in self._cautions):
+            warn(
+                DiffusePosteriorWarning,
+                "Under this link each standardised effect depends on every coefficient. Some are diffuse, so any of "
+                "these effects may be displaced.",
+                "Merge small levels, or compare them with those of fit().",
+            )
         return standardised_draws(wanted, self._estimates, self._posterior, influence, mix_matters)
 
     def _to_state(self) -> State:

@@ -52,7 +52,7 @@ class CovariateCurve(ResultTable):
         frame = frame.rename(words.label, level=0) if frame.index.nlevels > 1 else frame
         height = axis_label(Display(self.frame).axis, self.frame, time_unit)
         figure = draw_along_a_column(frame, self._histogram, self._reference, str(frame.index.names[-1]), height, ax)
-        return add_caption(figure, ax, table_cautions(self), self)
+        return add_caption(figure, ax, table_cautions(self), self, labels=labels)
 
 
 def curve_table(
@@ -71,13 +71,16 @@ def curve_table(
     quantity, is_bayesian = regression.quantity, isinstance(curves[0], DrawnEstimates)
     parts = [effect_columns(one, alpha) | dict(zip(_BAND, one.band(alpha).T, strict=True)) for one in curves]
     frame = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, index)
+    if scale == "mean" and not regression.link.is_linear:  # the link was chosen to keep within the range
+        limits = ["lower", "upper", *_BAND]
+        frame[limits] = frame[limits].clip(0, quantity.maximum_at(regression.horizon.taus[-1]))
     display, unit = Display(frame), quantity.unit(scale, None)
     display.no_effect, display.axis = NO_EFFECT[scale], with_unit(effect_title(quantity, scale), unit)
     display.in_time = not quantity.is_probability and scale != "ratio"
     mark_percent(frame, list(frame.columns) if quantity.is_probability and scale != "ratio" else [])
     said = [_in_words(name, test, is_bayesian) for name, test in tests.items()]
     if tests and not regression.link.is_linear:
-        said.append(f"Those are on the scale of the {regression.link} link.")
+        said.append(f"Tests are on the scale of the {regression.link} link.")
     band = f"The band holds for all these values at once, with {100 * (1 - alpha):g}% coverage."
     table = CovariateCurve(
         frame,

@@ -23,6 +23,7 @@ from pseudoreg.effects.estimates import (
 from pseudoreg.effects.mean_of_all import mean_of_all, mean_with_score, short_limits_of_one_mean
 from pseudoreg.effects.score_limits import SCORE_LIMITS
 from pseudoreg.effects.short_limits import empty_arms, is_worth_checking, short_limits
+from pseudoreg.effects.standardise import UNCORRECTED
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.equations.links import LOG
 from pseudoreg.formula.hypotheses import linear_combinations
@@ -229,10 +230,9 @@ class Inference(StandardisedTables, Generic[_Estimates]):
     def _general_notes(self, raised: Sequence[Caution]) -> list[str]:
         regression = self._regression
         notes: list[str] = regression.quantity.direction_notes + design_notes(regression)
-        if link_notes(regression) and not regression.horizon.is_stacked:
-            notes.insert(
-                0, "As for a treatment effect, each mean is corrected by a linear regression of the residuals."
-            )
+        is_uncorrected = any(UNCORRECTED in caution for caution in raised)
+        if link_notes(regression) and not (regression.horizon.is_stacked or is_uncorrected):
+            notes.insert(0, "Each mean is corrected by a linear regression of the residuals.")
         return [*notes, *self._method_notes(), *distinct(self._cautions, raised)]
 
     def _combine(self, expression: Hypothesis) -> tuple[_Estimates, list[str]]:

@@ -56,7 +56,7 @@ class PseudoInfluence:
         self._labels = trial.index if trial.groups is None else pd.Index(trial.groups.levels, name=trial.groups.name)
         self._names, self._cautions = list(regression.names), distinct(cautions)
         self._naming = regression.naming
-        self._unit = "Patient" if trial.groups is None else "Cluster"
+        self._unit = "Row" if trial.groups is None else "Cluster"
 
     def summary_frame(self) -> pd.DataFrame:
         """By row label: ``dfb_`` and each coefficient's name for its `dfbetas`, ``cooks_d`` and ``hat_diag``."""
@@ -77,6 +77,6 @@ class PseudoInfluence:
             for row, column in zip(rows, moved, strict=True)
         ]
         figure = draw_influence(distances[rows], names, moves, float(np.mean(distances)), ax)
-        return add_caption(figure, ax, self._cautions)
+        return add_caption(figure, ax, self._cautions, labels=labels)
 
     plot_influence = plot

@@ -47,7 +47,7 @@ class MarginalEffects(ResultTable):
             unit=", percentage points" if quantity.is_probability else "",
         )
         spread = {"se": "SD"} if isinstance(estimates, DrawnEstimates) else {}
-        notes = ["For a number, it is the change for one unit, averaged over the patients' own values.", *notes]
+        notes = ["A numeric term's effect is for one unit, averaged over the patients' own values.", *notes]
         super().__init__(frame, title=title, notes=notes, headers=limit_headers(0.05) | spread)
         with_draws(self, draws_of(estimates, frame.index))
         with_naming(self, regression.naming._replace(parts=labels))

@@ -167,7 +167,7 @@ class StandardisedTables:
         with keep_cautions() as cautions:
             for column in regression.trial.columns:
                 if (change := change_of(regression, column)) is None:
-                    finding = "{column:bare} enters in steps, so it has no derivative."
+                    finding = "{column:bare} has no derivative for some patients, as at a step or at the root of 0."
                     notes.append(Note(finding, "See exposure_curve.", column=Names(column)))
                     continue
 
@@ -181,12 +181,10 @@ class StandardisedTables:
                 parts.append(self._derived(derive))
                 labels |= {label: [part] for label, part in zip(change.labels, change.parts, strict=True)}
                 if change.between_levels and len(change.labels) == 1:
-                    finding = "For {column:bare} it is the change between levels, {levels}."
-                    notes.append(
-                        Note(finding, column=Names(column), levels=comparison(find_arms(regression.trial, column), 1))
-                    )
+                    levels = comparison(find_arms(regression.trial, column), 1)  # a reader's table has them as rows
+                    notes.append(Note("", f"For {column} it is the change between levels, {levels}."))
         if not parts:
-            raise ValueError("Every column enters the formula in steps, so none has a derivative. Use exposure_curve.")
+            raise ValueError("No column has a derivative: each enters in steps or as a root of 0. Use exposure_curve.")
         return MarginalEffects(joined(parts), labels, regression, [*notes, *self._general_notes(cautions)])
 
     @property

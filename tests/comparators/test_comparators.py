@@ -7,20 +7,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pseudoreg as pr
+from pseudoreg.qualification.validate import reference_values
 
 ALL = [pr.comparators.kaplan_meier, pr.comparators.zucker, pr.comparators.tian, pr.comparators.zhang_yin]
 
 
-# R's survRM2 1.0-4; Zucker's by its formulas on survival::coxph 3.5-3.
-@pytest.mark.parametrize(
-    ("name", "estimate", "se"),
-    [
-        ("kaplan_meier", 149.303985678356, 48.762866851259),
-        ("zucker", 139.749593147565, 48.576872584854),
-        ("tian", 156.938958916674, 49.474203802243),
-    ],
-)
-def test_gbsg_agrees_with_r(gbsg, name, estimate, se):
+@pytest.mark.parametrize("name", ["kaplan_meier", "zucker", "tian"])
+def test_gbsg_agrees_with_r(gbsg, name):
+    estimate, se = reference_values().loc[f"comparators.{name}", "expected"]
     options = {"ties": "survRM2"} if name == "tian" else {}
     fit = getattr(pr.comparators, name)(
         "Surv(rfstime, status) ~ hormon + age + nodes", gbsg, tau=1825, treatment="hormon", **options

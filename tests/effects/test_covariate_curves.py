@@ -219,3 +219,23 @@ def test_the_logit_link_is_least_squares_on_a_share_of_tau_at_each_tau():
     assert_allclose(again, earlier.treatment_effect().frame["estimate"])
     with pytest.raises(ValueError, match="is for one τ"):
         pr.rmst_curve("Surv(time, event) ~ arm", data, link="logit")
+
+
+def test_under_a_link_the_limits_of_a_mean_stay_in_its_range():
+    cohort = pr.datasets.load_rotterdam()[::10]
+    model = pr.survival("Surv(dtime, death) ~ nodes", cohort, tau=3650, link="logit")
+    with collect_warnings():
+        table = model.fit().exposure_curve("nodes", at=[1, 15, 24], scale="mean")
+    assert table.frame["band_lower"].min() == 0
+    assert ("Each mean is corrected" in table.as_text()) != ("is the model's own" in " ".join(table.notes))
+
+
+@pytest.mark.slow
+def test_under_a_link_a_diffuse_coefficient_casts_doubt_on_every_effect(trial):
+    survivors = trial.index[trial["time"] > 4][:5].union(trial.index[trial["event"] == 1][:2])
+    model = pr.rmst(
+        "Surv(time, event) ~ arm + rare", trial.assign(rare=trial.index.isin(survivors)), tau=4, link="logit"
+    )
+    with collect_warnings():
+        fit = model.fit_bayes(weighting="continuous", draws=2000, seed=1)
+        assert "any of these effects may be displaced" in " ".join(fit.treatment_effect("arm").notes)

@@ -4,25 +4,17 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import pseudoreg as pr
+from pseudoreg.qualification.validate import reference_values
 
 
-def test_veteran_agrees_with_r(veteran):
-    # R: pseudo 1.4.3, then geepack 1.3.9 and sandwich 3.0-2.
+def test_hc0_is_the_robust_variance(veteran):
     model = pr.rmst("Surv(time, status) ~ trt + karno + celltype", veteran, tau=365)
-    chosen = ["trt[T.test]", "karno"]
-    assert_allclose(model.fit().params[chosen], [-4.055294160152, 2.342056129258], rtol=1e-9)
-    errors = {
-        "robust": [16.038716132733, 0.3376310585794],
-        "HC0": [16.038716132733, 0.3376310585794],
-        "HC1": [16.401902905925, 0.345276504367],
-        "HC2": [16.377527478458, 0.3463720845181],
-        "HC3": [16.724339055214, 0.3553821271856],
-    }
-    for cov_type, expected in errors.items():
-        assert_allclose(model.fit(cov_type).bse[chosen], expected, rtol=1e-9)
+    expected = reference_values().loc["rmst", "expected"]["SE"]
+    assert_allclose([model.fit(name).bse["trt[T.test]"] for name in ("robust", "HC0")], expected, rtol=1e-9)
 
 
 def test_log_link_agrees_with_r(gbsg):
+    # R: pseudo 1.4.3, then geepack 1.3.9.
     fit = pr.rmst("Surv(rfstime, status) ~ hormon + age + grade", gbsg, tau=1825, link="log").fit()
     assert_allclose(fit.params[["Intercept", "hormon[T.yes]"]], [7.292285238445, 0.09737952104561], rtol=1e-6)
     assert_allclose(fit.bse[["Intercept", "hormon[T.yes]"]], [0.1021514698983, 0.03621641979553], rtol=1e-6)

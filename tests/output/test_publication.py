@@ -98,3 +98,37 @@ def test_the_plots_of_causes_and_of_dropout_take_labels(trial, model):
     assert any("relapse" in text.get_text() for text in axes[0].get_legend().get_texts())
     tipping = pr.censoring_sensitivity(model, dropout=(trial["event"] == 0) & (trial["time"] < 3))
     assert tipping.plot(labels=LABELS).axes[0].get_xlabel().endswith("treatment = drug")
+
+
+def test_a_number_of_two_codes_says_which_is_which_and_has_no_reference(trial):
+    fit = pr.rmst("Surv(time, event) ~ sex", trial.assign(sex=1 + trial["Z2"]), tau=4).fit()
+    table = fit.summary().for_publication(labels={"sex": {1: "male", 2: "female"}})
+    assert list(table.frame.index) == ["Intercept", "sex, per unit (male = 1, female = 2)"]
+
+
+def test_a_coefficient_with_a_small_unit_lengthens_no_other(trial):
+    model = pr.rmst("Surv(time, event) ~ Z1 + days", trial.assign(days=365 * trial["age"]), tau=4)
+    cells = pr.crude_adjusted(model).for_publication().frame.iloc[:, 0]
+    assert [len(cell.split()[0].partition(".")[2]) for cell in cells] == [2, 5]
+
+
+def test_an_odds_ratio_of_rmst_says_so_on_a_log_axis(trial):
+    model = pr.rmst("Surv(time, event) ~ arm + Z1", trial, tau=4, link="logit")
+    (ax,) = pr.crude_adjusted(model, exponentiate=True).plot().axes
+    assert (ax.get_xscale(), ax.get_xlabel()) == ("log", "Odds ratio of RMST as a share of its range")
+
+
+def test_a_plots_caution_is_in_the_readers_words(trial):
+    trial.loc[:2, "Z1"] = None
+    with pytest.warns(pr.MissingDataWarning):
+        model = pr.rmst("Surv(time, event) ~ arm + Z1", trial, tau=4, treatment="arm")
+    assert "missing values in risk" in pr.crude_adjusted(model).plot(labels=LABELS).get_supxlabel()
+
+
+def test_a_report_takes_the_step_of_its_risk_table_and_names_each_comparison(trial):
+    model = pr.rmst("Surv(time, event) ~ site", trial, tau=4, treatment="site")
+    options = {"sections": ["survival", "subgroups"], "subgroups": ["Z2"], "cov_type": "score"}
+    document = pr.Report(model, risk_times=3, **options)
+    assert list(document.figures["curves"].axes[0].get_xticks()) == [0, 3, 6]
+    for keys in (document.tables, document.figures):
+        assert {"subgroups, south vs north", "subgroups, west vs north"} <= set(keys)

@@ -55,7 +55,15 @@ def curves(endpoint: Endpoint) -> list[Block]:
     arms = Grouping(capitalised(arms.name), arms.codes, [capitalised(str(level)) for level in arms.levels])
     is_pair = len(by_arm) <= 2  # more bands would hide each other
     figure = survival_figure(
-        by_arm, quantity, arms, request.tau, request.unit, bands=is_pair, between=True, digits=endpoint.digits
+        by_arm,
+        quantity,
+        arms,
+        request.tau,
+        request.unit,
+        bands=is_pair,
+        between=True,
+        digits=endpoint.digits,
+        risk_times=request.risk_times,
     )
     figure.set_size_inches(7.4, 3.3 + 0.2 * len(by_arm))  # low enough to share the first page with the result
     figure.axes[0].set_ylabel(textwrap.fill(figure.axes[0].get_ylabel(), 26, break_long_words=False))
@@ -77,7 +85,10 @@ def adjusted(endpoint: Endpoint) -> list[Block]:
         return []
     options = analysis.gee_options
     table = adjusted_curves(analysis.specification, request.tau, endpoint.treatment, None, options, 0, analysis.alpha)
-    figure = table.plot(time_unit=request.unit, labels=endpoint.words.labels)
+    figure = table.plot(time_unit=request.unit, labels=endpoint.words.labels, digits=endpoint.digits)
+    if legend := figure.axes[0].get_legend():
+        for text in (legend.get_title(), *legend.get_texts()):
+            text.set_text(capitalised(text.get_text()))
     figure.axes[0].set_ylabel(textwrap.fill(figure.axes[0].get_ylabel(), 34, break_long_words=False))
     what = "survival" if quantity.cause is None else f"cumulative incidence of {cause_words(quantity.cause)}"
     notes = [f"Each curve is standardised as the main result is, with pointwise {endpoint.level} confidence intervals."]

@@ -11,6 +11,7 @@ from pseudoreg.notes import Caution, for_reader
 from pseudoreg.output.canvas import Figure, origin_of
 from pseudoreg.output.display import Display
 from pseudoreg.output.percent import with_unit
+from pseudoreg.output.publication import with_unit_of_tau
 from pseudoreg.output.reader_words import PlainWords
 from pseudoreg.output.redrawing import accepted_by, redrawn
 from pseudoreg.output.table import Summary, Table, published, table_cautions, tables_in, words_of
@@ -99,8 +100,8 @@ def _blocks(
         yield from _tables(item, caption, setting)
         if isinstance(item, Table) and hasattr(item, "plot") and not any(item is other for other in plotted):
             figure = item.plot(**accepted_by(item.plot, {"time_unit": _unit_of(item, setting), "labels": words.labels}))
-            title = caption or origin_of(figure).title or item.title
-            yield picture(figure, for_reader(title, words), setting.mentions(table_cautions(item)), words)
+            own, _ = with_unit_of_tau(for_reader(origin_of(figure).title or item.title, words), _unit_of(item, setting))
+            yield picture(figure, caption or own, setting.mentions(table_cautions(item)), words)
 
 
 def _tables(whole: Table | Summary, caption: str, setting: Setting) -> Iterator[Block]:

@@ -34,8 +34,8 @@ def in_words(endpoint: Endpoint) -> list[Block]:
     if benchmark is not None:
         frame, *drawn = (table.frame for table in endpoint.differences.values())
         sentences.append(
-            f"The difference from the benchmark of {_benchmark(endpoint)}, in "
-            f"{quantity.unit('difference', endpoint.time_unit)}, was {endpoint.intervals(frame)[0]}; "
+            f"The difference from the benchmark of {_benchmark(endpoint)}"
+            f"{', in percentage points,' if quantity.is_probability else ''} was {endpoint.intervals(frame)[0]}; "
             f"{p_equals(frame['pvalue'].iloc[0])}."
         )
         sentences += [

@@ -1,6 +1,7 @@
 """The effect within subgroups."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -45,7 +46,9 @@ def tables(endpoint: Endpoint) -> list[Block]:
         caption = endpoint.caption(f"Difference in {endpoint.subject} in subgroups, {names[arm]} vs {names[reference]}")
         headers = {"p_interaction": f"p for interaction, all {len(arms) + 1} arms"} if len(arms) > 1 else None
         notes = endpoint.notes([basis(endpoint)], endpoint.subgroups.notes)
-        blocks.append(Exhibit.of(pd.DataFrame(columns, own.index), caption, notes, headers))
+        blocks.append(
+            Exhibit.of(pd.DataFrame(columns, own.index), caption, notes, headers, key=_key(arms, arm, reference))
+        )
     return blocks
 
 
@@ -78,7 +81,8 @@ def plots_of(table: Table, endpoint: Endpoint, axis: str, caption: str = "") -> 
         reference, other = (names.get(name, name) for name in Display(part).arms)
         text = f"{caption or f'Difference in {endpoint.subject} in subgroups'}, {other} vs {reference}"
         notes = ["The solid line is the overall effect.", *([basis(endpoint)] if is_own else []), *table.notes]
-        yield endpoint.picture(draw_subgroups(part, axis, names, None), text + ", continued" * (arm in seen), notes)
+        drawn = endpoint.picture(draw_subgroups(part, axis, names, None), text + ", continued" * (arm in seen), notes)
+        yield replace(drawn, key=_key(Display(frame).arms[1:], *Display(part).arms[::-1])) if is_own else drawn
         seen.add(arm)
 
 
@@ -89,3 +93,7 @@ def _in_words(table: Table, endpoint: Endpoint) -> pd.DataFrame:
         for name, level, *_ in table.frame.index
     ]
     return frame.set_axis(pd.MultiIndex.from_tuples(rows))
+
+
+def _key(compared: Sequence[str], arm: str, reference: str) -> str:
+    return f"subgroups, {arm} vs {reference}" if len(compared) > 1 else ""
