@@ -1,4 +1,4 @@
-"""An observational cohort: hormonal therapy in the Rotterdam tumour bank, where adjustment reverses the sign."""
+"""An observational cohort: hormonal therapy in the Rotterdam tumour bank, by regression and by weights."""
 
 import pseudoreg as pr
 

@@ -1,5 +1,6 @@
 """The checks that an installed copy makes of itself, on the values that validation/reference_values.R writes."""
 
+import doctest
 import inspect
 
 import docx
@@ -66,3 +67,9 @@ def test_a_bad_path_is_refused_before_any_check(monkeypatch, tmp_path):
     monkeypatch.setattr(validation, "CHECKS", None)
     with pytest.raises(ValueError, match="'v.docx'"):
         pr.validate(tmp_path / "v.pdf")
+
+
+def test_the_docstrings_example(few, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(pr.validate), {}, "validate", None, None)
+    assert tuple(doctest.DocTestRunner().run(example)) == (0, 3)

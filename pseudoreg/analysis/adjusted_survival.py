@@ -124,6 +124,20 @@ def adjusted_survival(
     -------
     AdjustedSurvival
         A `Table` with a `plot`.
+
+    References
+    ----------
+    Andersen, Klein and Rosthøj (2003). Generalised linear models for correlated pseudo-observations, with applications
+    to multi-state models. Biometrika 90, 15–27.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+    >>> pr.adjusted_survival(model, times=1825).frame["estimate"].round(3).tolist()
+    [0.426, 0.61]
+    >>> figure = pr.adjusted_survival(model).plot(time_unit="days")
     """
     specification, tau = read_model(model, takes_pooled=True)
     is_bayesian, alpha = check_choice("method", method, ("gee", "gmm")) == "gmm", check_alpha(alpha)

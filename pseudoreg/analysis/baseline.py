@@ -88,6 +88,13 @@ def baseline_table(
     -------
     Table
         Its frame has a column of text for each arm, and the numbers ``smd`` and ``smd_weighted``.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> table = pr.baseline_table(pr.datasets.load_gbsg(), ["age", "meno", "grade"], treatment="hormon")
+    >>> table.to_docx("baseline.docx").name
+    'baseline.docx'
     """
     with keep_cautions() as cautions:
         if hasattr(data, "fit") or hasattr(data, "summary"):

@@ -57,6 +57,19 @@ def borrowed_prior(
     -------
     SciPy distribution
         It also has ``effective_sample_size(unit_sd)``, where `unit_sd` is one patient's SD. Tables know theirs.
+
+    References
+    ----------
+    Schmidli, Gsteiger, Roychoudhury, O'Hagan, Spiegelhalter and Neuenschwander (2014). Robust meta-analytic-predictive
+    priors in clinical trials with historical control information. Biometrics 70, 1023–1032.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+    >>> prior = pr.borrowed_prior((120, 60), weight=0.5, vague_sd=900)  # an earlier estimate, and its SE
+    >>> bayes = model.fit_bayes(effect_prior=prior, seed=1)
     """
     heterogeneity = read_between_sd(0 if between_sd is None else between_sd)
     with keep_cautions() as cautions:

@@ -82,6 +82,16 @@ def censoring_sensitivity(
     -------
     CensoringSensitivity
         A `Table` with a `hazard_ratio` and a `plot`.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> trial["withdrew"] = (trial["status"] == 0) & (trial["rfstime"] < 1100)
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+    >>> table = pr.censoring_sensitivity(model, dropout="withdrew", hazard_ratios=[1, 2, 4])
+    >>> table.frame["estimate"].round(1).tolist()
+    [160.7, 134.6, 98.8]
     """
     is_bayesian = check_choice("method", method, ("gee", "gmm")) == "gmm"
     options = pick(BayesOptions, keywords) if is_bayesian else pick(GEEOptions, keywords)

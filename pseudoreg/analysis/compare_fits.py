@@ -42,6 +42,15 @@ def compare(*results: AnyFit, names: Sequence[str] | None = None, alpha: float =
     -------
     Table
         Its frame has two levels of columns: the name, then ``estimate``, ``se``, ``lower`` and ``upper``.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+    >>> table = pr.compare(model.fit(), model.fit_bayes(seed=1))
+    >>> table.to_docx("coefficients.docx").name
+    'coefficients.docx'
     """
     named = _named_fits("compare", results, names)
     fits = {name: details(fit) for name, fit in named.items()}
@@ -96,6 +105,14 @@ def compare_effects(
     -------
     Table
         Its frame has two levels of columns: the name, then those of `treatment_effect` without the arms' means.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+    >>> table = pr.compare_effects(model.fit(), model.fit_bayes(seed=1), above=90)
+    >>> latex = table.for_publication(time_unit="days").as_latex()
     """
     named = _named_fits("compare_effects", results, names)
     if (above, below) != (None, None) and not any(map(_is_bayesian, results)):

@@ -54,6 +54,19 @@ def compare_methods(
     -------
     Table
         Pass it to `plots.forest`.
+
+    References
+    ----------
+    Orsini, Lesaffre, Yin, Brard, Dejardin and Le Teuff (2025). Bayesian analysis of restricted mean survival time
+    adjusted for covariates using pseudo-observations. arXiv:2503.05225.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+    >>> pr.compare_methods(model, methods=["kaplan_meier", "gee"]).frame["estimate"].round(1).tolist()
+    [149.3, 150.1, 160.7]
     """
     with keep_cautions():  # so that a warning which every method meets is raised once
         specification = read_specification(formula, data, keywords, takes_pooled=True)

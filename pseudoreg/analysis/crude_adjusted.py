@@ -93,6 +93,14 @@ def crude_adjusted(
     -------
     CrudeAdjusted
         A `Table` with a `plot`.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno + size", trial, tau=1825, treatment="hormon")
+    >>> table = pr.crude_adjusted(model)
+    >>> figure = table.plot(time_unit="days")
     """
     specification, tau = read_model(model, takes_pooled=True)
     is_bayesian, alpha = check_choice("method", method, ("gee", "gmm")) == "gmm", check_alpha(alpha)

@@ -64,6 +64,18 @@ def meta_analysis(effects: EarlierTrials, *, between_sd: BetweenSD, alpha: float
     -------
     MetaAnalysis
         A `Table` with a `plot`, and the posterior of `between_sd`.
+
+    References
+    ----------
+    Schmidli, Gsteiger, Roychoudhury, O'Hagan, Spiegelhalter and Neuenschwander (2014). Robust meta-analytic-predictive
+    priors in clinical trials with historical control information. Biometrics 70, 1023–1032.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> from scipy import stats
+    >>> trials = {"A": (1.2, 0.5), "B": (0.4, 0.6), "C": (0.9, 0.4)}  # each estimate, and its SE
+    >>> pr.meta_analysis(trials, between_sd=stats.halfnorm(scale=0.5)).plot().savefig("trials.pdf")
     """
     with keep_cautions() as cautions:
         evidence, heterogeneity, alpha = Evidence.read(effects), read_between_sd(between_sd), check_alpha(alpha)

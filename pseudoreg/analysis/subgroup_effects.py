@@ -97,6 +97,14 @@ def subgroup_effects(
     Table
         Pass it to `plots.forest`. Its frame has each arm's events by τ and patients, the effect's columns, and
         ``p_interaction``; or ``prob`` and ``prob_interaction``, that the effect is larger than at the first level.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+    >>> effects = pr.subgroup_effects(model, by=["meno", "grade"], cov_type="score")
+    >>> figure = pr.plots.forest(effects)
     """
     is_bayesian = check_choice("method", method, ("gee", "gmm")) == "gmm"
     check_choice("scale", scale, ("difference", "ratio"))

@@ -115,6 +115,19 @@ def tau_sensitivity(
     -------
     Table
         Its frame adds ``tau``, ``at_risk`` and a column at risk for each arm. Pass it to `plots.tau_sensitivity`.
+
+    References
+    ----------
+    Orsini, Lesaffre, Yin, Brard, Dejardin and Le Teuff (2025). Bayesian analysis of restricted mean survival time
+    adjusted for covariates using pseudo-observations. arXiv:2503.05225.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+    >>> pr.tau_sensitivity(model, taus=[1095, 1825], methods=["gee"]).frame["estimate"].round(1).tolist()
+    [58.3, 160.7]
     """
     with keep_cautions():
         specification = read_specification(formula, data, keywords, takes_pooled=True)

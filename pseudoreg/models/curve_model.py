@@ -70,6 +70,19 @@ class PseudoRMSTCurve(PseudoModel[CurveGEEResults, CurveBayesResults]):
         -------
         PseudoRMSTCurve
             The results of its `fit` and `fit_bayes` have `effect_curve`.
+
+        References
+        ----------
+        Ambrogi, Iacobelli and Andersen (2022). Analyzing differences between restricted mean survival time curves using
+        pseudo-values.
+
+        Examples
+        --------
+        >>> import pseudoreg as pr
+        >>> trial = pr.datasets.load_gbsg()
+        >>> model = pr.rmst_curve("Surv(rfstime, status) ~ hormon", trial, treatment="hormon")
+        >>> model.fit().treatment_effect(tau=1095).frame["estimate"].round().tolist()
+        [61.0]
         """
         trial = read_formula(formula, data, pick(DataOptions, keywords))
         options = ModelOptions.read(restricted_mean(trial.outcome.cause), link, cov_struct)

@@ -80,6 +80,21 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
             Whether intervals and tests use the t distribution. By default, only with the last four.
         start_params : optional
             Ignored: the solver finds its own start. statsmodels' ``MICE`` passes it.
+
+        References
+        ----------
+        Andersen, Hansen and Klein (2004). Regression analysis of restricted mean survival time based on pseudo-
+        observations. Lifetime Data Analysis 10, 335–350.
+
+        Liang and Zeger (1986). Longitudinal data analysis using generalized linear models. Biometrika 73, 13–22.
+
+        Examples
+        --------
+        >>> import pseudoreg as pr
+        >>> trial = pr.datasets.load_gbsg()
+        >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+        >>> model.fit("score").conf_int().loc["hormon[T.yes]"].round(1).tolist()
+        [59.1, 262.3]
         """
         regression = self._regression
         sandwich = Sandwich.read(regression, GEEOptions(cov_type, use_t))
@@ -171,6 +186,22 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
             If a prior is at odds with the GEE estimate, or seems to be in another unit.
         ConvergenceWarning
             If the cap comes before the targets.
+
+        References
+        ----------
+        Orsini, Lesaffre, Yin, Brard, Dejardin and Le Teuff (2025). Bayesian analysis of restricted mean survival time
+        adjusted for covariates using pseudo-observations. arXiv:2503.05225.
+
+        Yin (2009). Bayesian generalized method of moments. Bayesian Analysis 4, 191–207.
+
+        Examples
+        --------
+        >>> import pseudoreg as pr
+        >>> trial = pr.datasets.load_gbsg()
+        >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+        >>> bayes = model.fit_bayes(seed=1)
+        >>> f"{bayes.prob('hormon[T.yes]', above=90):.1f}"
+        '0.9'
         """
         regression, overview, tau = self._regression, self._regression.overview, self._regression.horizon.taus[-1]
         check_size(len(regression.names))

@@ -158,6 +158,22 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         -------
         PseudoRMST
             Call `fit` or `fit_bayes` on it.
+
+        References
+        ----------
+        Andersen, Hansen and Klein (2004). Regression analysis of restricted mean survival time based on pseudo-
+        observations. Lifetime Data Analysis 10, 335–350.
+
+        Orsini, Lesaffre, Yin, Brard, Dejardin and Le Teuff (2025). Bayesian analysis of restricted mean survival time
+        adjusted for covariates using pseudo-observations. arXiv:2503.05225.
+
+        Examples
+        --------
+        >>> import pseudoreg as pr
+        >>> trial = pr.datasets.load_gbsg()
+        >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+        >>> model.fit().params.round(1).to_dict()
+        {'Intercept': 1282.4, 'hormon[T.yes]': 160.7, 'meno[T.post]': -37.4}
         """
         trial = read_formula(formula, data, pick(DataOptions, keywords))
         options = ModelOptions.read(restricted_mean(trial.outcome.cause, start), link, cov_struct)

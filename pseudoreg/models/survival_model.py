@@ -104,6 +104,19 @@ class PseudoSurvival(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         -------
         PseudoSurvival
             Call `fit` or `fit_bayes` on it.
+
+        References
+        ----------
+        Andersen, Klein and Rosthøj (2003). Generalised linear models for correlated pseudo-observations, with
+        applications to multi-state models. Biometrika 90, 15–27.
+
+        Examples
+        --------
+        >>> import pseudoreg as pr
+        >>> trial = pr.datasets.load_gbsg()
+        >>> model = pr.survival("Surv(rfstime, status) ~ hormon", trial, tau=1825, treatment="hormon")
+        >>> model.fit().params.round(3).to_dict()
+        {'Intercept': 0.439, 'hormon[T.yes]': 0.147}
         """
         trial = read_formula(formula, data, pick(DataOptions, keywords))
         options = ModelOptions.read(probability(trial.outcome.cause), link, cov_struct)

@@ -130,6 +130,14 @@ def kaplan_meier(
 
     `risk_times` are the times of the numbers at risk, and of the axis's marks; one number is the step between them.
     `labels` are as for `report`.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+    >>> figure = pr.plots.kaplan_meier(model, time_unit="days", labels={"yes": "tamoxifen", "no": "control"})
+    >>> figure.savefig("curves.pdf")
     """
     specification, tau = read_specification(formula, data, keywords), read_main_tau(formula, tau)
     trial, marked = specification.trial, specification.options.quantity

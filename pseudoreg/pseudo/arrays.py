@@ -64,6 +64,17 @@ def pseudo_rmst(
     -------
     ndarray
         Shape (n,), or (n, k) for a sequence of k values of τ, in the order of `time`.
+
+    References
+    ----------
+    Andersen, Hansen and Klein (2004). Regression analysis of restricted mean survival time based on pseudo-
+    observations. Lifetime Data Analysis 10, 335–350.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> pr.pseudo_rmst([1, 2, 3, 4, 6], [1, 0, 1, 1, 0], 5).round(2).tolist()
+    [1.0, 4.0, 2.5, 4.0, 5.5]
     """
     sample, rows = read_times(
         time, event, entry, censoring, DataOptions(strata=strata, cause=cause, censored=censored, weights=weights)
@@ -87,6 +98,17 @@ def pseudo_survival(
 
     They are exact, and average to the Kaplan-Meier or Aalen-Johansen estimate. The arguments and the result are
     those of `pseudo_rmst`.
+
+    References
+    ----------
+    Andersen, Klein and Rosthøj (2003). Generalised linear models for correlated pseudo-observations, with applications
+    to multi-state models. Biometrika 90, 15–27.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> pr.pseudo_survival([1, 2, 3, 4, 6], [1, 0, 1, 1, 0], 3.5).round(2).tolist()
+    [0.0, 0.67, -0.33, 1.17, 1.17]
     """
     options = DataOptions(strata=strata, cause=cause, censored=censored, weights=weights)
     sample, rows = read_times(time, event, entry, censoring, options)

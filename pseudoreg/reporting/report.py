@@ -54,8 +54,10 @@ class Report:
 
     Examples
     --------
-    >>> model = pr.rmst("Surv(years, event) ~ hormon + nodes", pr.datasets.load_gbsg(), tau=5, treatment="hormon")
-    >>> document = pr.Report(model, sections=["effects", "survival"], time_unit="years")
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+    >>> document = pr.Report(model, sections=["effects", "survival"], time_unit="days")
     >>> list(document.tables)
     ['main', 'landmarks', 'coefficients', 'medians', 'log_rank', 'cox']
     >>> document.save("report.tex").name
@@ -205,9 +207,11 @@ def report(
 
     Examples
     --------
-    >>> model = pr.rmst("Surv(years, event) ~ hormon + nodes", pr.datasets.load_gbsg(), tau=5, treatment="hormon")
-    >>> labels = {"hormon": "Tamoxifen", "nodes": "Positive nodes"}
-    >>> pr.report(model, path="report.docx", sections=["result", "effects"], labels=labels, time_unit="years").name
+    >>> import pseudoreg as pr
+    >>> trial = pr.datasets.load_gbsg()
+    >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+    >>> labels = {"hormon": "tamoxifen", "meno": "menopausal status"}
+    >>> pr.report(model, path="report.docx", sections=["result", "effects"], labels=labels, time_unit="days").name
     'report.docx'
     """
     target = saving.check_target(path, options.get("template"))

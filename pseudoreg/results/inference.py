@@ -186,6 +186,14 @@ class Inference(StandardisedTables, Generic[_Estimates]):
             ``prob_mcse``; and the two arms' adjusted means, ``mean`` and ``mean_reference``. With three or more
             arms, GEE's test that all are alike is in a note, and in ``frame.attrs["global_test"]``. A posterior's table
             has ``draws``.
+
+        Examples
+        --------
+        >>> import pseudoreg as pr
+        >>> trial = pr.datasets.load_gbsg()
+        >>> model = pr.rmst("Surv(rfstime, status) ~ hormon * meno", trial, tau=1825, treatment="hormon")
+        >>> model.fit("score").treatment_effect(by="meno").frame["estimate"].round(1).tolist()
+        [164.5, 158.9]
         """
         comparisons = Comparisons(reference, pairs, adjust, margin)
         return self._effects_table(treatment, by, scale, self._one_tau(tau), above, below, alpha, False, comparisons)

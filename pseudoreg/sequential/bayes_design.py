@@ -96,6 +96,20 @@ class BayesDesign(PicklesWhole, ResultTable):
     frame : DataFrame
         A row for each look, with its chances. Once the design is calibrated or sized, it has the ``least_estimate``
         that succeeds, before any prior is applied.
+
+    References
+    ----------
+    Gerber and Gsponer (2016). gsbDesign: an R package for evaluating the operating characteristics of a group
+    sequential Bayesian design. Journal of Statistical Software 69(11), 1–23.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> control = pr.simulation.Weibull.from_median(12)
+    >>> scenario = pr.simulation.Scenario(control=control, experimental=control.times(0.6), accrual=24, duration=48)
+    >>> design = pr.sequential.BayesDesign([0.7, 1], success=[0.995, 0.975])
+    >>> pr.simulation.sample_size(scenario, tau=18, design=design, power=0.8).n
+    254
     """
 
     _has_a_column_for_each_row = True

@@ -73,6 +73,20 @@ def monitor(
     -------
     Monitoring
         A `Table` with a `plot`, and with `adjusted` estimates once the trial has stopped.
+
+    References
+    ----------
+    Lan and DeMets (1983). Discrete sequential boundaries for clinical trials. Biometrika 70, 659–663.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> control = pr.simulation.Weibull.from_median(12)
+    >>> scenario = pr.simulation.Scenario(control=control, experimental=control.times(0.6), accrual=24, duration=48)
+    >>> trial = scenario.sample(400, seed=1, entry=True)
+    >>> model = pr.rmst("Surv(time, event) ~ A", trial, tau=12, treatment="A")
+    >>> look = pr.sequential.cut(model, at=18, entry="entry")
+    >>> table = pr.sequential.monitor([look], pr.sequential.Design([0.6, 1]), information=8)
     """
     margin, has_own_taus = check_number("margin", margin), isinstance(design, Design) and design.taus is not None
     if identifier is not None and not has_own_taus:

@@ -72,6 +72,17 @@ class Design(ResultTable):
     frame : DataFrame
         Adds each look's ``nominal_p``, the ``alpha_spent``, and the chances of stopping there: ``efficacy_null``,
         ``efficacy_design`` and, with a futility bound, ``futility_null`` and ``futility_design``.
+
+    References
+    ----------
+    Lan and DeMets (1983). Discrete sequential boundaries for clinical trials. Biometrika 70, 659–663.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> design = pr.sequential.Design([0.5, 1], one_sided_alpha=0.025)
+    >>> design.efficacy_bounds.round(3).tolist()
+    [2.963, 1.969]
     """
 
     _has_a_column_for_each_row = True

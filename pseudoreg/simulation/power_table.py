@@ -109,6 +109,13 @@ def power(
         `BayesDesign`, the chance that a success is false.
     n, tau, methods, replicates, seed, n_jobs, checkpoint, progress
         As for `run_study`. A design with `taus` needs no `tau`.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> control = pr.simulation.Weibull.from_median(12)
+    >>> scenario = pr.simulation.Scenario(control=control, experimental=control.times(0.6), accrual=24, duration=48)
+    >>> table = pr.simulation.power(scenario, n=[200, 300], tau=24, methods=["gee"], replicates=50, seed=1, n_jobs=1)
     """
     if (power is not None and target is not None) or (margin and threshold):
         raise ValueError("power= and target= are one option, and margin= is a threshold itself. Give one of each pair.")

@@ -170,6 +170,14 @@ def sample_size(
     -------
     SampleSize
         A `Table` with the total `n`.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> control = pr.simulation.Weibull.from_median(12)
+    >>> scenario = pr.simulation.Scenario(control=control, experimental=control.times(0.6), accrual=24, duration=48)
+    >>> pr.simulation.sample_size(scenario, tau=24, power=0.9).n
+    279
     """
     one, judged = read_design("sample_size", scenario, model, start)
     taus, quantity, margin = (

@@ -87,6 +87,16 @@ def run_study(
         A folder that keeps finished work. The same call resumes from it; `replicates` may be raised.
     progress : bool, optional
         By default, a bar appears after two seconds.
+
+    References
+    ----------
+    Orsini, Lesaffre, Yin, Brard, Dejardin and Le Teuff (2025). Bayesian analysis of restricted mean survival time
+    adjusted for covariates using pseudo-observations. arXiv:2503.05225.
+
+    Examples
+    --------
+    >>> import pseudoreg as pr
+    >>> study = pr.simulation.run_study("2", n=200, tau=5, methods=["gee"], replicates=50, seed=1, n_jobs=1)
     """
     return run_with_looks(
         None, scenarios, n, tau, models, methods, replicates, alpha, threshold, seed, n_jobs, checkpoint, progress
