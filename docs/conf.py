@@ -15,13 +15,11 @@ autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
 toc_object_entries = False
 
-html_theme = "alabaster"
-html_theme_options = {
-    "page_width": "1280px",
-    "sidebar_width": "240px",
-    "code_font_size": "0.8em",
-    "body_max_width": None,
-}
+html_theme = "furo"
+html_title = f"pseudoreg {release}"
+html_theme_options = {"top_of_page_buttons": []}
+html_static_path = ["style.css"]
+html_css_files = ["style.css"]
 html_show_sourcelink = False
 
 

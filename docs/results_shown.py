@@ -1,9 +1,9 @@
 """The manual's tables of measured results, from the files in results/."""
 
-import inspect
 from pathlib import Path
 
 import pandas as pd
+from api_summary import public_names as public_names
 
 import pseudoreg as pr
 from pseudoreg.sequential.schedule import MOST_LOOKS
@@ -32,23 +32,6 @@ def table(name, index, **formats):
         for column, (heading, pattern) in formats.items()
     }
     return pr.Table(pd.DataFrame(columns))
-
-
-def public_names():
-    modules = {
-        "": pr,
-        "plots.": pr.plots,
-        "sequential.": pr.sequential,
-        "simulation.": pr.simulation,
-        "comparators.": pr.comparators,
-    }
-    members = {prefix + name: getattr(module, name) for prefix, module in modules.items() for name in module.__all__}
-    summaries = {
-        f"``{name}``": inspect.getdoc(member).splitlines()[0].replace("``", "`").replace("`", "``")
-        for name, member in members.items()
-        if inspect.isfunction(member)
-    }
-    return pr.Table(pd.Series(summaries, name="What it gives").rename_axis("Function").to_frame())
 
 
 def sampler_speed():

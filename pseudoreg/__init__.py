@@ -16,11 +16,13 @@ Models
     `rmst`, `survival` (at a fixed time, and hazard ratios), `rmst_curve` (over many τ).
 Analyses of a model
     `subgroup_effects`, `tau_sensitivity`, `compare_methods`, `competing_risks`, `compare_endpoints`,
-    `censoring_sensitivity` (informative dropout), `report`.
+    `censoring_sensitivity` (informative dropout), `adjusted_survival`, `crude_adjusted`.
+Documents
+    `report`, `Report` (its tables and figures), `validate` (checks this installation).
 Borrowing from earlier trials
     `meta_analysis`, `borrowed_prior`, `prior_sensitivity`, `tipping_point`.
 Of fits
-    `compare`, `pool` (multiple imputation), `load`.
+    `compare`, `compare_effects`, `pool` (multiple imputation), `load`.
 Of the data
     `baseline_table`, `propensity_weights`, `pseudo_rmst`, `pseudo_survival`.
 Modules

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import pseudoreg as pr
+
 DOCS = Path(__file__).parent.parent / "docs"
 PAGES = sorted(DOCS.glob("*.rst"))
 NUMBER = r"-?\d+(?:\.\d+)?"
@@ -57,9 +59,14 @@ def test_the_page_is_plain_rest(page):
 
 def test_the_readme_links_to_every_page_and_no_other():
     linked = re.findall(r"<docs/(\w+\.rst)>`_", (DOCS.parent / "README.rst").read_text(encoding="utf-8"))
-    assert set(linked) == {page.name for page in PAGES} - {"index.rst"}
+    assert set(linked) == {page.name for page in PAGES}
 
 
 def test_the_figures_are_those_that_the_pages_show():
     text = "".join(page.read_text(encoding="utf-8") for page in [*PAGES, DOCS.parent / "README.rst"])
     assert set(re.findall(r"figures/(\w+\.png)", text)) == {path.name for path in (DOCS / "figures").glob("*.png")}
+
+
+def test_the_api_page_has_every_public_name():
+    listed = re.findall(r"^\.\. auto\w+:: (?:pseudoreg\.)?(\w+)", (DOCS / "api.rst").read_text("utf-8"), re.MULTILINE)
+    assert set(pr.__all__) - set(listed) == {"__version__"}
