@@ -34,6 +34,10 @@ def table(name, index, **formats):
     return pr.Table(pd.DataFrame(columns))
 
 
+def broken_formulas():
+    return table("broken_formulas", ["slip"], checks=("Checks that fail", "{}"), figures=("Figures that fail", "{}"))
+
+
 def sampler_speed():
     return table(
         "sampler_speed",
