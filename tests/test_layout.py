@@ -100,7 +100,8 @@ def test_no_folder_reads_a_private_attribute_of_another():
                 if folder in ("analysis", "reporting"):
                     assert ast.unparse(node.value) == "self", f"{path.name} reads {ast.unparse(node)}"
     of_python_docx = {("output", name) for name in ("_p", "_r", "_tc", "_tr", "_inline", "_remove_rFonts")}
-    assert read - defined == of_python_docx
+    of_named_tuples = {pair for pair in read if pair[1] == "_replace"}  # public, despite its name
+    assert read - defined - of_named_tuples == of_python_docx
 
 
 def test_no_module_or_import_is_marked_private():

@@ -102,8 +102,10 @@ def _columns(
             pairs = zip(texts[name], texts[f"patients_{side}"], strict=True)
             columns.append((f"{words.label(side)}, events/patients", list(map("/".join, pairs))))
         elif name in ("mean", "mean_reference"):
+            if is_in_time(frame):  # then as precise as their difference
+                texts[name] = [limit_text(*pair, edges) for pair in zip(numbers[name], decimals, strict=True)]
             columns.append(
-                (with_unit(headings[name], time_unit if not headings[name].endswith("%") else None), texts[name])
+                (with_unit(headings[name], None if headings[name].endswith("%") else time_unit), texts[name])
             )
         elif not (
             (name in ("lower", "upper") and "estimate" in places)

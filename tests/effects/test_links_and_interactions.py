@@ -56,8 +56,9 @@ def test_the_posterior_of_a_rare_outcome_stays_in_its_range(trial):
     trial["status"] = trial["event"] * (2 - (trial.index % 12 == 0))
     with collect_warnings():
         fit = pr.survival("Surv(time, status) ~ A + Z1", trial, tau=5, cause=1, link="log").fit_bayes(seed=1)
-    assert (fit.treatment_effect("A", scale="mean", alpha=0.001).frame["lower"] > 0).all()
-    assert np.isfinite(fit.treatment_effect("A", scale="ratio").frame).all(axis=None)
+        means, ratio = fit.treatment_effect("A", scale="mean", alpha=0.001), fit.treatment_effect("A", scale="ratio")
+    assert (means.frame["lower"] > 0).all()
+    assert np.isfinite(ratio.frame).all(axis=None)
 
 
 @pytest.mark.parametrize("options", [{}, {"link": "log", "groups": "ward"}])

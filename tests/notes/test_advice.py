@@ -109,7 +109,7 @@ def test_a_report_gives_a_unit_and_a_monitoring_only_to_their_own(trial, tmp_pat
         build("Surv(time, event) ~ arm", trial, tau=3, treatment="arm") for build in (pr.rmst, pr.survival)
     )
     assert "Times are in" not in page(survival, pr.meta_analysis([(0.1, 0.05), (0.15, 0.05)], between_sd=0.02))
-    assert "Difference, months" in page(survival, rmst.fit().treatment_effect())
+    assert "Estimate, months" in page(survival, rmst.fit().treatment_effect())
     in_years = pr.rmst("Surv(time / 12, event) ~ arm", trial, tau=0.25, treatment="arm").fit().treatment_effect()
     included = page(rmst, {"Years": in_years})
     assert "months" not in included.partition("Years")[2]

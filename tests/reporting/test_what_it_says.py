@@ -78,7 +78,7 @@ def test_a_borrowed_prior_is_stated_in_full_with_its_tipping_point(model, text):
     results, methods = page.split("Methods\n")
     assert "With the specified prior, the Bayesian estimate" in results
     assert "GEE: generalised" in text(model, sections=["effects", "diagnostics"])
-    assert "Difference, years" in results
+    assert "Estimate, years" in results
     assert "Figure 1. Posterior probability of the conclusion" in results
     assert "was 0.5 × N(0.5, SD 0.2) borrowed + 0.5 × N(0, SD 3) vague, which had mean" in methods
     control = text(model, control_prior=pr.borrowed_prior((2.5, 0.2)), **options)

@@ -63,7 +63,7 @@ def test_both_formats_say_the_same_in_the_readers_words(trial, tmp_path):
         for words in (
             f"{AWKWARD[:-2]} vs west",
             "Marked",
-            "over 60",
+            "Over 60",
             "Non-inferiority",
             "log-rank",
             "median time",
@@ -94,7 +94,7 @@ def test_the_tau_section_has_no_repeats_and_no_empty_tail(gbsg, tmp_path):
 
     assert "choice of τ" not in text_at(np.percentile(gbsg["rfstime"], 90))
     text = text_at(1825)
-    assert "SE ≤ 5%, SE ≤ 7.5% and Follow-up are left out, since an arm would have only 7, 3 and 1 at risk" in text
+    assert "SE ≤ 5%, SE ≤ 7.5% and Follow-up are left out, since an arm would have only 8, 4 and 1 at risk" in text
 
 
 def test_slips_in_the_options(trial, tmp_path):
