@@ -18,7 +18,7 @@ scenario = sim.Scenario(
 )
 design = sequential.Design([0.6, 1], one_sided_alpha=0.025, power=0.9)
 size = sim.sample_size(scenario, tau=24, model="A + risk", design=design)
-pr.report(size, path="protocol.docx", time_unit="months", labels={"risk": "the risk score"})
+pr.report(size, path="protocol.docx", time_unit="months", labels={"risk": "risk score"})
 print(size)
 
 trial = scenario.sample(size.n, seed=1, entry=True)  # put your own data here
@@ -32,7 +32,13 @@ for month in size.look_times:
         break
 print(monitoring)
 
-labels = {"endpoint": "overall survival", "A": {0: "control", 1: "experimental"}, "risk": "the risk score"}
+labels = {
+    "endpoint": "overall survival",
+    "A": "arm",
+    ("A", 0): "control",
+    ("A", 1): "experimental",
+    "risk": "risk score",
+}
 pr.report(
     looks[-1],
     path="final.docx",

@@ -18,5 +18,5 @@ print(pr.compare(gee, bayes), pr.compare_effects(gee, bayes, by="E", above=0.25)
 print("\nP(the marker changes the effect by over a year) =", bayes.prob("A:E", above=1))
 print("The true effects:", {marker: round(scenario.true_effect(5, where={"E": marker}), 2) for marker in (0, 1)})
 
-labels = {"A": {0: "control", 1: "experimental"}, "E": {0: "negative", 1: "positive"}}
+labels = {"A": "Arm", "E": "Marker", ("A", 0): "control", ("A", 1): "new", ("E", 0): "negative", ("E", 1): "positive"}
 pr.plots.posterior(bayes, by="E", labels=labels, time_unit="years").savefig("posterior.pdf")

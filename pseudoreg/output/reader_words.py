@@ -4,6 +4,7 @@ import ast
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import permutations
 from typing import NamedTuple, Self, TypeAlias
@@ -125,6 +126,9 @@ class PlainWords:
         return self.labels.causes.get(value) or self.level("", value)
 
     def terms(self, formula: str) -> list[str]:
+        if formula not in self.labels.columns:
+            with suppress(SyntaxError):  # anything but a plain sum of factors stays as it was written
+                return [self.factor(term) for term in formula.split(" + ")]
         return [self.name(formula)]
 
     def time(self, moment: float) -> str:

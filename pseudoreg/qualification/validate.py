@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import platform
+import re
 from datetime import UTC, datetime
 
 import pandas as pd
@@ -105,6 +106,7 @@ def _run_checks() -> tuple[pd.DataFrame, list[str]]:
 
 def _as_document(table: Validation) -> Document:
     shown = table._for_reading().frame.rename_axis([None, "Figure"])
+    shown = shown.rename(lambda check: re.sub(r"^[\w.]+", r"\g<0>()", check), level=0)  # as a call, it keeps its case
     checks = Exhibit.of(shown, "The checks", [], _HEADERS, words=["source", "passed"])
     summary = [Paragraph(text) for text in [*table.notes, _METHOD]]
     return Document(table.title, [Section("Result", summary), Section("Checks", [checks])])

@@ -132,3 +132,12 @@ def test_a_report_takes_the_step_of_its_risk_table_and_names_each_comparison(tri
     assert list(document.figures["curves"].axes[0].get_xticks()) == [0, 3, 6]
     for keys in (document.tables, document.figures):
         assert {"subgroups, south vs north", "subgroups, west vs north"} <= set(keys)
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"), [("age + np.log(nodes)", "age and log(positive nodes)"), ("I(age + nodes)", "I(age + nodes)")]
+)
+def test_a_note_gives_a_formulas_terms_in_words(gbsg, terms, words):
+    model = pr.rmst("Surv(rfstime, status) ~ hormon", gbsg, tau=1825, treatment="hormon", propensity=terms)
+    table = model.fit("score").treatment_effect().for_publication(labels={"hormon": "arm", "nodes": "positive nodes"})
+    assert any(f"is on {words}," in note for note in table.notes)
