@@ -232,6 +232,7 @@ def adjusted_survival():
 def curves_coverage():
     frame = read("curves_coverage").set_index(["result", "method", "trial"])
     cells = frame.apply("{0[coverage]:.1f} ({0[too_high]:.1f}, {0[too_low]:.1f})".format, axis=1)
+    cells += frame["warned"].map(lambda share: f"; {share:.0f}% warn" if share >= 0.5 else "")
     return pr.Table(cells.unstack("trial", sort=False).rename_axis(columns=None))
 
 

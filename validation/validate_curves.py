@@ -5,9 +5,11 @@ python validation/validate_curves.py --quick    # a few trials; prints only
 """
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from script_options import RESULTS, command_line
 
 import pseudoreg as pr
@@ -45,28 +47,35 @@ def truths(treated, scale):
 
 def misses(data, true, seed):
     """For each result and method: whether it lies wholly above the truth somewhere, and wholly below."""
+    warnings.simplefilter("ignore", pr.PseudoregWarning)
     model, found = pr.rmst(SPLINE, data, tau=TAU, treatment="arm"), {}
     fits = {"robust": model.fit(), "score": model.fit("score"), "posterior": model.fit_bayes(seed=seed, progress=False)}
     for method, fit in fits.items():
         options = {"method": "gmm", "seed": seed} if method == "posterior" else {"cov_type": method}
-        limits = {
-            "Exposure, band": fit.exposure_curve("x", at=AT, reference=1).frame[["band_lower", "band_upper"]],
-            "Interaction, band": fit.interaction_curve("x", at=AT).frame[["band_lower", "band_upper"]],
-            "Adjusted survival": pr.adjusted_survival(model, times=TIME, **options).frame[["lower", "upper"]][1:],
-            "One mean": fit.marginal_mean().frame[["lower", "upper"]],
+        results = {
+            "Exposure, band": partial(fit.exposure_curve, "x", at=AT, reference=1),
+            "Interaction, band": partial(fit.interaction_curve, "x", at=AT),
+            "Adjusted survival": partial(pr.adjusted_survival, model, times=TIME, **options),
+            "One mean": fit.marginal_mean,
         }
-        for (name, frame), value in zip(limits.items(), true, strict=True):
-            too_high, too_low = (frame.iloc[:, 0] > value).any(), (frame.iloc[:, 1] < value).any()
-            found[name, method] = 100.0 * too_high, 100.0 * too_low, 100.0 * (not (too_high or too_low))
-    return pd.DataFrame(found, ["too_high", "too_low", "coverage"]).T.rename_axis(["result", "method"])
+        for (name, result), value in zip(results.items(), true, strict=True):
+            with warnings.catch_warnings(record=True) as raised:
+                warnings.simplefilter("always", pr.ShortIntervalWarning)
+                frame = result().frame
+            frame = frame[1:] if name == "Adjusted survival" else frame  # the treated arm
+            limits = frame.filter(regex="^band_" if "band" in name else "^(lower|upper)")
+            too_high, too_low = (limits.iloc[:, 0] > value).any(), (limits.iloc[:, 1] < value).any()
+            found[name, method] = too_high, too_low, not (too_high or too_low), bool(raised)
+    figures = pd.DataFrame(found, ["too_high", "too_low", "coverage", "warned"]).T
+    return 100.0 * figures.rename_axis(["result", "method"])
 
 
 def main():
-    options, parts = command_line(__doc__, checkpoint=False).parse_args(), {}
-    warnings.simplefilter("ignore", pr.PseudoregWarning)
+    options, parts = command_line(__doc__, checkpoint=False, jobs=True).parse_args(), {}
     for name, (n, treated, scale) in CASES.items():
         rng, true = np.random.default_rng(1), truths(treated, scale)
-        trials = [misses(draw(rng, n, treated, scale), true, seed) for seed in range(3 if options.quick else 1000)]
+        seeds = range(3 if options.quick else 1000)
+        trials = Parallel(options.jobs)(delayed(misses)(draw(rng, n, treated, scale), true, seed) for seed in seeds)
         parts[name] = sum(trials) / len(trials)
         print(name, parts[name].to_string(), sep="\n", flush=True)
     if not options.quick:

@@ -1,4 +1,4 @@
-"""The warning where a symmetric limit falls short of the score's."""
+"""The warning where a symmetric limit falls short of the score's, or a band of its level."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,7 @@ from scipy import special
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.effects.treatment_effects import Effect
+from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import ShortIntervalWarning
 from pseudoreg.notes import Caution
 from pseudoreg.pseudo.estimable import patients_and_events
@@ -22,6 +23,7 @@ _CRITICAL = special.ndtri(0.975)
 # one arm's mean would fail that in most trials; it may have 4.8%.
 _SHORTFALL: dict[Scale, float] = {"difference": 0.12, "ratio": 0.12, "mean": 0.3}
 _MANY_EVENTS = 500  # in each arm; the shortfall is about 2 / √events at most
+_MANY_UNITS = 20_000  # then 200 lie beyond each end of a default curve, and the check would be slow
 
 
 def empty_arms(regression: PseudoRegression, effects: Sequence[Effect]) -> list[Caution]:
@@ -69,3 +71,16 @@ def short_limits(
         "lies beyond that limit more often than the level says."
     )
     return [Caution(ShortIntervalWarning, finding, score_remedy(regression.link, of_whole_arms=of_whole_arms))]
+
+
+def narrow_band(regression: PseudoRegression, contrasts: Array, least_df: int) -> list[Caution]:
+    """Where a curve rests on few patients, as at the end of a spline in a small arm, the plain sandwich is unsteady."""
+    overview = regression.overview
+    if not least_df or overview.units > _MANY_UNITS or regression.horizon.is_stacked:
+        return []
+    contrasts = contrasts[np.abs(contrasts @ regression.transform).max(axis=1) > 1e-10]  # not at the reference
+    if Satterthwaite.of(regression.solution, regression.transform).each(contrasts).min(initial=np.inf) >= least_df:
+        return []
+    finding = "Part of this curve rests on few patients, so its limits and its band are likely to be too narrow there."
+    cov_type = "bias_reduced" if overview.groups else "score"
+    return [Caution(ShortIntervalWarning, finding, f"Take the curve from fit({cov_type!r}), or fit a simpler one.")]

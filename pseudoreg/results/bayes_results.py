@@ -205,6 +205,10 @@ class BayesGMMResults(PseudoResults[DrawnEstimates]):
         warn_of_reversed_prior(self._regression, self._posterior.lopsided, effects[0].arms)
         return effects
 
+    @property
+    def _least_df(self) -> int:
+        return 20
+
     def _is_score(self, treatment: str | None, by: Columns | None) -> bool:
         return self.weighting == "score" and by is None and treatment in (None, self._posterior.beta_treatment)
 

@@ -23,7 +23,7 @@ from pseudoreg.equations.satterthwaite import Satterthwaite
 from pseudoreg.exceptions import FewClustersWarning, InferenceWarning
 from pseudoreg.formula.hypotheses import linear_combinations
 from pseudoreg.notes import Caution, listing, suggest, warn, with_cautions
-from pseudoreg.regression.covariance import COV_TYPES, Sandwich
+from pseudoreg.regression.covariance import COV_TYPES, OWN_DF, Sandwich
 from pseudoreg.regression.few_clusters import few_clusters_for_gee
 from pseudoreg.regression.horizon import SeparateSlopes
 from pseudoreg.regression.settings import GEEOptions
@@ -287,6 +287,10 @@ class PseudoGEEResults(PseudoResults[NormalEstimates]):
         if self.cov_type == "score":
             return self._score_effects(treatment, by, scale, comparisons)
         return super()._effects(treatment, by, scale, taus, comparisons)
+
+    @property
+    def _least_df(self) -> int:
+        return 0 if self.cov_type in (*OWN_DF, "HC3", "bias_reduced") else 40  # those allow for few patients
 
     def _is_score(self, treatment: str | None, by: Columns | None) -> bool:
         return self.cov_type == "score"

@@ -98,6 +98,10 @@ class _Pooled(Inference[_Estimates]):
         by_fit = [fit._score_effects(treatment, by, scale, comparisons) for fit in self._fits]
         return _pooled_effects(by_fit, lambda parts: rubins_rules(cast(list[NormalEstimates], parts), np.inf))
 
+    @property
+    def _least_df(self) -> int:
+        return self._fits[0]._least_df
+
     def _is_score(self, treatment: str | None, by: Columns | None) -> bool:
         return all(fit._is_score(treatment, by) for fit in self._fits)
 

@@ -16,6 +16,7 @@ from pseudoreg.effects.along_a_column import Axis, against_zero, departures, mea
 from pseudoreg.effects.effect_table import effect_title
 from pseudoreg.effects.estimates import Estimates, joined
 from pseudoreg.effects.marginal_effects import change_of
+from pseudoreg.effects.short_limits import narrow_band
 from pseudoreg.effects.standardise import Standardisation
 from pseudoreg.effects.treatment_effects import Standardiser
 from pseudoreg.effects.wald import JointTest
@@ -42,6 +43,11 @@ class StandardisedTables:
 
     def _derived(self, derive: Derivation) -> Estimates:
         """Of this fit; or of each imputed data set's, pooled."""
+        raise NotImplementedError
+
+    @property
+    def _least_df(self) -> int:
+        """A band is too narrow if a value of its curve has fewer of Satterthwaite's degrees of freedom than this."""
         raise NotImplementedError
 
     def _general_notes(self, raised: Sequence[Caution]) -> list[str]:
@@ -195,7 +201,9 @@ class StandardisedTables:
         """Of the standardised means of these designs; for a ratio, of their logarithms."""
 
         def derive(regression: PseudoRegression, standardise: Standardiser, _: Estimates) -> Estimates:
-            means = _means(regression, standardise, exogs(regression.trial))
+            designs = exogs(regression.trial)
+            means = _means(regression, standardise, designs)
+            warn_of(narrow_band(regression, weights @ mean_designs(regression, designs), self._least_df))
             warn_of(mean_outside_range(regression.quantity, regression.horizon.taus[-1:], means.value))
             if scale != "ratio":
                 return means.combine(weights)

@@ -239,3 +239,18 @@ def test_under_a_link_a_diffuse_coefficient_casts_doubt_on_every_effect(trial):
     with collect_warnings():
         fit = model.fit_bayes(weighting="continuous", draws=2000, seed=1)
         assert "any of these effects may be displaced" in " ".join(fit.treatment_effect("arm").notes)
+
+
+@pytest.mark.parametrize(("clusters", "remedy"), [({}, "score"), ({"groups": "site"}, "bias_reduced")])
+def test_a_band_that_rests_on_few_patients_warns_and_its_advice_works(clusters, remedy):
+    def cautions(n, method):
+        formula = "Surv(time, event) ~ arm * cr(x, df=3, constraints='center')"
+        model = pr.rmst(formula, cohort(n), tau=2, treatment="arm", **clusters)
+        fit = model.fit_bayes(seed=1) if method == "posterior" else model.fit(method)
+        with collect_warnings():
+            return [note for note in fit.interaction_curve("x").notes if "rests on few patients" in note]
+
+    (caution,) = cautions(100, "robust")
+    assert f"fit({remedy!r})" in caution
+    assert len(cautions(100, "posterior")) == 1
+    assert cautions(100, remedy) == cautions(1000, "robust") == []
