@@ -35,7 +35,7 @@ def table(name, index, **formats):
 
 
 def broken_formulas():
-    return table("broken_formulas", ["slip"], checks=("Checks that fail", "{}"), figures=("Figures that fail", "{}"))
+    return table("broken_formulas", ["slip"], checks=("Checks that fail", "{}"), figures=("Values that fail", "{}"))
 
 
 def sampler_speed():

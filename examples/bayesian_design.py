@@ -21,7 +21,7 @@ print(size)
 # The level is held for control means from 10 to 12. This shows what happens beyond them.
 print(size.design.characteristics(size, effects=[0, size.true_effect], control_means=[9, 11, 13]))
 
-trial = scenario.sample(size.n, seed=1, entry=True)  # put your own data here
+trial = scenario.sample(size.n, seed=1, entry=True)  # put your own data here, in months as in the design
 model = pr.rmst("Surv(time, event) ~ A", trial, tau=18, treatment="A")
 interim = sequential.cut(model, at=size.look_times[0], entry="entry")
 print(sequential.monitor([interim], size.design, cov_type="score", seed=2026))

@@ -21,7 +21,7 @@ size = sim.sample_size(scenario, tau=24, model="A + risk", design=design)
 pr.report(size, path="protocol.docx", time_unit="months", labels={"risk": "risk score"})
 print(size)
 
-trial = scenario.sample(size.n, seed=1, entry=True)  # put your own data here
+trial = scenario.sample(size.n, seed=1, entry=True)  # put your own data here, in months as in the design
 model = pr.rmst("Surv(time, event) ~ A + risk", trial, tau=24, treatment="A")
 
 looks = []

@@ -28,7 +28,7 @@ def test_every_figure_passes_and_no_global_state_changes(tmp_path):
     assert table.frame["passed"].all()
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
     text = " ".join(paragraph.text for paragraph in docx.Document(tmp_path / "v.docx").paragraphs)
-    assert f"{len(table.frame)} of the {len(table.frame)} figures passed" in text
+    assert f"{len(table.frame)} of the {len(table.frame)} values passed" in text
     assert f"pseudoreg {pr.__version__} on Python" in text
 
 

@@ -104,6 +104,22 @@ expect("rmst_curve", by_sandwich, at_three_years)
 expect("predict", from("survival"), c(mean = predict(main, data.frame(hormon = 1, meno = 1))[[1]]))
 expect("get_influence", from("survival"), c(leverage = hatvalues(main)[[1]]))
 
+within_arms <- unsplit(lapply(split(gbsg, gbsg$hormon), function(arm) pseudo(with(arm, Surv(rfstime, status)), rmst(1825))), gbsg$hormon)
+expect("rmst, strata", by_sandwich, coefficient(lm(within_arms ~ hormon + age, gbsg), "hormon"))
+slopes <- coef(main)[-1]
+covariance <- sandwich::vcovHC(main, "HC0")[-1, -1]
+expect("contrast", by_sandwich, c(estimate = sum(slopes), SE = sqrt(sum(covariance))))
+expect("wald_test", by_sandwich, c("χ²" = drop(slopes %*% solve(covariance, slopes))))
+
+# Posteriors of a mean, to within five Monte Carlo errors of 4,000 draws.
+expect("fit_bayes, the score weighting", "Jeffreys' posterior for 196 of 200, in R",
+       setNames(qbeta(c(0.025, 0.975), 196.5, 4.5), c("lower", "upper")), c(0.004, 0.001))
+by_arm <- lm(y ~ hormon, gbsg)
+control <- coefficient(by_arm, "(Intercept)", sandwich::vcovHC(by_arm, "HC2"))
+precisions <- 1 / c(control[["SE"]], 20)^2
+expect("fit_bayes, historical controls", "The conjugate normal posterior, in R",
+       c(mean = weighted.mean(c(control[["estimate"]], 1220), precisions), SD = sum(precisions)^-0.5), c(1.5, 1))
+
 # Standardised effects --------------------------------------------------------------------------------------------
 
 by_derivative <- paste0(from("survival"), ", with numerical derivatives")

@@ -61,7 +61,8 @@ def population_words(target: Population, treatment: str, treated: Level) -> Note
 
 
 def population_notes(population: Note | None) -> list[str]:
-    return [] if population is None else [Note("The target population of the weights is {whom}.", whom=population)]
+    finding = "The target population of the weights is {whom}."
+    return [] if population is None else [Note(finding, whom=population, brief="")]
 
 
 def warn_if_treated_by_alphabet(arms: Grouping, is_ordered: bool, remedy: str) -> None:

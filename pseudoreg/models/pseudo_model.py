@@ -170,6 +170,7 @@ class PseudoModel(RegressionModel, Generic[_GEE, _Bayes]):
         progress : bool, optional
             By default, a bar appears after two seconds.
         target_ess : int
+            The effective sample size that every coefficient must reach, when `draws` is not given.
         max_draws : int
             The cap on the draws kept, when `draws` is not given.
         moves : emcee move or list, optional

@@ -171,7 +171,8 @@ class PseudoRMST(PseudoModel[PseudoGEEResults, BayesGMMResults]):
         --------
         >>> import pseudoreg as pr
         >>> trial = pr.datasets.load_gbsg()
-        >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
+        >>> formula = "Surv(rfstime, status) ~ hormon + meno"
+        >>> model = pr.rmst(formula, trial, tau=1825, treatment="hormon", reference="no")
         >>> model.fit().params.round(1).to_dict()
         {'Intercept': 1282.4, 'hormon[T.yes]': 160.7, 'meno[T.post]': -37.4}
         """

@@ -78,12 +78,23 @@ def _conjugate_posterior(data: CheckData) -> list[float]:
     return estimate_and_se(fit.treatment_effect())
 
 
+def _jeffreys(_: CheckData) -> list[float]:
+    model = survival("Surv(time, event) ~ 1", {"time": np.repeat([0.5, 2], [4, 196]), "event": np.ones(200)}, tau=1)
+    return list(model.fit_bayes(prior=stats.norm(0, 30), weighting="score", seed=1, progress=False).conf_int().iloc[0])
+
+
+def _historical_controls(data: CheckData) -> list[float]:
+    fit = data.model("hormon").fit_bayes(control_prior=stats.norm(1220, 20), weighting="fixed", seed=1, progress=False)
+    return estimate_and_se(fit.treatment_effect(scale="mean"))
+
+
 MODEL_CHECKS: Checks = {
     "pseudo_rmst": lambda data: np.asarray(pseudo_rmst(data.gbsg["rfstime"], data.gbsg["status"], TAU))[:2],
     "pseudo_survival": lambda data: np.asarray(pseudo_survival(data.gbsg["rfstime"], data.gbsg["status"], TAU))[:2],
     "rmst": lambda data: _coefficient(rmst(_OF_VETERAN, data.veteran, tau=365), _TEST),
     "rmst, small-sample variances": _small_sample_variances,
     "rmst, clusters": _clusters,
+    "rmst, strata": lambda data: _coefficient(rmst(_WITH_AGE, data.gbsg, tau=TAU, strata="hormon")),
     "rmst, log link": lambda data: _coefficient(rmst(_WITH_AGE, data.gbsg, tau=TAU, link="log")),
     "rmst, logit link": lambda data: _coefficient(rmst(_WITH_AGE, data.gbsg, tau=TAU, link="logit")),
     "rmst, a window": lambda data: _coefficient(rmst(_ARMS, data.gbsg, tau=TAU, start=365)),
@@ -114,6 +125,10 @@ MODEL_CHECKS: Checks = {
     "fit_bayes, the paper's example": lambda data: _papers_posterior(data, "A"),
     "fit_bayes, the paper's example, adjusted": lambda data: _papers_posterior(data, "A + Z1 + Z2"),
     "fit_bayes, a normal prior": _conjugate_posterior,
+    "fit_bayes, the score weighting": _jeffreys,
+    "fit_bayes, historical controls": _historical_controls,
+    "contrast": lambda data: estimate_and_se(data.main.fit().contrast(f"{HORMON} + meno[T.post]")),
+    "wald_test": lambda data: np.ravel(data.main.fit().wald_test(np.eye(3)[1:]).statistic),
     "treatment_effect": lambda data: estimate_and_se(data.curved.fit().treatment_effect()),
     "treatment_effect, a ratio": lambda data: estimate_and_se(data.curved.fit().treatment_effect(scale="ratio")),
     "treatment_effect, simultaneous limits": _simultaneous_limits,

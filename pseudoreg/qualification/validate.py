@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import platform
 import re
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pandas as pd
 
@@ -26,10 +28,17 @@ from pseudoreg.support.version import __version__
 
 CHECKS = {**MODEL_CHECKS, **ANALYSIS_CHECKS, **DESIGN_CHECKS}
 _HEADERS = {"source": "Source", "expected": "Expected", "got": "Obtained", "tolerance": "Tolerance", "passed": "Passed"}
-_METHOD = (
-    "Each check runs an analysis on data that come with the package. A figure passes if it differs from the expected "
-    "value by no more than the tolerance. That of a sampled or simulated figure allows for its Monte Carlo error."
-)
+_METHOD = [
+    "Each check runs an analysis on data that come with the package, and gives one or more values. A value passes if "
+    "it differs from the expected one by no more than the tolerance, which is absolute. That of a sampled or simulated "
+    "value allows for its Monte Carlo error, and that of an approximate source for the approximation.",
+    "Most checks use the German Breast Cancer Study Group's trial, at τ = 1825 days. The data, formula and seed of "
+    "each stand under its name in the installed package, in the folder pseudoreg/qualification.",
+    "Every public function that analyses data or designs a trial has a check, but not every option, method of the "
+    "results or combination does. Among those that have none are the exchangeable correlation, the permutation test "
+    "and the plots. The project's test suite covers those.",
+]
+_SIGNATURES = [f"{role} (name, signature and date): {'_' * 40}" for role in ("Performed by", "Reviewed by")]
 
 
 class Validation(Table):
@@ -50,12 +59,12 @@ def validate(path: FilePath | None = None) -> Table:
     Parameters
     ----------
     path : str or Path, optional
-        Also write the result as a document, in any format of `report`; or as ``.csv``.
+        Also write the result as a document, in any format of `report`; or as ``.csv``, with the notes under the rows.
 
     Returns
     -------
     Table
-        A row for each figure of each check, with its ``source``, the value ``expected``, the value it ``got``, the
+        A row for each value of each check, with its ``source``, the value ``expected``, the value it ``got``, the
         absolute ``tolerance`` and whether it ``passed``. The notes give the versions, the platform and the time.
 
     Examples
@@ -69,9 +78,10 @@ def validate(path: FilePath | None = None) -> Table:
     target = None if path is None else check_writable(path) if is_csv else saving.check_target(path, None)
     frame, errors = _run_checks()
     failed = list(frame.index[~frame["passed"]].unique("check"))
-    verdict = f"{frame['passed'].sum()} of the {len(frame)} figures passed, in {len(CHECKS)} checks."
+    verdict = f"{frame['passed'].sum()} of the {len(frame)} values passed, in {len(CHECKS)} checks."
     verdict += f" These checks failed: {'; '.join(failed)}." if failed else ""
     software = f"The checks used {versions()}, on {platform.platform()} ({platform.machine()})."
+    software += f" The checksum of pseudoreg's code and data was {_source_checksum()}."
     notes = [verdict, *errors, software, f"They were run on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC."]
     table = Validation(frame, title=f"Validation of pseudoreg {__version__}", notes=notes, headers=_HEADERS)
     if target and is_csv:
@@ -105,8 +115,18 @@ def _run_checks() -> tuple[pd.DataFrame, list[str]]:
 
 
 def _as_document(table: Validation) -> Document:
-    shown = table._for_reading().frame.rename_axis([None, "Figure"])
+    shown = table._for_reading().frame.rename_axis([None, "Value"])
     shown = shown.rename(lambda check: re.sub(r"^[\w.]+", r"\g<0>()", check), level=0)  # as a call, it keeps its case
     checks = Exhibit.of(shown, "The checks", [], _HEADERS, words=["source", "passed"])
-    summary = [Paragraph(text) for text in [*table.notes, _METHOD]]
-    return Document(table.title, [Section("Result", summary), Section("Checks", [checks])])
+    texts = {"Result": table.notes, "Method and scope": _METHOD, "Approval": _SIGNATURES}
+    sections = [Section(heading, list(map(Paragraph, own))) for heading, own in texts.items()]
+    return Document(table.title, [*sections, Section("Checks", [checks])])
+
+
+def _source_checksum() -> str:
+    """Of the package's code and data, so that an altered copy of one version can be told from it."""
+    folder, digest = Path(__file__).parent.parent, hashlib.sha256()
+    for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*")):
+        if name.endswith((".py", ".csv")):
+            digest.update(name.encode() + (folder / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]

@@ -103,7 +103,7 @@ def weight_notes(weighted: Trial | TrialOverview) -> list[str]:
         remedy = "To allow for the fitting of propensity weights, build the model with propensity=."
     else:
         finding = "The propensity model is on {terms:bare}, and the intervals allow for its fitting."
-        notes.append(Note(finding, terms=Terms(weighted.propensity_terms)))
+        notes.append(Note(finding, terms=Terms(weighted.propensity_terms), brief=""))
     if name := weighted.weights_name:
         subject = name if name == WEIGHTS_NAME else Note("weights {name}", name=Names(name))
         notes.append(Note("The {weights} are taken as known.", remedy, weights=subject))

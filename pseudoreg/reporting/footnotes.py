@@ -1,13 +1,14 @@
 """Each caution is worded once, in a section after the result, and its number marks wherever it applies.
 
-Any other note stands in full under each table and figure that it is about, so that each can be read alone.
+Any other note stands under each table and figure that it is about, so that each can be read alone. A `Note` that has
+the fact ``brief`` is given in full once, and by that thereafter.
 """
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import cast
 
-from pseudoreg.notes import Caution, for_reader, in_a_list, once_each
+from pseudoreg.notes import Caution, Note, for_reader, in_a_list, once_each
 from pseudoreg.output.formats import Marked
 from pseudoreg.reporting.document import Block, Document, Mention, Paragraph, Section
 
@@ -20,12 +21,18 @@ def with_footnotes(document: Document, raised: Sequence[Mention], endpoints: int
     numbers, cautions = _number_cautions([*(one for block in blocks for one in cautions_in(block)), *raised], endpoints)
     said = {text for block in blocks if not isinstance(block, Paragraph) for text in plain_notes(block)}
 
+    given: set[str] = set()
+
     def marked(block: Block) -> Block:
         applying = [str(number) for number in sorted({numbers[_key(one)] for one in cautions_in(block)})]
         own = plain_notes(block)
         if isinstance(block, Paragraph):  # it needs no note that a table has
             own = [text for text in own if text not in said]
             said.update(own)
+        else:
+            briefs = _briefs(block)
+            own = list(filter(None, (briefs.get(text, text) if text in given else text for text in own)))
+            given.update(briefs)
         lines: list[str] = [" ".join(own)] if own else []
         marks = ",".join(applying)
         if applying and not isinstance(block, Paragraph):
@@ -48,6 +55,12 @@ def cautions_in(block: Block) -> list[Mention]:
 def plain_notes(block: Block) -> list[str]:
     texts = (str(note) for note in block.notes if not (isinstance(note, Mention) and note.is_caution))
     return list(dict.fromkeys(filter(None, texts)))
+
+
+def _briefs(block: Block) -> dict[str, str]:
+    notes = {str(one): one.note if isinstance(one, Mention) else one for one in block.notes}
+    facts = {text: note.facts for text, note in notes.items() if isinstance(note, Note)}
+    return {text: str(own["brief"]) for text, own in facts.items() if "brief" in own}
 
 
 def _number_cautions(mentions: Sequence[Mention], endpoints: int) -> tuple[dict[Hashable, int], list[str]]:

@@ -210,7 +210,7 @@ def report(
     >>> import pseudoreg as pr
     >>> trial = pr.datasets.load_gbsg()
     >>> model = pr.rmst("Surv(rfstime, status) ~ hormon + meno", trial, tau=1825, treatment="hormon")
-    >>> labels = {"hormon": "tamoxifen", "meno": "menopausal status"}
+    >>> labels = {"hormon": "therapy", "yes": "tamoxifen", "no": "control", "meno": "menopausal status"}
     >>> pr.report(model, path="report.docx", sections=["result", "effects"], labels=labels, time_unit="days").name
     'report.docx'
     """

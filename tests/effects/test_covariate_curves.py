@@ -246,8 +246,8 @@ def test_a_band_that_rests_on_few_patients_warns_and_its_advice_works(clusters, 
     def cautions(n, method):
         formula = "Surv(time, event) ~ arm * cr(x, df=3, constraints='center')"
         model = pr.rmst(formula, cohort(n), tau=2, treatment="arm", **clusters)
-        fit = model.fit_bayes(seed=1) if method == "posterior" else model.fit(method)
         with collect_warnings():
+            fit = model.fit_bayes(seed=1) if method == "posterior" else model.fit(method)
             return [note for note in fit.interaction_curve("x").notes if "rests on few patients" in note]
 
     (caution,) = cautions(100, "robust")

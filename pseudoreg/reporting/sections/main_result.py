@@ -12,7 +12,7 @@ from pseudoreg.data.arms import arms_or_everyone, comparison_label
 from pseudoreg.data.confounders import WEIGHTS_NAME
 from pseudoreg.data.outcome import Grouping
 from pseudoreg.effects.effect_table import MEDIAN, global_test_notes
-from pseudoreg.notes import for_reader, in_a_list
+from pseudoreg.notes import Note, for_reader, in_a_list
 from pseudoreg.output.cells import count_text, edges_of, limit_text, number_text, p_equals, probability_text
 from pseudoreg.output.percent import as_shown
 from pseudoreg.output.publication import ABBREVIATIONS
@@ -173,7 +173,11 @@ def basis(endpoint: Endpoint) -> str:
         return f"Weighted by {weights}." if weights else ""
     if endpoint.analysis.is_adjusted:
         return f"Adjusted for {_covariates(endpoint)}" + (f", and weighted by {weights}." if weights else ".")
-    return f"Weighted by {weights}, with no other adjustment." if weights else "Not adjusted for covariates."
+    if not weights:
+        return "Not adjusted for covariates."
+    return Note(
+        "Weighted by {kind}, with no other adjustment.", kind=weights, brief="Weighted, with no other adjustment."
+    )
 
 
 def multiplicity_notes(endpoint: Endpoint) -> list[str]:
