@@ -22,7 +22,7 @@ from pseudoreg.output.percent import with_unit
 from pseudoreg.output.reader_words import PlainWords, duration_text
 
 REFERENCE = "Reference"
-ABBREVIATIONS = Note(
+ABBREVIATIONS: str = Note(
     "CI: confidence interval. CrI: equal-tailed credible interval, beside the posterior mean.",
     brief="CI: confidence interval. CrI: credible interval.",
 )

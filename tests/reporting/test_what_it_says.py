@@ -155,3 +155,12 @@ def test_a_sample_size_is_included_without_its_advice(model, text):
     assert "Table 2. Planned size" in page
     assert "Times are in years." in page
     assert not re.search(r"\w=|\bpr\.", page)
+
+
+def test_a_long_note_is_given_once_in_the_document_and_with_each_table_alone(gbsg, text):
+    model = pr.rmst("Surv(rfstime, status) ~ hormon", gbsg, tau=1825, treatment="hormon", propensity="age")
+    options = {"sections": ["result", "effects", "subgroups"], "subgroups": "meno", "cov_type": "score"}
+    page, tables = text(model, **options), pr.Report(model, **options).tables
+    assert page.count("The propensity model is on age") == page.count("Weighted by propensity weights, with no") == 1
+    assert "Weighted, with no other adjustment" in page
+    assert all("The propensity model is on age" in " ".join(tables[key].notes) for key in ("main", "subgroups"))
