@@ -32,7 +32,7 @@ def with_footnotes(document: Document, raised: Sequence[Mention], endpoints: int
         else:
             briefs = _briefs(block)
             own = list(filter(None, (briefs.get(text, text) if text in given else text for text in own)))
-            given.update(briefs)
+            given.update(plain_notes(block))
         lines: list[str] = [" ".join(own)] if own else []
         marks = ",".join(applying)
         if applying and not isinstance(block, Paragraph):

@@ -162,5 +162,5 @@ def test_a_long_note_is_given_once_in_the_document_and_with_each_table_alone(gbs
     options = {"sections": ["result", "effects", "subgroups"], "subgroups": "meno", "cov_type": "score"}
     page, tables = text(model, **options), pr.Report(model, **options).tables
     assert page.count("The propensity model is on age") == page.count("Weighted by propensity weights, with no") == 1
-    assert "Weighted, with no other adjustment" in page
+    assert "Weighted by propensity weights alone" in page
     assert all("The propensity model is on age" in " ".join(tables[key].notes) for key in ("main", "subgroups"))

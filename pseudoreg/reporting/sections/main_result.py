@@ -175,9 +175,7 @@ def basis(endpoint: Endpoint) -> str:
         return f"Adjusted for {_covariates(endpoint)}" + (f", and weighted by {weights}." if weights else ".")
     if not weights:
         return "Not adjusted for covariates."
-    return Note(
-        "Weighted by {kind}, with no other adjustment.", kind=weights, brief="Weighted, with no other adjustment."
-    )
+    return Note("Weighted by {kind}, with no other adjustment.", kind=weights, brief=f"Weighted by {weights} alone.")
 
 
 def multiplicity_notes(endpoint: Endpoint) -> list[str]:
