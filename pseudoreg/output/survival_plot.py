@@ -60,10 +60,11 @@ def draw_survival(
     """
     labels = [textwrap.wrap(curve.label, 24) or [""] for curve in curves]  # beside the numbers at risk
     figure, (ax,) = panels(given, size=(6.6, 4.0 + 0.2 * sum(map(len, labels))))
+    legend_width = 72 - max(len(line) for lines in labels for line in lines)  # the longer those, the narrower the axes
     entries = []
     for position, curve in enumerate(curves):
         (line,) = ax.step(curve.times, curve.heights, where="post", **line_style(position))
-        entries.append((line, textwrap.fill(f"{curve.label}: {curve.note}", 64)))
+        entries.append((line, textwrap.fill(f"{curve.label}: {curve.note}", legend_width)))
         if start is None:
             ax.plot(tau, curve.heights[curve.times <= tau][-1], **point_style(position))
         elif len(curves) <= _MOST_SHADED and (not between or position):

@@ -101,3 +101,11 @@ def test_importing_loads_no_plotting_arviz_or_dask():
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
     assert "pseudoreg.plots" in loaded
     assert [name for name in loaded if name.startswith(("matplotlib", "arviz", "dask", "distributed", "jinja2"))] == []
+
+
+def test_a_long_arm_leaves_its_rmst_on_the_page(gbsg):
+    model = pr.rmst("Surv(rfstime, status) ~ hormon", gbsg, tau=1825, treatment="hormon")
+    labels = {"yes": "Tamoxifen 30 mg daily for two years plus chemotherapy", "no": "Chemotherapy alone, six cycles"}
+    figure = pr.plots.kaplan_meier(model, labels=labels, time_unit="days")
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_legend().get_window_extent().x1 < figure.bbox.x1
