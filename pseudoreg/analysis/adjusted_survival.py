@@ -15,10 +15,10 @@ from pseudoreg.data.outcome import Grouping, read_taus
 from pseudoreg.effects.estimates import DrawnEstimates, Estimates, NormalEstimates, effect_columns
 from pseudoreg.effects.pooling_rules import mixed_draws, rubins_rules
 from pseudoreg.equations.links import IDENTITY
-from pseudoreg.exceptions import CensoringWarning, FewClustersWarning, UndefinedFitError
+from pseudoreg.exceptions import CensoringWarning, FewClustersWarning, ShortIntervalWarning, UndefinedFitError
 from pseudoreg.models.request import read_model
 from pseudoreg.models.specification import AnalysedModel, OneTauModel, Specification, fit_by, of_survival_at
-from pseudoreg.notes import Note, collect_warnings, distinct
+from pseudoreg.notes import Caution, Note, collect_warnings, distinct, warn_of
 from pseudoreg.output.canvas import Figure, Panels, add_caption
 from pseudoreg.output.display import Display
 from pseudoreg.output.percent import mark_percent, with_unit
@@ -26,8 +26,11 @@ from pseudoreg.output.reader_words import Naming, PlainWords, ReportLabels
 from pseudoreg.output.redrawing import can_be_redrawn
 from pseudoreg.output.survival_plot import draw_adjusted_curves
 from pseudoreg.output.table import ResultTable, Table, limit_headers, table_cautions, with_naming
+from pseudoreg.pseudo.estimable import patients_and_events
 from pseudoreg.pseudo.quantities import Quantity, probability
+from pseudoreg.regression.covariance import why_no_score
 from pseudoreg.regression.description import design_notes
+from pseudoreg.regression.pseudo_regression import PseudoRegression
 from pseudoreg.regression.settings import BayesOptions, GEEOptions
 from pseudoreg.results.details import AnyFit, details, means_of
 from pseudoreg.support.limits import MOST_CURVE_TIMES, check_limit
@@ -36,6 +39,7 @@ from pseudoreg.support.types import Array, CovType, Seed, Times, Weighting
 
 POINTWISE = "The limits are pointwise."
 _USUAL_TIMES, _SMOOTH = 40, 10_000  # with so many patients, half as many times draw the curve as well
+_FEW_EVENTS = 20  # with fewer, a tail of 2.5% is about twice that
 _PLAIN_RISE = 0.005  # a smaller one cannot be seen in a plot
 
 
@@ -180,11 +184,13 @@ def adjusted_curves(
         notes.append(f"The figures are pooled over {len(models)} imputations.")
     beyond = trial.cautions_at(moments[-1], [arms]) if moments[-1] > tau else []
     of_the_fit = [own for own in fitted.effect_cautions if own.kind in (FewClustersWarning, CensoringWarning)]
+    short = _short_limits(fitted.regression, arms, options, moments[-1:] if times is None else moments[moments > 0])
+    warn_of(short)
     by = Note(", by {name:bare}", name=arms.names) if has_arms(arms) else ""
     table = ResultTable(
         mark_percent(frame, list(frame.columns)),
         title=Note("Standardised {what}{by}, %", what=probability(quantity.cause).name, by=by),
-        notes=[*notes, *distinct(fitted.regression.overview.cautions, of_the_fit, beyond)],
+        notes=[*notes, *distinct(fitted.regression.overview.cautions, of_the_fit, beyond, short)],
         headers=limit_headers(alpha) | {"time": "Time"} | ({"se": "SD"} if isinstance(options, BayesOptions) else {}),
     )
     curves = AdjustedSurvival(table, pd.Series(at_tau, arms.levels), quantity, tau, has_every_step, assumptions)
@@ -237,6 +243,27 @@ def _means(fits: Sequence[AnyFit], arms: Grouping) -> Estimates:
     if isinstance(parts[0], DrawnEstimates):
         return mixed_draws(cast(list[DrawnEstimates], parts))
     return rubins_rules(cast(list[NormalEstimates], parts), details(fits[0]).regression.overview.residual_df)
+
+
+def _short_limits(
+    regression: PseudoRegression, arms: Grouping, options: GEEOptions | BayesOptions, moments: Array
+) -> list[Caution]:
+    """Every curve starts with few events, so a whole curve is judged at its end."""
+    choice = options.cov_type if isinstance(options, GEEOptions) else options.weighting
+    if choice == "score" or why_no_score(regression):
+        return []
+    trial, quantity = regression.trial, probability(regression.quantity.cause)
+    ends = np.r_[moments[:1], moments[-1:]]  # the events are fewest at the first, and those free of them at the last
+    if all(
+        patients_and_events(trial, quantity, end, rows)[1] >= _FEW_EVENTS for end in ends for rows in arms.members()
+    ):
+        return []
+    finding = (
+        "An arm has few events, or few patients free of one, at some of these times. A symmetric interval is then too "
+        "short on one side."
+    )
+    method = "" if isinstance(options, GEEOptions) else "method='gee' and "
+    return [Caution(ShortIntervalWarning, finding, f"For limits that hold each tail, pass {method}cov_type='score'.")]
 
 
 def _shape_notes(frame: pd.DataFrame, quantity: Quantity) -> list[str]:

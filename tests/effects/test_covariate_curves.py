@@ -254,3 +254,10 @@ def test_a_band_that_rests_on_few_patients_warns_and_its_advice_works(clusters, 
     assert f"fit({remedy!r})" in caution
     assert len(cautions(100, "posterior")) == 1
     assert cautions(100, remedy) == cautions(1000, "robust") == []
+
+
+def test_adjusted_survival_warns_at_a_time_with_few_events(breast):
+    with pytest.warns(pr.ShortIntervalWarning, match="cov_type='score'"):
+        assert "few events" in pr.adjusted_survival(breast, times=[200, 1000]).as_csv()
+    for options in ({"times": [200, 1000], "cov_type": "score"}, {"times": [0, 1000]}, {}):
+        assert "few events" not in pr.adjusted_survival(breast, **options).as_text()
