@@ -30,7 +30,7 @@ def fit(data, left="time, event", **options):
 
 
 def without_check(data):
-    with mock.patch.object(pseudo_regression, "check_censoring", return_value=([], None)):
+    with mock.patch.object(pseudo_regression, "check_censoring", return_value=([], None, False)):
         return fit(data)
 
 

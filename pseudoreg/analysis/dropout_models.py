@@ -27,6 +27,7 @@ Ratios = tuple[float, ...]  # one for each arm
 AS_THEY_LEAVE = math.inf  # the worst case, which no ratio reaches: the estimated hazard is 0 between events
 _FEWEST_IN_A_STRATUM, _NEGLIGIBLE_SHARE = 50, 0.1
 _NUMBERS_KEPT = 200_000
+_FEWEST_KEPT = 24  # a row of a 20 × 20 map, which the next row needs again
 
 
 class _Cell(NamedTuple):
@@ -67,7 +68,8 @@ class DropoutModels:
             and specification.options.cov_struct == "independence"
         )
         # Each keeps a number for every patient, so a large trial keeps few.
-        self._fitted_effects = lru_cache(max(_NUMBERS_KEPT // len(self.trial), 8))(self._effects_by_fitting)
+        kept = max(_NUMBERS_KEPT // len(self.trial), _FEWEST_KEPT)
+        self._fitted_effects = lru_cache(kept)(self._effects_by_fitting)
         self.neutral: Ratios = (1.0,) * len(self.arms.levels)
         self.compared = [comparison_label(self.arms, arm) for arm in range(1, len(self.neutral))]
 
