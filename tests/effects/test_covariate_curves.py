@@ -225,7 +225,7 @@ def test_under_a_link_the_limits_of_a_mean_stay_in_its_range():
     cohort = pr.datasets.load_rotterdam()[::10]
     model = pr.survival("Surv(dtime, death) ~ nodes", cohort, tau=3650, link="logit")
     with collect_warnings():
-        table = model.fit().exposure_curve("nodes", at=[1, 15, 24], scale="mean")
+        table = model.fit().exposure_curve("nodes", at=[1, 15, 24], scale="mean", alpha=0.01)
     assert table.frame["band_lower"].min() == 0
     assert ("Each mean is corrected" in table.as_text()) != ("is the model's own" in " ".join(table.notes))
 
