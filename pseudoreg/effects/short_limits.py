@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from pseudoreg.data.outcome import Grouping
+from pseudoreg.effects.along_a_column import mean_designs
 from pseudoreg.effects.estimates import NormalEstimates
 from pseudoreg.effects.treatment_effects import Effect
 from pseudoreg.equations.satterthwaite import Satterthwaite
@@ -73,11 +74,12 @@ def short_limits(
     return [Caution(ShortIntervalWarning, finding, score_remedy(regression.link, of_whole_arms=of_whole_arms))]
 
 
-def narrow_band(regression: PseudoRegression, contrasts: Array, least_df: int) -> list[Caution]:
+def narrow_band(regression: PseudoRegression, exogs: Sequence[Array], weights: Array, least_df: int) -> list[Caution]:
     """Where a curve rests on few patients, as at the end of a spline in a small arm, the plain sandwich is unsteady."""
     overview = regression.overview
     if not least_df or overview.units > _MANY_UNITS or regression.horizon.is_stacked:
         return []
+    contrasts = weights @ mean_designs(regression, exogs)
     contrasts = contrasts[np.abs(contrasts @ regression.transform).max(axis=1) > 1e-10]  # not at the reference
     if Satterthwaite.of(regression.solution, regression.transform).each(contrasts).min(initial=np.inf) >= least_df:
         return []

@@ -203,7 +203,7 @@ class StandardisedTables:
         def derive(regression: PseudoRegression, standardise: Standardiser, _: Estimates) -> Estimates:
             designs = exogs(regression.trial)
             means = _means(regression, standardise, designs)
-            warn_of(narrow_band(regression, weights @ mean_designs(regression, designs), self._least_df))
+            warn_of(narrow_band(regression, designs, weights, self._least_df))
             warn_of(mean_outside_range(regression.quantity, regression.horizon.taus[-1:], means.value))
             if scale != "ratio":
                 return means.combine(weights)
