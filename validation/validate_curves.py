@@ -1,6 +1,6 @@
 """The coverage of curves along a covariate, of adjusted survival and of one mean, each tail on its own.
 
-python validation/validate_curves.py            # rewrites docs/results; about ten minutes of one core
+python validation/validate_curves.py            # rewrites docs/results; about twenty minutes of one core
 python validation/validate_curves.py --quick    # a few trials; prints only
 """
 
